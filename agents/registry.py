@@ -1,0 +1,110 @@
+"""Builds an agent from the text that the command line takes."""
+
+import importlib
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from conveyor_gym.agents.deterministic import LocOpt, Near
+from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
+from conveyor_gym.agents.simple import Greedy, Oracle, Random
+from conveyor_gym.agents.stochastic import Stochastic
+from conveyor_gym.errors import InputError, MissingExtraError
+from conveyor_gym.evaluation.protocols import check_agent
+
+AGENTS: dict[str, Callable[..., Any]] = {
+    "random": Random,
+    "greedy": Greedy,
+    "near": Near,
+    "loc-opt": LocOpt,
+    "stoc-near": StocNear,
+    "stoc-opt": StocOpt,
+    "stochastic": Stochastic,
+    "oracle": Oracle,
+}
+
+
+def make_agent(text: str) -> Any:
+    """The agent for a text such as "stoc-opt,scenarios=1000,length=40".
+
+    The name is a built-in agent's, or `my_module:MyAgent` for a class, an object or a function
+    that can be imported from the current folder. The options go to the constructor.
+    """
+    if not isinstance(text, str):
+        raise InputError(f'An agent is named by text such as "stoc-opt", not by {text!r}.')
+    name, *parts = (part.strip() for part in text.split(","))
+    options = _parse_options(name, parts)
+    if name in AGENTS:
+        return _construct(name, AGENTS[name], options)
+    if ":" not in name:
+        raise InputError(
+            f'There is no agent "{name}". Choose from {", ".join(AGENTS)}, '
+            "or name your own as my_module:MyAgent."
+        )
+    found = _import(name)
+    if inspect.isclass(found):
+        found = _construct(name, found, options)
+    elif options:
+        raise InputError(f"{name} is not a class, so it takes no options.")
+    check_agent(name, found)
+    return found
+
+
+def _parse_options(name: str, parts: list[str]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for part in parts:
+        key, equals, value = (piece.strip() for piece in part.partition("="))
+        if not (key and equals and value):
+            raise InputError(f'An option of {name} is written as name=value, not as "{part}".')
+        if key in options:
+            raise InputError(f"The option {key} of {name} is given twice.")
+        options[key] = _parse_value(value)
+    return options
+
+
+def _parse_value(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    for parse in (int, float, json.loads):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return words.get(text.lower(), text)
+
+
+def _construct(name: str, build: Callable[..., Any], options: dict[str, Any]) -> Any:
+    signature = inspect.signature(build)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        unknown = [key for key in options if key not in signature.parameters]
+        problem = f'has no option "{unknown[0]}"' if unknown else f"cannot be built: {error}"
+        known = ", ".join(signature.parameters)
+        listing = f"Its options are: {known}." if known else "It takes none."
+        raise InputError(f"{name} {problem}. {listing}") from None
+    try:
+        return build(**options)
+    except (InputError, MissingExtraError) as error:
+        raise type(error)(f"{name}: {error}") from None
+    except Exception as error:
+        raise InputError(f"Building {name} raised {error!r}.") from error
+
+
+def _import(name: str) -> Any:
+    module_name, _, attribute = name.partition(":")
+    if os.getcwd() not in sys.path:
+        sys.path.insert(0, os.getcwd())  # As `python -m` does; an installed command does not.
+    try:
+        found = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f'Importing "{module_name}" from {os.getcwd()} raised {error!r}.'
+        ) from error
+    for part in attribute.split("."):
+        if not hasattr(found, part):
+            raise InputError(f'The module "{module_name}" has no "{attribute}".')
+        found = getattr(found, part)
+    return found

@@ -1,0 +1,20 @@
+"""Randomness that keeps an agent a pure function of its seed and the view."""
+
+from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.problem.limits import check_seed
+from conveyor_gym.problem.view import View
+
+
+class Seeded:
+    def __init__(self, seed: int = 0) -> None:
+        self.seed = check_seed(seed)
+        self._episode_seed = 0
+
+    def reset(self, seed: int) -> None:
+        """Mixes an episode's seed into the agent's own, so that both matter."""
+        self._episode_seed = check_seed(seed)
+
+    def key(self, view: View) -> int:
+        """The key of every random draw for this view."""
+        state = bytes(view.window), repr(view.hidden).encode()
+        return derive_key("agent", self.seed ^ self._episode_seed, *state)

@@ -1,0 +1,31 @@
+"""Agents that need no thought, and the one that needs no luck."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conveyor_gym.agents.seeded import Seeded
+from conveyor_gym.problem.rules import Move
+from conveyor_gym.problem.view import View, require_moves
+from conveyor_gym.solver.api import solve
+
+
+class Random(Seeded):
+    """Takes a random legal move."""
+
+    def act(self, view: View) -> int:
+        return self.key(view) % len(require_moves(view))
+
+
+class Greedy:
+    """Takes the longest move, the leftmost on a tie."""
+
+    def act(self, view: View) -> int:
+        return int(np.argmax([move.length for move in require_moves(view)]))
+
+
+class Oracle:
+    """Sees the whole line and plays the optimum. No other agent is shown hidden boxes."""
+
+    def plan(self, line: Sequence[int], accessible: int, fork: int) -> list[Move]:
+        return solve(line, accessible, fork)

@@ -1,0 +1,90 @@
+"""The paper's policy for choosing the version and the scenario length (its Section 5.1)."""
+
+from collections.abc import Callable
+
+from conveyor_gym.agents.samplers import Sampler
+from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt, certain_action
+from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.compiled.clock import clock
+from conveyor_gym.problem.view import View
+
+LENGTHS = (10, 20, 40, 80)
+
+
+def choose_version(scenarios_at: Callable[[int], float]) -> tuple[type[ScenarioAgent], int]:
+    """The version and length, given how many scenarios of a length StocOpt can finish in time."""
+    if scenarios_at(LENGTHS[0]) < 10:
+        return StocNear, 40
+    chosen = LENGTHS[0]
+    for length in LENGTHS[1:]:
+        if scenarios_at(length) < 90:
+            break
+        chosen = length
+    return StocOpt, chosen
+
+
+class Stochastic:
+    """StocOpt with the longest scenarios that the time allows, or StocNear if it is too short.
+
+    It times StocOpt on the first view of each size, which makes that one decision longer. The
+    arguments are those of `StocOpt`.
+
+    Attributes:
+        chosen: The agent that made the last decision that needed scenarios.
+    """
+
+    def __init__(
+        self,
+        seconds: float = 1.0,
+        seed: int = 0,
+        *,
+        threads: int = 1,
+        sampler: Sampler | None = None,
+    ) -> None:
+        self.chosen: ScenarioAgent = StocOpt(
+            seed=seed, seconds=seconds, threads=threads, sampler=sampler
+        )
+        self.seconds = seconds
+        self.last_scenarios: int | None = None
+        self._versions: dict[tuple[int, int, int], tuple[type[ScenarioAgent], int]] = {}
+        self._episode_seed = 0
+
+    def reset(self, seed: int) -> None:
+        self.chosen.reset(seed)
+        self._episode_seed = seed
+
+    def act(self, view: View) -> int:
+        self.last_scenarios = None
+        action = certain_action(view)
+        return int(self.scores(view).argmin()) if action is None else action
+
+    def scores(self, view: View) -> Floats:
+        sizes = view.accessible, len(view.window), view.fork
+        if sizes not in self._versions:
+            self._versions[sizes] = choose_version(lambda length: self._count(view, length))
+        self.chosen = self._build(*self._versions[sizes])
+        scores = self.chosen.scores(view)
+        self.last_scenarios = self.chosen.last_scenarios
+        return scores
+
+    def _build(
+        self, version: type[ScenarioAgent], length: int, scenarios: int | None = None
+    ) -> ScenarioAgent:
+        old = self.chosen
+        agent = version(
+            scenarios,
+            length,
+            old.seed,
+            seconds=old.seconds,
+            threads=old.threads,
+            sampler=old.sampler,
+        )
+        agent.reset(self._episode_seed)
+        return agent
+
+    def _count(self, view: View, length: int) -> float:
+        """How many scenarios fit in the time limit, judged by the time that 128 of them take."""
+        probe, start = self._build(StocOpt, length, scenarios=128), clock()
+        probe.scores(view)
+        finished = probe.last_scenarios or 0
+        return finished if finished < 128 else finished * self.seconds / (clock() - start)

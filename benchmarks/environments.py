@@ -1,0 +1,77 @@
+"""Steps, against Gymnasium's CartPole-v1. Actions are legal and random, and resets are included."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from benchmarks.timing import Job, Row, compare
+from conveyor_gym import make_line, optimum
+
+
+def single(env_id: str, steps: int = 5000, **kwargs: Any) -> Job:
+    """Records an agent's actions once, so that the timed replay holds only the environment."""
+    env = gym.make(env_id, **kwargs)
+    env.action_space.seed(0)
+    actions, (_, info) = [], env.reset(seed=0)
+    for _ in range(steps):
+        actions.append(int(env.action_space.sample(info.get("action_mask"))))
+        *_, terminated, truncated, info = env.step(actions[-1])
+        if terminated or truncated:
+            _, info = env.reset()
+
+    def replay() -> None:
+        env.reset(seed=0)
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return Job(replay, steps)
+
+
+def vector(env_id: str, count: int, steps: int = 1000, **kwargs: Any) -> Job:
+    envs = gym.make_vec(env_id, count, vectorization_mode="vector_entry_point", **kwargs)
+    random = np.random.default_rng(0)
+    actions, (_, info) = [], envs.reset(seed=0)
+    for _ in range(steps):
+        actions.append(random.integers(info["action_mask"].sum(1) if info else np.full(count, 2)))
+        info = envs.step(actions[-1])[-1]
+
+    def replay() -> None:
+        envs.reset(seed=0)
+        for batch in actions:
+            envs.step(batch)
+
+    return Job(replay, steps * count)
+
+
+def oracle_episode() -> Job:
+    env, random = gym.make("Conveyor-v0", oracle=True), np.random.default_rng(0)
+
+    def play() -> None:
+        (_, info), terminated = env.reset(), False
+        for draw in random.random(400).tolist():
+            if not terminated:
+                action = int(draw * np.count_nonzero(info["action_mask"]))
+                _, _, terminated, _, info = env.step(action)
+
+    return Job(play)
+
+
+def rows() -> Iterator[Row]:
+    short = single("Conveyor-v0")
+    yield compare("a step, against CartPole-v1", short, single("CartPole-v1"))
+    long = single("Conveyor-v0", steps=100_000, counts=[20_000] * 5)
+    yield compare("a step on 100,000 boxes, against 400", long, short)
+    for count in 16, 128, 1024, 8192:
+        ours, cartpole = vector("Conveyor-v0", count), vector("CartPole-v1", count)
+        yield compare(f"a step in a batch of {count:,}, against CartPole-v1's", ours, cartpole)
+    cartpole = vector("CartPole-v1", 1024)
+    for kind in "features", "solver-features":
+        ours = vector("Conveyor-v0", 1024, steps=300, observation=kind)
+        yield compare(f'the same at 1,024, with "{kind}"', ours, cartpole)
+    lines = [make_line([80] * 5, 0, episode) for episode in range(20)]
+    solves = Job(lambda: [optimum(line, 10, 3) for line in lines], len(lines))
+    yield compare("an episode with the oracle, against a solve", oracle_episode(), solves, True)

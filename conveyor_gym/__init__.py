@@ -1,0 +1,38 @@
+"""Unload a conveyor in the fewest forklift moves: environments, an exact solver, and evaluation."""
+
+from conveyor_gym.envs.registration import register_environments
+from conveyor_gym.envs.single import ConveyorEnv
+from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.errors import AgentError, InputError, TooLargeError
+from conveyor_gym.evaluation.compare import evaluate
+from conveyor_gym.evaluation.protocols import Agent, AgentFactory, Planner
+from conveyor_gym.evaluation.results import Results
+from conveyor_gym.evaluation.statistics import Estimate
+from conveyor_gym.problem.lines import make_line
+from conveyor_gym.problem.rules import Move
+from conveyor_gym.problem.view import View
+from conveyor_gym.solver.api import optimal_actions, optimum, solve
+from conveyor_gym.version import __version__
+
+__all__ = [
+    "Agent",
+    "AgentError",
+    "AgentFactory",
+    "ConveyorEnv",
+    "ConveyorVectorEnv",
+    "Estimate",
+    "InputError",
+    "Move",
+    "Planner",
+    "Results",
+    "TooLargeError",
+    "View",
+    "__version__",
+    "evaluate",
+    "make_line",
+    "optimal_actions",
+    "optimum",
+    "solve",
+]
+
+register_environments()

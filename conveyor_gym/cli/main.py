@@ -1,0 +1,58 @@
+"""The `conveyor-gym` command: its subcommands, and how errors reach the user."""
+
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from conveyor_gym.cli import evaluate
+from conveyor_gym.cli.output import announce_compiling, note
+from conveyor_gym.errors import InputError, MissingExtraError
+from conveyor_gym.version import __version__
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("evaluate")(evaluate.command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Unload a conveyor in the fewest forklift moves.
+
+    \b
+    Example:
+      conveyor-gym evaluate --agent near --agent stoc-opt
+    """
+    if version or context.invoked_subcommand is None:
+        print(__version__ if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """Runs a command. Bad input gives one line and the exit status 2."""
+    try:
+        with announce_compiling():
+            status = app(arguments, prog_name="conveyor-gym", standalone_mode=False)
+        sys.stdout.flush()
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    except typer.TyperException as error:
+        status = _refuse(error.format_message())
+    except (InputError, MissingExtraError) as error:
+        status = _refuse(str(error))
+    except OSError as error:
+        status = _refuse(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+    except MemoryError:
+        status = _refuse("The machine ran out of memory. Use smaller sizes.")
+    sys.exit(status or 0)
+
+
+def _refuse(message: str) -> int:
+    note(f"Error: {message}")
+    return 2

@@ -1,0 +1,69 @@
+"""Options that are the same in every command."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from conveyor_gym.agents.registry import AGENTS, make_agent
+from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.protocols import AgentFactory
+
+
+def whole(description: str) -> Any:
+    """An option that takes a whole number. Typer's own error would not repeat the bad value."""
+    return typer.Option(help=description, metavar="N", parser=_parser(int, "a whole number"))
+
+
+def number(description: str) -> Any:
+    return typer.Option(help=description, metavar="X", parser=_parser(float, "a number"))
+
+
+def _parser(convert: Callable[[str], Any], kind: str) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            return convert(text)
+        except ValueError:
+            raise typer.BadParameter(f"{text!r} is not {kind}.") from None
+
+    return parse
+
+
+Accessible = Annotated[int, whole("Boxes that the forklift can reach (A).")]
+Visible = Annotated[int, whole("Boxes behind those that can be seen (V).")]
+Fork = Annotated[int, whole("The most boxes in one move (F).")]
+Counts = Annotated[
+    str | None,
+    typer.Option(metavar="N,N,...", help="Boxes of each color.  [default: 80,80,80,80,80]"),
+]
+Seed = Annotated[int, whole("The seed of the lines and the agents.")]
+Workers = Annotated[int, whole("Processes to use. Results do not depend on it.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+AGENT_HELP = (
+    f"One of {', '.join(AGENTS)}, or my_module:MyAgent. Options follow after commas: "
+    "stoc-opt,scenarios=200,length=20."
+)
+Agents = Annotated[
+    list[str] | None, typer.Option("--agent", metavar="AGENT", help=f"{AGENT_HELP} Repeatable.")
+]
+
+
+def integers(option: str, text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f'{option} takes whole numbers with commas between, not "{text}".'
+        ) from None
+
+
+def parse_counts(text: str | None) -> list[int] | None:
+    return None if text is None else integers("--counts", text)
+
+
+def agent_factories(texts: list[str]) -> dict[str, AgentFactory]:
+    """Each agent under the text that names it."""
+    for text in texts:
+        if texts.count(text) > 1:
+            raise InputError(f'The agent "{text}" is given twice.')
+    return {text: AgentFactory(make_agent, text) for text in texts}

@@ -1,0 +1,73 @@
+"""Results go to standard output. Notes and progress go to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from conveyor_gym.files.text import printable
+
+
+def show(renderable: Any) -> None:
+    if hasattr(sys.stdout, "reconfigure"):  # A legacy code page must not turn a name into a crash.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Nothing should be folded for a file or a pipe, which has no width.
+    width = None if sys.stdout.isatty() else 200
+    Console(width=width, markup=False, emoji=False, highlight=False).print(renderable)
+
+
+def show_json(value: Any) -> None:
+    print(json.dumps(value, allow_nan=False), flush=True)
+
+
+def note(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of the work done and the work in all. A log gets a line a tenth."""
+    console = Console(stderr=True)
+    columns = TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    bar = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+    )
+    task, logged = bar.add_task(description, total=None), 0
+
+    def update(done: int, total: int) -> None:
+        nonlocal logged
+        bar.update(task, completed=done, total=total)
+        long_work = (bar.tasks[0].elapsed or 0) > 10
+        if not console.is_terminal and long_work and 10 * done // total > logged:
+            logged = 10 * done // total
+            note(f"{description}: {done:,} of {total:,}")
+
+    with bar:
+        yield update
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, _: object) -> None:
+        if not self.said:
+            self.said = True
+            note("Compiling for this CPU. The result is cached, so later runs start at once.")
+
+    def on_end(self, _: object) -> None:
+        """Only the start is news."""
+
+
+@contextmanager
+def announce_compiling() -> Iterator[None]:
+    with event.install_listener("numba:compile", _CompileNotice()):
+        yield

@@ -1,0 +1,40 @@
+"""Scratch memory for kernels, reused from call to call and never shared between threads."""
+
+import math
+import threading
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes
+from conveyor_gym.compiled.simd import LANES
+
+# A block larger than this goes back to the system after its call.
+_MOST_KEPT = 256 * 2**20
+
+_local = threading.local()
+
+
+def aligned(*shape: int) -> Bytes:
+    """New bytes, not cleared, that start on a cache line so that no vector straddles two."""
+    size = math.prod(shape)
+    block = np.empty(size + LANES, np.uint8)
+    start = -block.ctypes.data % LANES
+    return block[start : start + size].reshape(shape)
+
+
+def scratch(*shapes: tuple[int, ...]) -> list[Bytes]:
+    """One array a shape, not cleared, and valid until this thread asks again.
+
+    Each is aligned, provided that the sizes are multiples of a vector.
+    """
+    sizes = [math.prod(shape) for shape in shapes]
+    block = getattr(_local, "block", None)
+    if block is None or len(block) < sum(sizes):
+        block = aligned(sum(sizes))
+        if len(block) <= _MOST_KEPT:
+            _local.block = block
+    arrays, start = [], 0
+    for shape, size in zip(shapes, sizes, strict=True):
+        arrays.append(block[start : start + size].reshape(shape))
+        start += size
+    return arrays

@@ -1,0 +1,166 @@
+"""The state of many conveyors as arrays, and the compiled steps on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
+from conveyor_gym.compiled.jit import hot_kernel, inline
+from conveyor_gym.compiled.random import draw, shuffle
+from conveyor_gym.compiled.simd import LANES, bits, count_bits, lane_numbers, load, store
+from conveyor_gym.problem.lines import sorted_line
+from conveyor_gym.problem.rules import block_move, find_blocks, take
+from conveyor_gym.problem.setting import Setting
+
+# The columns of `Belts.state`. The boxes left are `lines[belt, HEAD:END]`. The last move is
+# (POSITION, LENGTH), of length 0 if nothing moved. KEY seeds the next line.
+HEAD, END, BLOCKS, STEPS, POSITION, LENGTH, KEY = range(7)
+
+# The bits of a step's outcome.
+INVALID, TERMINATED, TRUNCATED = 1, 2, 4
+REWARD = -1.0
+
+
+class Belts(NamedTuple):
+    """Each array but `template` has a row a belt."""
+
+    lines: Bytes  #: Zeros follow the last box, for a whole window and a vector.
+    hidden: Counts
+    starts: Integers  #: The edges of the blocks.
+    state: Integers
+    template: Bytes  #: The boxes of a new line.
+    shuffled: bool
+    accessible: int
+    window: int
+    fork: int
+
+
+def new_belts(setting: Setting, count: int) -> Belts:
+    shuffled = setting.line is None
+    return Belts(
+        lines=np.zeros((count, setting.boxes + setting.window + LANES), np.uint8),
+        hidden=np.zeros((count, len(setting.counts)), np.int32),
+        starts=np.zeros((count, setting.accessible + 1), np.int64),
+        state=np.zeros((count, KEY + 1), np.int64),
+        template=sorted_line(setting.counts) if shuffled else np.array(setting.line, np.uint8),
+        shuffled=shuffled,
+        accessible=setting.accessible,
+        window=setting.window,
+        fork=setting.fork,
+    )
+
+
+@inline
+def _start(belts: Belts, belt: int, boxes: Bytes, shuffled: bool) -> None:
+    line, hidden, state = belts.lines[belt], belts.hidden[belt], belts.state[belt]
+    for position in range(len(boxes)):
+        line[position] = boxes[position]
+    line[len(boxes) :] = 0
+    if shuffled:
+        shuffle(line[: len(boxes)], state[KEY])
+        state[KEY] = draw(state[KEY], 0)
+    for color in range(len(hidden)):
+        hidden[color] = 0
+        for first in range(belts.window, len(boxes), LANES):
+            hidden[color] += count_bits(bits(load(line, first) == color + 1))
+    state[:KEY] = 0
+    state[END] = len(boxes)
+    state[BLOCKS] = find_blocks(line, 0, min(belts.accessible, len(boxes)), belts.starts[belt])
+
+
+@inline
+def _step(belts: Belts, belt: int, action: int) -> int:
+    state, line, hidden = belts.state[belt], belts.lines[belt], belts.hidden[belt]
+    head, end, steps = state[HEAD], state[END], state[STEPS] + 1
+    position = length = 0
+    if action < state[BLOCKS]:
+        position, length = block_move(belts.starts[belt], action, belts.fork)
+        take(line, head, position, length)
+        for arrival in range(head + belts.window, min(head + belts.window + length, end)):
+            hidden[np.uint64(line[np.uint64(arrival)] - 1)] -= 1
+        head += length
+        state[BLOCKS] = find_blocks(
+            line, head, min(belts.accessible, end - head), belts.starts[belt]
+        )
+    state[HEAD], state[STEPS], state[POSITION], state[LENGTH] = head, steps, position, length
+    outcome = INVALID if action and not length else 0
+    if head == end:
+        return outcome | TERMINATED
+    return outcome | TRUNCATED if steps >= 2 * end else outcome
+
+
+@hot_kernel
+def start_lines(belts: Belts, chosen: Flags, boxes: Bytes, shuffled: bool) -> None:
+    """Puts a new line of these boxes on each chosen belt."""
+    for belt in range(len(chosen)):
+        if chosen[belt]:
+            _start(belts, belt, boxes, shuffled)
+
+
+@hot_kernel
+def step_all(
+    belts: Belts, actions: Integers, restart: Flags, rewards: Floats, flags: Flags
+) -> None:
+    """Steps every belt, but starts a new line instead on those flagged in `restart`.
+
+    The rows of `flags` get the bits of the outcomes.
+    """
+    for belt in range(len(actions)):
+        if restart[belt]:
+            _start(belts, belt, belts.template, belts.shuffled)
+            rewards[belt], outcome = 0.0, 0
+        else:
+            rewards[belt], outcome = REWARD, _step(belts, belt, actions[belt])
+        for bit in range(3):
+            flags[bit, belt] = outcome >> bit & 1
+
+
+def show_all(belts: Belts) -> tuple[Integers, Counts]:
+    """The window and the hidden counts of every belt."""
+    size = len(belts.state) * belts.window
+    windows = np.empty(size + LANES, np.int64)
+    _write_windows(belts, windows)
+    return windows[:size].reshape(-1, belts.window), belts.hidden.copy()
+
+
+def mask_all(belts: Belts) -> Masks:
+    size = len(belts.state) * belts.accessible
+    masks = np.empty(size + LANES, np.int8)
+    _write_masks(belts, masks)
+    return masks[:size].reshape(-1, belts.accessible)
+
+
+# These two write whole vectors. Each belt's surplus is overwritten by the next belt's row.
+@hot_kernel
+def _write_windows(belts: Belts, windows: Integers) -> None:
+    for belt in range(len(belts.state)):
+        for first in range(0, belts.window, LANES):
+            boxes = load(belts.lines, (belt, belts.state[belt, HEAD] + first))
+            store(windows, belt * belts.window + first, boxes)
+
+
+@hot_kernel
+def _write_masks(belts: Belts, masks: Masks) -> None:
+    for belt in range(len(belts.state)):
+        for first in range(0, belts.accessible, LANES):
+            legal = lane_numbers() + first < _legal_actions(belts, belt)
+            store(masks, belt * belts.accessible + first, legal)
+
+
+@inline
+def _legal_actions(belts: Belts, belt: int) -> int:
+    """No mask is empty: on an empty line action 0 is legal, and does nothing."""
+    return max(int(belts.state[belt, BLOCKS]), 1)
+
+
+@hot_kernel
+def step_one(belts: Belts, action: int, window: Integers, hidden: Counts, mask: Masks) -> int:
+    """Steps and shows the first belt. A single environment's time goes to calls, so it is one."""
+    outcome = _step(belts, 0, action)
+    for position in range(len(window)):
+        window[position] = belts.lines[0, belts.state[0, HEAD] + position]
+    for color in range(len(hidden)):
+        hidden[color] = belts.hidden[0, color]
+    for action in range(len(mask)):
+        mask[action] = action < _legal_actions(belts, 0)
+    return outcome

@@ -1,0 +1,146 @@
+"""Observations for learners: a row of numbers in [0, 1] for each block, blind to color names.
+
+docs/environment.md explains the columns.
+"""
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Counts, Integers, Singles
+from conveyor_gym.compiled.jit import inline, kernel
+from conveyor_gym.problem.rules import block_move, find_blocks, is_forced
+from conveyor_gym.solver.line_table import LineTable, fill_rows, lay_rows, try_move
+
+FEATURES = (
+    "legal",
+    "length",
+    "forced",
+    "position",
+    "cut",
+    "previous_closeness",
+    "previous_size",
+    "next_closeness",
+    "next_size",
+    "next_reach",
+    "second_next_closeness",
+    "pair_closeness",
+    "pair_size",
+    "pair_reach",
+    "window_share",
+    "hidden_share",
+    "remainder",
+    "hidden_left",
+)
+SOLVER_FEATURES = (
+    *FEATURES,
+    "optimal",
+    "optimal_late",
+    "optimal_share",
+    "optimal_rarity",
+)
+_PLAIN = len(FEATURES)
+
+
+def feature_scratch(window: int, accessible: int, colors: int) -> Integers:
+    return np.zeros((6, max(window, accessible, colors) + 2), np.int64)
+
+
+@kernel
+def write_features(
+    window: Bytes, hidden: Counts, exact: bool, fork: int, scratch: Integers, rows: Singles
+) -> None:
+    """Fills the plain columns of `rows`, which has a row an action and starts as zeros."""
+    accessible = len(rows)
+    starts, edges, following, preceding = scratch[0], scratch[1], scratch[2], scratch[3]
+    latest, shown = scratch[4], scratch[5]
+    legal = find_blocks(window, 0, min(accessible, len(window)), starts)
+    blocks = find_blocks(window, 0, len(window), edges)
+    hidden_boxes = 0
+    for color in range(len(hidden)):
+        hidden_boxes += hidden[color]
+        latest[color + 1], shown[color + 1] = blocks, 0
+
+    # Link each block to the next of its color. `blocks` stands for none.
+    following[blocks] = blocks
+    for block in range(blocks - 1, -1, -1):
+        color = window[np.uint64(edges[block])]
+        following[block], preceding[block] = latest[color], blocks
+        preceding[np.uint64(latest[color])] = block
+        latest[color] = block
+        shown[color] += edges[block + 1] - edges[block]
+    edges[blocks + 1] = edges[blocks]
+
+    one = np.float32(1)
+    per_fork, per_window = one / np.float32(fork), one / np.float32(max(len(window), 1))
+    per_hidden, per_reach = one / np.float32(max(hidden_boxes, 1)), one / np.float32(accessible)
+    pair, pair_gap = 0, 0
+    for block in range(legal):
+        row, color = rows[block], window[starts[block]]
+        position, length = block_move(starts, block, fork)
+        before, after = preceding[block], following[block]
+        row[0] = 1
+        row[1] = np.float32(length) * per_fork
+        row[2] = is_forced(window, hidden, exact, position, length, fork)
+        row[3] = np.float32(position) * per_reach
+        row[4] = edges[block + 1] > accessible
+        row[5] = _closeness(block - before - 1, before < blocks)
+        row[6] = np.float32(min(edges[before + 1] - edges[before], fork)) * per_fork
+        row[7] = _closeness(after - block - 1, after < blocks)
+        row[8] = np.float32(min(edges[after + 1] - edges[after], fork)) * per_fork
+        row[9] = (after < blocks) & (edges[after] < accessible)
+        row[10] = _closeness(following[after] - block - 2, following[after] < blocks)
+
+        # The closest two blocks of one color that this block keeps apart.
+        pair_gap = blocks
+        for left in range(block):
+            right = following[left]
+            closer = (block < right) & (right < blocks) & (right - left - 1 < pair_gap)
+            pair, pair_gap = (left, right - left - 1) if closer else (pair, pair_gap)
+        if pair_gap < blocks:
+            right = following[pair]
+            size = edges[pair + 1] - edges[pair] + edges[right + 1] - edges[right]
+            row[11] = _closeness(pair_gap, True)
+            row[12] = np.float32(min(size, 2 * fork)) * per_fork / np.float32(2)
+            row[13] = edges[right] < accessible
+
+        row[14] = np.float32(shown[color]) * per_window
+        row[15] = np.float32(hidden[color - 1]) * per_hidden
+        row[16] = (
+            np.float32(np.uint32(shown[color] + hidden[color - 1]) % np.uint32(fork)) * per_fork
+        )
+        row[17] = np.float32(hidden_boxes) / np.float32(hidden_boxes + 100)
+
+
+@inline
+def _closeness(blocks_between: int, exists: bool) -> np.float32:
+    return np.float32(exists) / np.float32(max(blocks_between, 1))
+
+
+@kernel
+def write_solver_features(
+    window: Bytes, fork: int, table: LineTable, scratch: Integers, rows: Singles
+) -> None:
+    """Fills the solver's columns. One table tells which moves are optimal for every prefix."""
+    boxes, starts, before = len(window), scratch[0], scratch[1]
+    for position in range(len(table.line)):
+        table.line[position] = window[position] if position < boxes else 0
+    lay_rows(table.row, boxes)
+    fill_rows(table, 0, boxes + 1, boxes, fork)
+    for end in range(boxes + 1):
+        before[end] = table.moves[0, table.row[0] + end]
+
+    legal = find_blocks(window, 0, min(len(rows), boxes), starts)
+    shortest, optimal_moves = starts[legal], 0
+    for block in range(legal):
+        position, length = block_move(starts, block, fork)
+        try_move(table, 0, boxes, position, length, fork)
+        optimal, late, share = False, 0.0, 0
+        for end in range(shortest, boxes + 1):
+            optimal = table.moves[0, table.row[length] + end] != before[end]
+            late = optimal if end == shortest else late + (optimal - late) / 4
+            share += optimal
+        rows[block, _PLAIN] = optimal
+        rows[block, _PLAIN + 1] = late
+        rows[block, _PLAIN + 2] = share / (boxes + 1 - shortest)
+        optimal_moves += optimal
+    for block in range(legal):
+        rows[block, _PLAIN + 3] = rows[block, _PLAIN] / optimal_moves

@@ -1,0 +1,91 @@
+"""The oracle of a batch of belts: a table for each, brought up to date after every move."""
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
+from conveyor_gym.compiled.jit import hot_kernel
+from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.compiled.workspace import aligned
+from conveyor_gym.envs.belts import END, HEAD, LENGTH, POSITION, Belts
+from conveyor_gym.errors import TooLargeError
+from conveyor_gym.problem.limits import check_positive, gibibytes
+from conveyor_gym.problem.rules import take
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.solver.api import check_fits
+from conveyor_gym.solver.line_actions import mark_optimal, new_marks
+from conveyor_gym.solver.line_table import (
+    LineTable,
+    count_cells,
+    count_moves,
+    fill_rows,
+    lay_rows,
+    padded,
+    table_bytes,
+)
+
+
+class Hindsight:
+    """For each belt: the fewest moves left, the optimal actions, and the last step's regret."""
+
+    def __init__(self, setting: Setting, count: int, memory_limit: float) -> None:
+        boxes, accessible = setting.boxes, setting.accessible
+        check_fits(boxes, accessible, memory_limit)
+        each = table_bytes(boxes, accessible)
+        if count * each > check_positive("memory_limit", memory_limit):
+            raise TooLargeError(
+                f"The oracle of {count:,} environments needs {gibibytes(count * each)}, and the "
+                f"memory limit is {gibibytes(memory_limit)}. "
+                f"Use num_envs={int(memory_limit // each)} or fewer, or raise memory_limit."
+            )
+        self._tables = aligned(count, 2, min(accessible, boxes + 1), count_cells(boxes))
+        self._lines = np.zeros((count, padded(boxes) + LANES), np.uint8)
+        rows = np.empty(boxes + 2, np.int64)
+        lay_rows(rows, boxes)
+        self._shared = (
+            rows,
+            np.empty_like(self._lines[0]),
+            rows.copy(),
+            new_marks(boxes, accessible),
+        )
+        self.optimum = np.zeros(count, np.int64)
+        self.regret = np.zeros(count, np.int64)
+        self.optimal_actions = np.zeros((count, accessible), np.int8)
+
+    def update(self, belts: Belts, renewed: Flags, stepped: bool) -> None:
+        """Solves the renewed belts afresh. If the others have `stepped`, follows their moves."""
+        answers = self.optimum, self.regret, self.optimal_actions
+        _update(belts, renewed, stepped, self._tables, self._lines, self._shared, answers)
+
+
+@hot_kernel
+def _update(
+    belts: Belts,
+    renewed: Flags,
+    stepped: bool,
+    tables: Bytes,
+    lines: Bytes,
+    shared: tuple[Integers, Bytes, Integers, Bytes],
+    answers: tuple[Integers, Integers, Masks],
+) -> None:
+    rows, room, partners, marks = shared
+    optimum, regret, optimal = answers
+    for belt in range(len(lines)):
+        state, line = belts.state[belt], lines[belt]
+        head, end, length = state[HEAD], state[END], state[LENGTH]
+        table = LineTable(tables[belt, 0], tables[belt, 1], rows, line, room, partners)
+        if renewed[belt]:
+            for position in range(len(line)):
+                line[position] = belts.lines[belt, position] if position < end else 0
+            fill_rows(table, head, end + 1, end, belts.fork)
+            optimum[belt], regret[belt] = count_moves(table, head, end), 0
+        elif stepped and length:
+            # A move shifts only the boxes in front of it, so the rows behind it still hold.
+            before = table.moves[0, rows[head - length] + end]
+            take(line, head - length, state[POSITION], length)
+            fill_rows(table, head, head + state[POSITION], end, belts.fork)
+            regret[belt] = table.moves[0, rows[head] + end] == before
+            optimum[belt] += regret[belt] - 1
+        else:
+            regret[belt] = 1 if stepped else regret[belt]
+            continue
+        mark_optimal(table, head, end, belts.fork, marks, belts.starts[belt], optimal[belt])

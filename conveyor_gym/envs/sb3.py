@@ -1,0 +1,109 @@
+"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.errors import InputError
+
+
+class ConveyorVecEnv(VecEnv):
+    """A batch of conveyors for SB3, with the masks that `MaskablePPO` asks for.
+
+    Args:
+        env_id: One of this package's environment ids.
+        num_envs: The number of conveyors.
+        seed: The seed of the first reset. Conveyor i gets `seed + i`.
+        kwargs: The arguments of the environment.
+    """
+
+    def __init__(
+        self,
+        env_id: str = "Conveyor-v0",
+        num_envs: int = 64,
+        seed: int | None = None,
+        **kwargs: Any,
+    ) -> None:
+        envs = gym.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
+        assert isinstance(envs, ConveyorVectorEnv)
+        self.batch = envs
+        self._actions = np.zeros(num_envs, np.int64)
+        super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
+        if seed is not None:
+            self.seed(seed)
+
+    def reset(self) -> Any:
+        observations, infos = self.batch.reset(seed=self._seeds)
+        for belt, options in enumerate(self._options):
+            if options:
+                mask = np.arange(self.num_envs) == belt
+                observations, own = self.batch.reset(
+                    seed=self._seeds, options={**options, "reset_mask": mask}
+                )
+                for key, values in own.items():
+                    infos[key][belt] = values[belt]
+        self.reset_infos = _split(infos)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, batched = self.batch.step(self._actions)
+        done, infos = terminated | truncated, _split(batched)
+        for belt in done.nonzero()[0].tolist():
+            self.reset_infos[belt] = infos[belt]
+            infos[belt] = {key: batched["final_info"][key][belt] for key in infos[belt]}
+            infos[belt]["terminal_observation"] = batched["final_obs"][belt]
+        for info, timed_out in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = timed_out
+        return observations, rewards.astype(np.float32), done, infos
+
+    def action_masks(self) -> Flags:
+        return self.batch.action_masks()
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        methods: dict[str, Any] = {
+            "action_masks": self.batch.action_masks,
+            "view": self.batch.views,
+        }
+        if method_name not in methods:
+            raise AttributeError(f"A batched conveyor has no method {method_name!r}.")
+        results = list(methods[method_name]())
+        return results if indices is None else [results[i] for i in self._get_indices(indices)]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        own = f"single_{attr_name}"
+        value = getattr(self.batch, own if hasattr(self.batch, own) else attr_name)
+        return [value for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise InputError(f"The conveyors of a batch share {attr_name}: set it for all of them.")
+        setattr(self.batch, attr_name, value)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Any]:
+        return list(self.batch.render())
+
+    def close(self) -> None:
+        self.batch.close()
+
+
+def _split(infos: dict[str, Any]) -> list[dict[str, Any]]:
+    """Gymnasium's dictionary of arrays as SB3's list of dictionaries."""
+    keys = [key for key in infos if not key.startswith(("_", "final_"))]
+    columns = [infos[key].tolist() if infos[key].ndim == 1 else infos[key] for key in keys]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]

@@ -1,0 +1,164 @@
+"""The single environment."""
+
+import operator
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.envs.belts import INVALID, REWARD, TERMINATED, TRUNCATED, step_one
+from conveyor_gym.envs.simulation import Simulation, pick
+from conveyor_gym.errors import InputError
+from conveyor_gym.pictures.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from conveyor_gym.problem.limits import MEMORY_LIMIT, check_seed
+from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE, Setting
+from conveyor_gym.problem.view import View
+
+_WINDOW, _HIDDEN, _MASK = np.dtype(np.int64), np.dtype(np.int32), np.dtype(np.int8)
+_NO_RESTART = np.zeros(1, np.bool_)
+
+
+class ConveyorEnv(gym.Env[Any, Any]):
+    """Unload a conveyor in as few forklift moves as possible.
+
+    Boxes of K colors queue on a belt. A move takes up to `fork` neighboring boxes of one color
+    from the first `accessible`, and the gap closes. `visible` more boxes can be seen. Of the rest,
+    only the number of each color is known.
+
+    ## Actions
+    `Discrete(accessible)`. A block is a maximal run of one color in the accessible area. Action k
+    takes the first `min(size, fork)` boxes of block k. Actions beyond the last block are masked,
+    in `info["action_mask"]` and `action_masks()`. A masked action moves nothing, costs -1, and sets
+    `info["invalid_action"]`.
+
+    ## Observations
+    A `Dict`: `window` has the known colors, front first, 0 where there is no box, and `hidden` has
+    the number of hidden boxes of each color.
+
+    ## Rewards
+    -1 a step.
+
+    ## Episode end
+    Terminated when the line is empty. Truncated after twice as many steps as it had boxes.
+
+    Args:
+        accessible: The size of the accessible area (A), 1 to 128.
+        visible: The size of the visible area (V).
+        fork: The most boxes in a move (F), 1 to 32.
+        counts: The boxes of each color in a shuffled line. Five times 80 by default.
+        line: One fixed line of colors from 1, in place of `counts`. For a single episode, use
+            `reset(options={"line": ...})`.
+        observation: "dict", or the flat "features" or "solver-features", made for learners.
+        reward: "moves", or "regret": 0 for a move that is optimal in hindsight, and else -1.
+        oracle: Adds `optimum`, `optimal_actions` and `regret` to the info. They use hidden boxes.
+        memory_limit: The bytes that the oracle's table may take.
+        render_mode: One of `metadata["render_modes"]`.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    default_counts: ClassVar[tuple[int, ...]] = COUNTS
+
+    def __init__(
+        self,
+        *,
+        accessible: int = ACCESSIBLE,
+        visible: int = VISIBLE,
+        fork: int = FORK,
+        counts: Iterable[int] | None = None,
+        line: Iterable[int] | None = None,
+        observation: str = "dict",
+        reward: str = "moves",
+        oracle: bool = False,
+        memory_limit: float = MEMORY_LIMIT,
+        render_mode: str | None = None,
+    ) -> None:
+        if counts is None and line is None:
+            counts = self.default_counts
+        self.setting = Setting.of(accessible, visible, fork, counts, line)
+        self._simulation = Simulation(self.setting, 1, observation, reward, oracle, memory_limit)
+        self._viewer = Viewer(render_mode)
+        self.render_mode = render_mode
+        self.observation_kind = observation
+        self.observation_space = self._simulation.observation_space
+        self.action_space = self._simulation.action_space
+        self._sizes = self.setting.window, len(self.setting.counts), self.setting.accessible
+        self._started = False
+        self._plain = self._simulation.plain and render_mode != "human"
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        simulation = self._simulation
+        line = simulation.given_line(options)
+        if seed is not None:
+            super().reset(seed=check_seed(seed))
+            simulation.seed(0, int(seed))
+        elif not self._started:
+            simulation.seed(0, int(self.np_random.integers(2**63)))
+        simulation.start(np.ones(1, np.bool_), line)
+        self._started = True
+        if self.render_mode == "human":
+            self.render()
+        return pick(simulation.observe(), 0), pick(simulation.infos(), 0)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        boxes, colors, actions = self._sizes
+        try:
+            index = operator.index(action)
+        except TypeError:
+            index = -1
+        if not 0 <= index < actions:
+            raise InputError(
+                f"An action is a whole number from 0 to {actions - 1}, not {action!r}."
+            )
+        if not self._started:
+            raise ResetNeeded("Call reset() before step().")
+
+        simulation = self._simulation
+        window, hidden = np.empty(boxes, _WINDOW), np.empty(colors, _HIDDEN)
+        mask = np.empty(actions, _MASK)
+        outcome = step_one(simulation.belts, index, window, hidden, mask)
+        observation, reward = {"window": window, "hidden": hidden}, REWARD
+        info = {"action_mask": mask, "invalid_action": outcome & INVALID != 0}
+        if not self._plain:
+            if (regrets := simulation.follow_step(_NO_RESTART)) is not None:
+                reward = regrets.item()
+            info |= pick(simulation.oracle_infos(), 0)
+            if self.observation_kind != "dict":
+                observation = simulation.observe()[0]
+            if self.render_mode == "human":
+                self.render()
+        return observation, reward, outcome & TERMINATED != 0, outcome & TRUNCATED != 0, info
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal. Action 0 always is."""
+        mask: Flags = self._simulation.masks()[0].view(np.bool_)
+        return mask
+
+    def view(self) -> View:
+        """All that an honest agent may know."""
+        return self._simulation.view(0)
+
+    def resample_hidden(self, seed: int | None = None) -> None:
+        """Draws the order of the hidden boxes afresh.
+
+        A copy of the environment holds the true order, so an honest search calls this on each copy.
+        """
+        if seed is None:  # Copies share their generators, so it must come from outside.
+            seed = int(np.random.default_rng().integers(2**63))
+        self._simulation.resample_hidden(0, seed)
+
+    def render(self) -> Any:
+        return self._viewer.render(self._simulation.scene(0))
+
+    def close(self) -> None:
+        self._viewer.close()
+
+
+class SmallConveyorEnv(ConveyorEnv):
+    """The counts of the paper's example. They are a default, so that `line` can replace them."""
+
+    default_counts = (11, 10, 9)

@@ -1,0 +1,206 @@
+"""The native vector environment."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from conveyor_gym.compiled.arrays import Flags, Floats, Integers
+from conveyor_gym.envs.belts import STEPS
+from conveyor_gym.envs.simulation import Simulation, pick
+from conveyor_gym.envs.single import ConveyorEnv, SmallConveyorEnv
+from conveyor_gym.errors import InputError
+from conveyor_gym.pictures.viewer import Viewer
+from conveyor_gym.problem.limits import (
+    MAX_SEED,
+    MEMORY_LIMIT,
+    check_choice,
+    check_integer,
+    check_seed,
+    check_sequence,
+)
+from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
+from conveyor_gym.problem.view import View
+
+
+class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
+    """Many conveyors, stepped by one compiled call. Its episodes are those of `SyncVectorEnv`.
+
+    Args:
+        num_envs: The number of conveyors.
+        max_episode_steps: Truncates episodes after this many steps, as `TimeLimit` does.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", or the `AutoresetMode`.
+
+    The other arguments are those of `ConveyorEnv`. In "human" mode the first conveyor is shown.
+    """
+
+    metadata: dict[str, Any] = {**ConveyorEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    default_counts: ClassVar[tuple[int, ...]] = ConveyorEnv.default_counts
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        accessible: int = ACCESSIBLE,
+        visible: int = VISIBLE,
+        fork: int = FORK,
+        counts: Iterable[int] | None = None,
+        line: Iterable[int] | None = None,
+        observation: str = "dict",
+        reward: str = "moves",
+        oracle: bool = False,
+        memory_limit: float = MEMORY_LIMIT,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        if counts is None and line is None:
+            counts = self.default_counts
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit.
+            check_integer("max_episode_steps", max_episode_steps, 1)
+        self.num_envs = check_integer("num_envs", num_envs, 1)
+        self.setting = Setting.of(accessible, visible, fork, counts, line)
+        self._simulation = Simulation(
+            self.setting, self.num_envs, observation, reward, oracle, memory_limit
+        )
+        self._viewer = Viewer(render_mode)
+        self._step_limit = None if max_episode_steps == -1 else max_episode_steps
+        self._mode = AutoresetMode(autoreset_mode)
+        self._finished = np.zeros(self.num_envs, np.bool_)
+        self._started = False
+        self.metadata = {**self.metadata, "autoreset_mode": self._mode}
+        self.render_mode = render_mode
+        self.observation_kind = observation
+        self.single_observation_space = self._simulation.observation_space
+        self.single_action_space = self._simulation.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Any, dict[str, Any]]:
+        """Resets every conveyor, or those in `options["reset_mask"]`. Number i gets `seed + i`."""
+        simulation = self._simulation
+        line, seeds = simulation.given_line(options), self._check_seeds(seed)
+        chosen = self._check_reset_mask((options or {}).get("reset_mask"))
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+        for belt in chosen.nonzero()[0].tolist():
+            if (own := seeds[belt]) is not None:
+                simulation.seed(belt, own)
+            elif not self._started:
+                simulation.seed(belt, int(self.np_random.integers(2**63)))
+        simulation.start(chosen, line)
+        self._finished &= ~chosen
+        self._started = True
+        if self.render_mode == "human":
+            self.render()
+        return simulation.observe(), _only(simulation.infos(), chosen)
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
+        simulation, actions = self._simulation, self._check_actions(actions)
+        if not self._started:
+            raise ResetNeeded("Call reset() before step().")
+        if self._mode is AutoresetMode.DISABLED and self._finished.any():
+            raise ResetNeeded("Autoreset is disabled: reset the finished conveyors by reset_mask.")
+        rewards, invalid, terminated, truncated = simulation.step(actions, self._finished)
+        if self._step_limit:
+            truncated |= simulation.belts.state[:, STEPS] >= self._step_limit
+        self._finished = terminated | truncated
+        observations, infos = simulation.observe(), simulation.infos(invalid)
+
+        final = {}
+        if self._mode is AutoresetMode.SAME_STEP and self._finished.any():
+            finished, self._finished = self._finished, np.zeros_like(self._finished)
+            final = _final(observations, infos, finished)
+            simulation.start(finished)
+            observations, infos = simulation.observe(), simulation.infos(invalid & ~finished)
+        infos |= {f"_{key}": simulation.started.copy() for key in infos} | final
+        if self.render_mode == "human":
+            self.render()
+        return observations, rewards, terminated, truncated, infos
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal, a row a conveyor."""
+        return self._simulation.masks().view(np.bool_)
+
+    def views(self) -> list[View]:
+        """All that an honest agent may know of each conveyor."""
+        return [self._simulation.view(belt) for belt in range(self.num_envs)]
+
+    def render(self) -> Any:
+        if self.render_mode in (None, "human"):
+            return self._viewer.render(self._simulation.scene(0))
+        scenes = map(self._simulation.scene, range(self.num_envs))
+        return tuple(map(self._viewer.render, scenes))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if hasattr(self, "_viewer"):
+            self._viewer.close()
+
+    def _check_actions(self, actions: Any) -> Integers:
+        array, limit = np.asarray(actions), self.setting.accessible
+        if array.shape != (self.num_envs,) or array.dtype.kind not in "iu":
+            raise InputError(
+                f"actions must be {self.num_envs} whole numbers, "
+                f"not an array of {array.dtype} with shape {array.shape}."
+            )
+        checked = array.astype(np.int64)
+        belt = checked.view(np.uint64).argmax()  # Negative numbers look huge as unsigned.
+        if not 0 <= checked[belt] < limit:
+            check_integer(f"actions[{belt}]", array[belt], 0, limit - 1)
+        return checked
+
+    def _check_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not isinstance(seed, Iterable):
+            first = check_seed(seed)
+            return [(first + belt) & MAX_SEED for belt in range(self.num_envs)]
+        seeds = check_sequence("seed", seed)
+        if len(seeds) != self.num_envs:
+            raise InputError(f"A list of seeds needs {self.num_envs} entries, not {len(seeds)}.")
+        return [None if each is None else check_seed(each) for each in seeds]
+
+    def _check_reset_mask(self, mask: Any) -> Flags:
+        if mask is None:
+            return np.ones(self.num_envs, np.bool_)
+        chosen = np.array(mask)
+        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
+            raise InputError(f"reset_mask must be an array of {self.num_envs} booleans.")
+        if not (self._started or chosen.all()):
+            raise ResetNeeded("The first reset() must reset every conveyor.")
+        return chosen
+
+
+class SmallConveyorVectorEnv(ConveyorVectorEnv):
+    default_counts = SmallConveyorEnv.default_counts
+
+
+def _only(infos: dict[str, Any], chosen: Flags) -> dict[str, Any]:
+    """The infos of the chosen conveyors, in Gymnasium's form: zeros elsewhere, and `_key` masks."""
+    kept = {}
+    for key, values in infos.items():
+        kept[key], kept[f"_{key}"] = values.copy(), chosen.copy()
+        kept[key][~chosen] = 0
+    return kept
+
+
+def _final(observations: Any, infos: dict[str, Any], finished: Flags) -> dict[str, Any]:
+    last = np.full(len(finished), None, object)
+    for belt in finished.nonzero()[0].tolist():
+        last[belt] = pick(observations, belt)
+    return {
+        "final_obs": last,
+        "_final_obs": finished.copy(),
+        "final_info": _only(infos, finished),
+        "_final_info": finished.copy(),
+    }

@@ -1,0 +1,1 @@
+"""Plays agents on the same lines and compares them."""

@@ -1,0 +1,62 @@
+"""What counts as an agent."""
+
+import inspect
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Protocol, runtime_checkable
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.problem.view import View
+
+
+@runtime_checkable
+class Agent(Protocol):
+    """An honest agent. A plain function of the view will do as well.
+
+    It may also have `reset(seed)`, which is called before each episode, and `scores(view)`, one
+    float for each legal action, lower being better.
+    """
+
+    def act(self, view: View) -> int:
+        """The index of a move in `view.moves`."""
+        ...
+
+
+@runtime_checkable
+class Planner(Protocol):
+    """A clairvoyant agent: it is shown the whole line."""
+
+    def plan(self, line: Sequence[int], accessible: int, fork: int) -> Iterable[tuple[int, int]]:
+        """Moves as (position, length), each one of `View.moves` when its turn comes."""
+        ...
+
+
+class AgentFactory:
+    """Builds an agent as `build(*args, **kwargs)` in each process that plays it.
+
+    Use it for an agent that cannot be pickled, or is cheaper to build than to send.
+    """
+
+    def __init__(self, build: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
+        self._build, self._args, self._kwargs = build, args, kwargs
+
+    def __call__(self) -> Any:
+        return self._build(*self._args, **self._kwargs)
+
+
+AnyAgent = Agent | Planner | Callable[[View], int] | AgentFactory | type
+
+
+def build_agent(name: str, agent: AnyAgent) -> Any:
+    """The agent itself, or a new one from a factory or a class."""
+    built = agent() if isinstance(agent, AgentFactory) or inspect.isclass(agent) else agent
+    check_agent(name, built)
+    return built
+
+
+def check_agent(name: str, agent: object) -> None:
+    if not (isinstance(agent, Agent | Planner) or callable(agent)):
+        hint = f" Use make_agent({agent!r})." if isinstance(agent, str) else ""
+        raise InputError(
+            f'"{name}" is no agent: it must have act(view) or plan(line, accessible, fork), '
+            f"or be a function of the view.{hint}"
+        )

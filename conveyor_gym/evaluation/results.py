@@ -1,0 +1,99 @@
+"""The results of an evaluation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Floats, Integers
+from conveyor_gym.errors import TooLargeError
+from conveyor_gym.evaluation.statistics import Estimate
+
+
+def percent_gaps(moves: Any, optimum: Any) -> Floats:
+    """The paper's relative percent deviation. An empty line has none."""
+    gaps: Floats = 100 * (np.asarray(moves) - optimum) / np.maximum(optimum, 1)
+    return gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Arrays have one entry an episode. `print(results)` shows the table.
+
+    Attributes:
+        setting: The arguments of `gym.make` that describe the conveyor.
+        seed: The seed of the lines.
+        optimum: The fewest moves in hindsight, or `None` if the lines are too long to solve.
+        moves: The moves of each agent.
+        seconds: The time that each agent took, without compiling.
+        reference: The agent that the others are compared with.
+    """
+
+    setting: dict[str, Any]
+    seed: int
+    optimum: Integers | None
+    moves: dict[str, Integers]
+    seconds: dict[str, Floats]
+    reference: str
+
+    @property
+    def episodes(self) -> int:
+        return len(self.moves[self.reference])
+
+    def gaps(self, agent: str) -> Floats:
+        """Each episode's moves above the optimum, in percent of it (the paper's RPD)."""
+        if self.optimum is None:
+            raise TooLargeError("These lines are too long for the solver, so they have no gaps.")
+        return percent_gaps(self.moves[agent], self.optimum)
+
+    def gap(self, agent: str) -> Estimate:
+        return Estimate.of(self.gaps(agent))
+
+    def difference(self, agent: str, reference: str | None = None) -> Estimate:
+        """The agent's moves minus the reference's, paired line by line."""
+        return Estimate.of(self.moves[agent] - self.moves[reference or self.reference])
+
+    def gap_difference(self, agent: str, reference: str | None = None) -> Estimate:
+        """The same for gaps, in percentage points."""
+        return Estimate.of(self.gaps(agent) - self.gaps(reference or self.reference))
+
+    def seconds_per_decision(self, agent: str) -> float:
+        return float(self.seconds[agent].sum() / max(self.moves[agent].sum(), 1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `conveyor-gym evaluate --json` prints."""
+        return {
+            "setting": self.setting,
+            "episodes": self.episodes,
+            "seed": self.seed,
+            "reference": self.reference,
+            "optimum": None if self.optimum is None else self.optimum.tolist(),
+            "agents": {agent: self._summary(agent) for agent in self.moves},
+        }
+
+    def _summary(self, agent: str) -> dict[str, Any]:
+        solved = self.optimum is not None
+        estimates = {
+            "gap": self.gap(agent) if solved else None,
+            "difference": self.difference(agent),
+            "gap_difference": self.gap_difference(agent) if solved else None,
+        }
+        summary = {
+            "moves": self.moves[agent].tolist(),
+            "mean_moves": float(self.moves[agent].mean()),
+            "seconds_per_decision": self.seconds_per_decision(agent),
+        }
+        for name, estimate in estimates.items():
+            summary[name] = estimate and estimate.mean
+            summary[f"{name}_ci"] = estimate and estimate.interval
+        return summary
+
+    def __rich__(self) -> Any:
+        from conveyor_gym.evaluation.table import results_table
+
+        return results_table(self)
+
+    def __str__(self) -> str:
+        from conveyor_gym.evaluation.table import plain_text
+
+        return plain_text(self)

@@ -1,0 +1,45 @@
+"""Means with Student's 95% intervals."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Estimate(NamedTuple):
+    """A mean and its 95% interval. The ends are NaN if there is only one value."""
+
+    mean: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> "Estimate":
+        sample = np.asarray(values, np.float64)
+        mean, size = float(sample.mean()), len(sample)
+        if size < 2:
+            return cls(mean, math.nan, math.nan)
+        margin = t_quantile(size - 1) * float(sample.std(ddof=1)) / math.sqrt(size)
+        return cls(mean, mean - margin, mean + margin)
+
+    @property
+    def interval(self) -> list[float] | None:
+        return None if math.isnan(self.low) else [self.low, self.high]
+
+    def __format__(self, spec: str) -> str:
+        mean = format(self.mean, spec or ".2f")
+        if math.isnan(self.low):
+            return mean
+        return f"{mean} ± {format(self.high - self.mean, spec.lstrip('+') or '.2f')}"
+
+
+@functools.cache
+def t_quantile(degrees: int) -> float:
+    """The 97.5% point of Student's t. SciPy would double the base install for this one number."""
+    # With t = sqrt(degrees) * tan(angle), the density of the angle is cos(angle) ** (degrees - 1).
+    angles = np.linspace(0, min(math.pi / 2, 12 / math.sqrt(degrees)), 20_001)
+    density = np.cos(angles) ** (degrees - 1)
+    mass = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
+    return math.sqrt(degrees) * math.tan(np.interp(0.95 * mass[-1], mass, angles))

@@ -1,0 +1,74 @@
+"""Runs independent jobs in this process or in several."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import islice
+from typing import Any, TypeVar
+
+import cloudpickle
+
+from conveyor_gym.errors import AgentError, InputError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_work: Callable[[Any], Any]
+
+
+def run_jobs(
+    work: Callable[[Job], Result], jobs: Iterable[Job], workers: int
+) -> Iterator[tuple[Job, Result]]:
+    """Yields each job with its result, as they finish. `work` is sent once to each process."""
+    if workers == 1:
+        yield from ((job, work(job)) for job in jobs)
+        return
+
+    # Unlike multiprocessing, loky neither forks running threads nor reruns the user's script.
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    try:
+        pickled = cloudpickle.dumps(work)
+    except Exception as error:
+        raise InputError(
+            f"An agent cannot be sent to other processes: {error}. Pass an AgentFactory for it."
+        ) from error
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(pickled, os.getpid()), env=threads
+    )
+    waiting, running = iter(jobs), dict[Future[Result], Job]()
+    try:
+        while True:
+            for job in islice(waiting, 4 * workers - len(running)):
+                running[pool.submit(_run, job)] = job
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    except BrokenProcessPool as error:
+        raise AgentError("A worker process died. It may have run out of memory.") from error
+    finally:
+        pool.shutdown(kill_workers=bool(running))
+
+
+def _start_worker(pickled: bytes, parent: int) -> None:
+    global _work
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    os.dup2(2, 1)  # What an agent prints must not mix with the results.
+    _work = cloudpickle.loads(pickled)
+
+
+def _leave_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so they watch for it."""
+    while os.name == "nt" or os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _run(job: Any) -> Any:
+    return _work(job)

@@ -1,0 +1,19 @@
+"""Libraries that the base install leaves out."""
+
+import importlib.util
+
+from conveyor_gym.errors import MissingExtraError
+
+_MODULES = {
+    "train": ("torch", "stable_baselines3", "sb3_contrib"),
+}
+
+
+def require_extra(extra: str) -> None:
+    """Names the install command if any library of the extra is missing."""
+    for module in _MODULES[extra]:
+        if importlib.util.find_spec(module) is None:
+            raise MissingExtraError(
+                f'This needs {module}, from the extra "{extra}". '
+                f'In your clone of conveyor-gym, run: pip install ".[{extra}]"'
+            )

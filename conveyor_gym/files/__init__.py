@@ -1,0 +1,1 @@
+"""Reading and writing files, and keeping the text in them harmless."""

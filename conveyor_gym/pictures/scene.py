@@ -1,0 +1,21 @@
+"""What a drawing shows."""
+
+from dataclasses import dataclass
+
+from conveyor_gym.problem.rules import Move
+from conveyor_gym.problem.view import View
+
+
+@dataclass(frozen=True)
+class Scene:
+    view: View
+    steps: int
+    last_move: Move | None
+
+    def caption(self) -> str:
+        """The move count and the last move. Positions count from 1."""
+        if self.last_move is None:
+            return f"moves: {self.steps}"
+        position, length = self.last_move
+        boxes = "1 box" if length == 1 else f"{length} boxes"
+        return f"moves: {self.steps}   last: {boxes} at position {position + 1}"

@@ -1,0 +1,108 @@
+"""The limits on sizes, and the checks that keep bad values away from compiled code."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes
+from conveyor_gym.errors import InputError, TooLargeError
+
+MAX_ACCESSIBLE = 128
+MAX_FORK = 32
+MAX_COLORS = 255
+MAX_BOXES = 1_000_000
+MAX_SEED = 2**64 - 1
+MEMORY_LIMIT = 4 * 2**30
+
+
+def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """The value as an `int`, if it is a whole number from `low` to `high`."""
+    whole = type(value) is int or isinstance(value, np.integer)
+    if whole and value >= low and (high is None or value <= high):
+        return int(value)
+    allowed = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    raise InputError(f"{name} must be a whole number {allowed}, not {_show(value)}.")
+
+
+def check_positive(name: str, value: Any) -> float:
+    """The value as a `float`, if it is a finite number above 0."""
+    if _is_real(value) and value > 0:
+        return float(value)
+    raise InputError(f"{name} must be a number above 0, not {_show(value)}.")
+
+
+def check_number(name: str, value: Any, low: float, high: float) -> float:
+    """The value as a `float`, if it is a number from `low` to `high`."""
+    if _is_real(value) and low <= value <= high:
+        return float(value)
+    raise InputError(f"{name} must be a number from {low:,} to {high:,}, not {_show(value)}.")
+
+
+def check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
+    """Refuses a value that is not one of the choices."""
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        allowed = ", ".join(map(repr, choices))
+        raise InputError(f"{name} must be one of {allowed}, not {_show(value)}.")
+
+
+def check_seed(seed: Any) -> int:
+    return check_integer("seed", seed, 0, MAX_SEED)
+
+
+def check_sizes(accessible: Any, fork: Any) -> tuple[int, int]:
+    return (
+        check_integer("accessible", accessible, 1, MAX_ACCESSIBLE),
+        check_integer("fork", fork, 1, MAX_FORK),
+    )
+
+
+def check_sequence(name: str, values: Any) -> list[Any]:
+    """The values as a list, if they come in an order."""
+    if isinstance(values, np.ndarray):
+        if values.ndim != 1:
+            raise InputError(f"{name} must be a flat sequence, not of shape {values.shape}.")
+        return list(values.tolist())
+    if not isinstance(values, Iterable) or isinstance(values, Mapping | Set):
+        raise InputError(f"{name} must be a sequence, not {_show(values)}.")
+    return list(values)
+
+
+def check_counts(name: str, counts: Any) -> tuple[int, ...]:
+    """The boxes of each color, as a tuple."""
+    values = check_sequence(name, counts)
+    if not 1 <= len(values) <= MAX_COLORS:
+        raise InputError(f"{name} must have 1 to {MAX_COLORS} colors, not {len(values)}.")
+    checked = tuple(check_integer(f"Each of {name}", count, 0, MAX_BOXES) for count in values)
+    check_boxes(name, sum(checked))
+    return checked
+
+
+def check_colors(name: str, boxes: Any, colors: int = MAX_COLORS) -> Bytes:
+    """The boxes as a new array, if each is a color from 1 to `colors`."""
+    values = check_sequence(name, boxes)
+    check_boxes(name, len(values))
+    if values and (set(map(type, values)) != {int} or min(values) < 1 or max(values) > colors):
+        for position, color in enumerate(values):
+            check_integer(f"The color at {name}[{position}]", color, 1, colors)
+    return np.array(values, np.uint8)
+
+
+def check_boxes(name: str, boxes: int) -> None:
+    if boxes > MAX_BOXES:
+        raise TooLargeError(f"{name} has {boxes:,} boxes, and the limit is {MAX_BOXES:,}.")
+
+
+def gibibytes(size: float) -> str:
+    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:.3g} MiB"
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _show(value: Any) -> str:
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,139 @@
+"""What an honest agent knows when it chooses a move."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Counts
+from conveyor_gym.errors import InputError
+from conveyor_gym.problem.limits import (
+    MAX_BOXES,
+    MAX_COLORS,
+    check_choice,
+    check_colors,
+    check_counts,
+    check_integer,
+    check_number,
+    check_sequence,
+    check_sizes,
+)
+from conveyor_gym.problem.rules import Move, is_forced, list_moves
+
+
+@dataclass(frozen=True, init=False)
+class View:
+    """The known boxes, the counts of the hidden ones, and the forklift's sizes.
+
+    Args:
+        window: The colors of the accessible and visible boxes, front first, from 1.
+        hidden: `hidden[c - 1]` boxes of color c are still to come. `None` if that is unknown.
+        accessible: How many boxes at the front the forklift can reach (A).
+        fork: The most boxes that one move takes (F).
+        exact: False if `hidden` is only an estimate. Its fractions are then rounded.
+        visible: The size of the visible area (V), by default what the window shows of it.
+            It only sets the padding of `observation()`.
+    """
+
+    window: tuple[int, ...]
+    hidden: tuple[int, ...] | None
+    accessible: int
+    fork: int
+    exact: bool
+    visible: int = field(compare=False)
+
+    def __init__(
+        self,
+        window: Iterable[int],
+        hidden: Iterable[float] | None,
+        accessible: int,
+        fork: int,
+        exact: bool = True,
+        visible: int | None = None,
+    ) -> None:
+        accessible, fork = check_sizes(accessible, fork)
+        check_choice("exact", exact, (True, False))
+        counts = None if hidden is None else _check_hidden(hidden, exact)
+        boxes = check_colors("window", window, len(counts) if counts else MAX_COLORS)
+        shown = max(len(boxes) - accessible, 0)
+        visible = shown if visible is None else check_integer("visible", visible, shown, MAX_BOXES)
+        self._set(boxes, counts, accessible, fork, exact and counts is not None, visible)
+
+    def _set(self, boxes: Bytes, hidden: tuple[int, ...] | None, *sizes: int) -> None:
+        names = "window", "hidden", "accessible", "fork", "exact", "visible"
+        vars(self).update(zip(names, (tuple(boxes.tolist()), hidden, *sizes), strict=True))
+
+    @classmethod
+    def from_observation(
+        cls, observation: Mapping[str, Any], *, accessible: int, fork: int, exact: bool = True
+    ) -> "View":
+        """The view behind one of the environment's default observations."""
+        if not isinstance(observation, Mapping) or not {"window", "hidden"} <= observation.keys():
+            raise InputError('A view needs the default observation, with "window" and "hidden".')
+        accessible, fork = check_sizes(accessible, fork)
+        window = check_sequence("window", observation["window"])
+        visible = max(len(window) - accessible, 0)
+        while window and window[-1] == 0:
+            window.pop()
+        return cls(window, observation["hidden"], accessible, fork, exact, visible)
+
+    def observation(self, kind: str = "dict") -> Any:
+        """What the environment would show: "dict", "features" or "solver-features"."""
+        from conveyor_gym.envs.observations import observe_view  # It needs the solver.
+
+        return observe_view(self, kind)
+
+    @cached_property
+    def moves(self) -> tuple[Move, ...]:
+        """The legal moves (the paper's Σᴿ). Action k is `moves[k]`."""
+        return list_moves(window_array(self), self.accessible, self.fork)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the window is known to be the whole line."""
+        return self.exact and not any(self.hidden or ())
+
+    def forced_action(self) -> int | None:
+        """An action that is optimal whatever is hidden, if the paper's two propositions show one.
+
+        As in the paper's Figure 3, a full fork comes before the last boxes of a color.
+        """
+        lengths = [move.length for move in self.moves]
+        window, hidden = window_array(self), hidden_array(self)
+        for action in sorted(range(len(lengths)), key=lambda action: lengths[action] < self.fork):
+            if is_forced(window, hidden, self.exact, *self.moves[action], self.fork):
+                return action
+        return None
+
+
+def trusted_view(
+    window: Bytes, hidden: Counts, accessible: int, fork: int, exact: bool, visible: int
+) -> View:
+    """A view of values that have been checked already."""
+    view = object.__new__(View)
+    view._set(window, tuple(hidden.tolist()), accessible, fork, exact, visible)
+    return view
+
+
+def window_array(view: View) -> Bytes:
+    return np.frombuffer(bytearray(view.window), np.uint8)
+
+
+def hidden_array(view: View) -> Counts:
+    """The hidden counts, as zeros where they are unknown."""
+    return np.array(view.hidden or [0] * max(view.window, default=1), np.int32)
+
+
+def require_moves(view: View) -> tuple[Move, ...]:
+    if not view.moves:
+        raise InputError("The window is empty, so there is no move to choose.")
+    return view.moves
+
+
+def _check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:
+    if not exact:
+        estimates = check_sequence("hidden", hidden)
+        hidden = [round(check_number("Each of hidden", each, 0, MAX_BOXES)) for each in estimates]
+    return check_counts("hidden", hidden)

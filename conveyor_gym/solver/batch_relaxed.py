@@ -1,0 +1,173 @@
+"""The relaxed solver of a batch. It answers only where it has a valid plan for every best move.
+
+A mark is the lowest height at which an optimal plan reaches the cell, or TOO_HIGH if each such
+plan that was met overflows the accessible area somewhere outside the cell.
+"""
+
+from conveyor_gym.compiled.arrays import Bytes, Integers
+from conveyor_gym.compiled.jit import inline, kernel
+from conveyor_gym.compiled.simd import (
+    LANES,
+    Vector,
+    bits,
+    load,
+    minimum,
+    saturating_add,
+    splat,
+    store,
+    where,
+)
+from conveyor_gym.solver.batch import (
+    Batch,
+    clear,
+    is_ahead,
+    load_scenarios,
+    moves_left,
+    start_batches,
+)
+from conveyor_gym.solver.recurrence import NEVER, offer_relaxed, settle_relaxed
+
+TOO_HIGH = NEVER - 1
+
+
+@kernel
+def solve_relaxed(
+    batch: Batch,
+    window: Bytes,
+    scenarios: Bytes,
+    lengths: Integers,
+    fork: int,
+    accessible: int,
+    left: Bytes,
+) -> None:
+    """Writes `left` as `solve_exact` does, but NEVER where a plan that matters does not fit."""
+    boxes, reach = len(batch.colors), len(lengths)
+    start_batches(batch, window)
+    for first in range(0, len(scenarios), LANES):
+        load_scenarios(batch, scenarios, first)
+        for i in range(boxes, -1, -1):
+            _fill_row(batch, i, len(window) + 1 if first else 0, fork)
+
+        optimum, overflows = (
+            load(batch.moves, (0, boxes)),
+            load(batch.spare, (0, boxes)) > accessible,
+        )
+        clear(batch, batch.marks[0], 0, reach)
+        clear(batch, batch.waiting[0], 0, reach)
+        store(batch.marks, (0, boxes), 0)
+        for i in range(reach):
+            height, live = _enter_row(batch, i, lengths[i], optimum, fork)
+            optimal = height != NEVER
+            unproven = overflows | (optimal & (height > accessible))
+            store(left, (i, first), where(unproven, NEVER, moves_left(optimal, optimum)))
+            if i + 1 < reach:
+                _pass_to_partners(batch, i, live, reach, optimum, fork, accessible)
+
+
+@inline
+def _fill_row(batch: Batch, i: int, first_end: int, fork: int) -> None:
+    """The inside pass: row i, from the rows after it. Offers gather in the row's own needs."""
+    moves, need, colors, row = batch.moves[0], batch.spare, batch.colors, batch.row
+    boxes = len(colors)
+    store(moves, row[i] + i, 0)
+    store(need, (0, row[i] + i), 0)
+    if i == boxes:
+        return
+    this, following, color = row[i], row[i + 1], load(colors, i)
+    first_end = max(first_end, i + 1)
+    for waiting in range(fork):
+        for k in range(first_end, boxes + 1):
+            store(need, (waiting, this + k), NEVER)
+
+    for m in range(i + 1, boxes):
+        same = load(colors, m) == color
+        if not bits(same):
+            continue
+        gap, gap_need = load(moves, following + m), load(need, (0, following + m))
+        partner = row[m]
+        for waiting in range(fork - 1):
+            gap_height = where(same, saturating_add(gap_need, waiting + 1), NEVER)
+            for k in range(max(first_end, m + 1), boxes + 1):
+                splits = gap + load(moves, partner + k) == load(moves, following + k)
+                offered, theirs = (
+                    load(need, (waiting, this + k)),
+                    load(need, (waiting + 1, partner + k)),
+                )
+                store(need, (waiting, this + k), offer_relaxed(offered, splits, gap_height, theirs))
+
+    for k in range(first_end, boxes + 1):
+        after, need_after = load(moves, following + k), load(need, (0, following + k))
+        rides = load(need, (0, this + k)) != NEVER
+        store(moves, this + k, where(rides, after, after + 1))
+        for waiting in range(fork):
+            cell = waiting, this + k
+            store(need, cell, settle_relaxed(rides, load(need, cell), need_after, waiting))
+
+
+@inline
+def _enter_row(batch: Batch, i: int, length: int, optimum: Vector, fork: int) -> tuple[Vector, int]:
+    """As in the exact solver, but returns the lowest height of an optimal plan with i's move."""
+    moves, need, marks, row = batch.moves[0], batch.spare[0], batch.marks[0], batch.row
+    lowest, live = splat(moves, NEVER), 0
+    for k in range(len(batch.colors), i, -1):
+        cell, closed = row[i] + k, row[i + 1] + k
+        height, inside = load(marks, cell), load(moves, cell)
+        if length and k >= i + length:
+            rest = row[i + length] + k
+            peak = minimum(saturating_add(height, load(need, rest)), TOO_HIGH)
+            optimal = (height != NEVER) & (load(moves, rest) != inside)
+            lowest = where(optimal, minimum(lowest, peak), lowest)
+        opened = where(height != NEVER, optimum - inside + 1, NEVER)
+        joined = load(batch.waiting, (0, cell))
+        cost = minimum(opened, joined)
+        members = where(joined < opened, load(batch.waiting, (1, cell)), 1)
+        height = where(joined < opened, load(batch.waiting, (2, cell)), height)
+        closes = saturating_add(cost, load(moves, closed)) == optimum
+        store(marks, closed, minimum(load(marks, closed), where(closes, height, NEVER)))
+        goes_on = (members < fork) & (saturating_add(cost, inside - 1) <= optimum)
+        store(batch.notes, (0, live), where(goes_on, cost, NEVER))
+        store(batch.notes, (1, live), members)
+        store(batch.notes, (2, live), height)
+        batch.ends[live] = k
+        live += bits(goes_on) != 0
+    return lowest, live
+
+
+@inline
+def _pass_to_partners(
+    batch: Batch, i: int, live: int, reach: int, optimum: Vector, fork: int, accessible: int
+) -> None:
+    """As in the exact solver. A gap's mark also vouches for the boxes behind the gap."""
+    moves, need, colors, row = batch.moves[0], batch.spare, batch.colors, batch.row
+    marks, waiting, notes, ends = batch.marks[0], batch.waiting, batch.notes, batch.ends
+    for m in range(i + 1, len(colors)):
+        while live and ends[live - 1] <= m:
+            live -= 1
+        same, gap = load(colors, m) == load(colors, i), row[i + 1] + m
+        if not bits(same):
+            continue
+        gap_moves, mark = load(moves, gap), load(marks, gap)
+        for index in range(live):
+            cell, members, height = (
+                row[m] + ends[index],
+                load(notes, (1, index)),
+                load(notes, (2, index)),
+            )
+            cost = saturating_add(load(notes, (0, index)), gap_moves)
+            tight = same & (saturating_add(cost, load(moves, cell) - 1) == optimum)
+            rest_need = splat(need, NEVER)
+            for joining in range(1, fork):
+                rest_need = where(members == joining, load(need, (joining, cell)), rest_need)
+            fits = saturating_add(height, rest_need) <= accessible
+            entry = where(fits, height + members, TOO_HIGH)
+            mark = where(tight & (rest_need != NEVER), minimum(mark, entry), mark)
+
+            if m < reach:
+                old_cost, old_members = load(waiting, (0, cell)), load(waiting, (1, cell))
+                old_height, members = load(waiting, (2, cell)), members + 1
+                lower = (cost == old_cost) & (members == old_members) & (height < old_height)
+                better = is_ahead(cost, members, old_cost, old_members) | lower
+                store(waiting, (0, cell), where(better, cost, old_cost))
+                store(waiting, (1, cell), where(better, members, old_members))
+                store(waiting, (2, cell), where(better, height, old_height))
+        store(marks, gap, mark)

@@ -1,0 +1,56 @@
+"""The recurrence, on 64 cells at once. The kernels differ only in what a lane stands for.
+
+A cell (i, k, h) is the boxes i..k-1, to be cleared while h boxes wait in front of them. It holds:
+
+    moves   the fewest moves that clear them;
+    spare   how many waiting boxes of box i's color could leave with box i at no extra move.
+
+Box i either opens a group of its own, or rides for free with a later box m of its color, its
+partner. For that the gap i+1..m-1 must be cleared first, while box i waits. The gap's `room` is
+the number of boxes that can wait in front of it, beyond h, before it costs another move.
+
+A relaxed cell has no h: any number of boxes may wait. In place of the spare it holds:
+
+    need[t]   the height that a best plan reaches when t waiting boxes leave with box i,
+              or NEVER if that would cost another move.
+
+If need[0] fits in the accessible area, that plan is valid, and the relaxed answer is exact.
+"""
+
+from conveyor_gym.compiled.jit import inline
+from conveyor_gym.compiled.simd import Mask, Vector, maximum, minimum, where
+
+#: A cost or height that no plan has. Saturating sums keep it.
+NEVER = 255
+
+
+@inline
+def offer(seats: Vector, splits: Mask, spare: Vector, room: Vector) -> Vector:
+    """The most free seats that any partner offers box i, after one more partner is heard.
+
+    `splits` says where the gap and the boxes from the partner on, cleared apart, cost no more
+    than the boxes after i cleared together. `spare` is the partner's, and `room` the gap's.
+    """
+    return where(splits, maximum(seats, minimum(spare, room)), seats)
+
+
+@inline
+def settle(seats: Vector, after: Vector, fork: int) -> tuple[Vector, Vector]:
+    """A cell's moves and spare, from the best offer and the moves of the boxes after i."""
+    rides = seats != 0
+    return where(rides, after, after + 1), where(rides, seats - 1, fork - 1)
+
+
+@inline
+def offer_relaxed(need: Vector, splits: Mask, gap_height: Vector, partner_need: Vector) -> Vector:
+    """The lowest need[t] that any partner offers, after one more partner is heard.
+
+    `gap_height` is the gap's need[0] above t + 1 waiting boxes, and `partner_need` is need[t + 1].
+    """
+    return where(splits, minimum(need, maximum(gap_height, partner_need)), need)
+
+
+@inline
+def settle_relaxed(rides: Mask, offered: Vector, need_after: Vector, waiting: int) -> Vector:
+    """A relaxed cell's need[waiting]. Box i rides if some partner offered a need[0]."""
+    return where(rides, offered, maximum(need_after, waiting + 1))

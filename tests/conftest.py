@@ -1,0 +1,57 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from conveyor_gym import View
+from conveyor_gym.cli.main import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=200
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def paper():
+    """The paper's worked example."""
+    return json.loads((Path(__file__).parent / "data/paper.json").read_text("utf-8"))["example"]
+
+
+@pytest.fixture(scope="session")
+def paper_view(paper):
+    return View(window=paper["line"][:12], hidden=paper["hidden"], accessible=9, fork=3)
+
+
+class Cli:
+    """Runs the real entry point in this process."""
+
+    def __init__(self, capsys):
+        self._capsys = capsys
+
+    def run(self, *arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *self._capsys.readouterr()
+
+    def output(self, *arguments):
+        status, out, err = self.run(*arguments)
+        assert status == 0, err
+        return out
+
+    def json(self, *arguments):
+        return json.loads(self.output(*arguments, "--json"))
+
+    def error(self, *arguments):
+        """The one line that a refused command prints."""
+        status, out, err = self.run(*arguments)
+        (line,) = [line for line in err.splitlines() if line.startswith("Error: ")]
+        assert (status, out) == (2, "")
+        assert err.endswith(line + "\n")
+        return line
+
+
+@pytest.fixture
+def cli(capsys):
+    return Cli(capsys)

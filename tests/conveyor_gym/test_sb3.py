@@ -1,0 +1,46 @@
+import functools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+
+from conveyor_gym.sb3 import ConveyorVecEnv
+
+
+@pytest.mark.parametrize("kind", ["dict", "features"])
+def test_the_batch_behaves_as_dummy_vec_env(kind):
+    ours = ConveyorVecEnv("ConveyorSmall-v0", 4, seed=3, observation=kind)
+    theirs = DummyVecEnv([functools.partial(gym.make, "ConveyorSmall-v0", observation=kind)] * 4)
+    theirs.seed(3)
+    for envs in ours, theirs:
+        envs.set_options([{}, {"line": [1, 1]}, {}, {}])
+    plain = lambda values: dict(values) if kind == "dict" else values  # noqa: E731
+    assert data_equivalence(plain(ours.reset()), plain(theirs.reset()), exact=True)
+    random, endings = np.random.default_rng(0), set()
+    for _ in range(150):
+        actions = random.integers([1, 1, 4, 8]) + np.array([0, 8, 0, 0])
+        mine, expected = ours.step(actions), theirs.step(actions)
+        np.testing.assert_equal(plain(mine[0]), plain(expected[0]))
+        np.testing.assert_equal(mine[1:], expected[1:])
+        np.testing.assert_array_equal(get_action_masks(ours), get_action_masks(theirs))
+        endings |= {
+            info["TimeLimit.truncated"] for info in mine[3] if "terminal_observation" in info
+        }
+    assert endings == {True, False}
+
+
+def test_maskable_ppo_trains_on_the_batch_and_never_meets_a_masked_action():
+    envs, invalid = VecMonitor(ConveyorVecEnv("ConveyorSmall-v0", 8, observation="features")), []
+    assert is_masking_supported(envs)
+    assert not envs.has_attr("no_such_thing")
+
+    def watch(local_values, _):
+        invalid.extend(info["invalid_action"] for info in local_values["infos"])
+        return True
+
+    MaskablePPO("MlpPolicy", envs, n_steps=32, n_epochs=1, seed=0).learn(512, callback=watch)
+    assert invalid == [False] * 512

@@ -1,0 +1,132 @@
+"""Slow, plain versions of the rules and algorithms. They share no code with the package."""
+
+import functools
+import itertools
+
+import numba
+import numpy as np
+
+NEVER = 10**6
+
+
+def without(line, position, length):
+    return (*line[:position], *line[position + length :])
+
+
+def valid_moves(line, accessible, fork):
+    """Every move of the paper's Definition 1."""
+    reach = min(accessible, len(line))
+    return [
+        (position, length)
+        for position in range(reach)
+        for length in range(1, min(fork, reach - position) + 1)
+        if len(set(line[position : position + length])) == 1
+    ]
+
+
+def blocks(line):
+    """(position, size, color) of each run of one color."""
+    found, position = [], 0
+    for color, run in itertools.groupby(line):
+        found.append((position, size := len(list(run)), color))
+        position += size
+    return found
+
+
+def block_moves(line, accessible, fork):
+    return [(position, min(size, fork)) for position, size, _ in blocks(line[:accessible])]
+
+
+def search_every_move(line, accessible, fork):
+    @functools.cache
+    def fewest(rest):
+        moves = valid_moves(rest, accessible, fork)
+        return min((1 + fewest(without(rest, *move)) for move in moves), default=0)
+
+    return fewest(tuple(line))
+
+
+@numba.njit(cache=True)
+def plain_optimum(line, accessible, fork):
+    """The textbook recurrence over groups, one cell at a time and with nothing pruned.
+
+    `clear[i, j, h]` clears boxes i..j-1 above h waiting boxes. `group[k, t]` is the cost of the
+    gaps of a group of t boxes from box s to box k.
+    """
+    n = len(line)
+    clear = np.full((n + 1, n + 1, accessible + 1), NEVER, np.int32)
+    group = np.empty((n, fork + 1), np.int32)
+    clear[n, n] = 0
+    for s in range(n - 1, -1, -1):
+        clear[s, s] = 0
+        for h in range(accessible):
+            for k in range(s, n):
+                if line[k] != line[s]:
+                    continue
+                group[k] = NEVER
+                if k == s:
+                    group[k, 1] = 0
+                for m in range(s, k):
+                    if line[m] == line[s]:
+                        for t in range(2, min(fork, accessible - h) + 1):
+                            cost = group[m, t - 1] + clear[m + 1, k, h + t - 1]
+                            group[k, t] = min(group[k, t], cost)
+                closed = 1 + group[k].min()
+                for j in range(k + 1, n + 1):
+                    clear[s, j, h] = min(clear[s, j, h], closed + clear[k + 1, j, h])
+    return clear[0, n, 0]
+
+
+@numba.njit(cache=True)
+def _solve_each(window, scenarios, moves, accessible, fork):
+    left = np.empty((len(moves), len(scenarios)), np.int64)
+    for action, (position, length) in enumerate(moves):
+        for index, scenario in enumerate(scenarios):
+            line = np.concatenate((window[:position], window[position + length :], scenario))
+            left[action, index] = plain_optimum(line, accessible, fork)
+    return left
+
+
+def plain_moves_left(window, scenarios, accessible, fork):
+    """The paper's method done literally: one solve for each move in each scenario."""
+    moves = np.array(block_moves(list(window), accessible, fork))
+    as_bytes = functools.partial(np.array, dtype=np.uint8)
+    return _solve_each(as_bytes(window), as_bytes(scenarios), moves, accessible, fork)
+
+
+def near_rule(window, accessible, fork, complete=True, allowed=None):
+    """The near rule's action, step by step as docs/agents.md words it."""
+    moves = block_moves(window, accessible, fork)
+    actions = range(len(moves)) if allowed is None else allowed
+    for action in actions:
+        if moves[action][1] == fork:
+            return action
+    for action in actions if complete else ():
+        position, length = moves[action]
+        if window.count(window[position]) == length:
+            return action
+
+    runs, best = blocks(window), []
+    for left, (_, size, color) in enumerate(runs[: len(moves)]):
+        right = next((b for b in range(left + 1, len(runs)) if runs[b][2] == color), None)
+        if right is not None:
+            distance = right - left - 1 + (size + runs[right][1] > fork)
+            for b in range(left + 1, min(right, len(moves))):
+                if b in actions and runs[b][0] + runs[b][1] <= accessible:
+                    best.append((distance, -runs[b][1], b))
+    return min(best)[2] if best else max(actions, key=lambda action: moves[action][1])
+
+
+def near_playout(line, accessible, fork):
+    line, moves = tuple(line), 0
+    while line:
+        action = near_rule(line, accessible, fork)
+        line, moves = without(line, *block_moves(line, accessible, fork)[action]), moves + 1
+    return moves
+
+
+def near_moves_left(window, scenarios, accessible, fork):
+    return [
+        [near_playout((*without(window, *move), *tail), accessible, fork) for tail in scenarios]
+        for move in block_moves(window, accessible, fork)
+    ]

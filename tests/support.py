@@ -1,0 +1,69 @@
+"""Cases and commands that several test files use."""
+
+import json
+import os
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from hypothesis import strategies as st
+
+from conveyor_gym import View
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests/data"
+COMMAND = str(Path(sysconfig.get_path("scripts")) / "conveyor-gym")
+
+
+class Case(NamedTuple):
+    line: tuple
+    accessible: int
+    fork: int
+
+
+@st.composite
+def small_lines(draw, most=11, least=0):
+    colors = st.integers(1, draw(st.integers(1, 4)))
+    line = draw(st.lists(colors, min_size=least, max_size=most))
+    return Case(tuple(line), draw(st.integers(1, 9)), draw(st.integers(1, 5)))
+
+
+def random_line(random, boxes, colors):
+    """A shuffled line, or one time in three a line with runs."""
+    line = random.integers(1, colors + 1, boxes)
+    if random.random() < 1 / 3:
+        line = np.repeat(line, random.geometric(0.6, boxes))[:boxes]
+    return line.astype(np.uint8)
+
+
+def random_view(random, accessible=12, visible=10, colors=5):
+    accessible, colors = random.integers(1, accessible + 1), random.integers(1, colors + 1)
+    window = random_line(random, accessible + random.integers(visible + 1), colors)
+    hidden = random.integers(0, 4, colors) * random.integers(0, 3)
+    return View(window, hidden, accessible, random.integers(1, 6))
+
+
+def random_action(random, info):
+    return int(random.integers(info["action_mask"].sum()))
+
+
+def read_jsonl(name):
+    return [json.loads(row) for row in (DATA / name).read_text().splitlines()]
+
+
+def run(*command, env=None, **options):
+    environment = {**os.environ, **(env or {})}
+    arguments = [str(part) for part in command]
+    return subprocess.run(
+        arguments, capture_output=True, encoding="utf-8", timeout=900, env=environment, **options
+    )
+
+
+def python(code, **options):
+    """The output of a new interpreter, which must succeed."""
+    result = run(sys.executable, "-c", code, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout

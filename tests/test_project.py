@@ -1,0 +1,56 @@
+"""The documents, the layout and the public surface."""
+
+import json
+import re
+import tomllib
+from importlib import import_module
+
+import pytest
+
+from tests.support import DATA, ROOT, python
+
+DOCUMENTS = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+
+
+def examples(document):
+    return re.findall(r"```python\n(.*?)```", document.read_text("utf-8"), re.DOTALL)
+
+
+def sources(folder):
+    return [path for path in (ROOT / folder).rglob("*.py") if path.resolve() == path]
+
+
+@pytest.mark.parametrize("document", [*filter(examples, DOCUMENTS)], ids=lambda path: path.name)
+def test_python_examples_run(document, tmp_path):
+    assert python("\n".join(examples(document)), cwd=tmp_path)
+
+
+@pytest.mark.parametrize("document", DOCUMENTS, ids=lambda path: path.name)
+def test_links_lead_to_files(document):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", document.read_text("utf-8"))
+    assert [target for target in targets if not (document.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("folder", "banned"), [("conveyor_gym", "agents|train"), ("agents", "train")]
+)
+def test_imports_point_one_way(folder, banned):
+    pattern = re.compile(rf"(from|import) conveyor_gym\.({banned})\b")
+    inner = [path for path in sources(folder) if path.parent.name != "cli"]
+    assert inner
+    assert [path for path in inner if pattern.search(path.read_text("utf-8"))] == []
+
+
+def test_every_package_is_listed_for_installing():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {path.parent for top in ("conveyor_gym", "agents", "train") for path in sources(top)}
+    names = {".".join(folder.relative_to(ROOT).parts) for folder in folders}
+    assert {"conveyor_gym." + name for name in names if "conveyor_gym" not in name} | {
+        name for name in names if "conveyor_gym" in name
+    } == set(listed)
+
+
+def test_the_public_names_are_the_promised_ones():
+    for module, names in json.loads((DATA / "public_names.json").read_text()).items():
+        assert sorted(import_module(module).__all__) == names
+        assert all(hasattr(import_module(module), name) for name in names)

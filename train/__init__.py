@@ -1,0 +1,1 @@
+"""Learners. They need the extra `train`."""
