@@ -1,6 +1,8 @@
 """The baselines of the paper, the oracles, and the shipped policies."""
 
 from conveyor_gym.agents.deterministic import LocOpt, Near
+from conveyor_gym.agents.online.online_opt import OnlineOpt
+from conveyor_gym.agents.online.steady_state import SteadyState
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
@@ -10,8 +12,10 @@ __all__ = [
     "Greedy",
     "LocOpt",
     "Near",
+    "OnlineOpt",
     "Oracle",
     "Random",
+    "SteadyState",
     "StocNear",
     "StocOpt",
     "Stochastic",

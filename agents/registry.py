@@ -9,6 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from conveyor_gym.agents.deterministic import LocOpt, Near
+from conveyor_gym.agents.online.online_opt import OnlineOpt
+from conveyor_gym.agents.online.steady_state import SteadyState
 from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
 from conveyor_gym.agents.stochastic import Stochastic
@@ -24,6 +26,8 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "stoc-opt": StocOpt,
     "stochastic": Stochastic,
     "oracle": Oracle,
+    "online-opt": OnlineOpt,
+    "steady-state": SteadyState,
 }
 
 

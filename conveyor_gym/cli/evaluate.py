@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import redirect_stdout
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -27,6 +28,9 @@ def command(
         typer.Option(help="The agent to compare with.  [default: stoc-opt, or else the first]"),
     ] = None,
     workers: options.Workers = 1,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a CSV row for each move.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Compare agents on the same lines. With no --agent, compare the baselines.
@@ -46,6 +50,7 @@ def command(
             counts=options.parse_counts(counts),
             reference=reference,
             workers=workers,
+            trace=trace,
             progress=progress,
         )
     if as_json:

@@ -19,7 +19,7 @@ from conveyor_gym.solver.api import optimum
 
 @dataclass(frozen=True)
 class Outcome:
-    moves: int
+    actions: list[int]
     seconds: float  #: The agent's own time, without compiling.
     scenarios: float | None  #: The mean over the decisions that drew scenarios, if any did.
 
@@ -79,18 +79,23 @@ class Player:
         return AgentError(f'At {where}, the agent "{self.name}" {problem}.')
 
 
-def play_episode(player: Player, setting: Setting, seed: int, episode: int) -> Outcome:
-    line = setting.evaluation_line(seed, episode).tolist()
-    env = ConveyorEnv(**setting.arguments())
+def start_episode(env: ConveyorEnv, setting: Setting, seed: int, episode: int) -> list[int]:
+    """Puts an episode's line on the conveyor, and returns it."""
+    line: list[int] = setting.evaluation_line(seed, episode).tolist()
     env.reset(seed=0, options={"line": line})
-    player.start(line, setting, seed, episode)
-    moves, scenarios = 0, []
+    return line
+
+
+def play_episode(player: Player, setting: Setting, seed: int, episode: int) -> Outcome:
+    env = ConveyorEnv(**setting.arguments())
+    player.start(start_episode(env, setting, seed, episode), setting, seed, episode)
+    actions, scenarios = [], []
     while (view := env.view()).window:
-        env.step(player.choose(view))
-        moves += 1
+        actions.append(player.choose(view))
+        env.step(actions[-1])
         if (drawn := getattr(player.agent, "last_scenarios", None)) is not None:
             scenarios.append(drawn)
-    return Outcome(moves, player.seconds, float(np.mean(scenarios)) if scenarios else None)
+    return Outcome(actions, player.seconds, float(np.mean(scenarios)) if scenarios else None)
 
 
 def episode_optimum(setting: Setting, seed: int, episode: int) -> int | None:

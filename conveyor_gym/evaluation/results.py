@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Floats, Integers
-from conveyor_gym.errors import TooLargeError
+from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.evaluation.statistics import Estimate
 
 
@@ -27,6 +27,8 @@ class Results:
         moves: The moves of each agent.
         seconds: The time that each agent took, without compiling.
         reference: The agent that the others are compared with.
+        online_oracle: The agent, if any, that stands for the best honest play.
+        online_oracle_is_exact: Whether it is that best, or only an estimate of it.
     """
 
     setting: dict[str, Any]
@@ -35,6 +37,8 @@ class Results:
     moves: dict[str, Integers]
     seconds: dict[str, Floats]
     reference: str
+    online_oracle: str | None = None
+    online_oracle_is_exact: bool = False
 
     @property
     def episodes(self) -> int:
@@ -57,6 +61,15 @@ class Results:
         """The same for gaps, in percentage points."""
         return Estimate.of(self.gaps(agent) - self.gaps(reference or self.reference))
 
+    def gap_split(self, agent: str) -> tuple[Estimate, Estimate]:
+        """The part of a gap that missing information explains, and the part that play could remove.
+
+        The first is the online oracle's own gap, and the second the paired rest.
+        """
+        if self.online_oracle is None:
+            raise InputError("To split gaps, evaluate online-opt or steady-state with the others.")
+        return self.gap(self.online_oracle), self.gap_difference(agent, self.online_oracle)
+
     def seconds_per_decision(self, agent: str) -> float:
         return float(self.seconds[agent].sum() / max(self.moves[agent].sum(), 1))
 
@@ -67,6 +80,8 @@ class Results:
             "episodes": self.episodes,
             "seed": self.seed,
             "reference": self.reference,
+            "online_oracle": self.online_oracle,
+            "online_oracle_is_exact": self.online_oracle_is_exact,
             "optimum": None if self.optimum is None else self.optimum.tolist(),
             "agents": {agent: self._summary(agent) for agent in self.moves},
         }
@@ -78,6 +93,8 @@ class Results:
             "difference": self.difference(agent),
             "gap_difference": self.gap_difference(agent) if solved else None,
         }
+        if solved and self.online_oracle:
+            estimates["information_gap"], estimates["avoidable_gap"] = self.gap_split(agent)
         summary = {
             "moves": self.moves[agent].tolist(),
             "mean_moves": float(self.moves[agent].mean()),

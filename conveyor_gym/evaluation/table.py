@@ -30,7 +30,20 @@ def results_table(results: Results) -> Group:
             f"Gaps are to the optimum in hindsight: {results.optimum.mean():.1f} moves on average."
         )
     notes = [note, "± is a 95% interval. Differences are paired line by line."][: results.episodes]
-    return Group(Text(_title(results)), table, *map(Text, notes))
+    split = _split_table(results) if solved and results.online_oracle else []
+    return Group(Text(_title(results)), table, *map(Text, notes), *split)
+
+
+def _split_table(results: Results) -> list[Table | Text]:
+    table = new_table("agent", "gap %", "missing information", "better play could remove")
+    for agent in results.moves:
+        table.add_row(
+            Text(printable(agent)), *map(format, (results.gap(agent), *results.gap_split(agent)))
+        )
+    oracle = printable(results.online_oracle or "")
+    if results.online_oracle_is_exact:
+        return [table, Text(f"No honest agent beats {oracle} in expectation.")]
+    return [table, Text(f"This split rests on {oracle}: it is an estimate, not a bound.")]
 
 
 def new_table(first: str, *others: str) -> Table:

@@ -1,6 +1,9 @@
 """Keeps a user's text as text, wherever it is written."""
 
+import csv
+import io
 import unicodedata
+from collections.abc import Iterable
 
 # These would end a line or reverse the reading order of what follows.
 _LAYOUT = frozenset("\u2028\u2029\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -14,3 +17,17 @@ def printable(text: str) -> str:
         else letter
         for letter in text
     )
+
+
+def csv_cell(text: str) -> str:
+    """The text for a CSV cell. An apostrophe keeps a spreadsheet from running it as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """Rows as CSV. Every string is treated as a user's text."""
+    output = io.StringIO()
+    cells = ([csv_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(output, lineterminator="\n").writerows(cells)
+    return output.getvalue()

@@ -1,0 +1,62 @@
+"""The two steps of expectimax, on tables with a row a window and a column for each hidden count."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conveyor_gym.agents.online.windows import Level
+from conveyor_gym.compiled.arrays import Counts, Floats
+from conveyor_gym.compiled.jit import kernel
+
+
+class Stock(NamedTuple):
+    """What may be hidden, when that is a given number of boxes. Each possibility is a column."""
+
+    chance: Floats  #: `[color, column]`: that the color arrives next.
+    fewer: Counts  #: `[color, column]`: the column of the next smaller stock after it has.
+    renamed: Counts  #: `[old, new, column]`: the column once color `old` has moved to place `new`.
+
+
+def endless_stock(colors: int) -> Stock:
+    """One column that never changes, and from which all colors arrive equally often."""
+    columns = np.zeros((colors, colors, 1), np.int32)
+    return Stock(np.full((colors, 1), 1 / colors), columns[0], columns)
+
+
+def await_box(level: Level, stock: Stock, smaller: Stock, longer: Floats) -> Floats:
+    """The values of a level's windows, from those of the windows one box longer."""
+    values = np.zeros((len(level.colors), stock.chance.shape[1]))
+    _add_arrivals(level, stock, smaller.renamed, longer, values)
+    return values
+
+
+def choose_move(level: Level, stock: Stock, shorter: dict[int, Floats]) -> Floats:
+    """The values of a level's windows, from those of the windows `shorter[boxes taken]`."""
+    values = np.full((len(level.colors), stock.chance.shape[1]), np.inf)
+    for taken, after in shorter.items():
+        _try_moves(level, taken, stock.renamed, after, values)
+    return values
+
+
+@kernel
+def _add_arrivals(
+    level: Level, stock: Stock, renamed: Counts, longer: Floats, values: Floats
+) -> None:
+    for window in range(len(values)):
+        for color in range(len(stock.chance)):
+            name = min(color, level.colors[window])  # A new color takes the first free name.
+            arrived = longer[level.longer[window] + name]
+            for column in range(values.shape[1]):
+                after = renamed[color, name, stock.fewer[color, column]]
+                values[window, column] += stock.chance[color, column] * arrived[after]
+
+
+@kernel
+def _try_moves(level: Level, taken: int, renamed: Counts, after: Floats, values: Floats) -> None:
+    for window in range(len(values)):
+        for action in range(level.length.shape[1]):
+            if level.length[window, action] == taken:
+                old, new = level.renaming[window, action, 0], level.renaming[window, action, 1]
+                left, columns = after[level.after[window, action]], renamed[old, new]
+                for column in range(values.shape[1]):
+                    values[window, column] = min(values[window, column], 1 + left[columns[column]])

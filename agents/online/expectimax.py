@@ -1,0 +1,135 @@
+"""The exact expected moves of the best online policy, for every state of a short line."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from conveyor_gym.agents.online.backups import Stock, await_box, choose_move
+from conveyor_gym.agents.online.windows import (
+    build_level,
+    canonical_order,
+    count_windows,
+    is_countless,
+    window_number,
+)
+from conveyor_gym.compiled.arrays import Floats, Integers
+
+
+class Sizes(NamedTuple):
+    """The states of a table: full windows, with up to `hidden` boxes, `most` of any one color."""
+
+    colors: int
+    window: int
+    accessible: int
+    fork: int
+    hidden: int
+    most: int
+
+    def covers(self, other: "Sizes") -> bool:
+        """Whether a table of these sizes has the other's states."""
+        same = (self.window, self.accessible, self.fork) == other[1:4]
+        return same and all(self[field] >= other[field] for field in (0, 4, 5))
+
+    def bytes_needed(self) -> float:
+        if is_countless(self.window, self.colors) or (self.most + 1) ** self.colors >= 2**62:
+            return math.inf
+        ways = count_windows(self.window, self.colors)
+        full, waiting = ways[-1][0], sum(row[0] for row in ways[:-1])
+
+        # Stocks of at most n boxes, by inclusion and exclusion of the colors that have too many.
+        def stocks(n: int) -> int:
+            return sum(
+                (-1) ** over
+                * math.comb(self.colors, over)
+                * math.comb(left + self.colors, self.colors)
+                for over in range(self.colors + 1)
+                if (left := n - over * (self.most + 1)) >= 0
+            )
+
+        peak = min(self.hidden + self.window, self.colors * self.most // 2)
+        widest, columns = stocks(peak) - stocks(peak - 1), stocks(self.hidden)
+        links = (full + waiting) * (5 + 7 * min(self.accessible, self.window))
+        passing = widest * (8 * full + 8 * self.colors**2 + 48 * self.colors)
+        needed = links + passing + 8 * columns * (waiting + 1) + 2000 * self.hidden
+        return float(min(needed, 2**100)) if full < 2**31 else math.inf
+
+
+class OnlineTable:
+    """Backward induction over the number of hidden boxes. It keeps the windows that await a box."""
+
+    def __init__(self, sizes: Sizes) -> None:
+        self.sizes = sizes
+        full = sizes.window
+        self._ways = np.array(count_windows(full, sizes.colors))
+        self._places = (sizes.most + 1) ** np.arange(sizes.colors)
+        self._levels = [
+            build_level(n, self._ways, sizes.accessible, sizes.fork) for n in range(full + 1)
+        ]
+
+        # With nothing hidden, every window is a decision.
+        self._keys = [np.zeros(1, np.int64)]
+        self._stock = self._describe(self._keys[0], self._keys[0])
+        endgame = {0: np.zeros((1, 1))}
+        for length in range(1, full):
+            endgame[length] = self._decide(length, endgame, self._stock)
+        self._values = [endgame]
+        for _ in range(sizes.hidden):
+            keys, self._stock, values = self._hide_one(
+                self._keys[-1], self._stock, self._values[-1], max(full - sizes.fork, 0), full
+            )
+            self._keys.append(keys)
+            self._values.append(values)
+
+    def value(self, window: tuple[int, ...], hidden: dict[int, int]) -> float:
+        """The expected moves left just after a move, before the window is full again."""
+        order = canonical_order(window)
+        counts = [hidden.get(color, 0) for color in order]
+        counts += sorted(count for color, count in hidden.items() if count and color not in order)
+        column = np.searchsorted(
+            self._keys[sum(counts)], self._places[: len(counts)] @ np.array(counts, np.int64)
+        )
+        return float(
+            self._values[sum(counts)][len(window)][window_number(window, self._ways), column]
+        )
+
+    def value_unseen(self, counts: list[int]) -> float:
+        """The expected moves of a line before its first box is seen. It must fill this table."""
+        keys, stock, values = self._keys[-1], self._stock, self._values[-1]
+        for length in range(self.sizes.window - 1, -1, -1):
+            keys, stock, values = self._hide_one(keys, stock, values, length, length + 1)
+        return float(values[0][0, np.searchsorted(keys, self._places @ counts)])
+
+    def _decide(self, length: int, values: dict[int, Floats], stock: Stock) -> Floats:
+        takes = range(1, min(self.sizes.fork, length) + 1)
+        return choose_move(self._levels[length], stock, {n: values[length - n] for n in takes})
+
+    def _hide_one(
+        self, keys: Integers, smaller: Stock, values: dict[int, Floats], shortest: int, stop: int
+    ) -> tuple[Integers, Stock, dict[int, Floats]]:
+        """The next larger stocks, and their values for the lengths `shortest:stop`."""
+        if stop == self.sizes.window:
+            values = {**values, stop: self._decide(stop, values, smaller)}
+        has_room = self._counts(keys) < self.sizes.most
+        larger = np.unique((keys + self._places[:, None])[has_room])
+        stock = self._describe(larger, keys)
+        lengths = range(shortest, stop)
+        return (
+            larger,
+            stock,
+            {n: await_box(self._levels[n], stock, smaller, values[n + 1]) for n in lengths},
+        )
+
+    def _counts(self, keys: Integers) -> Integers:
+        """A key packs a stock's counts as digits. This has a row a color."""
+        return keys // self._places[:, None] % (self.sizes.most + 1)
+
+    def _describe(self, keys: Integers, smaller_keys: Integers) -> Stock:
+        counts, colors = self._counts(keys), self.sizes.colors
+        fewer = np.searchsorted(smaller_keys, keys - self._places[:, None]) * (counts > 0)
+        renamed = np.empty((colors, colors, len(keys)), np.int32)
+        for old, new in np.ndindex(colors, colors):
+            order = list(range(colors))
+            order.insert(new, order.pop(old))
+            renamed[old, new] = np.searchsorted(keys, self._places @ counts[order])
+        return Stock(counts / max(counts[:, 0].sum(), 1), fewer.astype(np.int32), renamed)
