@@ -5,6 +5,8 @@ import importlib.util
 from conveyor_gym.errors import MissingExtraError
 
 _MODULES = {
+    "dask": ("distributed",),
+    "report": ("matplotlib",),
     "train": ("torch", "stable_baselines3", "sb3_contrib"),
 }
 

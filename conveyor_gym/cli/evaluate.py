@@ -47,7 +47,7 @@ def command(
             accessible=accessible,
             visible=visible,
             fork=fork,
-            counts=options.parse_counts(counts),
+            counts=options.integers("--counts", counts),
             reference=reference,
             workers=workers,
             trace=trace,

@@ -6,13 +6,14 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from conveyor_gym.cli import evaluate
+from conveyor_gym.cli import evaluate, study
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("evaluate")(evaluate.command)
+app.command("study")(study.command)
 
 
 @app.callback(invoke_without_command=True)

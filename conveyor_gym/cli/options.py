@@ -48,17 +48,19 @@ Agents = Annotated[
 ]
 
 
-def integers(option: str, text: str) -> list[int]:
+def integers(option: str, text: str | None) -> list[int] | None:
+    return None if text is None else _split(option, text, int, "whole numbers")
+
+
+def numbers(option: str, text: str | None) -> list[float]:
+    return [] if text is None else _split(option, text, float, "numbers")
+
+
+def _split(option: str, text: str, convert: Callable[[str], Any], kind: str) -> list[Any]:
     try:
-        return [int(part) for part in text.split(",")]
+        return [convert(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(
-            f'{option} takes whole numbers with commas between, not "{text}".'
-        ) from None
-
-
-def parse_counts(text: str | None) -> list[int] | None:
-    return None if text is None else integers("--counts", text)
+        raise InputError(f'{option} takes {kind} with commas between, not "{text}".') from None
 
 
 def agent_factories(texts: list[str]) -> dict[str, AgentFactory]:

@@ -29,6 +29,7 @@ class Player:
 
     def __init__(self, name: str, agent: Any) -> None:
         self.name, self.agent = name, agent
+        self.is_clairvoyant = isinstance(agent, Planner) and not isinstance(agent, Agent)
         self.seconds = 0.0
         self._episode = self._step = 0
         self._plan: Iterator[Any] | None = None
@@ -39,7 +40,7 @@ class Player:
             if hasattr(self.agent, "reset"):
                 # 32 bits suit every library's seed argument.
                 self.agent.reset(derive_key("episode", seed, episode) % 2**32)
-            if isinstance(self.agent, Planner) and not isinstance(self.agent, Agent):
+            if self.is_clairvoyant:
                 start = clock()
                 self._plan = iter(list(self.agent.plan(line, setting.accessible, setting.fork)))
                 self.seconds += clock() - start

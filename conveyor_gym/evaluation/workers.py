@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from typing import Any, TypeVar
@@ -21,7 +21,7 @@ _work: Callable[[Any], Any]
 
 def run_jobs(
     work: Callable[[Job], Result], jobs: Iterable[Job], workers: int
-) -> Iterator[tuple[Job, Result]]:
+) -> Generator[tuple[Job, Result], None, None]:
     """Yields each job with its result, as they finish. `work` is sent once to each process."""
     if workers == 1:
         yield from ((job, work(job)) for job in jobs)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -31,3 +32,8 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     cells = ([csv_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(output, lineterminator="\n").writerows(cells)
     return output.getvalue()
+
+
+def markdown(text: str) -> str:
+    """The text with everything escaped that Markdown or HTML would act on."""
+    return re.sub(r"[\\`*_{}\[\]<>()#+!|~&$:@]", r"\\\g<0>", printable(text))

@@ -54,5 +54,7 @@ def test_the_package_works_where_no_cache_can_be_written(copy):
 def test_the_clock_stands_still_under_the_compilers_lock():
     real, start = time.perf_counter(), clock()
     with global_compiler_lock:
+        stopped = clock()
         time.sleep(0.05)
-    assert clock() - start <= time.perf_counter() - real - 0.05
+        assert clock() == stopped
+    assert 0 <= clock() - start <= time.perf_counter() - real - 0.05

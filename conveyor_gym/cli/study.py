@@ -1,0 +1,149 @@
+"""`conveyor-gym study`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from conveyor_gym.agents.registry import make_agent
+from conveyor_gym.agents.scenario_agents import ScenarioAgent
+from conveyor_gym.agents.stochastic import Stochastic
+from conveyor_gym.cli import options
+from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.table import duration
+from conveyor_gym.problem.limits import check_choice, check_integer, check_positive
+from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE
+from conveyor_gym.study import paper
+from conveyor_gym.study.estimate import estimate_seconds
+from conveyor_gym.study.folder import SETTINGS, check_same_study, read_plan, read_runs
+from conveyor_gym.study.plan import Entry, Plan
+from conveyor_gym.study.run import run_study
+
+DEFAULT_AGENTS = ["near", "stoc-opt"]
+DEFAULT_EPISODES = 20
+
+
+def _list_option(description: str) -> Any:
+    return typer.Option(metavar="N,N,...", help=description)
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The study's folder.")],
+    preset: Annotated[
+        str | None, typer.Option(metavar="paper", help="The paper's grid and agents as defaults.")
+    ] = None,
+    agents: options.Agents = None,
+    accessible: Annotated[str | None, _list_option("Values of A.  [default: 10]")] = None,
+    visible: Annotated[str | None, _list_option("Values of V.  [default: 20]")] = None,
+    fork: Annotated[str | None, _list_option("Values of F.  [default: 3]")] = None,
+    counts: options.Counts = None,
+    episodes: Annotated[int | None, options.whole("Lines in each cell.  [default: 20]")] = None,
+    seed: Annotated[int | None, options.whole("The seed of the lines.  [default: 0]")] = None,
+    seconds: Annotated[
+        str | None, _list_option("Time limits a decision, in place of the preset's budgets.")
+    ] = None,
+    workers: options.Workers = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask cluster.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only estimate the time.")] = False,
+    report_only: Annotated[
+        bool, typer.Option("--report-only", help="Only rebuild the report from the folder.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run agents over a grid of settings, and write a report.
+
+    After a stop, the same command goes on where it was. So does --out alone.
+
+    \b
+    Examples:
+      conveyor-gym study --out what-if --accessible 10,20 --visible 0,20 --fork 2,3
+      conveyor-gym study --out paper --preset paper --workers 2
+    """
+    check_integer("workers", workers, 1)
+    if dry_run and report_only:
+        raise InputError("Give either --dry-run or --report-only, but not both.")
+    given = preset, agents or None, accessible, visible, fork, counts, episodes, seed, seconds
+    if all(value is None for value in given) and (report_only or (out / SETTINGS).exists()):
+        plan = read_plan(out)
+    else:
+        grid = [ACCESSIBLE], [VISIBLE], [FORK]
+        if preset is not None:
+            check_choice("--preset", preset, ["paper"])
+            grid = paper.ACCESSIBLE, paper.VISIBLE, paper.FORK
+        plan = Plan(
+            accessible=options.integers("--accessible", accessible) or grid[0],
+            visible=options.integers("--visible", visible) or grid[1],
+            fork=options.integers("--fork", fork) or grid[2],
+            lines={"counts": options.integers("--counts", counts) or list(COUNTS)},
+            seed=seed or 0,
+            entries=_entries(agents, preset is not None, seconds, episodes),
+        )
+        check_same_study(out, plan)
+
+    if dry_run:
+        _estimate(out, plan, workers, as_json)
+        return
+    if not report_only:
+        try:
+            with progress_bar("Running") as progress, redirect_stdout(sys.stderr):
+                run_study(out, plan, make_agent, workers, scheduler, progress)
+        except KeyboardInterrupt:
+            note("Stopped. The finished runs are kept, and the same command goes on.")
+            raise
+    _report(out, as_json)
+
+
+def _entries(
+    agents: list[str] | None, preset: bool, seconds: str | None, episodes: int | None
+) -> list[Entry]:
+    if seconds is not None and (agents or not preset):
+        raise InputError(
+            "--seconds is for the preset's agents. Give others theirs: stoc-opt,seconds=1."
+        )
+    if preset and not agents:
+        limits = [
+            check_positive("--seconds", each) for each in options.numbers("--seconds", seconds)
+        ]
+        return [_entry(*pair) for pair in paper.preset_agents(limits, episodes).items()]
+    lines = DEFAULT_EPISODES if episodes is None else episodes
+    return [_entry(text, lines) for text in agents or DEFAULT_AGENTS]
+
+
+def _entry(text: str, episodes: int) -> Entry:
+    agent = make_agent(text)
+    if isinstance(agent, ScenarioAgent):
+        return Entry(text, episodes, agent.scenarios, agent.seconds, agent.length)
+    return Entry(text, episodes, seconds=agent.seconds if isinstance(agent, Stochastic) else None)
+
+
+def _estimate(out: Path, plan: Plan, workers: int, as_json: bool) -> None:
+    finished = read_runs(out, plan)
+    left = [job for job in plan.jobs() if job not in finished]
+    with progress_bar("Timing") as progress, redirect_stdout(sys.stderr):
+        seconds = estimate_seconds(plan, left, make_agent, progress) / workers
+    if as_json:
+        show_json(
+            {"runs": len(left), "finished": len(finished), "workers": workers, "seconds": seconds}
+        )
+    else:
+        show(f"{len(left):,} runs to do: about {duration(seconds)} with --workers {workers}.")
+
+
+def _report(out: Path, as_json: bool) -> None:
+    from conveyor_gym.study.report import write_report
+    from conveyor_gym.study.results import StudyResults
+    from conveyor_gym.study.summary import summary_json, summary_table
+
+    plan = read_plan(out)
+    results = StudyResults(plan, read_runs(out, plan))
+    for remark in write_report(out, results):
+        note(remark)
+    if as_json:
+        show_json(summary_json(results))
+    else:
+        show(summary_table(results))

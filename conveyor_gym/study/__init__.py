@@ -1,0 +1,1 @@
+"""Grids of settings and agents whose results survive, and their reports."""

@@ -1,0 +1,78 @@
+"""A study's figures: what each size saves, gap against time, and the box plots."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from conveyor_gym.evaluation.statistics import Estimate
+from conveyor_gym.files.text import printable
+from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
+from conveyor_gym.study.box_plots import box_plots
+from conveyor_gym.study.plan import Cell
+from conveyor_gym.study.results import StudyResults
+from conveyor_gym.study.versions import headline_agents
+
+_MARKERS = "os^Dv"
+
+
+def draw_figures(folder: Path, results: StudyResults) -> Iterator[tuple[str, str]]:
+    """Saves each figure that the runs allow, and yields its name and caption."""
+    figures = itertools.chain(_moves_saved(results), _gap_against_time(results), box_plots(results))
+    for name, caption, figure in figures:
+        save_chart(figure, folder / f"{name}.png")
+        yield name, caption
+
+
+def _moves_saved(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
+    axes = [axis for axis in Cell._fields if len(getattr(results.plan, axis)) > 1]
+    if not axes:
+        return
+    agents = headline_agents(results)
+    figure, panels = new_chart(1, len(axes), 3.2 * len(axes) + 2.5, 3.4)
+    for panel, axis in zip(panels[0], axes, strict=True):
+        sizes, handles = sorted(getattr(results.plan, axis)), []
+        for index, agent in enumerate(agents):
+            means, margins = _bars([results.moves_saved(agent, axis, size) for size in sizes])
+            handles.append(panel.errorbar(sizes, means, margins, capsize=3, **_style(index)))
+        panel.set(xlabel=f"{axis} ({axis[0].upper()})", xticks=sizes)
+    panels[0, 0].set_ylabel("moves saved on a line")
+    figure.legend(handles, map(printable, agents), loc="outside right upper", frameon=False)
+    yield "moves-saved", "Moves saved against the smallest size, with paired 95% intervals.", figure
+
+
+def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
+    visible = sorted(results.plan.visible)
+    families = list(dict.fromkeys(entry.family for entry in results.plan.entries))
+    if not any(results.estimate("gap", agent, results.cells()) for agent in results.plan.agents):
+        return
+    figure, panels = new_chart(
+        1, len(visible), 4.2 * len(visible) + 2, 3.8, sharex=True, sharey=True
+    )
+    for panel, size in zip(panels[0], visible, strict=True):
+        cells, handles = results.cells(visible=size), []
+        for index, family in enumerate(families):
+            agents = [entry.agent for entry in results.family(family)]
+            times = [
+                1000 * (results.mean("seconds_per_decision", a, cells) or np.nan) for a in agents
+            ]
+            means, margins = _bars([results.estimate("gap", agent, cells) for agent in agents])
+            handles.append(panel.errorbar(times, means, margins, linestyle="", **_style(index)))
+        panel.set(title=f"V = {size}", xscale="log", xlabel="milliseconds per decision")
+    panels[0, 0].set(ylabel="gap, %", ylim=(0, None))
+    figure.legend(handles, map(printable, families), loc="outside right upper", frameon=False)
+    yield "gap-against-time", "A point for each agent and budget, over all A and F.", figure
+
+
+def _bars(estimates: list[Estimate | None]) -> tuple[list[float], list[float]]:
+    means = [each.mean if each else np.nan for each in estimates]
+    return means, [each.high - each.mean if each else np.nan for each in estimates]
+
+
+def _style(index: int) -> dict[str, str]:
+    return {
+        "color": LINE_COLORS[index % len(LINE_COLORS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+    }

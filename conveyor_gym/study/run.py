@@ -1,0 +1,62 @@
+"""Runs what is left of a study."""
+
+import threading
+import uuid
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.episode import Player, episode_optimum, play_episode
+from conveyor_gym.evaluation.workers import run_jobs
+from conveyor_gym.study.cluster import connect, run_on_cluster
+from conveyor_gym.study.folder import Run, open_study
+from conveyor_gym.study.plan import Job, Plan
+from conveyor_gym.version import __version__
+
+# A cluster's worker runs jobs on several threads, and an agent is not made for two at once.
+_local = threading.local()
+
+
+def run_study(
+    folder: Path,
+    plan: Plan,
+    build: Callable[[str], Any],
+    workers: int,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> None:
+    """`build` makes an agent from its text. With a scheduler, the cluster does the work."""
+    work, jobs = Work(plan, build), plan.jobs()
+    with connect(scheduler) as client, open_study(folder, plan) as (finished, log):
+        left = [job for job in jobs if job not in finished]
+        results = run_on_cluster(client, work, left) if client else run_jobs(work, left, workers)
+        progress(len(finished), len(jobs))
+        with closing(results):
+            for done, (job, run) in enumerate(results, start=len(finished) + 1):
+                log(job, run)
+                progress(done, len(jobs))
+
+
+class Work:
+    """Plays one job, wherever it has been sent."""
+
+    def __init__(self, plan: Plan, build: Callable[[str], Any]) -> None:
+        self._plan, self._build = plan, build
+        self._version, self._token = __version__, uuid.uuid4()
+
+    def __call__(self, job: Job) -> Run:
+        if self._version != __version__:
+            raise InputError(f"A worker has conveyor-gym {__version__}, not {self._version}.")
+        if getattr(_local, "token", None) != self._token:
+            _local.token, _local.players, _local.optima = self._token, {}, {}
+        if job.agent not in _local.players:
+            _local.players[job.agent] = Player(job.agent, self._build(job.agent))
+        where = self._plan.setting(job.cell), self._plan.seed, job.episode
+        line = job.cell.accessible, job.cell.fork, job.episode
+        if line not in _local.optima:
+            _local.optima[line] = episode_optimum(*where)
+        outcome = play_episode(_local.players[job.agent], *where)
+        moves = len(outcome.actions)
+        return Run(moves, _local.optima[line], outcome.scenarios, outcome.seconds / max(moves, 1))
