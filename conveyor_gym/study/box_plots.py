@@ -95,7 +95,11 @@ def _against_near(results: StudyResults) -> Figures:
 
     def box(of: Budget, cells: list[Cell]) -> Box:
         entry = suggested(results, opt[of], cells)
-        if (results.mean("scenarios", entry.agent, cells) or 0) < 10 and of in near:
+        if (
+            entry.seconds
+            and (results.mean("scenarios", entry.agent, cells) or 0) < 10
+            and of in near
+        ):
             entry = suggested(results, near[of], cells)
         letter = "O" if entry.family == "stoc-opt" else "N"
         return Box(f"{budget_label(of).removesuffix(' scenarios')}\n{letter}", entry)
@@ -111,7 +115,7 @@ def _against_near(results: StudyResults) -> Figures:
     title = "The near rule against the stochastic algorithms"
     caption = (
         f"{title}, as in the paper's Figure 14. O is StocOpt. N is StocNear, which the paper's "
-        "policy picks where StocOpt has fewer than 10 scenarios."
+        "policy picks where a time limit leaves StocOpt fewer than 10 scenarios."
     )
     yield "against-near", caption, _draw(results, grid, title, "budget a decision")
 

@@ -13,7 +13,7 @@ from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
 from conveyor_gym.study.box_plots import box_plots
 from conveyor_gym.study.plan import Cell
 from conveyor_gym.study.results import StudyResults
-from conveyor_gym.study.versions import headline_agents
+from conveyor_gym.study.versions import budget_label, by_budget, headline_agents
 
 _MARKERS = "os^Dv"
 
@@ -52,18 +52,32 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
         1, len(visible), 4.2 * len(visible) + 2, 3.8, sharex=True, sharey=True
     )
     for panel, size in zip(panels[0], visible, strict=True):
-        cells, handles = results.cells(visible=size), []
+        cells, handles = results.cells(visible=size), {}
         for index, family in enumerate(families):
-            agents = [entry.agent for entry in results.family(family)]
-            times = [
-                1000 * (results.mean("seconds_per_decision", a, cells) or np.nan) for a in agents
-            ]
-            means, margins = _bars([results.estimate("gap", agent, cells) for agent in agents])
-            handles.append(panel.errorbar(times, means, margins, linestyle="", **_style(index)))
+            for of, entries in by_budget(results, family).items():
+                times = [
+                    results.mean("seconds_per_decision", e.agent, cells) or np.nan for e in entries
+                ]
+                means, margins = _bars([results.estimate("gap", e.agent, cells) for e in entries])
+                handles[family] = panel.errorbar(
+                    1000 * np.array(times), means, margins, **_style(index)
+                )
+                if any(of):  # Curves are labelled on the left, and single points on the right.
+                    label = budget_label(of).removesuffix(" scenarios")
+                    shift, side = (-7, "right") if len(entries) > 1 else (7, "left")
+                    style = {"textcoords": "offset points", "ha": side, "va": "center", "size": 8}
+                    panel.annotate(label, (1000 * times[0], means[0]), (shift, 0), **style)
+        panel.margins(x=0.12)
         panel.set(title=f"V = {size}", xscale="log", xlabel="milliseconds per decision")
     panels[0, 0].set(ylabel="gap, %", ylim=(0, None))
-    figure.legend(handles, map(printable, families), loc="outside right upper", frameon=False)
-    yield "gap-against-time", "A point for each agent and budget, over all A and F.", figure
+    figure.legend(
+        handles.values(), map(printable, families), loc="outside right upper", frameon=False
+    )
+    yield (
+        "gap-against-time",
+        "Over all A and F. A curve joins the scenario lengths of the budget beside it.",
+        figure,
+    )
 
 
 def _bars(estimates: list[Estimate | None]) -> tuple[list[float], list[float]]:
