@@ -3,21 +3,29 @@
 from conveyor_gym.agents.deterministic import LocOpt, Near
 from conveyor_gym.agents.online.online_opt import OnlineOpt
 from conveyor_gym.agents.online.steady_state import SteadyState
+from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
 from conveyor_gym.agents.registry import make_agent
+from conveyor_gym.agents.sb3 import as_predictor, from_sb3
 from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
 from conveyor_gym.agents.stochastic import Stochastic
 
 __all__ = [
     "Greedy",
+    "Guided",
+    "Learned",
     "LocOpt",
     "Near",
     "OnlineOpt",
     "Oracle",
+    "Ppo",
     "Random",
     "SteadyState",
     "StocNear",
     "StocOpt",
     "Stochastic",
+    "as_predictor",
+    "from_sb3",
+    "load_agent",
     "make_agent",
 ]

@@ -11,6 +11,7 @@ from typing import Any
 from conveyor_gym.agents.deterministic import LocOpt, Near
 from conveyor_gym.agents.online.online_opt import OnlineOpt
 from conveyor_gym.agents.online.steady_state import SteadyState
+from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
 from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
 from conveyor_gym.agents.stochastic import Stochastic
@@ -28,6 +29,9 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "oracle": Oracle,
     "online-opt": OnlineOpt,
     "steady-state": SteadyState,
+    "ppo": Ppo,
+    "learned": Learned,
+    "guided": Guided,
 }
 
 
@@ -36,9 +40,12 @@ def make_agent(text: str) -> Any:
 
     The name is a built-in agent's, or `my_module:MyAgent` for a class, an object or a function
     that can be imported from the current folder. The options go to the constructor.
+    The text may also be the path of a saved policy.
     """
     if not isinstance(text, str):
         raise InputError(f'An agent is named by text such as "stoc-opt", not by {text!r}.')
+    if text not in AGENTS and (os.path.exists(text) or (text.endswith(".npz") and "=" not in text)):
+        return load_agent(text)
     name, *parts = (part.strip() for part in text.split(","))
     options = _parse_options(name, parts)
     if name in AGENTS:
@@ -46,7 +53,7 @@ def make_agent(text: str) -> Any:
     if ":" not in name:
         raise InputError(
             f'There is no agent "{name}". Choose from {", ".join(AGENTS)}, '
-            "or name your own as my_module:MyAgent."
+            "or give my_module:MyAgent or the path of a saved policy."
         )
     found = _import(name)
     if inspect.isclass(found):

@@ -33,6 +33,15 @@ def certain_action(view: View) -> int | None:
     return action
 
 
+def exact_scores(view: View) -> Floats:
+    """The fewest moves left after each action, if the window is the whole line."""
+    if not view.moves:
+        return np.zeros(0)
+    nothing = np.zeros((1, 0), np.uint8)
+    left = optimal_moves_left(window_array(view), nothing, view.moves, view.accessible, view.fork)
+    return left[:, 0].astype(np.float64)
+
+
 class ScenarioAgent(Seeded, ABC):
     """Scores each move by the moves left after it, on average over guesses at the hidden boxes.
 

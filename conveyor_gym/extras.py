@@ -7,7 +7,7 @@ from conveyor_gym.errors import MissingExtraError
 _MODULES = {
     "dask": ("distributed",),
     "report": ("matplotlib",),
-    "train": ("torch", "stable_baselines3", "sb3_contrib"),
+    "train": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard", "matplotlib"),
 }
 
 

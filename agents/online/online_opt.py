@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from conveyor_gym.agents.online.expectimax import OnlineTable, Sizes
-from conveyor_gym.agents.scenario_agents import StocOpt
+from conveyor_gym.agents.scenario_agents import exact_scores
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive, gibibytes
 from conveyor_gym.problem.setting import Setting
-from conveyor_gym.problem.view import View, require_moves
+from conveyor_gym.problem.view import View, afterstates, require_moves
 
 
 class OnlineOpt:
@@ -37,7 +37,7 @@ class OnlineOpt:
         if not view.exact or view.hidden is None:
             raise InputError("online-opt needs exact hidden counts, and this view has none.")
         if view.complete or not view.moves:
-            return StocOpt(scenarios=1).scores(view)
+            return exact_scores(view)
         hidden = {color: count for color, count in enumerate(view.hidden, start=1) if count}
         colors = len({*view.window, *hidden})
         sizes = Sizes(
@@ -46,8 +46,7 @@ class OnlineOpt:
         # Another line of the same boxes may hide all of a color, so cover that too if it fits.
         most = max(count + view.window.count(color) for color, count in enumerate(view.hidden, 1))
         table = self._table_for(sizes, sizes._replace(most=min(most, sizes.hidden)))
-        rests = (view.window[:at] + view.window[at + length :] for at, length in view.moves)
-        return np.array([table.value(rest, hidden) for rest in rests])
+        return np.array([table.value(rest, hidden) for rest in afterstates(view)])
 
     def expected_moves(
         self, counts: Iterable[int], accessible: int, visible: int, fork: int

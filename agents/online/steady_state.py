@@ -14,11 +14,11 @@ from conveyor_gym.agents.online.windows import (
     is_countless,
     window_number,
 )
-from conveyor_gym.agents.scenario_agents import StocOpt, certain_action
+from conveyor_gym.agents.scenario_agents import certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.archive import read_archive, write_archive
-from conveyor_gym.problem.view import View
+from conveyor_gym.problem.view import View, afterstates
 
 FORMAT = "conveyor-gym steady-state table"
 VERSION = 1
@@ -47,13 +47,12 @@ class SteadyState:
     def scores(self, view: View) -> Floats:
         """The expected moves left after each action, up to a constant."""
         if view.complete or not view.moves:
-            return StocOpt(scenarios=1).scores(view)
+            return exact_scores(view)
         colors = {*view.window, *(c for c, count in enumerate(view.hidden or (), start=1) if count)}
         sizes = len(colors), len(view.window), view.accessible, view.fork
         if sizes not in self._tables:
             self._tables[sizes] = _Table(self.cache, *sizes)
-        rests = (view.window[:at] + view.window[at + length :] for at, length in view.moves)
-        return np.array([self._tables[sizes].value(rest) for rest in rests])
+        return np.array([self._tables[sizes].value(rest) for rest in afterstates(view)])
 
 
 class _Table:

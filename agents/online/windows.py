@@ -45,7 +45,7 @@ def canonical_order(window: tuple[int, ...]) -> list[int]:
 
 def window_number(window: tuple[int, ...], ways: Integers) -> int:
     names = np.zeros(256, np.uint8)
-    return _number(np.array(window, np.uint8), 0, len(window), ways, names)
+    return number_window(np.array(window, np.uint8), 0, len(window), ways, names)
 
 
 def build_level(length: int, ways: Integers, accessible: int, fork: int) -> Level:
@@ -63,7 +63,7 @@ def build_level(length: int, ways: Integers, accessible: int, fork: int) -> Leve
 
 
 @kernel
-def _number(line: Bytes, head: int, end: int, ways: Integers, names: Bytes) -> int:
+def number_window(line: Bytes, head: int, end: int, ways: Integers, names: Bytes) -> int:
     """Numbers the window `head:end`, and writes each color's new name into cleared `names`."""
     number, shown = 0, 0
     for position in range(head, end):
@@ -105,7 +105,7 @@ def _link(
             take(rest, 0, position, taken)
             names[: colors + 1] = 0
             level.length[number, action] = taken
-            level.after[number, action] = _number(rest, taken, length, ways, names)
+            level.after[number, action] = number_window(rest, taken, length, ways, names)
             # Only the color taken can lose its place. If it is gone, it is the first not shown.
             color = window[position]
             level.renaming[number, action, 0] = color - 1

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from conveyor_gym.cli import evaluate, study
+from conveyor_gym.cli import evaluate, study, train
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
@@ -14,6 +14,7 @@ from conveyor_gym.version import __version__
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("evaluate")(evaluate.command)
 app.command("study")(study.command)
+app.command("train")(train.command)
 
 
 @app.callback(invoke_without_command=True)

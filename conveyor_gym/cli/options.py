@@ -40,8 +40,8 @@ Seed = Annotated[int, whole("The seed of the lines and the agents.")]
 Workers = Annotated[int, whole("Processes to use. Results do not depend on it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 AGENT_HELP = (
-    f"One of {', '.join(AGENTS)}, or my_module:MyAgent. Options follow after commas: "
-    "stoc-opt,scenarios=200,length=20."
+    f"One of {', '.join(AGENTS)}, my_module:MyAgent, or a saved policy. Options follow after "
+    "commas: stoc-opt,scenarios=200,length=20."
 )
 Agents = Annotated[
     list[str] | None, typer.Option("--agent", metavar="AGENT", help=f"{AGENT_HELP} Repeatable.")

@@ -30,10 +30,15 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of the work done and the work in all. A log gets a line a tenth."""
+def progress_bar(description: str) -> Iterator[Callable[..., None]]:
+    """Yields `update(done, total, stage=description)`. A log gets a line for each tenth."""
     console = Console(stderr=True)
-    columns = TextColumn(description), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+    )
     bar = Progress(
         *columns,
         console=console,
@@ -41,15 +46,15 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
         redirect_stdout=False,
         disable=not console.is_terminal,
     )
-    task, logged = bar.add_task(description, total=None), 0
+    task, logged = bar.add_task(description, total=None), (description, 0)
 
-    def update(done: int, total: int) -> None:
+    def update(done: int, total: int, stage: str = description) -> None:
         nonlocal logged
-        bar.update(task, completed=done, total=total)
+        bar.update(task, completed=done, total=total, description=stage)
         long_work = (bar.tasks[0].elapsed or 0) > 10
-        if not console.is_terminal and long_work and 10 * done // total > logged:
-            logged = 10 * done // total
-            note(f"{description}: {done:,} of {total:,}")
+        if not console.is_terminal and long_work and (stage, 10 * done // total) != logged:
+            logged = stage, 10 * done // total
+            note(f"{stage}: {done:,} of {total:,}")
 
     with bar:
         yield update

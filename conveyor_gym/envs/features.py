@@ -35,7 +35,8 @@ SOLVER_FEATURES = (
     "optimal",
     "optimal_late",
     "optimal_share",
-    "optimal_rarity",
+    "optimal_at_cuts",
+    "optimal_within_reach",
 )
 _PLAIN = len(FEATURES)
 
@@ -120,7 +121,7 @@ def write_solver_features(
     window: Bytes, fork: int, table: LineTable, scratch: Integers, rows: Singles
 ) -> None:
     """Fills the solver's columns. One table tells which moves are optimal for every prefix."""
-    boxes, starts, before = len(window), scratch[0], scratch[1]
+    boxes, starts, before, cut_cost = len(window), scratch[0], scratch[1], scratch[2]
     for position in range(len(table.line)):
         table.line[position] = window[position] if position < boxes else 0
     lay_rows(table.row, boxes)
@@ -129,18 +130,25 @@ def write_solver_features(
         before[end] = table.moves[0, table.row[0] + end]
 
     legal = find_blocks(window, 0, min(len(rows), boxes), starts)
-    shortest, optimal_moves = starts[legal], 0
+    shortest = starts[legal]
+    # Hidden boxes are likeliest to join the window's tail where cutting it off costs no move.
+    for end in range(shortest, boxes + 1):
+        cut_cost[end] = np.uint8(
+            before[end] + table.moves[0, table.row[end] + boxes] - before[boxes]
+        )
+
     for block in range(legal):
         position, length = block_move(starts, block, fork)
         try_move(table, 0, boxes, position, length, fork)
-        optimal, late, share = False, 0.0, 0
+        optimal, late, share, at_cuts, cuts = False, 0.0, 0, 0.0, 0.0
         for end in range(shortest, boxes + 1):
             optimal = table.moves[0, table.row[length] + end] != before[end]
             late = optimal if end == shortest else late + (optimal - late) / 4
             share += optimal
+            weight = 1 / (1 << min(2 * cut_cost[end], 30))
+            at_cuts, cuts = 0.85 * at_cuts + weight * optimal, 0.85 * cuts + weight
         rows[block, _PLAIN] = optimal
         rows[block, _PLAIN + 1] = late
         rows[block, _PLAIN + 2] = share / (boxes + 1 - shortest)
-        optimal_moves += optimal
-    for block in range(legal):
-        rows[block, _PLAIN + 3] = rows[block, _PLAIN] / optimal_moves
+        rows[block, _PLAIN + 3] = at_cuts / cuts
+        rows[block, _PLAIN + 4] = table.moves[0, table.row[length] + shortest] != before[shortest]

@@ -126,6 +126,13 @@ def hidden_array(view: View) -> Counts:
     return np.array(view.hidden or [0] * max(view.window, default=1), np.int32)
 
 
+def afterstates(view: View) -> list[tuple[int, ...]]:
+    """The window after each move, before new boxes come into sight."""
+    return [
+        view.window[:position] + view.window[position + length :] for position, length in view.moves
+    ]
+
+
 def require_moves(view: View) -> tuple[Move, ...]:
     if not view.moves:
         raise InputError("The window is empty, so there is no move to choose.")

@@ -3,7 +3,7 @@ import pytest
 
 from conveyor_gym import View
 from conveyor_gym.envs.observations import COLUMNS
-from tests.reference import plain_moves_left
+from tests.reference import plain_moves_left, plain_optimum
 from tests.support import random_view
 
 pytestmark = pytest.mark.kernels
@@ -66,4 +66,9 @@ def test_solver_features_match_a_plain_solve_of_every_prefix():
         left = np.hstack([plain_moves_left(view.window[:end], nothing, *sizes) for end in ends])
         optimal, actual = left == left.min(axis=0), columns(view)
         np.testing.assert_array_equal(actual["optimal"][:legal], optimal[:, -1])
+        np.testing.assert_array_equal(actual["optimal_within_reach"][:legal], optimal[:, 0])
+        tails = [plain_optimum(np.array(view.window[end:], np.uint8), *sizes) for end in ends]
+        weights = 0.85 ** -np.arange(len(ends)) / 4.0 ** (left.min(axis=0) + tails)
+        at_cuts = np.average(optimal, axis=1, weights=weights)
+        np.testing.assert_allclose(actual["optimal_at_cuts"][:legal], at_cuts, atol=1e-6)
         np.testing.assert_allclose(actual["optimal_share"][:legal], optimal.mean(axis=1), atol=1e-6)

@@ -1,0 +1,1 @@
+"""Trained policies. They play with NumPy alone."""

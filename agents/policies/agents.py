@@ -1,0 +1,123 @@
+"""The agents that play trained policies: the shipped ones, or a user's."""
+
+import numpy as np
+
+from conveyor_gym.agents.policies.models import Network
+from conveyor_gym.agents.policies.policy import Policy, shipped_policies, training_command
+from conveyor_gym.agents.samplers import Sampler
+from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
+from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.errors import InputError
+from conveyor_gym.files.atomic import PathLike
+from conveyor_gym.problem.limits import check_number
+from conveyor_gym.problem.view import View, require_moves
+
+
+class _Policies:
+    """The given policy, or else those shipped for a method."""
+
+    def __init__(self, method: str, policy: PathLike | Policy | None) -> None:
+        self._method = method
+        self._given = policy if isinstance(policy, Policy | None) else Policy.load(str(policy))
+        if self._given and self._given.method != method:
+            raise InputError(
+                f'{self._given.source} is a "{self._given.method}" policy, not "{method}".'
+            )
+
+    def for_view(self, view: View) -> Policy:
+        choices = [self._given] if self._given else shipped_policies(self._method)
+        fitting = [policy for policy in choices if policy.fits(view)]
+        if fitting:
+            return min(fitting, key=lambda policy: policy.setting.window)
+        problem = "No policy is shipped for this setting"
+        if self._given:
+            problem = f"{self._given.source} is for another setting: {self._given.describe()}"
+        raise InputError(f"{problem}. Train one with: {training_command(self._method, view)}")
+
+
+class Ppo:
+    """Takes the likeliest action of a policy from `conveyor-gym train ppo`, with no shortcuts."""
+
+    def __init__(self, policy: PathLike | Policy | None = None) -> None:
+        self._policies = _Policies("ppo", policy)
+
+    def act(self, view: View) -> int:
+        require_moves(view)
+        return int(self.scores(view).argmin())
+
+    def scores(self, view: View) -> Floats:
+        """Minus the logit of each action."""
+        model = self._policies.for_view(view).model
+        assert isinstance(model, Network)
+        return -model.outputs(view)[0] if view.moves else np.zeros(0)
+
+
+class Learned:
+    """Plays a policy from `conveyor-gym train learned`. It draws no scenarios.
+
+    Like the paper's agents, it takes forced moves first and plays the endgame exactly.
+    """
+
+    def __init__(self, policy: PathLike | Policy | None = None) -> None:
+        self._policies = _Policies("learned", policy)
+
+    def act(self, view: View) -> int:
+        self._policies.for_view(view)
+        action = certain_action(view)
+        return int(self.scores(view).argmin()) if action is None else action
+
+    def scores(self, view: View) -> Floats:
+        """The expected moves left after each action, up to a constant."""
+        policy = self._policies.for_view(view)
+        return exact_scores(view) if _is_ending(policy, view) else policy.model.judge(view)[0]
+
+
+class Guided(StocOpt):
+    """StocOpt, which minimizes the regret of this move, plus a learned estimate of later regret.
+
+    Args:
+        policy: The result of `conveyor-gym train learned`. By default, a shipped one.
+        weight: How much the later regret counts. With 0 this is StocOpt.
+
+    The other arguments are those of `StocOpt`.
+    """
+
+    def __init__(
+        self,
+        scenarios: int | None = None,
+        length: int = 40,
+        seed: int = 0,
+        *,
+        policy: PathLike | Policy | None = None,
+        weight: float = 1.0,
+        seconds: float | None = None,
+        threads: int = 1,
+        sampler: Sampler | None = None,
+    ) -> None:
+        super().__init__(scenarios, length, seed, seconds=seconds, threads=threads, sampler=sampler)
+        self.weight = check_number("weight", weight, 0, 10)
+        self._policies = _Policies("learned", policy)
+
+    def act(self, view: View) -> int:
+        self._policies.for_view(view)
+        return super().act(view)
+
+    def scores(self, view: View) -> Floats:
+        policy, scores = self._policies.for_view(view), super().scores(view)
+        if _is_ending(policy, view):
+            return scores
+        return scores + self.weight * policy.model.judge(view)[1]
+
+
+def _is_ending(policy: Policy, view: View) -> bool:
+    """Whether the window holds the rest of the line, so that nothing is left to estimate."""
+    return view.complete or len(view.window) < policy.setting.window
+
+
+def load_agent(path: PathLike) -> Ppo | Learned:
+    """The agent of a saved policy: a file, or the folder of a training run."""
+    return agent_of(Policy.load(path))
+
+
+def agent_of(policy: Policy) -> Ppo | Learned:
+    return Ppo(policy) if policy.method == "ppo" else Learned(policy)

@@ -1,0 +1,69 @@
+"""`conveyor-gym train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from conveyor_gym.cli import options
+from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.extras import require_extra
+from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE
+from conveyor_gym.train import Config, train
+
+
+def command(
+    method: Annotated[str, typer.Argument(metavar="ppo|learned")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder.  [default: runs/METHOD]")
+    ] = None,
+    accessible: options.Accessible = ACCESSIBLE,
+    visible: options.Visible = VISIBLE,
+    fork: options.Fork = FORK,
+    counts: options.Counts = None,
+    seed: Annotated[int, options.whole("The seed of the training lines and the learner.")] = 0,
+    minutes: Annotated[float | None, options.number("Time to learn for.  [default: 5]")] = None,
+    steps: Annotated[int | None, options.whole("Environment steps, in place of --minutes.")] = None,
+    device: Annotated[str, typer.Option(help="Where torch computes.")] = "cpu",
+    episodes: Annotated[int, options.whole("Lines of the final comparison.")] = Config.episodes,
+    warm_start: Annotated[int, options.whole("ppo: StocOpt's decisions to imitate first.")] = 0,
+    model: Annotated[str, typer.Option(help="learned: table, network or auto.")] = "auto",
+    as_json: options.Json = False,
+) -> None:
+    """Train a policy, and compare it with StocOpt.
+
+    METHOD is "ppo", for MaskablePPO, or "learned", for the stronger method, whose result also
+    guides StocOpt: --agent guided,policy=DIR. After a stop, the same command goes on.
+
+    \b
+    Examples:
+      conveyor-gym train ppo --minutes 5 --out runs/ppo
+      conveyor-gym train learned --visible 0 --out runs/blind
+      conveyor-gym evaluate --visible 0 --agent runs/blind --agent stoc-opt
+    """
+    config = Config(
+        method,
+        accessible=accessible,
+        visible=visible,
+        fork=fork,
+        counts=options.integers("--counts", counts) or COUNTS,
+        seed=seed,
+        minutes=minutes,
+        steps=steps,
+        device=device,
+        episodes=episodes,
+        warm_start=warm_start,
+        model=model,
+    )
+    require_extra("train")
+    import torch
+
+    torch.set_num_threads(1)  # These models are too small to gain from more.
+    folder = out or Path("runs", method)
+    with progress_bar("Starting") as bar:
+        results = train(config, folder, lambda stage, done, total: bar(done, total, stage))
+    note(f"The policy, its learning curve and the TensorBoard log are in {folder}.")
+    if as_json:
+        show_json(results.to_dict())
+    else:
+        show(results)

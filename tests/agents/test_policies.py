@@ -1,0 +1,141 @@
+import json
+import shutil
+import zipfile
+
+import numpy as np
+import pytest
+
+from conveyor_gym import InputError, View, evaluate, make_line
+from conveyor_gym.agents import Guided, Learned, LocOpt, Ppo, StocOpt, load_agent, make_agent
+from conveyor_gym.agents.policies.policy import Policy
+from tests.support import DATA, ROOT, python
+
+SHIPPED = sorted((ROOT / "agents/policies/shipped").glob("*.npz"))
+STORED = DATA / "training-v1"
+VIEW = View([1, 2, 1, 3, 2], [4, 4, 5], accessible=4, fork=3)
+
+
+def test_shipped_policies_are_small_and_their_commands_are_documented():
+    manual = (ROOT / "docs/training.md").read_text("utf-8")
+    assert len(SHIPPED) == 9
+    assert sum(path.stat().st_size for path in SHIPPED) < 10**7
+    for about in (Policy.load(path).about for path in SHIPPED):
+        words = about["command"].split()
+        option = dict(zip(words[3::2], words[4::2], strict=True))
+        short = " ".join(f"{name} {option[name]}" for name in ("--visible", "--fork", "--steps"))
+        assert f"`conveyor-gym train {about['method']} {short}`" in manual
+        assert (option["--seed"], option["--accessible"]) == ("0", "10")
+
+
+@pytest.mark.parametrize("visible", [0, 20])
+@pytest.mark.parametrize("fork", [2, 3, 4, 5])
+def test_every_shipped_setting_beats_the_deterministic_rules(visible, fork):
+    agents = {"loc-opt": LocOpt(), "learned": Learned(), "guided": Guided(64, 20)}
+    results = evaluate(agents, 12, visible=visible, fork=fork)
+    assert results.difference("learned").high < 0
+    assert results.difference("guided").high < 0
+
+
+def test_the_shipped_ppo_beats_loc_opt():
+    assert evaluate({"loc-opt": LocOpt(), "ppo": Ppo()}, 12).difference("ppo").high < 0
+
+
+def test_guided_is_stoc_opt_plus_the_later_regret():
+    view = View(make_line([2] * 5, 0), [78] * 5, 10, 3)
+    plain, half, whole = (Guided(64, weight=weight).scores(view) for weight in (0, 0.5, 1))
+    np.testing.assert_array_equal(plain, StocOpt(64).scores(view))
+    np.testing.assert_allclose(whole - plain, 2 * (half - plain))
+    assert np.ptp(whole - plain) > 0.01
+
+
+def test_policies_play_without_torch():
+    code = """
+import sys
+sys.modules["torch"] = None
+from conveyor_gym.cli.main import main
+main("evaluate --agent ppo --agent learned --agent guided,scenarios=9 --episodes 1 --json".split())
+"""
+    assert len(json.loads(python(code))["agents"]) == 3
+
+
+@pytest.mark.parametrize("name", ["ppo", "learned", "guided"])
+def test_another_setting_is_told_the_command_that_trains_one(cli, name):
+    error = cli.error("evaluate", "--agent", name, "--visible", 5, "--counts", "9,9,8")
+    method = "ppo" if name == "ppo" else "learned"
+    assert f"train {method} --accessible 10 --visible 5 --fork 3 --counts 9,9,8 --out" in error
+
+
+@pytest.mark.parametrize("name", ["ppo", "network", "table"])
+def test_a_policy_of_format_1_gives_the_scores_that_it_gave(name):
+    expected = json.loads((STORED / "scores.json").read_text())[name]
+    np.testing.assert_allclose(load_agent(STORED / f"{name}.npz").scores(VIEW), expected, atol=1e-5)
+
+
+def test_a_path_or_a_runs_folder_names_an_agent(cli, tmp_path):
+    (folder := tmp_path / "my run, v2").mkdir()
+    shutil.copy(STORED / "table.npz", folder / "policy.npz")
+    names = [folder, folder / "policy.npz", f"guided,policy={STORED / 'table.npz'}"]
+    setting = "--accessible", 4, "--counts", "6,6,6", "--episodes", 3
+    agents = [part for name in names for part in ("--agent", name)]
+    first, second, _ = cli.json("evaluate", *agents, *setting, "--visible", 1)["agents"].values()
+    assert first["moves"] == second["moves"]
+    assert "another setting: accessible=4, visible=1" in cli.error(
+        "evaluate", *agents, *setting, "--visible", 2
+    )
+    assert 'is a "ppo" policy' in cli.error(
+        "evaluate", "--agent", f"guided,policy={STORED / 'ppo.npz'}"
+    )
+    assert "No such file" in cli.error("evaluate", "--agent", tmp_path / "none.npz")
+
+
+def test_a_damaged_file_never_plays_differently(tmp_path):
+    good, random = (STORED / "table.npz").read_bytes(), np.random.default_rng(0)
+    expected, refused = load_agent(STORED / "table.npz").scores(VIEW).tolist(), 0
+    for position in random.integers(len(good), size=200):
+        flipped = good[:position] + bytes([good[position] ^ 4]) + good[position + 1 :]
+        for damaged in flipped, good[:position]:
+            (tmp_path / "policy.npz").write_bytes(damaged)
+            try:
+                assert load_agent(tmp_path).scores(VIEW).tolist() == expected
+            except InputError:
+                refused += 1
+    assert refused > 300
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("The file was unpickled.",)
+
+
+@pytest.mark.parametrize(
+    ("header", "score", "message"),
+    [
+        ({"version": 2}, None, "format version 2"),
+        ({"format": "other"}, None, "is not a conveyor-gym policy"),
+        ({"about": {}}, None, "damaged"),
+        ({}, np.zeros(3, np.float32), "shapes"),
+        ({}, np.full(21, np.nan, np.float32), "finite"),
+        ({}, np.array([Trap()]), "damaged"),
+    ],
+)
+def test_a_foreign_file_is_refused(tmp_path, header, score, message):
+    with (
+        zipfile.ZipFile(STORED / "table.npz") as good,
+        zipfile.ZipFile(tmp_path / "p.npz", "w") as bad,
+    ):
+        bad.writestr("header.json", json.dumps(json.loads(good.read("header.json")) | header))
+        bad.writestr("later.npy", good.read("later.npy"))
+        with bad.open("score.npy", "w") as member:
+            np.save(member, np.load(good.open("score.npy")) if score is None else score)
+    with pytest.raises(InputError, match=message):
+        make_agent(str(tmp_path / "p.npz"))
+
+
+@pytest.mark.parametrize("agent", [Ppo(), Learned(), Guided(20)])
+@pytest.mark.parametrize("hidden", [None, [0] * 5, [9] * 5])
+def test_policies_play_on_estimates_and_are_blind_to_color_names(agent, hidden):
+    window = make_line([6] * 5, 3)
+    view, renamed = (View(w, hidden, 10, 3, exact=False) for w in (window, 6 - window))
+    assert 0 <= agent.act(view) < len(view.moves)
+    if not isinstance(agent, Guided):
+        np.testing.assert_array_equal(agent.scores(view), agent.scores(renamed))

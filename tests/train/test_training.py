@@ -1,0 +1,157 @@
+import json
+import shutil
+import subprocess
+import time
+
+import numpy as np
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from conveyor_gym import Estimate, evaluate
+from conveyor_gym.agents import Near, load_agent
+from conveyor_gym.agents.policies.models import Network
+from conveyor_gym.files.lock import folder_lock
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.train import Config, judging, train
+from conveyor_gym.train.checkpoint import Checkpoint, History
+from conveyor_gym.train.learner import to_arrays
+from conveyor_gym.train.network import INPUTS, BlockNetwork
+from tests.support import COMMAND, DATA, random_view
+
+SMALL = {"accessible": 6, "visible": 4, "fork": 3, "counts": (12, 12, 12, 12)}
+OPTIONS = "--accessible 4 --visible 1 --counts 6,6,6 --episodes 2".split()  # noqa: SIM905
+TINY = {"accessible": 4, "visible": 1, "counts": (6, 6, 6), "episodes": 2}
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    torch.set_num_threads(1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "ppo", "steps": 50_000},
+        {"method": "ppo", "steps": 15_000, "warm_start": 10**6},
+        {"method": "learned", "steps": 15_000},
+        {"method": "learned", "steps": 3_000_000, "model": "table", "visible": 1},
+    ],
+    ids=["ppo", "warm start alone", "network", "table"],
+)
+def test_a_short_run_learns_to_beat_the_near_rule(options, tmp_path):
+    config = Config(**{**SMALL, **options}, episodes=2)
+    comparison = train(config, tmp_path)
+    agents = {"near": Near(), "ours": load_agent(tmp_path)}
+    assert evaluate(agents, 300, **config.setting.arguments()).difference("ours").high < 0
+    assert json.loads((tmp_path / "comparison.json").read_text()) == comparison.to_dict()
+    assert (comparison.reference, comparison.seed) == ("stoc-opt", judging.TEST_SEED)
+
+
+def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path):
+    for name in "ab":
+        cli.json(
+            "train", "learned", *OPTIONS, "--steps", 1500, "--seed", 4, "--out", tmp_path / name
+        )
+    assert (tmp_path / "a/policy.npz").read_bytes() == (tmp_path / "b/policy.npz").read_bytes()
+    assert (tmp_path / "a/curve.png").read_bytes().startswith(b"\x89PNG")
+    board = EventAccumulator(str(tmp_path / "a/tensorboard")).Reload()
+    names = {"learned", "near", "stoc-opt", "optimum"}
+    assert {f"validation/{name}" for name in names} < set(board.Tags()["scalars"])
+    curve = {event.step: event.value for event in board.Scalars("validation/learned")}
+    kept = judging.validate(load_agent(tmp_path / "a"), Setting.of(4, 1, 3, (6, 6, 6)))[0]
+    about = json.loads(np.load(tmp_path / "a/policy.npz")["header.json"])["about"]
+    assert kept.mean == pytest.approx(curve[about["steps"]])
+    assert about["command"] == (
+        "conveyor-gym train learned --accessible 4 --visible 1 --fork 3 --counts 6,6,6 "
+        "--seed 4 --steps 1500"
+    )
+
+
+@pytest.mark.parametrize(("mean", "kept"), [(1.0, True), (2.1, True), (2.2, False)])
+def test_a_later_policy_is_kept_unless_it_is_clearly_worse(mean, kept):
+    history = History(curve=[(1, 3.0), (2, 2.0), (3, 2.5)])
+    assert judging.is_worth_keeping(Estimate(mean, mean - 0.1, mean + 0.1), history) == kept
+
+
+def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
+    arguments = ["train", "learned", *OPTIONS, "--steps", "10000", "--out", tmp_path]
+    with subprocess.Popen([COMMAND, *arguments]) as process:
+        while not (tmp_path / "checkpoint.npz").exists():
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.kill()
+    config = Config("learned", **TINY)
+    before = Checkpoint.load(tmp_path, config).history
+    assert 0 < before.steps < 10_000
+    cli.output(*arguments)
+    after = Checkpoint.load(tmp_path, config).history
+    assert (after.curve[: len(before.curve)], len(after.curve)) == (before.curve, 10)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("ppo", {"method": "ppo"}),
+        ("network", {"method": "learned"}),
+        ("table", {"method": "learned", "model": "table"}),
+    ],
+)
+def test_a_checkpoint_of_format_1_is_restored_whole_and_goes_on(name, options, tmp_path):
+    from conveyor_gym.train.run import _start_learner
+
+    shutil.copy(DATA / f"training-v1/{name}-checkpoint.npz", tmp_path / "checkpoint.npz")
+    stored = Checkpoint.load(tmp_path, Config(**options, **TINY))
+    config = Config(**options, **TINY, steps=stored.history.steps + 1)
+    np.testing.assert_equal(_start_learner(config, stored).state(), stored.learner)
+    train(config, tmp_path)
+    assert Checkpoint.load(tmp_path, config).history.curve[:-1] == stored.history.curve
+
+
+def test_a_folder_in_use_or_of_another_run_is_refused(cli, tmp_path):
+    command = "train", "ppo", *OPTIONS, "--steps", 1, "--out", tmp_path
+    (tmp_path / "policy.npz").write_text("mine")
+    assert "no checkpoint" in cli.error(*command)
+    shutil.copy(DATA / "training-v1/ppo-checkpoint.npz", tmp_path / "checkpoint.npz")
+    assert "another seed" in cli.error(*command, "--seed", 9)
+    assert "another setting" in cli.error(*command, "--fork", 2)
+    with folder_lock(tmp_path, "test"):
+        assert "Another training run" in cli.error(*command)
+    (tmp_path / "checkpoint.npz").write_text("half a file")
+    assert "damaged" in cli.error(*command)
+    assert (tmp_path / "policy.npz").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("dqn", "one of 'ppo', 'learned', not 'dqn'"),
+        ("ppo --minutes 1 --steps 5", "not both"),
+        ("ppo --minutes 0", "above 0"),
+        ("ppo --device abacus", '"abacus" cannot be used'),
+        ("learned --model table", "Use the network"),
+        ("learned --counts 5,5", "nothing to learn"),
+        ("learned --warm-start 5", "warm_start"),
+    ],
+)
+def test_bad_input_makes_no_folder(cli, tmp_path, arguments, message):
+    assert message in cli.error("train", *arguments.split(), "--out", tmp_path / "new")
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize("method", ["ppo", "learned"])
+@pytest.mark.parametrize("sizes", [(1, 0, 1, [5]), (3, 0, 9, [9, 0, 8]), (40, 2, 2, [2] * 30)])
+def test_odd_settings_train(method, sizes, tmp_path):
+    results = train(Config(method, *sizes, minutes=1e-4, episodes=2), tmp_path)
+    assert (results.moves[method] >= results.optimum).all()
+
+
+def test_the_numpy_network_computes_what_the_torch_one_does():
+    torch.manual_seed(0)
+    network, random = BlockNetwork(16), np.random.default_rng(0)
+    twin = Network(to_arrays(network.state_dict()), Setting.of())
+    for _ in range(50):
+        view = random_view(random)
+        rows = torch.tensor(view.observation("solver-features")).reshape(1, -1, INPUTS)
+        expected = network(rows)[:, 0, : len(view.moves)].detach()
+        np.testing.assert_allclose(twin.outputs(view), expected, atol=1e-6)

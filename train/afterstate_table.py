@@ -1,0 +1,141 @@
+"""`train learned` with a table: differential TD on afterstates, for windows that can be listed.
+
+An afterstate is the window after a move, before new boxes arrive. Its score is the moves still to
+come, less the usual moves for each hidden box. Its later regret is the part of that score which
+the teacher's scenarios do not see.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from conveyor_gym.agents.online.windows import number_window
+from conveyor_gym.agents.policies.models import Afterstates, Arrays
+from conveyor_gym.compiled.arrays import Bytes, Integers
+from conveyor_gym.compiled.jit import kernel
+from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.envs.belts import BLOCKS, END, HEAD, LENGTH, Belts
+from conveyor_gym.envs.simulation import Simulation
+from conveyor_gym.problem.limits import MEMORY_LIMIT
+from conveyor_gym.problem.rules import block_move, take
+from conveyor_gym.problem.view import View
+from conveyor_gym.train.config import Config
+from conveyor_gym.train.learner import Learner, to_arrays
+from conveyor_gym.train.lessons import Lessons
+
+CONVEYORS = 4096
+STEPS_A_LESSON = 20
+EXPLORATION = 0.15
+MASKED = -1
+
+
+class _Estimates(nn.Module):
+    """A table whose entries each take smaller steps the more often they have been corrected."""
+
+    values: Tensor
+    visits: Tensor
+
+    def __init__(self, size: int, memory: float) -> None:
+        super().__init__()
+        self.register_buffer("values", torch.zeros(size))
+        self.register_buffer("visits", torch.zeros(size))
+        self._memory = memory
+
+    def correct(self, entries: Tensor, errors: Tensor) -> None:
+        hits = torch.bincount(entries, minlength=len(self.values))
+        total = torch.zeros_like(self.values).index_add_(0, entries, errors)
+        self.visits += hits
+        self.values += total / torch.maximum(1 + self.visits / self._memory, hits)
+
+
+class AfterstateTable(Learner):
+    def __init__(self, config: Config, seed: int) -> None:
+        setting, self._device = config.setting, config.device
+        self._afterstates = Afterstates(setting)
+        size, count = self._afterstates.offsets[-1], min(CONVEYORS, 2**28 // setting.boxes)
+        self._score, self._later = _Estimates(size, memory=12), _Estimates(size, memory=4)
+        self._average = nn.Parameter(torch.zeros(size), requires_grad=False)
+        self._moves_a_box = nn.Parameter(torch.tensor(0.5), requires_grad=False)
+        parts = {"score": self._score, "later": self._later}
+        self.module = nn.ParameterDict(
+            {**parts, "average": self._average, "rate": self._moves_a_box}
+        )
+        self.module.to(config.device)
+
+        self._lessons = Lessons(setting, seed + count, self._encode)
+        self._conveyors = Simulation(setting, count, "dict", "moves", False, MEMORY_LIMIT)
+        for belt in range(count):
+            self._conveyors.seed(belt, seed + belt)
+        self._conveyors.start(np.ones(count, np.bool_))
+        self._previous = torch.full((count,), MASKED, device=config.device)
+
+    def advance(self, progress: float) -> tuple[int, dict[str, float]]:
+        errors = [self._step() for _ in range(STEPS_A_LESSON)]
+        # The policy is a trailing average, which has less noise than the table has at any moment.
+        self._average.lerp_(self._score.values, 0.02 if progress > 0.3 else 1)
+        steps = STEPS_A_LESSON * len(self._previous) + self._lessons.collect()
+        if progress > 0.3:
+            self._learn_later_regret()
+        return steps, {"td_error": float(np.mean(errors)), "moves_a_box": self._moves_a_box.item()}
+
+    def policy_arrays(self) -> Arrays:
+        return to_arrays({"score": self._average, "later": self._later.values})
+
+    def _step(self) -> float:
+        """Corrects each conveyor's last afterstate by the best of those that it leads to."""
+        belts, afterstates = self._conveyors.belts, self._afterstates
+        found = np.empty((len(belts.state), belts.accessible), np.int64)
+        scratch = np.zeros((2, belts.window + LANES + 256), np.uint8)
+        _number_afterstates(belts, afterstates.ways, afterstates.offsets, scratch, found)
+        numbers = torch.as_tensor(found, device=self._device)
+        legal = numbers != MASKED
+        best, actions = self._score.values[numbers].masked_fill(~legal, torch.inf).min(1)
+
+        known = (self._previous != MASKED) & legal[:, 0]
+        revealed = torch.as_tensor(belts.state[:, LENGTH], device=self._device)
+        errors = (1 - self._moves_a_box * revealed + best - self._score.values[self._previous])[
+            known
+        ]
+        self._score.correct(self._previous[known], errors)
+        self._moves_a_box.add_(0.01 * errors.sum() / len(known))
+
+        chance = torch.rand(2, len(actions), device=self._device)
+        actions = torch.where(chance[0] < EXPLORATION, (chance[1] * legal.sum(1)).long(), actions)
+        self._previous = numbers.gather(1, actions[:, None])[:, 0]
+        self._conveyors.step(actions.cpu().numpy(), restart=found[:, 0] == MASKED)
+        return float(errors.square().sum()) / max(len(errors), 1)
+
+    def _learn_later_regret(self) -> None:
+        """Only differences between the moves of one view can be seen, and only they matter."""
+        if batch := self._lessons.sample(2048, self._device):
+            numbers, legal = batch.inputs, batch.inputs != MASKED
+            errors = (self._average[numbers] - batch.regrets - self._later.values[numbers]) * legal
+            errors -= errors.sum(1, keepdim=True) / legal.sum(1, keepdim=True)
+            self._later.correct(numbers[legal], errors[legal])
+
+    def _encode(self, view: View) -> Integers:
+        return np.array(
+            self._afterstates.numbers(view) + [MASKED] * (view.accessible - len(view.moves))
+        )
+
+
+@kernel
+def _number_afterstates(
+    belts: Belts, ways: Integers, offsets: Integers, scratch: Bytes, numbers: Integers
+) -> None:
+    """A belt whose window is no longer full has none: its line is over for this learner."""
+    rest, names, size = scratch[0], scratch[1], belts.window
+    numbers[:] = MASKED
+    for belt in range(len(numbers)):
+        head = belts.state[belt, HEAD]
+        for action in range(
+            belts.state[belt, BLOCKS] if head + size <= belts.state[belt, END] else 0
+        ):
+            position, length = block_move(belts.starts[belt], action, belts.fork)
+            for box in range(size):
+                rest[box] = belts.lines[belt, head + box]
+            take(rest, 0, position, length)
+            names[: ways.shape[1]] = 0
+            numbers[belt, action] = offsets[size - length] + number_window(
+                rest, length, size, ways, names
+            )

@@ -1,0 +1,65 @@
+"""The state of a run, saved as arrays plus JSON."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from conveyor_gym.agents.policies.models import Arrays
+from conveyor_gym.errors import InputError
+from conveyor_gym.files.archive import read_archive, write_archive
+from conveyor_gym.train.config import Config
+
+FORMAT = "conveyor-gym checkpoint"
+VERSION = 1
+FILE_NAME = "checkpoint.npz"
+
+
+@dataclass
+class History:
+    steps: int = 0
+    seconds: float = 0.0
+    best_steps: int = 0
+    #: The steps and the validation result at each point of the learning curve.
+    curve: list[tuple[int, float]] = field(default_factory=list)
+    #: The validation results of the agents that the curve is drawn against.
+    baselines: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class Checkpoint:
+    history: History = field(default_factory=History)
+    learner: Arrays = field(default_factory=dict)
+    best: Arrays = field(default_factory=dict)  #: The policy that is kept so far.
+
+    @classmethod
+    def load(cls, folder: Path, config: Config) -> "Checkpoint":
+        """The folder's checkpoint, which must be of this run, or a new one if it has none."""
+        path = folder / FILE_NAME
+        if not path.exists():
+            return cls()
+        about, arrays = read_archive(path, FORMAT, VERSION)
+        try:
+            others = [
+                name for name, value in config.identity().items() if about["run"][name] != value
+            ]
+            history = History(**about["history"])
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{path} is damaged: {error!r}.") from error
+        if others:
+            raise InputError(
+                f"{folder} holds a run with another {others[0]}. Choose another folder."
+            )
+        learner, best = (
+            {
+                name.removeprefix(part): array
+                for name, array in arrays.items()
+                if name.startswith(part)
+            }
+            for part in ("learner/", "best/")
+        )
+        return cls(history, learner, best)
+
+    def save(self, folder: Path, config: Config) -> None:
+        arrays = {f"learner/{name}": array for name, array in self.learner.items()}
+        arrays |= {f"best/{name}": array for name, array in self.best.items()}
+        about = {"run": config.identity(), "history": asdict(self.history)}
+        write_archive(folder / FILE_NAME, FORMAT, VERSION, about, arrays)

@@ -1,0 +1,104 @@
+"""StocOpt as a teacher: it plays, and its decisions are kept with the regret of every move."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from gymnasium.vector import AutoresetMode
+from numpy.typing import NDArray
+from torch import Tensor
+
+from conveyor_gym.agents.scenario_agents import StocOpt, certain_action
+from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.problem.view import View
+
+CONVEYORS = 128
+_MOST_BYTES = 2**29
+# The teacher strays to moves that are this much worse, so that those get tried too.
+_TEMPERATURE = 0.05
+_OPEN, _LAST = -2, -1
+
+
+class Batch(NamedTuple):
+    inputs: Tensor
+    regrets: Tensor  #: A column an action.
+    actions: Tensor
+    revealed: Tensor  #: The boxes that came into sight before the next decision.
+    goes_on: Tensor  #: Whether there was a next decision.
+    next_inputs: Tensor
+    next_regrets: Tensor
+
+
+class Lessons:
+    """A ring of decisions. Moves that need no guess are played but not kept.
+
+    `encode` turns a view into what the learner wants to be shown of it.
+    """
+
+    def __init__(self, setting: Setting, seed: int, encode: Callable[[View], NDArray[Any]]) -> None:
+        self._envs = ConveyorVectorEnv(
+            CONVEYORS, **setting.arguments(), autoreset_mode=AutoresetMode.SAME_STEP
+        )
+        self._envs.reset(seed=seed)
+        self._random, self._encode = np.random.default_rng(seed), encode
+        # A batch of scenarios costs no more than one, and short ones do behind a wide window.
+        self._teacher = StocOpt(LANES, length=max(50 - setting.window, 20))
+        example = encode(self._envs.views()[0])
+        capacity = min(_MOST_BYTES // example.nbytes, 10**6)
+        self._inputs = np.zeros((capacity, *example.shape), example.dtype)
+        self._regrets = np.zeros((capacity, setting.accessible), np.float32)
+        self._actions, self._revealed, self._next = np.zeros((3, capacity), np.int64)
+        self._latest = np.full(CONVEYORS, _LAST)
+        self.count = 0
+
+    def collect(self) -> int:
+        """Makes a move on every conveyor, and returns that number of steps."""
+        views = self._envs.views()
+        self._envs.step([self._teach(belt, view) for belt, view in enumerate(views)])
+        return len(views)
+
+    def sample(self, size: int, device: str) -> Batch | None:
+        """Random decisions whose sequel is known, or `None` while there are none."""
+        drawn = self._random.integers(max(min(self.count, len(self._next)), 1), size=size)
+        rows = drawn[self._next[drawn] != _OPEN]
+        if not (self.count and len(rows)):
+            return None
+        after = self._next[rows].clip(0)
+        fields = (
+            self._inputs[rows],
+            self._regrets[rows],
+            self._actions[rows],
+            self._revealed[rows],
+        )
+        sequel = (self._next[rows] != _LAST, self._inputs[after], self._regrets[after])
+        return Batch(*(torch.as_tensor(field, device=device) for field in (*fields, *sequel)))
+
+    def _teach(self, belt: int, view: View) -> int:
+        latest, action = self._latest[belt], certain_action(view)
+        if action is None:
+            regrets, row = self._measure(view), self.count % len(self._next)
+            action = int(np.argmin(regrets - _TEMPERATURE * self._random.gumbel(size=len(regrets))))
+            self._inputs[row], self._regrets[row] = self._encode(view), 0
+            self._regrets[row, : len(regrets)] = regrets
+            self._actions[row], self._revealed[row], self._next[row] = action, 0, _OPEN
+            if latest != _LAST:
+                self._next[latest] = row
+            self._latest[belt] = latest = row
+            self.count += 1
+        if latest != _LAST:
+            hidden = sum(view.hidden or ())
+            self._revealed[latest] += min(view.moves[action].length, hidden)
+            if view.complete or len(view.window) == view.moves[action].length:
+                self._next[latest] = self._latest[belt] = _LAST
+        return action
+
+    def _measure(self, view: View) -> Floats:
+        """The share of scenarios in which each move is not optimal."""
+        teacher, key = self._teacher, int(self._random.integers(2**63))
+        left = teacher.moves_left(view, teacher.sampler.draw(view, teacher.length, key, 0, LANES))
+        regrets: Floats = (left - left.min(axis=0)).sum(axis=1) / LANES
+        return regrets

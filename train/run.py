@@ -1,0 +1,145 @@
+"""A training run from start to end: resume, learn, validate, checkpoint, compare."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from conveyor_gym.agents.policies.agents import agent_of
+from conveyor_gym.agents.policies.models import Arrays
+from conveyor_gym.agents.policies.policy import FILE_NAME, Policy
+from conveyor_gym.compiled.clock import clock
+from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.results import Results
+from conveyor_gym.extras import require_extra
+from conveyor_gym.files.atomic import PathLike, write_text
+from conveyor_gym.files.lock import folder_lock
+from conveyor_gym.train.checkpoint import Checkpoint
+from conveyor_gym.train.config import Config
+from conveyor_gym.train.judging import (
+    draw_curve,
+    final_comparison,
+    is_worth_keeping,
+    measure_baselines,
+    validate,
+)
+from conveyor_gym.version import __version__
+
+if TYPE_CHECKING:
+    from conveyor_gym.train.learner import Learner
+
+CURVE_POINTS = 10
+SECONDS_A_CHECKPOINT = 10
+
+Progress = Callable[[str, int, int], None]
+
+
+def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -> Results:
+    """Trains in a folder, or goes on from its checkpoint. Returns the comparison with StocOpt.
+
+    The folder gets policy.npz, curve.png, comparison.json, checkpoint.npz and tensorboard/.
+    `progress` is called with the name of a stage, its work done, and its work in all.
+    """
+    require_extra("train")
+    _check_device(config.device)
+    folder = Path(out)
+    with folder_lock(folder, "training run"):
+        checkpoint = Checkpoint.load(folder, config)
+        if not checkpoint.learner and (folder / FILE_NAME).exists():
+            raise InputError(
+                f"{folder} has a {FILE_NAME} but no checkpoint. Choose another folder."
+            )
+        progress("Starting", 0, 1)
+        history = checkpoint.history
+        history.baselines = history.baselines or measure_baselines(config.setting)
+        if config.progress(history.steps, history.seconds) < 1:
+            _learn(config, folder, checkpoint, progress)
+        agent = agent_of(_publish(config, folder, checkpoint))
+        results = final_comparison(agent, config, lambda *done: progress("Comparing", *done))
+        write_text(folder / "comparison.json", json.dumps(results.to_dict()))
+    return results
+
+
+def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progress) -> None:
+    from torch.utils.tensorboard import SummaryWriter
+
+    history, learner = checkpoint.history, _start_learner(config, checkpoint)
+    spent, saved = config.progress(history.steps, history.seconds), history.seconds
+    # Steps that a killed run logged after its last checkpoint are purged.
+    board: Any = SummaryWriter(folder / "tensorboard", purge_step=history.steps + 1)
+    with board:
+        while spent < 1:
+            start = clock()
+            steps, metrics = learner.advance(spent)
+            history.steps, history.seconds = (
+                history.steps + steps,
+                history.seconds + clock() - start,
+            )
+            before, spent = spent, config.progress(history.steps, history.seconds)
+            if int(1000 * spent) > int(1000 * before):
+                progress("Training", int(100 * spent), 100)
+                for name, value in metrics.items():
+                    board.add_scalar(f"train/{name}", value, history.steps)
+
+            on_curve = int(CURVE_POINTS * spent) > int(CURVE_POINTS * before)
+            if on_curve:
+                result = _validate(config, checkpoint, learner.policy_arrays())
+                for name, value in {config.method: result, **history.baselines}.items():
+                    board.add_scalar(f"validation/{name}", value, history.steps)
+            if on_curve or history.seconds > saved + SECONDS_A_CHECKPOINT:
+                checkpoint.learner, saved = learner.state(), history.seconds
+                checkpoint.save(folder, config)
+            if on_curve:
+                _publish(config, folder, checkpoint)
+
+
+def _start_learner(config: Config, checkpoint: Checkpoint) -> "Learner":
+    import numpy as np
+    import torch
+
+    from conveyor_gym.train.afterstate_table import AfterstateTable
+    from conveyor_gym.train.ppo import PpoLearner
+    from conveyor_gym.train.regret_network import RegretNetwork
+
+    # A resumed run gets new lines, not the ones that it started with.
+    seed = derive_key("training", config.seed, checkpoint.history.steps)
+    torch.manual_seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002 (SB3 shuffles with it.)
+    learned = AfterstateTable if config.chosen_model == "table" else RegretNetwork
+    learner = PpoLearner(config, seed) if config.method == "ppo" else learned(config, seed)
+    if checkpoint.learner:
+        try:
+            learner.restore(checkpoint.learner)
+        except (RuntimeError, ValueError, IndexError) as error:
+            raise InputError(f"The checkpoint is damaged: {error}") from error
+    return learner
+
+
+def _validate(config: Config, checkpoint: Checkpoint, arrays: Arrays) -> float:
+    history = checkpoint.history
+    result = validate(agent_of(Policy(config.identity(), arrays)), config.setting)[0]
+    if is_worth_keeping(result, history):
+        checkpoint.best, history.best_steps = arrays, history.steps
+    history.curve.append((history.steps, result.mean))
+    return result.mean
+
+
+def _publish(config: Config, folder: Path, checkpoint: Checkpoint) -> Policy:
+    """Writes the best policy so far, and the curve."""
+    steps = checkpoint.history.best_steps
+    made = {"command": config.command(), "steps": steps, "package_version": __version__}
+    policy = Policy(config.identity() | made, checkpoint.best)
+    policy.save(folder / FILE_NAME)
+    draw_curve(folder / "curve.png", checkpoint.history, config.method)
+    return policy
+
+
+def _check_device(device: str) -> None:
+    import torch
+
+    try:
+        torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError, TypeError) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(f'The device "{device}" cannot be used: {reason}') from error
