@@ -5,6 +5,7 @@ from conveyor_gym.agents.online.online_opt import OnlineOpt
 from conveyor_gym.agents.online.steady_state import SteadyState
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
 from conveyor_gym.agents.registry import make_agent
+from conveyor_gym.agents.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.sb3 import as_predictor, from_sb3
 from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
@@ -20,6 +21,9 @@ __all__ = [
     "Oracle",
     "Ppo",
     "Random",
+    "Runs",
+    "Sampler",
+    "Shuffled",
     "SteadyState",
     "StocNear",
     "StocOpt",

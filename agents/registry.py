@@ -12,11 +12,14 @@ from conveyor_gym.agents.deterministic import LocOpt, Near
 from conveyor_gym.agents.online.online_opt import OnlineOpt
 from conveyor_gym.agents.online.steady_state import SteadyState
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
+from conveyor_gym.agents.samplers import Runs, Shuffled
 from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
 from conveyor_gym.agents.stochastic import Stochastic
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.evaluation.protocols import check_agent
+from conveyor_gym.logs.reader import read_line
+from conveyor_gym.problem.lines import mean_run_length
 
 AGENTS: dict[str, Callable[..., Any]] = {
     "random": Random,
@@ -49,6 +52,8 @@ def make_agent(text: str) -> Any:
     name, *parts = (part.strip() for part in text.split(","))
     options = _parse_options(name, parts)
     if name in AGENTS:
+        if "sampler" in inspect.signature(AGENTS[name]).parameters:
+            options = _with_sampler(options)
         return _construct(name, AGENTS[name], options)
     if ":" not in name:
         raise InputError(
@@ -86,6 +91,18 @@ def _parse_value(text: str) -> Any:
     return words.get(text.lower(), text)
 
 
+def _with_sampler(options: dict[str, Any]) -> dict[str, Any]:
+    """Text cannot hold a sampler, so `run_length`, `log` and `count_spread` stand for one."""
+    rest = dict(options)
+    run_length, log, spread = (rest.pop(key, None) for key in ("run_length", "log", "count_spread"))
+    if "sampler" in rest or None not in (run_length, log):
+        raise InputError("Choose the sampler with either run_length=X or log=FILE.")
+    if log is not None:
+        run_length = mean_run_length(read_line(str(log)))
+    spread = 0 if spread is None else spread
+    return rest | {"sampler": Shuffled(spread) if run_length is None else Runs(run_length, spread)}
+
+
 def _construct(name: str, build: Callable[..., Any], options: dict[str, Any]) -> Any:
     signature = inspect.signature(build)
     try:
@@ -93,7 +110,7 @@ def _construct(name: str, build: Callable[..., Any], options: dict[str, Any]) ->
     except TypeError as error:
         unknown = [key for key in options if key not in signature.parameters]
         problem = f'has no option "{unknown[0]}"' if unknown else f"cannot be built: {error}"
-        known = ", ".join(signature.parameters)
+        known = ", ".join(signature.parameters).replace("sampler", "run_length, log, count_spread")
         listing = f"Its options are: {known}." if known else "It takes none."
         raise InputError(f"{name} {problem}. {listing}") from None
     try:

@@ -1,5 +1,8 @@
 """Samplers draw scenarios: guesses at the next hidden boxes."""
 
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +11,9 @@ from conveyor_gym.compiled.arrays import Bytes, Counts
 from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.random import below, draw
 from conveyor_gym.compiled.simd import LANES, load, splat, store, where
+from conveyor_gym.problem.limits import MAX_BOXES, check_number
+from conveyor_gym.problem.lines import check_run_length, draw_runs, mean_run_length, stay_chance
+from conveyor_gym.problem.setting import Setting
 from conveyor_gym.problem.view import View
 
 # Stands in for an endless supply of each color when the counts are unknown.
@@ -27,21 +33,76 @@ class Shuffled:
     """The paper's sampler: every order of the hidden boxes is as likely as any other.
 
     Without counts, the colors in the window are equally likely.
+
+    Args:
+        count_spread: The standard deviation, in boxes, of the error in an estimated count. A low
+            estimate is then raised to the true count's mean, given that it is not negative.
     """
 
+    def __init__(self, count_spread: float = 0) -> None:
+        self.count_spread = check_number("count_spread", count_spread, 0, MAX_BOXES)
+
     def draw(self, view: View, length: int, key: int, first: int, count: int) -> Bytes:
-        counts = supply(view)
+        counts = self._supply(view)
         scenarios = np.empty((count, min(length, sum(counts))), np.uint8)
-        scratch = np.empty((len(counts) + 1, LANES), np.int32)
-        _draw_shuffled(np.array(counts, np.int32), key, first, scratch, scenarios)
+        self._fill(view, counts, key, first, scenarios)
         return scenarios
 
+    def _fill(self, view: View, counts: list[int], key: int, first: int, scenarios: Bytes) -> None:
+        scratch = np.empty((len(counts) + 1, LANES), np.int32)
+        _draw_shuffled(np.array(counts, np.int32), key, first, scratch, scenarios)
 
-def supply(view: View) -> tuple[int, ...]:
-    """The boxes of each color that scenarios are drawn from."""
-    if view.hidden is not None:
-        return view.hidden
-    return tuple(_PLENTY * (color in view.window) for color in range(1, max(view.window) + 1))
+    def _supply(self, view: View) -> list[int]:
+        """The boxes of each color that scenarios are drawn from."""
+        if view.hidden is None:
+            return [_PLENTY * (color in view.window) for color in range(1, max(view.window) + 1)]
+        counts, spread = list(view.hidden), self.count_spread
+        if spread and any(counts) and not view.exact:
+            error = NormalDist(0, spread)
+            counts = [round(n + spread**2 * error.pdf(n) / error.cdf(n)) for n in counts]
+        scale = math.ceil(sum(counts) / MAX_BOXES)
+        return [count // scale for count in counts] if scale > 1 else counts
+
+
+class Runs(Shuffled):
+    """Boxes come in production runs, and the window's last run may go on.
+
+    Args:
+        run_length: The mean length of a run, as in the environment.
+        count_spread: As in `Shuffled`.
+    """
+
+    def __init__(self, run_length: float, count_spread: float = 0) -> None:
+        super().__init__(count_spread)
+        self.run_length = check_run_length(run_length)
+
+    @classmethod
+    def fit(cls, line: Sequence[object]) -> "Runs":
+        """The sampler for lines like a recorded one, as `read_line` returns it."""
+        return cls(mean_run_length(line))
+
+    def _fill(self, view: View, counts: list[int], key: int, first: int, scenarios: Bytes) -> None:
+        # The window's own boxes steady the colors' shares where few boxes are hidden.
+        totals = [count + view.window.count(color) for color, count in enumerate(counts, start=1)]
+        supply = np.array([counts, counts], np.int32)
+        stay = stay_chance(totals, self.run_length)
+        _draw_runs(supply, view.window[-1], stay, key, first, scenarios)
+
+
+def matching_sampler(setting: Setting) -> Sampler:
+    """The sampler that knows how a setting's lines and count errors come about."""
+    spread = setting.count_error * setting.boxes / len(setting.counts)
+    return Shuffled(spread) if setting.run_length == 1 else Runs(setting.run_length, spread)
+
+
+@kernel
+def _draw_runs(
+    supply: Counts, last: int, stay: int, key: int, first: int, scenarios: Bytes
+) -> None:
+    for index in range(len(scenarios)):
+        for color in range(supply.shape[1]):
+            supply[1, color] = supply[0, color]
+        draw_runs(supply[1], last, stay, draw(key, first + index), scenarios[index])
 
 
 @kernel

@@ -90,7 +90,12 @@ class _Predictor:
                 *(np.atleast_2d(observation[key]) for key in ("window", "hidden")), strict=True
             )
             return [
-                View.from_observation({"window": w, "hidden": h}, accessible=accessible, fork=fork)
+                View.from_observation(
+                    {"window": w, "hidden": h},
+                    accessible=accessible,
+                    fork=fork,
+                    exact=not self._setting.count_error,
+                )
                 for w, h in rows
             ]
         if hasattr(env, "env_method"):

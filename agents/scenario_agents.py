@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conveyor_gym.agents.near_rule import near_action, near_moves_left
-from conveyor_gym.agents.samplers import Sampler, Shuffled
+from conveyor_gym.agents.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.seeded import Seeded
 from conveyor_gym.agents.threads import MAX_THREADS, run_on_threads
 from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
@@ -133,7 +133,7 @@ class ScenarioAgent(Seeded, ABC):
 
     def _draw(self, view: View, key: int, first: int, count: int) -> Bytes:
         scenarios = self.sampler.draw(view, self.length, key, first, count)
-        if type(self.sampler) is Shuffled:
+        if type(self.sampler) in (Shuffled, Runs):
             return scenarios
         scenarios = np.asarray(scenarios)
         if scenarios.ndim != 2 or len(scenarios) != count:

@@ -1,5 +1,8 @@
 """Scenarios, against the paper's method done literally."""
 
+import json
+import subprocess
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +12,8 @@ from benchmarks.timing import Job, Row, compare
 from conveyor_gym import View, make_line
 from conveyor_gym.agents import StocNear, StocOpt
 from tests.reference import near_moves_left, plain_moves_left
+
+STREAM = [sys.executable, "-m", "conveyor_gym", "advise", "--stream"]
 
 
 def views(accessible: int, visible: int) -> list[View]:
@@ -28,6 +33,16 @@ def literal(moves_left: Any, cases: list[View]) -> Job:
     )
 
 
+def requests(stream: Any, cases: list[View]) -> Job:
+    def ask() -> None:
+        for view in cases:
+            request = {"window": view.window, "hidden": dict(enumerate(view.hidden or (), start=1))}
+            print(json.dumps(request), file=stream.stdin, flush=True)
+            assert "move" in json.loads(stream.stdout.readline())
+
+    return Job(ask, len(cases))
+
+
 def rows() -> Iterator[Row]:
     for accessible, visible in (10, 0), (10, 20), (30, 20), (50, 20):
         cases = views(accessible, visible)
@@ -36,5 +51,15 @@ def rows() -> Iterator[Row]:
     cases = views(10, 20)
     two, one = scoring(StocOpt(threads=2), cases), scoring(StocOpt(), cases)
     yield compare("StocOpt on two threads, against one", two, one)
+    with subprocess.Popen(
+        STREAM, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as stream:
+        direct = Job(lambda: [StocOpt().scores(view) for view in cases], len(cases))
+        yield compare(
+            "a request to `advise --stream`, against its scores",
+            requests(stream, cases),
+            direct,
+            True,
+        )
     ours, python = scoring(StocNear(), cases), literal(near_moves_left, cases)
     yield compare("a StocNear scenario, against plain Python", ours, python)

@@ -8,6 +8,7 @@ from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.evaluation.protocols import Agent, AgentFactory, Planner
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
+from conveyor_gym.logs.reader import read_line
 from conveyor_gym.problem.lines import make_line
 from conveyor_gym.problem.rules import Move
 from conveyor_gym.problem.view import View
@@ -32,6 +33,7 @@ __all__ = [
     "make_line",
     "optimal_actions",
     "optimum",
+    "read_line",
     "solve",
 ]
 

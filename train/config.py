@@ -1,6 +1,7 @@
 """The settings of a training run."""
 
 import shlex
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,10 +10,12 @@ from typing import Any
 from conveyor_gym.agents.online.windows import count_windows, is_countless
 from conveyor_gym.errors import InputError
 from conveyor_gym.problem.limits import check_choice, check_integer, check_positive, check_seed
+from conveyor_gym.problem.lines import mean_run_length
 from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE, Setting
 
 DEFAULT_MINUTES = 5.0
 _MOST_AFTERSTATES = 150_000
+_MOST_FITTED_BOXES = 1000
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,7 @@ class Config:
 
     Attributes:
         method: "ppo" or "learned".
-        accessible, visible, fork, counts: The conveyor, as in `gym.make`.
+        accessible, visible, fork, counts, run_length, count_error: The conveyor, as in `gym.make`.
         seed: The seed of the training lines and of the learner.
         minutes: The time to train for. Five, if `steps` is not given either.
         steps: The environment steps to train for. Unlike `minutes`, this is reproducible.
@@ -36,6 +39,8 @@ class Config:
     visible: int = VISIBLE
     fork: int = FORK
     counts: Sequence[int] = COUNTS
+    run_length: float = 1
+    count_error: float = 0
     seed: int = 0
     minutes: float | None = None
     steps: int | None = None
@@ -69,7 +74,15 @@ class Config:
 
     @cached_property
     def setting(self) -> Setting:
-        return Setting.of(self.accessible, self.visible, self.fork, self.counts)
+        return Setting.of(
+            self.accessible,
+            self.visible,
+            self.fork,
+            self.counts,
+            None,
+            self.run_length,
+            self.count_error,
+        )
 
     @property
     def chosen_model(self) -> str:
@@ -122,3 +135,10 @@ class Config:
         return not is_countless(window, colors) and (
             sum(ways[0] for ways in count_windows(window - 1, colors)) <= _MOST_AFTERSTATES
         )
+
+
+def fit_arrivals(line: Sequence[int]) -> dict[str, Any]:
+    """The counts and run length of lines like a recorded one. A long one is scaled down."""
+    scale = min(_MOST_FITTED_BOXES / len(line), 1)
+    counts = [max(round(scale * count), 1) for _, count in sorted(Counter(line).items())]
+    return {"counts": counts, "run_length": round(mean_run_length(line), 2)}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from conveyor_gym.agents.deterministic import Near
+from conveyor_gym.agents.samplers import matching_sampler
 from conveyor_gym.agents.scenario_agents import StocOpt
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.evaluation.results import Results
@@ -36,15 +37,23 @@ def is_worth_keeping(result: Estimate, history: History) -> bool:
 
 def measure_baselines(setting: Setting) -> dict[str, float]:
     near, solved = validate(Near(), setting)
-    baselines = {"near": near.mean, "stoc-opt": validate(StocOpt(), setting, share=0.1)[0].mean}
+    baselines = {
+        "near": near.mean,
+        "stoc-opt": validate(_opponent(setting), setting, share=0.1)[0].mean,
+    }
     return baselines | ({"optimum": 0.0} if solved else {})
 
 
 def final_comparison(agent: Any, config: Config, progress: Callable[[int, int], None]) -> Results:
-    agents = {config.method: agent, "near": Near(), "stoc-opt": StocOpt()}
+    agents = {config.method: agent, "near": Near(), "stoc-opt": _opponent(config.setting)}
     return evaluate(
         agents, config.episodes, TEST_SEED, **config.setting.arguments(), progress=progress
     )
+
+
+def _opponent(setting: Setting) -> StocOpt:
+    """StocOpt with its defaults, told as much about the lines as the learner could find out."""
+    return StocOpt(sampler=matching_sampler(setting))
 
 
 def draw_curve(path: Path, history: History, method: str) -> None:

@@ -9,7 +9,8 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from torch import Tensor
 
-from conveyor_gym.agents.scenario_agents import StocOpt, certain_action
+from conveyor_gym.agents.samplers import matching_sampler
+from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.envs.vector import ConveyorVectorEnv
@@ -46,7 +47,10 @@ class Lessons:
         self._envs.reset(seed=seed)
         self._random, self._encode = np.random.default_rng(seed), encode
         # A batch of scenarios costs no more than one, and short ones do behind a wide window.
-        self._teacher = StocOpt(LANES, length=max(50 - setting.window, 20))
+        self._teacher = StocOpt(
+            LANES, length=max(50 - setting.window, 20), sampler=matching_sampler(setting)
+        )
+        self._window = setting.window
         example = encode(self._envs.views()[0])
         capacity = min(_MOST_BYTES // example.nbytes, 10**6)
         self._inputs = np.zeros((capacity, *example.shape), example.dtype)
@@ -79,6 +83,8 @@ class Lessons:
 
     def _teach(self, belt: int, view: View) -> int:
         latest, action = self._latest[belt], certain_action(view)
+        if action is None and len(view.window) < self._window:
+            action = int(exact_scores(view).argmin())
         if action is None:
             regrets, row = self._measure(view), self.count % len(self._next)
             action = int(np.argmin(regrets - _TEMPERATURE * self._random.gumbel(size=len(regrets))))

@@ -17,6 +17,7 @@ class OnlineOpt:
     """Minimizes the expected moves, given that every order of the hidden boxes is as likely.
 
     The first view builds a table that serves the rest of the episode, and later episodes.
+    Estimated counts are taken at their word, and its play is then no longer the best.
 
     Args:
         memory_limit: The bytes that the table may take. A larger one is refused before it starts.
@@ -34,9 +35,9 @@ class OnlineOpt:
 
     def scores(self, view: View) -> Floats:
         """The expected moves left after each action, under the best play from then on."""
-        if not view.exact or view.hidden is None:
-            raise InputError("online-opt needs exact hidden counts, and this view has none.")
-        if view.complete or not view.moves:
+        if view.hidden is None:
+            raise InputError("online-opt needs hidden counts, and this view has none.")
+        if not any(view.hidden) or not view.moves:
             return exact_scores(view)
         hidden = {color: count for color, count in enumerate(view.hidden, start=1) if count}
         colors = len({*view.window, *hidden})

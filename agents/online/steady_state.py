@@ -46,7 +46,7 @@ class SteadyState:
 
     def scores(self, view: View) -> Floats:
         """The expected moves left after each action, up to a constant."""
-        if view.complete or not view.moves:
+        if (view.hidden and not any(view.hidden)) or not view.moves:
             return exact_scores(view)
         colors = {*view.window, *(c for c, count in enumerate(view.hidden or (), start=1) if count)}
         sizes = len(colors), len(view.window), view.accessible, view.fork

@@ -7,22 +7,32 @@ from typing import Annotated
 
 import typer
 
-from conveyor_gym.cli import options
+from conveyor_gym.cli import options, recorded
 from conveyor_gym.cli.output import progress_bar, show, show_json
 from conveyor_gym.evaluation.compare import evaluate
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE
+from conveyor_gym.problem.limits import MEMORY_LIMIT
+from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
+from conveyor_gym.solver.line_table import table_bytes
 
-DEFAULT_AGENTS = ["random", "greedy", "near", "loc-opt", "stoc-near", "stoc-opt", "oracle"]
+DEFAULT_AGENTS = ["random", "greedy", "near", "loc-opt", "stoc-near", "stoc-opt"]
 
 
 def command(
     agents: options.Agents = None,
-    episodes: Annotated[int, options.whole("Lines to play.")] = 10,
+    episodes: Annotated[
+        int | None, options.whole("Lines to play.  [default: 10, or 1 with --line]")
+    ] = None,
     seed: options.Seed = 0,
     accessible: options.Accessible = ACCESSIBLE,
     visible: options.Visible = VISIBLE,
     fork: options.Fork = FORK,
     counts: options.Counts = None,
+    line: recorded.Line = None,
+    column: recorded.Column = None,
+    sheet: recorded.Sheet = None,
+    encoding: recorded.Encoding = None,
+    run_length: options.RunLength = None,
+    count_error: options.CountError = None,
     reference: Annotated[
         str | None,
         typer.Option(help="The agent to compare with.  [default: stoc-opt, or else the first]"),
@@ -39,15 +49,16 @@ def command(
     Example:
       conveyor-gym evaluate --agent near --agent stoc-opt --episodes 20 --workers 2
     """
+    source = recorded.line_source(counts, line, column, sheet, encoding, outputs=[trace])
+    setting = Setting.of(
+        accessible, visible, fork, **source, **options.untidiness(run_length, count_error)
+    )
     with progress_bar("Playing") as progress, redirect_stdout(sys.stderr):  # Agents may print.
         results = evaluate(
-            options.agent_factories(agents or DEFAULT_AGENTS),
-            episodes,
+            options.agent_factories(agents or _baselines(setting)),
+            (1 if line else 10) if episodes is None else episodes,
             seed,
-            accessible=accessible,
-            visible=visible,
-            fork=fork,
-            counts=options.integers("--counts", counts),
+            **setting.arguments(),
             reference=reference,
             workers=workers,
             trace=trace,
@@ -57,3 +68,8 @@ def command(
         show_json(results.to_dict())
     else:
         show(results)
+
+
+def _baselines(setting: Setting) -> list[str]:
+    solvable = table_bytes(setting.boxes, setting.accessible) <= MEMORY_LIMIT
+    return DEFAULT_AGENTS + ["oracle"] * solvable

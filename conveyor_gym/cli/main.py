@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from conveyor_gym.cli import evaluate, study, train
+from conveyor_gym.cli import advise, evaluate, solve, study, train
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
@@ -15,6 +15,8 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 app.command("evaluate")(evaluate.command)
 app.command("study")(study.command)
 app.command("train")(train.command)
+app.command("solve")(solve.command)
+app.command("advise")(advise.command)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,5 +1,6 @@
 """Results go to standard output. Notes and progress go to standard error."""
 
+import io
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -14,11 +15,22 @@ from conveyor_gym.files.text import printable
 
 
 def show(renderable: Any) -> None:
-    if hasattr(sys.stdout, "reconfigure"):  # A legacy code page must not turn a name into a crash.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _allow_any_name()
     # Nothing should be folded for a file or a pipe, which has no width.
     width = None if sys.stdout.isatty() else 200
     Console(width=width, markup=False, emoji=False, highlight=False).print(renderable)
+
+
+def write_out(text: str) -> None:
+    _allow_any_name()
+    sys.stdout.write(text)
+
+
+def _allow_any_name() -> None:
+    """A pipe gets UTF-8. A terminal with a legacy code page gets escapes, not a crash."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def show_json(value: Any) -> None:

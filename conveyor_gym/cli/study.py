@@ -10,12 +10,12 @@ import typer
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.scenario_agents import ScenarioAgent
 from conveyor_gym.agents.stochastic import Stochastic
-from conveyor_gym.cli import options
+from conveyor_gym.cli import options, recorded
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.table import duration
 from conveyor_gym.problem.limits import check_choice, check_integer, check_positive
-from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE
+from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
 from conveyor_gym.study import paper
 from conveyor_gym.study.estimate import estimate_seconds
 from conveyor_gym.study.folder import SETTINGS, check_same_study, read_plan, read_runs
@@ -40,7 +40,15 @@ def command(
     visible: Annotated[str | None, _list_option("Values of V.  [default: 20]")] = None,
     fork: Annotated[str | None, _list_option("Values of F.  [default: 3]")] = None,
     counts: options.Counts = None,
-    episodes: Annotated[int | None, options.whole("Lines in each cell.  [default: 20]")] = None,
+    line: recorded.Line = None,
+    column: recorded.Column = None,
+    sheet: recorded.Sheet = None,
+    encoding: recorded.Encoding = None,
+    run_length: options.RunLength = None,
+    count_error: options.CountError = None,
+    episodes: Annotated[
+        int | None, options.whole("Lines in each cell.  [default: 20, or 1 with --line]")
+    ] = None,
     seed: Annotated[int | None, options.whole("The seed of the lines.  [default: 0]")] = None,
     seconds: Annotated[
         str | None, _list_option("Time limits a decision, in place of the preset's budgets.")
@@ -67,8 +75,14 @@ def command(
     check_integer("workers", workers, 1)
     if dry_run and report_only:
         raise InputError("Give either --dry-run or --report-only, but not both.")
-    given = preset, agents or None, accessible, visible, fork, counts, episodes, seed, seconds
-    if all(value is None for value in given) and (report_only or (out / SETTINGS).exists()):
+    given = preset, agents or None, accessible, visible, fork, episodes, seed, seconds
+    source = recorded.line_source(counts, line, column, sheet, encoding)
+    source |= options.untidiness(run_length, count_error)
+    if (
+        not source
+        and all(value is None for value in given)
+        and (report_only or (out / SETTINGS).exists())
+    ):
         plan = read_plan(out)
     else:
         grid = [ACCESSIBLE], [VISIBLE], [FORK]
@@ -79,9 +93,11 @@ def command(
             accessible=options.integers("--accessible", accessible) or grid[0],
             visible=options.integers("--visible", visible) or grid[1],
             fork=options.integers("--fork", fork) or grid[2],
-            lines={"counts": options.integers("--counts", counts) or list(COUNTS)},
+            lines=Setting.of(**source).line_arguments(),
             seed=seed or 0,
-            entries=_entries(agents, preset is not None, seconds, episodes),
+            entries=_entries(
+                agents, preset is not None, seconds, 1 if line and episodes is None else episodes
+            ),
         )
         check_same_study(out, plan)
 

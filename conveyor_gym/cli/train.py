@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from conveyor_gym.cli import options
+from conveyor_gym.cli import options, recorded
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
 from conveyor_gym.extras import require_extra
-from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE
+from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE
 from conveyor_gym.train import Config, train
+from conveyor_gym.train.config import fit_arrivals
 
 
 def command(
@@ -21,6 +22,12 @@ def command(
     visible: options.Visible = VISIBLE,
     fork: options.Fork = FORK,
     counts: options.Counts = None,
+    line: recorded.Line = None,
+    column: recorded.Column = None,
+    sheet: recorded.Sheet = None,
+    encoding: recorded.Encoding = None,
+    run_length: options.RunLength = None,
+    count_error: options.CountError = None,
     seed: Annotated[int, options.whole("The seed of the training lines and the learner.")] = 0,
     minutes: Annotated[float | None, options.number("Time to learn for.  [default: 5]")] = None,
     steps: Annotated[int | None, options.whole("Environment steps, in place of --minutes.")] = None,
@@ -41,12 +48,20 @@ def command(
       conveyor-gym train learned --visible 0 --out runs/blind
       conveyor-gym evaluate --visible 0 --agent runs/blind --agent stoc-opt
     """
+    folder = out or Path("runs", method)
+    source = recorded.line_source(
+        counts, line, column, sheet, encoding, [folder / "comparison.json"]
+    )
+    if line is not None:
+        source = fit_arrivals(source["line"])
+        fitted = ",".join(map(str, source["counts"])), source["run_length"]
+        note("Training on lines like it: --counts {} --run-length {}".format(*fitted))
     config = Config(
         method,
         accessible=accessible,
         visible=visible,
         fork=fork,
-        counts=options.integers("--counts", counts) or COUNTS,
+        **(source | options.untidiness(run_length, count_error)),
         seed=seed,
         minutes=minutes,
         steps=steps,
@@ -59,7 +74,6 @@ def command(
     import torch
 
     torch.set_num_threads(1)  # These models are too small to gain from more.
-    folder = out or Path("runs", method)
     with progress_bar("Starting") as bar:
         results = train(config, folder, lambda stage, done, total: bar(done, total, stage))
     note(f"The policy, its learning curve and the TensorBoard log are in {folder}.")

@@ -36,6 +36,15 @@ def below(key: int, index: int, bound: int) -> int:
     return ((draw(key, index) >> 20) * bound) >> 43
 
 
+@inline
+def normal(key: int) -> float:
+    """Nearly standard normal: a sum of twelve uniform draws, which is the same on every machine."""
+    total = 0
+    for index in range(12):
+        total += below(key, index, 2**20)
+    return total / 2**20 - 6
+
+
 @kernel
 def shuffle(boxes: Bytes, key: int) -> None:
     """Fisher and Yates's shuffle, in place."""

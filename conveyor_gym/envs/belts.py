@@ -6,9 +6,9 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.compiled.random import draw, shuffle
+from conveyor_gym.compiled.random import draw, normal, shuffle
 from conveyor_gym.compiled.simd import LANES, bits, count_bits, lane_numbers, load, store
-from conveyor_gym.problem.lines import sorted_line
+from conveyor_gym.problem.lines import draw_runs, sorted_line, stay_chance
 from conveyor_gym.problem.rules import block_move, find_blocks, take
 from conveyor_gym.problem.setting import Setting
 
@@ -26,6 +26,7 @@ class Belts(NamedTuple):
 
     lines: Bytes  #: Zeros follow the last box, for a whole window and a vector.
     hidden: Counts
+    errors: Counts  #: What is added to the hidden counts that are shown.
     starts: Integers  #: The edges of the blocks.
     state: Integers
     template: Bytes  #: The boxes of a new line.
@@ -33,6 +34,8 @@ class Belts(NamedTuple):
     accessible: int
     window: int
     fork: int
+    stay: int  #: The chance that a production run goes on.
+    count_error: float
 
 
 def new_belts(setting: Setting, count: int) -> Belts:
@@ -40,6 +43,7 @@ def new_belts(setting: Setting, count: int) -> Belts:
     return Belts(
         lines=np.zeros((count, setting.boxes + setting.window + LANES), np.uint8),
         hidden=np.zeros((count, len(setting.counts)), np.int32),
+        errors=np.zeros((count, len(setting.counts)), np.int32),
         starts=np.zeros((count, setting.accessible + 1), np.int64),
         state=np.zeros((count, KEY + 1), np.int64),
         template=sorted_line(setting.counts) if shuffled else np.array(setting.line, np.uint8),
@@ -47,7 +51,26 @@ def new_belts(setting: Setting, count: int) -> Belts:
         accessible=setting.accessible,
         window=setting.window,
         fork=setting.fork,
+        stay=stay_chance(setting.counts, setting.run_length),
+        count_error=setting.count_error,
     )
+
+
+def as_shown(belts: Belts) -> Belts:
+    """The belts with the hidden counts that agents get. A window with room shows that none are."""
+    if not belts.count_error:
+        return belts
+    may_hide = belts.state[:, END] - belts.state[:, HEAD] >= belts.window
+    estimates = (belts.hidden + belts.errors).clip(0, len(belts.template))
+    return belts._replace(hidden=estimates * may_hide[:, None])
+
+
+@inline
+def _count_colors(line: Bytes, start: int, end: int, counts: Counts) -> None:
+    for color in range(len(counts)):
+        counts[color] = 0
+        for first in range(start, end, LANES):
+            counts[color] += count_bits(bits(load(line, first) == color + 1))
 
 
 @inline
@@ -56,13 +79,18 @@ def _start(belts: Belts, belt: int, boxes: Bytes, shuffled: bool) -> None:
     for position in range(len(boxes)):
         line[position] = boxes[position]
     line[len(boxes) :] = 0
-    if shuffled:
-        shuffle(line[: len(boxes)], state[KEY])
-        state[KEY] = draw(state[KEY], 0)
-    for color in range(len(hidden)):
-        hidden[color] = 0
-        for first in range(belts.window, len(boxes), LANES):
-            hidden[color] += count_bits(bits(load(line, first) == color + 1))
+    key = state[KEY]
+    state[KEY] = draw(key, 0)
+    if belts.count_error or belts.stay:
+        _count_colors(line, 0, len(boxes), hidden)
+        for color in range(len(hidden)):
+            error = belts.count_error * hidden[color] * normal(draw(key, -2 - color))
+            belts.errors[belt, color] = round(error)
+    if shuffled and belts.stay:
+        draw_runs(hidden, 0, belts.stay, key, line[: len(boxes)])
+    elif shuffled:
+        shuffle(line[: len(boxes)], key)
+    _count_colors(line, belts.window, len(boxes), hidden)
     state[:KEY] = 0
     state[END] = len(boxes)
     state[BLOCKS] = find_blocks(line, 0, min(belts.accessible, len(boxes)), belts.starts[belt])

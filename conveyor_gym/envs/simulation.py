@@ -16,6 +16,7 @@ from conveyor_gym.envs.belts import (
     LENGTH,
     POSITION,
     STEPS,
+    as_shown,
     mask_all,
     new_belts,
     start_lines,
@@ -26,6 +27,7 @@ from conveyor_gym.envs.observations import observation_space, observe_belts
 from conveyor_gym.errors import InputError
 from conveyor_gym.pictures.scene import Scene
 from conveyor_gym.problem.limits import check_choice, check_colors, check_seed
+from conveyor_gym.problem.lines import draw_runs
 from conveyor_gym.problem.rules import Move
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.problem.view import View, trusted_view
@@ -54,7 +56,7 @@ class Simulation:
         self.belts = new_belts(setting, count)
         self.started = np.zeros(count, np.bool_)
         #: Whether `step_one` does all that a step needs.
-        self.plain = observation == "dict" and not needed
+        self.plain = observation == "dict" and not (needed or setting.count_error)
 
     def given_line(self, options: Mapping[str, Any] | None) -> Bytes | None:
         """The checked line in a reset's options. Other keys belong to other libraries."""
@@ -97,7 +99,7 @@ class Simulation:
         return None
 
     def observe(self) -> Any:
-        return observe_belts(self.belts, self._observation, exact=True)
+        return observe_belts(as_shown(self.belts), self._observation, not self.setting.count_error)
 
     def masks(self) -> Masks:
         return mask_all(self.belts)
@@ -115,20 +117,30 @@ class Simulation:
             "regret": self._hindsight.regret.copy(),
         }
 
-    def view(self, belt: int) -> View:
+    def views(self) -> list[View]:
         setting = self.setting
-        window, hidden = self._boxes(belt)[: setting.window], self.belts.hidden[belt]
-        return trusted_view(window, hidden, setting.accessible, setting.fork, True, setting.visible)
+        sizes = setting.accessible, setting.fork, not setting.count_error, setting.visible
+        return [
+            trusted_view(self._boxes(belt)[: setting.window], hidden, *sizes)
+            for belt, hidden in enumerate(as_shown(self.belts).hidden)
+        ]
 
-    def scene(self, belt: int) -> Scene:
-        steps, position, length = self.belts.state[belt, [STEPS, POSITION, LENGTH]].tolist()
-        return Scene(self.view(belt), steps, Move(position, length) if length else None)
+    def scenes(self) -> list[Scene]:
+        states = self.belts.state[:, [STEPS, POSITION, LENGTH]].tolist()
+        return [
+            Scene(view, steps, Move(position, length) if length else None)
+            for view, (steps, position, length) in zip(self.views(), states, strict=True)
+        ]
 
     def resample_hidden(self, belt: int, seed: int) -> None:
         key = derive_key("resample", check_seed(seed))
         hidden = self._boxes(belt)[self.setting.window :]
-        hidden.sort()  # The new order must owe nothing to the true one.
-        shuffle(hidden, key)
+        if self.belts.stay and len(hidden):
+            last = int(self._boxes(belt)[self.setting.window - 1])
+            draw_runs(self.belts.hidden[belt].copy(), last, self.belts.stay, key, hidden)
+        else:
+            hidden.sort()  # The new order must owe nothing to the true one.
+            shuffle(hidden, key)
         if self._hindsight:
             chosen = np.arange(len(self.started)) == belt
             self._hindsight.update(self.belts, chosen, stepped=False)

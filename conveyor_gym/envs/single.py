@@ -51,6 +51,9 @@ class ConveyorEnv(gym.Env[Any, Any]):
         counts: The boxes of each color in a shuffled line. Five times 80 by default.
         line: One fixed line of colors from 1, in place of `counts`. For a single episode, use
             `reset(options={"line": ...})`.
+        run_length: The mean length of a production run of one color. By default, a shuffle.
+        count_error: The standard deviation of the error in each color's total, as a share of it.
+            The hidden counts that are shown are then estimates.
         observation: "dict", or the flat "features" or "solver-features", made for learners.
         reward: "moves", or "regret": 0 for a move that is optimal in hindsight, and else -1.
         oracle: Adds `optimum`, `optimal_actions` and `regret` to the info. They use hidden boxes.
@@ -69,6 +72,8 @@ class ConveyorEnv(gym.Env[Any, Any]):
         fork: int = FORK,
         counts: Iterable[int] | None = None,
         line: Iterable[int] | None = None,
+        run_length: float = 1,
+        count_error: float = 0,
         observation: str = "dict",
         reward: str = "moves",
         oracle: bool = False,
@@ -77,7 +82,7 @@ class ConveyorEnv(gym.Env[Any, Any]):
     ) -> None:
         if counts is None and line is None:
             counts = self.default_counts
-        self.setting = Setting.of(accessible, visible, fork, counts, line)
+        self.setting = Setting.of(accessible, visible, fork, counts, line, run_length, count_error)
         self._simulation = Simulation(self.setting, 1, observation, reward, oracle, memory_limit)
         self._viewer = Viewer(render_mode)
         self.render_mode = render_mode
@@ -127,8 +132,8 @@ class ConveyorEnv(gym.Env[Any, Any]):
             if (regrets := simulation.follow_step(_NO_RESTART)) is not None:
                 reward = regrets.item()
             info |= pick(simulation.oracle_infos(), 0)
-            if self.observation_kind != "dict":
-                observation = simulation.observe()[0]
+            if self.observation_kind != "dict" or self.setting.count_error:
+                observation = pick(simulation.observe(), 0)
             if self.render_mode == "human":
                 self.render()
         return observation, reward, outcome & TERMINATED != 0, outcome & TRUNCATED != 0, info
@@ -140,7 +145,7 @@ class ConveyorEnv(gym.Env[Any, Any]):
 
     def view(self) -> View:
         """All that an honest agent may know."""
-        return self._simulation.view(0)
+        return self._simulation.views()[0]
 
     def resample_hidden(self, seed: int | None = None) -> None:
         """Draws the order of the hidden boxes afresh.
@@ -152,7 +157,7 @@ class ConveyorEnv(gym.Env[Any, Any]):
         self._simulation.resample_hidden(0, seed)
 
     def render(self) -> Any:
-        return self._viewer.render(self._simulation.scene(0))
+        return self._viewer.render(self._simulation.scenes()[0])
 
     def close(self) -> None:
         self._viewer.close()

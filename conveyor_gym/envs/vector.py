@@ -49,6 +49,8 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
         fork: int = FORK,
         counts: Iterable[int] | None = None,
         line: Iterable[int] | None = None,
+        run_length: float = 1,
+        count_error: float = 0,
         observation: str = "dict",
         reward: str = "moves",
         oracle: bool = False,
@@ -64,7 +66,7 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
         if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit.
             check_integer("max_episode_steps", max_episode_steps, 1)
         self.num_envs = check_integer("num_envs", num_envs, 1)
-        self.setting = Setting.of(accessible, visible, fork, counts, line)
+        self.setting = Setting.of(accessible, visible, fork, counts, line, run_length, count_error)
         self._simulation = Simulation(
             self.setting, self.num_envs, observation, reward, oracle, memory_limit
         )
@@ -134,13 +136,12 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
 
     def views(self) -> list[View]:
         """All that an honest agent may know of each conveyor."""
-        return [self._simulation.view(belt) for belt in range(self.num_envs)]
+        return self._simulation.views()
 
     def render(self) -> Any:
         if self.render_mode in (None, "human"):
-            return self._viewer.render(self._simulation.scene(0))
-        scenes = map(self._simulation.scene, range(self.num_envs))
-        return tuple(map(self._viewer.render, scenes))
+            return self._viewer.render(self._simulation.scenes()[0])
+        return tuple(map(self._viewer.render, self._simulation.scenes()))
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_viewer"):

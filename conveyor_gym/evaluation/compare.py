@@ -28,6 +28,8 @@ def evaluate(
     fork: int = FORK,
     counts: Iterable[int] | None = None,
     line: Iterable[int] | None = None,
+    run_length: float = 1,
+    count_error: float = 0,
     reference: str | None = None,
     workers: int = 1,
     trace: PathLike | None = None,
@@ -42,7 +44,7 @@ def evaluate(
         agents: Agents by name: objects, functions of the view, classes or `AgentFactory`s.
         episodes: How many lines to play.
         seed: The seed of the lines, and of each episode's `reset(seed)`.
-        accessible, visible, fork, counts, line: The conveyor, as in `gym.make`.
+        accessible, visible, fork, counts, line, run_length, count_error: As in `gym.make`.
         reference: The agent to compare the others with. By default "stoc-opt", or else the first.
         workers: How many processes play.
         trace: A CSV file to write, with a row a move: the view, the action, scores and regret.
@@ -51,7 +53,7 @@ def evaluate(
     Raises:
         AgentError: An agent raised an error, or returned a masked action.
     """
-    setting = Setting.of(accessible, visible, fork, counts, line)
+    setting = Setting.of(accessible, visible, fork, counts, line, run_length, count_error)
     episodes, seed = check_integer("episodes", episodes, 1), check_seed(seed)
     workers = check_integer("workers", workers, 1)
     if not (isinstance(agents, Mapping) and agents and all(isinstance(n, str) for n in agents)):
@@ -84,7 +86,7 @@ def evaluate(
         seconds={name: np.array([each.seconds for each in outcomes[name]]) for name in agents},
         reference=reference,
         online_oracle=oracles.get("exact", oracles.get("estimate")),
-        online_oracle_is_exact="exact" in oracles,
+        online_oracle_is_exact="exact" in oracles and setting.line_arguments().keys() == {"counts"},
     )
 
 

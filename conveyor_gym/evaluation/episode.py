@@ -83,7 +83,7 @@ class Player:
 def start_episode(env: ConveyorEnv, setting: Setting, seed: int, episode: int) -> list[int]:
     """Puts an episode's line on the conveyor, and returns it."""
     line: list[int] = setting.evaluation_line(seed, episode).tolist()
-    env.reset(seed=0, options={"line": line})
+    env.reset(seed=derive_key("count errors", seed, episode), options={"line": line})
     return line
 
 

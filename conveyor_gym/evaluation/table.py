@@ -75,5 +75,7 @@ def _title(results: Results) -> str:
         lines += f", played {episodes} times" if episodes > 1 else ""
     else:
         lines = f"{episodes} line{'s' * (episodes > 1)} of {sum(setting['counts']):,} boxes"
-    sizes = ", ".join(f"{name} {setting[name]}" for name in ("accessible", "visible", "fork"))
+    sizes = ", ".join(
+        f"{name} {setting[name]}" for name in setting if name not in ("counts", "line")
+    )
     return f"{lines}; {sizes}; seed {results.seed}"

@@ -87,9 +87,9 @@ def test_too_many_states_are_refused_with_a_way_out(agent, view, message):
         agent.scores(view)
 
 
-def test_online_opt_needs_exact_counts():
-    with pytest.raises(ValueError, match="exact hidden counts"):
-        OnlineOpt().act(View([1, 2], [1, 1], 2, 2, exact=False))
+def test_online_opt_needs_counts():
+    with pytest.raises(ValueError, match="needs hidden counts"):
+        OnlineOpt().act(View([1, 2], None, 2, 2))
 
 
 def test_five_colors_make_86_472_windows_of_ten():

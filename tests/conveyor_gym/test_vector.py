@@ -43,7 +43,8 @@ def test_it_is_the_default_of_make_vec():
         {"observation": "features", "max_episode_steps": 17},
         {"observation": "solver-features", "oracle": True, "reward": "regret"},
         {"accessible": 70, "visible": 5, "counts": [30] * 4},
-        {"line": [1, 2, 2, 1, 1]},
+        {"line": [1, 2, 2, 1, 1], "count_error": 0.5},
+        {"run_length": 3, "count_error": 0.2},
     ],
 )
 def test_it_gives_the_episodes_of_sync_vector_env(mode, kwargs):

@@ -1,0 +1,145 @@
+"""`conveyor-gym advise`."""
+
+import csv
+import json
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import redirect_stdout
+from typing import Annotated, Any
+
+import typer
+from rich.console import Group
+from rich.text import Text
+
+from conveyor_gym.agents.advice import Adviser
+from conveyor_gym.agents.registry import make_agent
+from conveyor_gym.cli import options
+from conveyor_gym.cli.output import show, show_json
+from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.table import new_table
+from conveyor_gym.files.text import printable
+from conveyor_gym.problem.setting import ACCESSIBLE, FORK
+
+_MOST_REQUEST_BYTES = 2**20
+
+
+def command(
+    window: Annotated[
+        str | None, typer.Option(metavar="NAME,NAME,...", help="The boxes in sight, front first.")
+    ] = None,
+    hidden: Annotated[
+        str | None,
+        typer.Option(metavar="NAME=N,...", help="The boxes still to come, if that is known."),
+    ] = None,
+    estimated: Annotated[
+        bool, typer.Option("--estimated", help="The counts are not exact.")
+    ] = False,
+    stream: Annotated[
+        bool, typer.Option("--stream", help="Answer each JSON line on standard input with one.")
+    ] = False,
+    accessible: options.Accessible = ACCESSIBLE,
+    visible: Annotated[
+        int | None, options.whole("Refuse a window longer than A plus this (V).")
+    ] = None,
+    fork: options.Fork = FORK,
+    agent: Annotated[str, typer.Option(help="Who advises, as in evaluate.")] = "stoc-opt",
+    as_json: options.Json = False,
+) -> None:
+    """Advise the next move, and say what each other move is expected to cost.
+
+    \b
+    Examples:
+      conveyor-gym advise --window Lyon,Lyon,Paris,Lyon,Lille --hidden Lyon=7,Paris=6
+      echo '{"id": 7, "window": ["Lyon", "Paris", "Lyon"]}' | conveyor-gym advise --stream
+    """
+    if stream == (window is not None) or (stream and hidden is not None):
+        raise InputError("Give either --window, with any --hidden counts, or --stream.")
+    adviser = Adviser(make_agent(agent), accessible, visible, fork)
+    if stream:
+        adviser.warm_up()
+        for line in _lines():
+            show_json(_reply(adviser, line, exact=not estimated))
+        return
+    counts = None if hidden is None else _parse_counts(hidden)
+    advice = adviser.answer(
+        {"window": _split(window or ""), "hidden": counts, "exact": not estimated}
+    )
+    if as_json:
+        show_json(advice)
+    else:
+        show(_in_words(advice))
+
+
+def _lines() -> Iterator[bytes]:
+    """Each line that is not blank. Of one that is too long, only the start is kept."""
+    while line := sys.stdin.buffer.readline(_MOST_REQUEST_BYTES + 1):
+        rest = line
+        while len(rest) > _MOST_REQUEST_BYTES and not rest.endswith(b"\n"):
+            rest = sys.stdin.buffer.readline(_MOST_REQUEST_BYTES + 1)
+        if line.strip():
+            yield line
+
+
+def _reply(adviser: Adviser, line: bytes, exact: bool) -> dict[str, Any]:
+    request = None
+    try:
+        if len(line) > _MOST_REQUEST_BYTES:
+            raise InputError(f"A request may have at most {_MOST_REQUEST_BYTES:,} bytes.")
+        try:
+            request = json.loads(
+                line.decode("utf-8-sig"), parse_float=_finite, parse_constant=_finite
+            )
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"The request is not JSON in UTF-8: {error}.") from None
+        with redirect_stdout(sys.stderr):
+            reply = adviser.answer(
+                {"exact": exact} | request if isinstance(request, dict) else request
+            )
+    except Exception as error:  # Whatever one request does, the line must keep its adviser.
+        reply = {"error": str(error) if isinstance(error, InputError) else repr(error)}
+    return {"id": request.get("id") if isinstance(request, dict) else None, **reply}
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text} is not a finite number")
+    return number
+
+
+def _split(text: str) -> list[str]:
+    """At commas. A name that has one goes in double quotes."""
+    return [
+        part.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for part in row
+    ]
+
+
+def _parse_counts(text: str) -> dict[str, float | None]:
+    counts: dict[str, float | None] = {}
+    for part in _split(text):
+        name, _, count = part.rpartition("=")
+        if name in counts:
+            raise InputError(f'The hidden count of "{name}" is given twice.')
+        try:
+            counts[name] = None if count.strip() == "?" else float(count if name else "")
+        except ValueError:
+            raise InputError(
+                f'--hidden takes counts such as Lyon=7,Paris=6, not "{part}".'
+            ) from None
+    return counts
+
+
+def _in_words(advice: dict[str, Any]) -> Group | Text:
+    if advice["move"] is None:
+        return Text("The line is empty.")
+    table = new_table("instead", "expected extra moves")
+    for other in advice["alternatives"]:
+        table.add_row(Text(_describe(other)), f"{other['extra_moves']:.2f}")
+    return Group(Text(f"Take {_describe(advice['move'])}."), *[table] * bool(table.rows))
+
+
+def _describe(move: dict[str, Any]) -> str:
+    first, length, name = move["position"], move["length"], printable(str(move["destination"]))
+    if length == 1:
+        return f"1 box for {name}, at position {first}"
+    return f"{length} boxes for {name}, at positions {first} to {first + length - 1}"

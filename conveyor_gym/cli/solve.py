@@ -1,0 +1,84 @@
+"""`conveyor-gym solve`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from conveyor_gym.cli import options
+from conveyor_gym.cli.output import note, write_out
+from conveyor_gym.cli.recorded import Column, Encoding, Sheet, load_log
+from conveyor_gym.errors import InputError
+from conveyor_gym.files.atomic import write_text
+from conveyor_gym.files.text import csv_text, printable
+from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive, check_sizes
+from conveyor_gym.problem.setting import ACCESSIBLE, FORK
+from conveyor_gym.solver.api import solve
+
+
+def command(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A recorded line, or - for stdin.")],
+    accessible: options.Accessible = ACCESSIBLE,
+    fork: options.Fork = FORK,
+    column: Column = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here. .csv and .json set the format.")
+    ] = None,
+    memory_limit: Annotated[float, options.number("The solver's limit, in GiB.")] = MEMORY_LIMIT
+    / 2**30,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the plan as CSV.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Print the optimal plan for a recorded line: text, CSV, TSV, JSON or .xlsx.
+
+    A position counts from 1, on the line as it stands before that move.
+
+    \b
+    Example:
+      conveyor-gym solve shift.csv --accessible 9 --fork 3
+    """
+    check_sizes(accessible, fork)
+    limit = check_positive("--memory-limit", memory_limit) * 2**30
+    if as_csv and as_json:
+        raise InputError("Give either --csv or --json, but not both.")
+    kind = ".csv" if as_csv else ".json" if as_json else out.suffix.lower() if out else ""
+    if kind == ".xlsx":
+        raise InputError("A plan is not written as a workbook. Use .csv, which Excel opens.")
+    boxes = list(load_log(file, column, sheet, encoding, outputs=[out]).boxes)
+
+    plan: dict[str, Any] = {"boxes": len(boxes), "optimum": 0, "moves": []}
+    for position, length in solve(boxes, accessible, fork, memory_limit=limit):
+        plan["moves"].append(
+            {"position": position + 1, "length": length, "destination": boxes[position]}
+        )
+        del boxes[position : position + length]
+    plan["optimum"] = len(plan["moves"])
+
+    text = {".csv": _as_csv, ".json": _as_json}.get(kind, _as_table)(plan)
+    if out is None:
+        write_out(text)
+    else:
+        # Without the mark, Excel would read names in the machine's own code page.
+        write_text(out, "\ufeff" * (kind == ".csv" and not text.isascii()) + text)
+        note(f"Wrote {plan['optimum']:,} moves to {out}.")
+
+
+def _as_json(plan: dict[str, Any]) -> str:
+    return json.dumps(plan) + "\n"
+
+
+def _as_csv(plan: dict[str, Any]) -> str:
+    rows = [[number, *move.values()] for number, move in enumerate(plan["moves"], start=1)]
+    return csv_text([["move", "position", "length", "destination"], *rows])
+
+
+def _as_table(plan: dict[str, Any]) -> str:
+    rows = [
+        f"{number:5}  {move['position']:8}  {move['length']:5}  {printable(move['destination'])}\n"
+        for number, move in enumerate(plan["moves"], start=1)
+    ]
+    total = f"The optimum is {plan['optimum']:,} moves for {plan['boxes']:,} boxes.\n"
+    return "".join([" move  position  boxes  destination\n", *rows, "\n", total])

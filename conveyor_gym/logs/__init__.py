@@ -1,0 +1,1 @@
+"""Reads a recorded line from a file, as people really save one."""

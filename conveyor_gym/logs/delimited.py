@@ -1,0 +1,88 @@
+"""Rows from plain text, CSV and TSV."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.logs.columns import find_header
+from conveyor_gym.logs.names import identity
+from conveyor_gym.logs.rows import TOP_ROWS, Row, filled_rows
+
+_SEPARATORS = "\t;,|"
+_NONE = "\0"  # Stands for no separator: each line is one cell.
+
+
+def text_rows(text: str, column: str | None) -> list[Row]:
+    text = re.sub("\r\r\n|\r\n?|[\x85\u2028\u2029]", "\n", text)
+    if declared := re.match(r'"?sep=(.)"?[,;\t ]*$', text, re.IGNORECASE | re.MULTILINE):
+        return filled_rows(_split(text[declared.end() :], declared[1]))
+    if "\n" not in text.strip():
+        separator = next((s for s in _SEPARATORS if len(_top(text, s)[0].cells) > 1), " ")
+        return filled_rows(_split(text.strip(" "), separator))
+    return filled_rows(_split(text, _find_separator(text, column)))
+
+
+def _find_separator(text: str, column: str | None) -> str:
+    """The separator that shows the best header, or else one that most rows have.
+
+    `csv.Sniffer` cannot do this: titles mislead it, and it splits a single column at some letter.
+    """
+    tops = {separator: _top(text, separator) for separator in (_NONE, *_SEPARATORS)}
+
+    def merit(separator: str) -> tuple[int, bool, int]:
+        rows = tops[separator]
+        header = find_header(rows, column)
+        body = rows[header.index + 1 :] if header else rows
+        is_table = 2 * sum(len(row.cells) > 1 for row in body) >= max(len(body), 1)
+        if header:
+            headings = rows[header.index].cells
+            unsplit = sum(other in "".join(headings) for other in _SEPARATORS)
+            is_list = len(body) == 1 and len(body[0].cells) > 2
+            return header.strength, is_list or (is_table and len(headings) > 1), -unsplit
+        # A list that wraps, or rows that end in a separator, are no single column either.
+        whole = {identity(row.cells[0]) for row in rows if len(row.cells) == 1}
+        wraps = any(
+            identity(cell) in whole for row in rows if len(row.cells) > 1 for cell in row.cells[1:]
+        )
+        padded = separator != _NONE and all(len(row.cells) == 1 for row in rows)
+        return 0, is_table or wraps, padded and separator in text
+
+    return max(tops, key=merit)
+
+
+def _top(text: str, separator: str) -> list[Row]:
+    rows: list[Row] = []
+    try:
+        for row in _split(text, separator):
+            rows += filled_rows([row])
+            if len(rows) == 2 * TOP_ROWS:
+                break
+    except InputError:
+        pass  # It is raised again if this separator is chosen.
+    return rows or [Row(1, [""])]
+
+
+def _split(text: str, separator: str) -> Iterator[Row]:
+    if separator == _NONE:
+        for number, line in enumerate(io.StringIO(text), start=1):
+            quoted = re.fullmatch(r'\s*"((?:[^"]|"")*)"\s*', line)
+            yield Row(number, [quoted[1].replace('""', '"') if quoted else line.rstrip("\n")])
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and _swallows_rows(cells, separator):
+                raise InputError(f"has a quote in row {number} that is not closed there.")
+            yield Row(number, cells)
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"cannot be read from row {number} on: {error}.") from error
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """A note may span lines, but not lines that look like rows of the table."""
+    inner = [line for cell in cells for line in cell.split("\n")[1:]]
+    return any(line.count(separator) >= max(len(cells) - 1, 1) for line in inner)

@@ -1,0 +1,49 @@
+"""When two spellings are one destination, and when a heading is the destinations' column."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+_HEADINGS = re.compile(
+    "destination|destinations|dest|color|colors|colour|colours|couleur|farbe|ziel|zielort|"
+    "destino|destinazione|colore|bestemming"
+)
+
+
+def tidy(text: str) -> str:
+    """The name without stray spaces or invisible marks. A whole number loses its ".0"."""
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    return text.partition(".")[0] if re.fullmatch(r"-?\d+\.0+", text) else text
+
+
+def identity(text: str) -> str:
+    """Equal for all spellings of a destination. Accents count; case and a final period do not."""
+    folded = unicodedata.normalize("NFKC", tidy(text)).casefold()
+    folded = folded.removesuffix(".") or folded
+    return folded.replace("ı", "i").replace("i\u0307", "i")  # Turkish has two capitals for these.
+
+
+def unify(spellings: Iterable[str]) -> list[str]:
+    """Each name in its destination's commonest spelling, the first on a tie."""
+    names = list(spellings)
+    tidied = {name: tidy(name) for name in set(names)}
+    chosen: dict[str, str] = {}
+    for spelling, _ in Counter(map(tidied.__getitem__, names)).most_common():
+        chosen.setdefault(identity(spelling), spelling)
+    final = {name: chosen[identity(name)] for name in tidied}
+    return [final[name] for name in names]
+
+
+def words(heading: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    return re.findall(r"[^\W_]+", identity(spaced))
+
+
+def heading_strength(cell: str) -> int:
+    """2 for a heading such as "Destination", 1 for one such as "dest_code", and else 0."""
+    found = words(cell[:200])
+    if not any(map(_HEADINGS.fullmatch, found)):
+        return 0
+    return 2 if len(found) == 1 else 1
