@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: run test lint bench
+.PHONY: run test test-install lint bench
 
 run: .venv/base
 	$(BIN)/conveyor-gym evaluate
 
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2
+
+test-install: .venv/dev
+	$(BIN)/pytest --numprocesses 2 -m install
 
 lint: .venv/dev
 	$(BIN)/ruff check .

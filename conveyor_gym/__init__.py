@@ -3,6 +3,7 @@
 from conveyor_gym.envs.registration import register_environments
 from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.envs.wrappers import MaskedObservation
 from conveyor_gym.errors import AgentError, InputError, TooLargeError
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.evaluation.protocols import Agent, AgentFactory, Planner
@@ -23,6 +24,7 @@ __all__ = [
     "ConveyorVectorEnv",
     "Estimate",
     "InputError",
+    "MaskedObservation",
     "Move",
     "Planner",
     "Results",

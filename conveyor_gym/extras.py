@@ -6,6 +6,8 @@ from conveyor_gym.errors import MissingExtraError
 
 _MODULES = {
     "dask": ("distributed",),
+    "minari": ("minari", "h5py", "PIL"),
+    "render": ("pygame", "PIL"),
     "report": ("matplotlib",),
     "train": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard", "matplotlib"),
 }

@@ -14,9 +14,10 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _keep_out_of_the_users_cache(tmp_path_factory):
+def _keep_off_the_users_cache_and_screen(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("SDL_VIDEODRIVER", "dummy")
         yield
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from conveyor_gym.cli import advise, evaluate, solve, study, train
+from conveyor_gym.cli import advise, collect, evaluate, play, record, solve, study, train
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
@@ -17,6 +17,9 @@ app.command("study")(study.command)
 app.command("train")(train.command)
 app.command("solve")(solve.command)
 app.command("advise")(advise.command)
+app.command("play")(play.command)
+app.command("record")(record.command)
+app.command("collect")(collect.command)
 
 
 @app.callback(invoke_without_command=True)

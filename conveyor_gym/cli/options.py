@@ -19,6 +19,11 @@ def number(description: str) -> Any:
     return typer.Option(help=description, metavar="X", parser=_parser(float, "a number"))
 
 
+def listing(description: str) -> Any:
+    """An option that takes numbers with commas between, for `integers` or `numbers` to split."""
+    return typer.Option(help=description, metavar="N,N,...")
+
+
 def _parser(convert: Callable[[str], Any], kind: str) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
@@ -34,7 +39,7 @@ Visible = Annotated[int, whole("Boxes behind those that can be seen (V).")]
 Fork = Annotated[int, whole("The most boxes in one move (F).")]
 Counts = Annotated[
     str | None,
-    typer.Option(metavar="N,N,...", help="Boxes of each color.  [default: 80,80,80,80,80]"),
+    listing("Boxes of each color.  [default: 80,80,80,80,80]"),
 ]
 RunLength = Annotated[
     float | None, number("The mean length of a production run.  [default: shuffled]")

@@ -3,7 +3,7 @@
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -26,19 +26,15 @@ DEFAULT_AGENTS = ["near", "stoc-opt"]
 DEFAULT_EPISODES = 20
 
 
-def _list_option(description: str) -> Any:
-    return typer.Option(metavar="N,N,...", help=description)
-
-
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The study's folder.")],
     preset: Annotated[
         str | None, typer.Option(metavar="paper", help="The paper's grid and agents as defaults.")
     ] = None,
     agents: options.Agents = None,
-    accessible: Annotated[str | None, _list_option("Values of A.  [default: 10]")] = None,
-    visible: Annotated[str | None, _list_option("Values of V.  [default: 20]")] = None,
-    fork: Annotated[str | None, _list_option("Values of F.  [default: 3]")] = None,
+    accessible: Annotated[str | None, options.listing("Values of A.  [default: 10]")] = None,
+    visible: Annotated[str | None, options.listing("Values of V.  [default: 20]")] = None,
+    fork: Annotated[str | None, options.listing("Values of F.  [default: 3]")] = None,
     counts: options.Counts = None,
     line: recorded.Line = None,
     column: recorded.Column = None,
@@ -51,7 +47,7 @@ def command(
     ] = None,
     seed: Annotated[int | None, options.whole("The seed of the lines.  [default: 0]")] = None,
     seconds: Annotated[
-        str | None, _list_option("Time limits a decision, in place of the preset's budgets.")
+        str | None, options.listing("Time limits a decision, in place of the preset's budgets.")
     ] = None,
     workers: options.Workers = 1,
     scheduler: Annotated[

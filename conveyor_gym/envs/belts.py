@@ -13,8 +13,8 @@ from conveyor_gym.problem.rules import block_move, find_blocks, take
 from conveyor_gym.problem.setting import Setting
 
 # The columns of `Belts.state`. The boxes left are `lines[belt, HEAD:END]`. The last move is
-# (POSITION, LENGTH), of length 0 if nothing moved. KEY seeds the next line.
-HEAD, END, BLOCKS, STEPS, POSITION, LENGTH, KEY = range(7)
+# (POSITION, LENGTH, COLOR), of length 0 if nothing moved. KEY seeds the next line.
+HEAD, END, BLOCKS, STEPS, POSITION, LENGTH, COLOR, KEY = range(8)
 
 # The bits of a step's outcome.
 INVALID, TERMINATED, TRUNCATED = 1, 2, 4
@@ -103,6 +103,7 @@ def _step(belts: Belts, belt: int, action: int) -> int:
     position = length = 0
     if action < state[BLOCKS]:
         position, length = block_move(belts.starts[belt], action, belts.fork)
+        state[COLOR] = line[head + position]
         take(line, head, position, length)
         for arrival in range(head + belts.window, min(head + belts.window + length, end)):
             hidden[np.uint64(line[np.uint64(arrival)] - 1)] -= 1

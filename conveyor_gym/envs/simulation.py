@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.random import derive_key, shuffle
 from conveyor_gym.envs.belts import (
+    COLOR,
     END,
     HEAD,
     KEY,
@@ -121,22 +122,22 @@ class Simulation:
         setting = self.setting
         sizes = setting.accessible, setting.fork, not setting.count_error, setting.visible
         return [
-            trusted_view(self._boxes(belt)[: setting.window], hidden, *sizes)
+            trusted_view(self.boxes(belt)[: setting.window], hidden, *sizes)
             for belt, hidden in enumerate(as_shown(self.belts).hidden)
         ]
 
     def scenes(self) -> list[Scene]:
-        states = self.belts.state[:, [STEPS, POSITION, LENGTH]].tolist()
+        states = self.belts.state[:, [STEPS, POSITION, LENGTH, COLOR]].tolist()
         return [
-            Scene(view, steps, Move(position, length) if length else None)
-            for view, (steps, position, length) in zip(self.views(), states, strict=True)
+            Scene(view, steps, Move(position, length) if length else None, color)
+            for view, (steps, position, length, color) in zip(self.views(), states, strict=True)
         ]
 
     def resample_hidden(self, belt: int, seed: int) -> None:
         key = derive_key("resample", check_seed(seed))
-        hidden = self._boxes(belt)[self.setting.window :]
+        hidden = self.boxes(belt)[self.setting.window :]
         if self.belts.stay and len(hidden):
-            last = int(self._boxes(belt)[self.setting.window - 1])
+            last = int(self.boxes(belt)[self.setting.window - 1])
             draw_runs(self.belts.hidden[belt].copy(), last, self.belts.stay, key, hidden)
         else:
             hidden.sort()  # The new order must owe nothing to the true one.
@@ -145,7 +146,8 @@ class Simulation:
             chosen = np.arange(len(self.started)) == belt
             self._hindsight.update(self.belts, chosen, stepped=False)
 
-    def _boxes(self, belt: int) -> Bytes:
+    def boxes(self, belt: int) -> Bytes:
+        """All that is left on a belt, hidden boxes included. It is no copy."""
         if not self.started[belt]:
             raise ResetNeeded("Call reset() first.")
         state = self.belts.state[belt]

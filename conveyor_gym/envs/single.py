@@ -12,6 +12,7 @@ from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.envs.belts import INVALID, REWARD, TERMINATED, TRUNCATED, step_one
 from conveyor_gym.envs.simulation import Simulation, pick
 from conveyor_gym.errors import InputError
+from conveyor_gym.pictures.scene import Scene
 from conveyor_gym.pictures.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from conveyor_gym.problem.limits import MEMORY_LIMIT, check_seed
 from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE, Setting
@@ -58,7 +59,7 @@ class ConveyorEnv(gym.Env[Any, Any]):
         reward: "moves", or "regret": 0 for a move that is optimal in hindsight, and else -1.
         oracle: Adds `optimum`, `optimal_actions` and `regret` to the info. They use hidden boxes.
         memory_limit: The bytes that the oracle's table may take.
-        render_mode: One of `metadata["render_modes"]`.
+        render_mode: "ansi", or with the extra `render`, "rgb_array" or "human".
     """
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -157,10 +158,17 @@ class ConveyorEnv(gym.Env[Any, Any]):
         self._simulation.resample_hidden(0, seed)
 
     def render(self) -> Any:
-        return self._viewer.render(self._simulation.scenes()[0])
+        return self._viewer.render(self._scene())
 
     def close(self) -> None:
         self._viewer.close()
+
+    def _scene(self) -> Scene:
+        return self._simulation.scenes()[0]
+
+    def _line(self) -> list[int]:
+        """The whole line, for the package's own clairvoyant agents."""
+        return list(self._simulation.boxes(0).tolist())
 
 
 class SmallConveyorEnv(ConveyorEnv):

@@ -10,7 +10,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.episode import Player, episode_optimum, play_episode
 from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
 from conveyor_gym.evaluation.results import Results
-from conveyor_gym.evaluation.trace import COLUMNS, trace_episode
+from conveyor_gym.evaluation.trace import COLUMNS, replay_episode, trace_rows
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
 from conveyor_gym.files.text import csv_text
@@ -114,5 +114,7 @@ class _Work:
         if name is None:
             return episode_optimum(*where), ""
         outcome = play_episode(self.player(name), *where)
-        rows = trace_episode(self.player(name), *where, outcome.actions) if self._tracing else []
-        return outcome, csv_text(rows)
+        if not self._tracing:
+            return outcome, ""
+        replay = replay_episode(*where, outcome.actions)
+        return outcome, csv_text(trace_rows(self.player(name), episode, replay))

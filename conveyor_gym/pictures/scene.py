@@ -11,6 +11,7 @@ class Scene:
     view: View
     steps: int
     last_move: Move | None
+    last_color: int
 
     def caption(self) -> str:
         """The move count and the last move. Positions count from 1."""
@@ -18,4 +19,5 @@ class Scene:
             return f"moves: {self.steps}"
         position, length = self.last_move
         boxes = "1 box" if length == 1 else f"{length} boxes"
-        return f"moves: {self.steps}   last: {boxes} at position {position + 1}"
+        last = f"{boxes} of color {self.last_color} at position {position + 1}"
+        return f"moves: {self.steps}   last: {last}"

@@ -157,7 +157,7 @@ def test_text_shows_the_areas_and_the_moves(paper):
     env.step(3)
     assert env.render() == (
         "[3] [2 2] [3 3 3] [2] [1] [2] | 1 2 1 | hidden 1:6 2:5 3:5\n"
-        "moves: 1   last: 2 boxes at position 6\n"
+        "moves: 1   last: 2 boxes of color 1 at position 6\n"
     )
 
 

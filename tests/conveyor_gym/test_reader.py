@@ -195,7 +195,8 @@ REFUSED = {
     "damaged": workbook(log=SHEET)[:900],
     "old or encrypted Excel": b"\xd0\xcf\x11\xe0" + bytes(99),
     "neither text nor": bytes(range(255)),
-    "mixes UTF-8 with another encoding, in row 32": table().encode() + "9,9,Orléans\n".encode("cp1252"),
+    "mixes UTF-8 with another encoding, in row 32": table().encode()
+    + "9,9,Orléans\n".encode("cp1252"),
     "limit of 255 destinations": table(range(256)),
 }
 

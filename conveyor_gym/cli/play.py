@@ -1,0 +1,97 @@
+"""`conveyor-gym play`. It reads whole lines, so it never changes the terminal's mode."""
+
+import secrets
+import sys
+from typing import Annotated
+
+from rich.console import Group
+from rich.text import Text
+
+from conveyor_gym.agents.scenario_agents import StocOpt
+from conveyor_gym.cli import options
+from conveyor_gym.cli.output import show
+from conveyor_gym.envs.single import ConveyorEnv, SmallConveyorEnv
+from conveyor_gym.evaluation.episode import Player, play_episode, start_episode
+from conveyor_gym.evaluation.table import new_table
+from conveyor_gym.evaluation.trace import replay_episode
+from conveyor_gym.pictures.terminal import draw_terminal
+from conveyor_gym.problem.limits import check_seed
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.problem.view import View
+from conveyor_gym.solver.api import check_fits
+
+
+def command(
+    seed: Annotated[int | None, options.whole("The seed of the line.  [default: random]")] = None,
+    accessible: options.Accessible = 9,
+    visible: options.Visible = 3,
+    fork: options.Fork = 3,
+    counts: Annotated[str, options.listing("Boxes of each color.")] = ",".join(
+        map(str, SmallConveyorEnv.default_counts)
+    ),
+) -> None:
+    """Unload a line by hand, and then see your moves beside StocOpt's and the optimum.
+
+    \b
+    Example:
+      conveyor-gym play --seed 1
+    """
+    setting = Setting.of(accessible, visible, fork, options.integers("--counts", counts))
+    check_fits(setting.boxes, accessible)
+    where = setting, secrets.randbelow(10**6) if seed is None else check_seed(seed), 0
+    env, actions = ConveyorEnv(**setting.arguments()), list[int]()
+    start_episode(env, *where)
+    show(
+        f"Empty the line in as few moves as you can. The fork takes {fork} boxes. Seed {where[1]}."
+    )
+    while (view := env.view()).window:
+        show(Group(Text(), draw_terminal(view)))
+        action = _ask(view, len(actions) + 1)
+        if action is None:
+            show(f"Stopped after {len(actions)} moves.")
+            return
+        actions.append(action)
+        env.step(action)
+
+    games = {"you": actions, "StocOpt": play_episode(Player("StocOpt", StocOpt()), *where).actions}
+    table = new_table("", "moves", "the moves that lost")
+    for name, played in games.items():
+        lost = [
+            n for n, step in enumerate(replay_episode(*where, played).steps, start=1) if step.regret
+        ]
+        table.add_row(
+            name, str(len(played)), ", ".join(map(str, lost[:12])) + ", ..." * (len(lost) > 12)
+        )
+    table.add_row("optimum", str(len(played) - len(lost)))
+    show(table)
+
+
+def _ask(view: View, number: int) -> int | None:
+    """The player's action, or `None` to stop."""
+    choices = {str(action + 1): action for action in range(len(view.moves))}
+    while True:
+        try:
+            print(
+                f"Move {number}. Take 1 to {len(choices)}, h for a hint, q to quit: ",
+                end="",
+                flush=True,
+            )
+            typed = sys.stdin.buffer.readline()
+        except KeyboardInterrupt:
+            print()
+            raise
+        if not (typed.endswith(b"\n") and sys.stdin.isatty()):
+            print()
+        answer = typed.decode(errors="replace").strip().lower()
+        if not typed or answer in ("q", "quit"):
+            return None
+        if answer in choices:
+            return choices[answer]
+        show(_hint(view) if answer in ("h", "hint", "?") else "That is not one of the choices.")
+
+
+def _hint(view: View) -> str:
+    agent = StocOpt()
+    best, scores = agent.act(view), agent.scores(view)
+    extra = "  ".join(f"{n}: +{cost:.2f}" for n, cost in enumerate(scores - scores.min(), start=1))
+    return f"StocOpt would take {best + 1}. Expected extra moves:  {extra}"

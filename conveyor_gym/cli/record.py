@@ -1,0 +1,96 @@
+"""`conveyor-gym record`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from conveyor_gym.cli import options, recorded
+from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.evaluation.episode import Player, play_episode
+from conveyor_gym.evaluation.trace import replay_episode
+from conveyor_gym.extras import require_extra
+from conveyor_gym.files.atomic import atomic_file
+from conveyor_gym.files.text import printable
+from conveyor_gym.problem.limits import check_integer, check_number, check_seed
+from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
+
+_MOST_BOXES = 1000
+
+
+def command(
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="A .gif, or a .png with a row for each move.")
+    ],
+    agents: options.Agents = None,
+    seed: options.Seed = 0,
+    episode: Annotated[int, options.whole("Which of evaluate's lines to play.")] = 0,
+    accessible: options.Accessible = ACCESSIBLE,
+    visible: options.Visible = VISIBLE,
+    fork: options.Fork = FORK,
+    counts: options.Counts = None,
+    line: recorded.Line = None,
+    column: recorded.Column = None,
+    sheet: recorded.Sheet = None,
+    encoding: recorded.Encoding = None,
+    run_length: options.RunLength = None,
+    count_error: options.CountError = None,
+    fps: Annotated[float, options.number("Moves a second in a GIF.")] = 2,
+    as_json: options.Json = False,
+) -> None:
+    """Draw agents on the same line, and mark the moves that lost against the optimum.
+
+    \b
+    Examples:
+      conveyor-gym record --agent stoc-opt --out run.gif
+      conveyor-gym record --agent near --agent stoc-opt --counts 11,10,9 --visible 3 --out run.png
+    """
+    if out.suffix.lower() not in (".gif", ".png"):
+        raise InputError(f'--out must end in .gif or .png, and "{out.name}" does not.')
+    check_number("--fps", fps, 0.1, 50)
+    source = recorded.line_source(counts, line, column, sheet, encoding, outputs=[out])
+    setting = Setting.of(
+        accessible, visible, fork, **source, **options.untidiness(run_length, count_error)
+    )
+    if setting.boxes > _MOST_BOXES:
+        raise TooLargeError(
+            f"A recording holds at most {_MOST_BOXES:,} boxes, not {setting.boxes:,}."
+        )
+    where = setting, check_seed(seed), check_integer("--episode", episode, 0)
+    players = [
+        Player(name, build())
+        for name, build in options.agent_factories(agents or ["stoc-opt"]).items()
+    ]
+    require_extra("render")
+    from conveyor_gym.pictures.recording import write_gif, write_strip
+
+    replays = {}
+    with (
+        atomic_file(out) as file,
+        progress_bar("Recording") as progress,
+        redirect_stdout(sys.stderr),
+    ):
+        for player in players:
+            replays[player.name] = replay_episode(*where, play_episode(player, *where).actions)
+            progress(len(replays), len(players) + 1)
+        if out.suffix.lower() == ".gif":
+            write_gif(file, replays, fps)
+        else:
+            write_strip(file, replays)
+
+    note(f"Wrote {out}.")
+    lost = {
+        name: [n for n, step in enumerate(steps, 1) if step.regret]
+        for name, (steps, _) in replays.items()
+    }
+    summary = {
+        name: {"moves": len(steps), "lost": lost[name]} for name, (steps, _) in replays.items()
+    }
+    if as_json:
+        show_json({"agents": summary})
+    else:
+        for name, (steps, _) in replays.items():
+            show(f"{printable(name)}: {len(steps)} moves, {len(lost[name])} above the optimum")

@@ -1,0 +1,117 @@
+"""An agent's episodes as a Minari data set."""
+
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.envs.single import ConveyorEnv
+from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.episode import Player
+from conveyor_gym.extras import require_extra
+from conveyor_gym.version import __version__
+
+_ROOT = "MINARI_DATASETS_PATH"
+
+
+def collect(
+    dataset_id: str,
+    player: Player,
+    arguments: dict[str, Any],
+    episodes: int,
+    seed: int,
+    progress: Callable[[int, int], None],
+) -> tuple[Path, int]:
+    """Plays `gym.make("Conveyor-v0", **arguments)`. Returns the data set's folder and its steps.
+
+    Each episode stores the seed of its `reset`, which replays it. None is a line of `evaluate`.
+    """
+    if not re.fullmatch(r"([\w-]+/)*[\w-]+-v\d+", dataset_id, re.ASCII):
+        raise InputError(f'A data set is named like conveyor/stoc-opt-v0, not "{dataset_id}".')
+    require_extra("minari")
+    import minari
+    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.storage import get_dataset_path
+
+    env = gym.make("Conveyor-v0", **arguments)
+    target, namespace = get_dataset_path(dataset_id), dataset_id.rpartition("/")[0]
+    _refuse_existing(dataset_id, target)
+    buffers = []
+    for episode in range(episodes):
+        buffers.append(_play(env, player, seed, episode))
+        progress(episode + 1, episodes)
+
+    with _staging(get_dataset_path()) as staged, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is set to None")  # It asks for an author and a link.
+        dataset = minari.create_dataset_from_buffers(
+            dataset_id,
+            buffers,
+            env,
+            algorithm_name=player.name,
+            description=f"Made by conveyor-gym {__version__} with seed {seed}.",
+        )
+        steps = int(dataset.total_steps)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        _refuse_existing(dataset_id, target)
+        (staged / dataset_id).rename(target)
+    if namespace and namespace not in list_local_namespaces():
+        create_namespace(namespace)
+    return target, steps
+
+
+def _play(env: gym.Env[Any, Any], player: Player, seed: int, episode: int) -> Any:
+    from minari.data_collector import EpisodeBuffer
+
+    conveyor, line_seed = env.unwrapped, derive_key("data set", seed, episode)
+    assert isinstance(conveyor, ConveyorEnv)
+    observation, info = env.reset(seed=line_seed)
+    player.start(conveyor._line(), conveyor.setting, seed, episode)
+    actions, results = [], []
+    while (view := conveyor.view()).window:
+        actions.append(player.choose(view))
+        results.append(env.step(actions[-1]))
+    observations, rewards, terminations, truncations, infos = map(list, zip(*results, strict=True))
+    return EpisodeBuffer(
+        id=episode,
+        seed=line_seed,
+        observations=_stack([observation, *observations]),
+        actions=actions,
+        rewards=rewards,
+        terminations=terminations,
+        truncations=truncations,
+        infos=_stack([info, *infos]),
+    )
+
+
+def _stack(values: list[Any]) -> Any:
+    if isinstance(values[0], dict):
+        return {key: np.array([value[key] for value in values]) for key in values[0]}
+    return np.array(values)
+
+
+def _refuse_existing(dataset_id: str, target: Path) -> None:
+    if target.exists():
+        raise InputError(f"The data set {dataset_id} exists, in {target}. Choose another name.")
+
+
+@contextmanager
+def _staging(root: Path) -> Iterator[Path]:
+    """Points Minari at a scratch folder, so that a data set appears whole or not at all."""
+    before = os.environ.get(_ROOT)
+    with tempfile.TemporaryDirectory(prefix=".staging", dir=root) as folder:
+        os.environ[_ROOT] = folder
+        try:
+            yield Path(folder)
+        finally:
+            if before is None:
+                del os.environ[_ROOT]
+            else:
+                os.environ[_ROOT] = before

@@ -1,0 +1,63 @@
+"""The last commit, installed as users install it, far from the checkout."""
+
+import json
+import sys
+import zipfile
+
+import pytest
+
+from tests.support import ROOT, run
+
+pytestmark = pytest.mark.install
+
+
+def succeed(*command, **options):
+    result = run(*command, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def build_wheel(folder):
+    """From a source distribution, of a clone whose links are plain files as they are on Windows."""
+    succeed("git", "clone", "-c", "core.symlinks=false", ROOT, folder / "clone")
+    succeed(sys.executable, "-m", "build", "--outdir", folder, folder / "clone", cwd=folder)
+    (wheel,) = folder.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        names = archive.namelist()
+    assert {name.partition("/")[0].partition("-")[0] for name in names} == {"conveyor_gym"}
+    assert {"conveyor_gym/py.typed", "conveyor_gym/study/paper_table2.csv"} < set(names)
+    return wheel
+
+
+def block_caches(folder):
+    """A file in the way stops root too, which permissions would not."""
+    for package in folder.glob("venv/lib/*/site-packages/conveyor_gym/**/__init__.py"):
+        (package.parent / "__pycache__").touch()
+    (folder / "home").touch()
+    return dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(folder / "home/x"))
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_path):
+    package = build_wheel(tmp_path) if source == "wheel" else f"git+{ROOT.as_uri()}"
+    succeed(sys.executable, "-m", "venv", tmp_path / "venv")
+    pip, command = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/conveyor-gym"
+    succeed(pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", package)
+    assert "torch" not in succeed(pip, "freeze")
+    place = {"cwd": tmp_path, "env": block_caches(tmp_path) if source == "git" else {}}
+
+    agents = ["near", "ppo", "learned"]
+    options = [part for agent in agents for part in ("--agent", agent)]
+    printed = json.loads(succeed(command, "evaluate", *options, "--episodes", 3, "--json", **place))
+    assert [printed["agents"][agent]["gap"] < 4 for agent in agents] == [False, True, True]
+    assert any(tmp_path.glob("venv/**/*.nbi")) == (source == "wheel")
+
+    for arguments, extra in [
+        ("train ppo", "train"),
+        ("record --out run.gif", "render"),
+        ("collect --dataset a/b-v0", "minari"),
+        ("study --out study --scheduler tcp://127.0.0.1:1", "dask"),
+    ] * (source == "wheel"):
+        result = run(command, *arguments.split(), **place)
+        assert result.returncode == 2
+        assert result.stderr.splitlines()[-1].endswith(f'pip install ".[{extra}]"')
