@@ -17,6 +17,7 @@ from conveyor_gym.compiled.simd import (
     bits,
     load,
     minimum,
+    no_lane,
     saturating_sub,
     splat,
     store,
@@ -33,8 +34,9 @@ Blocks = NDArray[Any]
 
 def near_action(view: View, allowed: list[int] | None = None) -> int:
     """The near rule's choice, among the `allowed` actions if they are given."""
+    legal = len(require_moves(view))
     candidates = np.zeros(view.accessible, np.bool_)
-    candidates[allowed or slice(len(require_moves(view)))] = True
+    candidates[allowed or slice(legal)] = True
     window = window_array(view)
     blocks, work, edges = _allocate(len(window))
     return _choose_one(window, candidates, view.fork, view.complete, blocks, work, edges)
@@ -138,7 +140,7 @@ def _choose(
 ) -> tuple[Vector, Vector]:
     """The chosen block and its move's length, which is 0 in a lane whose line is empty."""
     zero = splat(blocks, 0)
-    full, has_full = zero, zero != zero
+    full, has_full = zero, no_lane()
     last, last_length = zero, zero
     largest, largest_length = zero, zero
     free, reach = splat(blocks, len(candidates)), 0

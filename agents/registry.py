@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from conveyor_gym.agents.deterministic import LocOpt, Near
@@ -47,6 +48,8 @@ def make_agent(text: str) -> Any:
     """
     if not isinstance(text, str):
         raise InputError(f'An agent is named by text such as "stoc-opt", not by {text!r}.')
+    if text.endswith(".py"):
+        raise InputError(f"Name the agent inside that file, as in {Path(text).stem}:MyAgent.")
     if text not in AGENTS and (os.path.exists(text) or (text.endswith(".npz") and "=" not in text)):
         return load_agent(text)
     name, *parts = (part.strip() for part in text.split(","))

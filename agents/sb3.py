@@ -1,7 +1,7 @@
 """Agents as Stable-Baselines3 models, and models as agents. Neither imports SB3."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ def from_sb3(model: Any, env: Any) -> Agent:
         env: The environment that it was trained on, single or batched. `VecNormalize` is followed;
             other wrappers that change observations are not.
     """
+    if not hasattr(model, "predict"):
+        raise InputError(f"model must be a loaded SB3 model, not {model!r}.")
     return _ModelAgent(model, env)
 
 
@@ -77,6 +79,10 @@ class _Predictor:
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
+        if isinstance(observation, Mapping) != (self._kind == "dict") or (
+            self._kind == "dict" and "window" not in observation
+        ):
+            raise InputError("A predictor needs the environment's own observations, unwrapped.")
         batched = np.ndim(observation["window"] if self._kind == "dict" else observation) == 2
         actions = np.array(
             [self._act(view) if view.moves else 0 for view in self._views(observation)]
@@ -100,6 +106,8 @@ class _Predictor:
             ]
         if hasattr(env, "env_method"):
             return list(env.env_method("view"))
+        if hasattr(env.unwrapped, "call"):
+            return list(env.unwrapped.call("view"))
         return env.unwrapped.views() if hasattr(env, "num_envs") else [env.unwrapped.view()]
 
 
@@ -109,6 +117,8 @@ def _describe(env: Any) -> tuple[Setting, str]:
     try:
         if hasattr(env, "env_method"):
             setting, kind = (env.get_attr(name, [0])[0] for name in names)
+        elif hasattr(env.unwrapped, "call"):  # Gymnasium's sync and async batches.
+            setting, kind = (env.unwrapped.call(name)[0] for name in names)
         else:
             setting, kind = (getattr(env.unwrapped, name) for name in names)
     except AttributeError:

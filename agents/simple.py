@@ -14,7 +14,8 @@ class Random(Seeded):
     """Takes a random legal move."""
 
     def act(self, view: View) -> int:
-        return self.key(view) % len(require_moves(view))
+        legal = len(require_moves(view))
+        return self.key(view) % legal
 
 
 class Greedy:

@@ -6,6 +6,7 @@ from conveyor_gym.agents.samplers import Sampler
 from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt, certain_action
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.clock import clock
+from conveyor_gym.problem.limits import check_positive
 from conveyor_gym.problem.view import View
 
 LENGTHS = (10, 20, 40, 80)
@@ -44,7 +45,7 @@ class Stochastic:
         self.chosen: ScenarioAgent = StocOpt(
             seed=seed, seconds=seconds, threads=threads, sampler=sampler
         )
-        self.seconds = seconds
+        self.seconds = check_positive("seconds", seconds)
         self.last_scenarios: int | None = None
         self._versions: dict[tuple[int, int, int], tuple[type[ScenarioAgent], int]] = {}
         self._episode_seed = 0

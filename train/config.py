@@ -64,7 +64,7 @@ class Config:
         setting = self.setting
         if self.method == "learned" and setting.boxes <= setting.window + setting.fork:
             raise InputError(
-                f"A window of {setting.window} hides next to nothing of {setting.boxes} boxes, so "
+                f"A window of {setting.window} hides next to nothing of a line this short, so "
                 "there is nothing to learn: stoc-opt plays such lines exactly."
             )
         if self.model == "table" and not self._table_fits():

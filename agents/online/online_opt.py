@@ -55,7 +55,14 @@ class OnlineOpt:
         """The expected moves of a shuffled line of these counts, before its first box is seen."""
         setting = Setting.of(accessible, visible, fork, counts)
         present, window = [n for n in setting.counts if n], min(setting.window, setting.boxes)
-        sizes = Sizes(len(present), window, accessible, fork, setting.boxes - window, max(present))
+        sizes = Sizes(
+            len(present),
+            window,
+            setting.accessible,
+            setting.fork,
+            setting.boxes - window,
+            max(present),
+        )
         if self._table and self._table.sizes != sizes:
             self._table = None
         return self._table_for(sizes, sizes).value_unseen(present)

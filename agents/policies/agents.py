@@ -62,6 +62,7 @@ class Learned:
         self._policies = _Policies("learned", policy)
 
     def act(self, view: View) -> int:
+        require_moves(view)
         self._policies.for_view(view)
         action = certain_action(view)
         return int(self.scores(view).argmin()) if action is None else action
@@ -99,6 +100,7 @@ class Guided(StocOpt):
         self._policies = _Policies("learned", policy)
 
     def act(self, view: View) -> int:
+        require_moves(view)
         self._policies.for_view(view)
         return super().act(view)
 

@@ -45,7 +45,8 @@ class Policy:
         """At the end of a line the window may be short, and then it cannot tell V."""
         setting, known = self.setting, len(view.window)
         colors = len(view.hidden) if view.hidden else max(len(setting.counts), *view.window, 0)
-        ending = not any(view.hidden or ())
+        unknown_but_alike = view.visible == setting.visible or known < view.accessible
+        ending = unknown_but_alike if view.hidden is None else not any(view.hidden)
         same = (view.accessible, view.fork, colors) == (
             setting.accessible,
             setting.fork,

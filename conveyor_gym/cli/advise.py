@@ -29,7 +29,7 @@ def command(
         str | None, typer.Option(metavar="NAME,NAME,...", help="The boxes in sight, front first.")
     ] = None,
     hidden: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(metavar="NAME=N,...", help="The boxes still to come, if that is known."),
     ] = None,
     estimated: Annotated[
@@ -53,7 +53,7 @@ def command(
       conveyor-gym advise --window Lyon,Lyon,Paris,Lyon,Lille --hidden Lyon=7,Paris=6
       echo '{"id": 7, "window": ["Lyon", "Paris", "Lyon"]}' | conveyor-gym advise --stream
     """
-    if stream == (window is not None) or (stream and hidden is not None):
+    if stream == (window is not None) or (stream and hidden):
         raise InputError("Give either --window, with any --hidden counts, or --stream.")
     adviser = Adviser(make_agent(agent), accessible, visible, fork)
     if stream:
@@ -61,7 +61,7 @@ def command(
         for line in _lines():
             show_json(_reply(adviser, line, exact=not estimated))
         return
-    counts = None if hidden is None else _parse_counts(hidden)
+    counts = _parse_counts(",".join(filter(None, hidden))) if hidden else None
     advice = adviser.answer(
         {"window": _split(window or ""), "hidden": counts, "exact": not estimated}
     )
@@ -109,6 +109,8 @@ def _finite(text: str) -> float:
 
 def _split(text: str) -> list[str]:
     """At commas. A name that has one goes in double quotes."""
+    if "," not in text and (";" in text or len(text.split()) > len(set(text.split()))):
+        raise InputError(f'Put commas between the names in "{text}".')
     return [
         part.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for part in row
     ]

@@ -58,10 +58,7 @@ def line_source(
         return {} if counts is None else {"counts": options.integers("--counts", counts)}
     if counts is not None:
         raise InputError("Give either --counts or --line, but not both.")
-    log = load_log(file, column, sheet, encoding, outputs)
-    if not log.boxes:
-        raise InputError(f"{log.source} has no boxes.")
-    return {"line": log.colors}
+    return {"line": load_log(file, column, sheet, encoding, outputs).colors}
 
 
 def _is_input(file: str, output: Path) -> bool:

@@ -11,7 +11,7 @@ from conveyor_gym.cli.output import note, write_out
 from conveyor_gym.cli.recorded import Column, Encoding, Sheet, load_log
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import write_text
-from conveyor_gym.files.text import csv_text, printable
+from conveyor_gym.files.text import csv_text, plural, printable
 from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive, check_sizes
 from conveyor_gym.problem.setting import ACCESSIBLE, FORK
 from conveyor_gym.solver.api import solve
@@ -63,7 +63,7 @@ def command(
     else:
         # Without the mark, Excel would read names in the machine's own code page.
         write_text(out, "\ufeff" * (kind == ".csv" and not text.isascii()) + text)
-        note(f"Wrote {plan['optimum']:,} moves to {out}.")
+        note(f"Wrote {plural(plan['optimum'], 'move')} to {out}.")
 
 
 def _as_json(plan: dict[str, Any]) -> str:
@@ -80,5 +80,7 @@ def _as_table(plan: dict[str, Any]) -> str:
         f"{number:5}  {move['position']:8}  {move['length']:5}  {printable(move['destination'])}\n"
         for number, move in enumerate(plan["moves"], start=1)
     ]
-    total = f"The optimum is {plan['optimum']:,} moves for {plan['boxes']:,} boxes.\n"
+    total = (
+        f"The optimum is {plural(plan['optimum'], 'move')} for {plural(plan['boxes'], 'box')}.\n"
+    )
     return "".join([" move  position  boxes  destination\n", *rows, "\n", total])

@@ -217,6 +217,10 @@ def _lane_numbers(_: Any) -> Any:
     return _Lanes(8)(), lambda *_: _llvm(_Lanes(8))(list(range(LANES)))
 
 
+def _no_lane(_: Any) -> Any:
+    return _MASK(), lambda *_: _llvm(_MASK)(None)
+
+
 _Index = int | tuple[int, ...]
 load: Callable[[NDArray[Any], _Index], Vector] = intrinsic(_load)
 #: Narrower lanes are widened, and a mask is stored as zeros and ones.
@@ -228,5 +232,6 @@ where: Callable[[Mask, Vector | int, Vector | int], Vector] = intrinsic(_where)
 bits: Callable[[Mask], int] = intrinsic(_bits)
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
 count_bits: Callable[[int], int] = intrinsic(_count_bits)
+no_lane: Callable[[], Mask] = intrinsic(_no_lane)
 #: The bytes 0 to 63.
 lane_numbers: Callable[[], Vector] = intrinsic(_lane_numbers)

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.envs.vector import ConveyorVectorEnv
 from conveyor_gym.errors import InputError
+from conveyor_gym.problem.limits import MAX_SEED, check_seed
 
 
 class ConveyorVecEnv(VecEnv):
@@ -37,6 +38,11 @@ class ConveyorVecEnv(VecEnv):
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
         if seed is not None:
             self.seed(seed)
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        seeds = super().seed(None if seed is None else check_seed(seed))
+        self._seeds = [each and each & MAX_SEED for each in seeds]
+        return self._seeds
 
     def reset(self) -> Any:
         observations, infos = self.batch.reset(seed=self._seeds)

@@ -61,6 +61,8 @@ class Simulation:
 
     def given_line(self, options: Mapping[str, Any] | None) -> Bytes | None:
         """The checked line in a reset's options. Other keys belong to other libraries."""
+        if not isinstance(options, Mapping | None):
+            raise InputError('options must be a dictionary, such as {"line": [1, 2]}.')
         if not options or options.get("line") is None:
             return None
         line = check_colors("line", options["line"], len(self.setting.counts))

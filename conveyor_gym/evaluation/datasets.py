@@ -34,7 +34,7 @@ def collect(
 
     Each episode stores the seed of its `reset`, which replays it. None is a line of `evaluate`.
     """
-    if not re.fullmatch(r"([\w-]+/)*[\w-]+-v\d+", dataset_id, re.ASCII):
+    if not re.fullmatch(r"([\w-]{2,}/)*[\w-]+-v\d+", dataset_id, re.ASCII):
         raise InputError(f'A data set is named like conveyor/stoc-opt-v0, not "{dataset_id}".')
     require_extra("minari")
     import minari

@@ -1,5 +1,6 @@
 """One agent on one line."""
 
+import operator
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -49,7 +50,7 @@ class Player:
         self._step += 1
         if self._plan is not None:
             move = next(self._plan, None)
-            move = tuple(move) if isinstance(move, Iterable) else move
+            move = tuple(map(_whole, move)) if isinstance(move, Iterable) else move
             if move not in view.moves:
                 raise self._error(f"planned {move}, and the legal moves are {view.moves}")
             return view.moves.index(move)
@@ -59,11 +60,12 @@ class Player:
             action = act(view)
             self.seconds += clock() - start
         legal = len(view.moves)
-        if isinstance(action, bool) or not hasattr(action, "__index__") or np.ndim(action):
-            raise self._error(f"returned {action!r}, and an action is a whole number")
-        if not 0 <= action < legal:
-            raise self._error(f"returned the masked action {action}; legal are 0 to {legal - 1}")
-        return int(action)
+        index = _whole(action)
+        if index is None:
+            raise self._error(f"returned {action!r:.60}, and an action is a whole number")
+        if not 0 <= index < legal:
+            raise self._error(f"returned the masked action {index}; legal are 0 to {legal - 1}")
+        return index
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -72,12 +74,19 @@ class Player:
             yield
         except (InputError, MissingExtraError) as error:
             raise type(error)(f"{self.name}: {error}") from error
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._error(f"raised {error!r}") from error
 
     def _error(self, problem: str) -> AgentError:
         where = f"step {self._step} of episode {self._episode}"
         return AgentError(f'At {where}, the agent "{self.name}" {problem}.')
+
+
+def _whole(value: Any) -> int | None:
+    try:
+        return None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        return None
 
 
 def start_episode(env: ConveyorEnv, setting: Setting, seed: int, episode: int) -> list[int]:

@@ -8,6 +8,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.evaluation.statistics import Estimate
+from conveyor_gym.problem.limits import check_choice
 
 
 def percent_gaps(moves: Any, optimum: Any) -> Floats:
@@ -48,14 +49,14 @@ class Results:
         """Each episode's moves above the optimum, in percent of it (the paper's RPD)."""
         if self.optimum is None:
             raise TooLargeError("These lines are too long for the solver, so they have no gaps.")
-        return percent_gaps(self.moves[agent], self.optimum)
+        return percent_gaps(self._moves(agent), self.optimum)
 
     def gap(self, agent: str) -> Estimate:
         return Estimate.of(self.gaps(agent))
 
     def difference(self, agent: str, reference: str | None = None) -> Estimate:
         """The agent's moves minus the reference's, paired line by line."""
-        return Estimate.of(self.moves[agent] - self.moves[reference or self.reference])
+        return Estimate.of(self._moves(agent) - self._moves(reference or self.reference))
 
     def gap_difference(self, agent: str, reference: str | None = None) -> Estimate:
         """The same for gaps, in percentage points."""
@@ -85,6 +86,10 @@ class Results:
             "optimum": None if self.optimum is None else self.optimum.tolist(),
             "agents": {agent: self._summary(agent) for agent in self.moves},
         }
+
+    def _moves(self, agent: str) -> Integers:
+        check_choice("agent", agent, self.moves)
+        return self.moves[agent]
 
     def _summary(self, agent: str) -> dict[str, Any]:
         solved = self.optimum is not None

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from conveyor_gym.evaluation.results import Results
-from conveyor_gym.files.text import printable
+from conveyor_gym.files.text import plural, printable
 
 
 def results_table(results: Results) -> Group:
@@ -74,7 +74,7 @@ def _title(results: Results) -> str:
         lines = f"A given line of {len(setting['line']):,} boxes"
         lines += f", played {episodes} times" if episodes > 1 else ""
     else:
-        lines = f"{episodes} line{'s' * (episodes > 1)} of {sum(setting['counts']):,} boxes"
+        lines = f"{plural(episodes, 'line')} of {sum(setting['counts']):,} boxes"
     sizes = ", ".join(
         f"{name} {setting[name]}" for name in setting if name not in ("counts", "line")
     )

@@ -37,3 +37,8 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
 def markdown(text: str) -> str:
     """The text with everything escaped that Markdown or HTML would act on."""
     return re.sub(r"[\\`*_{}\[\]<>()#+!|~&$:@]", r"\\\g<0>", printable(text))
+
+
+def plural(count: int, noun: str) -> str:
+    """Such as "1 box" and "2,000 moves"."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("x") else "s")

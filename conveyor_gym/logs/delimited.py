@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.columns import find_header
+from conveyor_gym.logs.headers import find_header
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.rows import TOP_ROWS, Row, filled_rows
+from conveyor_gym.logs.rows import TOP_ROWS, Row, filled_rows, is_one_list
 
 _SEPARATORS = "\t;,|"
 _NONE = "\0"  # Stands for no separator: each line is one cell.
@@ -34,20 +34,19 @@ def _find_separator(text: str, column: str | None) -> str:
     def merit(separator: str) -> tuple[int, bool, int]:
         rows = tops[separator]
         header = find_header(rows, column)
-        body = rows[header.index + 1 :] if header else rows
+        body = rows[header.at + 1 :] if header else rows
         is_table = 2 * sum(len(row.cells) > 1 for row in body) >= max(len(body), 1)
         if header:
-            headings = rows[header.index].cells
+            headings = rows[header.at].cells
             unsplit = sum(other in "".join(headings) for other in _SEPARATORS)
-            is_list = len(body) == 1 and len(body[0].cells) > 2
-            return header.strength, is_list or (is_table and len(headings) > 1), -unsplit
+            return header.strength, is_one_list(rows) or (is_table and len(headings) > 1), -unsplit
         # A list that wraps, or rows that end in a separator, are no single column either.
         whole = {identity(row.cells[0]) for row in rows if len(row.cells) == 1}
         wraps = any(
             identity(cell) in whole for row in rows if len(row.cells) > 1 for cell in row.cells[1:]
         )
         padded = separator != _NONE and all(len(row.cells) == 1 for row in rows)
-        return 0, is_table or wraps, padded and separator in text
+        return 0, is_table or wraps or is_one_list(rows), padded and separator in text
 
     return max(tops, key=merit)
 
@@ -76,7 +75,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > number and _swallows_rows(cells, separator):
                 raise InputError(f"has a quote in row {number} that is not closed there.")
-            yield Row(number, cells)
+            yield Row(number, cells, len(cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"cannot be read from row {number} on: {error}.") from error

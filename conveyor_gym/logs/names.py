@@ -1,4 +1,4 @@
-"""When two spellings are one destination, and when a heading is the destinations' column."""
+"""When two spellings are one destination."""
 
 import re
 import unicodedata
@@ -6,10 +6,6 @@ from collections import Counter
 from collections.abc import Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
-_HEADINGS = re.compile(
-    "destination|destinations|dest|color|colors|colour|colours|couleur|farbe|ziel|zielort|"
-    "destino|destinazione|colore|bestemming"
-)
 
 
 def tidy(text: str) -> str:
@@ -34,16 +30,3 @@ def unify(spellings: Iterable[str]) -> list[str]:
         chosen.setdefault(identity(spelling), spelling)
     final = {name: chosen[identity(name)] for name in tidied}
     return [final[name] for name in names]
-
-
-def words(heading: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    return re.findall(r"[^\W_]+", identity(spaced))
-
-
-def heading_strength(cell: str) -> int:
-    """2 for a heading such as "Destination", 1 for one such as "dest_code", and else 0."""
-    found = words(cell[:200])
-    if not any(map(_HEADINGS.fullmatch, found)):
-        return 0
-    return 2 if len(found) == 1 else 1

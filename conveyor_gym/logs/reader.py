@@ -8,6 +8,7 @@ from functools import cached_property
 
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.atomic import PathLike
+from conveyor_gym.files.text import plural
 from conveyor_gym.logs.columns import Found, find_boxes
 from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
@@ -45,8 +46,12 @@ class Log:
             len(self.destinations) > 8
         )
         column = "" if self.column is None else f', column "{self.column}"'
-        found = f"{len(self.boxes):,} boxes for {len(self.destinations)} destinations ({names})"
-        return "; ".join([f"Read {found} from {self.source}{column}", *self.remarks]) + "."
+        found = (
+            f"{plural(len(self.boxes), 'box')} for {plural(len(self.destinations), 'destination')}"
+        )
+        return (
+            "; ".join([f"Read {found} ({names}) from {self.source}{column}", *self.remarks]) + "."
+        )
 
 
 def read_line(
@@ -124,7 +129,9 @@ def _find(
     text, guess = decode(data, encoding)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError("is HTML or XML. Save it as .xlsx or CSV.")
-    is_json = re.match(r'\s*(\[\s*(["{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")', text)
+    is_json = re.match(
+        r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")', text
+    )
     if is_json or (name.lower().endswith(".json") and text.strip()):
         found = json_boxes(text, column)
     else:

@@ -1,29 +1,45 @@
 """What every format is turned into."""
 
+import re
+import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from conveyor_gym.errors import TooLargeError
+from conveyor_gym.logs.names import identity
 from conveyor_gym.problem.limits import MAX_BOXES
 
 #: A header is looked for in this many filled rows.
 TOP_ROWS = 50
 
+_RULER = re.compile(r"[\s|+:]*[-=_]{3}[-=_\s|+:]*")
+
 
 class Row(NamedTuple):
     number: int  #: As an editor or a spreadsheet shows it.
     cells: list[str]
+    width: int = sys.maxsize  #: Its cells with the empty last ones. A sheet has no such end.
 
 
 def filled_rows(rows: Iterable[Row]) -> list[Row]:
-    """The rows that hold anything, each up to its last filled cell."""
+    """The rows that hold more than a ruler, each up to its last filled cell."""
     kept = []
     for row in rows:
         cells = row.cells
         while cells and not cells[-1].strip(" \t\r\n\xa0\ufeff\u200b\u3000"):
             cells.pop()
-        if cells:
+        if cells and not (_RULER.fullmatch(cells[-1]) and _RULER.fullmatch("".join(cells))):
             kept.append(row)
         if len(kept) > MAX_BOXES + TOP_ROWS:
             raise TooLargeError(f"has more than {MAX_BOXES:,} rows, the limit on boxes.")
     return kept
+
+
+def is_one_list(rows: list[Row]) -> bool:
+    """Whether the last row has all the boxes, below a few lines of title."""
+    if not 1 < len(rows) < 6 or any(len(row.cells) > 1 for row in rows[:-1]):
+        return False
+    names = set(map(identity, set(rows[-1].cells)))
+    return len(names) < len(rows[-1].cells) and names.isdisjoint(
+        identity(r.cells[0]) for r in rows[:-1]
+    )

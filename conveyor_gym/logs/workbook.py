@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.logs.columns import find_header
+from conveyor_gym.logs.headers import NAMED, find_header
 from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import Row, filled_rows
 from conveyor_gym.problem.limits import MAX_FILE_BYTES
@@ -18,19 +18,20 @@ _MOST_CELLS = 30_000_000
 
 def workbook_rows(data: bytes, column: str | None, sheet: str | None) -> tuple[str, list[Row]]:
     """The name and rows of the sheet that holds the line."""
-    sheets = _read_sheets(data)
+    sheets, visible = _read_sheets(data)
     if sheet is not None:
         likely = [name for name in sheets if identity(name) == identity(sheet)]
         if not likely:
             raise InputError(f'has no sheet "{sheet}". Its sheets are: {", ".join(sheets)}.')
     else:
-        filled = [name for name, rows in sheets.items() if rows]
-        strengths = {n: h.strength for n in filled if (h := find_header(sheets[n], column))}
-        # A note that mentions destinations is no rival to a sheet with that very heading.
-        likely = [
-            n for n in strengths if len(sheets[n]) > 5 or strengths[n] == max(strengths.values())
-        ]
-        likely = [n for n in likely if strengths[n] == 3] or likely or filled or list(sheets)[:1]
+        filled = [name for name in visible if sheets[name]]
+        headers = {name: find_header(sheets[name], column) for name in filled}
+        headed = [name for name, h in headers.items() if h and h.at + 1 < len(sheets[name])]
+        named = [name for name, h in headers.items() if h and h.strength == NAMED]
+        # A longer sheet may be the log, and the one with the right heading only its summary.
+        longest = max((len(sheets[name]) for name in headed), default=0)
+        rivals = [name for name in filled if name in headed or len(sheets[name]) > longest]
+        likely = named or rivals or list(sheets)[:1]
     if len(likely) != 1:
         raise InputError(
             f"has several likely sheets: {', '.join(likely)}. Choose one with --sheet."
@@ -38,7 +39,8 @@ def workbook_rows(data: bytes, column: str | None, sheet: str | None) -> tuple[s
     return likely[0], sheets[likely[0]]
 
 
-def _read_sheets(data: bytes) -> dict[str, list[Row]]:
+def _read_sheets(data: bytes) -> tuple[dict[str, list[Row]], list[str]]:
+    """The rows of every sheet, and the names of those that are not hidden."""
     from openpyxl import load_workbook
 
     try:
@@ -52,10 +54,11 @@ def _read_sheets(data: bytes) -> dict[str, list[Row]]:
             has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
             values = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             formulas = load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
-            return {
+            sheets = {
                 sheet.title: filled_rows(_rows(sheet, formulas and formulas[sheet.title]))
                 for sheet in values.worksheets
             }
+            return sheets, [s.title for s in values.worksheets if s.sheet_state == "visible"]
     except InputError:
         raise
     except Exception as error:  # Damage shows as almost any error of zipfile, XML or openpyxl.

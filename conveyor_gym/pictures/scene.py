@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from conveyor_gym.files.text import plural
 from conveyor_gym.problem.rules import Move
 from conveyor_gym.problem.view import View
 
@@ -18,6 +19,5 @@ class Scene:
         if self.last_move is None:
             return f"moves: {self.steps}"
         position, length = self.last_move
-        boxes = "1 box" if length == 1 else f"{length} boxes"
-        last = f"{boxes} of color {self.last_color} at position {position + 1}"
+        last = f"{plural(length, 'box')} of color {self.last_color} at position {position + 1}"
         return f"moves: {self.steps}   last: {last}"

@@ -44,6 +44,7 @@ def check_number(name: str, value: Any, low: float, high: float) -> float:
 
 def check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
     """Refuses a value that is not one of the choices."""
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         allowed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {allowed}, not {_show(value)}.")

@@ -59,7 +59,7 @@ class View:
         boxes = check_colors("window", window, len(counts) if counts else MAX_COLORS)
         shown = max(len(boxes) - accessible, 0)
         visible = shown if visible is None else check_integer("visible", visible, shown, MAX_BOXES)
-        self._set(boxes, counts, accessible, fork, exact and counts is not None, visible)
+        self._set(boxes, counts, accessible, fork, bool(exact) and counts is not None, visible)
 
     def _set(self, boxes: Bytes, hidden: tuple[int, ...] | None, *sizes: int) -> None:
         names = "window", "hidden", "accessible", "fork", "exact", "visible"
@@ -134,6 +134,8 @@ def afterstates(view: View) -> list[tuple[int, ...]]:
 
 
 def require_moves(view: View) -> tuple[Move, ...]:
+    if not isinstance(view, View):
+        raise InputError("An agent acts on a View: see env.view() and View.from_observation().")
     if not view.moves:
         raise InputError("The window is empty, so there is no move to choose.")
     return view.moves

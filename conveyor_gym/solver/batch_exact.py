@@ -13,6 +13,7 @@ from conveyor_gym.compiled.simd import (
     bits,
     load,
     minimum,
+    no_lane,
     saturating_add,
     splat,
     store,
@@ -69,9 +70,8 @@ def solve_exact(
             clear(batch, batch.waiting[0], h, reach)
             for i in range(h, reach):
                 optimal, live = _enter_row(batch, i, h, lengths[i], optimum, fork)
-                store(
-                    left, (i, first), minimum(load(left, (i, first)), moves_left(optimal, optimum))
-                )
+                if_taken = moves_left(optimal, optimum)
+                store(left, (i, first), minimum(load(left, (i, first)), if_taken))
                 if i + 1 < reach:
                     _pass_to_partners(batch, i, h, live, reach, optimum, fork, shift)
 
@@ -125,7 +125,7 @@ def _enter_row(
     ends were listed, longest first, at which an optimal plan may go on with box i's group.
     """
     moves, marks, row, boxes = batch.moves[h], batch.marks[h], batch.row, len(batch.colors)
-    optimal, live = optimum == NEVER, 0
+    optimal, live = no_lane(), 0
     for k in range(boxes, i if h else boxes - 1, -1):
         cell, closed = row[i] + k, row[i + 1] + k
         opened, joined = saturating_add(load(marks, cell), 1), load(batch.waiting, (0, cell))
@@ -160,23 +160,24 @@ def _pass_to_partners(
         if not bits(same):
             continue
 
-        # Only two costs outside the gap can beat closing the group: keep each one's fewest members.
+        # A plan that pays `dear_cost` outside the gap can afford no toll in it, and one that pays
+        # a move less can afford one. None pays less. Of each kind, the fewest members are best.
         cheap, dear = splat(moves, NEVER), splat(moves, NEVER)
         dear_cost = optimum - gap_moves
         for index in range(live):
             cell, members = row[m] + ends[index], load(notes, (1, index))
             cost = saturating_add(load(notes, (0, index)), load(moves, cell) - 1)
-            members = where(members <= load(packed, cell) & ((1 << shift) - 1), members, NEVER)
+            spare = load(packed, cell) & ((1 << shift) - 1)
+            members = where(members <= spare, members, NEVER)
             cheap = where(cost < dear_cost, minimum(cheap, members), cheap)
             dear = where(cost == dear_cost, minimum(dear, members), dear)
         for members_in in range(1, min(fork, i + 2 - h)):
             # An optimal plan leaves a cell exactly the moves that the cell needs.
             cell = h + members_in, gap
             cost = optimum - load(batch.moves, cell)
-            enters = ((cheap == members_in) & (cost == dear_cost - 1)) | (dear == members_in) & (
-                cost == dear_cost
-            )
-            store(batch.marks, cell, where(same & enters, cost, load(batch.marks, cell)))
+            fewest = where(cost == dear_cost, dear, where(cost == dear_cost - 1, cheap, NEVER))
+            enters = same & (fewest == members_in)
+            store(batch.marks, cell, where(enters, cost, load(batch.marks, cell)))
 
         for index in range(live if m < reach else 0):  # No height binds this near the front.
             cell, members = row[m] + ends[index], load(notes, (1, index)) + 1

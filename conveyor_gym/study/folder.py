@@ -84,7 +84,8 @@ def check_same_study(folder: Path, plan: Plan) -> None:
     if (folder / SETTINGS).exists():
         if differences := read_plan(folder).differences(plan):
             raise InputError(
-                f"{folder} holds a study with other {' and '.join(differences)}. "
+                f"{folder} holds a study with other {' and '.join(differences)}, as its "
+                f"{SETTINGS} shows. Options that are left out count as their defaults. "
                 "Choose another folder, or give --out alone to go on with that one."
             )
     elif taken := [name for name in (RUNS, REPORT) if (folder / name).exists()]:

@@ -7,11 +7,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.episode import Player, episode_optimum, play_episode
+from conveyor_gym.evaluation.episode import Player, episode_optimum, play_episode, start_episode
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.study.cluster import connect, run_on_cluster
-from conveyor_gym.study.folder import Run, open_study
+from conveyor_gym.study.folder import SETTINGS, Run, open_study
 from conveyor_gym.study.plan import Job, Plan
 from conveyor_gym.version import __version__
 
@@ -29,6 +30,8 @@ def run_study(
 ) -> None:
     """`build` makes an agent from its text. With a scheduler, the cluster does the work."""
     work, jobs = Work(plan, build), plan.jobs()
+    if not (folder / SETTINGS).exists():
+        _try_first_moves(plan, build)
     with connect(scheduler) as client, open_study(folder, plan) as (finished, log):
         left = [job for job in jobs if job not in finished]
         results = run_on_cluster(client, work, left) if client else run_jobs(work, left, workers)
@@ -37,6 +40,20 @@ def run_study(
             for done, (job, run) in enumerate(results, start=len(finished) + 1):
                 log(job, run)
                 progress(done, len(jobs))
+
+
+def _try_first_moves(plan: Plan, build: Callable[[str], Any]) -> None:
+    """An agent that refuses some cell does so now, before the folder is tied to this plan.
+
+    A user's own agent may run only where the workers do, and a time limit would be waited for.
+    """
+    for entry in plan.entries:
+        if ":" not in entry.family and entry.seconds is None:
+            player = Player(entry.agent, build(entry.agent))
+            for setting in map(plan.setting, plan.cells):
+                env = ConveyorEnv(**setting.arguments())
+                player.start(start_episode(env, setting, plan.seed, 0), setting, plan.seed, 0)
+                player.choose(env.view())
 
 
 class Work:

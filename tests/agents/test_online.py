@@ -87,6 +87,14 @@ def test_too_many_states_are_refused_with_a_way_out(agent, view, message):
         agent.scores(view)
 
 
+def test_sizes_may_be_numpy_integers():
+    agent = OnlineOpt()
+    assert agent.expected_moves(np.array([3, 3]), *np.uint8([3, 1, 3])) == agent.expected_moves(
+        [3, 3], 3, 1, 3
+    )
+    assert View([1], [1], 1, 1, np.True_).exact is True
+
+
 def test_online_opt_needs_counts():
     with pytest.raises(ValueError, match="needs hidden counts"):
         OnlineOpt().act(View([1, 2], None, 2, 2))

@@ -65,6 +65,12 @@ def test_another_setting_is_told_the_command_that_trains_one(cli, name):
     assert f"train {method} --accessible 10 --visible 5 --fork 3 --counts 9,9,8 --out" in error
 
 
+@pytest.mark.parametrize("agent", [Ppo(), Learned(), Guided()])
+def test_unknown_counts_do_not_pass_for_the_end_of_a_line(agent):
+    with pytest.raises(InputError, match="--visible 5"):
+        agent.act(View(make_line([3] * 5, 0), None, 10, 3))
+
+
 @pytest.mark.parametrize("name", ["ppo", "network", "table"])
 def test_a_policy_of_format_1_gives_the_scores_that_it_gave(name):
     expected = json.loads((STORED / "scores.json").read_text())[name]

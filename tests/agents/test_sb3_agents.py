@@ -44,6 +44,15 @@ def test_a_model_as_an_agent_makes_the_models_moves(kind, policy):
         evaluate({"it": agent}, 1)
 
 
+@pytest.mark.parametrize("mode", ["sync", "vector_entry_point"])
+def test_a_predictor_plays_gymnasiums_batches_too(mode):
+    envs = gym.make_vec("ConveyorSmall-v0", 3, mode, observation="features")
+    actions = as_predictor(Near(), envs).predict(envs.reset(seed=0)[0])[0]
+    native = gym.make_vec("ConveyorSmall-v0", 3)
+    native.reset(seed=0)
+    assert actions.tolist() == list(map(Near().act, native.views()))
+
+
 def test_normalized_observations_are_followed():
     envs = VecNormalize(ConveyorVecEnv("ConveyorSmall-v0", 16, seed=0, observation="features"))
     model, observations = MaskablePPO("MlpPolicy", envs, seed=0), envs.reset()

@@ -53,6 +53,7 @@ def test_the_default_table_compares_the_baselines(cli):
         ("--agent stoc-opt,5", "name=value"),
         ("--agent near --agent near", "given twice"),
         ("--agent no_such_module:Agent", "No module named 'no_such_module'"),
+        ("--agent mine.py", "mine:MyAgent"),
         ("--agent json:Missing", 'has no "Missing"'),
         ("--agent json:__doc__", "is no agent"),
         ("--agent oracle --counts 50000,50000", "memory limit is 4.0 GiB"),

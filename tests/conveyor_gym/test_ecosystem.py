@@ -151,6 +151,7 @@ def test_a_data_set_is_never_overwritten_or_left_half_made(cli, datasets):
     cli.output(*command, "conveyor/test-v0")
     before = {path: path.is_file() and path.read_bytes() for path in datasets.rglob("*")}
     assert "exists" in cli.error(*command, "conveyor/test-v0", "--agent", "near")
-    assert "named like" in cli.error(*command, "../outside-v0")
+    for name in "../outside-v0", "x/near-v0", "near":
+        assert "named like" in cli.error(*command, name)
     assert "No policy" in cli.error(*command, "conveyor/other-v0", "--agent", "ppo")
     assert {path: path.is_file() and path.read_bytes() for path in datasets.rglob("*")} == before

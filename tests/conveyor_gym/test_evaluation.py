@@ -1,3 +1,4 @@
+import sys
 import threading
 
 import numpy as np
@@ -35,6 +36,8 @@ def test_gaps_and_differences_have_students_intervals():
     paired = stats.ttest_rel(first, near).confidence_interval()
     assert results.to_dict()["agents"]["first"]["difference_ci"] == pytest.approx(paired)
     assert f"{results.gap('first')}" in str(results)
+    with pytest.raises(ValueError, match="one of 'near', 'first', not 'frist'"):
+        results.gap("frist")
 
 
 def test_one_value_has_no_interval():
@@ -84,6 +87,8 @@ class ShortPlan:
         (lambda view: -1, "step 1 .* masked action -1"),
         (lambda view: 0.0, "returned 0.0"),
         (lambda view: np.zeros(2, int), "returned array"),
+        (lambda view: np.array(0.7), r"returned array\(0.7"),
+        (lambda view: sys.exit(0), "raised SystemExit"),
         (lambda view: 1 / 0, "raised ZeroDivisionError"),
         (ShortPlan(), "step 2 .* planned None"),
     ],

@@ -31,6 +31,7 @@ def workbook(**sheets):
     book.remove(book.active)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name == "hidden" else "visible"
         for row in rows:
             sheet.append(row)
     book.save(data)
@@ -83,6 +84,17 @@ FORMS = {
     "spellings": table(["le  mans\xa0", "ORLE\u0301ANS", *CITIES[2:]]).replace(
         "A5,Lyon", "A5,lyon. "
     ),
+    "one row under a title": "Shift 3\n" + ",".join(CITIES),
+    "one row after a colon": "Destinations: " + ", ".join(CITIES),
+    "ruler": "destination\n-----------\n" + "\n".join(CITIES),
+    "filter line": table(header="time,serial,dest_code", above="Destination:,All,\n"),
+    "unnamed last column": table(header="time,serial,destination,").replace(
+        "A5,Lyon", "A5,Lyon,late"
+    ),
+    "a time of the destination": table(header="dest_time,serial,destination"),
+    "a note with the word": table(header="time,serial,dest_code").replace("A5", "new destination"),
+    "python list": repr(CITIES),
+    "json with a header": json.dumps(["destination", *CITIES]),
     "json": json.dumps(CITIES, indent=1),
     "json in utf-16": json.dumps(CITIES, ensure_ascii=False).encode("utf-16"),
     "json records": json.dumps([{"at": i, "Colour": name} for i, name in enumerate(CITIES)]),
@@ -90,7 +102,9 @@ FORMS = {
     "xlsx": workbook(log=[["Shift log"], [], *SHEET, [None, None]]),
     "xlsx among other sheets": workbook(empty=[], notes=[["Destinations of May"]], log=SHEET),
     "xlsx with one column": workbook(log=[[None, name] for name in CITIES]),
-    "xlsx with one row": workbook(log=[CITIES]),
+    "xlsx with one row": workbook(log=[[None, *CITIES]]),
+    "xlsx with a side note": workbook(log=[*SHEET[:5], [*SHEET[5], None, "late"], *SHEET[6:]]),
+    "xlsx with a hidden sheet": workbook(hidden=SHEET[:4], log=[[name] for name in CITIES]),
 }
 
 
@@ -126,6 +140,8 @@ def test_other_scripts_keep_their_names(read, encoding, names):
         ("1", "01", "1.5"),
         ("Destination A", "Destination B", "Destination C"),
         ("Paris, Texas", "Lyon", "Nice"),
+        ("Color red", "Color green", "Color blue"),
+        ("No destination", "Lyon", "Total Energies"),
         ("[red]", "=1+1", '5" pipe'),
     ],
 )
@@ -133,6 +149,28 @@ def test_odd_names_are_names(read, names):
     line = named(*names)
     assert read("\n".join(line)) == read("destination\n" + "\n".join(line)) == line
     assert read(json.dumps(line)) == line
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        ["Lyon", "No destination", "Paris", "Lille"],
+        ["Dock 1", "Dock 2", "Gate 1", "Gate 2"],
+        ["St. Louis", "St. Paul", "New York", "New Haven"],
+        ["Dest A", "Dest B", "Dest A", "Total Energies"],
+        ["Lyon"],
+    ],
+)
+def test_short_logs_are_read_whole(read, line):
+    assert read("\n".join(line)) == read("destination\n" + "\n".join(line)) == line
+    assert read(table(line, header="time,serial,dest_name")) == line
+    assert read("\n\n".join(json.dumps({"destination": name}) for name in line)) == line
+
+
+@pytest.mark.parametrize("header", ["id,place", ",0"])
+def test_a_header_is_no_box_when_the_column_is_given_by_number(read, header):
+    with pytest.raises(InputError, match="never comes again"):
+        read(f"{header}\n1,Lyon\n2,Paris\n3,Lyon", column="2")
 
 
 def test_numbers_in_a_workbook_are_one_destination_however_they_are_stored(read):
@@ -175,7 +213,22 @@ REFUSED = {
     "no column named like .* Row 1 has: Lyon, Paris": "Lyon,Paris\nLyon\nParis\n",
     "no destination in row 7": table().replace("A5,Lyon", "A5, "),
     "no destination in row 32": table() + "Total,30\n",
-    'ends with "Total" in row 32': table() + ",,Total\n",
+    '"Total" in row 32, which looks like': table() + ",,Total\nPrinted,4 May,Lyon\n",
+    '"Page 1 of 1" in row 31': "\n".join([*CITIES, "Page 1 of 1"]),
+    '"Shift two" in row 4': "destination,time\nLyon,1\nLyon,2\nShift two\ndestination,time\nLyon,3",
+    '"city" in row 2': table(header="time,serial,destination\nhh:mm,text,city"),
+    '"dest_code" in row 2': "Sort by,Destination\ntime,dest_code\n1,Lyon\n2,Lyon",
+    "3 cells in row 4, and 2": "id,destination\n1,Lyon\n2,Paris\nid,destination,kg\n3,Nice,4",
+    "3 cells in row 2, and 2": "destination\tserial\n1\tLyon\tW1\n2\tParis\tW2",
+    'starts with "Ship to"': "\n".join(["Ship to", *CITIES, "Nice"]),
+    'starts with "Date: 2026-05-04"': "Date: 2026-05-04\nLyon\nParis",
+    'starts with "0"': "0\nLyon\nParis\nLyon",
+    "has only row 1, so": "time,serial,dest_code",
+    "open quote in the destination in row 3": 'destination\nLyon\n"Paris\nLyon',
+    'in row 2: "Lyon Paris Lyon"': "destination\nLyon Paris Lyon",
+    'in row 2: "06:00 Lyon"': "time destination\n06:00 Lyon\n06:01 Paris",
+    "as item 1": "[{}]",
+    "several likely sheets: log, sums": workbook(log=[["Ship to"], *SHEET[1:]], sums=SHEET[:3]),
     "no destination in item 2 of row 1": "Lyon,,Paris",
     "4 cells in row 7, and 3 in its header": table().replace("A5,", "A,5,"),
     "quote in row 7": table().replace("A5,", '"A5,'),
@@ -185,7 +238,7 @@ REFUSED = {
     'starts with "dock"': "dock\nLyon\nParis\n",
     'starts with "bay"': "bay\n1\n2\n3\n",
     "several boxes or columns in row 1": "1 2 3 1\n2 2 1 3\n3 1\n",
-    "several boxes or columns in row 2": table(separator=" "),
+    'several boxes or columns in row 1: "time serial': table(separator=" "),
     "null as item 2": '["Lyon", null]',
     "not valid JSON": '["Lyon", ',
     "several likely sheets: may, june": workbook(may=SHEET, june=SHEET),

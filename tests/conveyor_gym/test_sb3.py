@@ -33,6 +33,11 @@ def test_the_batch_behaves_as_dummy_vec_env(kind):
     assert endings == {True, False}
 
 
+def test_the_largest_seed_wraps_as_in_the_native_batch():
+    native = gym.make_vec("Conveyor-v0", 2).reset(seed=2**64 - 1)[0]
+    np.testing.assert_equal(ConveyorVecEnv(num_envs=2, seed=2**64 - 1).reset(), native)
+
+
 def test_maskable_ppo_trains_on_the_batch_and_never_meets_a_masked_action():
     envs, invalid = VecMonitor(ConveyorVecEnv("ConveyorSmall-v0", 8, observation="features")), []
     assert is_masking_supported(envs)

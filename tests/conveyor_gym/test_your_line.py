@@ -136,6 +136,8 @@ def test_counts_may_be_missing_or_estimated(cli, hidden):
         ("--window a --hidden a", "such as Lyon=7"),
         ("--window a --hidden a=-1", "not -1"),
         ("--window a --hidden a=1,A=2", "given twice"),
+        ("--window a --hidden a=1 --hidden a=2", "given twice"),
+        ("--window a;b", "commas between"),
         ("--window a --hidden a=1.5", "estimate"),
         ("--window a --agent near", "scores count moves"),
         ("--window a,b,c --accessible 1 --visible 1", "at most 2"),
