@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -59,6 +60,14 @@ class _DependencyCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file._source_stamp = _fingerprint(Path(function.__code__.co_filename))
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        # Numba would first import its whole compiler, which takes longer than all else at start-up.
+        # Machine code that does without Numba's runtime needs none of that.
+        try:
+            return self._load_overload(sig, target_context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None  # It is compiled again.
 
     def save_overload(self, sig: object, data: object) -> None:
         try:

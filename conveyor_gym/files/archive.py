@@ -59,6 +59,6 @@ def check_format(path: PathLike, header: Any, kind: str, version: int) -> None:
         raise InputError(f"{path} is not a {kind}.")
     if header.get("version") != version:
         raise InputError(
-            f"{path} has format version {header.get('version')}, and this release reads version "
+            f"{path} has format version {header.get('version')!r}, and this release reads version "
             f"{version}. Upgrade conveyor-gym."
         )

@@ -9,7 +9,7 @@ from conveyor_gym.logs.names import identity, tidy
 from conveyor_gym.logs.rows import TOP_ROWS, Row
 
 _OTHER_HEADINGS = re.compile(
-    "box|boxes|city|customer|dock|gate|id|label|lane|name|route|store|to|town|truck|type|value|ville"
+    "box(es)?|city|customer|dock|gate|id|label|lane|name|route|store|to(wn)?|truck|type|value|ville"
 )
 _REPORT_TEXT = re.compile(
     r"(grand |sub-?)?(totals?|sum|count)\W*(\d.*)?|\W*\d+ (rows?|boxes|records).*|end of .*"

@@ -8,8 +8,8 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.evaluation.results import percent_gaps
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.study.folder import Run
 from conveyor_gym.study.plan import Cell, Entry, Job, Plan
+from conveyor_gym.study.runs import Run
 
 
 class StudyResults:

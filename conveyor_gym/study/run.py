@@ -12,8 +12,9 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.episode import Player, episode_optimum, play_episode, start_episode
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.study.cluster import connect, run_on_cluster
-from conveyor_gym.study.folder import SETTINGS, Run, open_study
+from conveyor_gym.study.folder import SETTINGS, open_study
 from conveyor_gym.study.plan import Job, Plan
+from conveyor_gym.study.runs import Run
 from conveyor_gym.version import __version__
 
 # A cluster's worker runs jobs on several threads, and an agent is not made for two at once.

@@ -226,7 +226,7 @@ REFUSED = {
     "has only row 1, so": "time,serial,dest_code",
     "open quote in the destination in row 3": 'destination\nLyon\n"Paris\nLyon',
     'in row 2: "Lyon Paris Lyon"': "destination\nLyon Paris Lyon",
-    'in row 2: "06:00 Lyon"': "time destination\n06:00 Lyon\n06:01 Paris",
+    'in row 1: "time destination"': "time destination\n06:00 Lyon\n06:01 Paris",
     "as item 1": "[{}]",
     "several likely sheets: log, sums": workbook(log=[["Ship to"], *SHEET[1:]], sums=SHEET[:3]),
     "no destination in item 2 of row 1": "Lyon,,Paris",

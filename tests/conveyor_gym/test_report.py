@@ -6,10 +6,10 @@ from matplotlib.image import imread
 
 from conveyor_gym.study import paper
 from conveyor_gym.study.claims import check_claims
-from conveyor_gym.study.folder import Run
 from conveyor_gym.study.plan import Entry, Plan
 from conveyor_gym.study.report import write_report
 from conveyor_gym.study.results import StudyResults
+from conveyor_gym.study.runs import Run
 
 
 def invented_study(gap):

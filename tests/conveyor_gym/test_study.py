@@ -126,6 +126,21 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(finished, tmp_path):
     assert rows(tmp_path) == rows(finished)
 
 
+def test_runs_saved_again_by_a_spreadsheet_are_the_same_runs(cli, folder):
+    command, path = ("study", "--out", folder), folder / "runs.csv"
+    expected, table = (
+        cli.json(*command, "--report-only"),
+        list(csv.reader(path.read_text().splitlines())),
+    )
+    table = [[cell.title() for cell in table[0]], *table[1:]]
+    text = "".join(";".join(reversed(row)).replace(".", ",") + "\r\n" for row in table)
+    path.write_bytes(text.encode("utf-16"))
+    assert cli.json(*command) == expected
+    path.write_text(mine := path.read_text().replace("decision\n", "decision,my notes\n"))
+    assert cli.json(*command, "--report-only") == expected
+    assert ('"my_notes"' in cli.error(*command), path.read_text()) == (True, mine)
+
+
 def test_other_settings_and_a_second_study_are_refused(cli, folder):
     before = (folder / "runs.csv").read_bytes()
     assert "other seed" in cli.error(*STUDY, "--out", folder, "--seed", 4)
