@@ -55,7 +55,7 @@ def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_pat
     for arguments, extra in [
         ("train ppo", "train"),
         ("record --out run.gif", "render"),
-        ("collect --dataset a/b-v0", "minari"),
+        ("collect --dataset conveyor/test-v0", "minari"),
         ("study --out study --scheduler tcp://127.0.0.1:1", "dask"),
     ] * (source == "wheel"):
         result = run(command, *arguments.split(), **place)
