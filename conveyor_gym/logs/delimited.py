@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import find_header
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.rows import TOP_ROWS, Row, filled_rows, is_one_list
+from conveyor_gym.logs.rows import TOP_ROWS, Row, check_row_count, filled_rows, is_one_list
+from conveyor_gym.problem.limits import MAX_BOXES
 
 _SEPARATORS = "\t;,|"
 _NONE = "\0"  # Stands for no separator: each line is one cell.
@@ -16,6 +17,8 @@ _NONE = "\0"  # Stands for no separator: each line is one cell.
 
 def text_rows(text: str, column: str | None) -> list[Row]:
     text = re.sub("\r\r\n|\r\n?|[\x85\u2028\u2029]", "\n", text)
+    if text.count("\n") > MAX_BOXES:  # Counting takes a moment, and parsing takes seconds.
+        check_row_count(len(re.findall(r"\w.*", text)))
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*$', text, re.IGNORECASE | re.MULTILINE):
         return filled_rows(_split(text[declared.end() :], declared[1]))
     if "\n" not in text.strip():

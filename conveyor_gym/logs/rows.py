@@ -30,9 +30,13 @@ def filled_rows(rows: Iterable[Row]) -> list[Row]:
             cells.pop()
         if cells and not (_RULER.fullmatch(cells[-1]) and _RULER.fullmatch("".join(cells))):
             kept.append(row)
-        if len(kept) > MAX_BOXES + TOP_ROWS:
-            raise TooLargeError(f"has more than {MAX_BOXES:,} rows, the limit on boxes.")
+            check_row_count(len(kept))
     return kept
+
+
+def check_row_count(rows: int) -> None:
+    if rows > MAX_BOXES + TOP_ROWS:
+        raise TooLargeError(f"has more than {MAX_BOXES:,} rows, the limit on boxes.")
 
 
 def is_one_list(rows: list[Row]) -> bool:

@@ -271,6 +271,6 @@ def test_files_past_the_limits_are_refused(read):
     bomb = io.BytesIO()
     with zipfile.ZipFile(bomb, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", bytes(50_000_001))
-    for content in bytes(50_000_001), bomb.getvalue(), "a," * 1_000_001:
+    for content in bytes(50_000_001), bomb.getvalue(), "a," * 1_000_001, "a\n" * 1_000_100:
         with pytest.raises(TooLargeError, match="limit"):
             read(content)
