@@ -18,7 +18,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.problem.limits import MAX_BOXES, check_integer, check_positive
 from conveyor_gym.problem.view import View, require_moves, window_array
 from conveyor_gym.solver.api import solve
-from conveyor_gym.solver.scenarios import choose_solvers, optimal_moves_left
+from conveyor_gym.solver.scenarios import choose_solvers, one_by_one, optimal_moves_left
 
 _MOST_BOXES_DRAWN = 2**18
 
@@ -38,7 +38,7 @@ def exact_scores(view: View) -> Floats:
     if not view.moves:
         return np.zeros(0)
     nothing = np.zeros((1, 0), np.uint8)
-    left = optimal_moves_left(window_array(view), nothing, view.moves, view.accessible, view.fork)
+    left = one_by_one(window_array(view), nothing, view.moves, view.accessible, view.fork)
     return left[:, 0].astype(np.float64)
 
 

@@ -8,17 +8,16 @@ from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.problem.limits import check_positive
 from conveyor_gym.problem.view import View
-
-LENGTHS = (10, 20, 40, 80)
+from conveyor_gym.study.paper import ENOUGH_SCENARIOS, FEW_SCENARIOS, LENGTHS, USUAL_LENGTH
 
 
 def choose_version(scenarios_at: Callable[[int], float]) -> tuple[type[ScenarioAgent], int]:
     """The version and length, given how many scenarios of a length StocOpt can finish in time."""
-    if scenarios_at(LENGTHS[0]) < 10:
-        return StocNear, 40
+    if scenarios_at(LENGTHS[0]) < FEW_SCENARIOS:
+        return StocNear, USUAL_LENGTH
     chosen = LENGTHS[0]
     for length in LENGTHS[1:]:
-        if scenarios_at(length) < 90:
+        if scenarios_at(length) < ENOUGH_SCENARIOS:
             break
         chosen = length
     return StocOpt, chosen

@@ -9,7 +9,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from torch import Tensor, nn
 
-from conveyor_gym.agents.policies.models import OBSERVATION, Arrays
+from conveyor_gym.agents.policies.models import OBSERVATION, Arrays, block_rows
 from conveyor_gym.envs.sb3 import ConveyorVecEnv
 from conveyor_gym.solver.line_table import table_bytes
 from conveyor_gym.train.config import Config
@@ -86,7 +86,7 @@ class PpoLearner(Learner):
             self._lessons = Lessons(
                 setting,
                 seed + count,
-                lambda view: view.observation(OBSERVATION).reshape(-1, INPUTS),
+                block_rows,
             )
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:

@@ -4,11 +4,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from conveyor_gym.agents.policies.models import OBSERVATION, Arrays
+from conveyor_gym.agents.policies.models import Arrays, block_rows
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.learner import Learner, to_arrays
 from conveyor_gym.train.lessons import Batch, Lessons
-from conveyor_gym.train.network import INPUTS, BlockNetwork, is_legal
+from conveyor_gym.train.network import BlockNetwork, is_legal
 
 WIDTH = 96
 LEARNING_RATE = 6e-3
@@ -22,9 +22,7 @@ LATER_WEIGHT = 2.0
 class RegretNetwork(Learner):
     def __init__(self, config: Config, seed: int) -> None:
         self._device = config.device
-        self._lessons = Lessons(
-            config.setting, seed, lambda view: view.observation(OBSERVATION).reshape(-1, INPUTS)
-        )
+        self._lessons = Lessons(config.setting, seed, block_rows)
         self._network = BlockNetwork(WIDTH)
         self._regret_a_box = torch.nn.Parameter(torch.zeros(()), requires_grad=False)
         self.module = torch.nn.ParameterDict({"network": self._network, "rate": self._regret_a_box})

@@ -28,8 +28,13 @@ class Sizes(NamedTuple):
 
     def covers(self, other: "Sizes") -> bool:
         """Whether a table of these sizes has the other's states."""
-        same = (self.window, self.accessible, self.fork) == other[1:4]
-        return same and all(self[field] >= other[field] for field in (0, 4, 5))
+        same = (self.window, self.accessible, self.fork) == (
+            other.window,
+            other.accessible,
+            other.fork,
+        )
+        larger = self.colors >= other.colors and self.hidden >= other.hidden
+        return same and larger and self.most >= other.most
 
     def bytes_needed(self) -> float:
         if is_countless(self.window, self.colors) or (self.most + 1) ** self.colors >= 2**62:

@@ -22,6 +22,12 @@ Shapes = dict[str, tuple[int, ...]]
 OBSERVATION = "solver-features"
 
 
+def block_rows(view: View) -> NDArray[np.float32]:
+    """What a network is shown: a row of features for each action."""
+    rows: NDArray[np.float32] = view.observation(OBSERVATION).reshape(view.accessible, -1)
+    return rows
+
+
 class Network:
     """The NumPy twin of `conveyor_gym.train.network.BlockNetwork`."""
 
@@ -44,7 +50,7 @@ class Network:
 
     def outputs(self, view: View) -> Floats:
         """Two rows, with a column a move."""
-        rows = view.observation(OBSERVATION).reshape(view.accessible, -1)[: len(view.moves)]
+        rows = block_rows(view)[: len(view.moves)]
         blocks = np.maximum(self._apply("embed", rows), 0)
         context = self._apply("context", blocks.sum(axis=0) / len(blocks))
         blocks = np.maximum(self._apply("own", blocks) + context, 0)

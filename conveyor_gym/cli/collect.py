@@ -1,7 +1,5 @@
 """`conveyor-gym collect`."""
 
-import sys
-from contextlib import redirect_stdout
 from typing import Annotated
 
 import typer
@@ -48,7 +46,7 @@ def command(
         "oracle": oracle,
     }
     run = check_integer("episodes", episodes, 1), check_seed(seed)
-    with progress_bar("Playing") as progress, redirect_stdout(sys.stderr):
+    with progress_bar("Playing") as progress:
         folder, steps = collect(
             dataset, Player(agent, make_agent(agent)), arguments, *run, progress
         )

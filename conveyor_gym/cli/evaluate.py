@@ -1,7 +1,5 @@
 """`conveyor-gym evaluate`."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -53,7 +51,7 @@ def command(
     setting = Setting.of(
         accessible, visible, fork, **source, **options.untidiness(run_length, count_error)
     )
-    with progress_bar("Playing") as progress, redirect_stdout(sys.stderr):  # Agents may print.
+    with progress_bar("Playing") as progress:
         results = evaluate(
             options.agent_factories(agents or _baselines(setting)),
             (1 if line else 10) if episodes is None else episodes,

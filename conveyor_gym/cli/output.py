@@ -4,7 +4,7 @@ import io
 import json
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from numba.core import event
@@ -68,7 +68,7 @@ def progress_bar(description: str) -> Iterator[Callable[..., None]]:
             logged = stage, 10 * done // total
             note(f"{stage}: {done:,} of {total:,}")
 
-    with bar:
+    with bar, redirect_stdout(sys.stderr):  # What an agent prints is no part of the results.
         yield update
 
 

@@ -56,9 +56,7 @@ def command(
     games = {"you": actions, "StocOpt": play_episode(Player("StocOpt", StocOpt()), *where).actions}
     table = new_table("", "moves", "the moves that lost")
     for name, played in games.items():
-        lost = [
-            n for n, step in enumerate(replay_episode(*where, played).steps, start=1) if step.regret
-        ]
+        lost = replay_episode(*where, played).lost
         table.add_row(
             name, str(len(played)), ", ".join(map(str, lost[:12])) + ", ..." * (len(lost) > 12)
         )

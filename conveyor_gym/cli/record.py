@@ -1,7 +1,5 @@
 """`conveyor-gym record`."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -68,11 +66,7 @@ def command(
     from conveyor_gym.pictures.recording import write_gif, write_strip
 
     replays = {}
-    with (
-        atomic_file(out) as file,
-        progress_bar("Recording") as progress,
-        redirect_stdout(sys.stderr),
-    ):
+    with atomic_file(out) as file, progress_bar("Recording") as progress:
         for player in players:
             replays[player.name] = replay_episode(*where, play_episode(player, *where).actions)
             progress(len(replays), len(players) + 1)
@@ -82,15 +76,10 @@ def command(
             write_strip(file, replays)
 
     note(f"Wrote {out}.")
-    lost = {
-        name: [n for n, step in enumerate(steps, 1) if step.regret]
-        for name, (steps, _) in replays.items()
-    }
-    summary = {
-        name: {"moves": len(steps), "lost": lost[name]} for name, (steps, _) in replays.items()
-    }
     if as_json:
+        summary = {name: {"moves": len(r.steps), "lost": r.lost} for name, r in replays.items()}
         show_json({"agents": summary})
     else:
-        for name, (steps, _) in replays.items():
-            show(f"{printable(name)}: {len(steps)} moves, {len(lost[name])} above the optimum")
+        for name, replay in replays.items():
+            moves, lost = len(replay.steps), len(replay.lost)
+            show(f"{printable(name)}: {moves} moves, {lost} above the optimum")

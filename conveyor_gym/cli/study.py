@@ -1,7 +1,5 @@
 """`conveyor-gym study`."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -102,7 +100,7 @@ def command(
         return
     if not report_only:
         try:
-            with progress_bar("Running") as progress, redirect_stdout(sys.stderr):
+            with progress_bar("Running") as progress:
                 run_study(out, plan, make_agent, workers, scheduler, progress)
         except KeyboardInterrupt:
             note("Stopped. The finished runs are kept, and the same command goes on.")
@@ -136,7 +134,7 @@ def _entry(text: str, episodes: int) -> Entry:
 def _estimate(out: Path, plan: Plan, workers: int, as_json: bool) -> None:
     finished = read_runs(out, plan)
     left = [job for job in plan.jobs() if job not in finished]
-    with progress_bar("Timing") as progress, redirect_stdout(sys.stderr):
+    with progress_bar("Timing") as progress:
         seconds = estimate_seconds(plan, left, make_agent, progress) / workers
     if as_json:
         show_json(

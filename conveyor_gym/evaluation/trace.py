@@ -38,6 +38,11 @@ class Replay(NamedTuple):
     steps: list[Step]
     end: Scene
 
+    @property
+    def lost(self) -> list[int]:
+        """The moves that lost against the optimum, counted from 1."""
+        return [number for number, step in enumerate(self.steps, start=1) if step.regret]
+
 
 def replay_episode(setting: Setting, seed: int, episode: int, actions: list[int]) -> Replay:
     try:

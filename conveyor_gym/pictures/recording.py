@@ -54,7 +54,7 @@ def _frames(replays: Mapping[str, Replay], count: int) -> Iterator[Image.Image]:
 
 
 def _draw_column(canvas: Canvas, left: int, slots: int, name: str, replay: Replay) -> None:
-    moves, lost = len(replay.steps), sum(step.regret or 0 for step in replay.steps)
+    moves, lost = len(replay.steps), len(replay.lost)
     x = left + _NUMBERS
     canvas.text(_short(name), 26, midleft=(x, 18))
     canvas.text(f"{moves} moves, optimum {moves - lost}", 20, FAINT, midleft=(x, 40))

@@ -71,7 +71,7 @@ def relaxed_batches(
 def one_by_one(
     window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
 ) -> Integers:
-    """For sizes that no batch can hold: the table of one line, for each scenario in turn."""
+    """The table of one line, for each scenario in turn. It serves sizes that no batch can hold."""
     boxes = len(window) + scenarios.shape[1]
     check_fits(boxes, accessible)
     reach = min(accessible, len(window))

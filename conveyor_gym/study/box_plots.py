@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from conveyor_gym.files.text import printable
 from conveyor_gym.pictures.charts import LINE_COLORS, new_chart
-from conveyor_gym.study.paper import VERSIONS
+from conveyor_gym.study.paper import FEW_SCENARIOS, VERSIONS
 from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.results import StudyResults, finite
 from conveyor_gym.study.versions import Budget, budget_label, by_budget, suggested
@@ -97,7 +97,7 @@ def _against_near(results: StudyResults) -> Figures:
         entry = suggested(results, opt[of], cells)
         if (
             entry.seconds
-            and (results.mean("scenarios", entry.agent, cells) or 0) < 10
+            and (results.mean("scenarios", entry.agent, cells) or 0) < FEW_SCENARIOS
             and of in near
         ):
             entry = suggested(results, near[of], cells)

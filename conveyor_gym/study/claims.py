@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.study.paper import VERSIONS
+from conveyor_gym.study.paper import ENOUGH_SCENARIOS, FEW_SCENARIOS, USUAL_LENGTH, VERSIONS
 from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.results import StudyResults, by_line
-from conveyor_gym.study.versions import ENOUGH_SCENARIOS, USUAL_LENGTH, budget, strongest
+from conveyor_gym.study.versions import budget, strongest
 
-FEW_SCENARIOS = 10
 #: What "little" means: about the 95% margin of one of the paper's own cells.
 LITTLE = 0.5
 

@@ -9,6 +9,11 @@ FORK = [2, 3, 4, 5]
 LENGTHS = [10, 20, 40, 80]
 VERSIONS = {"stoc-opt": "StocOpt", "stoc-near": "StocNear"}
 
+#: Its policy: StocOpt needs a few scenarios, and gets the longest length that leaves enough.
+FEW_SCENARIOS, ENOUGH_SCENARIOS = 10, 90
+#: The length that it gives StocNear.
+USUAL_LENGTH = 40
+
 #: The paper's time limits gave from a few to thousands of scenarios. These stand in for them.
 SCENARIOS = [4, 16, 128]
 #: The paper has five lines a cell. The agents of its Table 2 get more, for narrower intervals.

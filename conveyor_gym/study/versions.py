@@ -1,13 +1,11 @@
 """Which of a study's agents stand for the paper's StocOpt and StocNear."""
 
+from conveyor_gym.study.paper import ENOUGH_SCENARIOS, USUAL_LENGTH
 from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.results import StudyResults
 
 #: A time limit, or else a number of scenarios. Sorting puts the larger budgets last.
 Budget = tuple[float, int]
-
-ENOUGH_SCENARIOS = 90
-USUAL_LENGTH = 40
 
 
 def budget(entry: Entry) -> Budget:
