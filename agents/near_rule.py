@@ -1,4 +1,4 @@
-"""The near rule, on 64 lines at once. docs/agents.md states the rule in words.
+"""The near rule, on a line in each lane. docs/agents.md states the rule in words.
 
 A line is held as its blocks, cut without regard to the accessible area. `blocks[field, b]` is a
 vector with one line a lane, and all zeros behind a line's last block.

@@ -13,7 +13,7 @@ from conveyor_gym.agents.online.windows import number_window
 from conveyor_gym.agents.policies.models import Afterstates, Arrays
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import kernel
-from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.envs.belts import BLOCKS, END, HEAD, LENGTH, Belts
 from conveyor_gym.envs.simulation import Simulation
 from conveyor_gym.problem.limits import MEMORY_LIMIT
@@ -85,7 +85,7 @@ class AfterstateTable(Learner):
         """Corrects each conveyor's last afterstate by the best of those that it leads to."""
         belts, afterstates = self._conveyors.belts, self._afterstates
         found = np.empty((len(belts.state), belts.accessible), np.int64)
-        scratch = np.zeros((2, belts.window + LANES + 256), np.uint8)
+        scratch = np.zeros((2, belts.window + STRIP + 256), np.uint8)
         _number_afterstates(belts, afterstates.ways, afterstates.offsets, scratch, found)
         numbers = torch.as_tensor(found, device=self._device)
         legal = numbers != MASKED

@@ -12,12 +12,12 @@ from torch import Tensor
 from conveyor_gym.agents.samplers import matching_sampler
 from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.envs.vector import ConveyorVectorEnv
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.problem.view import View
 
 CONVEYORS = 128
+_SCENARIOS = 64
 _MOST_BYTES = 2**29
 # The teacher strays to moves that are this much worse, so that those get tried too.
 _TEMPERATURE = 0.05
@@ -46,9 +46,9 @@ class Lessons:
         )
         self._envs.reset(seed=seed)
         self._random, self._encode = np.random.default_rng(seed), encode
-        # A batch of scenarios costs no more than one, and short ones do behind a wide window.
+        # Short scenarios do behind a wide window.
         self._teacher = StocOpt(
-            LANES, length=max(50 - setting.window, 20), sampler=matching_sampler(setting)
+            _SCENARIOS, length=max(50 - setting.window, 20), sampler=matching_sampler(setting)
         )
         self._window = setting.window
         example = encode(self._envs.views()[0])
@@ -105,6 +105,8 @@ class Lessons:
     def _measure(self, view: View) -> Floats:
         """The share of scenarios in which each move is not optimal."""
         teacher, key = self._teacher, int(self._random.integers(2**63))
-        left = teacher.moves_left(view, teacher.sampler.draw(view, teacher.length, key, 0, LANES))
-        regrets: Floats = (left - left.min(axis=0)).sum(axis=1) / LANES
+        left = teacher.moves_left(
+            view, teacher.sampler.draw(view, teacher.length, key, 0, _SCENARIOS)
+        )
+        regrets: Floats = (left - left.min(axis=0)).sum(axis=1) / _SCENARIOS
         return regrets

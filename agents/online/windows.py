@@ -10,7 +10,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.problem.rules import block_move, find_blocks, take
 
 
@@ -57,7 +57,7 @@ def build_level(length: int, ways: Integers, accessible: int, fork: int) -> Leve
         np.zeros((count, actions), np.int32),
         np.zeros((count, actions, 2), np.uint8),
     )
-    lines = np.zeros((3, max(length + LANES + 1, 256)), np.uint8)
+    lines = np.zeros((3, max(length + STRIP + 1, 256)), np.uint8)
     _link(level, length, ways, fork, lines, np.empty(actions + 1, np.int64))
     return level
 

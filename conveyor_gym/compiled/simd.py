@@ -1,8 +1,11 @@
-"""Vectors of 64 unsigned integers as a Numba type. All of the project's LLVM is in this file.
+"""Vectors of unsigned integers as a Numba type. All of the project's LLVM code is in this file.
 
 A vector takes its element type from the array that it is loaded from. `+` and `-` wrap, a
 comparison gives a `Mask`, and an integer beside a vector stands for that integer in every lane.
-LLVM lowers a vector of bytes to one AVX-512 register, two of AVX2, or four of SSE or NEON.
+A vector of bytes is one register: LANES is 64 on AVX-512, 32 on AVX2, and 16 on SSE or NEON.
+
+Two longer vectors take several registers, so that a loop pays its overhead less often. A strip has
+64 lanes on every CPU. A tile is TILE vectors, and a single vector beside it is repeated to match.
 """
 
 import operator
@@ -16,7 +19,12 @@ from numba.core.imputils import lower_builtin
 from numba.extending import intrinsic, models, register_model, type_callable
 from numpy.typing import NDArray
 
-LANES = 64
+from conveyor_gym.compiled.target import WIDTHS, vector_width
+
+LANES = vector_width()
+#: Stored arrays are laid out and padded by strips, so they suit any CPU that they are sent to.
+STRIP = max(WIDTHS)
+TILE = 4
 
 
 class Mask(Protocol):
@@ -46,9 +54,9 @@ class Vector(Protocol):
 class _Lanes(types.Type):  # type: ignore[misc]
     """Numba's type for both: a mask is a vector of one-bit integers."""
 
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"Lanes{width}")
+    def __init__(self, width: int, count: int = LANES) -> None:
+        self.width, self.count = width, count
+        super().__init__(name=f"Lanes{width}x{count}")
 
 
 @register_model(_Lanes)
@@ -57,34 +65,36 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, lanes, _llvm(lanes))
 
 
-_MASK = _Lanes(1)
-
-
 def _llvm(lanes: _Lanes) -> ir.VectorType:
-    return ir.VectorType(ir.IntType(lanes.width), LANES)
+    return ir.VectorType(ir.IntType(lanes.width), lanes.count)
 
 
 def _widest(*operands: Any) -> _Lanes | None:
     vectors = [operand for operand in operands if isinstance(operand, _Lanes)]
-    return max(vectors, key=lambda lanes: lanes.width, default=None)
+    if not vectors:
+        return None
+    return _Lanes(max(each.width for each in vectors), max(each.count for each in vectors))
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
-    """The value itself if it is a vector, or else a vector with it in every lane."""
-    if isinstance(kind, _Lanes):
-        return value
-    element = context.cast(builder, value, kind, types.Integer(f"uint{lanes.width}"))
+    """An integer or a vector, repeated until it has as many lanes as `lanes`."""
     index = ir.IntType(32)
-    first = builder.insert_element(_llvm(lanes)(ir.Undefined), element, index(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)(None))
+    if not isinstance(kind, _Lanes):
+        element = context.cast(builder, value, kind, types.Integer(f"uint{lanes.width}"))
+        kind = _Lanes(lanes.width, 1)
+        value = builder.insert_element(_llvm(kind)(ir.Undefined), element, index(0))
+    if kind.count == lanes.count:
+        return value
+    order = ir.VectorType(index, lanes.count)([lane % kind.count for lane in range(lanes.count)])
+    return builder.shuffle_vector(value, value, order)
 
 
-def _lanewise(function: Any, emit: Callable[..., Any], result: _Lanes | None = None) -> Any:
+def _lanewise(function: Any, emit: Callable[..., Any], compares: bool = False) -> Any:
     """Teaches Numba a function of two vectors, either of which may be an integer."""
 
     def infer(left: Any, right: Any) -> _Lanes | None:
         lanes = _widest(left, right)
-        return lanes and (result or lanes)
+        return _Lanes(1, lanes.count) if lanes and compares else lanes
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _widest(*signature.args)
@@ -104,7 +114,7 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 def _llvm_intrinsic(name: str) -> Any:
     def emit(builder: Any, left: Any, right: Any) -> Any:
-        symbol = f"llvm.{name}.v{LANES}i{left.type.element.width}"
+        symbol = f"llvm.{name}.v{left.type.count}i{left.type.element.width}"
         prototype = ir.FunctionType(left.type, [left.type, left.type])
         function = cgutils.get_or_insert_function(builder.module, prototype, symbol)
         return builder.call(function, [left, right])
@@ -120,13 +130,13 @@ _lanewise(operator.sub, ir.IRBuilder.sub)
 _lanewise(operator.lshift, ir.IRBuilder.shl)
 _lanewise(operator.and_, ir.IRBuilder.and_)
 _lanewise(operator.or_, ir.IRBuilder.or_)
-_lanewise(operator.eq, _comparison("=="), _MASK)
-_lanewise(operator.ne, _comparison("!="), _MASK)
-_lanewise(operator.lt, _comparison("<"), _MASK)
-_lanewise(operator.le, _comparison("<="), _MASK)
-_lanewise(operator.gt, _comparison(">"), _MASK)
-_lanewise(operator.ge, _comparison(">="), _MASK)
-type_callable(operator.invert)(lambda _: lambda mask: _MASK if mask == _MASK else None)
+_lanewise(operator.eq, _comparison("=="), compares=True)
+_lanewise(operator.ne, _comparison("!="), compares=True)
+_lanewise(operator.lt, _comparison("<"), compares=True)
+_lanewise(operator.le, _comparison("<="), compares=True)
+_lanewise(operator.gt, _comparison(">"), compares=True)
+_lanewise(operator.ge, _comparison(">="), compares=True)
+type_callable(operator.invert)(lambda _: lambda mask: _widest(mask))
 lower_builtin(operator.invert, _Lanes)(lambda _, builder, __, values: builder.not_(values[0]))
 
 _Binary = Callable[[Vector, Vector | int], Vector]
@@ -136,10 +146,11 @@ saturating_add: _Binary = _llvm_intrinsic("uadd.sat")
 saturating_sub: _Binary = _llvm_intrinsic("usub.sat")
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: _Lanes) -> Any:
     """A pointer to the lanes from array[index] on, in a contiguous array.
 
     An index that leaves out the last axis means the whole of it, which must be one vector long.
+    A tile then goes on along the axis before it.
     """
     (array_type, index_type), (array, index) = signature.args[:2], values[:2]
     assert array_type.layout == "C", "vectors need a contiguous array"
@@ -154,35 +165,41 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     if whole_axis:
         indices.append(cgutils.intp_t(0))
     if context.enable_boundscheck:
-        last_lane = builder.add(indices[-1], cgutils.intp_t(LANES - 1))
-        for position, size in zip([*indices, last_lane], [*shape, shape[-1]], strict=True):
+        axis, span = (-2, lanes.count // LANES) if whole_axis else (-1, lanes.count)
+        last = builder.add(indices[axis], cgutils.intp_t(span - 1))
+        for position, size in zip([*indices, last], [*shape, shape[axis]], strict=True):
             cgutils.do_boundscheck(context, builder, position, size)
     if whole_axis:
         shape[-1] = cgutils.intp_t(LANES)  # A known stride is a shift, not a multiplication.
     pointer = cgutils.get_item_pointer2(context, builder, array.data, shape, None, "C", indices)
-    return builder.bitcast(pointer, _llvm(_Lanes(array_type.dtype.bitwidth)).as_pointer())
+    return builder.bitcast(pointer, _llvm(lanes).as_pointer())
 
 
-def _load(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=1)
+def _loader(count: int) -> Any:
+    def load(_: Any, array: Any, index: Any) -> Any:
+        lanes = _Lanes(array.dtype.bitwidth, count)
 
-    return _Lanes(array.dtype.bitwidth)(array, index), emit
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, signature, values, lanes), align=1)
+
+        return lanes(array, index), emit
+
+    return intrinsic(load)
 
 
 def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        lanes = _Lanes(array.dtype.bitwidth)
+        lanes = _Lanes(array.dtype.bitwidth, getattr(vector, "count", LANES))
         value = _spread(context, builder, values[2], vector, lanes)
         if isinstance(vector, _Lanes) and vector.width < lanes.width:
             value = builder.zext(value, _llvm(lanes))
-        builder.store(value, _address(context, builder, signature, values), align=1)
+        builder.store(value, _address(context, builder, signature, values, lanes), align=1)
 
     return types.void(array, index, vector), emit
 
 
 def _splat(_: Any, like: Any, value: Any) -> Any:
-    lanes = _Lanes(like.dtype.bitwidth)
+    lanes = like if isinstance(like, _Lanes) else _Lanes(like.dtype.bitwidth)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _spread(context, builder, values[1], value, lanes)
@@ -191,18 +208,22 @@ def _splat(_: Any, like: Any, value: Any) -> Any:
 
 
 def _where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    lanes = _widest(chosen, other)
-    assert lanes is not None, "where() needs a vector among its choices"
+    lanes = _widest(mask, chosen, other)
+    assert lanes, "where() needs a mask"
+    assert lanes.width > 1, "where() needs a vector among its choices"
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(values[1:], (chosen, other), strict=True)
-        return builder.select(values[0], *(_spread(context, builder, *p, lanes) for p in pairs))
+        pairs = zip(values, signature.args, strict=True)
+        return builder.select(*(_spread(context, builder, *pair, lanes) for pair in pairs))
 
     return lanes(mask, chosen, other), emit
 
 
 def _bits(_: Any, mask: Any) -> Any:
-    return types.int64(mask), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.count)), ir.IntType(64))
+
+    return types.int64(mask), emit
 
 
 def _lowest_bit(_: Any, word: Any) -> Any:
@@ -213,25 +234,29 @@ def _count_bits(_: Any, word: Any) -> Any:
     return word(word), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
-def _lane_numbers(_: Any) -> Any:
-    return _Lanes(8)(), lambda *_: _llvm(_Lanes(8))(list(range(LANES)))
+def _numbers(count: int) -> Any:
+    lanes = _Lanes(8, count)
+    return intrinsic(lambda _: (lanes(), lambda *_: _llvm(lanes)(list(range(count)))))
 
 
 def _no_lane(_: Any) -> Any:
-    return _MASK(), lambda *_: _llvm(_MASK)(None)
+    return _Lanes(1)(), lambda *_: _llvm(_Lanes(1))(None)
 
 
 _Index = int | tuple[int, ...]
-load: Callable[[NDArray[Any], _Index], Vector] = intrinsic(_load)
+load: Callable[[NDArray[Any], _Index], Vector] = _loader(LANES)
+load_strip: Callable[[NDArray[Any], _Index], Vector] = _loader(STRIP)
+load_tile: Callable[[NDArray[Any], _Index], Vector] = _loader(TILE * LANES)
 #: Narrower lanes are widened, and a mask is stored as zeros and ones.
 store: Callable[[NDArray[Any], _Index, Vector | Mask | int], None] = intrinsic(_store)
-#: `splat(array, value)` has the value in every lane, and the array's element type.
-splat: Callable[[NDArray[Any], Any], Vector] = intrinsic(_splat)
+#: `splat(like, value)` has the value in every lane, and the type of a vector or an array's element.
+splat: Callable[[NDArray[Any] | Vector, Any], Vector] = intrinsic(_splat)
 where: Callable[[Mask, Vector | int, Vector | int], Vector] = intrinsic(_where)
 #: The mask as an integer, lane 0 in the lowest bit. It is nonzero if any lane is true.
 bits: Callable[[Mask], int] = intrinsic(_bits)
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
 count_bits: Callable[[int], int] = intrinsic(_count_bits)
 no_lane: Callable[[], Mask] = intrinsic(_no_lane)
-#: The bytes 0 to 63.
-lane_numbers: Callable[[], Vector] = intrinsic(_lane_numbers)
+#: The bytes 0, 1, 2 and so on, as a vector and as a strip.
+lane_numbers: Callable[[], Vector] = _numbers(LANES)
+strip_numbers: Callable[[], Vector] = _numbers(STRIP)

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes
-from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.compiled.simd import STRIP
 
 # A block larger than this goes back to the system after its call.
 _MOST_KEPT = 256 * 2**20
@@ -17,8 +17,8 @@ _local = threading.local()
 def aligned(*shape: int) -> Bytes:
     """New bytes, not cleared, that start on a cache line so that no vector straddles two."""
     size = math.prod(shape)
-    block = np.empty(size + LANES, np.uint8)
-    start = -block.ctypes.data % LANES
+    block = np.empty(size + STRIP, np.uint8)
+    start = -block.ctypes.data % STRIP
     return block[start : start + size].reshape(shape)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import draw, normal, shuffle
-from conveyor_gym.compiled.simd import LANES, bits, count_bits, lane_numbers, load, store
+from conveyor_gym.compiled.simd import LANES, STRIP, bits, count_bits, lane_numbers, load, store
 from conveyor_gym.problem.lines import draw_runs, sorted_line, stay_chance
 from conveyor_gym.problem.rules import block_move, find_blocks, take
 from conveyor_gym.problem.setting import Setting
@@ -24,7 +24,7 @@ REWARD = -1.0
 class Belts(NamedTuple):
     """Each array but `template` has a row a belt."""
 
-    lines: Bytes  #: Zeros follow the last box, for a whole window and a vector.
+    lines: Bytes  #: Zeros follow the last box, for a whole window and a strip.
     hidden: Counts
     errors: Counts  #: What is added to the hidden counts that are shown.
     starts: Integers  #: The edges of the blocks.
@@ -41,7 +41,7 @@ class Belts(NamedTuple):
 def new_belts(setting: Setting, count: int) -> Belts:
     shuffled = setting.line is None
     return Belts(
-        lines=np.zeros((count, setting.boxes + setting.window + LANES), np.uint8),
+        lines=np.zeros((count, setting.boxes + setting.window + STRIP), np.uint8),
         hidden=np.zeros((count, len(setting.counts)), np.int32),
         errors=np.zeros((count, len(setting.counts)), np.int32),
         starts=np.zeros((count, setting.accessible + 1), np.int64),

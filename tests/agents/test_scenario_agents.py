@@ -11,6 +11,7 @@ from conveyor_gym.agents import LocOpt, Near, Stochastic, StocNear, StocOpt, mak
 from conveyor_gym.agents.samplers import Shuffled
 from conveyor_gym.agents.stochastic import choose_version
 from tests.reference import plain_moves_left
+from tests.support import read_jsonl
 
 VERSIONS = [StocOpt, StocNear]
 VIEW = View(make_line([6] * 5, 0), [74] * 5, accessible=10, fork=3)
@@ -44,6 +45,12 @@ def test_the_sampler_draws_each_order_equally_often():
     orders, counts = np.unique(scenarios, axis=0, return_counts=True)
     assert {*map(tuple, orders.tolist())} == set(itertools.permutations([1, 1, 3, 4, 4]))
     assert chisquare(counts).pvalue > 0.001
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("case", read_jsonl("scores.jsonl"), ids=lambda case: case["agent"])
+def test_scores_for_a_seed_are_those_of_the_first_release(case):
+    assert make_agent(case["agent"]).scores(View(**case["view"])).tolist() == case["scores"]
 
 
 def test_gaps_on_the_benchmark_are_the_known_ones():
