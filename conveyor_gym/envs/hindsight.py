@@ -4,7 +4,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel
-from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.compiled.workspace import aligned
 from conveyor_gym.envs.belts import END, HEAD, LENGTH, POSITION, Belts
 from conveyor_gym.errors import TooLargeError
@@ -18,6 +18,7 @@ from conveyor_gym.solver.line_table import (
     count_cells,
     count_moves,
     fill_rows,
+    fill_table,
     lay_rows,
     padded,
     table_bytes,
@@ -38,46 +39,48 @@ class Hindsight:
                 f"Use num_envs={int(memory_limit // each)} or fewer, or raise memory_limit."
             )
         self._tables = aligned(count, 2, min(accessible, boxes + 1), count_cells(boxes))
-        self._lines = np.zeros((count, padded(boxes) + LANES), np.uint8)
-        rows = np.empty(boxes + 2, np.int64)
+        self._lines = np.zeros((count, padded(boxes) + STRIP), np.uint8)
+        rows, partners = np.empty((2, boxes + STRIP), np.int64)
         lay_rows(rows, boxes)
-        self._shared = (
-            rows,
-            np.empty_like(self._lines[0]),
-            rows.copy(),
-            new_marks(boxes, accessible),
-        )
+        self._shared = rows, np.empty_like(self._lines[0]), partners
+        self._marks = new_marks(boxes, accessible)
+        # A solve that Ctrl-C cuts short stays flagged, so that half a table is never read.
+        self._unsolved = np.zeros(count, np.bool_)
         self.optimum = np.zeros(count, np.int64)
         self.regret = np.zeros(count, np.int64)
         self.optimal_actions = np.zeros((count, accessible), np.int8)
 
     def update(self, belts: Belts, renewed: Flags, stepped: bool) -> None:
         """Solves the renewed belts afresh. If the others have `stepped`, follows their moves."""
+        self._unsolved |= renewed
+        for belt in self._unsolved.nonzero()[0].tolist():
+            head, end = belts.state[belt, [HEAD, END]].tolist()
+            line, (rows, room, partners) = self._lines[belt], self._shared
+            line[:end], line[end:] = belts.lines[belt, :end], 0
+            moves, spare = self._tables[belt]
+            fill_table(LineTable(moves, spare, rows, line, room, partners), head, end, belts.fork)
+        tables = self._tables, self._lines, *self._shared
         answers = self.optimum, self.regret, self.optimal_actions
-        _update(belts, renewed, stepped, self._tables, self._lines, self._shared, answers)
+        _answer(belts, self._unsolved, stepped, tables, self._marks, answers)
 
 
 @hot_kernel
-def _update(
+def _answer(
     belts: Belts,
-    renewed: Flags,
+    unsolved: Flags,
     stepped: bool,
-    tables: Bytes,
-    lines: Bytes,
-    shared: tuple[Integers, Bytes, Integers, Bytes],
+    tables: tuple[Bytes, Bytes, Integers, Bytes, Integers],
+    marks: Bytes,
     answers: tuple[Integers, Integers, Masks],
 ) -> None:
-    rows, room, partners, marks = shared
+    cells, lines, rows, room, partners = tables
     optimum, regret, optimal = answers
     for belt in range(len(lines)):
         state, line = belts.state[belt], lines[belt]
         head, end, length = state[HEAD], state[END], state[LENGTH]
-        table = LineTable(tables[belt, 0], tables[belt, 1], rows, line, room, partners)
-        if renewed[belt]:
-            for position in range(len(line)):
-                line[position] = belts.lines[belt, position] if position < end else 0
-            fill_rows(table, head, end + 1, end, belts.fork)
-            optimum[belt], regret[belt] = count_moves(table, head, end), 0
+        table = LineTable(cells[belt, 0], cells[belt, 1], rows, line, room, partners)
+        if unsolved[belt]:
+            optimum[belt], regret[belt], unsolved[belt] = count_moves(table, head, end), 0, False
         elif stepped and length:
             # A move shifts only the boxes in front of it, so the rows behind it still hold.
             before = table.moves[0, rows[head - length] + end]

@@ -21,7 +21,7 @@ from conveyor_gym.solver.line_relaxed import fill_relaxed
 from conveyor_gym.solver.line_table import (
     LineTable,
     count_moves,
-    fill_rows,
+    fill_table,
     scratch_table,
     table_bytes,
 )
@@ -75,7 +75,7 @@ def filled_table(colors: Bytes, accessible: int, fork: int) -> LineTable:
     """The exact table of a checked line, in this thread's scratch memory."""
     boxes = len(colors)
     table = scratch_table(colors, min(accessible, boxes + 1))
-    fill_rows(table, 0, boxes + 1, boxes, fork)
+    fill_table(table, 0, boxes, fork)
     return table
 
 

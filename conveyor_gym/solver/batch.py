@@ -1,8 +1,12 @@
-"""A batch: one window followed by 64 scenarios, one a lane. What its two solvers share.
+"""A batch: one window followed by a scenario in each lane. What its two solvers share.
 
 Each solver has an inside pass, which fills the cells of the recurrence, and an outside pass, which
 marks the cells that some optimal plan goes through. A move is optimal if a marked cell starts
 with it and costs one move less without it.
+
+Any position may hold a partner in some lane, so the inside pass must hear nearly all of them. It
+hears them in pairs, m and m + 1: a box right behind one of its own color offers nothing new, so no
+lane needs both.
 """
 
 from typing import NamedTuple
@@ -11,7 +15,18 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.simd import LANES, Mask, Vector, store, where
+from conveyor_gym.compiled.simd import (
+    LANES,
+    TILE,
+    Mask,
+    Vector,
+    bits,
+    load,
+    load_tile,
+    splat,
+    store,
+    where,
+)
 from conveyor_gym.compiled.workspace import scratch
 from conveyor_gym.solver.recurrence import NEVER
 
@@ -23,6 +38,7 @@ class Batch(NamedTuple):
     """Cell (i, k) is at `[layer, row[i] + k]`. The last axis of every byte array is the lane.
 
     A layer is a height in the exact solver, and a number of waiting boxes in the relaxed one.
+    Rows are filled by tiles from their ends, so each has TILE empty cells: k = i and those before.
     """
 
     moves: Bytes
@@ -30,46 +46,82 @@ class Batch(NamedTuple):
     marks: Bytes  #: For the cells that start in the accessible area; NEVER if unmarked.
     waiting: Bytes  #: The best group that waits for such a cell's first box: three fields.
     notes: Bytes  #: Scratch: three vectors a position.
-    colors: Bytes
+    colors: Bytes  #: A tile of zeros follows the last box.
     row: Integers
-    ends: Integers  #: Scratch: the ends of a row that an optimal plan may reach.
+    listed: Integers  #: Scratch: the partners that a row hears, or the ends that plans may reach.
 
 
 def batch_shapes(boxes: int, reach: int, layers: int) -> list[tuple[int, ...]]:
     """The shapes of a batch's byte arrays, for moves that start in front of `reach`."""
-    cells = (boxes + 1) * (boxes + 2) // 2
-    front = (reach + 1) * (boxes + 1)
+    cells = (boxes + 1) * (boxes + 2 * TILE) // 2 + TILE
+    front = (reach + 1) * (boxes + TILE)
     return [
         (layers, cells, LANES),
         (layers, cells, LANES),
         (layers, front, LANES),
         (3, front, LANES),
-        (3, boxes + 1, LANES),
-        (boxes, LANES),
+        (3, boxes + TILE, LANES),
+        (boxes + TILE, LANES),
     ]
 
 
 def scratch_batch(boxes: int, reach: int, layers: int) -> Batch:
     """An unfilled batch, valid until this thread asks for scratch memory again."""
     moves, spare, marks, waiting, notes, colors = scratch(*batch_shapes(boxes, reach, layers))
-    row, ends = np.empty((2, boxes + 1), np.int64)
-    return Batch(moves, spare, marks, waiting, notes, colors, row, ends)
+    row, listed = np.empty((2, boxes + 1), np.int64)
+    return Batch(moves, spare, marks, waiting, notes, colors, row, listed)
+
+
+@inline
+def count_boxes(batch: Batch) -> int:
+    return len(batch.row) - 1
 
 
 @inline
 def start_batches(batch: Batch, window: Bytes) -> None:
-    boxes = len(batch.colors)
+    boxes = count_boxes(batch)
     for i in range(boxes + 1):
-        batch.row[i] = i * boxes - i * (i - 1) // 2
-    for position in range(len(window)):
-        store(batch.colors, position, window[position])
+        batch.row[i] = i * (boxes + TILE - 1) - i * (i - 1) // 2 + TILE - 1
+    for position in range(len(batch.colors)):
+        store(batch.colors, position, window[position] if position < len(window) else 0)
+
+
+@inline
+def store_empty(batch: Batch, cells: Bytes, i: int, value: int) -> None:
+    """Writes the empty cells of row i, which its first tile may have run over."""
+    first = batch.row[i] + i + 1 - TILE
+    store(cells, first, splat(load_tile(cells, first), value))
+
+
+@inline
+def last_partner(batch: Batch, i: int) -> int:
+    """The last position worth hearing. If the next box is a partner, no later one offers more."""
+    differs = load(batch.colors, i + 1) != load(batch.colors, i)
+    return count_boxes(batch) - 1 if bits(differs) else i + 1
+
+
+@inline
+def pairs_before(batch: Batch, pairs: int, k: int) -> int:
+    """How many of the listed pairs lie in a cell of the tile that starts with the end k."""
+    while pairs and batch.listed[np.uint64(pairs - 1)] >= k + TILE - 1:
+        pairs -= 1
+    return pairs
+
+
+@inline
+def either_row(batch: Batch, cells: Bytes, m: int, k: int, first: Mask) -> Vector:
+    """The tile from the end k on: of row m in the lanes `first`, and of row m + 1 in the others."""
+    row = batch.row
+    return where(
+        first, load_tile(cells, row[np.uint64(m)] + k), load_tile(cells, row[np.uint64(m + 1)] + k)
+    )
 
 
 @inline
 def load_scenarios(batch: Batch, scenarios: Bytes, first: int) -> None:
-    """Puts scenarios `first:first + 64` behind the window. Spare lanes repeat the last one."""
+    """Puts scenarios `first:first + LANES` behind the window. Spare lanes repeat the last one."""
     count, length = scenarios.shape
-    behind = batch.colors[len(batch.colors) - length :]
+    behind = batch.colors[count_boxes(batch) - length :]
     for lane in range(LANES):
         scenario = scenarios[min(first + lane, count - 1)]
         for position in range(length):

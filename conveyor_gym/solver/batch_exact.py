@@ -1,17 +1,22 @@
 """The exact solver of a batch: one layer of cells for each height.
 
-Its speed is that of the cache, so the `spare` byte also holds the low bits of the cell's moves,
-`moves << shift | spare`. The innermost loop then reads one byte a cell, not two.
+The `spare` byte also holds the low bits of the cell's moves, as `spare - (moves << shift)`. Sums of
+such bytes rank offers by their extra moves first and by their seats second, so the innermost loop
+reads one byte a cell and compares nothing.
 """
+
+import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.compiled.simd import (
     LANES,
+    TILE,
     Mask,
     Vector,
     bits,
     load,
+    load_tile,
     minimum,
     no_lane,
     saturating_add,
@@ -22,12 +27,20 @@ from conveyor_gym.compiled.simd import (
 from conveyor_gym.solver.batch import (
     Batch,
     clear,
+    count_boxes,
+    either_row,
     is_ahead,
+    last_partner,
     load_scenarios,
     moves_left,
+    pairs_before,
     start_batches,
+    store_empty,
 )
 from conveyor_gym.solver.recurrence import NEVER, offer, settle
+
+# The notes of the inside pass, by the position of a partner or of the first box of a pair.
+_ROOM, _PAIR_ROOM, _PAIR_GAP = range(3)
 
 
 def spare_bits(fork: int) -> int:
@@ -50,7 +63,7 @@ def solve_exact(
     left: Bytes,
 ) -> None:
     """Writes `left[p, s]`, the moves left in scenario s after taking `lengths[p]` boxes at p."""
-    boxes, reach = len(batch.colors), len(lengths)
+    boxes, reach = count_boxes(batch), len(lengths)
     start_batches(batch, window)
     for first in range(0, len(scenarios), LANES):
         load_scenarios(batch, scenarios, first)
@@ -58,14 +71,17 @@ def solve_exact(
         first_end = len(window) + 1 if first else 0
         for h in range(len(batch.moves) - 1, -1, -1):
             for i in range(boxes, h - 1, -1):
-                # A cell that stops short of the line's end is a gap, so some box waits for it.
-                _fill_row(batch, i, h, first_end if h else boxes, fork, shift)
+                if i < boxes:
+                    # A cell that stops short of the line's end is a gap, so some box waits for it.
+                    _fill_row(batch, i, h, first_end if h else boxes, fork, shift)
+                store_empty(batch, batch.moves[h], i, 0)
+                store_empty(batch, batch.spare[h], i, 0)
 
-        optimum = load(batch.moves, (0, boxes))
+        optimum = load(batch.moves, (0, batch.row[0] + boxes))
         for i in range(reach):
             clear(batch, batch.marks[i], i, reach)
             store(left, (i, first), optimum)
-        store(batch.marks, (0, boxes), 0)
+        store(batch.marks, (0, batch.row[0] + boxes), 0)
         for h in range(reach):
             clear(batch, batch.waiting[0], h, reach)
             for i in range(h, reach):
@@ -79,40 +95,53 @@ def solve_exact(
 @inline
 def _fill_row(batch: Batch, i: int, h: int, first_end: int, fork: int, shift: int) -> None:
     """The inside pass: row i at height h, from the rows after it and the heights above."""
-    moves, packed, colors, row = batch.moves, batch.spare[h], batch.colors, batch.row
-    seats, after, boxes = batch.notes[0], batch.notes[1], len(colors)
-    store(moves, (h, row[i] + i), 0)
-    if i == boxes:
-        return
-    this, following, color = row[i], row[i + 1], load(colors, i)
-    first_end = max(first_end, i + 1)
-    for k in range(first_end, boxes + 1):
-        store(seats, k, 0)
-        store(after, k, load(moves, (h, following + k)) << shift)
+    moves, packed, row, notes = batch.moves[h], batch.spare[h], batch.row, batch.notes
+    high = 256 - (1 << shift)  # The bits that hold moves. An offer has them all if it splits.
+    most_room = min(fork - 1, len(batch.moves) - 1 - h, i + 1 - h)
+    pairs = _list_pairs(batch, i, h, most_room, high) if most_room else 0
+    for k in range(count_boxes(batch) + 1 - TILE, max(first_end, i + 1) - TILE, -TILE):
+        pairs = pairs_before(batch, pairs, k)
+        after = load_tile(packed, row[i + 1] + k) & high
+        seats = splat(after, high)
+        for index in range(pairs):
+            m = batch.listed[index]
+            rest = either_row(batch, packed, m, k, load(notes, (_ROOM, m)) != 0)
+            spare = load(notes, (_PAIR_GAP, m)) + rest - after
+            seats = offer(seats, spare, load(notes, (_PAIR_ROOM, m)))
+        cell_moves, cell_spare = settle(seats - high, load_tile(moves, row[i + 1] + k), fork)
+        store(moves, row[i] + k, cell_moves)
+        store(packed, row[i] + k, cell_spare - (cell_moves << shift))
 
-    most_room = min(fork - 1, len(moves) - 1 - h, i + 1 - h)
-    for m in range(i + 1, boxes if most_room else 0):
-        gap = load(moves, (h + 1, following + m))
-        if h:
-            useful = load(moves, (h, following + m)) == gap
-        else:
-            useful = gap + load(moves, (0, row[m] + boxes)) == load(moves, (0, following + boxes))
-        useful = useful & (load(colors, m) == color)
-        if not bits(useful):
-            continue
-        room = where(useful, splat(seats, 1), 0)
-        for waiting in range(2, most_room + 1):
-            room = where(useful & (load(moves, (h + waiting, following + m)) == gap), waiting, room)
-        partner, gap = row[m], gap << shift
-        for k in range(max(first_end, m + 1), boxes + 1):
-            # Where the split costs nothing, the moves cancel and leave the partner's spare.
-            spare = gap + load(packed, partner + k) - load(after, k)
-            store(seats, k, offer(load(seats, k), spare < fork, spare, room))
 
-    for k in range(first_end, boxes + 1):
-        cell_moves, cell_spare = settle(load(seats, k), load(moves, (h, following + k)), fork)
-        store(moves, (h, this + k), cell_moves)
-        store(packed, this + k, (cell_moves << shift) + cell_spare)
+@inline
+def _list_pairs(batch: Batch, i: int, h: int, most_room: int, high: int) -> int:
+    """Lists the pairs in which some lane has a partner with room, and notes their gaps."""
+    moves, colors, notes, row = batch.moves, batch.colors, batch.notes, batch.row
+    boxes, gaps, color = count_boxes(batch), row[i + 1], load(colors, i)
+    # The lowest height has only the line's end, so there a gap's cost is read one height up.
+    gap_height = max(h, 1)
+    last = last_partner(batch, i)
+    for m in range(i + 1, last + 1, TILE):
+        gap = load_tile(moves, (gap_height, gaps + m))
+        room = splat(gap, 0)
+        for waiting in range(1, most_room + 1):
+            room = where(load_tile(moves, (h + waiting, gaps + m)) == gap, room + 1, room)
+        store(notes, (_ROOM, m), where(load_tile(colors, m) == color, room, 0))
+    for m in range(i + 1, 0 if h else last + 1):
+        apart = load(moves, (1, gaps + m)) + load(moves, (0, row[m] + boxes))
+        splits = apart == load(moves, (0, gaps + boxes))
+        store(notes, (_ROOM, m), where(splits, load(notes, (_ROOM, m)), 0))
+
+    packed, pairs = batch.spare[gap_height], 0
+    for m in range(i + 1, last + 1, 2):
+        first = load(notes, (_ROOM, m)) != 0
+        room = where(first, load(notes, (_ROOM, m)), load(notes, (_ROOM, m + 1)))
+        gap = where(first, load(packed, gaps + m), load(packed, gaps + m + 1))
+        store(notes, (_PAIR_ROOM, m), room + high)
+        store(notes, (_PAIR_GAP, m), (gap & high) + high)
+        batch.listed[np.uint64(pairs)] = m
+        pairs += bits(room != 0) != 0
+    return pairs
 
 
 @inline
@@ -124,7 +153,7 @@ def _enter_row(
     A mark is the moves paid outside its cell. Returns where the move at i is optimal, and how many
     ends were listed, longest first, at which an optimal plan may go on with box i's group.
     """
-    moves, marks, row, boxes = batch.moves[h], batch.marks[h], batch.row, len(batch.colors)
+    moves, marks, row, boxes = batch.moves[h], batch.marks[h], batch.row, count_boxes(batch)
     optimal, live = no_lane(), 0
     for k in range(boxes, i if h else boxes - 1, -1):
         cell, closed = row[i] + k, row[i + 1] + k
@@ -138,7 +167,7 @@ def _enter_row(
         goes_on = (members < fork) & (saturating_add(cost, load(moves, cell) - 1) <= optimum)
         store(batch.notes, (0, live), where(goes_on, cost, NEVER))
         store(batch.notes, (1, live), members)
-        batch.ends[live] = k
+        batch.listed[live] = k
         live += bits(goes_on) != 0
     return optimal, live
 
@@ -149,8 +178,8 @@ def _pass_to_partners(
 ) -> None:
     """The outside pass: box i's group goes on with m. A later move is in the gap, or behind it."""
     moves, packed, colors, row = batch.moves[h], batch.spare[h], batch.colors, batch.row
-    waiting, notes, ends = batch.waiting, batch.notes, batch.ends
-    for m in range(i + 1, len(colors)):
+    waiting, notes, ends = batch.waiting, batch.notes, batch.listed
+    for m in range(i + 1, count_boxes(batch)):
         while live and ends[live - 1] <= m:
             live -= 1
         if not live:

@@ -4,13 +4,17 @@ A mark is the lowest height at which an optimal plan reaches the cell, or TOO_HI
 plan that was met overflows the accessible area somewhere outside the cell.
 """
 
+import numpy as np
+
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.compiled.simd import (
     LANES,
+    TILE,
     Vector,
     bits,
     load,
+    load_tile,
     minimum,
     saturating_add,
     splat,
@@ -20,14 +24,22 @@ from conveyor_gym.compiled.simd import (
 from conveyor_gym.solver.batch import (
     Batch,
     clear,
+    count_boxes,
+    either_row,
     is_ahead,
+    last_partner,
     load_scenarios,
     moves_left,
+    pairs_before,
     start_batches,
+    store_empty,
 )
 from conveyor_gym.solver.recurrence import NEVER, offer_relaxed, settle_relaxed
 
 TOO_HIGH = NEVER - 1
+
+# The notes of the inside pass, by the position of a pair's first box.
+_FIRST, _GAP, _GAP_NEED = range(3)
 
 
 @kernel
@@ -41,20 +53,24 @@ def solve_relaxed(
     left: Bytes,
 ) -> None:
     """Writes `left` as `solve_exact` does, but NEVER where a plan that matters does not fit."""
-    boxes, reach = len(batch.colors), len(lengths)
+    boxes, reach = count_boxes(batch), len(lengths)
     start_batches(batch, window)
     for first in range(0, len(scenarios), LANES):
         load_scenarios(batch, scenarios, first)
         for i in range(boxes, -1, -1):
-            _fill_row(batch, i, len(window) + 1 if first else 0, fork)
+            if i < boxes:
+                _fill_row(batch, i, len(window) + 1 if first else 0, fork)
+            store_empty(batch, batch.moves[0], i, 0)
+            for waiting in range(fork):
+                store_empty(batch, batch.spare[waiting], i, NEVER if waiting else 0)
 
         optimum, overflows = (
-            load(batch.moves, (0, boxes)),
-            load(batch.spare, (0, boxes)) > accessible,
+            load(batch.moves, (0, batch.row[0] + boxes)),
+            load(batch.spare, (0, batch.row[0] + boxes)) > accessible,
         )
         clear(batch, batch.marks[0], 0, reach)
         clear(batch, batch.waiting[0], 0, reach)
-        store(batch.marks, (0, boxes), 0)
+        store(batch.marks, (0, batch.row[0] + boxes), 0)
         for i in range(reach):
             height, live = _enter_row(batch, i, lengths[i], optimum, fork)
             optimal = height != NEVER
@@ -66,42 +82,43 @@ def solve_relaxed(
 
 @inline
 def _fill_row(batch: Batch, i: int, first_end: int, fork: int) -> None:
-    """The inside pass: row i, from the rows after it. Offers gather in the row's own needs."""
-    moves, need, colors, row = batch.moves[0], batch.spare, batch.colors, batch.row
-    boxes = len(colors)
-    store(moves, row[i] + i, 0)
-    store(need, (0, row[i] + i), 0)
-    if i == boxes:
-        return
-    this, following, color = row[i], row[i + 1], load(colors, i)
-    first_end = max(first_end, i + 1)
-    for waiting in range(fork):
-        for k in range(first_end, boxes + 1):
-            store(need, (waiting, this + k), NEVER)
-
-    for m in range(i + 1, boxes):
-        same = load(colors, m) == color
-        if not bits(same):
-            continue
-        gap, gap_need = load(moves, following + m), load(need, (0, following + m))
-        partner = row[m]
-        for waiting in range(fork - 1):
-            gap_height = where(same, saturating_add(gap_need, waiting + 1), NEVER)
-            for k in range(max(first_end, m + 1), boxes + 1):
-                splits = gap + load(moves, partner + k) == load(moves, following + k)
-                offered, theirs = (
-                    load(need, (waiting, this + k)),
-                    load(need, (waiting + 1, partner + k)),
-                )
-                store(need, (waiting, this + k), offer_relaxed(offered, splits, gap_height, theirs))
-
-    for k in range(first_end, boxes + 1):
-        after, need_after = load(moves, following + k), load(need, (0, following + k))
-        rides = load(need, (0, this + k)) != NEVER
-        store(moves, this + k, where(rides, after, after + 1))
+    """The inside pass: row i, from the rows after it."""
+    moves, need, row, notes = batch.moves[0], batch.spare, batch.row, batch.notes
+    pairs = _list_pairs(batch, i)
+    for k in range(count_boxes(batch) + 1 - TILE, max(first_end, i + 1) - TILE, -TILE):
+        pairs = pairs_before(batch, pairs, k)
+        after, need_after = load_tile(moves, row[i + 1] + k), load_tile(need, (0, row[i + 1] + k))
+        alone = splat(after, NEVER)
         for waiting in range(fork):
-            cell = waiting, this + k
-            store(need, cell, settle_relaxed(rides, load(need, cell), need_after, waiting))
+            offered = splat(after, NEVER)
+            for index in range(pairs if waiting + 1 < fork else 0):
+                m = batch.listed[index]
+                first = load(notes, (_FIRST, m)) != 0
+                splits = load(notes, (_GAP, m)) + either_row(batch, moves, m, k, first) == after
+                gap_height = saturating_add(load(notes, (_GAP_NEED, m)), waiting + 1)
+                theirs = either_row(batch, need[waiting + 1], m, k, first)
+                offered = offer_relaxed(offered, splits, gap_height, theirs)
+            alone = alone if waiting else offered
+            height = settle_relaxed(alone != NEVER, offered, need_after, waiting)
+            store(need, (waiting, row[i] + k), height)
+        store(moves, row[i] + k, where(alone != NEVER, after, after + 1))
+
+
+@inline
+def _list_pairs(batch: Batch, i: int) -> int:
+    """Lists the pairs in which some lane has a partner, and notes their gaps."""
+    moves, need, colors, notes = batch.moves[0], batch.spare[0], batch.colors, batch.notes
+    gaps, color, pairs = batch.row[i + 1], load(colors, i), 0
+    for m in range(i + 1, last_partner(batch, i) + 1, 2):
+        first = load(colors, m) == color
+        either = first | (load(colors, m + 1) == color)
+        gap_need = where(first, load(need, gaps + m), load(need, gaps + m + 1))
+        store(notes, (_FIRST, m), first)
+        store(notes, (_GAP, m), where(first, load(moves, gaps + m), load(moves, gaps + m + 1)))
+        store(notes, (_GAP_NEED, m), where(either, gap_need, NEVER))
+        batch.listed[np.uint64(pairs)] = m
+        pairs += bits(either) != 0
+    return pairs
 
 
 @inline
@@ -109,7 +126,7 @@ def _enter_row(batch: Batch, i: int, length: int, optimum: Vector, fork: int) ->
     """As in the exact solver, but returns the lowest height of an optimal plan with i's move."""
     moves, need, marks, row = batch.moves[0], batch.spare[0], batch.marks[0], batch.row
     lowest, live = splat(moves, NEVER), 0
-    for k in range(len(batch.colors), i, -1):
+    for k in range(count_boxes(batch), i, -1):
         cell, closed = row[i] + k, row[i + 1] + k
         height, inside = load(marks, cell), load(moves, cell)
         if length and k >= i + length:
@@ -128,7 +145,7 @@ def _enter_row(batch: Batch, i: int, length: int, optimum: Vector, fork: int) ->
         store(batch.notes, (0, live), where(goes_on, cost, NEVER))
         store(batch.notes, (1, live), members)
         store(batch.notes, (2, live), height)
-        batch.ends[live] = k
+        batch.listed[live] = k
         live += bits(goes_on) != 0
     return lowest, live
 
@@ -139,8 +156,8 @@ def _pass_to_partners(
 ) -> None:
     """As in the exact solver. A gap's mark also vouches for the boxes behind the gap."""
     moves, need, colors, row = batch.moves[0], batch.spare, batch.colors, batch.row
-    marks, waiting, notes, ends = batch.marks[0], batch.waiting, batch.notes, batch.ends
-    for m in range(i + 1, len(colors)):
+    marks, waiting, notes, ends = batch.marks[0], batch.waiting, batch.notes, batch.listed
+    for m in range(i + 1, count_boxes(batch)):
         while live and ends[live - 1] <= m:
             live -= 1
         same, gap = load(colors, m) == load(colors, i), row[i + 1] + m

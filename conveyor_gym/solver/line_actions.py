@@ -11,7 +11,15 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Integers, Masks
 from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import LANES, bits, load, lowest_bit, store
+from conveyor_gym.compiled.simd import (
+    STRIP,
+    bits,
+    load_strip,
+    lowest_bit,
+    splat,
+    store,
+    strip_numbers,
+)
 from conveyor_gym.problem.limits import MAX_ACCESSIBLE
 from conveyor_gym.problem.rules import block_move, find_blocks
 from conveyor_gym.solver.line_table import LineTable, behind, padded
@@ -41,8 +49,8 @@ def mark_optimal(
         block += starts[block + 1] == i - head
         position, length = block_move(starts, block, fork)
         for h in range(i - head + 1):
-            for first in range(i // LANES * LANES, end + 1, LANES):
-                ends = bits(load(marks, (h, i - head, first)) != 0)
+            for first in range(i // STRIP * STRIP, end + 1, STRIP):
+                ends = bits(load_strip(marks, (h, i - head, first)) != 0)
                 if not ends:
                     continue
                 while ends:
@@ -53,7 +61,7 @@ def mark_optimal(
                         optimal[block] |= saving == 1
                     if i + 1 < stop:
                         _follow(table, marks, head, stop, fork, (i, k, h), mark)
-                store(marks, (h, i - head, first), 0)
+                store(marks, (h, i - head, first), splat(strip_numbers(), 0))
 
 
 @inline
@@ -82,12 +90,15 @@ def _follow(
     if members == fork:
         return
 
-    for first in range((i + 1) // LANES * LANES, k, LANES):
+    for first in range((i + 1) // STRIP * STRIP, k, STRIP):
         gaps = row[i + 1] + first
-        toll = load(moves, (h + members, gaps)) - load(moves, (h, gaps))
+        toll = load_strip(moves, (h + members, gaps)) - load_strip(moves, (h, gaps))
         # At a toll of 2, closing the group is as good, whichever move is made in the gap.
         partners = bits(
-            (load(line, first) == line[i]) & (toll < 2) & behind(i, first) & ~behind(k - 1, first)
+            (load_strip(line, first) == line[i])
+            & (toll < 2)
+            & behind(i, first)
+            & ~behind(k - 1, first)
         )
         while partners:
             m, partners = first + lowest_bit(partners), partners & (partners - 1)

@@ -1,4 +1,4 @@
-"""The exact table of one line. A lane is an end k, so a vector holds 64 cells of a row."""
+"""The exact table of one line. A lane is an end k, so a strip holds 64 cells of a row."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,15 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.compiled.simd import (
-    LANES,
+    STRIP,
     Mask,
     bits,
-    lane_numbers,
-    load,
+    count_bits,
+    load_strip,
     lowest_bit,
     splat,
     store,
+    strip_numbers,
     where,
 )
 from conveyor_gym.compiled.workspace import scratch
@@ -33,20 +34,20 @@ class LineTable(NamedTuple):
     moves: Bytes
     spare: Bytes
     row: Integers
-    line: Bytes  #: The colors, then zeros: whole vectors, and one more.
+    line: Bytes  #: The colors, then zeros: whole strips, and one more.
     room: Bytes  #: Scratch: the room of the gap that ends at each position.
     partners: Integers  #: Scratch: the partners worth hearing.
 
 
 def padded(boxes: int) -> int:
     """The lanes that the ends 0..boxes take up."""
-    return (boxes // LANES + 1) * LANES
+    return (boxes // STRIP + 1) * STRIP
 
 
 def count_cells(boxes: int) -> int:
-    """The cells at one height: row i starts with the vector that holds the end k = i."""
-    whole, rest = divmod(boxes + 1, LANES)
-    skipped = LANES * (LANES * whole * (whole - 1) // 2 + rest * whole)
+    """The cells at one height: row i starts with the strip that holds the end k = i."""
+    whole, rest = divmod(boxes + 1, STRIP)
+    skipped = STRIP * (STRIP * whole * (whole - 1) // 2 + rest * whole)
     return (boxes + 1) * padded(boxes) - skipped
 
 
@@ -56,88 +57,116 @@ def table_bytes(boxes: int, accessible: int) -> int:
 
 @kernel
 def lay_rows(row: Integers, boxes: int) -> None:
-    """Packs the rows one after another, each without the vectors left of its diagonal."""
+    """Packs the rows one after another, each without the strips left of its diagonal."""
     cells = 0
     for i in range(boxes + 1):
-        skipped = i // LANES * LANES
+        skipped = i // STRIP * STRIP
         row[i] = cells - skipped
-        cells += (boxes // LANES + 1) * LANES - skipped
+        cells += (boxes // STRIP + 1) * STRIP - skipped
 
 
 def scratch_table(line: Bytes, heights: int) -> LineTable:
     """An unfilled table for the line, valid until this thread asks for scratch memory again."""
     boxes = len(line)
-    cells, width = (heights, count_cells(boxes)), (padded(boxes) + LANES,)
+    cells, width = (heights, count_cells(boxes)), (padded(boxes) + STRIP,)
     moves, spare, colors, room = scratch(cells, cells, width, width)
     colors[:boxes], colors[boxes:] = line, 0
-    row, partners = np.empty((2, boxes + 2), np.int64)
+    row, partners = np.empty((2, boxes + STRIP), np.int64)
     lay_rows(row, boxes)
     return LineTable(moves, spare, row, colors, room, partners)
+
+
+def rows_per_call(boxes: int) -> int:
+    """How many rows of one height take a fraction of a second at worst.
+
+    Python sees Ctrl-C only between calls of a kernel, so long work is cut into such calls.
+    """
+    return max(2**34 // (boxes + STRIP) ** 2, 1)
+
+
+def fill_table(table: LineTable, head: int, end: int, fork: int) -> None:
+    """Fills every row for the line `head:end`."""
+    heights, rows = len(table.moves), rows_per_call(end)
+    if heights * (end + 1) <= rows:
+        fill_rows(table, head, end + 1, end, fork)
+        return
+    for h in reversed(range(heights)):
+        for stop in range(end + 1, head + h, -rows):
+            _fill_height(table, h, head, stop - rows, stop, end, fork)
 
 
 @kernel
 def fill_rows(table: LineTable, head: int, stop: int, end: int, fork: int) -> None:
     """Fills rows `head:stop` for the line `head:end`. The rows from `stop` on must be filled."""
-    heights = len(table.moves)
     # One height at a time, so that the rows being read stay in the cache.
-    for h in range(min(stop - head, heights) - 1, -1, -1):
-        # Only the boxes in front of box i can wait for it: row i has the heights up to i - head.
-        for i in range(stop - 1, head + h - 1, -1):
-            empty_cell = table.row[i] + i // LANES * LANES
-            store(table.moves, (h, empty_cell), 0)
-            store(table.spare, (h, empty_cell), 0)
-            if i < end:
-                most_room = min(fork - 1, heights - 1 - h, i + 1 - head - h)
-                _fill_row(table, i, h, most_room, end, fork)
+    for h in range(min(stop - head, len(table.moves)) - 1, -1, -1):
+        _fill_height(table, h, head, head, stop, end, fork)
+
+
+@kernel
+def _fill_height(
+    table: LineTable, h: int, head: int, start: int, stop: int, end: int, fork: int
+) -> None:
+    # Only the boxes in front of box i can wait for it: row i has the heights up to i - head.
+    for i in range(stop - 1, max(start, head + h) - 1, -1):
+        empty_cell, zeros = table.row[i] + i // STRIP * STRIP, splat(strip_numbers(), 0)
+        store(table.moves, (h, empty_cell), zeros)
+        store(table.spare, (h, empty_cell), zeros)
+        if i < end:
+            _fill_row(table, i, h, i - head, end, fork)
 
 
 @inline
-def _fill_row(table: LineTable, i: int, h: int, most_room: int, end: int, fork: int) -> None:
+def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int) -> None:
     moves, spare, row, line, room, partners = table
-    this, following = row[i], row[i + 1]
-    heard = 0
-    for first in range((i + 1) // LANES * LANES, end + 1, LANES):
-        after = load(moves, (h, following + first))
-        inside = behind(i, first)
-
-        gap_room = splat(room, 0)
+    this, following, color = row[i], row[i + 1], line[i]
+    most_room, heard = min(fork - 1, len(moves) - 1 - h, highest + 1 - h), 0
+    for first in range((i + 1) // STRIP * STRIP, end + 1, STRIP):
+        after = load_strip(moves, (h, following + first))
+        gap_room = splat(after, 0)
         for waiting in range(1, most_room + 1):
-            toll = load(moves, (h + waiting, following + first)) - after
-            gap_room = where(toll == 0, waiting, gap_room)
-            if bits(toll > MAX_ACCESSIBLE):
-                most_room = min(most_room, waiting - 1)  # Only wrapping could bring it back to 0.
+            offered = splat(after, waiting)
+            if h < highest:
+                # If a box inside the gap takes box i while the others wait, m offers nothing new.
+                nearer = load_strip(moves, (h + max(waiting - 1, 1), this + first)) == after
+                offered = where(nearer, 0, offered)
+            fits = load_strip(moves, (h + waiting, following + first)) == after
+            gap_room = where(fits, offered, gap_room)
+        last = np.uint64(following + first + STRIP - 1)
+        while np.uint8(moves[h + most_room, last] - moves[h, last]) > MAX_ACCESSIBLE:
+            most_room -= 1  # Only wrapping could bring such a toll back to 0.
+        gap_room = where(behind(i, first) & (load_strip(line, first) == color), gap_room, 0)
         store(room, first, gap_room)
-        fresh = inside & (gap_room != 0) & (load(line, first) == line[i])
 
-        seats = splat(spare, 0)
-        for index in range(list_partners(partners, heard, first, fresh)):
+        seats = splat(after, 0)
+        heard = list_partners(partners, heard, first, gap_room != 0)
+        for index in range(heard):
             m = np.uint64(partners[index])
             gap, cell = moves[h, np.uint64(following) + m], row[m] + first
-            splits = load(moves, (h, cell)) + gap == after
-            seats = offer(seats, splits, load(spare, (h, cell)), splat(room, room[m]))
+            splits = load_strip(moves, (h, cell)) + gap == after
+            seats = offer(seats, where(splits, load_strip(spare, (h, cell)), 0), room[m])
         cell_moves, cell_spare = settle(seats, after, fork)
-        store(moves, (h, this + first), where(inside, cell_moves, 0))
-        store(spare, (h, this + first), where(inside, cell_spare, 0))
-
-        # If a box inside the gap offers all the seats that m could, m adds nothing for any end.
-        heard = list_partners(partners, heard, first, fresh & (seats < gap_room))
+        store(moves, (h, this + first), where(behind(i, first), cell_moves, 0))
+        store(spare, (h, this + first), where(behind(i, first), cell_spare, 0))
 
 
 @inline
 def behind(i: int, first: int) -> Mask:
     """Which of the positions `first:first + 64` are behind position i."""
-    return lane_numbers() >= min(max(i + 1 - first, 0), LANES)
+    return strip_numbers() >= min(max(i + 1 - first, 0), STRIP)
 
 
 @inline
 def list_partners(partners: Integers, count: int, first: int, found: Mask) -> int:
     """Appends the positions of the true lanes, and returns the new count."""
     lanes = bits(found)
+    total = count + count_bits(lanes)
     while lanes:
-        partners[np.uint64(count)] = first + lowest_bit(lanes)
-        count += 1
-        lanes &= lanes - 1
-    return count
+        # Writing four, wanted or not, is quicker than a branch on how many there are.
+        for _ in range(4):
+            partners[np.uint64(count)] = first + lowest_bit(lanes)
+            count, lanes = count + 1, lanes & (lanes - 1)
+    return total
 
 
 @kernel

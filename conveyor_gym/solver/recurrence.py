@@ -1,4 +1,4 @@
-"""The recurrence, on 64 cells at once. The kernels differ only in what a lane stands for.
+"""The recurrence, on a vector of cells at once. The kernels differ only in what a lane stands for.
 
 A cell (i, k, h) is the boxes i..k-1, to be cleared while h boxes wait in front of them. It holds:
 
@@ -25,13 +25,14 @@ NEVER = 255
 
 
 @inline
-def offer(seats: Vector, splits: Mask, spare: Vector, room: Vector) -> Vector:
+def offer(seats: Vector, spare: Vector, room: Vector | int) -> Vector:
     """The most free seats that any partner offers box i, after one more partner is heard.
 
-    `splits` says where the gap and the boxes from the partner on, cleared apart, cost no more
-    than the boxes after i cleared together. `spare` is the partner's, and `room` the gap's.
+    `room` is the gap's. `spare` is the partner's where it splits the cell, and nothing elsewhere.
+    It splits if the gap and the boxes from the partner on, cleared apart, cost no more than the
+    boxes after i cleared together.
     """
-    return where(splits, maximum(seats, minimum(spare, room)), seats)
+    return maximum(seats, minimum(spare, room))
 
 
 @inline
@@ -47,7 +48,7 @@ def offer_relaxed(need: Vector, splits: Mask, gap_height: Vector, partner_need: 
 
     `gap_height` is the gap's need[0] above t + 1 waiting boxes, and `partner_need` is need[t + 1].
     """
-    return where(splits, minimum(need, maximum(gap_height, partner_need)), need)
+    return minimum(need, where(splits, maximum(gap_height, partner_need), NEVER))
 
 
 @inline
