@@ -44,8 +44,11 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         with announce_compiling():
             status = app(arguments, prog_name="conveyor-gym", standalone_mode=False)
         sys.stdout.flush()
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         status = 130
+    except typer.Abort as error:  # Typer takes any EOFError for a user's Ctrl-D.
+        cause = error.__context__
+        status = _refuse(f"A file ended early: {cause}") if isinstance(cause, EOFError) else 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1

@@ -1,3 +1,4 @@
+import platform
 import shutil
 import sys
 import time
@@ -5,10 +6,17 @@ import time
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
+from conveyor_gym import InputError
 from conveyor_gym.compiled.clock import clock
+from conveyor_gym.compiled.target import register_bytes, vector_width
 from tests.support import ROOT, python, run
 
 USE = "import conveyor_gym as cg; print(cg.make_line([2, 2, 2], 0).tolist())"
+PROBE = """
+from conveyor_gym import View
+from conveyor_gym.problem.rules import _write_moves
+print(View([1, 1, 1], None, 3, 2).moves[0].length, len(_write_moves.stats.cache_hits))
+"""
 
 
 @pytest.fixture
@@ -19,26 +27,97 @@ def copy(tmp_path):
     return tmp_path
 
 
-def test_kernels_hold_with_bounds_checks_on_a_cpu_without_wide_vectors(tmp_path):
+@pytest.mark.parametrize(("lanes", "cpu"), [(16, "generic"), (32, None), (64, None)])
+def test_kernels_hold_at_each_vector_width_with_bounds_checks(lanes, cpu):
     settings = {
+        "CONVEYOR_GYM_LANES": str(lanes),
         "NUMBA_BOUNDSCHECK": "1",
-        "NUMBA_CPU_NAME": "generic",
-        "NUMBA_CACHE_DIR": str(tmp_path),  # Numba's cache does not know about bounds checks.
         "CONVEYOR_TEST_WINDOWS": "100",
-    }
+    } | ({"NUMBA_CPU_NAME": cpu} if cpu else {})
     result = run(sys.executable, "-m", "pytest", "-qx", "-m", "kernels", env=settings, cwd=ROOT)
     assert result.returncode == 0, result.stdout[-3000:]
 
 
-def test_an_edit_to_an_imported_file_rebuilds_a_kernel(copy):
-    code = "import conveyor_gym as cg; print(cg.View([1, 1, 1], None, 3, 2).moves)"
-    simd = copy / "conveyor_gym/compiled/simd.py"
-    count = (
-        "; from conveyor_gym.problem.rules import _write_moves as f; print(len(f.stats.cache_hits))"
-    )
-    hits = [python(code + count, cwd=copy).split()[-1] for _ in range(2)]
-    simd.write_text(simd.read_text() + "\n# An edit.\n")
-    assert [*hits, python(code + count, cwd=copy).split()[-1]] == ["0", "1", "0"]
+@pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="names x86 CPUs")
+@pytest.mark.parametrize(
+    ("cpu", "features", "lanes"),
+    [
+        ("generic", "", 16),
+        ("sandybridge", "", 16),  # AVX has wide registers, but cannot add bytes in them.
+        ("haswell", "", 32),
+        ("znver3", "", 32),
+        ("skylake-avx512", "", 64),
+        ("skylake-avx512", "-avx512f", 32),
+        ("generic", "+avx512bw", 64),
+    ],
+)
+def test_vectors_are_as_wide_as_the_cpus_registers(cpu, features, lanes):
+    assert register_bytes("x86_64-unknown-linux-gnu", cpu, features) == lanes
+
+
+def test_a_width_that_does_not_exist_is_refused(monkeypatch):
+    monkeypatch.setenv("CONVEYOR_GYM_LANES", "48")
+    with pytest.raises(InputError, match=r"CONVEYOR_GYM_LANES must be one of \(16, 32, 64\)"):
+        vector_width()
+
+
+def probe(copy, before="", **settings):
+    """The move that a new process finds, and whether its kernel came from the cache."""
+    length, hits = python(before + PROBE, cwd=copy, env=settings).split()
+    return int(length), hits == "1"
+
+
+def cached(copy):
+    return sorted(copy.rglob("rules._write_moves*.nbc"))
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_an_edit_to_an_imported_file_rebuilds_a_kernel_and_drops_the_old_one(copy):
+    assert [probe(copy), probe(copy)] == [(2, False), (2, True)]
+    edit(copy / "conveyor_gym/compiled/simd.py", "\nTILE =", "\n# An edit.\nTILE =")
+    assert probe(copy) == (2, False)
+    assert len(cached(copy)) == 1
+
+
+def test_a_damaged_cache_file_is_compiled_again_and_mended(copy):
+    probe(copy)
+    (file,) = cached(copy)
+    whole, middle = file.read_bytes(), file.stat().st_size // 2
+    flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
+    for damaged in b"", whole[:middle], flipped:
+        file.write_bytes(damaged)
+        assert probe(copy) == (2, False)
+    assert probe(copy) == (2, True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
+def test_a_failed_write_after_an_edit_never_brings_back_the_old_kernel(copy):
+    probe(copy)
+    edit(copy / "conveyor_gym/problem/rules.py", "starts[block], fork)", "starts[block], fork + 1)")
+    disk_full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))\n"
+    assert probe(copy, disk_full, PYTHONDONTWRITEBYTECODE="1") == (3, False)
+    assert [probe(copy), probe(copy)] == [(3, False), (3, True)]
+
+
+def test_two_kinds_of_cpu_never_get_each_others_code(copy):
+    probe(copy)
+    (ours,) = cached(copy)
+    assert probe(copy, NUMBA_CPU_NAME="generic") == (2, False)
+    (theirs,) = set(cached(copy)) - {ours}
+    assert [probe(copy), probe(copy, NUMBA_CPU_NAME="generic")] == [(2, True), (2, True)]
+    # What a race between two machines did to Numba's own cache.
+    shutil.copy(ours, theirs)
+    assert probe(copy, NUMBA_CPU_NAME="generic") == (2, False)
+
+
+@pytest.mark.parametrize("setting", ["NUMBA_BOUNDSCHECK", "NUMBA_OPT"])
+def test_compiler_settings_have_caches_of_their_own(copy, setting):
+    probe(copy)
+    assert probe(copy, **{setting: "1"}) == (2, False)
 
 
 def test_the_package_works_where_no_cache_can_be_written(copy):
@@ -48,7 +127,7 @@ def test_the_package_works_where_no_cache_can_be_written(copy):
     (copy / "home").touch()
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(copy / "home/x"))
     assert python(USE, cwd=copy, env=nowhere) == python(USE)
-    assert not list(copy.rglob("*.nbi"))
+    assert not list(copy.rglob("*.nbc"))
 
 
 def test_the_clock_stands_still_under_the_compilers_lock():
