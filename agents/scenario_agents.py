@@ -1,12 +1,15 @@
 """The paper's stochastic online algorithm (its Figures 3 and 4), and its two versions."""
 
+import functools
 import math
+import threading
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from conveyor_gym.agents.early_stop import ROUND, Contest
 from conveyor_gym.agents.near_rule import near_action, near_moves_left
 from conveyor_gym.agents.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.seeded import Seeded
@@ -15,12 +18,13 @@ from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.errors import InputError
-from conveyor_gym.problem.limits import MAX_BOXES, check_integer, check_positive
+from conveyor_gym.problem.limits import MAX_BOXES, check_choice, check_integer, check_positive
 from conveyor_gym.problem.view import View, require_moves, window_array
 from conveyor_gym.solver.api import solve
 from conveyor_gym.solver.scenarios import choose_solvers, one_by_one, optimal_moves_left
 
-_MOST_BOXES_DRAWN = 2**18
+# The boxes in all the lines of one call. It bounds the memory, and the wait after Ctrl-C.
+_MOST_BOXES = 2**17
 
 
 def certain_action(view: View) -> int | None:
@@ -53,6 +57,7 @@ class ScenarioAgent(Seeded, ABC):
             With both, the first to run out ends the decision.
         threads: How many threads share the scenarios. The scores do not depend on it.
         sampler: What draws the scenarios. By default, a uniform shuffle of the hidden boxes.
+        stop_early: Stops drawing once no rival of the best move is worth more scenarios.
 
     Attributes:
         last_scenarios: How many scenarios the last call finished; `None` if it needed none.
@@ -69,6 +74,7 @@ class ScenarioAgent(Seeded, ABC):
         seconds: float | None = None,
         threads: int = 1,
         sampler: Sampler | None = None,
+        stop_early: bool = False,
     ) -> None:
         super().__init__(seed)
         if scenarios is None and seconds is None:
@@ -80,6 +86,8 @@ class ScenarioAgent(Seeded, ABC):
         self.length = check_integer("length", length, 1, MAX_BOXES)
         self.threads = check_integer("threads", threads, 1, MAX_THREADS)
         self.sampler = sampler or Shuffled()
+        check_choice("stop_early", stop_early, (True, False))
+        self.stop_early = bool(stop_early)
         self.last_scenarios: int | None = None
 
     @abstractmethod
@@ -99,37 +107,68 @@ class ScenarioAgent(Seeded, ABC):
         if not view.moves:
             return np.zeros(0)
         deadline = math.inf if self.seconds is None else clock() + self.seconds
-        key = self.key(view)
-        shares = run_on_threads(
-            lambda thread: self._work(view, key, thread, deadline), self.threads
-        )
-        self.last_scenarios = sum(finished for _, finished in shares)
-        if not self.last_scenarios:
-            return np.where(np.arange(len(view.moves)) == near_action(view), 0.0, 1.0)
-        scores: Floats = np.add.reduce([totals for totals, _ in shares]) / self.last_scenarios
-        return scores
+        handicaps = self.handicaps(view)
+        if self.stop_early:
+            totals, finished = self._until_decided(view, Contest(handicaps), deadline)
+        else:
+            work = functools.partial(self._share, view, self.key(view), deadline)
+            shares, counts = zip(*run_on_threads(work, self.threads), strict=True)
+            totals, finished = np.add.reduce(shares), sum(counts)
+        self.last_scenarios = finished
+        if not finished:
+            return np.where(np.arange(len(view.moves)) == near_action(view), 0.0, 1.0) + handicaps
+        return totals / finished + handicaps
+
+    def handicaps(self, view: View) -> Floats:
+        """What is added to each move's mean, for what no scenario shows. By default, nothing."""
+        return np.zeros(len(view.moves))
 
     def batch_size(self, view: View) -> int:
         """How many scenarios take no longer than one does."""
         return LANES
 
-    def _work(self, view: View, key: int, thread: int, deadline: float) -> tuple[Integers, int]:
+    def _share(
+        self, view: View, key: int, deadline: float, thread: int, over: threading.Event
+    ) -> tuple[Integers, int]:
         """One thread's totals, and how many scenarios they cover. Threads take turns by chunks."""
         budget, batch = self.scenarios or math.inf, self.batch_size(view)
-        most = max(_MOST_BOXES_DRAWN // (self.length * batch), 1)
+        most = max(_MOST_BOXES // ((len(view.window) + self.length) * batch), 1)
         chunk = batch * (1 if self.seconds else min(math.ceil(budget / self.threads / batch), most))
         totals, finished = np.zeros(len(view.moves), np.int64), 0
         first = thread * chunk
-        while first < budget:
-            count = int(min(chunk, budget - first))
-            scenarios = self._draw(view, key, first, count)
-            # With nothing left to guess, every scenario is the same empty one.
-            left = self.moves_left(view, scenarios if scenarios.size else scenarios[:1])
+        while first < budget and not over.is_set():
+            left = self._solve(view, key, first, chunk)
             if clock() > deadline:
                 break
-            totals += left.sum(axis=1, dtype=np.int64) * (count // left.shape[1])
-            finished, first = finished + count, first + self.threads * chunk
+            totals += left.sum(axis=1, dtype=np.int64)
+            finished, first = finished + left.shape[1], first + self.threads * chunk
         return totals, finished
+
+    def _until_decided(self, view: View, contest: Contest, deadline: float) -> tuple[Integers, int]:
+        """The same, of all threads. What they solved beyond the deciding round is dropped."""
+        key, chunk = self.key(view), max(self.batch_size(view), ROUND)
+
+        def solve_next(thread: int, _: threading.Event) -> NDArray[np.integer]:
+            return self._solve(view, key, contest.scenarios + thread * chunk, chunk)
+
+        while contest.scenarios < (self.scenarios or math.inf) and not contest.decided:
+            chunks = run_on_threads(solve_next, self.threads)
+            if clock() > deadline:
+                break
+            for left in chunks:
+                contest.add(left)
+        return contest.totals, contest.scenarios
+
+    def _solve(self, view: View, key: int, first: int, count: int) -> NDArray[np.integer]:
+        """The moves left in those of the scenarios `first:first + count` that the budget allows."""
+        count = count if self.scenarios is None else min(count, self.scenarios - first)
+        if count <= 0:
+            return np.zeros((len(view.moves), 0), np.int64)
+        scenarios = self._draw(view, key, first, count)
+        if scenarios.size:
+            return self.moves_left(view, scenarios)
+        # With nothing left to guess, every scenario is the same empty one.
+        return self.moves_left(view, scenarios[:1]).repeat(count, axis=1)
 
     def _draw(self, view: View, key: int, first: int, count: int) -> Bytes:
         scenarios = self.sampler.draw(view, self.length, key, first, count)

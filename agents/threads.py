@@ -11,15 +11,23 @@ Result = TypeVar("Result")
 MAX_THREADS = 256
 
 _local = threading.local()
+_NEVER = threading.Event()
 
 
-def run_on_threads(job: Callable[[int], Result], threads: int) -> list[Result]:
-    """The results of `job(0)` to `job(threads - 1)`. The calling thread does the first."""
+def run_on_threads(job: Callable[[int, threading.Event], Result], threads: int) -> list[Result]:
+    """The results of `job(0, over)` to `job(threads - 1, over)`. The calling thread does the first.
+
+    The event `over` is set once nobody waits for a result, as after Ctrl-C. A long job checks it.
+    """
     if threads == 1:
-        return [job(0)]
+        return [job(0, _NEVER)]
     # Each caller has its own pool. A forked child inherits that pool but none of its threads.
     if getattr(_local, "owner", None) != (os.getpid(), threads):
         _local.pool = ThreadPoolExecutor(threads - 1, "conveyor-gym")
         _local.owner = os.getpid(), threads
-    others = [_local.pool.submit(job, thread) for thread in range(1, threads)]
-    return [job(0), *(future.result() for future in others)]
+    over = threading.Event()
+    try:
+        others = [_local.pool.submit(job, thread, over) for thread in range(1, threads)]
+        return [job(0, over), *(future.result() for future in others)]
+    finally:
+        over.set()

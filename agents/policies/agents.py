@@ -94,8 +94,17 @@ class Guided(StocOpt):
         seconds: float | None = None,
         threads: int = 1,
         sampler: Sampler | None = None,
+        stop_early: bool = False,
     ) -> None:
-        super().__init__(scenarios, length, seed, seconds=seconds, threads=threads, sampler=sampler)
+        super().__init__(
+            scenarios,
+            length,
+            seed,
+            seconds=seconds,
+            threads=threads,
+            sampler=sampler,
+            stop_early=stop_early,
+        )
         self.weight = check_number("weight", weight, 0, 10)
         self._policies = _Policies("learned", policy)
 
@@ -104,11 +113,11 @@ class Guided(StocOpt):
         self._policies.for_view(view)
         return super().act(view)
 
-    def scores(self, view: View) -> Floats:
-        policy, scores = self._policies.for_view(view), super().scores(view)
+    def handicaps(self, view: View) -> Floats:
+        policy = self._policies.for_view(view)
         if _is_ending(policy, view):
-            return scores
-        return scores + self.weight * policy.model.judge(view)[1]
+            return super().handicaps(view)
+        return self.weight * policy.model.judge(view)[1]
 
 
 def _is_ending(policy: Policy, view: View) -> bool:
