@@ -43,7 +43,7 @@ def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> 
             if bits(need_after >= NEVER - MAX_FORK):
                 return False
             colors = where(behind(i, first), load_strip(line, first), 0)
-            listed = list_partners(partners, heard, first, colors == line[i])
+            listed = list_partners(partners, heard, first, bits(colors == line[i]))
 
             alone = zeros
             for waiting in range(fork):
@@ -64,5 +64,5 @@ def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> 
 
             # If a box inside the gap takes box i no higher than m could, m adds nothing.
             fresh = (colors == line[i]) & (alone > need_after + 1)
-            heard = list_partners(partners, heard, first, fresh)
+            heard = list_partners(partners, heard, first, bits(fresh))
     return True

@@ -109,11 +109,12 @@ def _fill_height(
 ) -> None:
     # Only the boxes in front of box i can wait for it: row i has the heights up to i - head.
     for i in range(stop - 1, max(start, head + h) - 1, -1):
-        empty_cell, zeros = table.row[i] + i // STRIP * STRIP, splat(strip_numbers(), 0)
-        store(table.moves, (h, empty_cell), zeros)
-        store(table.spare, (h, empty_cell), zeros)
         if i < end:
             _fill_row(table, i, h, i - head, end, fork)
+        first = i // STRIP * STRIP
+        for cells in table.moves, table.spare:
+            strip = h, table.row[i] + first  # Its cells up to the end k = i are empty.
+            store(cells, strip, where(behind(i, first), load_strip(cells, strip), 0))
 
 
 @inline
@@ -121,6 +122,7 @@ def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: in
     moves, spare, row, line, room, partners = table
     this, following, color = row[i], row[i + 1], line[i]
     most_room, heard = min(fork - 1, len(moves) - 1 - h, highest + 1 - h), 0
+    later = -1 << ((i + 1) % STRIP)  # The lanes behind box i, as bits.
     for first in range((i + 1) // STRIP * STRIP, end + 1, STRIP):
         after = load_strip(moves, (h, following + first))
         gap_room = splat(after, 0)
@@ -135,19 +137,19 @@ def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: in
         last = np.uint64(following + first + STRIP - 1)
         while np.uint8(moves[h + most_room, last] - moves[h, last]) > MAX_ACCESSIBLE:
             most_room -= 1  # Only wrapping could bring such a toll back to 0.
-        gap_room = where(behind(i, first) & (load_strip(line, first) == color), gap_room, 0)
         store(room, first, gap_room)
+        found = bits(where(load_strip(line, first) == color, gap_room, 0) != 0)
+        heard, later = list_partners(partners, heard, first, found & later), -1
 
         seats = splat(after, 0)
-        heard = list_partners(partners, heard, first, gap_room != 0)
         for index in range(heard):
             m = np.uint64(partners[index])
             gap, cell = moves[h, np.uint64(following) + m], row[m] + first
             splits = load_strip(moves, (h, cell)) + gap == after
             seats = offer(seats, where(splits, load_strip(spare, (h, cell)), 0), room[m])
         cell_moves, cell_spare = settle(seats, after, fork)
-        store(moves, (h, this + first), where(behind(i, first), cell_moves, 0))
-        store(spare, (h, this + first), where(behind(i, first), cell_spare, 0))
+        store(moves, (h, this + first), cell_moves)
+        store(spare, (h, this + first), cell_spare)
 
 
 @inline
@@ -157,9 +159,8 @@ def behind(i: int, first: int) -> Mask:
 
 
 @inline
-def list_partners(partners: Integers, count: int, first: int, found: Mask) -> int:
-    """Appends the positions of the true lanes, and returns the new count."""
-    lanes = bits(found)
+def list_partners(partners: Integers, count: int, first: int, lanes: int) -> int:
+    """Appends the positions of the lanes whose bits are set, and returns the new count."""
     total = count + count_bits(lanes)
     while lanes:
         # Writing four, wanted or not, is quicker than a branch on how many there are.

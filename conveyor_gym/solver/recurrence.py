@@ -38,8 +38,8 @@ def offer(seats: Vector, spare: Vector, room: Vector | int) -> Vector:
 @inline
 def settle(seats: Vector, after: Vector, fork: int) -> tuple[Vector, Vector]:
     """A cell's moves and spare, from the best offer and the moves of the boxes after i."""
-    rides = seats != 0
-    return where(rides, after, after + 1), where(rides, seats - 1, fork - 1)
+    # With no seat, seats - 1 wraps around to the largest byte.
+    return where(seats != 0, after, after + 1), minimum(seats - 1, fork - 1)
 
 
 @inline
