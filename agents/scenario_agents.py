@@ -1,9 +1,9 @@
 """The paper's stochastic online algorithm (its Figures 3 and 4), and its two versions."""
 
-import functools
 import math
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
@@ -111,9 +111,7 @@ class ScenarioAgent(Seeded, ABC):
         if self.stop_early:
             totals, finished = self._until_decided(view, Contest(handicaps), deadline)
         else:
-            work = functools.partial(self._share, view, self.key(view), deadline)
-            shares, counts = zip(*run_on_threads(work, self.threads), strict=True)
-            totals, finished = np.add.reduce(shares), sum(counts)
+            totals, finished = self._whole_budget(view, deadline)
         self.last_scenarios = finished
         if not finished:
             return np.where(np.arange(len(view.moves)) == near_action(view), 0.0, 1.0) + handicaps
@@ -127,25 +125,39 @@ class ScenarioAgent(Seeded, ABC):
         """How many scenarios take no longer than one does."""
         return LANES
 
-    def _share(
-        self, view: View, key: int, deadline: float, thread: int, over: threading.Event
-    ) -> tuple[Integers, int]:
-        """One thread's totals, and how many scenarios they cover. Threads take turns by chunks."""
-        budget, batch = self.scenarios or math.inf, self.batch_size(view)
-        most = max(_MOST_BOXES // ((len(view.window) + self.length) * batch), 1)
-        chunk = batch * (1 if self.seconds else min(math.ceil(budget / self.threads / batch), most))
-        totals, finished = np.zeros(len(view.moves), np.int64), 0
-        first = thread * chunk
-        while first < budget and not over.is_set():
-            left = self._solve(view, key, first, chunk)
-            if clock() > deadline:
-                break
-            totals += left.sum(axis=1, dtype=np.int64)
-            finished, first = finished + left.shape[1], first + self.threads * chunk
-        return totals, finished
+    def _whole_budget(self, view: View, deadline: float) -> tuple[Integers, int]:
+        """Each move's total, and how many scenarios it covers. Free threads take chunks."""
+        key, chunks, turn = self.key(view), self._chunks(view), threading.Lock()
+
+        def work(_: int, over: threading.Event) -> tuple[Integers, int]:
+            totals, finished = np.zeros(len(view.moves), np.int64), 0
+            while not over.is_set():
+                with turn:
+                    chunk = next(chunks, None)
+                if chunk is None:
+                    break
+                left = self._solve(view, key, *chunk)
+                if clock() > deadline:
+                    break
+                totals += left.sum(axis=1, dtype=np.int64)
+                finished += left.shape[1]
+            return totals, finished
+
+        shares, counts = zip(*run_on_threads(work, self.threads), strict=True)
+        return sum(shares), sum(counts)
+
+    def _chunks(self, view: View) -> Iterator[tuple[int, int]]:
+        """The first scenario and the size of each. They shrink, so that threads end together."""
+        first, batch = 0, self.batch_size(view)
+        most = 1 if self.seconds else _MOST_BOXES // ((len(view.window) + self.length) * batch)
+        while (rest := (self.scenarios or math.inf) - first) > 0:
+            share = rest if self.threads == 1 else rest / (self.threads + 0.5)
+            size = batch * math.ceil(min(max(share / batch, 2), max(most, 1)))
+            yield first, size
+            first += size
 
     def _until_decided(self, view: View, contest: Contest, deadline: float) -> tuple[Integers, int]:
-        """The same, of all threads. What they solved beyond the deciding round is dropped."""
+        """The same, a round at a time. What is solved beyond the deciding round is dropped."""
         key, chunk = self.key(view), max(self.batch_size(view), ROUND)
 
         def solve_next(thread: int, _: threading.Event) -> NDArray[np.integer]:
