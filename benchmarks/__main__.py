@@ -3,9 +3,11 @@
 import sys
 
 from benchmarks import agents, environments, processes, solver
+from conveyor_gym.compiled.simd import LANES
 
 GROUPS = {"environments": environments, "solver": solver, "agents": agents, "processes": processes}
 
+print(f"Vectors have {LANES} bytes: 64 is AVX-512, 32 is AVX2, and 16 is SSE or NEON.")
 for name in sys.argv[1:] or GROUPS:
     if name not in GROUPS:
         sys.exit(f"There is no group {name}. Choose from {', '.join(GROUPS)}.")

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import Job, Row, compare
-from conveyor_gym import View, make_line
-from conveyor_gym.agents import StocNear, StocOpt
+from conveyor_gym import ConveyorEnv, View, make_line
+from conveyor_gym.agents import Near, StocNear, StocOpt
 from tests.reference import near_moves_left, plain_moves_left
 
 STREAM = [sys.executable, "-m", "conveyor_gym", "advise", "--stream"]
@@ -19,6 +19,20 @@ STREAM = [sys.executable, "-m", "conveyor_gym", "advise", "--stream"]
 def views(accessible: int, visible: int) -> list[View]:
     known, lines = accessible + visible, [make_line([80] * 5, 0, episode) for episode in range(4)]
     return [View(line[:known], np.bincount(line[known:])[1:], accessible, 3) for line in lines]
+
+
+def episode_views() -> list[View]:
+    """Every view of an episode of the benchmark, as the near rule plays it."""
+    env, seen = ConveyorEnv(), []
+    env.reset(seed=0)
+    while (view := env.view()).window:
+        seen.append(view)
+        env.step(Near().act(view))
+    return seen
+
+
+def deciding(agent: StocOpt, cases: list[View]) -> Job:
+    return Job(lambda: [agent.act(view) for view in cases], len(cases))
 
 
 def scoring(agent: StocOpt | StocNear, cases: list[View]) -> Job:
@@ -51,6 +65,9 @@ def rows() -> Iterator[Row]:
     cases = views(10, 20)
     two, one = scoring(StocOpt(threads=2), cases), scoring(StocOpt(), cases)
     yield compare("StocOpt on two threads, against one", two, one)
+    episode = episode_views()
+    early, full = deciding(StocOpt(stop_early=True), episode), deciding(StocOpt(), episode)
+    yield compare("a decision with `stop_early`, against the full budget", early, full)
     with subprocess.Popen(
         STREAM, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as stream:

@@ -5,14 +5,20 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from benchmarks.timing import Job, Row, compare
 from conveyor_gym import make_line, optimum
 
 
-def single(env_id: str, steps: int = 5000, **kwargs: Any) -> Job:
-    """Records an agent's actions once, so that the timed replay holds only the environment."""
-    env = gym.make(env_id, **kwargs)
+def single(env_id: str, steps: int = 5000, wrapped: bool = False, **kwargs: Any) -> Job:
+    """Records an agent's actions once, so that the timed replay holds only the environment.
+
+    The environment is bare, or `wrapped` in what `gym.make` puts around CartPole.
+    """
+    env = gym.make(env_id, **kwargs).unwrapped
+    if wrapped:
+        env = TimeLimit(OrderEnforcing(PassiveEnvChecker(env)), 500)
     env.action_space.seed(0)
     actions, (_, info) = [], env.reset(seed=0)
     for _ in range(steps):
@@ -62,7 +68,9 @@ def oracle_episode() -> Job:
 
 def rows() -> Iterator[Row]:
     short = single("Conveyor-v0")
-    yield compare("a step, against CartPole-v1", short, single("CartPole-v1"))
+    yield compare("a step, against CartPole-v1, both bare", short, single("CartPole-v1"))
+    wrapped = (single(env_id, wrapped=True) for env_id in ("Conveyor-v0", "CartPole-v1"))
+    yield compare("the same, both in CartPole's three wrappers", *wrapped)
     long = single("Conveyor-v0", steps=100_000, counts=[20_000] * 5)
     yield compare("a step on 100,000 boxes, against 400", long, short)
     for count in 16, 128, 1024, 8192:

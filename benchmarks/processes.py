@@ -42,5 +42,5 @@ def rows() -> Iterator[Row]:
         base = int(python(PEAK.format("cg.optimum([1], 1, 1)"))) / 1024
         for what, code in WORK.items():
             peak = int(python(PEAK.format(code))) / 1024
-            sizes = f"{peak:.0f} MiB", f"{base:.0f} MiB", f"{peak / base:.1f} times the memory"
+            sizes = f"{peak:.0f} MiB", f"{base:.0f} MiB", f"{peak / base:.1f}× the memory"
             yield Row(f"peak memory of {what}, against solving one box", *sizes)

@@ -1,5 +1,6 @@
 """Timing and reporting that every benchmark shares."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.evaluation.table import duration
 
-ROUNDS = 7
+ROUNDS = 11
 
 
 class Row(NamedTuple):
@@ -33,12 +34,21 @@ class Job(NamedTuple):
 
 
 def compare(what: str, ours: Job, baseline: Job, as_cost: bool = False) -> Row:
-    """Alternates the two, so that a busy moment hits both. The ratio has its 95% interval."""
+    """Alternates the two, so that a busy moment hits both."""
     ours.run()
     baseline.run()
     rounds = [(ours.seconds(), baseline.seconds()) for _ in range(ROUNDS)]
-    ratio = Estimate.of([a / b if as_cost else b / a for a, b in rounds])
     mean_ours, mean_baseline = (sum(times) / ROUNDS for times in zip(*rounds, strict=True))
-    digits = ".0f" if ratio.mean >= 100 else ".1f" if ratio.mean >= 10 else ".2f"
-    verdict = f"{ratio:{digits}} times {'the time' if as_cost else 'as fast'}"
-    return Row(what, duration(mean_ours), duration(mean_baseline), verdict)
+    ratio = describe_ratios([a / b if as_cost else b / a for a, b in rounds], as_cost)
+    return Row(what, duration(mean_ours), duration(mean_baseline), ratio)
+
+
+def describe_ratios(ratios: list[float], as_cost: bool) -> str:
+    """The geometric mean, its 95% interval, which is taken on a log scale, and the worst round."""
+    mean, low, high = (_digits(math.exp(end)) for end in Estimate.of(list(map(math.log, ratios))))
+    unit, worst = ("the time", max(ratios)) if as_cost else ("as fast", min(ratios))
+    return f"{mean}× {unit} ({low} to {high}; worst {_digits(worst)})"
+
+
+def _digits(ratio: float) -> str:
+    return f"{ratio:,.0f}" if ratio >= 99.95 else f"{ratio:#.3g}"
