@@ -144,7 +144,7 @@ class ScenarioAgent(Seeded, ABC):
             return totals, finished
 
         shares, counts = zip(*run_on_threads(work, self.threads), strict=True)
-        return sum(shares), sum(counts)
+        return np.add.reduce(shares), sum(counts)
 
     def _chunks(self, view: View) -> Iterator[tuple[int, int]]:
         """The first scenario and the size of each. They shrink, so that threads end together."""
