@@ -1,7 +1,7 @@
 """The paper's two deterministic rules. Neither uses the hidden counts, except to see none."""
 
 from conveyor_gym.agents.near_rule import near_action
-from conveyor_gym.problem.view import View, require_moves, window_array
+from conveyor_gym.observations.view import View, require_moves, window_array
 from conveyor_gym.solver.api import optimal_actions
 
 

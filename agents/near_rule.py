@@ -24,8 +24,8 @@ from conveyor_gym.compiled.simd import (
     where,
 )
 from conveyor_gym.compiled.workspace import scratch
+from conveyor_gym.observations.view import View, require_moves, window_array
 from conveyor_gym.problem.rules import find_blocks
-from conveyor_gym.problem.view import View, require_moves, window_array
 
 # The fields of a block. TOTAL counts the boxes of its color on the whole line. WEIGHT is scratch.
 COLOR, SIZE, TOTAL, WEIGHT = range(4)

@@ -8,8 +8,8 @@ import numpy as np
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.setting import Setting
-from conveyor_gym.problem.view import View
 
 
 def from_sb3(model: Any, env: Any) -> Agent:

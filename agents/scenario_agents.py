@@ -18,8 +18,8 @@ from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.errors import InputError
+from conveyor_gym.observations.view import View, require_moves, window_array
 from conveyor_gym.problem.limits import MAX_BOXES, check_choice, check_integer, check_positive
-from conveyor_gym.problem.view import View, require_moves, window_array
 from conveyor_gym.solver.api import solve
 from conveyor_gym.solver.scenarios import choose_solvers, one_by_one, optimal_moves_left
 

@@ -1,8 +1,8 @@
 """Randomness that keeps an agent a pure function of its seed and the view."""
 
 from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import check_seed
-from conveyor_gym.problem.view import View
 
 
 class Seeded:

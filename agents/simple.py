@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from conveyor_gym.agents.seeded import Seeded
+from conveyor_gym.observations.view import View, require_moves
 from conveyor_gym.problem.rules import Move
-from conveyor_gym.problem.view import View, require_moves
 from conveyor_gym.solver.api import solve
 
 

@@ -10,9 +10,9 @@ from conveyor_gym.evaluation.protocols import Agent, AgentFactory, Planner
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.logs.reader import read_line
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.lines import make_line
 from conveyor_gym.problem.rules import Move
-from conveyor_gym.problem.view import View
 from conveyor_gym.solver.api import optimal_actions, optimum, solve
 from conveyor_gym.version import __version__
 

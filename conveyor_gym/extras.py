@@ -7,10 +7,15 @@ from conveyor_gym.errors import MissingExtraError
 _MODULES = {
     "dask": ("distributed",),
     "minari": ("minari", "h5py", "PIL"),
+    "pandas": ("pandas",),
     "render": ("pygame", "PIL"),
     "report": ("matplotlib",),
     "train": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard", "matplotlib"),
 }
+
+
+def has_extra(extra: str) -> bool:
+    return all(map(importlib.util.find_spec, _MODULES[extra]))
 
 
 def require_extra(extra: str) -> None:

@@ -50,7 +50,7 @@ def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_pat
     options = [part for agent in agents for part in ("--agent", agent)]
     printed = json.loads(succeed(command, "evaluate", *options, "--episodes", 3, "--json", **place))
     assert [printed["agents"][agent]["gap"] < 4 for agent in agents] == [False, True, True]
-    assert any(tmp_path.glob("venv/**/*.nbi")) == (source == "wheel")
+    assert any(tmp_path.glob("venv/**/*.nbc")) == (source == "wheel")
 
     for arguments, extra in [
         ("train ppo", "train"),

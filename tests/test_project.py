@@ -31,16 +31,6 @@ def test_links_lead_to_files(document):
     assert [target for target in targets if not (document.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize(
-    ("folder", "banned"), [("conveyor_gym", "agents|train"), ("agents", "train")]
-)
-def test_imports_point_one_way(folder, banned):
-    pattern = re.compile(rf"(from|import) conveyor_gym\.({banned})\b")
-    inner = [path for path in sources(folder) if path.parent.name != "cli"]
-    assert inner
-    assert [path for path in inner if pattern.search(path.read_text("utf-8"))] == []
-
-
 def test_every_package_is_listed_for_installing():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {path.parent for top in ("conveyor_gym", "agents", "train") for path in sources(top)}

@@ -16,9 +16,9 @@ from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.envs.belts import BLOCKS, END, HEAD, LENGTH, Belts
 from conveyor_gym.envs.simulation import Simulation
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import MEMORY_LIMIT
 from conveyor_gym.problem.rules import block_move, take
-from conveyor_gym.problem.view import View
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.learner import Learner, to_arrays
 from conveyor_gym.train.lessons import Lessons

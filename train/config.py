@@ -11,7 +11,7 @@ from conveyor_gym.agents.online.windows import count_windows, is_countless
 from conveyor_gym.errors import InputError
 from conveyor_gym.problem.limits import check_choice, check_integer, check_positive, check_seed
 from conveyor_gym.problem.lines import mean_run_length
-from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE, Setting
+from conveyor_gym.problem.setting import COUNTS, Options, Setting
 
 DEFAULT_MINUTES = 5.0
 _MOST_AFTERSTATES = 150_000
@@ -19,7 +19,14 @@ _MOST_FITTED_BOXES = 1000
 
 
 @dataclass(frozen=True)
-class Config:
+class _Method:
+    """A base of its own puts the method before the setting's options."""
+
+    method: str
+
+
+@dataclass(frozen=True)
+class Config(Options, _Method):
     """What to train, on which conveyor, and for how long.
 
     Attributes:
@@ -34,13 +41,7 @@ class Config:
         model: For "learned": "table", "network", or "auto", which takes the table where it suits.
     """
 
-    method: str
-    accessible: int = ACCESSIBLE
-    visible: int = VISIBLE
-    fork: int = FORK
     counts: Sequence[int] = COUNTS
-    run_length: float = 1
-    count_error: float = 0
     seed: int = 0
     minutes: float | None = None
     steps: int | None = None
@@ -74,15 +75,7 @@ class Config:
 
     @cached_property
     def setting(self) -> Setting:
-        return Setting.of(
-            self.accessible,
-            self.visible,
-            self.fork,
-            self.counts,
-            None,
-            self.run_length,
-            self.count_error,
-        )
+        return Setting.of(**self.options())
 
     @property
     def chosen_model(self) -> str:

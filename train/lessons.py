@@ -13,8 +13,8 @@ from conveyor_gym.agents.samplers import matching_sampler
 from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.setting import Setting
-from conveyor_gym.problem.view import View
 
 CONVEYORS = 128
 _SCENARIOS = 64

@@ -3,10 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from conveyor_gym.agents.policies.models import OBSERVATION
-from conveyor_gym.envs.observations import COLUMNS
+from conveyor_gym.observations.solver_features import SOLVER_FEATURES
 
-INPUTS = len(COLUMNS[OBSERVATION])
+INPUTS = len(SOLVER_FEATURES)
 
 
 class BlockNetwork(nn.Module):

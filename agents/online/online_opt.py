@@ -8,9 +8,9 @@ from conveyor_gym.agents.online.expectimax import OnlineTable, Sizes
 from conveyor_gym.agents.scenario_agents import exact_scores
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.observations.view import View, afterstates, require_moves
 from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive, gibibytes
 from conveyor_gym.problem.setting import Setting
-from conveyor_gym.problem.view import View, afterstates, require_moves
 
 
 class OnlineOpt:

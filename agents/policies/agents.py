@@ -9,8 +9,8 @@ from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_s
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
+from conveyor_gym.observations.view import View, require_moves
 from conveyor_gym.problem.limits import check_number
-from conveyor_gym.problem.view import View, require_moves
 
 
 class _Policies:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from conveyor_gym.agents.online.windows import count_windows, window_number
 from conveyor_gym.compiled.arrays import Floats, Integers
-from conveyor_gym.envs.observations import COLUMNS
+from conveyor_gym.observations.solver_features import SOLVER_FEATURES
+from conveyor_gym.observations.view import View, afterstates
 from conveyor_gym.problem.setting import Setting
-from conveyor_gym.problem.view import View, afterstates
 
 Arrays = Mapping[str, NDArray[Any]]
 Shapes = dict[str, tuple[int, ...]]
@@ -34,7 +34,7 @@ class Network:
     def __init__(self, arrays: Arrays, setting: Setting) -> None:
         width = len(arrays["embed.bias"])
         inputs = {
-            "embed": len(COLUMNS[OBSERVATION]),
+            "embed": len(SOLVER_FEATURES),
             "own": width,
             "context": width,
             "refine": width,

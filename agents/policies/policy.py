@@ -8,9 +8,9 @@ from conveyor_gym.agents.policies.models import Arrays, Network, Table
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import PathLike
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import MAX_FILE_BYTES, check_choice
 from conveyor_gym.problem.setting import Setting
-from conveyor_gym.problem.view import View
 
 FORMAT = "conveyor-gym policy"
 VERSION = 1

@@ -12,19 +12,22 @@ import typer
 from rich.console import Group
 from rich.text import Text
 
-from conveyor_gym.agents.advice import Adviser
 from conveyor_gym.agents.registry import make_agent
+from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
+from conveyor_gym.cli.adviser import Adviser
 from conveyor_gym.cli.output import show, show_json
+from conveyor_gym.cli.setting_options import setting_group
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.table import new_table
 from conveyor_gym.files.text import printable
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK
+from conveyor_gym.problem.setting import SIZES
 
 _MOST_REQUEST_BYTES = 2**20
 
 
 def command(
+    *,
     window: Annotated[
         str | None, typer.Option(metavar="NAME,NAME,...", help="The boxes in sight, front first.")
     ] = None,
@@ -38,11 +41,10 @@ def command(
     stream: Annotated[
         bool, typer.Option("--stream", help="Answer each JSON line on standard input with one.")
     ] = False,
-    accessible: options.Accessible = ACCESSIBLE,
+    sizes: Annotated[dict[str, Any], setting_group(only=set(SIZES) - {"visible"})],
     visible: Annotated[
         int | None, options.whole("Refuse a window longer than A plus this (V).")
     ] = None,
-    fork: options.Fork = FORK,
     agent: Annotated[str, typer.Option(help="Who advises, as in evaluate.")] = "stoc-opt",
     as_json: options.Json = False,
 ) -> None:
@@ -55,7 +57,7 @@ def command(
     """
     if stream == (window is not None) or (stream and hidden):
         raise InputError("Give either --window, with any --hidden counts, or --stream.")
-    adviser = Adviser(make_agent(agent), accessible, visible, fork)
+    adviser = Adviser(make_agent(agent), make_problem(**sizes).setting, visible)
     if stream:
         adviser.warm_up()
         for line in _lines():

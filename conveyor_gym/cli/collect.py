@@ -5,27 +5,25 @@ from typing import Annotated
 import typer
 
 from conveyor_gym.agents.registry import make_agent
+from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import progress_bar, show, show_json
+from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.evaluation.datasets import collect
-from conveyor_gym.evaluation.episode import Player
+from conveyor_gym.evaluation.player import Player
 from conveyor_gym.files.text import printable
+from conveyor_gym.observations.table import OBSERVATIONS
 from conveyor_gym.problem.limits import check_integer, check_seed
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
 
 
 def command(
+    *,
     dataset: Annotated[str, typer.Option(metavar="ID", help="Such as conveyor/stoc-opt-v0.")],
     agent: Annotated[str, typer.Option(help=options.AGENT_HELP)] = "stoc-opt",
     episodes: Annotated[int, options.whole("Lines to play.")] = 100,
     seed: options.Seed = 0,
-    accessible: options.Accessible = ACCESSIBLE,
-    visible: options.Visible = VISIBLE,
-    fork: options.Fork = FORK,
-    counts: options.Counts = None,
-    run_length: options.RunLength = None,
-    count_error: options.CountError = None,
-    observation: Annotated[str, typer.Option(help="dict, features or solver-features.")] = "dict",
+    setting: AllOptions,
+    observation: Annotated[str, typer.Option(help=f"One of {', '.join(OBSERVATIONS)}.")] = "dict",
     reward: Annotated[str, typer.Option(help="moves or regret.")] = "moves",
     oracle: Annotated[bool, typer.Option("--oracle", help="Store the oracle's infos too.")] = False,
     as_json: options.Json = False,
@@ -36,19 +34,12 @@ def command(
     Example:
       conveyor-gym collect --agent stoc-opt --episodes 100 --dataset conveyor/stoc-opt-v0
     """
-    untidiness = options.untidiness(run_length, count_error)
-    setting = Setting.of(
-        accessible, visible, fork, options.integers("--counts", counts), **untidiness
-    )
-    arguments = setting.arguments() | {
-        "observation": observation,
-        "reward": reward,
-        "oracle": oracle,
-    }
+    problem = make_problem(**setting)
+    arguments = {"observation": observation, "reward": reward, "oracle": oracle}
     run = check_integer("episodes", episodes, 1), check_seed(seed)
     with progress_bar("Playing") as progress:
         folder, steps = collect(
-            dataset, Player(agent, make_agent(agent)), arguments, *run, progress
+            dataset, Player(agent, make_agent(agent)), problem, arguments, *run, progress
         )
     if as_json:
         show_json({"dataset": dataset, "folder": str(folder), "episodes": episodes, "steps": steps})

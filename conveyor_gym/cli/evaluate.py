@@ -5,32 +5,25 @@ from typing import Annotated
 
 import typer
 
-from conveyor_gym.cli import options, recorded
+from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.cli import options
+from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import progress_bar, show, show_json
+from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.evaluation.compare import evaluate
-from conveyor_gym.problem.limits import MEMORY_LIMIT
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
-from conveyor_gym.solver.line_table import table_bytes
 
 DEFAULT_AGENTS = ["random", "greedy", "near", "loc-opt", "stoc-near", "stoc-opt"]
 
 
 def command(
+    *,
     agents: options.Agents = None,
     episodes: Annotated[
         int | None, options.whole("Lines to play.  [default: 10, or 1 with --line]")
     ] = None,
     seed: options.Seed = 0,
-    accessible: options.Accessible = ACCESSIBLE,
-    visible: options.Visible = VISIBLE,
-    fork: options.Fork = FORK,
-    counts: options.Counts = None,
-    line: recorded.Line = None,
-    column: recorded.Column = None,
-    sheet: recorded.Sheet = None,
-    encoding: recorded.Encoding = None,
-    run_length: options.RunLength = None,
-    count_error: options.CountError = None,
+    setting: AllOptions,
+    log: RecordedLine,
     reference: Annotated[
         str | None,
         typer.Option(help="The agent to compare with.  [default: stoc-opt, or else the first]"),
@@ -47,16 +40,13 @@ def command(
     Example:
       conveyor-gym evaluate --agent near --agent stoc-opt --episodes 20 --workers 2
     """
-    source = recorded.line_source(counts, line, column, sheet, encoding, outputs=[trace])
-    setting = Setting.of(
-        accessible, visible, fork, **source, **options.untidiness(run_length, count_error)
-    )
+    problem = make_problem(**log.add_line(setting, outputs=[trace]))
     with progress_bar("Playing") as progress:
         results = evaluate(
-            options.agent_factories(agents or _baselines(setting)),
-            (1 if line else 10) if episodes is None else episodes,
+            options.agent_factories(agents or DEFAULT_AGENTS + ["oracle"] * problem.is_solvable()),
+            (1 if log.line else 10) if episodes is None else episodes,
             seed,
-            **setting.arguments(),
+            **problem.setting.arguments(),
             reference=reference,
             workers=workers,
             trace=trace,
@@ -66,8 +56,3 @@ def command(
         show_json(results.to_dict())
     else:
         show(results)
-
-
-def _baselines(setting: Setting) -> list[str]:
-    solvable = table_bytes(setting.boxes, setting.accessible) <= MEMORY_LIMIT
-    return DEFAULT_AGENTS + ["oracle"] * solvable

@@ -7,19 +7,14 @@ from typing import Annotated, NoReturn
 import typer
 
 from conveyor_gym.cli import advise, collect, evaluate, play, record, solve, study, train
+from conveyor_gym.cli.groups import expand_groups
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command("evaluate")(evaluate.command)
-app.command("study")(study.command)
-app.command("train")(train.command)
-app.command("solve")(solve.command)
-app.command("advise")(advise.command)
-app.command("play")(play.command)
-app.command("record")(record.command)
-app.command("collect")(collect.command)
+for module in evaluate, study, train, solve, advise, play, record, collect:
+    app.command(module.__name__.rpartition(".")[2])(expand_groups(module.command))
 
 
 @app.callback(invoke_without_command=True)

@@ -34,19 +34,6 @@ def _parser(convert: Callable[[str], Any], kind: str) -> Callable[[str], Any]:
     return parse
 
 
-Accessible = Annotated[int, whole("Boxes that the forklift can reach (A).")]
-Visible = Annotated[int, whole("Boxes behind those that can be seen (V).")]
-Fork = Annotated[int, whole("The most boxes in one move (F).")]
-Counts = Annotated[
-    str | None,
-    listing("Boxes of each color.  [default: 80,80,80,80,80]"),
-]
-RunLength = Annotated[
-    float | None, number("The mean length of a production run.  [default: shuffled]")
-]
-CountError = Annotated[
-    float | None, number("The error of the counts that agents see: 0.1 is 10%.  [default: 0]")
-]
 Seed = Annotated[int, whole("The seed of the lines and the agents.")]
 Workers = Annotated[int, whole("Processes to use. Results do not depend on it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -72,12 +59,6 @@ def _split(option: str, text: str, convert: Callable[[str], Any], kind: str) -> 
         return [convert(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f'{option} takes {kind} with commas between, not "{text}".') from None
-
-
-def untidiness(run_length: float | None, count_error: float | None) -> dict[str, Any]:
-    """Those of the two that were given, as arguments of a setting."""
-    given = {"run_length": run_length, "count_error": count_error}
-    return {name: value for name, value in given.items() if value is not None}
 
 
 def agent_factories(texts: list[str]) -> dict[str, AgentFactory]:

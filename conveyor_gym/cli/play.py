@@ -2,33 +2,31 @@
 
 import secrets
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 from rich.console import Group
 from rich.text import Text
 
 from conveyor_gym.agents.scenario_agents import StocOpt
+from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import show
-from conveyor_gym.envs.single import ConveyorEnv, SmallConveyorEnv
-from conveyor_gym.evaluation.episode import Player, play_episode, start_episode
+from conveyor_gym.cli.setting_options import setting_group
+from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.table import new_table
-from conveyor_gym.evaluation.trace import replay_episode
+from conveyor_gym.observations.view import View
 from conveyor_gym.pictures.terminal import draw_terminal
 from conveyor_gym.problem.limits import check_seed
-from conveyor_gym.problem.setting import Setting
-from conveyor_gym.problem.view import View
-from conveyor_gym.solver.api import check_fits
+
+# The sizes of the paper's example.
+_SMALL = {"accessible": 9, "visible": 3, "fork": 3, "counts": (11, 10, 9)}
 
 
 def command(
+    *,
     seed: Annotated[int | None, options.whole("The seed of the line.  [default: random]")] = None,
-    accessible: options.Accessible = 9,
-    visible: options.Visible = 3,
-    fork: options.Fork = 3,
-    counts: Annotated[str, options.listing("Boxes of each color.")] = ",".join(
-        map(str, SmallConveyorEnv.default_counts)
-    ),
+    setting: Annotated[dict[str, Any], setting_group(only=_SMALL, defaults=_SMALL)],
 ) -> None:
     """Unload a line by hand, and then see your moves beside StocOpt's and the optimum.
 
@@ -36,15 +34,15 @@ def command(
     Example:
       conveyor-gym play --seed 1
     """
-    setting = Setting.of(accessible, visible, fork, options.integers("--counts", counts))
-    check_fits(setting.boxes, accessible)
-    where = setting, secrets.randbelow(10**6) if seed is None else check_seed(seed), 0
-    env, actions = ConveyorEnv(**setting.arguments()), list[int]()
-    start_episode(env, *where)
+    problem = make_problem(**setting)
+    problem.check_solvable()
+    game = Episode(problem, secrets.randbelow(10**6) if seed is None else check_seed(seed), 0)
+    env, actions, fork = problem.make_env(), list[int](), problem.setting.fork
+    game.start(env)
     show(
-        f"Empty the line in as few moves as you can. The fork takes {fork} boxes. Seed {where[1]}."
+        f"Empty the line in as few moves as you can. The fork takes {fork} boxes. Seed {game.seed}."
     )
-    while (view := env.view()).window:
+    while (view := env.get_wrapper_attr("view")()).window:
         show(Group(Text(), draw_terminal(view)))
         action = _ask(view, len(actions) + 1)
         if action is None:
@@ -53,10 +51,10 @@ def command(
         actions.append(action)
         env.step(action)
 
-    games = {"you": actions, "StocOpt": play_episode(Player("StocOpt", StocOpt()), *where).actions}
+    games = {"you": actions, "StocOpt": game.play(Player("StocOpt", StocOpt())).actions}
     table = new_table("", "moves", "the moves that lost")
     for name, played in games.items():
-        lost = replay_episode(*where, played).lost
+        lost = game.film(played).lost
         table.add_row(
             name, str(len(played)), ", ".join(map(str, lost[:12])) + ", ..." * (len(lost) > 12)
         )

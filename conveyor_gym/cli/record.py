@@ -5,37 +5,32 @@ from typing import Annotated
 
 import typer
 
-from conveyor_gym.cli import options, recorded
+from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.cli import options
+from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.evaluation.episode import Player, play_episode
-from conveyor_gym.evaluation.trace import replay_episode
+from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.player import Player
 from conveyor_gym.extras import require_extra
 from conveyor_gym.files.atomic import atomic_file
 from conveyor_gym.files.text import printable
 from conveyor_gym.problem.limits import check_integer, check_number, check_seed
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
 
 _MOST_BOXES = 1000
 
 
 def command(
+    *,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="A .gif, or a .png with a row for each move.")
     ],
     agents: options.Agents = None,
     seed: options.Seed = 0,
     episode: Annotated[int, options.whole("Which of evaluate's lines to play.")] = 0,
-    accessible: options.Accessible = ACCESSIBLE,
-    visible: options.Visible = VISIBLE,
-    fork: options.Fork = FORK,
-    counts: options.Counts = None,
-    line: recorded.Line = None,
-    column: recorded.Column = None,
-    sheet: recorded.Sheet = None,
-    encoding: recorded.Encoding = None,
-    run_length: options.RunLength = None,
-    count_error: options.CountError = None,
+    setting: AllOptions,
+    log: RecordedLine,
     fps: Annotated[float, options.number("Moves a second in a GIF.")] = 2,
     as_json: options.Json = False,
 ) -> None:
@@ -49,15 +44,10 @@ def command(
     if out.suffix.lower() not in (".gif", ".png"):
         raise InputError(f'--out must end in .gif or .png, and "{out.name}" does not.')
     check_number("--fps", fps, 0.1, 50)
-    source = recorded.line_source(counts, line, column, sheet, encoding, outputs=[out])
-    setting = Setting.of(
-        accessible, visible, fork, **source, **options.untidiness(run_length, count_error)
-    )
-    if setting.boxes > _MOST_BOXES:
-        raise TooLargeError(
-            f"A recording holds at most {_MOST_BOXES:,} boxes, not {setting.boxes:,}."
-        )
-    where = setting, check_seed(seed), check_integer("--episode", episode, 0)
+    problem = make_problem(**log.add_line(setting, outputs=[out]))
+    if (boxes := problem.setting.boxes) > _MOST_BOXES:
+        raise TooLargeError(f"A recording holds at most {_MOST_BOXES:,} boxes, not {boxes:,}.")
+    game = Episode(problem, check_seed(seed), check_integer("--episode", episode, 0))
     players = [
         Player(name, build())
         for name, build in options.agent_factories(agents or ["stoc-opt"]).items()
@@ -68,7 +58,7 @@ def command(
     replays = {}
     with atomic_file(out) as file, progress_bar("Recording") as progress:
         for player in players:
-            replays[player.name] = replay_episode(*where, play_episode(player, *where).actions)
+            replays[player.name] = game.film(game.play(player).actions)
             progress(len(replays), len(players) + 1)
         if out.suffix.lower() == ".gif":
             write_gif(file, replays, fps)

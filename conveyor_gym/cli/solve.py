@@ -6,24 +6,23 @@ from typing import Annotated, Any
 
 import typer
 
+from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
+from conveyor_gym.cli.log_options import Reading
 from conveyor_gym.cli.output import note, write_out
-from conveyor_gym.cli.recorded import Column, Encoding, Sheet, load_log
+from conveyor_gym.cli.setting_options import setting_group
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import csv_text, plural, printable
-from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive, check_sizes
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK
-from conveyor_gym.solver.api import solve
+from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive
+from conveyor_gym.problem.setting import SIZES
 
 
 def command(
+    *,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recorded line, or - for stdin.")],
-    accessible: options.Accessible = ACCESSIBLE,
-    fork: options.Fork = FORK,
-    column: Column = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
+    sizes: Annotated[dict[str, Any], setting_group(only=set(SIZES) - {"visible"})],
+    log: Reading,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write here. .csv and .json set the format.")
     ] = None,
@@ -40,17 +39,17 @@ def command(
     Example:
       conveyor-gym solve shift.csv --accessible 9 --fork 3
     """
-    check_sizes(accessible, fork)
+    problem = make_problem(**sizes)
     limit = check_positive("--memory-limit", memory_limit) * 2**30
     if as_csv and as_json:
         raise InputError("Give either --csv or --json, but not both.")
     kind = ".csv" if as_csv else ".json" if as_json else out.suffix.lower() if out else ""
     if kind == ".xlsx":
         raise InputError("A plan is not written as a workbook. Use .csv, which Excel opens.")
-    boxes = list(load_log(file, column, sheet, encoding, outputs=[out]).boxes)
+    boxes = list(log.read(file, outputs=[out]).boxes)
 
     plan: dict[str, Any] = {"boxes": len(boxes), "optimum": 0, "moves": []}
-    for position, length in solve(boxes, accessible, fork, memory_limit=limit):
+    for position, length in problem.solve(boxes, limit):
         plan["moves"].append(
             {"position": position + 1, "length": length, "destination": boxes[position]}
         )

@@ -1,23 +1,26 @@
 """`conveyor-gym study`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.scenario_agents import ScenarioAgent
 from conveyor_gym.agents.stochastic import Stochastic
-from conveyor_gym.cli import options, recorded
+from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.cli import options
+from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.cli.setting_options import setting_group
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.table import duration
 from conveyor_gym.problem.limits import check_choice, check_integer, check_positive
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
+from conveyor_gym.problem.setting import Options
 from conveyor_gym.study import paper
 from conveyor_gym.study.estimate import estimate_seconds
 from conveyor_gym.study.folder import SETTINGS, check_same_study, read_plan, read_runs
-from conveyor_gym.study.plan import Entry, Plan
+from conveyor_gym.study.plan import Cell, Entry, Plan
 from conveyor_gym.study.run import run_study
 
 DEFAULT_AGENTS = ["near", "stoc-opt"]
@@ -25,21 +28,14 @@ DEFAULT_EPISODES = 20
 
 
 def command(
+    *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The study's folder.")],
     preset: Annotated[
         str | None, typer.Option(metavar="paper", help="The paper's grid and agents as defaults.")
     ] = None,
     agents: options.Agents = None,
-    accessible: Annotated[str | None, options.listing("Values of A.  [default: 10]")] = None,
-    visible: Annotated[str | None, options.listing("Values of V.  [default: 20]")] = None,
-    fork: Annotated[str | None, options.listing("Values of F.  [default: 3]")] = None,
-    counts: options.Counts = None,
-    line: recorded.Line = None,
-    column: recorded.Column = None,
-    sheet: recorded.Sheet = None,
-    encoding: recorded.Encoding = None,
-    run_length: options.RunLength = None,
-    count_error: options.CountError = None,
+    setting: Annotated[dict[str, Any], setting_group(several=Cell._fields)],
+    log: RecordedLine,
     episodes: Annotated[
         int | None, options.whole("Lines in each cell.  [default: 20, or 1 with --line]")
     ] = None,
@@ -69,28 +65,25 @@ def command(
     check_integer("workers", workers, 1)
     if dry_run and report_only:
         raise InputError("Give either --dry-run or --report-only, but not both.")
-    given = preset, agents or None, accessible, visible, fork, episodes, seed, seconds
-    source = recorded.line_source(counts, line, column, sheet, encoding)
-    source |= options.untidiness(run_length, count_error)
-    if (
-        not source
-        and all(value is None for value in given)
-        and (report_only or (out / SETTINGS).exists())
-    ):
+    setting = log.add_line(setting)
+    is_bare = not (setting or agents) and (preset, episodes, seed, seconds) == (None,) * 4
+    if is_bare and (report_only or (out / SETTINGS).exists()):
         plan = read_plan(out)
     else:
-        grid = [ACCESSIBLE], [VISIBLE], [FORK]
+        grid = {axis: [getattr(Options, axis)] for axis in Cell._fields}
         if preset is not None:
             check_choice("--preset", preset, ["paper"])
-            grid = paper.ACCESSIBLE, paper.VISIBLE, paper.FORK
+            grid = {"accessible": paper.ACCESSIBLE, "visible": paper.VISIBLE, "fork": paper.FORK}
+        grid = {axis: setting.pop(axis, values) for axis, values in grid.items()}
         plan = Plan(
-            accessible=options.integers("--accessible", accessible) or grid[0],
-            visible=options.integers("--visible", visible) or grid[1],
-            fork=options.integers("--fork", fork) or grid[2],
-            lines=Setting.of(**source).line_arguments(),
+            **grid,
+            lines=make_problem(**setting).setting.line_arguments(),
             seed=seed or 0,
             entries=_entries(
-                agents, preset is not None, seconds, 1 if line and episodes is None else episodes
+                agents,
+                preset is not None,
+                seconds,
+                1 if log.line and episodes is None else episodes,
             ),
         )
         check_same_study(out, plan)

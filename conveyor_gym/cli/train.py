@@ -5,29 +5,23 @@ from typing import Annotated
 
 import typer
 
-from conveyor_gym.cli import options, recorded
+from conveyor_gym.cli import options
+from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.extras import require_extra
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE
 from conveyor_gym.train import Config, train
 from conveyor_gym.train.config import fit_arrivals
 
 
 def command(
+    *,
     method: Annotated[str, typer.Argument(metavar="ppo|learned")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run's folder.  [default: runs/METHOD]")
     ] = None,
-    accessible: options.Accessible = ACCESSIBLE,
-    visible: options.Visible = VISIBLE,
-    fork: options.Fork = FORK,
-    counts: options.Counts = None,
-    line: recorded.Line = None,
-    column: recorded.Column = None,
-    sheet: recorded.Sheet = None,
-    encoding: recorded.Encoding = None,
-    run_length: options.RunLength = None,
-    count_error: options.CountError = None,
+    setting: AllOptions,
+    log: RecordedLine,
     seed: Annotated[int, options.whole("The seed of the training lines and the learner.")] = 0,
     minutes: Annotated[float | None, options.number("Time to learn for.  [default: 5]")] = None,
     steps: Annotated[int | None, options.whole("Environment steps, in place of --minutes.")] = None,
@@ -49,19 +43,14 @@ def command(
       conveyor-gym evaluate --visible 0 --agent runs/blind --agent stoc-opt
     """
     folder = out or Path("runs", method)
-    source = recorded.line_source(
-        counts, line, column, sheet, encoding, [folder / "comparison.json"]
-    )
-    if line is not None:
-        source = fit_arrivals(source["line"])
-        fitted = ",".join(map(str, source["counts"])), source["run_length"]
-        note("Training on lines like it: --counts {} --run-length {}".format(*fitted))
+    setting = log.add_line(setting, outputs=[folder / "comparison.json"])
+    if log.line:
+        fitted = fit_arrivals(setting.pop("line"))
+        setting, counts = fitted | setting, ",".join(map(str, fitted["counts"]))
+        note(f"Training on lines like it: --counts {counts} --run-length {fitted['run_length']}")
     config = Config(
         method,
-        accessible=accessible,
-        visible=visible,
-        fork=fork,
-        **(source | options.untidiness(run_length, count_error)),
+        **setting,
         seed=seed,
         minutes=minutes,
         steps=steps,

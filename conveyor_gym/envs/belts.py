@@ -8,6 +8,7 @@ from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers,
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import draw, normal, shuffle
 from conveyor_gym.compiled.simd import LANES, STRIP, bits, count_bits, lane_numbers, load, store
+from conveyor_gym.observations.kind import Windows
 from conveyor_gym.problem.lines import draw_runs, sorted_line, stay_chance
 from conveyor_gym.problem.rules import block_move, find_blocks, take
 from conveyor_gym.problem.setting import Setting
@@ -56,13 +57,14 @@ def new_belts(setting: Setting, count: int) -> Belts:
     )
 
 
-def as_shown(belts: Belts) -> Belts:
-    """The belts with the hidden counts that agents get. A window with room shows that none are."""
-    if not belts.count_error:
-        return belts
-    may_hide = belts.state[:, END] - belts.state[:, HEAD] >= belts.window
-    estimates = (belts.hidden + belts.errors).clip(0, len(belts.template))
-    return belts._replace(hidden=estimates * may_hide[:, None])
+def windows_of(belts: Belts) -> Windows:
+    """What agents may know. Where counts are estimates, a window with room shows that none hide."""
+    hidden, boxes, size = belts.hidden, len(belts.template), belts.window
+    if belts.count_error:
+        may_hide = belts.state[:, END] - belts.state[:, HEAD] >= size
+        hidden = (hidden + belts.errors).clip(0, boxes) * may_hide[:, None]
+    known = belts.lines, belts.state, hidden, not belts.count_error
+    return Windows(*known, belts.accessible, size, min(size, boxes), belts.fork)
 
 
 @inline
@@ -119,11 +121,10 @@ def _step(belts: Belts, belt: int, action: int) -> int:
 
 
 @hot_kernel
-def start_lines(belts: Belts, chosen: Flags, boxes: Bytes, shuffled: bool) -> None:
+def start_lines(belts: Belts, chosen: Integers, boxes: Bytes, shuffled: bool) -> None:
     """Puts a new line of these boxes on each chosen belt."""
-    for belt in range(len(chosen)):
-        if chosen[belt]:
-            _start(belts, belt, boxes, shuffled)
+    for belt in chosen:
+        _start(belts, belt, boxes, shuffled)
 
 
 @hot_kernel
@@ -144,14 +145,6 @@ def step_all(
             flags[bit, belt] = outcome >> bit & 1
 
 
-def show_all(belts: Belts) -> tuple[Integers, Counts]:
-    """The window and the hidden counts of every belt."""
-    size = len(belts.state) * belts.window
-    windows = np.empty(size + LANES, np.int64)
-    _write_windows(belts, windows)
-    return windows[:size].reshape(-1, belts.window), belts.hidden.copy()
-
-
 def mask_all(belts: Belts) -> Masks:
     size = len(belts.state) * belts.accessible
     masks = np.empty(size + LANES, np.int8)
@@ -159,17 +152,9 @@ def mask_all(belts: Belts) -> Masks:
     return masks[:size].reshape(-1, belts.accessible)
 
 
-# These two write whole vectors. Each belt's surplus is overwritten by the next belt's row.
-@hot_kernel
-def _write_windows(belts: Belts, windows: Integers) -> None:
-    for belt in range(len(belts.state)):
-        for first in range(0, belts.window, LANES):
-            boxes = load(belts.lines, (belt, belts.state[belt, HEAD] + first))
-            store(windows, belt * belts.window + first, boxes)
-
-
 @hot_kernel
 def _write_masks(belts: Belts, masks: Masks) -> None:
+    """It writes whole vectors. Each belt's surplus is overwritten by the next belt's row."""
     for belt in range(len(belts.state)):
         for first in range(0, belts.accessible, LANES):
             legal = lane_numbers() + first < _legal_actions(belts, belt)

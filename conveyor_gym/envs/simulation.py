@@ -1,6 +1,6 @@
 """A batch of conveyors behind a checked interface. Both environments are thin layers over it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,21 +17,22 @@ from conveyor_gym.envs.belts import (
     LENGTH,
     POSITION,
     STEPS,
-    as_shown,
     mask_all,
     new_belts,
     start_lines,
     step_all,
+    windows_of,
 )
 from conveyor_gym.envs.hindsight import Hindsight
-from conveyor_gym.envs.observations import observation_space, observe_belts
 from conveyor_gym.errors import InputError
+from conveyor_gym.observations.colors import Colors
+from conveyor_gym.observations.custom import find_kind
+from conveyor_gym.observations.view import View, views_of
 from conveyor_gym.pictures.scene import Scene
 from conveyor_gym.problem.limits import check_choice, check_colors, check_seed
 from conveyor_gym.problem.lines import draw_runs
 from conveyor_gym.problem.rules import Move
 from conveyor_gym.problem.setting import Setting
-from conveyor_gym.problem.view import View, trusted_view
 
 
 class Simulation:
@@ -41,7 +42,7 @@ class Simulation:
         self,
         setting: Setting,
         count: int,
-        observation: str,
+        observation: Any,
         reward: str,
         oracle: bool,
         memory_limit: float,
@@ -49,26 +50,35 @@ class Simulation:
         check_choice("reward", reward, ("moves", "regret"))
         check_choice("oracle", oracle, (True, False))
         self.setting = setting
-        self.observation_space = observation_space(setting, observation)
+        self.kind = find_kind(observation)
+        self.observation_space = self.kind.space(setting)
         self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(setting.accessible)
-        self._observation, self._reward, self._oracle = observation, reward, oracle
+        self._reward, self._oracle = reward, oracle
         needed = oracle or reward == "regret"
         self._hindsight = Hindsight(setting, count, memory_limit) if needed else None
         self.belts = new_belts(setting, count)
         self.started = np.zeros(count, np.bool_)
-        #: Whether `step_one` does all that a step needs.
-        self.plain = observation == "dict" and not (needed or setting.count_error)
+        #: Whether `step_one` gives the observation, and whether it does all that a step needs.
+        self.plain_observation = isinstance(self.kind, Colors) and setting.exact
+        self.plain = self.plain_observation and not needed
 
-    def given_line(self, options: Mapping[str, Any] | None) -> Bytes | None:
-        """The checked line in a reset's options. Other keys belong to other libraries."""
+    def given_lines(self, options: Mapping[str, Any] | None) -> list[Bytes] | None:
+        """Each belt's checked line, from a reset's options. Other keys are other libraries'."""
         if not isinstance(options, Mapping | None):
             raise InputError('options must be a dictionary, such as {"line": [1, 2]}.')
-        if not options or options.get("line") is None:
-            return None
-        line = check_colors("line", options["line"], len(self.setting.counts))
+        line, lines = (options.get(key) if options else None for key in ("line", "lines"))
+        count = len(self.started)
+        if lines is None:
+            return None if line is None else [self._check_line("line", line)] * count
+        if line is not None or not isinstance(lines, Sequence | np.ndarray) or len(lines) != count:
+            raise InputError(f'Give either one "line", or {count:,} "lines", one a conveyor.')
+        return [self._check_line(f"lines[{belt}]", line) for belt, line in enumerate(lines)]
+
+    def _check_line(self, name: str, boxes: Any) -> Bytes:
+        line = check_colors(name, boxes, len(self.setting.counts))
         if len(line) > self.setting.boxes:
             raise InputError(
-                f"line has {len(line):,} boxes, and this environment holds at most "
+                f"{name} has {len(line):,} boxes, and this environment holds at most "
                 f"{self.setting.boxes:,}. Make it with larger counts."
             )
         return line
@@ -76,12 +86,14 @@ class Simulation:
     def seed(self, belt: int, seed: int) -> None:
         self.belts.state[belt, KEY] = derive_key("reset", seed)
 
-    def start(self, chosen: Flags, line: Bytes | None = None) -> None:
+    def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
         """Starts an episode on each chosen belt."""
-        if line is None:
-            start_lines(self.belts, chosen, self.belts.template, self.belts.shuffled)
+        belts = chosen.nonzero()[0].astype(np.int64)
+        if lines is None:
+            start_lines(self.belts, belts, self.belts.template, self.belts.shuffled)
         else:
-            start_lines(self.belts, chosen, line, False)
+            for belt in belts.tolist():
+                start_lines(self.belts, np.array([belt], np.int64), lines[belt], False)
         self.started |= chosen
         if self._hindsight:
             self._hindsight.update(self.belts, chosen, stepped=False)
@@ -102,7 +114,7 @@ class Simulation:
         return None
 
     def observe(self) -> Any:
-        return observe_belts(as_shown(self.belts), self._observation, not self.setting.count_error)
+        return self.kind.observe(windows_of(self.belts))
 
     def masks(self) -> Masks:
         return mask_all(self.belts)
@@ -121,12 +133,8 @@ class Simulation:
         }
 
     def views(self) -> list[View]:
-        setting = self.setting
-        sizes = setting.accessible, setting.fork, not setting.count_error, setting.visible
-        return [
-            trusted_view(self.boxes(belt)[: setting.window], hidden, *sizes)
-            for belt, hidden in enumerate(as_shown(self.belts).hidden)
-        ]
+        self._require_start()
+        return views_of(windows_of(self.belts))
 
     def scenes(self) -> list[Scene]:
         states = self.belts.state[:, [STEPS, POSITION, LENGTH, COLOR]].tolist()
@@ -150,14 +158,10 @@ class Simulation:
 
     def boxes(self, belt: int) -> Bytes:
         """All that is left on a belt, hidden boxes included. It is no copy."""
-        if not self.started[belt]:
-            raise ResetNeeded("Call reset() first.")
+        self._require_start()
         state = self.belts.state[belt]
         return self.belts.lines[belt, state[HEAD] : state[END]]
 
-
-def pick(batch: Any, belt: int) -> Any:
-    """One belt's part of a batch of observations or infos, with plain Python scalars."""
-    if isinstance(batch, dict):
-        return {key: pick(values, belt) for key, values in batch.items()}
-    return batch[belt].copy() if batch.ndim > 1 else batch.item(belt)
+    def _require_start(self) -> None:
+        if not self.started[0]:  # The first reset starts them all.
+            raise ResetNeeded("Call reset() first.")

@@ -1,7 +1,6 @@
 """The single environment."""
 
 import operator
-from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -10,13 +9,14 @@ from gymnasium.error import ResetNeeded
 
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.envs.belts import INVALID, REWARD, TERMINATED, TRUNCATED, step_one
-from conveyor_gym.envs.simulation import Simulation, pick
+from conveyor_gym.envs.simulation import Simulation
 from conveyor_gym.errors import InputError
+from conveyor_gym.observations.kind import pick
+from conveyor_gym.observations.view import View
 from conveyor_gym.pictures.scene import Scene
 from conveyor_gym.pictures.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from conveyor_gym.problem.limits import MEMORY_LIMIT, check_seed
-from conveyor_gym.problem.setting import ACCESSIBLE, COUNTS, FORK, VISIBLE, Setting
-from conveyor_gym.problem.view import View
+from conveyor_gym.problem.setting import COUNTS, Setting, takes_setting, with_counts
 
 _WINDOW, _HIDDEN, _MASK = np.dtype(np.int64), np.dtype(np.int32), np.dtype(np.int8)
 _NO_RESTART = np.zeros(1, np.bool_)
@@ -55,7 +55,8 @@ class ConveyorEnv(gym.Env[Any, Any]):
         run_length: The mean length of a production run of one color. By default, a shuffle.
         count_error: The standard deviation of the error in each color's total, as a share of it.
             The hidden counts that are shown are then estimates.
-        observation: "dict", or the flat "features" or "solver-features", made for learners.
+        observation: "dict", or the flat "features" or "solver-features", made for learners, or
+            an `Observation` of your own.
         reward: "moves", or "regret": 0 for a move that is optimal in hindsight, and else -1.
         oracle: Adds `optimum`, `optimal_actions` and `regret` to the info. They use hidden boxes.
         memory_limit: The bytes that the oracle's table may take.
@@ -65,25 +66,18 @@ class ConveyorEnv(gym.Env[Any, Any]):
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
     default_counts: ClassVar[tuple[int, ...]] = COUNTS
 
+    @takes_setting
     def __init__(
         self,
         *,
-        accessible: int = ACCESSIBLE,
-        visible: int = VISIBLE,
-        fork: int = FORK,
-        counts: Iterable[int] | None = None,
-        line: Iterable[int] | None = None,
-        run_length: float = 1,
-        count_error: float = 0,
-        observation: str = "dict",
+        observation: Any = "dict",
         reward: str = "moves",
         oracle: bool = False,
         memory_limit: float = MEMORY_LIMIT,
         render_mode: str | None = None,
+        **setting: Any,
     ) -> None:
-        if counts is None and line is None:
-            counts = self.default_counts
-        self.setting = Setting.of(accessible, visible, fork, counts, line, run_length, count_error)
+        self.setting = Setting.of(**with_counts(setting, self.default_counts))
         self._simulation = Simulation(self.setting, 1, observation, reward, oracle, memory_limit)
         self._viewer = Viewer(render_mode)
         self.render_mode = render_mode
@@ -98,17 +92,17 @@ class ConveyorEnv(gym.Env[Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         simulation = self._simulation
-        line = simulation.given_line(options)
+        lines = simulation.given_lines(options)
         if seed is not None:
             super().reset(seed=check_seed(seed))
             simulation.seed(0, int(seed))
         elif not self._started:
             simulation.seed(0, int(self.np_random.integers(2**63)))
-        simulation.start(np.ones(1, np.bool_), line)
+        simulation.start(np.ones(1, np.bool_), lines)
         self._started = True
         if self.render_mode == "human":
             self.render()
-        return pick(simulation.observe(), 0), pick(simulation.infos(), 0)
+        return simulation.kind.pick(simulation.observe(), 0), pick(simulation.infos(), 0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         boxes, colors, actions = self._sizes
@@ -133,8 +127,8 @@ class ConveyorEnv(gym.Env[Any, Any]):
             if (regrets := simulation.follow_step(_NO_RESTART)) is not None:
                 reward = regrets.item()
             info |= pick(simulation.oracle_infos(), 0)
-            if self.observation_kind != "dict" or self.setting.count_error:
-                observation = pick(simulation.observe(), 0)
+            if not simulation.plain_observation:
+                observation = simulation.kind.pick(simulation.observe(), 0)
             if self.render_mode == "human":
                 self.render()
         return observation, reward, outcome & TERMINATED != 0, outcome & TRUNCATED != 0, info

@@ -10,9 +10,11 @@ from gymnasium.vector.utils import batch_space
 
 from conveyor_gym.compiled.arrays import Flags, Floats, Integers
 from conveyor_gym.envs.belts import STEPS
-from conveyor_gym.envs.simulation import Simulation, pick
+from conveyor_gym.envs.simulation import Simulation
 from conveyor_gym.envs.single import ConveyorEnv, SmallConveyorEnv
 from conveyor_gym.errors import InputError
+from conveyor_gym.observations.kind import Kind
+from conveyor_gym.observations.view import View
 from conveyor_gym.pictures.viewer import Viewer
 from conveyor_gym.problem.limits import (
     MAX_SEED,
@@ -22,8 +24,7 @@ from conveyor_gym.problem.limits import (
     check_seed,
     check_sequence,
 )
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
-from conveyor_gym.problem.view import View
+from conveyor_gym.problem.setting import Setting, takes_setting, with_counts
 
 
 class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
@@ -40,33 +41,26 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
     metadata: dict[str, Any] = {**ConveyorEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
     default_counts: ClassVar[tuple[int, ...]] = ConveyorEnv.default_counts
 
+    @takes_setting
     def __init__(
         self,
         num_envs: int = 1,
         *,
-        accessible: int = ACCESSIBLE,
-        visible: int = VISIBLE,
-        fork: int = FORK,
-        counts: Iterable[int] | None = None,
-        line: Iterable[int] | None = None,
-        run_length: float = 1,
-        count_error: float = 0,
-        observation: str = "dict",
+        observation: Any = "dict",
         reward: str = "moves",
         oracle: bool = False,
         memory_limit: float = MEMORY_LIMIT,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        **setting: Any,
     ) -> None:
-        if counts is None and line is None:
-            counts = self.default_counts
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit.
             check_integer("max_episode_steps", max_episode_steps, 1)
         self.num_envs = check_integer("num_envs", num_envs, 1)
-        self.setting = Setting.of(accessible, visible, fork, counts, line, run_length, count_error)
+        self.setting = Setting.of(**with_counts(setting, self.default_counts))
         self._simulation = Simulation(
             self.setting, self.num_envs, observation, reward, oracle, memory_limit
         )
@@ -89,9 +83,12 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Resets every conveyor, or those in `options["reset_mask"]`. Number i gets `seed + i`."""
+        """Resets every conveyor, or those in `options["reset_mask"]`. Number i gets `seed + i`.
+
+        `options["line"]` puts one line on all of them, and `options["lines"]` has one for each.
+        """
         simulation = self._simulation
-        line, seeds = simulation.given_line(options), self._check_seeds(seed)
+        lines, seeds = simulation.given_lines(options), self._check_seeds(seed)
         chosen = self._check_reset_mask((options or {}).get("reset_mask"))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
@@ -100,7 +97,7 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
                 simulation.seed(belt, own)
             elif not self._started:
                 simulation.seed(belt, int(self.np_random.integers(2**63)))
-        simulation.start(chosen, line)
+        simulation.start(chosen, lines)
         self._finished &= ~chosen
         self._started = True
         if self.render_mode == "human":
@@ -122,7 +119,7 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
         final = {}
         if self._mode is AutoresetMode.SAME_STEP and self._finished.any():
             finished, self._finished = self._finished, np.zeros_like(self._finished)
-            final = _final(observations, infos, finished)
+            final = _final(simulation.kind, observations, infos, finished)
             simulation.start(finished)
             observations, infos = simulation.observe(), simulation.infos(invalid & ~finished)
         infos |= {f"_{key}": simulation.started.copy() for key in infos} | final
@@ -195,10 +192,10 @@ def _only(infos: dict[str, Any], chosen: Flags) -> dict[str, Any]:
     return kept
 
 
-def _final(observations: Any, infos: dict[str, Any], finished: Flags) -> dict[str, Any]:
+def _final(kind: Kind, observations: Any, infos: dict[str, Any], finished: Flags) -> dict[str, Any]:
     last = np.full(len(finished), None, object)
     for belt in finished.nonzero()[0].tolist():
-        last[belt] = pick(observations, belt)
+        last[belt] = kind.pick(observations, belt)
     return {
         "final_obs": last,
         "_final_obs": finished.copy(),

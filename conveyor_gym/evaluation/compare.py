@@ -1,102 +1,152 @@
 """`evaluate`: every agent on the same seeded lines."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
+from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.catalog.variant import Variant
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.episode import Player, episode_optimum, play_episode
+from conveyor_gym.evaluation.batch import batch_size, play_together
+from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.given_lines import check_lines, counts_to_hold
+from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
 from conveyor_gym.evaluation.results import Results
-from conveyor_gym.evaluation.trace import COLUMNS, replay_episode, trace_rows
+from conveyor_gym.evaluation.trace import trace_columns, trace_rows
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
 from conveyor_gym.files.text import csv_text
 from conveyor_gym.problem.limits import check_choice, check_integer, check_seed
-from conveyor_gym.problem.setting import ACCESSIBLE, FORK, VISIBLE, Setting
+from conveyor_gym.problem.setting import takes_setting
+
+DEFAULT_EPISODES = 100
+
+#: An agent's name, or `None` for the solver, and the episodes that it is to play.
+Job = tuple[str | None, range]
 
 
+@takes_setting
 def evaluate(
     agents: Mapping[str, AnyAgent],
-    episodes: int = 100,
+    episodes: int | None = None,
     seed: int = 0,
     *,
-    accessible: int = ACCESSIBLE,
-    visible: int = VISIBLE,
-    fork: int = FORK,
-    counts: Iterable[int] | None = None,
-    line: Iterable[int] | None = None,
-    run_length: float = 1,
-    count_error: float = 0,
+    lines: Iterable[Iterable[Hashable]] | None = None,
+    env: Any = None,
     reference: str | None = None,
     workers: int = 1,
     trace: PathLike | None = None,
     progress: Callable[[int, int], None] | None = None,
+    **setting: Any,
 ) -> Results:
-    """Plays every agent on the lines `make_line(counts, seed, episode)`.
+    """Plays every agent on the lines `make_line(counts, seed, episode)`, or on given `lines`.
 
     An agent's moves depend neither on `workers` nor on the other agents, provided that it takes
     its randomness from `reset(seed)` and carries nothing else from one episode to the next.
 
     Args:
         agents: Agents by name: objects, functions of the view, classes or `AgentFactory`s.
-        episodes: How many lines to play.
+        episodes: How many lines to play. By default 100, or all of `lines`.
         seed: The seed of the lines, and of each episode's `reset(seed)`.
-        accessible, visible, fork, counts, line, run_length, count_error: As in `gym.make`.
+        lines: Your own lines, of any lengths: colors from 1, or names as `read_line` gives them.
+        env: A variant of the problem: an environment with `view()`, or a class or function that
+            makes one from the `setting`. Agents are compared by minus their returns, with no gaps.
         reference: The agent to compare the others with. By default "stoc-opt", or else the first.
         workers: How many processes play.
         trace: A CSV file to write, with a row a move: the view, the action, scores and regret.
-        progress: Called with the jobs done and the jobs in all, after each.
+        progress: Called with the work done and the work in all, as it goes on.
+        setting: The conveyor and its lines, as in `gym.make`: `accessible`, `counts` and so on.
 
     Raises:
         AgentError: An agent raised an error, or returned a masked action.
     """
-    setting = Setting.of(accessible, visible, fork, counts, line, run_length, count_error)
-    episodes, seed = check_integer("episodes", episodes, 1), check_seed(seed)
+    games = _episodes(episodes, check_seed(seed), lines, env, setting)
+    problem, numbers = games[0].problem, range(len(games))
     workers = check_integer("workers", workers, 1)
     if not (isinstance(agents, Mapping) and agents and all(isinstance(n, str) for n in agents)):
         raise InputError('agents must be a dictionary with at least one entry: {"near": Near()}.')
     if reference is None:
         reference = "stoc-opt" if "stoc-opt" in agents else next(iter(agents))
     check_choice("reference", reference, agents)
-    work = _Work(dict(agents), setting, seed, tracing=trace is not None)
+    work = _Work(dict(agents), games, tracing=trace is not None)
     oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
 
-    jobs = [(name, episode) for episode in range(episodes) for name in (None, *agents)]
-    done = {}
-    rows = {}
+    sizes = {None: 1} | {name: batch_size(work.player(name), games[0]) for name in agents}
+    jobs = [
+        (name, numbers[n : n + size])
+        for n in numbers
+        for name, size in sizes.items()
+        if n % size == 0
+    ]
+    done, rows = {}, {}
     with nullcontext() if trace is None else atomic_file(trace) as file:
-        for job, (result, traced) in run_jobs(work, jobs, workers):
-            done[job], rows[job] = result, traced
+        for (name, played), results in run_jobs(work, jobs, workers):
+            for number, (result, traced) in zip(played, results, strict=True):
+                done[name, number], rows[name, number] = result, traced
             if progress:
-                progress(len(done), len(jobs))
+                progress(len(done), len(sizes) * len(games))
         if file:
-            ordered = (rows[name, episode] for name in agents for episode in range(episodes))
-            file.writelines(text.encode() for text in (csv_text([COLUMNS]), *ordered))
+            ordered = (rows[name, number] for name in agents for number in numbers)
+            header = csv_text([trace_columns(problem)])
+            file.writelines(text.encode() for text in (header, *ordered))
 
-    optima = [done[None, episode] for episode in range(episodes)]
-    outcomes = {name: [done[name, episode] for episode in range(episodes)] for name in agents}
+    def measure(of: Callable[[Any], Any]) -> dict[str, Any]:
+        return {name: np.array([of(done[name, number]) for number in numbers]) for name in agents}
+
+    optima, arguments = [done[None, number] for number in numbers], problem.setting.arguments()
+    if lines is not None:
+        arguments.pop("counts", None)
+    shuffled = lines is None and problem.setting.line_arguments().keys() == {"counts"}
     return Results(
-        setting=setting.arguments(),
-        seed=seed,
+        setting=arguments,
+        seed=games[0].seed,
         optimum=None if None in optima else np.array(optima),
-        moves={name: np.array([len(each.actions) for each in outcomes[name]]) for name in agents},
-        seconds={name: np.array([each.seconds for each in outcomes[name]]) for name in agents},
+        moves=measure(lambda outcome: len(outcome.actions)),
+        seconds=measure(lambda outcome: outcome.seconds),
         reference=reference,
         online_oracle=oracles.get("exact", oracles.get("estimate")),
-        online_oracle_is_exact="exact" in oracles and setting.line_arguments().keys() == {"counts"},
+        online_oracle_is_exact="exact" in oracles and shuffled and env is None,
+        costs=measure(lambda outcome: outcome.cost),
+        unit=problem.unit,
+        boxes=np.array(
+            [problem.setting.boxes if each.given is None else len(each.given) for each in games]
+        ),
     )
 
 
-class _Work:
-    """Does a job: an agent's episode, or with no agent that episode's optimum."""
+def _episodes(
+    count: int | None, seed: int, lines: Any, env: Any, options: dict[str, Any]
+) -> list[Episode]:
+    given = None if lines is None else check_lines(lines)
+    if given:
+        if (
+            options.get("counts") is not None
+            or options.get("line") is not None
+            or options.get("run_length", 1) != 1
+        ):
+            raise InputError(
+                "counts, line and run_length make lines, so they cannot go with lines."
+            )
+        if env is None or callable(env):
+            options = options | {"counts": counts_to_hold(given)}
+    problem = make_problem(**options) if env is None else Variant(env, options)
+    most = len(given) if given else None
+    count = check_integer(
+        "episodes", (most or DEFAULT_EPISODES) if count is None else count, 1, most
+    )
+    return [
+        Episode(problem, seed, number, given[number] if given else None) for number in range(count)
+    ]
 
-    def __init__(
-        self, agents: dict[str, AnyAgent], setting: Setting, seed: int, tracing: bool
-    ) -> None:
-        self._agents, self._setting, self._seed, self._tracing = agents, setting, seed, tracing
+
+class _Work:
+    """Does a job: an agent's episodes, or with no agent their optima."""
+
+    def __init__(self, agents: dict[str, AnyAgent], episodes: list[Episode], tracing: bool) -> None:
+        self._agents, self._episodes, self._tracing = agents, episodes, tracing
         self._players: dict[str, Player] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -107,14 +157,16 @@ class _Work:
             self._players[name] = Player(name, build_agent(name, self._agents[name]))
         return self._players[name]
 
-    def __call__(self, job: tuple[str | None, int]) -> tuple[Any, str]:
-        """The job's result, and its rows of the trace."""
-        name, episode = job
-        where = self._setting, self._seed, episode
+    def __call__(self, job: Job) -> list[tuple[Any, str]]:
+        """Each episode's result, and its rows of the trace."""
+        name, episodes = job[0], [self._episodes[number] for number in job[1]]
         if name is None:
-            return episode_optimum(*where), ""
-        outcome = play_episode(self.player(name), *where)
-        if not self._tracing:
-            return outcome, ""
-        replay = replay_episode(*where, outcome.actions)
-        return outcome, csv_text(trace_rows(self.player(name), episode, replay))
+            return [(episode.optimum(), "") for episode in episodes]
+        player = self.player(name)
+        return [
+            (
+                outcome,
+                csv_text(trace_rows(player, episode, outcome.actions)) if self._tracing else "",
+            )
+            for episode, outcome in zip(episodes, play_together(player, episodes), strict=True)
+        ]

@@ -12,10 +12,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from conveyor_gym.catalog.problem import Problem
 from conveyor_gym.compiled.random import derive_key
-from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.episode import Player
+from conveyor_gym.evaluation.player import Player
 from conveyor_gym.extras import require_extra
 from conveyor_gym.version import __version__
 
@@ -25,12 +25,13 @@ _ROOT = "MINARI_DATASETS_PATH"
 def collect(
     dataset_id: str,
     player: Player,
+    problem: Problem,
     arguments: dict[str, Any],
     episodes: int,
     seed: int,
     progress: Callable[[int, int], None],
 ) -> tuple[Path, int]:
-    """Plays `gym.make("Conveyor-v0", **arguments)`. Returns the data set's folder and its steps.
+    """Plays the problem, with further `arguments` of `gym.make`. Returns the folder and the steps.
 
     Each episode stores the seed of its `reset`, which replays it. None is a line of `evaluate`.
     """
@@ -41,12 +42,12 @@ def collect(
     from minari.namespace import create_namespace, list_local_namespaces
     from minari.storage import get_dataset_path
 
-    env = gym.make("Conveyor-v0", **arguments)
+    env = gym.make(problem.env_id, **problem.setting.arguments(), **arguments)
     target, namespace = get_dataset_path(dataset_id), dataset_id.rpartition("/")[0]
     _refuse_existing(dataset_id, target)
     buffers = []
     for episode in range(episodes):
-        buffers.append(_play(env, player, seed, episode))
+        buffers.append(_play(env, problem, player, seed, episode))
         progress(episode + 1, episodes)
 
     with _staging(get_dataset_path()) as staged, warnings.catch_warnings():
@@ -67,17 +68,17 @@ def collect(
     return target, steps
 
 
-def _play(env: gym.Env[Any, Any], player: Player, seed: int, episode: int) -> Any:
+def _play(env: gym.Env[Any, Any], problem: Problem, player: Player, seed: int, episode: int) -> Any:
     from minari.data_collector import EpisodeBuffer
 
-    conveyor, line_seed = env.unwrapped, derive_key("data set", seed, episode)
-    assert isinstance(conveyor, ConveyorEnv)
+    line_seed, view = derive_key("data set", seed, episode), env.get_wrapper_attr("view")
     observation, info = env.reset(seed=line_seed)
-    player.start(conveyor._line(), conveyor.setting, seed, episode)
-    actions, results = [], []
-    while (view := conveyor.view()).window:
-        actions.append(player.choose(view))
+    player.start(problem, problem.line_of(env), seed, episode)
+    actions, results, latest, ended = [], [], info, False
+    while not ended:
+        actions.append(player.choose(view(), latest["action_mask"]))
         results.append(env.step(actions[-1]))
+        _, _, ended, _, latest = results[-1]
     observations, rewards, terminations, truncations, infos = map(list, zip(*results, strict=True))
     return EpisodeBuffer(
         id=episode,

@@ -4,8 +4,9 @@ import inspect
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
+from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.errors import InputError
-from conveyor_gym.problem.view import View
+from conveyor_gym.observations.view import View
 
 
 @runtime_checkable
@@ -27,6 +28,17 @@ class Planner(Protocol):
 
     def plan(self, line: Sequence[int], accessible: int, fork: int) -> Iterable[tuple[int, int]]:
         """Moves as (position, length), each one of `View.moves` when its turn comes."""
+        ...
+
+
+@runtime_checkable
+class BatchPolicy(Protocol):
+    """An agent that `evaluate` plays on many episodes at once. `from_policy` makes one."""
+
+    observation: Any
+
+    def act_on(self, observations: Any, masks: Flags) -> Integers:
+        """An action for each row."""
         ...
 
 

@@ -1,14 +1,18 @@
 """The results of an evaluation."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.evaluation.statistics import Estimate
+from conveyor_gym.extras import require_extra
 from conveyor_gym.problem.limits import check_choice
+
+if TYPE_CHECKING:
+    import pandas
 
 
 def percent_gaps(moves: Any, optimum: Any) -> Floats:
@@ -24,12 +28,15 @@ class Results:
     Attributes:
         setting: The arguments of `gym.make` that describe the conveyor.
         seed: The seed of the lines.
-        optimum: The fewest moves in hindsight, or `None` if the lines are too long to solve.
+        optimum: The fewest moves in hindsight. `None` for a variant, or lines too long to solve.
         moves: The moves of each agent.
         seconds: The time that each agent took, without compiling.
         reference: The agent that the others are compared with.
         online_oracle: The agent, if any, that stands for the best honest play.
         online_oracle_is_exact: Whether it is that best, or only an estimate of it.
+        costs: Minus each agent's return. That is its moves, except in a variant.
+        unit: What the costs count: "moves", or in a variant "cost".
+        boxes: The length of each line.
     """
 
     setting: dict[str, Any]
@@ -40,6 +47,9 @@ class Results:
     reference: str
     online_oracle: str | None = None
     online_oracle_is_exact: bool = False
+    costs: dict[str, Floats] = field(default_factory=dict)
+    unit: str = "moves"
+    boxes: Integers | None = None
 
     @property
     def episodes(self) -> int:
@@ -48,15 +58,15 @@ class Results:
     def gaps(self, agent: str) -> Floats:
         """Each episode's moves above the optimum, in percent of it (the paper's RPD)."""
         if self.optimum is None:
-            raise TooLargeError("These lines are too long for the solver, so they have no gaps.")
-        return percent_gaps(self._moves(agent), self.optimum)
+            raise TooLargeError(self._why_no_gaps())
+        return percent_gaps(self._costs(agent), self.optimum)
 
     def gap(self, agent: str) -> Estimate:
         return Estimate.of(self.gaps(agent))
 
     def difference(self, agent: str, reference: str | None = None) -> Estimate:
-        """The agent's moves minus the reference's, paired line by line."""
-        return Estimate.of(self._moves(agent) - self._moves(reference or self.reference))
+        """The agent's moves, or costs, minus the reference's, paired line by line."""
+        return Estimate.of(self._costs(agent) - self._costs(reference or self.reference))
 
     def gap_difference(self, agent: str, reference: str | None = None) -> Estimate:
         """The same for gaps, in percentage points."""
@@ -80,6 +90,8 @@ class Results:
             "setting": self.setting,
             "episodes": self.episodes,
             "seed": self.seed,
+            "boxes": None if self.boxes is None else self.boxes.tolist(),
+            "unit": self.unit,
             "reference": self.reference,
             "online_oracle": self.online_oracle,
             "online_oracle_is_exact": self.online_oracle_is_exact,
@@ -87,9 +99,41 @@ class Results:
             "agents": {agent: self._summary(agent) for agent in self.moves},
         }
 
-    def _moves(self, agent: str) -> Integers:
+    def to_frame(self) -> "pandas.DataFrame":
+        """A pandas frame with a row for each agent and episode. It needs the extra `pandas`.
+
+        Its columns: `agent`, `episode`, `boxes`, `moves`, `cost`, `optimum`, `gap` and `seconds`.
+        Where there is no optimum, it and the gap are NaN.
+        """
+        require_extra("pandas")
+        import pandas
+
+        solved = self.optimum is not None
+        frames = (
+            pandas.DataFrame(
+                {
+                    "agent": agent,
+                    "episode": range(self.episodes),
+                    "boxes": self.boxes,
+                    "moves": moves,
+                    "cost": self._costs(agent),
+                    "optimum": self.optimum if solved else np.nan,
+                    "gap": self.gaps(agent) if solved else np.nan,
+                    "seconds": self.seconds[agent],
+                }
+            )
+            for agent, moves in self.moves.items()
+        )
+        return pandas.concat(frames, ignore_index=True)
+
+    def _costs(self, agent: str) -> Any:
         check_choice("agent", agent, self.moves)
-        return self.moves[agent]
+        return (self.costs or self.moves)[agent]
+
+    def _why_no_gaps(self) -> str:
+        if self.unit == "cost":
+            return "There are no gaps: a variant has no exact solver."
+        return "There are no gaps: these lines are too long for the exact solver."
 
     def _summary(self, agent: str) -> dict[str, Any]:
         solved = self.optimum is not None
@@ -103,6 +147,8 @@ class Results:
         summary = {
             "moves": self.moves[agent].tolist(),
             "mean_moves": float(self.moves[agent].mean()),
+            "costs": self._costs(agent).tolist(),
+            "mean_cost": float(self._costs(agent).mean()),
             "seconds_per_decision": self.seconds_per_decision(agent),
         }
         for name, estimate in estimates.items():
@@ -113,7 +159,7 @@ class Results:
     def __rich__(self) -> Any:
         from conveyor_gym.evaluation.table import results_table
 
-        return results_table(self)
+        return results_table(self.to_dict(), self._why_no_gaps())
 
     def __str__(self) -> str:
         from conveyor_gym.evaluation.table import plain_text

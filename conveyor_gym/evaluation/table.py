@@ -1,6 +1,8 @@
 """Results as a table for people."""
 
 import io
+import math
+from statistics import fmean
 from typing import Any
 
 from rich import box
@@ -8,42 +10,47 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from conveyor_gym.evaluation.results import Results
+from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.files.text import plural, printable
 
 
-def results_table(results: Results) -> Group:
-    solved = results.optimum is not None
-    table = new_table("agent", "moves", "gap %", "moves vs reference", "per decision")
-    for agent, moves in results.moves.items():
+def results_table(results: dict[str, Any], why_no_gaps: str) -> Group:
+    """The table of `Results.to_dict()`."""
+    unit, optima = results["unit"], results["optimum"]
+    table = new_table("agent", unit, "gap %", f"{unit} vs reference", "per decision")
+    for agent, summary in results["agents"].items():
         table.add_row(
             Text(printable(agent)),
-            f"{moves.mean():.1f}",
-            f"{results.gap(agent)}" if solved else "",
-            "reference" if agent == results.reference else f"{results.difference(agent):+.2f}",
-            duration(results.seconds_per_decision(agent)),
+            f"{summary['mean_cost']:.1f}",
+            f"{_estimate(summary, 'gap')}" if optima else "",
+            "reference"
+            if agent == results["reference"]
+            else f"{_estimate(summary, 'difference'):+.2f}",
+            duration(summary["seconds_per_decision"]),
         )
-    if results.optimum is None:
-        note = "There are no gaps: these lines are too long for the exact solver."
-    else:
-        note = (
-            f"Gaps are to the optimum in hindsight: {results.optimum.mean():.1f} moves on average."
-        )
-    notes = [note, "± is a 95% interval. Differences are paired line by line."][: results.episodes]
-    split = _split_table(results) if solved and results.online_oracle else []
+    note = why_no_gaps
+    if optima:
+        note = f"Gaps are to the optimum in hindsight: {fmean(optima):.1f} {unit} on average."
+    notes = [note, "± is a 95% interval. Differences are paired line by line."][
+        : results["episodes"]
+    ]
+    split = _split_table(results) if optima and results["online_oracle"] else []
     return Group(Text(_title(results)), table, *map(Text, notes), *split)
 
 
-def _split_table(results: Results) -> list[Table | Text]:
+def _split_table(results: dict[str, Any]) -> list[Table | Text]:
     table = new_table("agent", "gap %", "missing information", "better play could remove")
-    for agent in results.moves:
-        table.add_row(
-            Text(printable(agent)), *map(format, (results.gap(agent), *results.gap_split(agent)))
-        )
-    oracle = printable(results.online_oracle or "")
-    if results.online_oracle_is_exact:
+    for agent, summary in results["agents"].items():
+        parts = (_estimate(summary, name) for name in ("gap", "information_gap", "avoidable_gap"))
+        table.add_row(Text(printable(agent)), *map(format, parts))
+    oracle = printable(results["online_oracle"])
+    if results["online_oracle_is_exact"]:
         return [table, Text(f"No honest agent beats {oracle} in expectation.")]
     return [table, Text(f"This split rests on {oracle}: it is an estimate, not a bound.")]
+
+
+def _estimate(summary: dict[str, Any], name: str) -> Estimate:
+    return Estimate(summary[name], *(summary[f"{name}_ci"] or (math.nan, math.nan)))
 
 
 def new_table(first: str, *others: str) -> Table:
@@ -68,14 +75,17 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e9:.3g} ns"
 
 
-def _title(results: Results) -> str:
-    setting, episodes = results.setting, results.episodes
+def _title(results: dict[str, Any]) -> str:
+    setting, episodes = results["setting"], results["episodes"]
     if "line" in setting:
         lines = f"A given line of {len(setting['line']):,} boxes"
         lines += f", played {episodes} times" if episodes > 1 else ""
-    else:
+    elif "counts" in setting:
         lines = f"{plural(episodes, 'line')} of {sum(setting['counts']):,} boxes"
+    else:
+        lengths = dict.fromkeys(f"{end(results['boxes']):,}" for end in (min, max))
+        lines = f"{plural(episodes, 'given line')} of {' to '.join(lengths)} boxes"
     sizes = ", ".join(
         f"{name} {setting[name]}" for name in setting if name not in ("counts", "line")
     )
-    return f"{lines}; {sizes}; seed {results.seed}"
+    return f"{lines}; {sizes}; seed {results['seed']}"

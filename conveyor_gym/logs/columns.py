@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
-from conveyor_gym.logs.doubts import Boxes, check_cell
 from conveyor_gym.logs.headers import NAMED, PLAIN, Header, find_header, heading_strength, words
 from conveyor_gym.logs.names import identity, tidy
 from conveyor_gym.logs.rows import TOP_ROWS, Row, is_one_list
+from conveyor_gym.logs.suspect_cells import Boxes, check_cell
 
 
 class Found(NamedTuple):

@@ -6,10 +6,10 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image
 
-from conveyor_gym.evaluation.trace import Replay
 from conveyor_gym.files.text import printable
 from conveyor_gym.pictures.belt import draw_belt
 from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, LOSS, LOSS_AREA, Canvas
+from conveyor_gym.pictures.scene import Replay
 
 _BOX, _ROW, _NUMBERS, _VERDICT, _HEADER, _FOOTER = 22, 28, 34, 34, 56, 30
 _MOST_VISIBLE = 40

@@ -1,10 +1,11 @@
 """What a drawing shows."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from conveyor_gym.files.text import plural
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.rules import Move
-from conveyor_gym.problem.view import View
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,23 @@ class Scene:
         position, length = self.last_move
         last = f"{plural(length, 'box')} of color {self.last_color} at position {position + 1}"
         return f"moves: {self.steps}   last: {last}"
+
+
+class Step(NamedTuple):
+    scene: Scene  #: Before the move.
+    action: int
+    regret: int | None  #: `None` if the line is too long for the solver.
+
+    @property
+    def move(self) -> Move:
+        return self.scene.view.moves[self.action]
+
+
+class Replay(NamedTuple):
+    steps: list[Step]
+    end: Scene
+
+    @property
+    def lost(self) -> list[int]:
+        """The moves that lost against the optimum, counted from 1."""
+        return [number for number, step in enumerate(self.steps, start=1) if step.regret]

@@ -4,8 +4,8 @@ import shutil
 
 from rich.text import Text
 
+from conveyor_gym.observations.view import View
 from conveyor_gym.pictures.colors import box_style
-from conveyor_gym.problem.view import View
 
 _CELL = 4
 

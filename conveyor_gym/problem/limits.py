@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
@@ -26,6 +27,14 @@ def check_integer(name: str, value: Any, low: int, high: int | None = None) -> i
         return int(value)
     allowed = f"of at least {low}" if high is None else f"from {low} to {high:,}"
     raise InputError(f"{name} must be a whole number {allowed}, not {_show(value)}.")
+
+
+def as_whole(value: Any) -> int | None:
+    """The value as an `int`, if it is a whole number of any library."""
+    try:
+        return None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        return None
 
 
 def check_positive(name: str, value: Any) -> float:

@@ -37,7 +37,7 @@ def make_line(
     return line.astype(np.int64)
 
 
-def sorted_line(counts: tuple[int, ...]) -> Bytes:
+def sorted_line(counts: Sequence[int]) -> Bytes:
     return np.repeat(np.arange(1, len(counts) + 1, dtype=np.uint8), counts)
 
 

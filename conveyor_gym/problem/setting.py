@@ -1,8 +1,13 @@
-"""The sizes of a conveyor, and where its lines come from."""
+"""The sizes of a conveyor, and where its lines come from.
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+Each option is declared here alone. The environments, `evaluate`, `Config` and the commands take
+theirs from these fields.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,48 +23,69 @@ from conveyor_gym.problem.limits import (
 )
 from conveyor_gym.problem.lines import check_run_length, make_line
 
-ACCESSIBLE, VISIBLE, FORK = 10, 20, 3
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 COUNTS = (80, 80, 80, 80, 80)
 
 
+def _option(default: Any, kind: type, meaning: str, shown: object = None) -> Any:
+    """`kind` is what the command line reads, and `shown` is how its help words the default."""
+    about = {"kind": kind, "meaning": meaning, "shown": default if shown is None else shown}
+    return field(default=default, metadata=about)
+
+
 @dataclass(frozen=True)
-class Setting:
+class Options:
+    """The options that describe a conveyor and its random lines, not yet checked."""
+
+    accessible: int = _option(10, int, "Boxes that the forklift can reach (A).")
+    visible: int = _option(20, int, "Boxes behind those that can be seen (V).")
+    fork: int = _option(3, int, "The most boxes in one move (F).")
+    counts: Sequence[int] = _option(None, list, "Boxes of each color.", COUNTS)
+    run_length: float = _option(1, float, "The mean length of a production run.", "shuffled")
+    count_error: float = _option(0, float, "The error of the counts that agents see: 0.1 is 10%.")
+
+    def options(self) -> dict[str, Any]:
+        return {option.name: getattr(self, option.name) for option in fields(Options)}
+
+
+@dataclass(frozen=True)
+class Setting(Options):
     """A checked setting. Build one with `Setting.of`."""
 
-    accessible: int
-    visible: int
-    fork: int
-    counts: tuple[int, ...]
-    line: tuple[int, ...] | None  #: The one line to play, or `None` for shuffles of `counts`.
-    run_length: float
-    count_error: float
+    #: The one line to play, or `None` for random lines of `counts`.
+    line: Sequence[int] | None = None
 
     @classmethod
-    def of(
-        cls,
-        accessible: int = ACCESSIBLE,
-        visible: int = VISIBLE,
-        fork: int = FORK,
-        counts: Iterable[int] | None = None,
-        line: Iterable[int] | None = None,
-        run_length: float = 1,
-        count_error: float = 0,
-    ) -> "Setting":
-        accessible, fork = check_sizes(accessible, fork)
-        visible = check_integer("visible", visible, 0, MAX_BOXES)
-        untidiness = check_run_length(run_length), check_number("count_error", count_error, 0, 1)
-        if line is None:
-            counts = check_counts("counts", COUNTS if counts is None else counts)
+    def of(cls, *sizes: Any, **options: Any) -> "Setting":
+        given = cls(*sizes, **options)
+        accessible, fork = check_sizes(given.accessible, given.fork)
+        visible = check_integer("visible", given.visible, 0, MAX_BOXES)
+        run_length = check_run_length(given.run_length)
+        count_error = check_number("count_error", given.count_error, 0, 1)
+        if given.line is None:
+            line, counts = (
+                None,
+                check_counts("counts", COUNTS if given.counts is None else given.counts),
+            )
             if not any(counts):
                 raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
-            return cls(accessible, visible, fork, counts, None, *untidiness)
-        if counts is not None:
+        elif given.counts is not None:
             raise InputError("Give either counts, for shuffled lines, or one line, but not both.")
-        if run_length != 1:
+        elif run_length != 1:
             raise InputError("run_length is for random lines: a given line has its own runs.")
-        colors = check_colors("line", line)
-        counts = tuple(np.bincount(colors, minlength=2)[1:].tolist())
-        return cls(accessible, visible, fork, counts, tuple(colors.tolist()), *untidiness)
+        else:
+            colors = check_colors("line", given.line)
+            line, counts = (
+                tuple(colors.tolist()),
+                tuple(np.bincount(colors, minlength=2)[1:].tolist()),
+            )
+        return cls(accessible, visible, fork, counts, run_length, count_error, line)
+
+    @property
+    def exact(self) -> bool:
+        """Whether agents are shown the true counts."""
+        return not self.count_error
 
     @property
     def boxes(self) -> int:
@@ -77,16 +103,33 @@ class Setting:
 
     def arguments(self) -> dict[str, Any]:
         """The JSON-friendly arguments of `Setting.of` and `gym.make` that give this setting."""
-        sizes = {"accessible": self.accessible, "visible": self.visible, "fork": self.fork}
-        return sizes | self.line_arguments()
+        return {size: getattr(self, size) for size in SIZES} | self.line_arguments()
 
     def line_arguments(self) -> dict[str, Any]:
         """Those that concern the lines. What is off is left out."""
-        given: dict[str, Any] = (
-            {"counts": list(self.counts)} if self.line is None else {"line": list(self.line)}
-        )
-        if self.run_length != 1:
-            given["run_length"] = self.run_length
-        if self.count_error:
-            given["count_error"] = self.count_error
-        return given
+        source = {"counts": list(self.counts)} if self.line is None else {"line": list(self.line)}
+        return source | {
+            name: value
+            for name, value in self.options().items()
+            if name not in (*SIZES, "counts") and value != getattr(Options, name)
+        }
+
+
+#: The options that describe the conveyor itself. The others describe its lines.
+SIZES = ("accessible", "visible", "fork")
+
+
+def with_counts(options: dict[str, Any], counts: Sequence[int]) -> dict[str, Any]:
+    """The options, with these counts unless they have counts or a line of their own."""
+    has_own = options.get("counts") is not None or options.get("line") is not None
+    return options if has_own else options | {"counts": counts}
+
+
+def takes_setting(function: Function) -> Function:
+    """Spells out a function's `**setting`, for `help` and for other readers of signatures."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    options = inspect.signature(Setting).parameters.values()
+    named = [option.replace(kind=option.KEYWORD_ONLY) for option in options]
+    function.__signature__ = signature.replace(parameters=[*own, *named])  # type: ignore[attr-defined]
+    return function

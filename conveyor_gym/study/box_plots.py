@@ -8,10 +8,11 @@ from matplotlib.patches import Patch
 
 from conveyor_gym.files.text import printable
 from conveyor_gym.pictures.charts import LINE_COLORS, new_chart
-from conveyor_gym.study.paper import FEW_SCENARIOS, VERSIONS
+from conveyor_gym.problem.paper_policy import FEW_SCENARIOS
+from conveyor_gym.study.paper import VERSIONS
 from conveyor_gym.study.plan import Cell, Entry
+from conveyor_gym.study.representatives import Budget, budget_label, by_budget, suggested
 from conveyor_gym.study.results import StudyResults, finite
-from conveyor_gym.study.versions import Budget, budget_label, by_budget, suggested
 
 # The paper's shades for the mean number of scenarios, by their lower bounds.
 _SHADES = {90: "white", 40: "0.8", 10: "0.6", 0: "0.4"}

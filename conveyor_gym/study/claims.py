@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.study.paper import ENOUGH_SCENARIOS, FEW_SCENARIOS, USUAL_LENGTH, VERSIONS
+from conveyor_gym.problem.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, USUAL_LENGTH
+from conveyor_gym.study.paper import VERSIONS
 from conveyor_gym.study.plan import Cell, Entry
+from conveyor_gym.study.representatives import budget, strongest
 from conveyor_gym.study.results import StudyResults, by_line
-from conveyor_gym.study.versions import budget, strongest
 
 #: What "little" means: about the 95% margin of one of the paper's own cells.
 LITTLE = 0.5

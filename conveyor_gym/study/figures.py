@@ -12,8 +12,8 @@ from conveyor_gym.files.text import printable
 from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
 from conveyor_gym.study.box_plots import box_plots
 from conveyor_gym.study.plan import Cell
+from conveyor_gym.study.representatives import budget_label, by_budget, headline_agents
 from conveyor_gym.study.results import StudyResults
-from conveyor_gym.study.versions import budget_label, by_budget, headline_agents
 
 _MARKERS = "os^Dv"
 

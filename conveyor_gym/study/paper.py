@@ -3,16 +3,12 @@
 import csv
 from importlib.resources import files
 
+from conveyor_gym.problem.paper_policy import LENGTHS
+
 ACCESSIBLE = [10, 20, 30, 40, 50]
 VISIBLE = [0, 20]
 FORK = [2, 3, 4, 5]
-LENGTHS = [10, 20, 40, 80]
 VERSIONS = {"stoc-opt": "StocOpt", "stoc-near": "StocNear"}
-
-#: Its policy: StocOpt needs a few scenarios, and gets the longest length that leaves enough.
-FEW_SCENARIOS, ENOUGH_SCENARIOS = 10, 90
-#: The length that it gives StocNear.
-USUAL_LENGTH = 40
 
 #: The paper's time limits gave from a few to thousands of scenarios. These stand in for them.
 SCENARIOS = [4, 16, 128]

@@ -4,9 +4,10 @@ import itertools
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
+from conveyor_gym.catalog.problem import Problem
+from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.problem.limits import check_integer, check_seed
-from conveyor_gym.problem.setting import Setting
 
 
 class Cell(NamedTuple):
@@ -43,7 +44,7 @@ class Plan:
     accessible: list[int]
     visible: list[int]
     fork: list[int]
-    lines: dict[str, Any]  #: The arguments of `Setting.of` that say where lines come from.
+    lines: dict[str, Any]  #: The options of the setting that say where lines come from.
     seed: int
     entries: list[Entry]
 
@@ -56,7 +57,7 @@ class Plan:
             if not values or len(set(values)) < len(values):
                 raise InputError(f"A study needs its {name} once each, not {values}.")
         for cell in self.cells:
-            self.setting(cell)
+            self.problem(cell)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":
@@ -72,8 +73,8 @@ class Plan:
             Cell(*sizes) for sizes in itertools.product(self.accessible, self.visible, self.fork)
         ]
 
-    def setting(self, cell: Cell) -> Setting:
-        return Setting.of(*cell, **self.lines)
+    def problem(self, cell: Cell) -> Problem:
+        return make_problem(**cell._asdict(), **self.lines)
 
     def jobs(self) -> list[Job]:
         return [

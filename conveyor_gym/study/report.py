@@ -15,9 +15,9 @@ from conveyor_gym.study import paper
 from conveyor_gym.study.claims import LITTLE, check_claims
 from conveyor_gym.study.folder import REPORT
 from conveyor_gym.study.plan import Cell, Entry
+from conveyor_gym.study.representatives import by_budget, headline_agents, strongest, suggested
 from conveyor_gym.study.results import StudyResults, by_line
 from conveyor_gym.study.summary import agent_row
-from conveyor_gym.study.versions import by_budget, headline_agents, strongest, suggested
 
 
 def write_report(folder: Path, results: StudyResults) -> list[str]:
@@ -41,7 +41,7 @@ def write_report(folder: Path, results: StudyResults) -> list[str]:
 def _introduction(results: StudyResults) -> Iterator[str]:
     plan = results.plan
     sizes = "; ".join(f"{axis} {', '.join(map(str, getattr(plan, axis)))}" for axis in Cell._fields)
-    setting = plan.setting(plan.cells[0])
+    setting = plan.problem(plan.cells[0]).setting
     lines = "Shuffled lines" if setting.line is None else "One given line"
     yield "# Conveyor study"
     yield (

@@ -7,9 +7,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.episode import Player, episode_optimum, play_episode, start_episode
+from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.study.cluster import connect, run_on_cluster
 from conveyor_gym.study.folder import SETTINGS, open_study
@@ -51,10 +51,8 @@ def _try_first_moves(plan: Plan, build: Callable[[str], Any]) -> None:
     for entry in plan.entries:
         if ":" not in entry.family and entry.seconds is None:
             player = Player(entry.agent, build(entry.agent))
-            for setting in map(plan.setting, plan.cells):
-                env = ConveyorEnv(**setting.arguments())
-                player.start(start_episode(env, setting, plan.seed, 0), setting, plan.seed, 0)
-                player.choose(env.view())
+            for problem in map(plan.problem, plan.cells):
+                next(Episode(problem, plan.seed, 0).steps(player), None)
 
 
 class Work:
@@ -71,10 +69,10 @@ class Work:
             _local.token, _local.players, _local.optima = self._token, {}, {}
         if job.agent not in _local.players:
             _local.players[job.agent] = Player(job.agent, self._build(job.agent))
-        where = self._plan.setting(job.cell), self._plan.seed, job.episode
-        line = job.cell.accessible, job.cell.fork, job.episode
+        episode = Episode(self._plan.problem(job.cell), self._plan.seed, job.episode)
+        line = job.cell._replace(visible=0), job.episode  # Hindsight sees all.
         if line not in _local.optima:
-            _local.optima[line] = episode_optimum(*where)
-        outcome = play_episode(_local.players[job.agent], *where)
+            _local.optima[line] = episode.optimum()
+        outcome = episode.play(_local.players[job.agent])
         moves = len(outcome.actions)
         return Run(moves, _local.optima[line], outcome.scenarios, outcome.seconds / max(moves, 1))

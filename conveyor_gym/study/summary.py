@@ -9,8 +9,8 @@ from conveyor_gym.evaluation.table import duration, new_table
 from conveyor_gym.files.text import printable
 from conveyor_gym.study.claims import check_claims
 from conveyor_gym.study.plan import Cell
+from conveyor_gym.study.representatives import headline_agents
 from conveyor_gym.study.results import StudyResults
-from conveyor_gym.study.versions import headline_agents
 
 
 def agent_row(results: StudyResults, agent: str, cells: list[Cell]) -> list[str]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from conveyor_gym import View
-from conveyor_gym.envs.observations import COLUMNS
+from conveyor_gym.observations.table import OBSERVATIONS
 from tests.reference import plain_moves_left, plain_optimum
 from tests.support import random_view
 
@@ -11,7 +11,7 @@ pytestmark = pytest.mark.kernels
 
 def columns(view, kind="solver-features"):
     rows = view.observation(kind).reshape(view.accessible, -1)
-    return dict(zip(COLUMNS[kind], rows.T, strict=True))
+    return dict(zip(OBSERVATIONS[kind].columns, rows.T, strict=True))
 
 
 def test_the_papers_view_has_the_features_worked_out_from_its_picture(paper_view):

@@ -3,12 +3,16 @@
 docs/environment.md explains the columns.
 """
 
+from typing import Any
+
 import numpy as np
+from gymnasium import spaces
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers, Singles
-from conveyor_gym.compiled.jit import inline, kernel
+from conveyor_gym.compiled.jit import hot_kernel, inline
+from conveyor_gym.observations.kind import Kind, Windows
 from conveyor_gym.problem.rules import block_move, find_blocks, is_forced
-from conveyor_gym.solver.line_table import LineTable, fill_rows, lay_rows, try_move
+from conveyor_gym.problem.setting import Setting
 
 FEATURES = (
     "legal",
@@ -30,26 +34,38 @@ FEATURES = (
     "remainder",
     "hidden_left",
 )
-SOLVER_FEATURES = (
-    *FEATURES,
-    "optimal",
-    "optimal_late",
-    "optimal_share",
-    "optimal_at_cuts",
-    "optimal_within_reach",
-)
-_PLAIN = len(FEATURES)
 
 
-def feature_scratch(window: int, accessible: int, colors: int) -> Integers:
-    return np.zeros((6, max(window, accessible, colors) + 2), np.int64)
+class Features(Kind):
+    columns: tuple[str, ...] = FEATURES
+
+    def space(self, setting: Setting) -> spaces.Space[Any]:
+        return spaces.Box(0, 1, (setting.accessible * len(self.columns),), np.float32)
+
+    def observe(self, windows: Windows) -> Any:
+        count, colors = windows.hidden.shape
+        rows = np.zeros((count, windows.accessible, len(self.columns)), np.float32)
+        scratch = np.zeros((6, max(windows.most, windows.accessible, colors) + 2), np.int64)
+        self.fill(windows, scratch, rows)
+        return rows.reshape(count, -1)
+
+    def fill(self, windows: Windows, scratch: Integers, rows: Singles) -> None:
+        """Writes the columns of `rows[conveyor, action]`, which start as zeros."""
+        _write_all(windows, scratch, rows)
 
 
-@kernel
-def write_features(
+@hot_kernel
+def _write_all(windows: Windows, scratch: Integers, rows: Singles) -> None:
+    for row in range(len(rows)):
+        window = windows.lines[row, windows.spans[row, 0] : windows.spans[row, 1]][: windows.size]
+        hidden = windows.hidden[row]
+        _write_features(window, hidden, windows.exact, windows.fork, scratch, rows[row])
+
+
+@inline
+def _write_features(
     window: Bytes, hidden: Counts, exact: bool, fork: int, scratch: Integers, rows: Singles
 ) -> None:
-    """Fills the plain columns of `rows`, which has a row an action and starts as zeros."""
     accessible = len(rows)
     starts, edges, following, preceding = scratch[0], scratch[1], scratch[2], scratch[3]
     latest, shown = scratch[4], scratch[5]
@@ -114,41 +130,3 @@ def write_features(
 @inline
 def _closeness(blocks_between: int, exists: bool) -> np.float32:
     return np.float32(exists) / np.float32(max(blocks_between, 1))
-
-
-@kernel
-def write_solver_features(
-    window: Bytes, fork: int, table: LineTable, scratch: Integers, rows: Singles
-) -> None:
-    """Fills the solver's columns. One table tells which moves are optimal for every prefix."""
-    boxes, starts, before, cut_cost = len(window), scratch[0], scratch[1], scratch[2]
-    for position in range(len(table.line)):
-        table.line[position] = window[position] if position < boxes else 0
-    lay_rows(table.row, boxes)
-    fill_rows(table, 0, boxes + 1, boxes, fork)
-    for end in range(boxes + 1):
-        before[end] = table.moves[0, table.row[0] + end]
-
-    legal = find_blocks(window, 0, min(len(rows), boxes), starts)
-    shortest = starts[legal]
-    # Hidden boxes are likeliest to join the window's tail where cutting it off costs no move.
-    for end in range(shortest, boxes + 1):
-        cut_cost[end] = np.uint8(
-            before[end] + table.moves[0, table.row[end] + boxes] - before[boxes]
-        )
-
-    for block in range(legal):
-        position, length = block_move(starts, block, fork)
-        try_move(table, 0, boxes, position, length, fork)
-        optimal, late, share, at_cuts, cuts = False, 0.0, 0, 0.0, 0.0
-        for end in range(shortest, boxes + 1):
-            optimal = table.moves[0, table.row[length] + end] != before[end]
-            late = optimal if end == shortest else late + (optimal - late) / 4
-            share += optimal
-            weight = 1 / (1 << min(2 * cut_cost[end], 30))
-            at_cuts, cuts = 0.85 * at_cuts + weight * optimal, 0.85 * cuts + weight
-        rows[block, _PLAIN] = optimal
-        rows[block, _PLAIN + 1] = late
-        rows[block, _PLAIN + 2] = share / (boxes + 1 - shortest)
-        rows[block, _PLAIN + 3] = at_cuts / cuts
-        rows[block, _PLAIN + 4] = table.moves[0, table.row[length] + shortest] != before[shortest]

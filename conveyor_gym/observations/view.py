@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts
+from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.errors import InputError
+from conveyor_gym.observations.kind import Windows
+from conveyor_gym.observations.table import OBSERVATIONS
 from conveyor_gym.problem.limits import (
     MAX_BOXES,
     MAX_COLORS,
@@ -80,10 +83,18 @@ class View:
         return cls(window, observation["hidden"], accessible, fork, exact, visible)
 
     def observation(self, kind: str = "dict") -> Any:
-        """What the environment would show: "dict", "features" or "solver-features"."""
-        from conveyor_gym.envs.observations import observe_view  # It needs the solver.
-
-        return observe_view(self, kind)
+        """What the environment would show with `observation=kind`, such as "features"."""
+        check_choice("observation", kind, OBSERVATIONS)
+        if self.hidden is None and OBSERVATIONS[kind].needs_counts:
+            raise InputError(
+                f'The "{kind}" observation needs hidden counts, and this view has none.'
+            )
+        boxes, size = len(self.window), self.accessible + self.visible
+        line = np.zeros((1, size + STRIP), np.uint8)
+        line[0, :boxes] = window_array(self)
+        known = line, np.array([[0, boxes]], np.int64), hidden_array(self)[None], self.exact
+        batch = OBSERVATIONS[kind].observe(Windows(*known, self.accessible, size, boxes, self.fork))
+        return OBSERVATIONS[kind].pick(batch, 0)
 
     @cached_property
     def moves(self) -> tuple[Move, ...]:
@@ -108,13 +119,15 @@ class View:
         return None
 
 
-def trusted_view(
-    window: Bytes, hidden: Counts, accessible: int, fork: int, exact: bool, visible: int
-) -> View:
-    """A view of values that have been checked already."""
-    view = object.__new__(View)
-    view._set(window, tuple(hidden.tolist()), accessible, fork, exact, visible)
-    return view
+def views_of(windows: Windows) -> list[View]:
+    """The view of each conveyor. Their values have been checked already."""
+    sizes = windows.accessible, windows.fork, windows.exact, windows.size - windows.accessible
+    views = []
+    for row, (head, end, *_) in enumerate(windows.spans.tolist()):
+        view, boxes = object.__new__(View), windows.lines[row, head : min(end, head + windows.size)]
+        view._set(boxes, tuple(windows.hidden[row].tolist()), *sizes)
+        views.append(view)
+    return views
 
 
 def window_array(view: View) -> Bytes:

@@ -1,0 +1,73 @@
+"""The paper's problem: one conveyor, one forklift, and the fewest moves."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import gymnasium as gym
+
+from conveyor_gym.catalog.problem import Problem
+from conveyor_gym.envs.single import ConveyorEnv
+from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.errors import TooLargeError
+from conveyor_gym.observations.view import View
+from conveyor_gym.pictures.scene import Scene
+from conveyor_gym.problem.limits import MEMORY_LIMIT, as_whole
+from conveyor_gym.problem.rules import Move
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.solver.api import check_fits, optimum, solve
+
+
+class Conveyor(Problem):
+    options = Setting
+    env_id = "Conveyor-v0"
+    unit = "moves"
+    trace_columns = ("window", "hidden", "action", "position", "length")
+
+    def make_env(self) -> gym.Env[Any, Any]:
+        return ConveyorEnv(**self.setting.arguments())
+
+    def make_judged_env(self) -> gym.Env[Any, Any]:
+        return ConveyorEnv(**self.setting.arguments(), oracle=self.is_solvable())
+
+    def make_batch(self, count: int, observation: Any) -> ConveyorVectorEnv:
+        return ConveyorVectorEnv(count, **self.setting.arguments(), observation=observation)
+
+    def check_solvable(self) -> None:
+        check_fits(self.setting.boxes, self.setting.accessible)
+
+    def optimum(self, line: Sequence[int]) -> int | None:
+        try:
+            return optimum(line, self.setting.accessible, self.setting.fork)
+        except TooLargeError:
+            return None
+
+    def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> list[Move]:
+        return solve(line, self.setting.accessible, self.setting.fork, memory_limit=memory_limit)
+
+    def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
+        return list(planner.plan(line, self.setting.accessible, self.setting.fork))
+
+    def action_of(self, view: View, move: Any) -> int:
+        move = tuple(map(as_whole, move)) if isinstance(move, Iterable) else move
+        if move not in view.moves:
+            raise ValueError(f"{move}, and the legal moves are {view.moves}")
+        return view.moves.index(move)
+
+    def needs_guess(self, view: View) -> bool:
+        return view.forced_action() is None and not view.complete
+
+    def describe(self, view: View, action: int) -> list[Any]:
+        seen = (" ".join(map(str, boxes)) for boxes in (view.window, view.hidden or ()))
+        position, length = view.moves[action]
+        return [*seen, action, position + 1, length]
+
+    def scene(self, env: gym.Env[Any, Any]) -> Scene:
+        return _unwrap(env)._scene()
+
+    def line_of(self, env: gym.Env[Any, Any]) -> list[int]:
+        return _unwrap(env)._line()
+
+
+def _unwrap(env: gym.Env[Any, Any]) -> ConveyorEnv:
+    assert isinstance(env.unwrapped, ConveyorEnv)
+    return env.unwrapped

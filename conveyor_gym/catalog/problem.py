@@ -1,0 +1,89 @@
+"""All that evaluation, studies and the commands know of a problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, ClassVar
+
+import gymnasium as gym
+
+from conveyor_gym.errors import TooLargeError
+from conveyor_gym.pictures.scene import Scene
+from conveyor_gym.problem.limits import MEMORY_LIMIT
+from conveyor_gym.problem.setting import Setting
+
+
+class Problem(ABC):
+    """A problem in one setting. A new one is a subclass, and a line in `table.py`.
+
+    Its environments take `reset(seed=, options={"line": ...})`, give `info["action_mask"]`, and
+    have `view()`, which is what an agent acts on. An episode's cost is minus its return.
+    """
+
+    #: The class whose fields are the problem's options.
+    options: ClassVar[type[Setting]]
+    #: The id under which `gym.make` knows the environment.
+    env_id: ClassVar[str]
+    #: What a cost counts.
+    unit: ClassVar[str]
+    #: The columns of a trace that `describe` fills.
+    trace_columns: ClassVar[tuple[str, ...]]
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    @abstractmethod
+    def make_env(self) -> gym.Env[Any, Any]:
+        """A new environment."""
+
+    def make_judged_env(self) -> gym.Env[Any, Any]:
+        """One whose steps also give `info["regret"]`, if the solver can tell it."""
+        return self.make_env()
+
+    def make_batch(
+        self, count: int, observation: Any
+    ) -> gym.vector.VectorEnv[Any, Any, Any] | None:
+        """A native batch whose `reset` takes `options={"lines": ...}`, if the problem has one."""
+        return None
+
+    @abstractmethod
+    def check_solvable(self) -> None:
+        """Raises `TooLargeError` if the setting's lines have no optimum within the limits."""
+
+    @abstractmethod
+    def optimum(self, line: Sequence[int]) -> int | None:
+        """The least cost of a line in hindsight, or `None` if that cannot be had."""
+
+    @abstractmethod
+    def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> Sequence[Any]:
+        """The moves of a best plan."""
+
+    @abstractmethod
+    def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
+        """The moves that a clairvoyant agent plans."""
+
+    @abstractmethod
+    def action_of(self, view: Any, move: Any) -> int:
+        """The action of a planned move. If it has none, a `ValueError` lists the legal moves."""
+
+    @abstractmethod
+    def needs_guess(self, view: Any) -> bool:
+        """Whether the best action depends on the hidden boxes, as far as is quickly told."""
+
+    @abstractmethod
+    def describe(self, view: Any, action: int) -> list[Any]:
+        """A view and the action taken in it, as the cells under `trace_columns`."""
+
+    @abstractmethod
+    def scene(self, env: gym.Env[Any, Any]) -> Scene:
+        """What a picture of the environment shows."""
+
+    @abstractmethod
+    def line_of(self, env: gym.Env[Any, Any]) -> list[int]:
+        """All that is left on the environment's line, for a clairvoyant agent."""
+
+    def is_solvable(self) -> bool:
+        try:
+            self.check_solvable()
+        except TooLargeError:
+            return False
+        return True

@@ -1,0 +1,58 @@
+"""A user's own environment, as a problem. Nothing is known of its optimum."""
+
+import copy
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+
+from conveyor_gym.catalog.conveyor import Conveyor
+from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.observations.view import View
+from conveyor_gym.problem.setting import Setting
+
+
+class Variant(Conveyor):
+    """`env` is an environment, which is copied, or a function that makes one from the options."""
+
+    unit = "cost"
+
+    def __init__(self, env: Any, options: dict[str, Any]) -> None:
+        is_made = isinstance(env, gym.Env)
+        if not (is_made or callable(env)):
+            raise InputError(f"env must be a Gymnasium environment, or make one, not {env!r:.60}.")
+        if is_made and options:
+            raise InputError(
+                f"An environment that is made already cannot take {', '.join(options)}. "
+                "Pass its class as env, or a function that makes it."
+            )
+        self._make = (
+            functools.partial(copy.deepcopy, env) if is_made else functools.partial(env, **options)
+        )
+        sample = self._make()
+        if not (isinstance(sample, gym.Env) and sample.has_wrapper_attr("view")):
+            raise InputError(f"A variant must be one environment with view(), unlike {sample}.")
+        own = sample.get_wrapper_attr("setting") if sample.has_wrapper_attr("setting") else None
+        super().__init__(own if isinstance(own, Setting) else Setting.of(**options))
+
+    def make_env(self) -> gym.Env[Any, Any]:
+        env: gym.Env[Any, Any] = self._make()
+        return env
+
+    def make_judged_env(self) -> gym.Env[Any, Any]:
+        return self.make_env()
+
+    def make_batch(self, count: int, observation: Any) -> Any:
+        return None
+
+    def check_solvable(self) -> None:
+        raise TooLargeError("A variant has no exact solver.")
+
+    def optimum(self, line: Sequence[int]) -> None:
+        return None
+
+    def describe(self, view: Any, action: int) -> list[Any]:
+        if isinstance(view, View) and action < len(view.moves):
+            return super().describe(view, action)
+        return [str(view), None, action, None, None]

@@ -1,0 +1,68 @@
+"""The options of commands that read a recorded line."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from conveyor_gym.cli.groups import Group
+from conveyor_gym.cli.output import note
+from conveyor_gym.errors import InputError
+from conveyor_gym.logs.reader import Log, read_log
+
+
+def _text(metavar: str, meaning: str) -> Any:
+    return Annotated[str | None, typer.Option(metavar=metavar, help=meaning)]
+
+
+#: The arguments of `read_log`.
+_READING = {
+    "column": _text("NAME", "The file's column of destinations, or its number."),
+    "sheet": _text("NAME", "The sheet of a workbook."),
+    "encoding": _text("NAME", "The file's encoding, if it is misdetected."),
+}
+
+
+class LogOptions:
+    """How to read a file, and with `--line` which one."""
+
+    def __init__(self, line: str | None = None, **reading: Any) -> None:
+        self.line, self._reading = line, reading
+
+    def read(self, file: str, outputs: Iterable[Path | None] = ()) -> Log:
+        """Reads the file and says what it held. None of the command's `outputs` may be it."""
+        for output in outputs:
+            if output and output.is_file() and _is_input(file, output):
+                raise InputError(
+                    f"{output} is the input, and would be overwritten. Choose another name."
+                )
+        log = read_log(file, **self._reading)
+        note(log.describe())
+        return log
+
+    def add_line(
+        self, setting: dict[str, Any], outputs: Iterable[Path | None] = ()
+    ) -> dict[str, Any]:
+        """A setting's options, with the recorded line if there is one."""
+        if self.line is None:
+            if self._reading:
+                names = ", ".join(f"--{name}" for name in self._reading)
+                raise InputError(f"Options for reading ({names}) need a file: give --line.")
+            return setting
+        if "counts" in setting:
+            raise InputError("Give either --counts or --line, but not both.")
+        return setting | {"line": self.read(self.line, outputs).colors}
+
+
+_LINE = _text("FILE", "A recorded line, in place of --counts.")
+Reading = Annotated[LogOptions, Group(_READING, LogOptions)]
+RecordedLine = Annotated[LogOptions, Group({"line": _LINE, **_READING}, LogOptions)]
+
+
+def _is_input(file: str, output: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(0) if file == "-" else os.stat(file), output.stat())
+    except OSError:
+        return False

@@ -1,0 +1,81 @@
+"""Reads a request for advice: `{"window": [...], "hidden": {...}, "exact": true}`."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.logs.json_rows import name_of
+from conveyor_gym.logs.names import identity
+from conveyor_gym.observations.view import View
+from conveyor_gym.problem.limits import (
+    MAX_BOXES,
+    MAX_COLORS,
+    check_number,
+)
+from conveyor_gym.problem.setting import Setting
+
+_KEYS = ["id", "window", "hidden", "exact"]
+
+
+def read_request(request: Any, setting: Setting, most: int) -> View:
+    """The view that a request describes. Its window may have `most` boxes."""
+    if not isinstance(request, Mapping):
+        raise InputError('A request is a JSON object, such as {"window": ["Lyon", "Paris"]}.')
+    for key in request.keys() - _KEYS:
+        for meant in difflib.get_close_matches(key.lower(), _KEYS[1:], 1, 0.75):
+            raise InputError(f'A request has no "{key}". Did you mean "{meant}"?')
+    window, hidden, exact = request.get("window"), request.get("hidden"), request.get("exact")
+    if not isinstance(window, list):
+        raise InputError('"window" must be a list of destinations, front first.')
+    if len(window) > most:
+        raise InputError(f'"window" has {len(window):,} boxes, and at most {most:,} can be seen.')
+    if not isinstance(hidden, Mapping | None):
+        raise InputError('"hidden" must give a count for each destination: {"Lyon": 7}.')
+    if not isinstance(exact, bool | None):
+        raise InputError(f'"exact" must be true or false, not {exact!r}.')
+
+    boxes = [_key(name, f"Box {box} of the window") for box, name in enumerate(window, start=1)]
+    counts = _counts(hidden or {}, exact is not False)
+    colors = {key: c for c, key in enumerate(dict.fromkeys([*boxes, *sorted(counts)]), start=1)}
+    if len(colors) > MAX_COLORS:
+        raise TooLargeError(
+            f"There are {len(colors):,} destinations, and the limit is {MAX_COLORS}."
+        )
+    # A count that is missing is taken to be like the others, and makes them all an estimate.
+    known = [count for count in counts.values() if count is not None]
+    usual = float(np.mean(known)) if known else None
+    listed = [counts.get(key, 0) for key in colors]
+    filled: Any = [usual if count is None else count for count in listed]
+    unknown = hidden is None or not colors or None in filled
+    exact = exact is not False and None not in listed
+    return View(
+        [colors[key] for key in boxes],
+        None if unknown else filled,
+        setting.accessible,
+        setting.fork,
+        exact,
+    )
+
+
+def _key(value: Any, what: str) -> str:
+    if (name := name_of(value)) is None:
+        raise InputError(f"{what} must be a name, not {value!r:.40}.")
+    return identity(name)
+
+
+def _counts(hidden: Mapping[str, Any], exact: bool) -> dict[str, float | None]:
+    counts: dict[str, float | None] = {}
+    for name, count in hidden.items():
+        if (key := _key(name, "A hidden destination")) in counts:
+            raise InputError(f'The hidden count of "{name}" is given twice.')
+        if count is not None:
+            count = check_number(f'The hidden count of "{name}"', count, 0, MAX_BOXES)
+            if exact and not count.is_integer():
+                raise InputError(
+                    f'The hidden count of "{name}" is {count}. Say that it is an estimate.'
+                )
+        counts[key] = count if count is None or not exact else int(count)
+    return counts

@@ -1,0 +1,63 @@
+"""Many episodes played side by side, for a policy that takes a batch of observations."""
+
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.evaluation.episode import Episode, Outcome
+from conveyor_gym.evaluation.player import Player
+from conveyor_gym.evaluation.protocols import BatchPolicy
+
+_MOST_BOXES = 2**25
+
+
+def batch_size(player: Player, episode: Episode) -> int:
+    """How many episodes like this one the player can take at a time."""
+    setting = episode.problem.setting
+    fitting = _MOST_BOXES // (setting.boxes + setting.window)
+    return fitting if isinstance(player.agent, BatchPolicy) else 1
+
+
+def play_together(player: Player, episodes: list[Episode]) -> list[Outcome]:
+    """The outcomes of `Episode.play`. Each call's time is shared among the episodes in it."""
+    envs, count = None, len(episodes)
+    if isinstance(player.agent, BatchPolicy):
+        with player.blame():
+            envs = episodes[0].problem.make_batch(count, player.agent.observation)
+    if envs is None:
+        return [episode.play(player) for episode in episodes]
+
+    seeds, lines = zip(*((each.reset_seed, each.line) for each in episodes), strict=True)
+    numbers, running = (
+        np.array([each.number for each in episodes]),
+        np.flatnonzero(list(map(len, lines))),
+    )
+    history: list[Any] = []
+    (costs, seconds), steps = np.zeros((2, count)), np.zeros(count, np.int64)
+    with player.blame():
+        observations, infos = envs.reset(seed=list(seeds), options={"lines": lines})  # type: ignore[arg-type]
+    while len(running):
+        player.seconds, actions = 0.0, np.zeros(count, np.int64)
+        shown = _rows(observations, running), infos["action_mask"][running].astype(np.bool_)
+        actions[running] = player.choose_all(*shown, numbers[running], len(history) + 1)
+        with player.blame():
+            observations, rewards, terminated, _, infos = envs.step(actions)
+        history.append(actions.astype(np.int16))
+        costs[running] -= rewards[running]
+        seconds[running] += player.seconds / len(running)
+        steps[running] += 1
+        running = running[~terminated[running]]
+    played = np.reshape(history, (-1, count)).T
+    return [
+        Outcome(played[row, : steps[row]].tolist(), costs[row], seconds[row])
+        for row in range(count)
+    ]
+
+
+def _rows(batch: Any, rows: Any) -> Any:
+    """Part of a batch of observations, of whatever space."""
+    if isinstance(batch, dict):
+        return {key: _rows(part, rows) for key, part in batch.items()}
+    if isinstance(batch, tuple):
+        return tuple(_rows(part, rows) for part in batch)
+    return batch[rows]

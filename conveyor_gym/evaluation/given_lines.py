@@ -1,0 +1,34 @@
+"""A user's own set of lines."""
+
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.logs.names import identity
+from conveyor_gym.problem.limits import MAX_COLORS, check_colors, check_sequence
+
+
+def check_lines(lines: Any) -> list[list[int]]:
+    """Lines of colors as they are. Names become colors in alphabetical order, over all lines."""
+    rows = list(lines) if isinstance(lines, np.ndarray) else check_sequence("lines", lines)
+    if not rows or any(isinstance(row, str) for row in rows):
+        raise InputError("lines must be a list of one or more lines: [[1, 2, 1], [2, 2, 1, 3]].")
+    rows = [check_sequence(f"lines[{number}]", row) for number, row in enumerate(rows)]
+    if all(isinstance(box, str) for row in rows for box in row):
+        names = sorted(
+            {box for row in rows for box in row}, key=lambda name: (identity(name), name)
+        )
+        if len(names) > MAX_COLORS:
+            raise TooLargeError(
+                f"The lines have {len(names):,} names, and the limit is {MAX_COLORS}."
+            )
+        colors = {name: color for color, name in enumerate(names, start=1)}
+        rows = [[colors[box] for box in row] for row in rows]
+    return [check_colors(f"lines[{number}]", row).tolist() for number, row in enumerate(rows)]
+
+
+def counts_to_hold(lines: list[list[int]]) -> list[int]:
+    """The counts of an environment that has room for each of the lines, and all their colors."""
+    colors = max(max(line, default=1) for line in lines)
+    return list(np.bincount(max(lines, key=len) or [1], minlength=colors + 1)[1:].tolist())

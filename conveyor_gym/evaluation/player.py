@@ -1,0 +1,93 @@
+"""One checked interface to every kind of agent."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.catalog.problem import Problem
+from conveyor_gym.compiled.arrays import Flags, Integers
+from conveyor_gym.compiled.clock import clock
+from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.errors import AgentError, InputError, MissingExtraError
+from conveyor_gym.evaluation.protocols import Agent, Planner
+from conveyor_gym.problem.limits import as_whole
+
+
+class Player:
+    """Checks an agent's actions, keeps its time, and names it in any error."""
+
+    def __init__(self, name: str, agent: Any) -> None:
+        self.name, self.agent = name, agent
+        self.is_clairvoyant = isinstance(agent, Planner) and not isinstance(agent, Agent)
+        self.seconds = 0.0
+        self._episode = self._step = 0
+        self._plan: tuple[Problem, Iterator[Any]] | None = None
+
+    def start(self, problem: Problem, line: Sequence[int], seed: int, episode: int) -> None:
+        self.seconds, self._episode, self._step = 0.0, episode, 0
+        with self.blame():
+            if hasattr(self.agent, "reset"):
+                # 32 bits suit every library's seed argument.
+                self.agent.reset(derive_key("episode", seed, episode) % 2**32)
+            if self.is_clairvoyant:
+                start = clock()
+                self._plan = problem, iter(problem.ask_plan(self.agent, list(line)))
+                self.seconds += clock() - start
+
+    def choose(self, view: Any, mask: Any) -> int:
+        self._step += 1
+        if self._plan is None:
+            action = self._ask(getattr(self.agent, "act", self.agent), view)
+        else:
+            problem, moves = self._plan
+            try:
+                action = problem.action_of(view, next(moves, None))
+            except ValueError as error:
+                raise self._error(f"planned {error}") from None
+        return self._check(action, mask)
+
+    def choose_all(
+        self, observations: Any, masks: Flags, episodes: Integers, step: int
+    ) -> Integers:
+        """The actions of a `BatchPolicy`, at the same step of many episodes."""
+        self._episode, self._step = episodes[0], step
+        # It gets its own masks, so that it cannot change those that it is checked by.
+        actions: Integers = self._ask(self.agent.act_on, observations, masks.copy())
+        inside = actions.clip(0, masks.shape[1] - 1)
+        for row in np.flatnonzero((actions != inside) | ~masks[np.arange(len(masks)), inside]):
+            self._episode = episodes[row]
+            self._check(actions[row], masks[row])
+        return actions
+
+    @contextmanager
+    def blame(self) -> Iterator[None]:
+        """Names the agent and the step in any error that the agent's code raises."""
+        try:
+            yield
+        except (InputError, MissingExtraError) as error:
+            raise type(error)(f"{self.name}: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise self._error(f"raised {error!r}") from error
+
+    def _ask(self, act: Callable[..., Any], *shown: Any) -> Any:
+        with self.blame():
+            start = clock()
+            answer = act(*shown)
+            self.seconds += clock() - start
+        return answer
+
+    def _check(self, action: Any, mask: Any) -> int:
+        index = as_whole(action)
+        if index is None:
+            raise self._error(f"returned {action!r:.60}, and an action is a whole number")
+        if not (0 <= index < len(mask) and mask[index]):
+            legal = np.flatnonzero(mask).tolist()
+            listing = f"0 to {legal[-1]}" if legal[-1:] == [len(legal) - 1] else legal
+            raise self._error(f"returned the masked action {index}; legal are {listing}")
+        return index
+
+    def _error(self, problem: str) -> AgentError:
+        where = f"step {self._step} of episode {self._episode}"
+        return AgentError(f'At {where}, the agent "{self.name}" {problem}.')

@@ -1,0 +1,104 @@
+"""Observations that users define, as a space and a function of the view."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector.utils import concatenate, create_empty_array
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.observations.kind import Kind, Windows
+from conveyor_gym.observations.table import OBSERVATIONS
+from conveyor_gym.observations.view import View, views_of
+from conveyor_gym.problem.limits import check_choice
+from conveyor_gym.problem.setting import Setting
+
+
+@dataclass(frozen=True)
+class Observation:
+    """An observation of your own, for `observation=` of an environment or of `from_policy`.
+
+    Any object with these two attributes will do, and so will a callable with a `space`.
+
+    Attributes:
+        space: The Gymnasium space of one observation.
+        observe: Turns a `View` into an observation. At the end of a line the window is short, and
+            after the last move it is empty.
+    """
+
+    space: spaces.Space[Any]
+    observe: Callable[[View], Any]
+
+
+def find_kind(observation: Any) -> Kind:
+    """The kind that a name or a user's object stands for."""
+    if isinstance(observation, str):
+        check_choice("observation", observation, OBSERVATIONS)
+        return OBSERVATIONS[observation]
+    space, observe = (
+        getattr(observation, "space", None),
+        getattr(observation, "observe", observation),
+    )
+    if not (isinstance(space, spaces.Space) and callable(observe)):
+        raise InputError(
+            f"observation must be one of {', '.join(map(repr, OBSERVATIONS))}, or an object with "
+            f"a Gymnasium `space` and `observe(view)`, not {observation!r:.60}."
+        )
+    return _Custom(space, observe)
+
+
+def observe_views(observation: Any, views: list[View]) -> Any:
+    """The batch of observations that an environment would give for these views."""
+    kind = find_kind(observation)
+    if isinstance(kind, _Custom):
+        return kind.observe_views(views)
+    return _stack([view.observation(observation) for view in views])
+
+
+def _stack(values: list[Any]) -> Any:
+    if isinstance(values[0], dict):
+        return {key: _stack([value[key] for value in values]) for key in values[0]}
+    try:
+        return np.stack(values)
+    except ValueError:
+        raise InputError("The views of one batch must have the same sizes.") from None
+
+
+class _Custom(Kind):
+    def __init__(self, space: spaces.Space[Any], observe: Callable[[View], Any]) -> None:
+        self._space, self._observe = space, observe
+        self._checked = False
+
+    def space(self, setting: Setting) -> spaces.Space[Any]:
+        return self._space
+
+    def observe(self, windows: Windows) -> Any:
+        return self.observe_views(views_of(windows))
+
+    def observe_views(self, views: list[View]) -> Any:
+        """Values take the space's types. Only the first is checked against its bounds."""
+        values = list(map(self._observe, views))
+        room: Any = create_empty_array(self._space, len(values))
+        try:
+            batch = concatenate(self._space, values, room)
+            fits = self._checked or self.pick(batch, 0) in self._space
+        except (ValueError, TypeError, KeyError, IndexError) as error:
+            raise InputError(f"An observation does not fit {self._space}: {error}") from error
+        if not fits:
+            raise InputError(f"The observation {values[0]!r:.200} is not in {self._space}.")
+        self._checked = True
+        return batch
+
+    def pick(self, batch: Any, row: int) -> Any:
+        return _pick(self._space, batch, row)
+
+
+def _pick(space: spaces.Space[Any], batch: Any, row: int) -> Any:
+    if isinstance(space, spaces.Dict):
+        return {key: _pick(part, batch[key], row) for key, part in space.items()}
+    if isinstance(space, spaces.Tuple):
+        return tuple(_pick(part, each, row) for part, each in zip(space, batch, strict=True))
+    return copy.copy(batch[row])

@@ -1,0 +1,48 @@
+"""What a kind of observation is given, and what it must offer."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+from gymnasium import spaces
+
+from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.problem.setting import Setting
+
+
+class Windows(NamedTuple):
+    """What is known of many conveyors. Each array has a row a conveyor."""
+
+    lines: Bytes  #: Zeros follow the last box, for a whole window and a strip.
+    spans: Integers  #: The boxes left are `lines[row, spans[row, 0]:spans[row, 1]]`.
+    hidden: Counts
+    exact: bool  #: Whether `hidden` is exact.
+    accessible: int
+    size: int  #: How many of the boxes left may be shown: accessible + visible.
+    most: int  #: No window holds more boxes than this.
+    fork: int
+
+
+class Kind(ABC):
+    """A way to show conveyors. A new one is a file with such a class, and a line in `table.py`."""
+
+    #: Whether it has no way to show that the hidden counts are unknown.
+    needs_counts = False
+
+    @abstractmethod
+    def space(self, setting: Setting) -> spaces.Space[Any]:
+        """The space of one conveyor's observations. It refuses a setting that it cannot show."""
+
+    @abstractmethod
+    def observe(self, windows: Windows) -> Any:
+        """A new batch of observations."""
+
+    def pick(self, batch: Any, row: int) -> Any:
+        """One observation of a batch."""
+        return pick(batch, row)
+
+
+def pick(batch: Any, row: int) -> Any:
+    """One row of an array or of a dictionary of arrays, as a copy or a plain Python scalar."""
+    if isinstance(batch, dict):
+        return {key: pick(values, row) for key, values in batch.items()}
+    return batch[row].copy() if batch.ndim > 1 else batch.item(row)

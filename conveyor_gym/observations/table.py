@@ -1,0 +1,12 @@
+"""The built-in observations, by name."""
+
+from conveyor_gym.observations.colors import Colors
+from conveyor_gym.observations.features import Features
+from conveyor_gym.observations.kind import Kind
+from conveyor_gym.observations.solver_features import SolverFeatures
+
+OBSERVATIONS: dict[str, Kind] = {
+    "dict": Colors(),
+    "features": Features(),
+    "solver-features": SolverFeatures(),
+}
