@@ -33,7 +33,7 @@ class Viewer:
         canvas = draw_belt(scene)
         if self._mode == "rgb_array":
             return canvas.pixels()
-        self._window = self._window or Window(canvas, RENDER_FPS)
+        self._window = self._window or Window(RENDER_FPS)
         self._window.show(canvas)
         return None
 

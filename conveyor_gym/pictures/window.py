@@ -6,22 +6,31 @@ from conveyor_gym.pictures.canvas import Canvas
 
 
 class Window:
-    """Once the user has closed it, it stays closed, and the episode goes on at full speed."""
+    """Once the user has closed it, it stays closed, and the episode goes on at full speed.
 
-    def __init__(self, first: Canvas, frames_a_second: int) -> None:
-        pygame.display.init()
-        self._window: pygame.Window | None = pygame.Window("conveyor-gym", first.surface.get_size())
+    pygame has one display, which any other library may close or resize. So none of it is kept, and
+    each picture asks for it again.
+    """
+
+    def __init__(self, frames_a_second: int) -> None:
         self._clock, self._frames_a_second = pygame.time.Clock(), frames_a_second
+        self._dismissed = False
 
     def show(self, canvas: Canvas) -> None:
+        if self._dismissed:
+            return
+        pygame.display.init()
         if any(event.type in (pygame.QUIT, pygame.WINDOWCLOSE) for event in pygame.event.get()):
+            self._dismissed = True
             self.close()
-        if self._window:
-            self._window.get_surface().blit(canvas.surface)
-            self._window.flip()
-            self._clock.tick(self._frames_a_second)
+            return
+        screen, size = pygame.display.get_surface(), canvas.surface.get_size()
+        if screen is None or screen.get_size() != size:
+            screen = pygame.display.set_mode(size)
+            pygame.display.set_caption("conveyor-gym")
+        screen.blit(canvas.surface, (0, 0))
+        pygame.display.flip()
+        self._clock.tick(self._frames_a_second)
 
     def close(self) -> None:
-        if self._window:
-            self._window.destroy()
-            self._window = None
+        pygame.display.quit()

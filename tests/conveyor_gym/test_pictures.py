@@ -85,11 +85,27 @@ def test_a_window_shows_each_step_and_survives_copies_and_closing():
     for each in env, twin:
         each.reset(seed=0)
         each.step(1)
-    shown = pygame.surfarray.array3d(env._viewer._window._window.get_surface())
+    shown = pygame.surfarray.array3d(pygame.display.get_surface())
     np.testing.assert_array_equal(shown.swapaxes(0, 1), twin.render())
     assert copy.deepcopy(env).view() == env.view()
     pygame.event.post(pygame.event.Event(pygame.QUIT))
     assert env.step(0)[1] == -1
+    env.close()
+
+
+def test_a_window_comes_back_after_another_environment_closes_pygame():
+    import pygame
+
+    env, twin = (gym.make("ConveyorSmall-v0", render_mode=mode) for mode in ("human", "rgb_array"))
+    for each in env, twin:
+        each.reset(seed=0)
+    for disturb in pygame.quit, lambda: pygame.display.set_mode((9, 9)):
+        disturb()
+        for each in env, twin:
+            each.step(0)
+        shown = pygame.surfarray.array3d(pygame.display.get_surface())
+        np.testing.assert_array_equal(shown.swapaxes(0, 1), twin.render())
+    pygame.quit()
     env.close()
 
 
