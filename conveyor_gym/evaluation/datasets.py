@@ -43,14 +43,15 @@ def collect(
     from minari.storage import get_dataset_path
 
     env = gym.make(problem.env_id, **problem.setting.arguments(), **arguments)
-    target, namespace = get_dataset_path(dataset_id), dataset_id.rpartition("/")[0]
+    root = get_dataset_path().resolve()  # Minari cannot save under a relative path.
+    target, namespace = root / dataset_id, dataset_id.rpartition("/")[0]
     _refuse_existing(dataset_id, target)
     buffers = []
     for episode in range(episodes):
         buffers.append(_play(env, problem, player, seed, episode))
         progress(episode + 1, episodes)
 
-    with _staging(get_dataset_path()) as staged, warnings.catch_warnings():
+    with _staging(root) as staged, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* is set to None")  # It asks for an author and a link.
         dataset = minari.create_dataset_from_buffers(
             dataset_id,

@@ -74,6 +74,7 @@ def test_the_wrapper_has_each_trainers_keys(options, keys):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 def test_torchrl_keeps_to_the_mask_and_learns():
+    pytest.importorskip("torchrl")
     from tensordict.nn import TensorDictModule
     from torchrl.envs import ActionMask, GymWrapper, TransformedEnv
     from torchrl.modules import MaskedCategorical, ProbabilisticActor
@@ -144,6 +145,14 @@ def test_a_data_set_loads_recovers_its_environment_and_replays(cli, datasets, op
             np.testing.assert_array_equal(
                 episode.infos[key], [each[key] for each in (info, *infos)]
             )
+
+
+def test_a_data_set_goes_into_a_relative_folder(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "sets")
+    printed = cli.json("collect", "--dataset", "conveyor/test-v0", "--agent", "near", *OPTIONS)
+    assert printed["folder"] == str(tmp_path / "sets/conveyor/test-v0")
+    assert minari.load_dataset("conveyor/test-v0").total_steps == printed["steps"]
 
 
 def test_a_data_set_is_never_overwritten_or_left_half_made(cli, datasets):
