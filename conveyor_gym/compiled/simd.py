@@ -139,11 +139,23 @@ _lanewise(operator.ge, _comparison(">="), compares=True)
 type_callable(operator.invert)(lambda _: lambda mask: _widest(mask))
 lower_builtin(operator.invert, _Lanes)(lambda _, builder, __, values: builder.not_(values[0]))
 
+
 _Binary = Callable[[Vector, Vector | int], Vector]
+#: It also takes two integers, so that a rule can be written once for both.
 minimum: _Binary = _llvm_intrinsic("umin")
 maximum: _Binary = _llvm_intrinsic("umax")
 saturating_add: _Binary = _llvm_intrinsic("uadd.sat")
 saturating_sub: _Binary = _llvm_intrinsic("usub.sat")
+
+
+type_callable(minimum)(lambda _: lambda left, right: None if _widest(left, right) else types.int64)
+
+
+@lower_builtin(minimum, types.Integer, types.Integer)  # type: ignore[untyped-decorator]
+def _minimum_of_integers(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pairs = zip(values, signature.args, strict=True)
+    left, right = (context.cast(builder, *pair, types.int64) for pair in pairs)
+    return builder.select(builder.icmp_signed("<", left, right), left, right)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: _Lanes) -> Any:

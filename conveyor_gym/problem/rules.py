@@ -1,17 +1,17 @@
 """The rules of the problem, written once for environments, agents and solvers.
 
-A line is an array of colors, front first, whose head moves back as boxes leave.
- A block is a maximal run of one color inside the
-accessible area. The moves (the paper's Σᴿ) take the first `min(size, fork)` boxes of a block.
+A line is an array of colors, front first, whose head moves back as boxes leave. A block is a
+maximal run of one color inside the accessible area. The moves (the paper's Σᴿ) take the first
+`min(size, fork)` boxes of a block.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import LANES, lane_numbers, load, store, where
+from conveyor_gym.compiled.simd import LANES, lane_numbers, load, minimum, store, where
 
 
 class Move(NamedTuple):
@@ -38,9 +38,27 @@ def find_blocks(line: Bytes, head: int, reach: int, starts: Integers) -> int:
 
 
 @inline
+def move_length(size: Any, fork: int) -> Any:
+    """The boxes that a block's move takes. This and the next two also work on vectors."""
+    return minimum(size, fork)
+
+
+@inline
+def fills_fork(length: Any, fork: int) -> Any:
+    """The paper's Proposition 2: such a move is optimal in every order of the hidden boxes."""
+    return length == fork
+
+
+@inline
+def ends_color(length: Any, boxes_of_color: Any) -> Any:
+    """Its Proposition 3: so is a move that takes the last boxes of its color."""
+    return length == boxes_of_color
+
+
+@inline
 def block_move(starts: Integers, block: int, fork: int) -> tuple[int, int]:
     """The position and length of a block's move."""
-    return starts[block], min(starts[block + 1] - starts[block], fork)
+    return starts[block], move_length(starts[block + 1] - starts[block], fork)
 
 
 @kernel
@@ -60,12 +78,8 @@ def take(line: Bytes, head: int, position: int, length: int) -> None:
 def is_forced(
     window: Bytes, hidden: Counts, exact: bool, position: int, length: int, fork: int
 ) -> bool:
-    """Whether a move is optimal in every order of the hidden boxes, by the paper's two proofs.
-
-    It is if it fills the fork (Proposition 2), or takes the last boxes of its color
-    (Proposition 3). Only exact counts can show the second.
-    """
-    if length == fork:
+    """Whether a move is optimal whatever is hidden. Only exact counts can show a color's end."""
+    if fills_fork(length, fork):
         return True
     color = window[position]
     if not exact or hidden[color - 1] > 0:
@@ -73,7 +87,7 @@ def is_forced(
     boxes = 0
     for box in window:
         boxes += box == color
-    return boxes == length
+    return bool(ends_color(length, boxes))
 
 
 @kernel

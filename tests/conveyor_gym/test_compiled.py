@@ -97,7 +97,7 @@ def test_a_damaged_cache_file_is_compiled_again_and_mended(copy):
 @pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
 def test_a_failed_write_after_an_edit_never_brings_back_the_old_kernel(copy):
     probe(copy)
-    edit(copy / "conveyor_gym/problem/rules.py", "starts[block], fork)", "starts[block], fork + 1)")
+    edit(copy / "conveyor_gym/problem/rules.py", "minimum(size, fork)", "minimum(size, fork + 1)")
     disk_full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))\n"
     assert probe(copy, disk_full, PYTHONDONTWRITEBYTECODE="1") == (3, False)
     assert [probe(copy), probe(copy)] == [(3, False), (3, True)]
