@@ -53,7 +53,7 @@ def make_agent(text: str) -> Any:
     if text not in AGENTS and (os.path.exists(text) or (text.endswith(".npz") and "=" not in text)):
         return load_agent(text)
     name, *parts = (part.strip() for part in text.split(","))
-    options = _parse_options(name, parts)
+    options = parse_options(name, parts)
     if name in AGENTS:
         if "sampler" in inspect.signature(AGENTS[name]).parameters:
             options = _with_sampler(options)
@@ -63,7 +63,7 @@ def make_agent(text: str) -> Any:
             f'There is no agent "{name}". Choose from {", ".join(AGENTS)}, '
             "or give my_module:MyAgent or the path of a saved policy."
         )
-    found = _import(name)
+    found = import_object(name)
     if inspect.isclass(found):
         found = _construct(name, found, options)
     elif options:
@@ -72,7 +72,8 @@ def make_agent(text: str) -> Any:
     return found
 
 
-def _parse_options(name: str, parts: list[str]) -> dict[str, Any]:
+def parse_options(name: str, parts: list[str]) -> dict[str, Any]:
+    """Texts such as "length=20", as the options of `name`."""
     options: dict[str, Any] = {}
     for part in parts:
         key, equals, value = (piece.strip() for piece in part.partition("="))
@@ -124,9 +125,10 @@ def _construct(name: str, build: Callable[..., Any], options: dict[str, Any]) ->
         raise InputError(f"Building {name} raised {error!r}.") from error
 
 
-def _import(name: str) -> Any:
+def import_object(name: str) -> Any:
+    """What "my_module:name" stands for. The module may be in the current folder."""
     module_name, _, attribute = name.partition(":")
-    if os.getcwd() not in sys.path:
+    if os.getcwd() not in sys.path and not module_name.startswith("conveyor_gym."):
         sys.path.insert(0, os.getcwd())  # As `python -m` does; an installed command does not.
     try:
         found = importlib.import_module(module_name)

@@ -9,23 +9,28 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from conveyor_gym.agents.online.windows import number_window
+from conveyor_gym.agents.online.windows import count_windows, is_countless, number_window
 from conveyor_gym.agents.policies.models import Afterstates, Arrays
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.envs.belts import BLOCKS, END, HEAD, LENGTH, Belts
 from conveyor_gym.envs.simulation import Simulation
+from conveyor_gym.errors import InputError
 from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import MEMORY_LIMIT
 from conveyor_gym.problem.rules import block_move, take
+from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
+from conveyor_gym.train.demonstrations import (
+    Demonstrations,
+    check_hides_enough,
+    teacher_hyperparameters,
+)
+from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
-from conveyor_gym.train.lessons import Lessons
 
-CONVEYORS = 4096
-STEPS_A_LESSON = 20
-EXPLORATION = 0.15
+_MOST_AFTERSTATES = 150_000
 MASKED = -1
 
 
@@ -49,11 +54,48 @@ class _Estimates(nn.Module):
 
 
 class AfterstateTable(Learner):
+    usual_steps = 100_000_000
+
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
+        return {
+            "conveyors": Hyperparameter(min(4096, 2**28 // setting.boxes), 1, 2**20),
+            "steps_a_collection": Hyperparameter(20, 1),
+            "exploration": Hyperparameter(0.15, 0, 1),
+            "score_memory": Hyperparameter(12.0, 1e-3),
+            "later_memory": Hyperparameter(4.0, 1e-3),
+            "batch_size": Hyperparameter(2048, 1, 2**20),
+            "average_step": Hyperparameter(0.01, 0, 1),
+            # From this share of the budget on, the policy trails and later regret is learned.
+            "settled_share": Hyperparameter(0.3, 0, 1),
+            "trailing_step": Hyperparameter(0.02, 0, 1),
+            **teacher_hyperparameters(setting),
+        }
+
+    @classmethod
+    def suits(cls, setting: Setting) -> bool:
+        """A table is blind to the counts, so it suits long lines with even counts."""
+        even = max(setting.counts) <= 1.25 * min(setting.counts)
+        return even and setting.boxes >= 10 * setting.window and _fits(setting)
+
+    @classmethod
+    def check(cls, setting: Setting) -> None:
+        check_hides_enough(setting)
+        if not _fits(setting):
+            raise InputError(
+                f"A table holds {_MOST_AFTERSTATES:,} windows at most. Use the network."
+            )
+
     def __init__(self, config: Config, seed: int) -> None:
+        super().__init__(config, seed)
         setting, self._device = config.setting, config.device
+        self._tuning = tuning = config.tuning
         self._afterstates = Afterstates(setting)
-        size, count = self._afterstates.offsets[-1], min(CONVEYORS, 2**28 // setting.boxes)
-        self._score, self._later = _Estimates(size, memory=12), _Estimates(size, memory=4)
+        size, count = self._afterstates.offsets[-1], tuning["conveyors"]
+        self._score, self._later = (
+            _Estimates(size, tuning["score_memory"]),
+            _Estimates(size, tuning["later_memory"]),
+        )
         self._average = nn.Parameter(torch.zeros(size), requires_grad=False)
         self._moves_a_box = nn.Parameter(torch.tensor(0.5), requires_grad=False)
         parts = {"score": self._score, "later": self._later}
@@ -62,19 +104,19 @@ class AfterstateTable(Learner):
         )
         self.module.to(config.device)
 
-        self._lessons = Lessons(setting, seed + count, self._encode)
+        self._demonstrations = Demonstrations(config, seed + count, self._encode)
         self._conveyors = Simulation(setting, count, "dict", "moves", False, MEMORY_LIMIT)
-        for belt in range(count):
-            self._conveyors.seed(belt, seed + belt)
+        self._conveyors.seed({belt: seed + belt for belt in range(count)})
         self._conveyors.start(np.ones(count, np.bool_))
         self._previous = torch.full((count,), MASKED, device=config.device)
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
-        errors = [self._step() for _ in range(STEPS_A_LESSON)]
+        tuning, settled = self._tuning, progress > self._tuning["settled_share"]
+        errors = [self._step() for _ in range(tuning["steps_a_collection"])]
         # The policy is a trailing average, which has less noise than the table has at any moment.
-        self._average.lerp_(self._score.values, 0.02 if progress > 0.3 else 1)
-        steps = STEPS_A_LESSON * len(self._previous) + self._lessons.collect()
-        if progress > 0.3:
+        self._average.lerp_(self._score.values, tuning["trailing_step"] if settled else 1)
+        steps = len(errors) * len(self._previous) + self._demonstrations.collect()
+        if settled:
             self._learn_later_regret()
         return steps, {"td_error": float(np.mean(errors)), "moves_a_box": self._moves_a_box.item()}
 
@@ -97,17 +139,19 @@ class AfterstateTable(Learner):
             known
         ]
         self._score.correct(self._previous[known], errors)
-        self._moves_a_box.add_(0.01 * errors.sum() / len(known))
+        self._moves_a_box.add_(self._tuning["average_step"] * errors.sum() / len(known))
 
         chance = torch.rand(2, len(actions), device=self._device)
-        actions = torch.where(chance[0] < EXPLORATION, (chance[1] * legal.sum(1)).long(), actions)
+        actions = torch.where(
+            chance[0] < self._tuning["exploration"], (chance[1] * legal.sum(1)).long(), actions
+        )
         self._previous = numbers.gather(1, actions[:, None])[:, 0]
         self._conveyors.step(actions.cpu().numpy(), restart=found[:, 0] == MASKED)
         return float(errors.square().sum()) / max(len(errors), 1)
 
     def _learn_later_regret(self) -> None:
         """Only differences between the moves of one view can be seen, and only they matter."""
-        if batch := self._lessons.sample(2048, self._device):
+        if batch := self._demonstrations.sample(self._tuning["batch_size"], self._device):
             numbers, legal = batch.inputs, batch.inputs != MASKED
             errors = (self._average[numbers] - batch.regrets - self._later.values[numbers]) * legal
             errors -= errors.sum(1, keepdim=True) / legal.sum(1, keepdim=True)
@@ -117,6 +161,13 @@ class AfterstateTable(Learner):
         return np.array(
             self._afterstates.numbers(view) + [MASKED] * (view.accessible - len(view.moves))
         )
+
+
+def _fits(setting: Setting) -> bool:
+    window, colors = setting.window, len(setting.counts)
+    return not is_countless(window, colors) and (
+        sum(ways[0] for ways in count_windows(window - 1, colors)) <= _MOST_AFTERSTATES
+    )
 
 
 @kernel

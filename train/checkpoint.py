@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from conveyor_gym.agents.policies.models import Arrays
 from conveyor_gym.errors import InputError
@@ -9,7 +10,7 @@ from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.train.config import Config
 
 FORMAT = "conveyor-gym checkpoint"
-VERSION = 1
+VERSION = 2
 FILE_NAME = "checkpoint.npz"
 
 
@@ -22,6 +23,9 @@ class History:
     curve: list[tuple[int, float]] = field(default_factory=list)
     #: The validation results of the agents that the curve is drawn against.
     baselines: dict[str, float] = field(default_factory=dict)
+    #: How many lines validation uses, and the first point of the curve that used as many.
+    validation_lines: int = 0
+    first_comparable: int = 0
 
 
 @dataclass
@@ -36,11 +40,16 @@ class Checkpoint:
         path = folder / FILE_NAME
         if not path.exists():
             return cls()
-        about, arrays = read_archive(path, FORMAT, VERSION)
+        about, arrays = read_archive(path, FORMAT, VERSION, upgrades={1: _from_version_1})
         try:
-            others = [
-                name for name, value in config.identity().items() if about["run"][name] != value
+            # What is not stored was at its default.
+            known = config.learner.hyperparameters(config.setting)
+            tuning = {name: each.default for name, each in known.items()} | about["run"][
+                "hyperparameters"
             ]
+            stored, wanted = about["run"] | tuning, config.identity() | config.tuning
+            del wanted["hyperparameters"]
+            others = [name for name, value in wanted.items() if stored[name] != value]
             history = History(**about["history"])
         except (KeyError, TypeError) as error:
             raise InputError(f"{path} is damaged: {error!r}.") from error
@@ -63,3 +72,10 @@ class Checkpoint:
         arrays |= {f"best/{name}": array for name, array in self.best.items()}
         about = {"run": config.identity(), "history": asdict(self.history)}
         write_archive(folder / FILE_NAME, FORMAT, VERSION, about, arrays)
+
+
+def _from_version_1(about: dict[str, Any]) -> dict[str, Any]:
+    """It could change no hyperparameter, and validated on as many lines whatever the budget."""
+    lines = max(min(40_000 // sum(about["run"]["setting"]["counts"]), 100), 2)
+    history = about["history"] | {"validation_lines": lines}
+    return {"run": about["run"] | {"hyperparameters": {}}, "history": history}

@@ -1,20 +1,25 @@
 """The settings of a training run."""
 
+import inspect
 import shlex
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from conveyor_gym.agents.online.windows import count_windows, is_countless
+from conveyor_gym.agents.registry import import_object
 from conveyor_gym.errors import InputError
+from conveyor_gym.extras import has_extra, require_extra
 from conveyor_gym.problem.limits import check_choice, check_integer, check_positive, check_seed
 from conveyor_gym.problem.lines import mean_run_length
 from conveyor_gym.problem.setting import COUNTS, Options, Setting
+from conveyor_gym.train.hyperparameters import resolve
+from conveyor_gym.train.learner import Learner
+from conveyor_gym.train.table import LEARNERS
 
 DEFAULT_MINUTES = 5.0
-_MOST_AFTERSTATES = 150_000
+USUAL_EPISODES = 50
 _MOST_FITTED_BOXES = 1000
 
 
@@ -22,7 +27,7 @@ _MOST_FITTED_BOXES = 1000
 class _Method:
     """A base of its own puts the method before the setting's options."""
 
-    method: str
+    method: str | type[Learner]
 
 
 @dataclass(frozen=True)
@@ -30,15 +35,17 @@ class Config(Options, _Method):
     """What to train, on which conveyor, and for how long.
 
     Attributes:
-        method: "ppo" or "learned".
-        accessible, visible, fork, counts, run_length, count_error: The conveyor, as in `gym.make`.
+        method: "ppo", "learned", or your own `Learner`: its class, or "my_module:MyLearner".
+        accessible, counts, and so on: The conveyor and its lines, as in `gym.make`.
         seed: The seed of the training lines and of the learner.
         minutes: The time to train for. Five, if `steps` is not given either.
         steps: The environment steps to train for. Unlike `minutes`, this is reproducible.
         device: Where torch computes.
-        episodes: The lines of the final comparison with StocOpt.
+        episodes: The lines of the final comparison with StocOpt. By default 50, or fewer after a
+            run of under five minutes.
         warm_start: For "ppo": how many of StocOpt's decisions to imitate first.
         model: For "learned": "table", "network", or "auto", which takes the table where it suits.
+        hyperparameters: Changes to the learner's defaults, such as `{"learning_rate": 1e-4}`.
     """
 
     counts: Sequence[int] = COUNTS
@@ -46,46 +53,72 @@ class Config(Options, _Method):
     minutes: float | None = None
     steps: int | None = None
     device: str = "cpu"
-    episodes: int = 50
+    episodes: int | None = None
     warm_start: int = 0
     model: str = "auto"
+    hyperparameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, ["ppo", "learned"])
-        check_choice("model", self.model, ["auto", "network", *["table"] * (self.method != "ppo")])
+        if not (inspect.isclass(self.method) or ":" in str(self.method)):
+            check_choice("method", self.method, LEARNERS)
+        check_choice("model", self.model, ["auto", *LEARNERS.get(self.name, ())])
         check_seed(self.seed)
-        check_integer("episodes", self.episodes, 2)
-        check_integer("warm_start", self.warm_start, 0, None if self.method == "ppo" else 0)
+        check_integer("warm_start", self.warm_start, 0)
         if self.minutes is not None and self.steps is not None:
             raise InputError("Give either minutes or steps, but not both.")
         if self.minutes is not None:
             check_positive("minutes", self.minutes)
         if self.steps is not None:
             check_integer("steps", self.steps, 1)
-        setting = self.setting
-        if self.method == "learned" and setting.boxes <= setting.window + setting.fork:
-            raise InputError(
-                f"A window of {setting.window} hides next to nothing of a line this short, so "
-                "there is nothing to learn: stoc-opt plays such lines exactly."
-            )
-        if self.model == "table" and not self._table_fits():
-            raise InputError(
-                f"A table holds {_MOST_AFTERSTATES:,} windows at most. Use the network."
-            )
+        if not isinstance(self.hyperparameters, Mapping):
+            raise InputError('hyperparameters must be a dictionary: {"learning_rate": 1e-4}.')
+        setting, episodes = self.setting, self.episodes
+        if episodes is not None:
+            check_integer("episodes", episodes, 2)
+        if has_extra("train"):  # Without it, `train` says what is missing.
+            self.learner.check(setting)
+            check_integer("warm_start", self.warm_start, 0, None if self.learner.imitates else 0)
+            _ = self.tuning
+            episodes = episodes or self.scale_lines(USUAL_EPISODES)
+        object.__setattr__(self, "episodes", episodes or USUAL_EPISODES)
 
     @cached_property
     def setting(self) -> Setting:
         return Setting.of(**self.options())
 
     @property
+    def name(self) -> str:
+        """The method as text."""
+        method = self.method
+        return method if isinstance(method, str) else f"{method.__module__}:{method.__qualname__}"
+
+    @cached_property
     def chosen_model(self) -> str:
-        """A table is blind to the counts, so it suits long lines with even counts."""
-        if self.model != "auto":
+        """The model that "auto" stands for."""
+        if self.model != "auto" or self.name not in LEARNERS:
             return self.model
-        setting = self.setting
-        even = max(setting.counts) <= 1.25 * min(setting.counts)
-        suits = self.method == "learned" and even and setting.boxes >= 10 * setting.window
-        return "table" if suits and self._table_fits() else "network"
+        *others, last = models = LEARNERS[self.name]
+        return next((m for m in others if _import_learner(models[m]).suits(self.setting)), last)
+
+    @cached_property
+    def learner(self) -> type[Learner]:
+        built_in = LEARNERS.get(self.name)
+        return _import_learner(built_in[self.chosen_model] if built_in else self.method)
+
+    @cached_property
+    def tuning(self) -> dict[str, Any]:
+        """The value of every hyperparameter of the learner, changed or not."""
+        return resolve(self.learner.hyperparameters(self.setting), self.hyperparameters, self.name)
+
+    def scale_lines(self, usual: int) -> int:
+        """How many lines to judge on, so that judging a short run takes no longer than the run."""
+        share = (
+            self.steps / self.learner.usual_steps
+            if self.steps
+            else (self.minutes or DEFAULT_MINUTES) / DEFAULT_MINUTES
+        )
+        cheapness = max(sum(COUNTS) / self.setting.boxes, 1)
+        return min(max(round(usual * share * cheapness), 3), usual)
 
     def progress(self, steps: int, seconds: float) -> float:
         """The share of the budget that is spent."""
@@ -97,11 +130,12 @@ class Config(Options, _Method):
     def identity(self) -> dict[str, Any]:
         """What a run must share with the checkpoint that it resumes. The budget may change."""
         return {
-            "method": self.method,
+            "method": self.name,
             "model": self.chosen_model,
             "setting": self.setting.arguments(),
             "seed": self.seed,
             "warm_start": self.warm_start,
+            "hyperparameters": self.tuning,
         }
 
     def command(self) -> str:
@@ -116,18 +150,24 @@ class Config(Options, _Method):
             "warm_start": self.warm_start or None,
             "model": None if self.model == "auto" else self.model,
         }
-        words = ["conveyor-gym", "train", self.method]
+        words = ["conveyor-gym", "train", self.name]
         for name, value in options.items():
             if value is not None:
                 text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
                 words += [f"--{name.replace('_', '-')}", text]
+        for name in self.hyperparameters:
+            words += ["--set", f"{name}={self.tuning[name]}"]
         return shlex.join(words)
 
-    def _table_fits(self) -> bool:
-        window, colors = self.setting.window, len(self.setting.counts)
-        return not is_countless(window, colors) and (
-            sum(ways[0] for ways in count_windows(window - 1, colors)) <= _MOST_AFTERSTATES
-        )
+
+def _import_learner(method: str | type[Learner]) -> type[Learner]:
+    require_extra("train")
+    found = import_object(method) if isinstance(method, str) else method
+    if not (inspect.isclass(found) and issubclass(found, Learner)):
+        raise InputError(f"method must be a subclass of Learner, and {method!r} is not.")
+    if missing := sorted(found.__abstractmethods__):
+        raise InputError(f"{found.__name__} needs a method {missing[0]}.")
+    return found
 
 
 def fit_arrivals(line: Sequence[int]) -> dict[str, Any]:

@@ -13,14 +13,13 @@ from conveyor_gym.agents.samplers import matching_sampler
 from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.errors import InputError
 from conveyor_gym.observations.view import View
 from conveyor_gym.problem.setting import Setting
+from conveyor_gym.train.config import Config
+from conveyor_gym.train.hyperparameters import Hyperparameter
 
-CONVEYORS = 128
-_SCENARIOS = 64
 _MOST_BYTES = 2**29
-# The teacher strays to moves that are this much worse, so that those get tried too.
-_TEMPERATURE = 0.05
 _OPEN, _LAST = -2, -1
 
 
@@ -34,29 +33,49 @@ class Batch(NamedTuple):
     next_regrets: Tensor
 
 
-class Lessons:
-    """A ring of decisions. Moves that need no guess are played but not kept.
+def teacher_hyperparameters(setting: Setting) -> dict[str, Hyperparameter]:
+    return {
+        "teacher_conveyors": Hyperparameter(128, 1, 2**16),
+        "teacher_scenarios": Hyperparameter(64, 1, 10**5),
+        # Short scenarios do behind a wide window.
+        "teacher_length": Hyperparameter(max(50 - setting.window, 20), 1, 1000),
+        # The teacher strays to moves that are this much worse, so that those get tried too.
+        "teacher_temperature": Hyperparameter(0.05),
+        "teacher_memory": Hyperparameter(10**6, 1),
+    }
+
+
+def check_hides_enough(setting: Setting) -> None:
+    if setting.boxes <= setting.window + setting.fork:
+        raise InputError(
+            f"A window of {setting.window} hides next to nothing of a line this short, so "
+            "there is nothing to learn: stoc-opt plays such lines exactly."
+        )
+
+
+class Demonstrations:
+    """The teacher's latest decisions. Moves that need no guess are played but not kept.
 
     `encode` turns a view into what the learner wants to be shown of it.
     """
 
-    def __init__(self, setting: Setting, seed: int, encode: Callable[[View], NDArray[Any]]) -> None:
+    def __init__(self, config: Config, seed: int, encode: Callable[[View], NDArray[Any]]) -> None:
+        setting, tuning = config.setting, config.tuning
+        conveyors, self._temperature = tuning["teacher_conveyors"], tuning["teacher_temperature"]
+        self._scenarios = tuning["teacher_scenarios"]
         self._envs = ConveyorVectorEnv(
-            CONVEYORS, **setting.arguments(), autoreset_mode=AutoresetMode.SAME_STEP
+            conveyors, **setting.arguments(), autoreset_mode=AutoresetMode.SAME_STEP
         )
         self._envs.reset(seed=seed)
         self._random, self._encode = np.random.default_rng(seed), encode
-        # Short scenarios do behind a wide window.
-        self._teacher = StocOpt(
-            _SCENARIOS, length=max(50 - setting.window, 20), sampler=matching_sampler(setting)
-        )
+        self._teacher = StocOpt(length=tuning["teacher_length"], sampler=matching_sampler(setting))
         self._window = setting.window
         example = encode(self._envs.views()[0])
-        capacity = min(_MOST_BYTES // example.nbytes, 10**6)
+        capacity = min(_MOST_BYTES // example.nbytes, tuning["teacher_memory"])
         self._inputs = np.zeros((capacity, *example.shape), example.dtype)
         self._regrets = np.zeros((capacity, setting.accessible), np.float32)
         self._actions, self._revealed, self._next = np.zeros((3, capacity), np.int64)
-        self._latest = np.full(CONVEYORS, _LAST)
+        self._latest = np.full(conveyors, _LAST)
         self.count = 0
 
     def collect(self) -> int:
@@ -87,7 +106,9 @@ class Lessons:
             action = int(exact_scores(view).argmin())
         if action is None:
             regrets, row = self._measure(view), self.count % len(self._next)
-            action = int(np.argmin(regrets - _TEMPERATURE * self._random.gumbel(size=len(regrets))))
+            action = int(
+                np.argmin(regrets - self._temperature * self._random.gumbel(size=len(regrets)))
+            )
             self._inputs[row], self._regrets[row] = self._encode(view), 0
             self._regrets[row, : len(regrets)] = regrets
             self._actions[row], self._revealed[row], self._next[row] = action, 0, _OPEN
@@ -106,7 +127,7 @@ class Lessons:
         """The share of scenarios in which each move is not optimal."""
         teacher, key = self._teacher, int(self._random.integers(2**63))
         left = teacher.moves_left(
-            view, teacher.sampler.draw(view, teacher.length, key, 0, _SCENARIOS)
+            view, teacher.sampler.draw(view, teacher.length, key, 0, self._scenarios)
         )
-        regrets: Floats = (left - left.min(axis=0)).sum(axis=1) / _SCENARIOS
+        regrets: Floats = (left - left.min(axis=0)).sum(axis=1) / self._scenarios
         return regrets

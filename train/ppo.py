@@ -11,28 +11,39 @@ from torch import Tensor, nn
 
 from conveyor_gym.agents.policies.models import OBSERVATION, Arrays, block_rows
 from conveyor_gym.envs.sb3 import ConveyorVecEnv
+from conveyor_gym.problem.setting import Setting
 from conveyor_gym.solver.line_table import table_bytes
 from conveyor_gym.train.config import Config
+from conveyor_gym.train.demonstrations import (
+    Demonstrations,
+    teacher_hyperparameters,
+)
+from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
-from conveyor_gym.train.lessons import Lessons
 from conveyor_gym.train.network import INPUTS, BlockNetwork, is_legal, mean_over_blocks
 
-WIDTH = 64
-CONVEYORS = 128
-ROLLOUT = 4096
-LEARNING_RATE = 3e-3
-SETTINGS: dict[str, Any] = {"batch_size": 512, "n_epochs": 2, "gamma": 1.0, "ent_coef": 0.003}
-# Regret comes at once, so a short trace has little bias and far less noise. Moves need a long one.
-TRACE = {"regret": 0.3, "moves": 0.9}
+#: Those that go to MaskablePPO as they are.
+_SB3 = {
+    "batch_size": Hyperparameter(512, 2, 2**20),
+    "n_epochs": Hyperparameter(2, 1),
+    "gamma": Hyperparameter(1.0, 0, 1),
+    "ent_coef": Hyperparameter(0.003),
+    "vf_coef": Hyperparameter(0.5),
+    "clip_range": Hyperparameter(0.2),
+    "clip_range_vf": Hyperparameter(None, 1e-9),
+    "max_grad_norm": Hyperparameter(0.5),
+    "normalize_advantage": Hyperparameter(True),
+    "target_kl": Hyperparameter(None),
+}
 _ORACLE_BYTES = 2**31
 
 
 class _ActorCritic(nn.Module):
     """A block's first output is its logit. The mean of the second outputs is the view's value."""
 
-    def __init__(self, actions: int) -> None:
+    def __init__(self, actions: int, width: int) -> None:
         super().__init__()
-        self.network = BlockNetwork(WIDTH)
+        self.network = BlockNetwork(width)
         self.latent_dim_pi, self.latent_dim_vf = actions, 1
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
@@ -50,30 +61,49 @@ class _ActorCritic(nn.Module):
 class BlockPolicy(MaskableActorCriticPolicy):
     def _build(self, lr_schedule: Any) -> None:
         actions = int(self.action_space.n)  # type: ignore[attr-defined]
-        self.mlp_extractor: Any = _ActorCritic(actions)
+        self.mlp_extractor: Any = _ActorCritic(actions, *self.net_arch)
         self.action_net, self.value_net = nn.Identity(), nn.Identity()  # type: ignore[assignment]
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
 
 
 class PpoLearner(Learner):
-    def __init__(self, config: Config, seed: int) -> None:
-        setting, self._config = config.setting, config
+    imitates = True
+
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
         # Long lines get fewer conveyors, so that their oracles fit, or else do without the oracle.
         affordable = _ORACLE_BYTES // table_bytes(setting.boxes, setting.accessible)
-        count, reward = (
-            (min(CONVEYORS, affordable), "regret") if affordable >= 4 else (CONVEYORS, "moves")
-        )
-        count = 1 << count.bit_length() - 1
-        envs = ConveyorVecEnv(
-            num_envs=count, **setting.arguments(), observation=OBSERVATION, reward=reward
-        )
+        regret = affordable >= 4
+        conveyors = 1 << min(128, affordable).bit_length() - 1 if regret else 128
+        return {
+            "width": Hyperparameter(64, 1, 1024),
+            "learning_rate": Hyperparameter(3e-3, 0, 1),
+            "reward": Hyperparameter("regret" if regret else "moves", choices=("regret", "moves")),
+            "conveyors": Hyperparameter(conveyors, 1, 2**16),
+            "n_steps": Hyperparameter(4096 // conveyors, 2, 2**20),
+            # Regret comes at once, so a short trace has little bias and far less noise.
+            "gae_lambda": Hyperparameter(0.3 if regret else 0.9, 0, 1),
+            **_SB3,
+            "imitation_batch_size": Hyperparameter(256, 1, 2**20),
+            "imitation_sharpness": Hyperparameter(30.0),
+            **teacher_hyperparameters(setting),
+        }
+
+    def __init__(self, config: Config, seed: int) -> None:
+        super().__init__(config, seed)
+        self._tuning = tuning = config.tuning
+        count = tuning["conveyors"]
+        arguments: dict[str, Any] = config.setting.arguments() | {
+            "observation": OBSERVATION,
+            "reward": tuning["reward"],
+        }
+        envs = ConveyorVecEnv(num_envs=count, **arguments)
         self._model = MaskablePPO(
             BlockPolicy,
             envs,
-            n_steps=ROLLOUT // count,
-            gae_lambda=TRACE[reward],
+            policy_kwargs={"net_arch": [tuning["width"]]},
             device=config.device,
-            **SETTINGS,
+            **{name: tuning[name] for name in ("n_steps", "gae_lambda", *_SB3)},
         )
         envs.seed(seed)
         self._model.set_logger(Logger(None, []))
@@ -81,39 +111,35 @@ class PpoLearner(Learner):
         self._imitated = nn.Parameter(torch.zeros((), dtype=torch.int64), requires_grad=False)
         self.module = nn.ParameterDict({"network": self._network, "imitated": self._imitated})
         self.optimizer: torch.optim.Optimizer = self._model.policy.optimizer
-        self._lessons = None
+        self._demonstrations = None
         if config.warm_start:
-            self._lessons = Lessons(
-                setting,
-                seed + count,
-                block_rows,
-            )
+            self._demonstrations = Demonstrations(config, seed + count, block_rows)
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
-        if self._lessons and self._imitated < self._config.warm_start:
-            return self._imitate(self._lessons)
-        self._model.lr_schedule = ConstantSchedule(LEARNING_RATE * (1 - progress))
-        self._model.learn(ROLLOUT, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        if self._demonstrations and self._imitated < self.config.warm_start:
+            return self._imitate(self._demonstrations)
+        self._model.lr_schedule = ConstantSchedule(self._tuning["learning_rate"] * (1 - progress))
+        steps = self._model.n_steps * self._model.n_envs
+        self._model.learn(steps, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
         logged = self._model.logger.name_to_value
-        return ROLLOUT, {
-            name.removeprefix("train/"): float(value) for name, value in logged.items()
-        }
+        return steps, {name.removeprefix("train/"): float(value) for name, value in logged.items()}
 
     def policy_arrays(self) -> Arrays:
         return to_arrays(self._network.state_dict())
 
-    def _imitate(self, lessons: Lessons) -> tuple[int, dict[str, float]]:
+    def _imitate(self, demonstrations: Demonstrations) -> tuple[int, dict[str, float]]:
         """The warm start: makes the teacher's best moves the likeliest."""
-        before, steps = lessons.count, lessons.collect()
-        # A line that hides nothing has no lessons, and must not hold up the rest.
-        self._imitated.add_(max(lessons.count - before, 1))
-        batch = lessons.sample(256, self._config.device)
+        before, steps = demonstrations.count, demonstrations.collect()
+        # A line that hides nothing has no demonstrations, and must not hold up the rest.
+        self._imitated.add_(max(demonstrations.count - before, 1))
+        batch = demonstrations.sample(self._tuning["imitation_batch_size"], self.config.device)
         if batch is None:
             return steps, {}
         masked = ~is_legal(batch.inputs)
         logits = self._network(batch.inputs)[0].masked_fill(masked, -1e9)
-        loss = nn.functional.cross_entropy(logits, (batch.regrets + masked).mul(-30).softmax(1))
-        self.set_learning_rate(LEARNING_RATE)
+        wanted = (-self._tuning["imitation_sharpness"] * (batch.regrets + masked)).softmax(1)
+        loss = nn.functional.cross_entropy(logits, wanted)
+        self.set_learning_rate(self._tuning["learning_rate"])
         self.optimizer.zero_grad()
         torch.autograd.backward(loss)
         self.optimizer.step()

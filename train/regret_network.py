@@ -5,35 +5,53 @@ from torch import Tensor
 from torch.nn import functional
 
 from conveyor_gym.agents.policies.models import Arrays, block_rows
+from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
+from conveyor_gym.train.demonstrations import (
+    Batch,
+    Demonstrations,
+    check_hides_enough,
+    teacher_hyperparameters,
+)
+from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
-from conveyor_gym.train.lessons import Batch, Lessons
 from conveyor_gym.train.network import BlockNetwork, is_legal
-
-WIDTH = 96
-LEARNING_RATE = 6e-3
-BATCH_SIZE = 128
-UPDATES_A_COLLECTION = 3
-# Discounting by boxes, not by moves, favors no length of move.
-DISCOUNT_A_BOX = 0.98
-LATER_WEIGHT = 2.0
 
 
 class RegretNetwork(Learner):
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
+        return {
+            "width": Hyperparameter(96, 1, 1024),
+            "learning_rate": Hyperparameter(6e-3, 0, 1),
+            "batch_size": Hyperparameter(128, 1, 2**20),
+            "updates_a_collection": Hyperparameter(3, 1),
+            # Discounting by boxes, not by moves, favors no length of move.
+            "discount_a_box": Hyperparameter(0.98, 0, 1),
+            "later_weight": Hyperparameter(2.0),
+            "average_step": Hyperparameter(0.02, 0, 1),
+            **teacher_hyperparameters(setting),
+        }
+
+    @classmethod
+    def check(cls, setting: Setting) -> None:
+        check_hides_enough(setting)
+
     def __init__(self, config: Config, seed: int) -> None:
-        self._device = config.device
-        self._lessons = Lessons(config.setting, seed, block_rows)
-        self._network = BlockNetwork(WIDTH)
+        super().__init__(config, seed)
+        self._device, self._tuning = config.device, config.tuning
+        self._demonstrations = Demonstrations(config, seed, block_rows)
+        self._network = BlockNetwork(self._tuning["width"])
         self._regret_a_box = torch.nn.Parameter(torch.zeros(()), requires_grad=False)
         self.module = torch.nn.ParameterDict({"network": self._network, "rate": self._regret_a_box})
         self.module.to(config.device)
         self.optimizer: torch.optim.Adam = torch.optim.Adam(self._network.parameters())
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
-        steps, losses = self._lessons.collect(), {}
-        self.set_learning_rate(LEARNING_RATE * (1 - progress))
-        for _ in range(UPDATES_A_COLLECTION):
-            if batch := self._lessons.sample(BATCH_SIZE, self._device):
+        steps, losses = self._demonstrations.collect(), {}
+        self.set_learning_rate(self._tuning["learning_rate"] * (1 - progress))
+        for _ in range(self._tuning["updates_a_collection"]):
+            if batch := self._demonstrations.sample(self._tuning["batch_size"], self._device):
                 losses = self._update(batch)
         return steps, losses
 
@@ -48,7 +66,7 @@ class RegretNetwork(Learner):
         )
         later_loss = functional.mse_loss(_pick(later, batch.actions), self._later_target(batch))
         self.optimizer.zero_grad()
-        torch.autograd.backward(regret_loss + LATER_WEIGHT * later_loss)
+        torch.autograd.backward(regret_loss + self._tuning["later_weight"] * later_loss)
         self.optimizer.step()
         return {"regret_loss": regret_loss.item(), "later_loss": later_loss.item()}
 
@@ -61,8 +79,12 @@ class RegretNetwork(Learner):
         )
         best = scores.argmin(1)
         regret = _pick(batch.next_regrets, best) * batch.goes_on
-        self._regret_a_box.lerp_(regret.sum() / batch.revealed.sum().clamp(min=1), 0.02)
-        beyond: Tensor = DISCOUNT_A_BOX**batch.revealed * _pick(later, best) * batch.goes_on
+        self._regret_a_box.lerp_(
+            regret.sum() / batch.revealed.sum().clamp(min=1), self._tuning["average_step"]
+        )
+        beyond: Tensor = (
+            self._tuning["discount_a_box"] ** batch.revealed * _pick(later, best) * batch.goes_on
+        )
         return regret - self._regret_a_box * batch.revealed + beyond
 
 

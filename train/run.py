@@ -3,11 +3,10 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from conveyor_gym.agents.policies.agents import agent_of
 from conveyor_gym.agents.policies.models import Arrays
-from conveyor_gym.agents.policies.policy import FILE_NAME, Policy
+from conveyor_gym.agents.policies.policy import FILE_NAME, write_policy
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.errors import InputError
@@ -17,17 +16,16 @@ from conveyor_gym.files.atomic import PathLike, write_text
 from conveyor_gym.files.lock import folder_lock
 from conveyor_gym.train.checkpoint import Checkpoint
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.judging import (
-    draw_curve,
+from conveyor_gym.train.curve import draw_curve
+from conveyor_gym.train.learner import Learner
+from conveyor_gym.train.validation import (
     final_comparison,
     is_worth_keeping,
     measure_baselines,
     validate,
+    validation_lines,
 )
 from conveyor_gym.version import __version__
-
-if TYPE_CHECKING:
-    from conveyor_gym.train.learner import Learner
 
 CURVE_POINTS = 10
 SECONDS_A_CHECKPOINT = 10
@@ -52,10 +50,14 @@ def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -
             )
         progress("Starting", 0, 1)
         history = checkpoint.history
-        history.baselines = history.baselines or measure_baselines(config.setting)
         if config.progress(history.steps, history.seconds) < 1:
             _learn(config, folder, checkpoint, progress)
-        agent = agent_of(_publish(config, folder, checkpoint))
+        elif not history.curve or history.curve[-1][0] < history.steps:
+            # It was stopped after a checkpoint, and before it could judge what that holds.
+            _validate(config, checkpoint, _start_learner(config, checkpoint).policy_arrays())
+            checkpoint.save(folder, config)
+        _publish(config, folder, checkpoint)
+        agent = config.learner.agent(config.identity(), checkpoint.best)
         results = final_comparison(agent, config, lambda *done: progress("Comparing", *done))
         write_text(folder / "comparison.json", json.dumps(results.to_dict()))
     return results
@@ -65,6 +67,10 @@ def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progr
     from torch.utils.tensorboard import SummaryWriter
 
     history, learner = checkpoint.history, _start_learner(config, checkpoint)
+    if (lines := validation_lines(config)) > history.validation_lines:
+        progress("Measuring the baselines", 0, 1)
+        history.validation_lines, history.first_comparable = lines, len(history.curve)
+        history.baselines = measure_baselines(config.setting, lines)
     spent, saved = config.progress(history.steps, history.seconds), history.seconds
     # Steps that a killed run logged after its last checkpoint are purged.
     board: Any = SummaryWriter(folder / "tensorboard", purge_step=history.steps + 1)
@@ -85,7 +91,7 @@ def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progr
             on_curve = int(CURVE_POINTS * spent) > int(CURVE_POINTS * before)
             if on_curve:
                 result = _validate(config, checkpoint, learner.policy_arrays())
-                for name, value in {config.method: result, **history.baselines}.items():
+                for name, value in {config.name: result, **history.baselines}.items():
                     board.add_scalar(f"validation/{name}", value, history.steps)
             if on_curve or history.seconds > saved + SECONDS_A_CHECKPOINT:
                 checkpoint.learner, saved = learner.state(), history.seconds
@@ -94,20 +100,15 @@ def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progr
                 _publish(config, folder, checkpoint)
 
 
-def _start_learner(config: Config, checkpoint: Checkpoint) -> "Learner":
+def _start_learner(config: Config, checkpoint: Checkpoint) -> Learner:
     import numpy as np
     import torch
-
-    from conveyor_gym.train.afterstate_table import AfterstateTable
-    from conveyor_gym.train.ppo import PpoLearner
-    from conveyor_gym.train.regret_network import RegretNetwork
 
     # A resumed run gets new lines, not the ones that it started with.
     seed = derive_key("training", config.seed, checkpoint.history.steps)
     torch.manual_seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002 (SB3 shuffles with it.)
-    learned = AfterstateTable if config.chosen_model == "table" else RegretNetwork
-    learner = PpoLearner(config, seed) if config.method == "ppo" else learned(config, seed)
+    learner = config.learner(config, seed)
     if checkpoint.learner:
         try:
             learner.restore(checkpoint.learner)
@@ -118,21 +119,20 @@ def _start_learner(config: Config, checkpoint: Checkpoint) -> "Learner":
 
 def _validate(config: Config, checkpoint: Checkpoint, arrays: Arrays) -> float:
     history = checkpoint.history
-    result = validate(agent_of(Policy(config.identity(), arrays)), config.setting)[0]
+    agent = config.learner.agent(config.identity(), arrays)
+    result = validate(agent, config.setting, history.validation_lines)[0]
     if is_worth_keeping(result, history):
         checkpoint.best, history.best_steps = arrays, history.steps
     history.curve.append((history.steps, result.mean))
     return result.mean
 
 
-def _publish(config: Config, folder: Path, checkpoint: Checkpoint) -> Policy:
+def _publish(config: Config, folder: Path, checkpoint: Checkpoint) -> None:
     """Writes the best policy so far, and the curve."""
     steps = checkpoint.history.best_steps
     made = {"command": config.command(), "steps": steps, "package_version": __version__}
-    policy = Policy(config.identity() | made, checkpoint.best)
-    policy.save(folder / FILE_NAME)
-    draw_curve(folder / "curve.png", checkpoint.history, config.method)
-    return policy
+    write_policy(folder / FILE_NAME, config.identity() | made, checkpoint.best)
+    draw_curve(folder / "curve.png", checkpoint.history, config.name)
 
 
 def _check_device(device: str) -> None:

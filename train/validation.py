@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from conveyor_gym.agents.deterministic import Near
@@ -20,9 +19,12 @@ VALIDATION_SEED, TEST_SEED = 2**63 + 1, 2**63 + 2
 _VALIDATION_BOXES = 40_000
 
 
-def validate(agent: Any, setting: Setting, share: float = 1.0) -> tuple[Estimate, bool]:
-    """The gap on the validation lines, and True; or the moves, where there is no optimum."""
-    lines = max(round(share * min(_VALIDATION_BOXES // setting.boxes, 100)), 2)
+def validation_lines(config: Config) -> int:
+    return config.scale_lines(max(min(_VALIDATION_BOXES // config.setting.boxes, 100), 2))
+
+
+def validate(agent: Any, setting: Setting, lines: int) -> tuple[Estimate, bool]:
+    """The gap on the first validation lines, and True; or the moves, where there is no optimum."""
     results = evaluate({"agent": agent}, lines, VALIDATION_SEED, **setting.arguments())
     if results.optimum is None:
         return Estimate.of(results.moves["agent"]), False
@@ -32,20 +34,20 @@ def validate(agent: Any, setting: Setting, share: float = 1.0) -> tuple[Estimate
 def is_worth_keeping(result: Estimate, history: History) -> bool:
     """A later policy has learned more, so only a difference beyond chance counts against it."""
     margin = math.sqrt(2) * (result.high - result.mean)
-    return all(result.mean <= earlier + margin for _, earlier in history.curve)
+    return all(
+        result.mean <= earlier + margin for _, earlier in history.curve[history.first_comparable :]
+    )
 
 
-def measure_baselines(setting: Setting) -> dict[str, float]:
-    near, solved = validate(Near(), setting)
-    baselines = {
-        "near": near.mean,
-        "stoc-opt": validate(_opponent(setting), setting, share=0.1)[0].mean,
-    }
+def measure_baselines(setting: Setting, lines: int) -> dict[str, float]:
+    near, solved = validate(Near(), setting, lines)
+    opponent = validate(_opponent(setting), setting, max(round(lines / 10), 2))[0]
+    baselines = {"near": near.mean, "stoc-opt": opponent.mean}
     return baselines | ({"optimum": 0.0} if solved else {})
 
 
 def final_comparison(agent: Any, config: Config, progress: Callable[[int, int], None]) -> Results:
-    agents = {config.method: agent, "near": Near(), "stoc-opt": _opponent(config.setting)}
+    agents = {config.name: agent, "near": Near(), "stoc-opt": _opponent(config.setting)}
     return evaluate(
         agents, config.episodes, TEST_SEED, **config.setting.arguments(), progress=progress
     )
@@ -54,19 +56,3 @@ def final_comparison(agent: Any, config: Config, progress: Callable[[int, int], 
 def _opponent(setting: Setting) -> StocOpt:
     """StocOpt with its defaults, told as much about the lines as the learner could find out."""
     return StocOpt(sampler=matching_sampler(setting))
-
-
-def draw_curve(path: Path, history: History, method: str) -> None:
-    from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
-
-    figure, panels = new_chart(1, 1, 7, 4)
-    panel, (steps, values) = panels[0, 0], zip(*history.curve, strict=True)
-    panel.plot(steps, values, color=LINE_COLORS[0], marker="o", label=method)
-    for (name, value), color in zip(history.baselines.items(), LINE_COLORS[1:], strict=False):
-        panel.axhline(value, color=color, linestyle="--", label=name)
-    solved = "optimum" in history.baselines
-    panel.set(
-        xlabel="environment steps", ylabel="gap on validation lines, %" if solved else "moves"
-    )
-    figure.legend(loc="outside right upper", frameon=False)
-    save_chart(figure, path)

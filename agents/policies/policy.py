@@ -9,7 +9,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.observations.view import View
-from conveyor_gym.problem.limits import MAX_FILE_BYTES, check_choice
+from conveyor_gym.problem.limits import MAX_FILE_BYTES
 from conveyor_gym.problem.setting import Setting
 
 FORMAT = "conveyor-gym policy"
@@ -24,22 +24,24 @@ class Policy:
     def __init__(self, about: dict[str, Any], arrays: Arrays, source: str = "The policy") -> None:
         self.about, self.arrays, self.source = about, arrays, source
         self.method: str = about["method"]
-        check_choice("method", self.method, ["ppo", "learned"])
         self.setting = Setting.of(**about["setting"])
         self.model = MODELS[about["model"]](arrays, self.setting)
 
     @classmethod
     def load(cls, path: PathLike) -> "Policy":
         """The policy in a file, or in the folder of a training run."""
-        file = Path(path, FILE_NAME) if Path(path).is_dir() else path
-        about, arrays = read_archive(file, FORMAT, VERSION, MAX_FILE_BYTES)
+        file, about, arrays = read_policy(path)
+        if isinstance(about, dict) and ":" in str(about.get("method")):
+            raise InputError(
+                f"{file} is of the learner {about['method']}. Open it with its load()."
+            )
         try:
             return cls(about, arrays, str(file))
         except (ValueError, KeyError, TypeError, OverflowError) as error:
             raise InputError(f"{file} is damaged: {error!r}.") from error
 
     def save(self, path: PathLike) -> None:
-        write_archive(path, FORMAT, VERSION, self.about, self.arrays)
+        write_policy(path, self.about, self.arrays)
 
     def fits(self, view: View) -> bool:
         """At the end of a line the window may be short, and then it cannot tell V."""
@@ -60,6 +62,16 @@ class Policy:
             f"accessible={setting.accessible}, visible={setting.visible}, fork={setting.fork} "
             f"and {len(setting.counts)} colors"
         )
+
+
+def read_policy(path: PathLike) -> tuple[PathLike, Any, Arrays]:
+    """The file that a path or a run's folder stands for, its `about`, and its arrays."""
+    file = Path(path, FILE_NAME) if Path(path).is_dir() else path
+    return file, *read_archive(file, FORMAT, VERSION, MAX_FILE_BYTES)
+
+
+def write_policy(path: PathLike, about: dict[str, Any], arrays: Arrays) -> None:
+    write_archive(path, FORMAT, VERSION, about, arrays)
 
 
 @functools.cache

@@ -42,8 +42,11 @@ def note(message: str) -> None:
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[..., None]]:
-    """Yields `update(done, total, stage=description)`. A log gets a line for each tenth."""
+def progress_bar(description: str, quiet_seconds: float = 10) -> Iterator[Callable[..., None]]:
+    """Yields `update(done, total, stage=description)`.
+
+    A log or a pipe gets a line for each tenth, once the work has taken `quiet_seconds`.
+    """
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description}"),
@@ -63,7 +66,7 @@ def progress_bar(description: str) -> Iterator[Callable[..., None]]:
     def update(done: int, total: int, stage: str = description) -> None:
         nonlocal logged
         bar.update(task, completed=done, total=total, description=stage)
-        long_work = (bar.tasks[0].elapsed or 0) > 10
+        long_work = (bar.tasks[0].elapsed or 0) >= quiet_seconds
         if not console.is_terminal and long_work and (stage, 10 * done // total) != logged:
             logged = stage, 10 * done // total
             note(f"{stage}: {done:,} of {total:,}")

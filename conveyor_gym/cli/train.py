@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from conveyor_gym.agents.registry import parse_options
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
@@ -12,11 +13,12 @@ from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.extras import require_extra
 from conveyor_gym.train import Config, train
 from conveyor_gym.train.config import fit_arrivals
+from conveyor_gym.train.table import LEARNERS
 
 
 def command(
     *,
-    method: Annotated[str, typer.Argument(metavar="ppo|learned")],
+    method: Annotated[str, typer.Argument(metavar="|".join([*LEARNERS, "my_module:MyLearner"]))],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run's folder.  [default: runs/METHOD]")
     ] = None,
@@ -26,9 +28,16 @@ def command(
     minutes: Annotated[float | None, options.number("Time to learn for.  [default: 5]")] = None,
     steps: Annotated[int | None, options.whole("Environment steps, in place of --minutes.")] = None,
     device: Annotated[str, typer.Option(help="Where torch computes.")] = "cpu",
-    episodes: Annotated[int, options.whole("Lines of the final comparison.")] = Config.episodes,
+    episodes: Annotated[
+        int | None,
+        options.whole("Lines of the final comparison.  [default: 50, fewer after a short run]"),
+    ] = None,
     warm_start: Annotated[int, options.whole("ppo: StocOpt's decisions to imitate first.")] = 0,
     model: Annotated[str, typer.Option(help="learned: table, network or auto.")] = "auto",
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Change a hyperparameter. Repeatable."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Train a policy, and compare it with StocOpt.
@@ -39,10 +48,11 @@ def command(
     \b
     Examples:
       conveyor-gym train ppo --minutes 5 --out runs/ppo
+      conveyor-gym train ppo --set learning_rate=1e-4 --set n_epochs=4 --out runs/slow
       conveyor-gym train learned --visible 0 --out runs/blind
       conveyor-gym evaluate --visible 0 --agent runs/blind --agent stoc-opt
     """
-    folder = out or Path("runs", method)
+    folder = out or Path("runs", method.rpartition(":")[2])
     setting = log.add_line(setting, outputs=[folder / "comparison.json"])
     if log.line:
         fitted = fit_arrivals(setting.pop("line"))
@@ -58,12 +68,13 @@ def command(
         episodes=episodes,
         warm_start=warm_start,
         model=model,
+        hyperparameters=parse_options("--set", changes or []),
     )
     require_extra("train")
     import torch
 
     torch.set_num_threads(1)  # These models are too small to gain from more.
-    with progress_bar("Starting") as bar:
+    with progress_bar("Starting", quiet_seconds=0) as bar:
         results = train(config, folder, lambda stage, done, total: bar(done, total, stage))
     note(f"The policy, its learning curve and the TensorBoard log are in {folder}.")
     if as_json:

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,9 +27,16 @@ def write_archive(
 
 
 def read_archive(
-    path: PathLike, kind: str, version: int, most_bytes: int = _MOST_BYTES
+    path: PathLike,
+    kind: str,
+    version: int,
+    most_bytes: int = _MOST_BYTES,
+    upgrades: Mapping[int, Callable[[Any], Any]] | None = None,
 ) -> tuple[Any, dict[str, NDArray[Any]]]:
-    """The `about` and the arrays of a file of this kind and version. Checksums expose damage."""
+    """The `about` and the arrays of a file of this kind and version. Checksums expose damage.
+
+    `upgrades[n]` turns the `about` of version n into that of the next.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > most_bytes:
@@ -39,6 +46,12 @@ def read_archive(
             if archive.testzip() is not None:
                 raise zipfile.BadZipFile("a checksum is wrong")
             header = json.loads(archive.read(_HEADER))
+            for old, upgrade in sorted((upgrades or {}).items()):
+                if isinstance(header, dict) and (header.get("format"), header.get("version")) == (
+                    kind,
+                    old,
+                ):
+                    header |= {"version": old + 1, "about": upgrade(header["about"])}
             check_format(path, header, kind, version)
             arrays = {
                 name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name))

@@ -11,12 +11,14 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near, load_agent
 from conveyor_gym.agents.policies.models import Network
+from conveyor_gym.agents.policies.policy import Policy
 from conveyor_gym.files.lock import folder_lock
 from conveyor_gym.problem.setting import Setting
-from conveyor_gym.train import Config, judging, train
+from conveyor_gym.train import Config, Hyperparameter, Learner, train, validation
 from conveyor_gym.train.checkpoint import Checkpoint, History
 from conveyor_gym.train.learner import to_arrays
 from conveyor_gym.train.network import INPUTS, BlockNetwork
+from conveyor_gym.train.run import _start_learner
 from tests.support import COMMAND, DATA, random_view
 
 SMALL = {"accessible": 6, "visible": 4, "fork": 3, "counts": (12, 12, 12, 12)}
@@ -45,7 +47,7 @@ def test_a_short_run_learns_to_beat_the_near_rule(options, tmp_path):
     agents = {"near": Near(), "ours": load_agent(tmp_path)}
     assert evaluate(agents, 300, **config.setting.arguments()).difference("ours").high < 0
     assert json.loads((tmp_path / "comparison.json").read_text()) == comparison.to_dict()
-    assert (comparison.reference, comparison.seed) == ("stoc-opt", judging.TEST_SEED)
+    assert (comparison.reference, comparison.seed) == ("stoc-opt", validation.TEST_SEED)
 
 
 def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path):
@@ -59,7 +61,10 @@ def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path):
     names = {"learned", "near", "stoc-opt", "optimum"}
     assert {f"validation/{name}" for name in names} < set(board.Tags()["scalars"])
     curve = {event.step: event.value for event in board.Scalars("validation/learned")}
-    kept = judging.validate(load_agent(tmp_path / "a"), Setting.of(4, 1, 3, (6, 6, 6)))[0]
+    lines = Checkpoint.load(
+        tmp_path / "a", Config("learned", **TINY, seed=4)
+    ).history.validation_lines
+    kept = validation.validate(load_agent(tmp_path / "a"), Setting.of(4, 1, 3, (6, 6, 6)), lines)[0]
     about = json.loads(np.load(tmp_path / "a/policy.npz")["header.json"])["about"]
     assert kept.mean == pytest.approx(curve[about["steps"]])
     assert about["command"] == (
@@ -71,7 +76,7 @@ def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path):
 @pytest.mark.parametrize(("mean", "kept"), [(1.0, True), (2.1, True), (2.2, False)])
 def test_a_later_policy_is_kept_unless_it_is_clearly_worse(mean, kept):
     history = History(curve=[(1, 3.0), (2, 2.0), (3, 2.5)])
-    assert judging.is_worth_keeping(Estimate(mean, mean - 0.1, mean + 0.1), history) == kept
+    assert validation.is_worth_keeping(Estimate(mean, mean - 0.1, mean + 0.1), history) == kept
 
 
 def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
@@ -98,14 +103,140 @@ def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
     ],
 )
 def test_a_checkpoint_of_format_1_is_restored_whole_and_goes_on(name, options, tmp_path):
-    from conveyor_gym.train.run import _start_learner
-
     shutil.copy(DATA / f"training-v1/{name}-checkpoint.npz", tmp_path / "checkpoint.npz")
     stored = Checkpoint.load(tmp_path, Config(**options, **TINY))
     config = Config(**options, **TINY, steps=stored.history.steps + 1)
     np.testing.assert_equal(_start_learner(config, stored).state(), stored.learner)
     train(config, tmp_path)
     assert Checkpoint.load(tmp_path, config).history.curve[:-1] == stored.history.curve
+
+
+def test_a_checkpoint_of_format_2_is_restored_whole(tmp_path):
+    shutil.copy(DATA / "training-v2/checkpoint.npz", tmp_path)
+    config = Config("learned", **TINY, steps=1500, hyperparameters={"width": 4})
+    stored = Checkpoint.load(tmp_path, config)
+    np.testing.assert_equal(_start_learner(config, stored).state(), stored.learner)
+    assert (stored.history.validation_lines, len(stored.history.curve)) == (7, 10)
+
+
+def test_a_run_that_was_killed_before_its_first_validation_ends_on_a_spent_budget(
+    tmp_path, monkeypatch
+):
+    def kill(stage, done, total):
+        if (tmp_path / "checkpoint.npz").exists():
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("conveyor_gym.train.run.SECONDS_A_CHECKPOINT", 0)
+    with pytest.raises(KeyboardInterrupt):
+        train(Config("learned", **TINY, steps=20_000), tmp_path, kill)
+    config = Config("learned", **TINY, steps=1)
+    killed = Checkpoint.load(tmp_path, config)
+    assert not killed.history.curve
+    train(config, tmp_path)
+    weights = Policy.load(tmp_path).arrays["head.weight"]
+    np.testing.assert_array_equal(weights, killed.learner["module/network.head.weight"])
+
+
+def test_hyperparameters_are_used_saved_and_kept_on_resuming(cli, tmp_path):
+    command = "train", "ppo", *OPTIONS, "--steps", 100, "--out", tmp_path
+    changes = "width=5", "conveyors=2", "n_steps=10", "batch_size=20", "learning_rate=1e-4"
+    cli.output(*command, *(part for change in changes for part in ("--set", change)))
+    policy = Policy.load(tmp_path)
+    assert policy.arrays["head.weight"].shape == (2, 5)
+    assert policy.about["steps"] <= 100
+    assert {"learning_rate": 1e-4, "gamma": 1}.items() <= policy.about["hyperparameters"].items()
+    assert policy.about["command"].endswith("--set batch_size=20 --set learning_rate=0.0001")
+    assert "another width" in cli.error(*command)
+
+
+@pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "ppo", "warm_start": 60},
+        {"method": "learned"},
+        {"method": "learned", "model": "table"},
+    ],
+    ids=["ppo", "network", "table"],
+)
+def test_every_hyperparameter_changes_what_is_learned(options):
+    def learn(**changes):
+        sizes = {"teacher_conveyors": 16, "conveyors": 8, "n_steps": 16, "batch_size": 32}
+        known = Config(**options, **TINY).tuning
+        small = {name: value for name, value in sizes.items() if name in known}
+        config = Config(**options, **TINY, hyperparameters=small | changes)
+        learner = _start_learner(config, Checkpoint())
+        for step in range(12):
+            learner.advance(step / 12)
+        return config.tuning, [array.tobytes() for array in learner.state().values()]
+
+    others = {"reward": "moves", "normalize_advantage": False}
+    defaults, usual = learn()
+    assert learn()[1] == usual
+    for name, value in defaults.items():
+        other = others.get(name, 2 if isinstance(value, int) and value != 2 else 1)
+        other = other if isinstance(value, int | str) else (value or 1e-3) / 100 + 1e-3
+        assert learn(**{name: other})[1] != usual, name
+
+
+def test_a_short_run_is_judged_on_few_lines_and_a_longer_one_on_more(tmp_path):
+    assert [Config("ppo", minutes=minutes).episodes for minutes in (0.1, 1, 5, 60, None)] == [
+        3,
+        10,
+        50,
+        50,
+        50,
+    ]
+    histories = []
+    for steps in 1500, 6000:
+        train(config := Config("learned", **TINY, steps=steps), tmp_path)
+        histories.append(Checkpoint.load(tmp_path, config).history)
+    short, longer = histories
+    assert short.validation_lines < longer.validation_lines < 100
+    assert longer.first_comparable == len(short.curve)
+    near = validation.validate(Near(), config.setting, longer.validation_lines)[0]
+    assert longer.baselines["near"] == near.mean
+
+
+def test_a_pipe_gets_progress_from_the_start(cli, tmp_path):
+    status, _, printed = cli.run("train", "learned", *OPTIONS, "--steps", 1500, "--out", tmp_path)
+    assert status == 0
+    assert printed.count("Training: ") >= 9
+    assert "Comparing: " in printed
+
+
+class Climber(Learner):
+    """Learns nothing but a number, which says how far back to reach."""
+
+    @classmethod
+    def hyperparameters(cls, setting):
+        return {"pace": Hyperparameter(0.1)}
+
+    @classmethod
+    def agent(cls, about, arrays):
+        return lambda view: min(round(arrays["reach"].item()), len(view.moves) - 1)
+
+    def __init__(self, config, seed):
+        super().__init__(config, seed)
+        self.module = torch.nn.ParameterDict({"reach": torch.zeros(1)})
+
+    def advance(self, progress):
+        self.module["reach"].data += self.config.tuning["pace"]
+        return 1, {}
+
+    def policy_arrays(self):
+        return to_arrays(self.module.state_dict())
+
+
+def test_a_users_learner_is_trained_resumed_and_loaded(tmp_path):
+    for steps in 1, 2:
+        config = Config(Climber, **TINY, steps=steps, hyperparameters={"pace": 0.4})
+        results = train(config, tmp_path)
+    assert Checkpoint.load(tmp_path, config).learner["module/reach"] == pytest.approx(0.8)
+    again = evaluate({"it": Climber.load(tmp_path)}, 2, results.seed, **config.setting.arguments())
+    np.testing.assert_array_equal(again.moves["it"], results.moves[config.name])
+    with pytest.raises(ValueError, match=r"Climber\. Open it with its load"):
+        load_agent(tmp_path)
 
 
 def test_a_folder_in_use_or_of_another_run_is_refused(cli, tmp_path):
@@ -132,6 +263,11 @@ def test_a_folder_in_use_or_of_another_run_is_refused(cli, tmp_path):
         ("learned --model table", "Use the network"),
         ("learned --counts 5,5", "nothing to learn"),
         ("learned --warm-start 5", "warm_start"),
+        ("ppo --set lr=1", 'no hyperparameter "lr". It has: width=64, learning_rate=0.003'),
+        ("ppo --set n_epochs=0.5", "n_epochs must be a whole number"),
+        ("ppo --set reward=dense", "reward must be one of 'regret', 'moves'"),
+        ("ppo --set gamma", "name=value"),
+        ("json:JSONDecoder", "subclass of Learner"),
     ],
 )
 def test_bad_input_makes_no_folder(cli, tmp_path, arguments, message):

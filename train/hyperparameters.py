@@ -1,0 +1,46 @@
+"""The numbers that tune a learner: their defaults and limits, and a user's changes."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.problem.limits import check_choice, check_integer, check_number
+
+
+class Hyperparameter(NamedTuple):
+    """A default and its limits. The default's type says what values it takes.
+
+    A whole number takes whole numbers, and a float any number, from `low` to `high`. `None` stands
+    for off, and also takes such a number. A text takes one of `choices`.
+    """
+
+    default: bool | int | float | str | None
+    low: float = 0
+    high: float = sys.maxsize
+    choices: tuple[str, ...] = ()
+
+    def check(self, name: str, value: Any) -> Any:
+        if isinstance(self.default, bool | str):
+            check_choice(name, value, self.choices or (True, False))
+            return type(self.default)(value)
+        if isinstance(self.default, int):
+            high = None if self.high == sys.maxsize else int(self.high)
+            return check_integer(name, value, int(self.low), high)
+        if value is None and self.default is None:
+            return None
+        return check_number(name, value, self.low, self.high)
+
+
+def resolve(
+    known: Mapping[str, Hyperparameter], given: Mapping[str, Any], owner: str
+) -> dict[str, Any]:
+    """The value of every hyperparameter: the given one, checked, or else its default."""
+    for name in given:
+        if name not in known:
+            listing = ", ".join(f"{key}={each.default}" for key, each in known.items()) or "none"
+            raise InputError(f'{owner} has no hyperparameter "{name}". It has: {listing}.')
+    return {
+        name: each.check(name, given[name]) if name in given else each.default
+        for name, each in known.items()
+    }

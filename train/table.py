@@ -1,0 +1,10 @@
+"""The built-in learners. They need torch, so they are named here and imported when used."""
+
+#: Each method's models. Without a choice, the first that suits the setting is taken, or the last.
+LEARNERS = {
+    "ppo": {"network": "conveyor_gym.train.ppo:PpoLearner"},
+    "learned": {
+        "table": "conveyor_gym.train.afterstate_table:AfterstateTable",
+        "network": "conveyor_gym.train.regret_network:RegretNetwork",
+    },
+}
