@@ -3,13 +3,14 @@
 from conveyor_gym.envs.registration import register_environments
 from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.envs.vector import ConveyorVectorEnv
-from conveyor_gym.envs.wrappers import MaskedObservation
+from conveyor_gym.envs.wrappers import MaskedObservation, MaskedVectorObservation
 from conveyor_gym.errors import AgentError, InputError, TooLargeError
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.evaluation.protocols import Agent, AgentFactory, Planner
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.logs.reader import read_line
+from conveyor_gym.observations.custom import Observation
 from conveyor_gym.observations.view import View
 from conveyor_gym.problem.lines import make_line
 from conveyor_gym.problem.rules import Move
@@ -25,7 +26,9 @@ __all__ = [
     "Estimate",
     "InputError",
     "MaskedObservation",
+    "MaskedVectorObservation",
     "Move",
+    "Observation",
     "Planner",
     "Results",
     "TooLargeError",

@@ -41,7 +41,7 @@ class Problem(ABC):
 
     def make_batch(
         self, count: int, observation: Any
-    ) -> gym.vector.VectorEnv[Any, Any, Any] | None:
+    ) -> "gym.vector.VectorEnv[Any, Any, Any] | None":
         """A native batch whose `reset` takes `options={"lines": ...}`, if the problem has one."""
         return None
 

@@ -1,7 +1,8 @@
-"""Scratch memory for kernels, reused from call to call and never shared between threads."""
+"""Memory for kernels: aligned, reused, and never shared between threads or copies."""
 
 import math
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,27 @@ def aligned(*shape: int) -> Bytes:
     block = np.empty(size + STRIP, np.uint8)
     start = -block.ctypes.data % STRIP
     return block[start : start + size].reshape(shape)
+
+
+class OwnsArrays:
+    """A base for objects whose arrays go to kernels, which write without asking.
+
+    joblib, Ray and pickle's protocol 5 hand over arrays that are read-only, shared between copies
+    and not aligned. So an object that is unpickled copies its arrays.
+    """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: _own(value) for name, value in state.items()})
+
+
+def _own(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        copy = aligned(value.nbytes).view(value.dtype).reshape(value.shape)
+        copy[...] = value
+        return copy
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_own, value))
+    return value
 
 
 def scratch(*shapes: tuple[int, ...]) -> list[Bytes]:

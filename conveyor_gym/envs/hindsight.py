@@ -5,7 +5,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel
 from conveyor_gym.compiled.simd import STRIP
-from conveyor_gym.compiled.workspace import aligned
+from conveyor_gym.compiled.workspace import OwnsArrays, aligned
 from conveyor_gym.envs.belts import END, HEAD, LENGTH, POSITION, Belts
 from conveyor_gym.errors import TooLargeError
 from conveyor_gym.problem.limits import check_positive, gibibytes
@@ -25,7 +25,7 @@ from conveyor_gym.solver.line_table import (
 )
 
 
-class Hindsight:
+class Hindsight(OwnsArrays):
     """For each belt: the fewest moves left, the optimal actions, and the last step's regret."""
 
     def __init__(self, setting: Setting, count: int, memory_limit: float) -> None:

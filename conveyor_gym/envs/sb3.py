@@ -1,5 +1,6 @@
 """The native vector environment as a Stable-Baselines3 `VecEnv`."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,13 +10,16 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.compiled.workspace import OwnsArrays
+from conveyor_gym.envs.seeding import spread_seed
 from conveyor_gym.envs.vector import ConveyorVectorEnv
 from conveyor_gym.errors import InputError
-from conveyor_gym.problem.limits import MAX_SEED, check_seed
 
 
-class ConveyorVecEnv(VecEnv):
+class ConveyorVecEnv(OwnsArrays, VecEnv):
     """A batch of conveyors for SB3, with the masks that `MaskablePPO` asks for.
+
+    As under `VecMonitor`, an episode's last info has its return and length in `info["episode"]`.
 
     Args:
         env_id: One of this package's environment ids.
@@ -35,13 +39,14 @@ class ConveyorVecEnv(VecEnv):
         assert isinstance(envs, ConveyorVectorEnv)
         self.batch = envs
         self._actions = np.zeros(num_envs, np.int64)
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
+        self._start = time.time()
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
         if seed is not None:
             self.seed(seed)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        seeds = super().seed(None if seed is None else check_seed(seed))
-        self._seeds = [each and each & MAX_SEED for each in seeds]
+        self._seeds = spread_seed(super().seed()[0] if seed is None else seed, self.num_envs)
         return self._seeds
 
     def reset(self) -> Any:
@@ -55,6 +60,7 @@ class ConveyorVecEnv(VecEnv):
                 for key, values in own.items():
                     infos[key][belt] = values[belt]
         self.reset_infos = _split(infos)
+        self._returns[:], self._lengths[:] = 0, 0
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -65,10 +71,15 @@ class ConveyorVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, batched = self.batch.step(self._actions)
         done, infos = terminated | truncated, _split(batched)
+        self._returns += rewards
+        self._lengths += 1
         for belt in done.nonzero()[0].tolist():
             self.reset_infos[belt] = infos[belt]
             infos[belt] = {key: batched["final_info"][key][belt] for key in infos[belt]}
             infos[belt]["terminal_observation"] = batched["final_obs"][belt]
+            totals = {"r": self._returns[belt].item(), "l": self._lengths[belt].item()}
+            infos[belt]["episode"] = totals | {"t": round(time.time() - self._start, 6)}
+        self._returns[done], self._lengths[done] = 0, 0
         for info, timed_out in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             info["TimeLimit.truncated"] = timed_out
         return observations, rewards.astype(np.float32), done, infos
@@ -82,6 +93,7 @@ class ConveyorVecEnv(VecEnv):
         methods: dict[str, Any] = {
             "action_masks": self.batch.action_masks,
             "view": self.batch.views,
+            "render": self._render_each,
         }
         if method_name not in methods:
             raise AttributeError(f"A batched conveyor has no method {method_name!r}.")
@@ -102,7 +114,16 @@ class ConveyorVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        return list(self.batch.render())
+        return self._render_each() if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def render(self, mode: str | None = None) -> Any:
+        """In the mode "ansi", the text of every conveyor, which SB3 would drop."""
+        if self.render_mode == "ansi" and mode in (None, "ansi"):
+            return "\n".join(self._render_each())
+        return super().render(mode)
+
+    def _render_each(self) -> list[Any]:
+        return list(self.batch.render() or [None] * self.num_envs)
 
     def close(self) -> None:
         self.batch.close()

@@ -9,6 +9,7 @@ from gymnasium.error import ResetNeeded
 
 from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.random import derive_key, shuffle
+from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.envs.belts import (
     COLOR,
     END,
@@ -29,13 +30,13 @@ from conveyor_gym.observations.colors import Colors
 from conveyor_gym.observations.custom import find_kind
 from conveyor_gym.observations.view import View, views_of
 from conveyor_gym.pictures.scene import Scene
-from conveyor_gym.problem.limits import check_choice, check_colors, check_seed
+from conveyor_gym.problem.limits import check_choice, check_colors, check_integer
 from conveyor_gym.problem.lines import draw_runs
 from conveyor_gym.problem.rules import Move
 from conveyor_gym.problem.setting import Setting
 
 
-class Simulation:
+class Simulation(OwnsArrays):
     """Everything it returns is new, and has a row a belt."""
 
     def __init__(
@@ -83,8 +84,9 @@ class Simulation:
             )
         return line
 
-    def seed(self, belt: int, seed: int) -> None:
-        self.belts.state[belt, KEY] = derive_key("reset", seed)
+    def seed(self, seeds: Mapping[int, int]) -> None:
+        for belt, seed in seeds.items():
+            self.belts.state[belt, KEY] = derive_key("reset", seed)
 
     def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
         """Starts an episode on each chosen belt."""
@@ -144,7 +146,7 @@ class Simulation:
         ]
 
     def resample_hidden(self, belt: int, seed: int) -> None:
-        key = derive_key("resample", check_seed(seed))
+        key = derive_key("resample", check_integer("seed", seed, 0))
         hidden = self.boxes(belt)[self.setting.window :]
         if self.belts.stay and len(hidden):
             last = int(self.boxes(belt)[self.setting.window - 1])

@@ -9,13 +9,14 @@ from gymnasium.error import ResetNeeded
 
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.envs.belts import INVALID, REWARD, TERMINATED, TRUNCATED, step_one
+from conveyor_gym.envs.seeding import Seeding, check_reset_seed
 from conveyor_gym.envs.simulation import Simulation
 from conveyor_gym.errors import InputError
 from conveyor_gym.observations.kind import pick
 from conveyor_gym.observations.view import View
 from conveyor_gym.pictures.scene import Scene
 from conveyor_gym.pictures.viewer import RENDER_FPS, RENDER_MODES, Viewer
-from conveyor_gym.problem.limits import MEMORY_LIMIT, check_seed
+from conveyor_gym.problem.limits import MEMORY_LIMIT
 from conveyor_gym.problem.setting import COUNTS, Setting, takes_setting, with_counts
 
 _WINDOW, _HIDDEN, _MASK = np.dtype(np.int64), np.dtype(np.int32), np.dtype(np.int8)
@@ -81,11 +82,11 @@ class ConveyorEnv(gym.Env[Any, Any]):
         self._simulation = Simulation(self.setting, 1, observation, reward, oracle, memory_limit)
         self._viewer = Viewer(render_mode)
         self.render_mode = render_mode
-        self.observation_kind = observation
+        self.observation_kind, self.reward_kind = observation, reward
         self.observation_space = self._simulation.observation_space
         self.action_space = self._simulation.action_space
         self._sizes = self.setting.window, len(self.setting.counts), self.setting.accessible
-        self._started = False
+        self._seeding, self._started = Seeding(1), False
         self._plain = self._simulation.plain and render_mode != "human"
 
     def reset(
@@ -93,12 +94,10 @@ class ConveyorEnv(gym.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         simulation = self._simulation
         lines = simulation.given_lines(options)
-        if seed is not None:
-            super().reset(seed=check_seed(seed))
-            simulation.seed(0, int(seed))
-        elif not self._started:
-            simulation.seed(0, int(self.np_random.integers(2**63)))
-        simulation.start(np.ones(1, np.bool_), lines)
+        seed, chosen = None if seed is None else check_reset_seed(seed), np.ones(1, np.bool_)
+        super().reset(seed=seed)
+        simulation.seed(self._seeding.seeds(self, [seed], chosen, reseeded=seed is not None))
+        simulation.start(chosen, lines)
         self._started = True
         if self.render_mode == "human":
             self.render()

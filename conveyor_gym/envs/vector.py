@@ -1,6 +1,6 @@
 """The native vector environment."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +9,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from conveyor_gym.compiled.arrays import Flags, Floats, Integers
+from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.envs.belts import STEPS
+from conveyor_gym.envs.seeding import Seeding, spread_seed
 from conveyor_gym.envs.simulation import Simulation
 from conveyor_gym.envs.single import ConveyorEnv, SmallConveyorEnv
 from conveyor_gym.errors import InputError
@@ -17,17 +19,14 @@ from conveyor_gym.observations.kind import Kind
 from conveyor_gym.observations.view import View
 from conveyor_gym.pictures.viewer import Viewer
 from conveyor_gym.problem.limits import (
-    MAX_SEED,
     MEMORY_LIMIT,
     check_choice,
     check_integer,
-    check_seed,
-    check_sequence,
 )
 from conveyor_gym.problem.setting import Setting, takes_setting, with_counts
 
 
-class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
+class ConveyorVectorEnv(OwnsArrays, VectorEnv):
     """Many conveyors, stepped by one compiled call. Its episodes are those of `SyncVectorEnv`.
 
     Args:
@@ -68,10 +67,10 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
         self._step_limit = None if max_episode_steps == -1 else max_episode_steps
         self._mode = AutoresetMode(autoreset_mode)
         self._finished = np.zeros(self.num_envs, np.bool_)
-        self._started = False
+        self._seeding, self._started = Seeding(self.num_envs), False
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.render_mode = render_mode
-        self.observation_kind = observation
+        self.observation_kind, self.reward_kind = observation, reward
         self.single_observation_space = self._simulation.observation_space
         self.single_action_space = self._simulation.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -88,15 +87,11 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
         `options["line"]` puts one line on all of them, and `options["lines"]` has one for each.
         """
         simulation = self._simulation
-        lines, seeds = simulation.given_lines(options), self._check_seeds(seed)
+        lines, seeds = simulation.given_lines(options), spread_seed(seed, self.num_envs)
         chosen = self._check_reset_mask((options or {}).get("reset_mask"))
-        if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
-        for belt in chosen.nonzero()[0].tolist():
-            if (own := seeds[belt]) is not None:
-                simulation.seed(belt, own)
-            elif not self._started:
-                simulation.seed(belt, int(self.np_random.integers(2**63)))
+        if reseeded := isinstance(seed, int | np.integer):
+            super().reset(seed=seeds[0])
+        simulation.seed(self._seeding.seeds(self, seeds, chosen, reseeded))
         simulation.start(chosen, lines)
         self._finished &= ~chosen
         self._started = True
@@ -156,17 +151,6 @@ class ConveyorVectorEnv(VectorEnv[Any, Any, Any]):
         if not 0 <= checked[belt] < limit:
             check_integer(f"actions[{belt}]", array[belt], 0, limit - 1)
         return checked
-
-    def _check_seeds(self, seed: Any) -> list[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if not isinstance(seed, Iterable):
-            first = check_seed(seed)
-            return [(first + belt) & MAX_SEED for belt in range(self.num_envs)]
-        seeds = check_sequence("seed", seed)
-        if len(seeds) != self.num_envs:
-            raise InputError(f"A list of seeds needs {self.num_envs} entries, not {len(seeds)}.")
-        return [None if each is None else check_seed(each) for each in seeds]
 
     def _check_reset_mask(self, mask: Any) -> Flags:
         if mask is None:

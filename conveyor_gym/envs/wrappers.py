@@ -5,6 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.problem.limits import check_choice
@@ -27,19 +29,67 @@ class MaskedObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordC
         mask_key: str = "action_mask",
         dtype: str = "float32",
     ) -> None:
-        check_choice("dtype", dtype, ["float32", "int8", "bool"])
-        if observation_key == mask_key:
-            raise InputError(f"The observation and the mask need two keys, not both {mask_key!r}.")
         gym.utils.RecordConstructorArgs.__init__(
             self, observation_key=observation_key, mask_key=mask_key, dtype=dtype
         )
         gym.ObservationWrapper.__init__(self, env)
-        self._keys, self._dtype = (observation_key, mask_key), np.dtype(dtype)
-        mask = spaces.Box(0, 1, (env.get_wrapper_attr("setting").accessible,), self._dtype.type)
-        self.observation_space = spaces.Dict(
-            {observation_key: env.observation_space, mask_key: mask}
-        )
+        self._layout = _Layout(observation_key, mask_key, dtype)
+        self.observation_space = self._layout.space(env.observation_space, env.action_space)
 
     def observation(self, observation: Any) -> dict[str, Any]:
-        mask = self.env.get_wrapper_attr("action_masks")().astype(self._dtype)
-        return dict(zip(self._keys, (observation, mask), strict=True))
+        return self._layout.join(observation, self.env.get_wrapper_attr("action_masks")())
+
+
+class MaskedVectorObservation(VectorWrapper):
+    """`MaskedObservation` for a batch from `gym.make_vec`, with the same arguments."""
+
+    def __init__(
+        self,
+        env: "VectorEnv[Any, Any, Any]",
+        observation_key: str = "observations",
+        mask_key: str = "action_mask",
+        dtype: str = "float32",
+    ) -> None:
+        if not isinstance(env, VectorEnv):
+            raise InputError(f"{env} is no batch. For one environment, use MaskedObservation.")
+        super().__init__(env)
+        self._layout = _Layout(observation_key, mask_key, dtype)
+        space = self._layout.space(env.single_observation_space, env.single_action_space)
+        self.single_observation_space = space
+        self.observation_space = batch_space(space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        observations, infos = self.env.reset(seed=seed, options=options)
+        # After a reset of only some conveyors, the infos lack the masks of the others.
+        batch: Any = self.env.unwrapped
+        masks = batch.call("action_masks") if hasattr(batch, "call") else batch.action_masks()
+        return self._layout.join(observations, masks), infos
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        for row in np.flatnonzero(infos.get("_final_obs", ())):
+            last = infos["final_obs"][row], infos["final_info"]["action_mask"][row]
+            infos["final_obs"][row] = self._layout.join(*last)
+        observations = self._layout.join(observations, infos["action_mask"])
+        return observations, rewards, terminated, truncated, infos
+
+
+class _Layout:
+    """The keys of the observation and the mask, and the mask's type."""
+
+    def __init__(self, observation_key: str, mask_key: str, dtype: str) -> None:
+        check_choice("dtype", dtype, ["float32", "int8", "bool"])
+        if observation_key == mask_key:
+            raise InputError(f"The observation and the mask need two keys, not both {mask_key!r}.")
+        self._observation_key, self._mask_key, self._dtype = (
+            observation_key,
+            mask_key,
+            np.dtype(dtype),
+        )
+
+    def space(self, observations: spaces.Space[Any], actions: Any) -> spaces.Dict:
+        mask = spaces.Box(0, 1, (int(actions.n),), self._dtype.type)
+        return spaces.Dict({self._observation_key: observations, self._mask_key: mask})
+
+    def join(self, observation: Any, mask: Any) -> dict[str, Any]:
+        return {self._observation_key: observation, self._mask_key: np.array(mask, self._dtype)}

@@ -1,11 +1,10 @@
-import functools
-
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from conveyor_gym.sb3 import ConveyorVecEnv
@@ -14,7 +13,7 @@ from conveyor_gym.sb3 import ConveyorVecEnv
 @pytest.mark.parametrize("kind", ["dict", "features"])
 def test_the_batch_behaves_as_dummy_vec_env(kind):
     ours = ConveyorVecEnv("ConveyorSmall-v0", 4, seed=3, observation=kind)
-    theirs = DummyVecEnv([functools.partial(gym.make, "ConveyorSmall-v0", observation=kind)] * 4)
+    theirs = DummyVecEnv([lambda: Monitor(gym.make("ConveyorSmall-v0", observation=kind))] * 4)
     theirs.seed(3)
     for envs in ours, theirs:
         envs.set_options([{}, {"line": [1, 1]}, {}, {}])
@@ -25,12 +24,29 @@ def test_the_batch_behaves_as_dummy_vec_env(kind):
         actions = random.integers([1, 1, 4, 8]) + np.array([0, 8, 0, 0])
         mine, expected = ours.step(actions), theirs.step(actions)
         np.testing.assert_equal(plain(mine[0]), plain(expected[0]))
+        for info in *mine[3], *expected[3]:
+            if "episode" in info:
+                assert info["episode"].pop("t") >= 0
         np.testing.assert_equal(mine[1:], expected[1:])
         np.testing.assert_array_equal(get_action_masks(ours), get_action_masks(theirs))
         endings |= {
             info["TimeLimit.truncated"] for info in mine[3] if "terminal_observation" in info
         }
     assert endings == {True, False}
+
+
+@pytest.mark.parametrize("mode", ["ansi", "human", "rgb_array"])
+def test_the_batch_renders_in_every_mode(mode):
+    envs, single = (
+        ConveyorVecEnv("ConveyorSmall-v0", 2, seed=0, render_mode=mode),
+        gym.make("ConveyorSmall-v0", render_mode=mode),
+    )
+    envs.reset()
+    single.reset(seed=0)
+    picture, first = envs.render(), single.render()
+    np.testing.assert_equal(envs.env_method("render")[0], first)
+    np.testing.assert_equal(picture if mode == "human" else picture[: len(first)], first)
+    envs.close()
 
 
 def test_the_largest_seed_wraps_as_in_the_native_batch():
