@@ -1,13 +1,16 @@
 """The baselines of the paper, the oracles, and the shipped policies."""
 
 from conveyor_gym.agents.deterministic import LocOpt, Near
+from conveyor_gym.agents.function_policy import from_policy
 from conveyor_gym.agents.online.online_opt import OnlineOpt
 from conveyor_gym.agents.online.steady_state import SteadyState
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.samplers import Runs, Sampler, Shuffled
-from conveyor_gym.agents.sb3 import as_predictor, from_sb3
-from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
+from conveyor_gym.agents.sb3.model_agent import from_sb3
+from conveyor_gym.agents.sb3.predictor import as_predictor
+from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt
+from conveyor_gym.agents.seeded import Seeded
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
 from conveyor_gym.agents.stochastic import Stochastic
 
@@ -23,12 +26,15 @@ __all__ = [
     "Random",
     "Runs",
     "Sampler",
+    "ScenarioAgent",
+    "Seeded",
     "Shuffled",
     "SteadyState",
     "StocNear",
     "StocOpt",
     "Stochastic",
     "as_predictor",
+    "from_policy",
     "from_sb3",
     "load_agent",
     "make_agent",

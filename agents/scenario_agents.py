@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from conveyor_gym.agents.early_stop import ROUND, Contest
 from conveyor_gym.agents.near_rule import near_action, near_moves_left
@@ -49,6 +49,8 @@ def exact_scores(view: View) -> Floats:
 class ScenarioAgent(Seeded, ABC):
     """Scores each move by the moves left after it, on average over guesses at the hidden boxes.
 
+    A subclass says how a scenario is judged, in `moves_left`.
+
     Args:
         scenarios: How many scenarios a decision draws.
         length: How many hidden boxes a scenario has (λ).
@@ -63,7 +65,8 @@ class ScenarioAgent(Seeded, ABC):
         last_scenarios: How many scenarios the last call finished; `None` if it needed none.
     """
 
-    default_scenarios: ClassVar[int]
+    default_scenarios: ClassVar[int] = 1000
+    gains_from_threads = True
 
     def __init__(
         self,
@@ -92,7 +95,10 @@ class ScenarioAgent(Seeded, ABC):
 
     @abstractmethod
     def moves_left(self, view: View, scenarios: Bytes) -> NDArray[np.integer]:
-        """The paper's m: a row for each of the view's moves, and a column for each scenario."""
+        """Whole numbers, the paper's m: a row for each of the view's moves, a column a scenario.
+
+        `scenarios` has a row of colors for each guess at the boxes behind the window.
+        """
 
     def act(self, view: View) -> int:
         self.last_scenarios = None
@@ -107,7 +113,7 @@ class ScenarioAgent(Seeded, ABC):
         if not view.moves:
             return np.zeros(0)
         deadline = math.inf if self.seconds is None else clock() + self.seconds
-        handicaps = self.handicaps(view)
+        handicaps = np.asarray(self.handicaps(view), np.float64)
         if self.stop_early:
             totals, finished = self._until_decided(view, Contest(handicaps), deadline)
         else:
@@ -117,7 +123,7 @@ class ScenarioAgent(Seeded, ABC):
             return np.where(np.arange(len(view.moves)) == near_action(view), 0.0, 1.0) + handicaps
         return totals / finished + handicaps
 
-    def handicaps(self, view: View) -> Floats:
+    def handicaps(self, view: View) -> ArrayLike:
         """What is added to each move's mean, for what no scenario shows. By default, nothing."""
         return np.zeros(len(view.moves))
 
@@ -177,10 +183,15 @@ class ScenarioAgent(Seeded, ABC):
         if count <= 0:
             return np.zeros((len(view.moves), 0), np.int64)
         scenarios = self._draw(view, key, first, count)
-        if scenarios.size:
-            return self.moves_left(view, scenarios)
         # With nothing left to guess, every scenario is the same empty one.
-        return self.moves_left(view, scenarios[:1]).repeat(count, axis=1)
+        distinct = scenarios if scenarios.size else scenarios[:1]
+        left, shape = np.asarray(self.moves_left(view, distinct)), (len(view.moves), len(distinct))
+        if left.shape != shape or left.dtype.kind not in "iu":
+            raise InputError(
+                f"moves_left must return whole numbers of shape {shape}, "
+                f"not {left.dtype} of shape {left.shape}."
+            )
+        return left if scenarios.size else left.repeat(count, axis=1)
 
     def _draw(self, view: View, key: int, first: int, count: int) -> Bytes:
         scenarios = self.sampler.draw(view, self.length, key, first, count)
@@ -196,8 +207,6 @@ class ScenarioAgent(Seeded, ABC):
 
 class StocOpt(ScenarioAgent):
     """Solves each scenario exactly. One table scores all of a scenario's moves."""
-
-    default_scenarios = 1000
 
     def moves_left(self, view: View, scenarios: Bytes) -> NDArray[np.integer]:
         window = window_array(view)

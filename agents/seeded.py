@@ -1,11 +1,20 @@
 """Randomness that keeps an agent a pure function of its seed and the view."""
 
+from conveyor_gym.agents.batched import Batched
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import check_seed
 
 
-class Seeded:
+class Seeded(Batched):
+    """A base for agents that draw at random: seed any generator with `self.key(view)` in `act`.
+
+    The agent's moves then depend on neither workers, threads nor the other agents.
+
+    Args:
+        seed: With the episode's seed and the view, it decides every key.
+    """
+
     def __init__(self, seed: int = 0) -> None:
         self.seed = check_seed(seed)
         self._episode_seed = 0

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.seeded import Seeded
 from conveyor_gym.observations.view import View, require_moves
 from conveyor_gym.problem.rules import Move
@@ -18,7 +19,7 @@ class Random(Seeded):
         return self.key(view) % legal
 
 
-class Greedy:
+class Greedy(Batched):
     """Takes the longest move, the leftmost on a tie."""
 
     def act(self, view: View) -> int:

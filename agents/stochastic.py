@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.samplers import Sampler
 from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt, certain_action
 from conveyor_gym.compiled.arrays import Floats
@@ -23,7 +24,7 @@ def choose_version(scenarios_at: Callable[[int], float]) -> tuple[type[ScenarioA
     return StocOpt, chosen
 
 
-class Stochastic:
+class Stochastic(Batched):
     """StocOpt with the longest scenarios that the time allows, or StocNear if it is too short.
 
     It times StocOpt on the first view of each size, which makes that one decision longer. The

@@ -21,13 +21,20 @@ def run_on_threads(job: Callable[[int, threading.Event], Result], threads: int) 
     """
     if threads == 1:
         return [job(0, _NEVER)]
-    # Each caller has its own pool. A forked child inherits that pool but none of its threads.
-    if getattr(_local, "owner", None) != (os.getpid(), threads):
-        _local.pool = ThreadPoolExecutor(threads - 1, "conveyor-gym")
-        _local.owner = os.getpid(), threads
+    # Each caller keeps its last pool. It is taken out while in use, since a job may call this too.
+    # A forked child inherits the pool but none of its threads.
+    owner, pool = vars(_local).pop("idle", (None, None))
+    if owner != (os.getpid(), threads):
+        pool = ThreadPoolExecutor(threads - 1, "conveyor-gym")
     over = threading.Event()
     try:
-        others = [_local.pool.submit(job, thread, over) for thread in range(1, threads)]
+        others = [pool.submit(job, thread, over) for thread in range(1, threads)]
         return [job(0, over), *(future.result() for future in others)]
     finally:
         over.set()
+        _local.idle = (os.getpid(), threads), pool
+
+
+def count_cpus() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,5 +1,6 @@
 """Scenarios, against the paper's method done literally."""
 
+import functools
 import json
 import subprocess
 import sys
@@ -9,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import Job, Row, compare
-from conveyor_gym import ConveyorEnv, View, make_line
-from conveyor_gym.agents import Near, StocNear, StocOpt
+from conveyor_gym import ConveyorEnv, View, evaluate, make_line
+from conveyor_gym.agents import Near, StocNear, StocOpt, from_policy
+from conveyor_gym.extras import has_extra
 from tests.reference import near_moves_left, plain_moves_left
 
 STREAM = [sys.executable, "-m", "conveyor_gym", "advise", "--stream"]
@@ -57,6 +59,30 @@ def requests(stream: Any, cases: list[View]) -> Job:
     return Job(ask, len(cases))
 
 
+def evaluating_a_network() -> Iterator[Row]:
+    if not has_extra("train"):
+        return
+    import torch
+
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    layers = torch.nn.Linear(180, 64), torch.nn.ReLU(), torch.nn.Linear(64, 10)
+    network = torch.nn.Sequential(*layers).requires_grad_(False)
+
+    def policy(observations: Any, masks: Any) -> Any:
+        return np.where(masks, network(torch.from_numpy(observations)).numpy(), -np.inf).argmax(1)
+
+    def act(view: View) -> int:
+        return int(
+            network(torch.from_numpy(view.observation("features")))[: len(view.moves)].argmax()
+        )
+
+    batch, single = (
+        Job(functools.partial(evaluate, {"it": it}), 100) for it in (from_policy(policy), act)
+    )
+    yield compare("an episode of a torch network by `from_policy`, against `act`", batch, single)
+
+
 def rows() -> Iterator[Row]:
     for accessible, visible in (10, 0), (10, 20), (30, 20), (50, 20):
         cases = views(accessible, visible)
@@ -80,3 +106,4 @@ def rows() -> Iterator[Row]:
         )
     ours, python = scoring(StocNear(), cases), literal(near_moves_left, cases)
     yield compare("a StocNear scenario, against plain Python", ours, python)
+    yield from evaluating_a_network()

@@ -67,3 +67,14 @@ def python(code, **options):
     result = run(sys.executable, "-c", code, **options)
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def example_gaps(*command):
+    """The gap of each agent in the table that an example prints."""
+    result = run(sys.executable, *command, cwd=ROOT / "examples", env={"OMP_NUM_THREADS": "1"})
+    assert result.returncode == 0, result.stderr
+    return {
+        row.split()[0]: float(row.split()[2])
+        for row in result.stdout.splitlines()
+        if row.endswith(("ns", "µs", " ms"))
+    }

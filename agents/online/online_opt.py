@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.online.expectimax import OnlineTable, Sizes
 from conveyor_gym.agents.scenario_agents import exact_scores
 from conveyor_gym.compiled.arrays import Floats
@@ -13,7 +14,7 @@ from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive, gibibytes
 from conveyor_gym.problem.setting import Setting
 
 
-class OnlineOpt:
+class OnlineOpt(Batched):
     """Minimizes the expected moves, given that every order of the hidden boxes is as likely.
 
     The first view builds a table that serves the rest of the episode, and later episodes.

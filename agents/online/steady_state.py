@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
+from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.online.backups import await_box, choose_move, endless_stock
 from conveyor_gym.agents.online.online_opt import best_action
 from conveyor_gym.agents.online.windows import (
@@ -25,7 +26,7 @@ VERSION = 1
 MOST_WINDOWS = 20_000_000
 
 
-class SteadyState:
+class SteadyState(Batched):
     """Plays as if the line never ended and all colors arrived equally often, then ends exactly.
 
     It ignores the hidden counts, so it is a strong policy and not a bound.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.policies.models import Network
 from conveyor_gym.agents.policies.policy import Policy, shipped_policies, training_command
 from conveyor_gym.agents.samplers import Sampler
@@ -35,7 +36,7 @@ class _Policies:
         raise InputError(f"{problem}. Train one with: {training_command(self._method, view)}")
 
 
-class Ppo:
+class Ppo(Batched):
     """Takes the likeliest action of a policy from `conveyor-gym train ppo`, with no shortcuts."""
 
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
@@ -52,7 +53,7 @@ class Ppo:
         return -model.outputs(view)[0] if view.moves else np.zeros(0)
 
 
-class Learned:
+class Learned(Batched):
     """Plays a policy from `conveyor-gym train learned`. It draws no scenarios.
 
     Like the paper's agents, it takes forced moves first and plays the endgame exactly.
@@ -116,8 +117,11 @@ class Guided(StocOpt):
     def handicaps(self, view: View) -> Floats:
         policy = self._policies.for_view(view)
         if _is_ending(policy, view):
-            return super().handicaps(view)
+            return np.zeros(len(view.moves))
         return self.weight * policy.model.judge(view)[1]
+
+
+_PLAYERS: dict[str, type[Ppo | Learned]] = {"ppo": Ppo, "learned": Learned}
 
 
 def _is_ending(policy: Policy, view: View) -> bool:
@@ -131,4 +135,6 @@ def load_agent(path: PathLike) -> Ppo | Learned:
 
 
 def agent_of(policy: Policy) -> Ppo | Learned:
-    return Ppo(policy) if policy.method == "ppo" else Learned(policy)
+    if policy.method not in _PLAYERS:
+        raise InputError(f"{policy.source} is damaged: no agent plays {policy.method!r}.")
+    return _PLAYERS[policy.method](policy)

@@ -1,5 +1,6 @@
 """Many episodes played side by side, for a policy that takes a batch of observations."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.protocols import BatchPolicy
+from conveyor_gym.observations.kind import map_arrays
 
 _MOST_BOXES = 2**25
 
@@ -38,7 +40,10 @@ def play_together(player: Player, episodes: list[Episode]) -> list[Outcome]:
         observations, infos = envs.reset(seed=list(seeds), options={"lines": lines})  # type: ignore[arg-type]
     while len(running):
         player.seconds, actions = 0.0, np.zeros(count, np.int64)
-        shown = _rows(observations, running), infos["action_mask"][running].astype(np.bool_)
+        shown = (
+            map_arrays(itemgetter(running), observations),
+            infos["action_mask"][running].astype(np.bool_),
+        )
         actions[running] = player.choose_all(*shown, numbers[running], len(history) + 1)
         with player.blame():
             observations, rewards, terminated, _, infos = envs.step(actions)
@@ -52,12 +57,3 @@ def play_together(player: Player, episodes: list[Episode]) -> list[Outcome]:
         Outcome(played[row, : steps[row]].tolist(), costs[row], seconds[row])
         for row in range(count)
     ]
-
-
-def _rows(batch: Any, rows: Any) -> Any:
-    """Part of a batch of observations, of whatever space."""
-    if isinstance(batch, dict):
-        return {key: _rows(part, rows) for key, part in batch.items()}
-    if isinstance(batch, tuple):
-        return tuple(_rows(part, rows) for part in batch)
-    return batch[rows]

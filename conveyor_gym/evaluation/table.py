@@ -17,12 +17,14 @@ from conveyor_gym.files.text import plural, printable
 def results_table(results: dict[str, Any], why_no_gaps: str) -> Group:
     """The table of `Results.to_dict()`."""
     unit, optima = results["unit"], results["optimum"]
-    table = new_table("agent", unit, "gap %", f"{unit} vs reference", "per decision")
+    table = new_table(
+        "agent", unit, *["gap %"] * bool(optima), f"{unit} vs reference", "per decision"
+    )
     for agent, summary in results["agents"].items():
         table.add_row(
             Text(printable(agent)),
             f"{summary['mean_cost']:.1f}",
-            f"{_estimate(summary, 'gap')}" if optima else "",
+            *([f"{_estimate(summary, 'gap')}"] if optima else []),
             "reference"
             if agent == results["reference"]
             else f"{_estimate(summary, 'difference'):+.2f}",

@@ -1,6 +1,7 @@
 """What a kind of observation is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gymnasium import spaces
@@ -41,8 +42,15 @@ class Kind(ABC):
         return pick(batch, row)
 
 
+def map_arrays(function: Callable[[Any], Any], batch: Any) -> Any:
+    """The function of each array in a batch, whose dictionaries and tuples keep their shape."""
+    if isinstance(batch, dict):
+        return {key: map_arrays(function, part) for key, part in batch.items()}
+    if isinstance(batch, tuple):
+        return tuple(map_arrays(function, part) for part in batch)
+    return function(batch)
+
+
 def pick(batch: Any, row: int) -> Any:
     """One row of an array or of a dictionary of arrays, as a copy or a plain Python scalar."""
-    if isinstance(batch, dict):
-        return {key: pick(values, row) for key, values in batch.items()}
-    return batch[row].copy() if batch.ndim > 1 else batch.item(row)
+    return map_arrays(lambda rows: rows[row].copy() if rows.ndim > 1 else rows.item(row), batch)

@@ -1,18 +1,36 @@
-import sys
+import csv
+import threading
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO
+import torch
+from gymnasium.wrappers import (
+    FlattenObservation,
+    FrameStackObservation,
+    NormalizeObservation,
+    TimeAwareObservation,
+    TransformObservation,
+)
+from sb3_contrib import ARS, QRDQN, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy
-from stable_baselines3 import DQN, PPO
+from sb3_contrib.common.maskable.utils import get_action_masks
+from sb3_contrib.common.wrappers import ActionMasker
+from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnv,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 
-from conveyor_gym import evaluate
+from conveyor_gym import ConveyorEnv, InputError, MaskedObservation, evaluate, make_line
 from conveyor_gym.agents import Near, Oracle, as_predictor, from_sb3
 from conveyor_gym.sb3 import ConveyorVecEnv
-from tests.support import ROOT, run
+from tests.support import example_gaps
 
 SMALL = {"accessible": 9, "visible": 3, "counts": (11, 10, 9)}
 
@@ -61,32 +79,188 @@ def test_normalized_observations_are_followed():
     assert list(map(from_sb3(model, envs).act, envs.env_method("view"))) == expected.tolist()
 
 
-@pytest.mark.parametrize("algorithm", [PPO, DQN])
-def test_a_model_without_masks_still_plays_legally(algorithm):
-    env = gym.make("ConveyorSmall-v0", observation="features")
-    options = {"buffer_size": 1} if algorithm is DQN else {}
-    results = evaluate(
-        {"it": from_sb3(algorithm("MlpPolicy", env, seed=0, **options), env)}, 3, **SMALL
+def flat(**options):
+    return gym.make("ConveyorSmall-v0", observation="features", **options)
+
+
+def sharpen(model):
+    """A new policy is nearly indifferent. Large weights make it react to all that it is shown."""
+    for weights in model.policy.parameters():
+        torch.nn.init.normal_(weights, std=0.3)
+    return model
+
+
+def own_play(env, line, choose, steps=99):
+    """The model's actions on a line, in the environment that it was made for."""
+    if isinstance(env, VecEnv):
+        env.set_options({"line": line})
+    observation = env.reset() if isinstance(env, VecEnv) else env.reset(options={"line": line})[0]
+    actions, memory, ended = [], None, False
+    while not ended and len(actions) < steps:
+        action, memory = choose(observation, memory)
+        actions.append(int(np.ravel(action)[0]))
+        observation, _, ended, *_ = env.step(action)
+        ended = np.ravel(ended)[0]
+    return actions
+
+
+def traced_actions(agent, lines, tmp_path, **options):
+    evaluate(
+        {"it": agent}, lines=lines, trace=tmp_path / "trace.csv", accessible=9, visible=3, **options
     )
-    assert (results.moves["it"] <= 30).all()
+    rows = list(csv.DictReader((tmp_path / "trace.csv").read_text().splitlines()))
+    return [[int(r["action"]) for r in rows if r["episode"] == str(n)] for n in range(len(lines))]
 
 
-def gaps(*command):
-    result = run(sys.executable, *command, cwd=ROOT / "examples", env={"OMP_NUM_THREADS": "1"})
-    assert result.returncode == 0, result.stderr
-    return {
-        row.split()[0]: float(row.split()[2])
-        for row in result.stdout.splitlines()
-        if "µs" in row or " ms" in row
-    }
+def reads_the_view():
+    base = flat()
+    space = gym.spaces.Box(0, 30, (3,))
+    return TransformObservation(base, lambda _: np.float32(base.view().hidden), space)
 
 
-def test_the_ppo_example_is_short_and_learns():
-    assert len((ROOT / "examples/maskable_ppo.py").read_text().splitlines()) < 20
-    printed = gaps("maskable_ppo.py", 10_000)
+def never_the_second(env):
+    return env.unwrapped.action_masks() & (np.arange(9) != 1)
+
+
+WRAPPED = {
+    "normalize": lambda: NormalizeObservation(Monitor(flat())),
+    "flatten": lambda: FlattenObservation(gym.make("ConveyorSmall-v0")),
+    "masked": lambda: MaskedObservation(flat()),
+    "stack": lambda: FlattenObservation(FrameStackObservation(flat(), 3)),
+    "clock": lambda: TimeAwareObservation(flat(max_episode_steps=99)),
+    "closure": reads_the_view,
+    "masker": lambda: ActionMasker(flat(), never_the_second),
+    "vec stack": lambda: VecFrameStack(
+        ConveyorVecEnv("ConveyorSmall-v0", 3, observation="features"), 4
+    ),
+    "all at once": lambda: VecNormalize(
+        VecFrameStack(
+            VecMonitor(DummyVecEnv([lambda: FlattenObservation(gym.make("ConveyorSmall-v0"))] * 2)),
+            2,
+        )
+    ),
+}
+LINES = [make_line((11, 10, 9), 0, episode).tolist() for episode in range(3)]
+
+
+@pytest.mark.parametrize("name", WRAPPED)
+def test_a_model_is_played_through_the_wrappers_that_it_was_trained_behind(name, tmp_path):
+    env = WRAPPED[name]()
+    policy = "MultiInputPolicy" if name == "masked" else "MlpPolicy"
+    model = MaskablePPO(policy, env, n_steps=64, n_epochs=1, seed=0)
+    agent = from_sb3(model, env)  # Before the running means have learned anything.
+    sharpen(model.learn(64))
+    played = traced_actions(agent, LINES, tmp_path)
+    assert traced_actions(from_sb3(model), LINES, tmp_path) == played
+
+    env.training = env.update_running_mean = False
+
+    def choose(observation, _):
+        return model.predict(observation, deterministic=True, action_masks=get_action_masks(env))
+
+    assert played == [own_play(env, line, choose) for line in LINES]
+
+
+@pytest.mark.parametrize("algorithm", [PPO, A2C, DQN, QRDQN, RecurrentPPO])
+def test_a_model_without_masks_plays_its_best_legal_action(algorithm, tmp_path):
+    # With every box a block of its own, the first twelve steps have no masked action.
+    line, sizes = list(range(1, 21)), {"counts": [1] * 20}
+    env, policy = flat(**sizes), "MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy"
+    model = sharpen(algorithm(policy, env, seed=0))
+
+    def choose(observation, memory):
+        return model.predict(observation, memory, np.array([memory is None]), deterministic=True)
+
+    expected = own_play(env, line, choose, steps=12)
+    first, second = traced_actions(from_sb3(model, env), [line, line], tmp_path)
+    assert first[:12] == expected
+    assert first == second
+
+
+def test_a_model_with_a_logger_and_a_log_file_goes_to_workers(tmp_path):
+    env = NormalizeObservation(Monitor(flat(), str(tmp_path / "log")))
+    model = MaskablePPO("MlpPolicy", env, n_steps=64, tensorboard_log=tmp_path, seed=0).learn(64)
+    agent, log = from_sb3(sharpen(model), env), (tmp_path / "log.monitor.csv").read_text()
+    mean = env.obs_rms.mean.copy()
+    assert traced_actions(agent, LINES, tmp_path, workers=2) == traced_actions(
+        agent, LINES, tmp_path
+    )
+    assert (tmp_path / "log.monitor.csv").read_text() == log
+    np.testing.assert_array_equal(env.obs_rms.mean, mean)
+    env.close()
+    model.logger.close()
+
+
+class Mirrored(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(8 - action)
+
+
+class ShowsReward(gym.Wrapper):
+    def step(self, action):
+        observation, reward, *rest = self.env.step(action)
+        return observation + np.float32(reward), reward, *rest
+
+
+class Inverted(ConveyorEnv):
+    def reset(self, **options):
+        observation, info = super().reset(**options)
+        return 1 - observation, info
+
+
+class Locked(gym.Wrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.lock = threading.Lock()
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Mirrored(flat()), "Mirrored cannot be played: it changes the actions"),
+        (lambda: gym.wrappers.StickyAction(flat(), 0.1), "StickyAction changes actions"),
+        (lambda: ShowsReward(flat(reward="regret")), "ShowsReward cannot be played: .* regret"),
+        (lambda: Inverted(observation="features"), "Inverted has observations of its own"),
+        (lambda: Locked(flat()), "Locked cannot be copied"),
+        (lambda: gym.make("CartPole-v1"), "one of this package's environments"),
+    ],
+)
+def test_what_cannot_be_played_is_refused_at_once_and_by_name(make, message):
+    env = make()
+    with pytest.raises(InputError, match=message):
+        from_sb3(PPO("MlpPolicy", env, seed=0), env)
+
+
+def test_wrappers_that_are_left_out_are_missed(tmp_path):
+    model = PPO("MlpPolicy", NormalizeObservation(flat()))
+    with pytest.raises(InputError, match="behind NormalizeObservation, and env has no wrapper"):
+        from_sb3(model, flat())
+    model.save(tmp_path / "model.zip")
+    with pytest.raises(InputError, match=r"trained on Box\(-inf"):
+        from_sb3(PPO.load(tmp_path / "model.zip"), flat())
+    with pytest.raises(InputError, match="ARS behind no wrapper cannot be played"):
+        from_sb3(ARS("MlpPolicy", flat()))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+def test_wrappers_in_other_processes_are_refused_unless_they_only_watch():
+    watched = SubprocVecEnv([lambda: Monitor(flat())] * 2, "fork")
+    model = sharpen(MaskablePPO("MlpPolicy", watched, seed=0))
+    assert evaluate(
+        {"it": from_sb3(model), "same": from_sb3(model, flat())}, 3, **SMALL
+    ).difference("same") == (0, 0, 0)
+    changed = SubprocVecEnv([lambda: NormalizeObservation(flat())], "fork")
+    with pytest.raises(InputError, match="NormalizeObservation cannot be copied out of a Subproc"):
+        from_sb3(MaskablePPO("MlpPolicy", changed))
+    watched.close()
+    changed.close()
+
+
+def test_the_ppo_example_learns():
+    printed = example_gaps("maskable_ppo.py", 10_000)
     assert printed["ppo"] < printed["random"] - 10
 
 
 def test_the_custom_agent_example_beats_greedy():
-    printed = gaps("custom_agent.py")
+    printed = example_gaps("custom_agent.py")
     assert printed["near"] < printed["joiner"] < printed["greedy"]

@@ -1,0 +1,50 @@
+"""Acting on the views of a whole batch of conveyors."""
+
+import threading
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from conveyor_gym.agents.threads import MAX_THREADS, count_cpus, run_on_threads
+from conveyor_gym.compiled.arrays import Integers
+from conveyor_gym.errors import InputError
+from conveyor_gym.observations.view import View
+from conveyor_gym.problem.limits import check_integer
+
+
+class Batched:
+    """Gives an agent with `act` its `act_batch`."""
+
+    #: Whether `act` is safe on several threads at once, and spends its time outside Python.
+    gains_from_threads: ClassVar[bool] = False
+
+    if TYPE_CHECKING:
+
+        def act(self, view: View) -> int: ...
+
+    def act_batch(self, views: Iterable[View], threads: int | None = None) -> Integers:
+        """What `act` gives for each of `envs.views()`, and 0 for a conveyor that is finished.
+
+        Agents that draw scenarios share the views among `threads`, by default one a CPU.
+        """
+        views = check_views(views)
+        threads = (
+            count_cpus() if threads is None else check_integer("threads", threads, 1, MAX_THREADS)
+        )
+        actions, rows = np.zeros(len(views), np.int64), iter(range(len(views)))
+
+        def work(_: int, over: threading.Event) -> None:
+            for row in rows:
+                if views[row].window and not over.is_set():
+                    actions[row] = self.act(views[row])
+
+        run_on_threads(work, threads if self.gains_from_threads else 1)
+        return actions
+
+
+def check_views(views: Iterable[View]) -> list[View]:
+    listed = list(views) if isinstance(views, Iterable) else None
+    if listed is None or not all(isinstance(view, View) for view in listed):
+        raise InputError("act_batch takes a list of Views, such as envs.views().")
+    return listed

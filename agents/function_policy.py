@@ -1,0 +1,56 @@
+"""Any function of observations and masks, as an agent."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.agents.batched import check_views
+from conveyor_gym.compiled.arrays import Flags, Integers
+from conveyor_gym.errors import InputError
+from conveyor_gym.observations.custom import find_kind, observe_views
+from conveyor_gym.observations.view import View, require_moves
+
+
+def from_policy(function: Callable[[Any, Flags], Any], observation: Any = "features") -> "_Policy":
+    """An agent of `function(observations, masks) -> actions`, which `evaluate` plays in one batch.
+
+    Args:
+        function: It gets NumPy arrays with a row for each conveyor that is not finished, so their
+            number shrinks. `masks` is true for legal actions. It returns a whole number a row, as
+            a list, an array or a tensor.
+        observation: What it is shown, as in `gym.make`: a name, or an `Observation`.
+    """
+    if not callable(function):
+        raise InputError(f"A policy is a function(observations, masks), not {function!r:.60}.")
+    find_kind(observation)
+    return _Policy(function, observation)
+
+
+class _Policy:
+    def __init__(self, function: Callable[[Any, Flags], Any], observation: Any) -> None:
+        self._function, self.observation = function, observation
+
+    def act(self, view: View) -> int:
+        require_moves(view)
+        return int(self.act_batch([view])[0])
+
+    def act_batch(self, views: Iterable[View]) -> Integers:
+        """An action for each view from one call, and 0 for a conveyor that is finished."""
+        views = check_views(views)
+        actions, running = np.zeros(len(views), np.int64), [bool(view.window) for view in views]
+        if views := [view for view in views if view.window]:
+            masks = np.arange(views[0].accessible) < [[len(view.moves)] for view in views]
+            actions[running] = self.act_on(observe_views(self.observation, views), masks)
+        return actions
+
+    def act_on(self, observations: Any, masks: Flags) -> Integers:
+        answer = self._function(observations, masks)
+        # A tensor may be on a device that NumPy cannot read.
+        actions = np.asarray(answer.tolist() if hasattr(answer, "cpu") else answer)
+        if actions.shape != (len(masks),) or actions.dtype.kind not in "iu":
+            raise InputError(
+                f"A policy must return {len(masks)} whole numbers, one for each row, "
+                f"not {actions.dtype} of shape {actions.shape}."
+            )
+        return actions.astype(np.int64)

@@ -1,0 +1,81 @@
+"""Environments that show whatever view they are given. A model's wrappers go around them."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.envs.belts import REWARD
+from conveyor_gym.errors import InputError
+from conveyor_gym.observations.custom import find_kind, observe_views
+from conveyor_gym.observations.kind import map_arrays
+from conveyor_gym.observations.view import View
+from conveyor_gym.problem.setting import Setting
+
+
+def ask(env: Any, name: str) -> Any:
+    """An attribute of one of this package's environments, whatever it is wrapped in."""
+    try:
+        if hasattr(env, "env_method"):
+            return env.get_attr(name, [0])[0]
+        if hasattr(env.unwrapped, "call"):  # Gymnasium's sync and async batches.
+            return env.unwrapped.call(name)[0]
+        return getattr(env.unwrapped, name)
+    except AttributeError:
+        raise InputError(f"env must be one of this package's environments, not {env!r}.") from None
+
+
+class StandIn(gym.Env[Any, Any]):
+    """It has no line, so no wrapper can get at hidden boxes. It notes the actions that reach it."""
+
+    def __init__(self, setting: Setting, observation: Any, reward: str) -> None:
+        self.setting, self.observation_kind, self.reward_kind = setting, observation, reward
+        self.observation_space = find_kind(observation).space(setting)
+        self.action_space = gym.spaces.Discrete(setting.accessible)
+        self.shown = View([], None, setting.accessible, setting.fork)
+        self.actions: list[int] = []
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=seed)
+        kind = self.observation_kind
+        observation = find_kind(kind).pick(observe_views(kind, [self.shown]), 0)
+        return observation, {
+            "action_mask": self.action_masks().astype(np.int8),
+            "invalid_action": False,
+        }
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        self.actions.append(int(action))
+        observation, info = self.reset()
+        # Regret rests on the hidden boxes. A NaN shows whether it reaches the observation.
+        return observation, REWARD if self.reward_kind == "moves" else math.nan, False, False, info
+
+    def view(self) -> View:
+        return self.shown
+
+    def action_masks(self) -> Flags:
+        mask: Flags = np.arange(self.setting.accessible) < len(self.shown.moves)
+        return mask
+
+
+def repeat_env(env: gym.Env[Any, Any], count: int) -> Any:
+    """An SB3 batch in which every row is this one environment, for wrappers that expect `count`."""
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    class Repeated(DummyVecEnv):
+        def reset(self) -> Any:
+            return _repeat(inner.reset(), count)
+
+        def step_wait(self) -> Any:
+            *arrays, infos = inner.step(self.actions[:1])
+            return *_repeat(tuple(arrays), count), infos * count
+
+    inner, batch = DummyVecEnv([lambda: env]), Repeated([lambda: env])
+    batch.num_envs, batch.envs = count, [env] * count
+    return batch
+
+
+def _repeat(batch: Any, count: int) -> Any:
+    return map_arrays(lambda rows: rows.repeat(count, axis=0), batch)

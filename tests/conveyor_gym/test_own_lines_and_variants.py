@@ -1,0 +1,137 @@
+import csv
+import inspect
+import runpy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+
+from conveyor_gym import ConveyorEnv, ConveyorVectorEnv, InputError, evaluate, make_line, optimum
+from conveyor_gym.agents import Greedy, Near, Oracle, StocOpt
+from tests.reference import block_moves, near_playout, without
+from tests.support import ROOT, python
+
+EXAMPLE = ROOT / "examples/priced_moves.py"
+LINES = [[1, 2, 1, 3, 2, 1], [], [2], make_line([9, 9, 9, 9], 0).tolist()]
+SMALL = {"counts": [8] * 5, "accessible": 6, "visible": 2}
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_given_lines_of_any_lengths_are_played(workers):
+    results = evaluate(
+        {"near": Near(), "best": Oracle()}, lines=LINES, accessible=4, visible=40, workers=workers
+    )
+    assert results.moves["near"].tolist() == [near_playout(line, 4, 3) for line in LINES]
+    assert results.moves["best"].tolist() == [optimum(line, 4, 3) for line in LINES]
+    assert results.gap("best").mean == 0
+    assert "4 given lines of 0 to 36 boxes" in str(results)
+
+
+def test_given_lines_are_played_as_seeded_ones_are():
+    agents, sizes = {"it": StocOpt(20)}, {"accessible": 6, "visible": 2, "count_error": 0.3}
+    lines = np.array([make_line([8] * 5, 7, episode) for episode in range(6)])
+    given, seeded = (
+        evaluate(agents, seed=7, lines=lines, **sizes),
+        evaluate(agents, 6, 7, counts=[8] * 5, **sizes),
+    )
+    np.testing.assert_equal((given.moves, given.optimum), (seeded.moves, seeded.optimum))
+
+
+def test_a_name_is_the_same_color_in_every_line():
+    seen = []
+    evaluate({"spy": lambda view: seen.append(view) or 0}, lines=[["Paris"], ["Paris", "Lyon"]])
+    assert [(view.window, view.hidden) for view in seen[:2]] == [((2,), (0, 0)), ((2, 1), (0, 0))]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"lines": []}, "one or more lines"),
+        ({"lines": ["Lyon", "Paris"]}, "one or more lines"),
+        ({"lines": [1, 2]}, r"lines\[0\] must be a sequence"),
+        ({"lines": [[1], [1, 0]]}, r"lines\[1\]\[1\] .* not 0"),
+        ({"lines": [[1]], "episodes": 2}, "episodes .* from 1 to 1"),
+        ({"lines": [[1]], "counts": [1]}, "cannot go with lines"),
+        ({"env": "Conveyor-v0"}, "env must be a Gymnasium environment"),
+        ({"env": gym.make("CartPole-v1")}, r"with view\(\)"),
+        ({"env": ConveyorEnv(), "fork": 2}, "cannot take fork"),
+        ({"env": gym.make("Conveyor-v0", max_episode_steps=5)}, "was truncated"),
+    ],
+)
+def test_bad_lines_and_variants_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        evaluate({"near": Near()}, **arguments)
+
+
+def test_a_frame_has_a_row_for_each_agent_and_episode():
+    results = evaluate({"near": Near(), "first": lambda view: 0}, lines=LINES)
+    frame = results.to_frame()
+    assert frame["agent"].tolist() == ["near"] * 4 + ["first"] * 4
+    assert frame[["episode", "boxes"]].to_numpy().tolist() == [[0, 6], [1, 0], [2, 1], [3, 36]] * 2
+    assert frame.iloc[4][["moves", "cost", "optimum", "gap"]].tolist() == [6, 6, 4, 50]
+    assert frame.groupby("agent")["gap"].mean()["near"] == pytest.approx(results.gap("near").mean)
+
+
+@pytest.mark.parametrize("made", [True, False])
+def test_a_variant_is_compared_by_its_own_costs(made, tmp_path):
+    example = runpy.run_path(EXAMPLE)
+
+    def make(**setting):
+        return example["Priced"](gym.make("Conveyor-v0", **setting))
+
+    def cost_of(line, action):
+        if not line:
+            return 0
+        move = block_moves(line, 6, 3)[action]
+        return example["PRICES"][line[move[0]]] + cost_of(without(line, *move), action)
+
+    agents = {"first": lambda view: 0, "last": lambda view: len(view.moves) - 1}
+    where = {"env": make(**SMALL), "workers": 2} if made else {"env": make, **SMALL}
+    results = evaluate(agents, 8, trace=tmp_path / "trace.csv", **where)
+    lines = [make_line([8] * 5, 0, episode).tolist() for episode in range(8)]
+    first, last = ([cost_of(line, action) for line in lines] for action in (0, -1))
+    np.testing.assert_equal(results.costs, {"first": first, "last": last})
+    paired = stats.ttest_rel(last, first).confidence_interval()
+    assert results.difference("last").interval == pytest.approx(paired)
+    assert results.optimum is None
+    assert results.to_frame()["gap"].isna().all()
+    assert "a variant has no exact solver" in str(results)
+    rows = list(csv.DictReader((tmp_path / "trace.csv").read_text().splitlines()))
+    assert len(rows) == sum(map(sum, results.moves.values()))
+
+
+def test_a_variant_needs_nothing_of_our_environment():
+    class Stack(gym.Env):
+        """Boxes are taken from either end, and cost their color."""
+
+        action_space = gym.spaces.Discrete(2)
+
+        def reset(self, *, seed=None, options=None):
+            self.line = options["line"]
+            return 0, {}
+
+        def step(self, action):
+            return 0, -self.line.pop(-action) * len(self.line), not self.line, False, {}
+
+        def view(self):
+            return self.line[0], self.line[-1]
+
+    agents = {"front": lambda ends: 0, "lighter": lambda ends: int(ends[1] < ends[0])}
+    results = evaluate(agents, lines=[[3, 2, 1]], env=Stack())
+    np.testing.assert_equal(results.costs, {"front": [3 * 2 + 2], "lighter": [1 * 2 + 2]})
+
+
+def test_the_variant_example_finds_that_prices_matter():
+    (row,) = [row for row in python(EXAMPLE.read_text()).splitlines() if "thrifty" in row]
+    difference, margin = map(float, row.split()[2:5:2])
+    assert difference + margin < 0
+
+
+@pytest.mark.parametrize("taker", [evaluate, ConveyorEnv, ConveyorVectorEnv])
+def test_signatures_show_the_settings_options(taker):
+    shown = {name: each.default for name, each in inspect.signature(taker).parameters.items()}
+    sizes = {"accessible": 10, "visible": 20, "fork": 3, "counts": None, "line": None}
+    assert (sizes | {"run_length": 1, "count_error": 0}).items() <= shown.items()
+    with pytest.raises(TypeError, match="forks"):
+        taker(*[{"it": Greedy()}] * (taker is evaluate), forks=2)
