@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: run test test-install lint bench
+.PHONY: run test test-install test-oldest test-python3.13 test-trainers lint bench
 
 run: .venv/base
 	$(BIN)/conveyor-gym evaluate
@@ -13,10 +13,27 @@ test: .venv/dev
 test-install: .venv/dev
 	$(BIN)/pytest --numprocesses 2 -m install
 
+# The reruns at each vector width are left to `make test`.
+OTHER_TESTS := --numprocesses 2 -k "not each_vector_width"
+
+test-oldest: .venv-oldest/ready
+	.venv-oldest/bin/pytest $(OTHER_TESTS)
+
+test-trainers: .venv-trainers/ready
+	.venv-trainers/bin/pytest -m trainers tests/test_trainers.py
+
+# pyenv has a python3.13 on the path even where it is not the chosen one, and then needs telling.
+test-python3.13:
+	@export PYENV_VERSION=3.13; \
+	if python3.13 -m venv .venv-3.13 2>/dev/null; then \
+		.venv-3.13/bin/pip install --quiet --constraint constraints.txt --editable ".[test]" && \
+		.venv-3.13/bin/pytest $(OTHER_TESTS); \
+	else echo "Python 3.13 is not installed, so it is not tested."; fi
+
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports --no-cache
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 bench: .venv/base
@@ -34,3 +51,9 @@ $(BIN)/python:
 	$(PIP) --constraint constraints.txt torch==2.13.0
 	$(PIP) --constraint constraints.txt --editable ".[dev]"
 	touch $@ .venv/base
+
+.venv-%/ready: pyproject.toml .ci/%.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --constraint .ci/$*.txt torch==2.13.0
+	$(@D)/bin/pip install --quiet --requirement .ci/$*.txt --editable .
+	touch $@

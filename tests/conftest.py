@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,19 @@ from hypothesis import settings
 
 from conveyor_gym import View
 from conveyor_gym.cli.main import main
+from conveyor_gym.extras import has_extra
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # Test workers would fight over the cores.
+
+# A base install runs the base tests. `make test` installs all of these.
+NEEDS = {
+    "train": ["train", "*/test_sb3*.py", "*/test_ecosystem.py"],
+    "minari": ["*/test_ecosystem.py"],
+    "render": ["*/test_pictures.py"],
+    "report": ["*/test_report.py"],
+    "dask": ["*/test_study.py"],
+}
+collect_ignore_glob = [name for extra in NEEDS if not has_extra(extra) for name in NEEDS[extra]]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=200

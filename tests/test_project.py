@@ -1,12 +1,16 @@
 """The documents, the layout and the public surface."""
 
+import itertools
 import json
 import re
 import tomllib
 from importlib import import_module
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 
+from conveyor_gym.extras import has_extra
 from tests.support import DATA, ROOT, python
 
 DOCUMENTS = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
@@ -22,7 +26,10 @@ def sources(folder):
 
 @pytest.mark.parametrize("document", [*filter(examples, DOCUMENTS)], ids=lambda path: path.name)
 def test_python_examples_run(document, tmp_path):
-    assert python("\n".join(examples(document)), cwd=tmp_path)
+    code = "\n".join(examples(document))
+    if re.search("torch|sb3", code) and not has_extra("train"):
+        pytest.skip("needs the extra train")
+    assert python(code, cwd=tmp_path)
 
 
 @pytest.mark.parametrize("document", DOCUMENTS, ids=lambda path: path.name)
@@ -38,6 +45,25 @@ def test_every_package_is_listed_for_installing():
     assert {"conveyor_gym." + name for name in names if "conveyor_gym" not in name} | {
         name for name in names if "conveyor_gym" in name
     } == set(listed)
+
+
+def test_every_floor_is_the_version_that_the_oldest_install_tests():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pins = (ROOT / ".ci/oldest.txt").read_text().lower().replace("_", "-").splitlines()[1:]
+    tested = dict(pin.split("==") for pin in pins)
+    tested["pygame-ce"] = tested["pygame"]
+    needs = map(
+        Requirement,
+        itertools.chain(project["dependencies"], *project["optional-dependencies"].values()),
+    )
+    floors = {
+        need.name: Version(each.version)
+        for need in needs
+        for each in need.specifier
+        if each.operator == ">="
+    }
+    del floors["torch"]  # Its older builds come with gigabytes of CUDA.
+    assert floors == {name: Version(tested[name]) for name in floors}
 
 
 def test_the_public_names_are_the_promised_ones():

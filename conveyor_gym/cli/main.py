@@ -2,7 +2,7 @@
 
 import os
 import sys
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -11,6 +11,11 @@ from conveyor_gym.cli.groups import expand_groups
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
+
+# Typer's versions give the base of its errors different names, in different packages.
+_UsageError: Any = [kind for kind in typer.BadParameter.__mro__ if hasattr(kind, "format_message")][
+    -1
+]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for module in evaluate, study, train, solve, advise, play, record, collect:
@@ -47,7 +52,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
-    except typer.TyperException as error:
+    except _UsageError as error:
         status = _refuse(error.format_message())
     except (InputError, MissingExtraError) as error:
         status = _refuse(str(error))

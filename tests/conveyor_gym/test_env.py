@@ -19,10 +19,9 @@ KINDS = ["dict", "features", "solver-features"]
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_both_libraries_checkers_pass_without_a_warning(env_id, kind):
-    from stable_baselines3.common.env_checker import check_env as sb3_check_env
-
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
     check_env(gym.make(env_id, observation=kind).unwrapped)
-    sb3_check_env(gym.make(env_id, observation=kind))
+    checker.check_env(gym.make(env_id, observation=kind))
 
 
 @pytest.mark.parametrize(
