@@ -1,4 +1,4 @@
-"""Ctrl-C. The work below would take minutes or hours, so ending at all is the proof."""
+"""Ctrl-C. Python sees it only between two calls of a kernel, and only on the main thread."""
 
 import signal
 import sys
@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 from conveyor_gym import View, make_line, optimum, solve
-from conveyor_gym.agents import StocOpt
+from conveyor_gym.agents import Shuffled, StocOpt
 from conveyor_gym.solver import line_relaxed, line_table
 from tests.reference import plain_optimum
 
 
 def count_calls(monkeypatch, module, name, interrupt_at=None):
-    """Counts a kernel's calls. Python sees a signal between two of them."""
+    """Counts a kernel's calls, and may stand in for a Ctrl-C before one of them."""
     kernel, calls = getattr(module, name), []
 
     def counted(*arguments):
@@ -58,11 +58,21 @@ def test_an_oracle_that_was_interrupted_never_answers_from_half_a_table(monkeypa
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal to a thread")
-def test_ctrl_c_stops_every_thread_of_a_decision():
-    view, agent = View(make_line([6] * 5, 0), [74] * 5, 10, 3), StocOpt(64, threads=2)
-    expected = agent.scores(view)
-    main = threading.main_thread().ident
-    threading.Timer(0.2, signal.pthread_kill, [main, signal.SIGINT]).start()
+def test_ctrl_c_stops_every_thread_of_a_decision(request):
+    # A process that was started in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    drawn, main = [], threading.main_thread().ident
+
+    class Interrupting(Shuffled):
+        def draw(self, view, length, key, first, count):
+            drawn.append(count)
+            if first == 0:
+                signal.pthread_kill(main, signal.SIGINT)
+            return super().draw(view, length, key, first, count)
+
+    view, budget = View(make_line([6] * 5, 0), [74] * 5, 10, 3), 10**6
     with pytest.raises(KeyboardInterrupt):
-        StocOpt(10**10, threads=2).scores(view)
-    np.testing.assert_array_equal(agent.scores(view), expected)  # It needs the same threads.
+        StocOpt(budget, threads=2, sampler=Interrupting()).scores(view)
+    StocOpt(64, threads=2).scores(view)  # It has to wait for the same thread.
+    assert sum(drawn) < budget / 10
