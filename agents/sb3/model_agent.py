@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym.agents.sb3.stand_in import ask
@@ -14,6 +15,7 @@ from conveyor_gym.agents.sb3.wrapper_chain import WrapperChain, copy_wrappers, l
 from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
+from conveyor_gym.observations.kind import map_arrays
 from conveyor_gym.observations.view import View, require_moves
 
 _TRIAL_STEPS = 8
@@ -40,8 +42,9 @@ def from_sb3(model: Any, env: Any = None) -> Agent:
         raise InputError("A model that was loaded has no environment. Pass the one it trained on.")
     env = own if env is None else env
     agent = _ModelAgent(model, env)
-    if own is not None and wrapper_names(own) != wrapper_names(env):
+    if own is not None and wrapper_names(own) not in ([], wrapper_names(env)):
         raise InputError(f"The model was trained behind {_list(own)}, and env has {_list(env)}.")
+    _check_means(model, env)
     _try_out(agent, model, env)
     return agent
 
@@ -89,7 +92,11 @@ class _ModelAgent:
         theirs = view.accessible, view.fork, len(view.hidden or ())
         short = len(view.window) < setting.window and any(view.hidden or ())
         if ours != theirs or len(view.window) > setting.window or short:
-            raise InputError(f"The model was trained on another setting: {setting.arguments()}.")
+            raise InputError(
+                f"The model was trained on another setting: {setting.arguments()}. This view has "
+                f"accessible={view.accessible}, visible={view.visible}, fork={view.fork} "
+                f"and {theirs[2]} colors."
+            )
         self._chain = self._chain or WrapperChain(self._recipe)
         padded = View(view.window, view.hidden, *ours[:2], view.exact, setting.visible)
         return self._chain.show(padded, self._last)
@@ -118,6 +125,25 @@ class _ModelAgent:
             tensor, self._memory or (blank, blank), goes_on
         )
         return choice.distribution.logits
+
+
+def _check_means(model: Any, env: Any) -> None:
+    """A trained model needs the running means that it was trained with, not new ones or none."""
+    if not getattr(model, "num_timesteps", 0):
+        return
+    normalizers = [layer for layer in layers(env) if "obs_rms" in vars(layer)]
+    for layer in normalizers:
+        means = layer.obs_rms.values() if isinstance(layer.obs_rms, dict) else [layer.obs_rms]
+        if any(each.count < 1 for each in means):
+            raise InputError(
+                f"This {type(layer).__name__} has seen no observation. "
+                "Pass the one that the model was trained behind, or load it."
+            )
+    # A saved model keeps its last observation, and a plain one too if it was behind VecNormalize.
+    if not normalizers and getattr(model, "_last_original_obs", None) is not None:
+        last = map_arrays(lambda rows: np.asarray(rows[0]), model._last_obs)
+        if last not in model.observation_space:
+            raise InputError("The model was trained behind VecNormalize. Load that around env too.")
 
 
 def _try_out(agent: _ModelAgent, model: Any, env: Any) -> None:

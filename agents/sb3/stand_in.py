@@ -30,8 +30,10 @@ def ask(env: Any, name: str) -> Any:
 class StandIn(gym.Env[Any, Any]):
     """It has no line, so no wrapper can get at hidden boxes. It notes the actions that reach it."""
 
-    def __init__(self, setting: Setting, observation: Any, reward: str) -> None:
-        self.setting, self.observation_kind, self.reward_kind = setting, observation, reward
+    def __init__(self, setting: Setting, observation: Any, one_a_move: bool) -> None:
+        self.setting, self.observation_kind = setting, observation
+        # A reward that no view tells is NaN, which shows whether it reaches the observation.
+        self._reward = REWARD if one_a_move else math.nan
         self.observation_space = find_kind(observation).space(setting)
         self.action_space = gym.spaces.Discrete(setting.accessible)
         self.shown = View([], None, setting.accessible, setting.fork)
@@ -49,8 +51,7 @@ class StandIn(gym.Env[Any, Any]):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self.actions.append(int(action))
         observation, info = self.reset()
-        # Regret rests on the hidden boxes. A NaN shows whether it reaches the observation.
-        return observation, REWARD if self.reward_kind == "moves" else math.nan, False, False, info
+        return observation, self._reward, False, False, info
 
     def view(self) -> View:
         return self.shown

@@ -15,6 +15,7 @@ import gymnasium as gym
 import numpy as np
 
 from conveyor_gym.agents.sb3.stand_in import StandIn, ask, repeat_env
+from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.errors import InputError
 from conveyor_gym.observations.kind import map_arrays
 from conveyor_gym.observations.view import View
@@ -35,10 +36,17 @@ def layers(env: Any) -> Iterator[Any]:
 
 
 def wrapper_names(env: Any) -> list[str]:
-    """The wrappers that matter, outermost first, those in other processes included."""
+    """The wrappers that may change observations, outermost first, in whatever process."""
     *outer, core = layers(env)
     names = [
-        type(layer).__name__ for layer in outer if not _is_left_out(layer) and not _is_list(layer)
+        type(layer).__name__
+        for layer in outer
+        if not (
+            _is_left_out(layer)
+            or _is_list(layer)
+            or isinstance(layer, gym.RewardWrapper)
+            or type(layer).__name__ == "ActionMasker"
+        )
     ]
     return names + _remote_wrappers(core)
 
@@ -58,7 +66,7 @@ def copy_wrappers(env: Any) -> bytes:
         )
     file = io.BytesIO()
     try:
-        _Copier(file, core).dump(env)
+        _Copier(file, core, _pays_one_a_move(outer, core)).dump(env)
     except InputError:
         raise
     except Exception as error:
@@ -96,14 +104,14 @@ class WrapperChain:
 
 
 class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, file: io.BytesIO, core: Any) -> None:
+    def __init__(self, file: io.BytesIO, core: Any, one_a_move: bool) -> None:
         super().__init__(file)
-        self._core = core
+        self._core, self._one_a_move = core, one_a_move
 
     def reducer_override(self, value: Any) -> Any:
         if value is self._core:
             stand_in = StandIn(
-                *(ask(value, name) for name in ("setting", "observation_kind", "reward_kind"))
+                ask(value, "setting"), ask(value, "observation_kind"), self._one_a_move
             )
             return (
                 (repeat_env, (stand_in, value.num_envs)) if _is_sb3(value) else (_same, (stand_in,))
@@ -118,14 +126,23 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
             # SB3's own pickling drops what a wrapper wraps.
             state = {name: part for name, part in vars(value).items() if name != "class_attributes"}
             return object.__new__, (type(value),), state, None, None, _restore
-        if isinstance(value, gym.Env) and hasattr(value, "_simulation"):
+        if isinstance(value, ConveyorEnv):
             raise InputError("A wrapper uses an environment other than the one that it wraps.")
         return super().reducer_override(value)
 
 
+def _pays_one_a_move(wrappers: list[Any], core: Any) -> bool:
+    """Whether the stand-in can give the rewards that the copied wrappers would have got."""
+    own_rules = isinstance(core, ConveyorEnv) and type(core).step is not ConveyorEnv.step
+    scaled = any(isinstance(layer, gym.wrappers.NormalizeReward) for layer in wrappers)
+    return ask(core, "reward_kind") == "moves" and not (own_rules or scaled)
+
+
 def _refuse_nan(values: Any) -> None:
     if np.any(values != values):
-        raise InputError("it shows the model a NaN, or the regret, which rests on hidden boxes")
+        raise InputError(
+            "it shows the model a NaN, or a reward such as the regret, which no view tells"
+        )
 
 
 def _same(value: Any) -> Any:

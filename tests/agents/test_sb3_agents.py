@@ -220,6 +220,7 @@ class Locked(gym.Wrapper):
         (lambda: Mirrored(flat()), "Mirrored cannot be played: it changes the actions"),
         (lambda: gym.wrappers.StickyAction(flat(), 0.1), "StickyAction changes actions"),
         (lambda: ShowsReward(flat(reward="regret")), "ShowsReward cannot be played: .* regret"),
+        (lambda: ShowsReward(gym.wrappers.NormalizeReward(flat())), "a reward .* no view tells"),
         (lambda: Inverted(observation="features"), "Inverted has observations of its own"),
         (lambda: Locked(flat()), "Locked cannot be copied"),
         (lambda: gym.make("CartPole-v1"), "one of this package's environments"),
@@ -229,6 +230,31 @@ def test_what_cannot_be_played_is_refused_at_once_and_by_name(make, message):
     env = make()
     with pytest.raises(InputError, match=message):
         from_sb3(PPO("MlpPolicy", env, seed=0), env)
+
+
+def test_running_means_that_are_new_or_forgotten_are_missed(tmp_path):
+    def normalized():
+        return VecNormalize(DummyVecEnv([flat]))
+
+    envs = normalized()
+    MaskablePPO("MlpPolicy", envs, n_steps=64, n_epochs=1).learn(64).save(tmp_path / "model.zip")
+    envs.save(tmp_path / "means")
+    model = MaskablePPO.load(tmp_path / "model.zip")
+    with pytest.raises(InputError, match="VecNormalize has seen no observation"):
+        from_sb3(model, normalized())
+    with pytest.raises(InputError, match="trained behind VecNormalize"):
+        from_sb3(model, flat())
+    loaded = from_sb3(sharpen(model), VecNormalize.load(tmp_path / "means", DummyVecEnv([flat])))
+    assert traced_actions(loaded, LINES, tmp_path) == traced_actions(
+        from_sb3(model, envs), LINES, tmp_path
+    )
+
+
+def test_wrappers_that_change_no_observation_may_be_left_out(tmp_path):
+    scaled = gym.wrappers.TransformReward(flat(), lambda reward: reward / 2)
+    model = MaskablePPO("MlpPolicy", ActionMasker(scaled, lambda env: env.unwrapped.action_masks()))
+    bare, own = from_sb3(sharpen(model), flat()), from_sb3(model)
+    assert traced_actions(bare, LINES, tmp_path) == traced_actions(own, LINES, tmp_path)
 
 
 def test_wrappers_that_are_left_out_are_missed(tmp_path):
