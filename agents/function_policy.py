@@ -35,8 +35,8 @@ class _Policy:
         require_moves(view)
         return int(self.act_batch([view])[0])
 
-    def act_batch(self, views: Iterable[View]) -> Integers:
-        """An action for each view from one call, and 0 for a conveyor that is finished."""
+    def act_batch(self, views: Iterable[View], threads: int | None = None) -> Integers:
+        """An action for each view from one call, on this thread, and 0 for a finished conveyor."""
         views = check_views(views)
         actions, running = np.zeros(len(views), np.int64), [bool(view.window) for view in views]
         if views := [view for view in views if view.window]:

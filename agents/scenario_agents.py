@@ -67,6 +67,7 @@ class ScenarioAgent(Seeded, ABC):
 
     default_scenarios: ClassVar[int] = 1000
     gains_from_threads = True
+    stop_early = False
 
     def __init__(
         self,
@@ -113,7 +114,9 @@ class ScenarioAgent(Seeded, ABC):
         if not view.moves:
             return np.zeros(0)
         deadline = math.inf if self.seconds is None else clock() + self.seconds
-        handicaps = np.asarray(self.handicaps(view), np.float64)
+        handicaps = np.asarray(given := self.handicaps(view), np.float64)
+        if handicaps.shape != (len(view.moves),) or np.isnan(handicaps).any():
+            raise InputError(f"handicaps must return a number for each move, not {given!r:.60}.")
         if self.stop_early:
             totals, finished = self._until_decided(view, Contest(handicaps), deadline)
         else:

@@ -7,7 +7,7 @@ from conveyor_gym.problem.limits import check_seed
 
 
 class Seeded(Batched):
-    """A base for agents that draw at random: seed any generator with `self.key(view)` in `act`.
+    """A base for agents that draw at random: in `act`, seed a generator with `self.key(view)`.
 
     The agent's moves then depend on neither workers, threads nor the other agents.
 
@@ -24,6 +24,6 @@ class Seeded(Batched):
         self._episode_seed = check_seed(seed)
 
     def key(self, view: View) -> int:
-        """The key of every random draw for this view."""
+        """The key of every random draw for this view. It has 63 bits."""
         state = bytes(view.window), repr(view.hidden).encode()
         return derive_key("agent", self.seed ^ self._episode_seed, *state)

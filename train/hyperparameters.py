@@ -12,30 +12,40 @@ class Hyperparameter(NamedTuple):
     """A default and its limits. The default's type says what values it takes.
 
     A whole number takes whole numbers, and a float any number, from `low` to `high`. `None` stands
-    for off, and also takes such a number. A text takes one of `choices`.
+    for off, and also takes such a number. A text takes one of `choices`, or any if there are none.
+    `low` is 0 unless it is given or the default is negative.
     """
 
     default: bool | int | float | str | None
-    low: float = 0
+    low: float | None = None
     high: float = sys.maxsize
     choices: tuple[str, ...] = ()
 
     def check(self, name: str, value: Any) -> Any:
-        if isinstance(self.default, bool | str):
-            check_choice(name, value, self.choices or (True, False))
-            return type(self.default)(value)
+        if isinstance(self.default, bool):
+            check_choice(name, value, (True, False))
+            return bool(value)
+        if isinstance(self.default, str):
+            check_choice(name, value, self.choices or [value])
+            return str(value)
+        low = self.low
+        if low is None:
+            low = -sys.maxsize if (self.default or 0) < 0 else 0
         if isinstance(self.default, int):
             high = None if self.high == sys.maxsize else int(self.high)
-            return check_integer(name, value, int(self.low), high)
+            return check_integer(name, value, int(low), high)
         if value is None and self.default is None:
             return None
-        return check_number(name, value, self.low, self.high)
+        return check_number(name, value, low, self.high)
 
 
 def resolve(
     known: Mapping[str, Hyperparameter], given: Mapping[str, Any], owner: str
 ) -> dict[str, Any]:
     """The value of every hyperparameter: the given one, checked, or else its default."""
+    for name, each in known.items():
+        if not isinstance(each, Hyperparameter):
+            raise InputError(f'{owner} must declare "{name}" as Hyperparameter({each!r}).')
     for name in given:
         if name not in known:
             listing = ", ".join(f"{key}={each.default}" for key, each in known.items()) or "none"

@@ -109,6 +109,8 @@ def _start_learner(config: Config, checkpoint: Checkpoint) -> Learner:
     torch.manual_seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002 (SB3 shuffles with it.)
     learner = config.learner(config, seed)
+    if not isinstance(getattr(learner, "module", None), torch.nn.Module):
+        raise InputError(f"{config.name} must set self.module to a torch module with its state.")
     if checkpoint.learner:
         try:
             learner.restore(checkpoint.learner)

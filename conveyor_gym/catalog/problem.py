@@ -35,6 +35,9 @@ class Problem(ABC):
     def make_env(self) -> gym.Env[Any, Any]:
         """A new environment."""
 
+    def check_start(self, env: gym.Env[Any, Any], line: Sequence[int]) -> None:  # noqa: B027
+        """Raises `InputError` if an environment that was reset to this line shows another."""
+
     def make_judged_env(self) -> gym.Env[Any, Any]:
         """One whose steps also give `info["regret"]`, if the solver can tell it."""
         return self.make_env()

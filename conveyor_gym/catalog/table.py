@@ -14,9 +14,9 @@ def make_problem(**options: Any) -> Problem:
     for problem in PROBLEMS:
         if options.keys() <= {option.name for option in dataclasses.fields(problem.options)}:
             return problem(problem.options.of(**options))
-    raise TypeError(
-        f"No problem has the options {', '.join(options)}. Choose from {', '.join(all_options())}."
-    )
+    known = all_options()
+    named = ", ".join([name for name in options if name not in known] or options)
+    raise TypeError(f"No problem takes {named}. The options are {', '.join(known)}.")
 
 
 def all_options() -> dict[str, "dataclasses.Field[Any]"]:

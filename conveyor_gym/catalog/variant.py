@@ -1,10 +1,10 @@
 """A user's own environment, as a problem. Nothing is known of its optimum."""
 
-import copy
 import functools
 from collections.abc import Sequence
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 
 from conveyor_gym.catalog.conveyor import Conveyor
@@ -28,7 +28,9 @@ class Variant(Conveyor):
                 "Pass its class as env, or a function that makes it."
             )
         self._make = (
-            functools.partial(copy.deepcopy, env) if is_made else functools.partial(env, **options)
+            functools.partial(cloudpickle.loads, _pickled(env))
+            if is_made
+            else functools.partial(env, **options)
         )
         sample = self._make()
         if not (isinstance(sample, gym.Env) and sample.has_wrapper_attr("view")):
@@ -39,6 +41,11 @@ class Variant(Conveyor):
     def make_env(self) -> gym.Env[Any, Any]:
         env: gym.Env[Any, Any] = self._make()
         return env
+
+    def check_start(self, env: gym.Env[Any, Any], line: Sequence[int]) -> None:
+        view = env.get_wrapper_attr("view")()
+        if isinstance(view, View) and list(view.window) != list(line[: len(view.window)]):
+            raise InputError(f'{env} does not play the line in reset(options={{"line": ...}}).')
 
     def make_judged_env(self) -> gym.Env[Any, Any]:
         return self.make_env()
@@ -56,3 +63,13 @@ class Variant(Conveyor):
         if isinstance(view, View) and action < len(view.moves):
             return super().describe(view, action)
         return [str(view), None, action, None, None]
+
+
+def _pickled(env: gym.Env[Any, Any]) -> bytes:
+    """Unlike a deep copy, this also redirects a function that closes over the environment."""
+    try:
+        return bytes(cloudpickle.dumps(env))
+    except Exception as error:
+        raise InputError(
+            f"{env} cannot be copied: {error}. Pass a function that makes it."
+        ) from error

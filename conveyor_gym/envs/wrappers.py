@@ -8,7 +8,9 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.errors import InputError
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import check_choice
 
 
@@ -61,9 +63,19 @@ class MaskedVectorObservation(VectorWrapper):
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         observations, infos = self.env.reset(seed=seed, options=options)
         # After a reset of only some conveyors, the infos lack the masks of the others.
+        return self._layout.join(observations, self.action_masks()), infos
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal, a row a conveyor."""
         batch: Any = self.env.unwrapped
-        masks = batch.call("action_masks") if hasattr(batch, "call") else batch.action_masks()
-        return self._layout.join(observations, masks), infos
+        return np.array(
+            batch.call("action_masks") if hasattr(batch, "call") else batch.action_masks()
+        )
+
+    def views(self) -> list[View]:
+        """All that an honest agent may know of each conveyor."""
+        batch: Any = self.env.unwrapped
+        return list(batch.call("view") if hasattr(batch, "call") else batch.views())
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)

@@ -7,7 +7,6 @@ import numpy as np
 
 from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.evaluation.protocols import BatchPolicy
 from conveyor_gym.observations.kind import map_arrays
 
 _MOST_BOXES = 2**25
@@ -17,13 +16,13 @@ def batch_size(player: Player, episode: Episode) -> int:
     """How many episodes like this one the player can take at a time."""
     setting = episode.problem.setting
     fitting = _MOST_BOXES // (setting.boxes + setting.window)
-    return fitting if isinstance(player.agent, BatchPolicy) else 1
+    return fitting if player.takes_batches else 1
 
 
 def play_together(player: Player, episodes: list[Episode]) -> list[Outcome]:
     """The outcomes of `Episode.play`. Each call's time is shared among the episodes in it."""
     envs, count = None, len(episodes)
-    if isinstance(player.agent, BatchPolicy):
+    if player.takes_batches:
         with player.blame():
             envs = episodes[0].problem.make_batch(count, player.agent.observation)
     if envs is None:

@@ -1,5 +1,6 @@
 """`evaluate`: every agent on the same seeded lines."""
 
+import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import nullcontext
 from typing import Any
@@ -52,6 +53,7 @@ def evaluate(
         episodes: How many lines to play. By default 100, or all of `lines`.
         seed: The seed of the lines, and of each episode's `reset(seed)`.
         lines: Your own lines, of any lengths: colors from 1, or names as `read_line` gives them.
+            `counts` then only says how many colors there are, in case the lines lack some.
         env: A variant of the problem: an environment with `view()`, or a class or function that
             makes one from the `setting`. Agents are compared by minus their returns, with no gaps.
         reference: The agent to compare the others with. By default "stoc-opt", or else the first.
@@ -109,7 +111,7 @@ def evaluate(
         reference=reference,
         online_oracle=oracles.get("exact", oracles.get("estimate")),
         online_oracle_is_exact="exact" in oracles and shuffled and env is None,
-        costs=measure(lambda outcome: outcome.cost),
+        costs=None if problem.unit == "moves" else measure(lambda outcome: outcome.cost),
         unit=problem.unit,
         boxes=np.array(
             [problem.setting.boxes if each.given is None else len(each.given) for each in games]
@@ -122,16 +124,10 @@ def _episodes(
 ) -> list[Episode]:
     given = None if lines is None else check_lines(lines)
     if given:
-        if (
-            options.get("counts") is not None
-            or options.get("line") is not None
-            or options.get("run_length", 1) != 1
-        ):
-            raise InputError(
-                "counts, line and run_length make lines, so they cannot go with lines."
-            )
-        if env is None or callable(env):
-            options = options | {"counts": counts_to_hold(given)}
+        if options.get("line") is not None or options.get("run_length", 1) != 1:
+            raise InputError("line and run_length make lines, so they cannot go with lines.")
+        if env is None or _takes_counts(env):
+            options = options | {"counts": counts_to_hold(given, options.get("counts"))}
     problem = make_problem(**options) if env is None else Variant(env, options)
     most = len(given) if given else None
     count = check_integer(
@@ -140,6 +136,14 @@ def _episodes(
     return [
         Episode(problem, seed, number, given[number] if given else None) for number in range(count)
     ]
+
+
+def _takes_counts(env: Any) -> bool:
+    try:
+        inspect.signature(env).bind_partial(counts=None)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 class _Work:

@@ -46,7 +46,10 @@ class Episode:
 
     def start(self, env: gym.Env[Any, Any]) -> dict[str, Any]:
         """Puts the line on an environment, and returns the first info."""
-        return env.reset(seed=self.reset_seed, options={"line": list(self.line)})[1]
+        line = self.line
+        info = env.reset(seed=self.reset_seed, options={"line": list(line)})[1]
+        self.problem.check_start(env, line)
+        return info
 
     def steps(self, player: Player) -> Iterator[tuple[int, float]]:
         """Plays, and yields the action and the reward of each step."""

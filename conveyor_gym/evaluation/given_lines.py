@@ -6,7 +6,7 @@ import numpy as np
 
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.names import identity
-from conveyor_gym.problem.limits import MAX_COLORS, check_colors, check_sequence
+from conveyor_gym.problem.limits import MAX_COLORS, check_colors, check_counts, check_sequence
 
 
 def check_lines(lines: Any) -> list[list[int]]:
@@ -28,7 +28,12 @@ def check_lines(lines: Any) -> list[list[int]]:
     return [check_colors(f"lines[{number}]", row).tolist() for number, row in enumerate(rows)]
 
 
-def counts_to_hold(lines: list[list[int]]) -> list[int]:
+def counts_to_hold(lines: list[list[int]], counts: Any) -> list[int]:
     """The counts of an environment that has room for each of the lines, and all their colors."""
     colors = max(max(line, default=1) for line in lines)
+    if counts is not None:
+        declared = len(check_counts("counts", counts))
+        if colors > declared:
+            raise InputError(f"The lines have {colors} colors, and counts has only {declared}.")
+        colors = declared
     return list(np.bincount(max(lines, key=len) or [1], minlength=colors + 1)[1:].tolist())

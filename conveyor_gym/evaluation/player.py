@@ -11,7 +11,8 @@ from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.errors import AgentError, InputError, MissingExtraError
-from conveyor_gym.evaluation.protocols import Agent, Planner
+from conveyor_gym.evaluation.protocols import Agent, BatchPolicy, Planner
+from conveyor_gym.observations.custom import observe_views
 from conveyor_gym.problem.limits import as_whole
 
 
@@ -21,6 +22,7 @@ class Player:
     def __init__(self, name: str, agent: Any) -> None:
         self.name, self.agent = name, agent
         self.is_clairvoyant = isinstance(agent, Planner) and not isinstance(agent, Agent)
+        self.takes_batches = isinstance(agent, BatchPolicy)
         self.seconds = 0.0
         self._episode = self._step = 0
         self._plan: tuple[Problem, Iterator[Any]] | None = None
@@ -38,7 +40,11 @@ class Player:
 
     def choose(self, view: Any, mask: Any) -> int:
         self._step += 1
-        if self._plan is None:
+        if self.takes_batches:  # A variant's mask may differ from the view's.
+            with self.blame():
+                observations = observe_views(self.agent.observation, [view])
+            action = self._ask(self.agent.act_on, observations, np.array([mask], np.bool_))[0]
+        elif self._plan is None:
             action = self._ask(getattr(self.agent, "act", self.agent), view)
         else:
             problem, moves = self._plan

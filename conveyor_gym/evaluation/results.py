@@ -1,6 +1,6 @@
 """The results of an evaluation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,7 +34,7 @@ class Results:
         reference: The agent that the others are compared with.
         online_oracle: The agent, if any, that stands for the best honest play.
         online_oracle_is_exact: Whether it is that best, or only an estimate of it.
-        costs: Minus each agent's return. That is its moves, except in a variant.
+        costs: In a variant, minus each agent's return. Otherwise `None`: the moves are the costs.
         unit: What the costs count: "moves", or in a variant "cost".
         boxes: The length of each line.
     """
@@ -47,7 +47,7 @@ class Results:
     reference: str
     online_oracle: str | None = None
     online_oracle_is_exact: bool = False
-    costs: dict[str, Floats] = field(default_factory=dict)
+    costs: dict[str, Floats] | None = None
     unit: str = "moves"
     boxes: Integers | None = None
 

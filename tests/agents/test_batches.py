@@ -46,6 +46,9 @@ def test_a_subclass_that_returns_the_wrong_thing_is_told_so():
 
     with pytest.raises(InputError, match=r"whole numbers of shape \(2, 8\), not float64"):
         Halves(8).act(View([1, 2], [5, 5], 2, 3))
+    Halves.handicaps = lambda self, view: None
+    with pytest.raises(InputError, match="a number for each move, not None"):
+        Halves(8).act(View([1, 2], [5, 5], 2, 3))
 
 
 def test_a_subclass_of_seeded_plays_alike_on_any_number_of_workers():

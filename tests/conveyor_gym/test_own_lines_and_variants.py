@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from conveyor_gym import ConveyorEnv, ConveyorVectorEnv, InputError, evaluate, make_line, optimum
-from conveyor_gym.agents import Greedy, Near, Oracle, StocOpt
+from conveyor_gym.agents import Greedy, Near, Oracle, StocOpt, from_policy
 from tests.reference import block_moves, near_playout, without
 from tests.support import ROOT, python
 
@@ -44,6 +44,40 @@ def test_a_name_is_the_same_color_in_every_line():
     assert [(view.window, view.hidden) for view in seen[:2]] == [((2,), (0, 0)), ((2, 1), (0, 0))]
 
 
+def test_counts_declare_colors_that_the_lines_lack():
+    seen = []
+    evaluate({"spy": lambda view: seen.append(view) or 0}, lines=[[1]], counts=[9] * 3)
+    assert seen[0].hidden == (0, 0, 0)
+
+
+class Deaf(gym.Wrapper):
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(seed=seed)
+
+
+def test_a_variants_closure_and_mask_are_those_of_the_episode():
+    class LastOnly(gym.Wrapper):
+        def reset(self, **options):
+            return self._mask(*self.env.reset(**options))
+
+        def step(self, action):
+            return self._mask(*self.env.step(action))
+
+        def _mask(self, *results):
+            mask = results[-1]["action_mask"]
+            mask[: mask.sum() - 1] = 0
+            return results
+
+    def make():
+        base = ConveyorEnv()
+        return LastOnly(gym.wrappers.TransformReward(base, lambda _: -sum(base.view().window)))
+
+    first_legal = from_policy(lambda _, masks: masks.argmax(axis=1))
+    for env in make(), make:
+        costs = evaluate({"it": first_legal}, lines=[[1, 2, 3]], env=env).costs
+        assert costs["it"].tolist() == [(1 + 2) + 1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -52,7 +86,9 @@ def test_a_name_is_the_same_color_in_every_line():
         ({"lines": [1, 2]}, r"lines\[0\] must be a sequence"),
         ({"lines": [[1], [1, 0]]}, r"lines\[1\]\[1\] .* not 0"),
         ({"lines": [[1]], "episodes": 2}, "episodes .* from 1 to 1"),
-        ({"lines": [[1]], "counts": [1]}, "cannot go with lines"),
+        ({"lines": [[1]], "run_length": 2}, "cannot go with lines"),
+        ({"lines": [[2]], "counts": [1]}, "2 colors, and counts has only 1"),
+        ({"lines": [[1]], "env": Deaf(ConveyorEnv())}, "does not play the line"),
         ({"env": "Conveyor-v0"}, "env must be a Gymnasium environment"),
         ({"env": gym.make("CartPole-v1")}, r"with view\(\)"),
         ({"env": ConveyorEnv(), "fork": 2}, "cannot take fork"),
