@@ -6,7 +6,6 @@ import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.utils import ConstantSchedule
 from torch import Tensor, nn
 
 from conveyor_gym.agents.policies.models import OBSERVATION, Arrays, block_rows
@@ -118,7 +117,7 @@ class PpoLearner(Learner):
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
         if self._demonstrations and self._imitated < self.config.warm_start:
             return self._imitate(self._demonstrations)
-        self._model.lr_schedule = ConstantSchedule(self._tuning["learning_rate"] * (1 - progress))
+        self._model.lr_schedule = lambda _: self._tuning["learning_rate"] * (1 - progress)
         steps = self._model.n_steps * self._model.n_envs
         self._model.learn(steps, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
         logged = self._model.logger.name_to_value

@@ -4,7 +4,7 @@ import io
 import json
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
 from numba.core import event
@@ -59,7 +59,6 @@ def progress_bar(description: str, quiet_seconds: float = 10) -> Iterator[Callab
         console=console,
         transient=True,
         redirect_stdout=False,
-        disable=not console.is_terminal,
     )
     task, logged = bar.add_task(description, total=None), (description, 0)
 
@@ -71,7 +70,8 @@ def progress_bar(description: str, quiet_seconds: float = 10) -> Iterator[Callab
             logged = stage, 10 * done // total
             note(f"{stage}: {done:,} of {total:,}")
 
-    with bar, redirect_stdout(sys.stderr):  # What an agent prints is no part of the results.
+    # What an agent prints is no part of the results.
+    with bar if console.is_terminal else nullcontext(), redirect_stdout(sys.stderr):
         yield update
 
 
