@@ -17,14 +17,12 @@ from conveyor_gym.compiled.simd import (
 from conveyor_gym.observations.view import View, require_moves, window_array
 from conveyor_gym.problem.lanes import (
     COLOR,
-    LENGTH,
     SIZE,
     TOTAL,
     WHOLE,
     Blocks,
     clear_blocks,
     cut_blocks,
-    forced_lane_moves,
     list_lane_moves,
     scratch_blocks,
     take_blocks,
@@ -107,16 +105,9 @@ def _choose(
     blocks: Blocks, count: int, candidates: Flags, fork: int, complete: bool
 ) -> tuple[Vector, Vector]:
     """The chosen block and its move's length, which is 0 in a lane whose line is empty."""
-    reach = list_lane_moves(blocks, count, candidates, fork)
-    chosen, length = forced_lane_moves(blocks, reach, fork, complete)
+    reach, chosen, length, forced = list_lane_moves(blocks, count, candidates, fork, complete)
     # A lane that has a forced move starts at distance 0, so that it keeps no pair's search going.
-    distance = where(length != 0, splat(blocks, 0), count + 2)
-    for block in range(reach):
-        larger = (load(blocks, (LENGTH, block)) > length) & (distance != 0)
-        chosen, length = (
-            where(larger, block, chosen),
-            where(larger, load(blocks, (LENGTH, block)), length),
-        )
+    distance = where(forced, splat(blocks, 0), count + 2)
     for left in range(reach - 1):
         color, size = load(blocks, (COLOR, left)), load(blocks, (SIZE, left))
         unpaired = (color != 0) & (load(blocks, (COLOR, left + 1)) != 0) & (distance != 0)

@@ -90,7 +90,7 @@ def rows() -> Iterator[Row]:
         yield compare(what, scoring(StocOpt(), cases), literal(plain_moves_left, cases))
     cases = views(10, 20)
     two, one = scoring(StocOpt(threads=2), cases), scoring(StocOpt(), cases)
-    yield compare("StocOpt on two threads, against one", two, one)
+    yield compare("StocOpt on two threads, against one", two, one, count=101)  # The noisiest row.
     episode = episode_views()
     early, full = deciding(StocOpt(stop_early=True), episode), deciding(StocOpt(), episode)
     yield compare("a decision with `stop_early`, against the full budget", early, full)

@@ -33,12 +33,12 @@ class Job(NamedTuple):
         return (time.perf_counter() - start) / (calls * self.units)
 
 
-def compare(what: str, ours: Job, baseline: Job, as_cost: bool = False) -> Row:
+def compare(what: str, ours: Job, baseline: Job, as_cost: bool = False, count: int = ROUNDS) -> Row:
     """Alternates the two, so that a busy moment hits both."""
     ours.run()
     baseline.run()
-    rounds = [(ours.seconds(), baseline.seconds()) for _ in range(ROUNDS)]
-    mean_ours, mean_baseline = (sum(times) / ROUNDS for times in zip(*rounds, strict=True))
+    rounds = [(ours.seconds(), baseline.seconds()) for _ in range(count)]
+    mean_ours, mean_baseline = (sum(times) / count for times in zip(*rounds, strict=True))
     ratio = describe_ratios([a / b if as_cost else b / a for a, b in rounds], as_cost)
     return Row(what, duration(mean_ours), duration(mean_baseline), ratio)
 

@@ -43,13 +43,14 @@ class Seeding(OwnsArrays):
         """The seeds of the chosen conveyors that need one. `reseeded` if this reset had a seed."""
         if env.np_random is not self._generator and not reseeded:
             self._unseeded[:] = True
-        self._generator, found = env.np_random, {}
-        fallback = None
-        if env.np_random_seed != -1 and self._unseeded.any():  # -1: the user set the generator.
-            fallback = spread_seed(env.np_random_seed, len(given))
-        for belt in chosen.nonzero()[0].tolist():
-            if (seed := given[belt]) is None and self._unseeded[belt]:
-                seed = fallback[belt] if fallback else int(env.np_random.integers(2**63))
-            if seed is not None:
-                found[belt], self._unseeded[belt] = seed, False
-        return found
+        self._generator = env.np_random
+        found = {belt: given[belt] for belt in chosen.nonzero()[0].tolist()}
+        if missing := [
+            belt for belt, seed in found.items() if seed is None and self._unseeded[belt]
+        ]:
+            own = env.np_random_seed  # It is -1 if the user set the generator.
+            spread = None if own == -1 else spread_seed(own, len(given))
+            for belt in missing:
+                found[belt] = spread[belt] if spread else int(env.np_random.integers(2**63))
+        self._unseeded &= ~chosen
+        return {belt: seed for belt, seed in found.items() if seed is not None}

@@ -53,4 +53,6 @@ def map_arrays(function: Callable[[Any], Any], batch: Any) -> Any:
 
 def pick(batch: Any, row: int) -> Any:
     """One row of an array or of a dictionary of arrays, as a copy or a plain Python scalar."""
-    return map_arrays(lambda rows: rows[row].copy() if rows.ndim > 1 else rows.item(row), batch)
+    if isinstance(batch, dict):
+        return {key: pick(values, row) for key, values in batch.items()}
+    return batch[row].copy() if batch.ndim > 1 else batch.item(row)

@@ -13,9 +13,11 @@ from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
 from conveyor_gym.compiled.jit import inline
 from conveyor_gym.compiled.simd import (
     LANES,
+    Mask,
     Vector,
     bits,
     load,
+    maximum,
     minimum,
     saturating_sub,
     splat,
@@ -23,19 +25,22 @@ from conveyor_gym.compiled.simd import (
     where,
 )
 from conveyor_gym.compiled.workspace import scratch
+from conveyor_gym.problem.limits import MAX_FORK
 from conveyor_gym.problem.rules import ends_color, fills_fork, find_blocks, move_length
 
-# The fields of a block. TOTAL counts the boxes of its color on the whole line. LENGTH is that of
-# its move, and WHOLE is the same, but 0 if the block goes on beyond the accessible area.
-COLOR, SIZE, TOTAL, LENGTH, WHOLE = range(5)
+# The fields of a block. TOTAL counts the boxes of its color on the whole line. WHOLE is the length
+# of its move, or 0 if the block goes on beyond the accessible area.
+COLOR, SIZE, TOTAL, WHOLE = range(4)
 Blocks = NDArray[Any]
+# A move's rank is its length, unless it takes a color's last boxes or fills the fork.
+_LAST, _FULL = MAX_FORK + 1, MAX_FORK + 2
 
 
 def scratch_blocks(boxes: int) -> tuple[Blocks, Blocks, Integers]:
     """Room for two sets of lines, and the scratch of `cut_blocks`."""
     # A lane holds sizes and distances, which can reach the line's length plus two.
     dtype = np.dtype(np.uint8 if boxes < 250 else np.uint32)
-    shape = 5, boxes + 2, LANES * dtype.itemsize
+    shape = 4, boxes + 2, LANES * dtype.itemsize
     blocks, work = scratch(shape, shape)
     return blocks.view(dtype), work.view(dtype), np.empty((2, max(boxes + 1, 256)), np.int64)
 
@@ -64,35 +69,31 @@ def cut_blocks(line: Bytes, lane: int, blocks: Blocks, edges: Integers) -> int:
 
 
 @inline
-def list_lane_moves(blocks: Blocks, count: int, allowed: Flags, fork: int) -> int:
-    """Fills in the moves. Returns the most blocks that any lane has within reach.
+def list_lane_moves(
+    blocks: Blocks, count: int, allowed: Flags, fork: int, complete: bool
+) -> tuple[int, Vector, Vector, Mask]:
+    """Fills in WHOLE, with 0 for an action that is not `allowed`.
 
-    `allowed` has a flag for each action. One that is not allowed gets the length 0.
+    Returns the most blocks within reach in any lane. Then each lane's block and length of the move
+    of `View.forced_action`, or else of the first longest move, and whether it is forced.
     """
+    chosen = chosen_length = best = splat(blocks, 0)
     free, reach = splat(blocks, len(allowed)), 0
     while reach < min(count, len(allowed)) and bits(free != 0):
         size = load(blocks, (SIZE, reach))
-        length = move_length(minimum(size, free), fork if allowed[reach] else 0)
-        store(blocks, (LENGTH, reach), length)
+        rank = length = move_length(minimum(size, free), fork if allowed[reach] else 0)
         store(blocks, (WHOLE, reach), where(size <= free, length, 0))
-        free, reach = saturating_sub(free, size), reach + 1
-    return reach
-
-
-@inline
-def forced_lane_moves(
-    blocks: Blocks, reach: int, fork: int, complete: bool
-) -> tuple[Vector, Vector]:
-    """The block and length of the move that `View.forced_action` takes. The length is 0 if none."""
-    chosen = forced = splat(blocks, 0)
-    for block in range(reach - 1, -1, -1):
-        length = load(blocks, (LENGTH, block))
-        wins = fills_fork(length, fork)
         if complete:
-            last = ends_color(length, load(blocks, (TOTAL, block))) & (length != 0)
-            wins = wins | (last & ~fills_fork(forced, fork))
-        chosen, forced = where(wins, block, chosen), where(wins, length, forced)
-    return chosen, forced
+            rank = where(
+                ends_color(length, load(blocks, (TOTAL, reach))) & (size != 0), _LAST, rank
+            )
+        rank = where(fills_fork(length, fork), _FULL, rank)
+        chosen, chosen_length = (
+            where(rank > best, reach, chosen),
+            where(rank > best, length, chosen_length),
+        )
+        best, free, reach = maximum(best, rank), saturating_sub(free, size), reach + 1
+    return reach, chosen, chosen_length, best >= _LAST
 
 
 @inline
