@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.timing import Job, Row, compare
 from conveyor_gym import ConveyorEnv, View, evaluate, make_line
 from conveyor_gym.agents import Near, StocNear, StocOpt, from_policy
+from conveyor_gym.agents.threads import run_on_threads
 from conveyor_gym.extras import has_extra
 from tests.reference import near_moves_left, plain_moves_left
 
@@ -91,6 +92,10 @@ def rows() -> Iterator[Row]:
     cases = views(10, 20)
     two, one = scoring(StocOpt(threads=2), cases), scoring(StocOpt(), cases)
     yield compare("StocOpt on two threads, against one", two, one, count=101)  # The noisiest row.
+    apart = Job(lambda: run_on_threads(lambda *_: one.run(), 2), 2 * one.units)
+    yield compare(
+        "the machine's limit: two separate agents at once, against one", apart, one, count=101
+    )
     episode = episode_views()
     early, full = deciding(StocOpt(stop_early=True), episode), deciding(StocOpt(), episode)
     yield compare("a decision with `stop_early`, against the full budget", early, full)
