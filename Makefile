@@ -55,5 +55,5 @@ $(BIN)/python:
 .venv-%/ready: pyproject.toml .ci/%.txt
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --constraint .ci/$*.txt torch==2.13.0
-	$(@D)/bin/pip install --quiet --requirement .ci/$*.txt --editable .
+	$(@D)/bin/pip install --quiet --constraint .ci/$*.txt --requirement .ci/$*.txt --editable .
 	touch $@
