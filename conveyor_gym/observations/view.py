@@ -23,7 +23,7 @@ from conveyor_gym.problem.limits import (
     check_sequence,
     check_sizes,
 )
-from conveyor_gym.problem.rules import Move, is_forced, list_moves
+from conveyor_gym.problem.rules import Move, find_forced, list_moves
 
 
 @dataclass(frozen=True, init=False)
@@ -111,12 +111,9 @@ class View:
 
         As in the paper's Figure 3, a full fork comes before the last boxes of a color.
         """
-        lengths = [move.length for move in self.moves]
-        window, hidden = window_array(self), hidden_array(self)
-        for action in sorted(range(len(lengths)), key=lambda action: lengths[action] < self.fork):
-            if is_forced(window, hidden, self.exact, *self.moves[action], self.fork):
-                return action
-        return None
+        starts = np.empty(self.accessible + 1, np.int64)
+        action = find_forced(window_array(self), hidden_array(self), self.exact, self.fork, starts)
+        return None if action < 0 else action
 
 
 def views_of(windows: Windows) -> list[View]:
@@ -146,12 +143,16 @@ def afterstates(view: View) -> list[tuple[int, ...]]:
     ]
 
 
-def require_moves(view: View) -> tuple[Move, ...]:
+def require_boxes(view: View) -> View:
     if not isinstance(view, View):
         raise InputError("An agent acts on a View: see env.view() and View.from_observation().")
-    if not view.moves:
+    if not view.window:
         raise InputError("The window is empty, so there is no move to choose.")
-    return view.moves
+    return view
+
+
+def require_moves(view: View) -> tuple[Move, ...]:
+    return require_boxes(view).moves
 
 
 def _check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:

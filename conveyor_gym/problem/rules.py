@@ -91,6 +91,22 @@ def is_forced(
 
 
 @kernel
+def find_forced(window: Bytes, hidden: Counts, exact: bool, fork: int, starts: Integers) -> int:
+    """The action of a forced move, or -1. It writes the `starts` of the blocks within reach.
+
+    As in the paper's Figure 3, a full fork comes before the last boxes of a color.
+    """
+    found = -1
+    for block in range(find_blocks(window, 0, min(len(starts) - 1, len(window)), starts)):
+        position, length = block_move(starts, block, fork)
+        if fills_fork(length, fork):
+            return block
+        if found < 0 and is_forced(window, hidden, exact, position, length, fork):
+            found = block
+    return found
+
+
+@kernel
 def _write_moves(line: Bytes, accessible: int, fork: int, moves: Integers) -> int:
     starts, lengths = moves[0], moves[1]
     blocks = find_blocks(line, 0, min(accessible, len(line)), starts)
