@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 
 import numba
 import numpy as np
@@ -130,3 +131,37 @@ def near_moves_left(window, scenarios, accessible, fork):
         [near_playout((*without(window, *move), *tail), accessible, fork) for tail in scenarios]
         for move in block_moves(window, accessible, fork)
     ]
+
+
+def plain_soft_value(window, accessible, fork, credit, height, temperature, charges=(None,) * 3):
+    """The formulas of docs/soft-value.md. `credit(t, color)` and `height(h)` are the prices.
+
+    `charges` has those for opening at a height, and for the depths of a first and a last box.
+    """
+    n, boxes = len(window), np.array(window, np.uint8)
+    opening, first, last = (charge or (lambda _: 0) for charge in charges)
+
+    def e(cost):
+        return math.exp(-cost / temperature)
+
+    @functools.cache
+    def moves(i, k, h):
+        if i == k:
+            return 0
+        return plain_optimum(boxes[i:k], accessible - h, fork) if h < accessible else math.inf
+
+    @functools.cache
+    def rest(i, h):
+        return e(moves(i, n, h) + height(h)) + sum(
+            e(moves(i, j, h) + opening(h) + first(n - 1 - j)) * waits(j, 1, h) for j in range(i, n)
+        )
+
+    @functools.cache
+    def waits(i, t, h):
+        if t >= fork or h >= accessible:
+            return 0
+        later = (m for m in range(i + 1, n) if window[m] == window[i])
+        joining = sum(e(moves(i + 1, m, h + 1)) * waits(m, t + 1, h + 1) for m in later)
+        return e(1 - credit(t, window[i]) + last(n - 1 - i)) * rest(i + 1, h + 1) + joining
+
+    return -temperature * math.log(rest(0, 0))

@@ -1,4 +1,4 @@
-"""Vectors of unsigned integers as a Numba type. All of the project's LLVM code is in this file.
+"""Vectors of unsigned integers as a Numba type. With `reals.py`, it is all of our LLVM code.
 
 A vector takes its element type from the array that it is loaded from. `+` and `-` wrap, a
 comparison gives a `Mask`, and an integer beside a vector stands for that integer in every lane.

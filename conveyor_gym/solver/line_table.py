@@ -18,7 +18,7 @@ from conveyor_gym.compiled.simd import (
     strip_numbers,
     where,
 )
-from conveyor_gym.compiled.workspace import scratch
+from conveyor_gym.compiled.workspace import aligned, scratch
 from conveyor_gym.problem.limits import MAX_ACCESSIBLE
 from conveyor_gym.problem.rules import take
 from conveyor_gym.solver.recurrence import offer, settle
@@ -63,6 +63,14 @@ def lay_rows(row: Integers, boxes: int) -> None:
         skipped = i // STRIP * STRIP
         row[i] = cells - skipped
         cells += (boxes // STRIP + 1) * STRIP - skipped
+
+
+def new_table(boxes: int, heights: int) -> LineTable:
+    """An unfilled table of its own, for lines of up to so many boxes. Its rows are not yet laid."""
+    moves, spare = aligned(2, heights, count_cells(boxes))
+    colors, room = np.zeros((2, padded(boxes) + STRIP), np.uint8)
+    row, partners = np.zeros((2, boxes + STRIP), np.int64)
+    return LineTable(moves, spare, row, colors, room, partners)
 
 
 def scratch_table(line: Bytes, heights: int) -> LineTable:
@@ -150,6 +158,27 @@ def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: in
         cell_moves, cell_spare = settle(seats, after, fork)
         store(moves, (h, this + first), cell_moves)
         store(spare, (h, this + first), cell_spare)
+
+
+@kernel
+def fill_roomy_rows(table: LineTable, head: int, stop: int, end: int, fork: int) -> None:
+    """`fill_rows` as if any number of boxes could wait. Then one height stands for all."""
+    moves, spare, row, line = table.moves[0], table.spare[0], table.row, table.line
+    for i in range(stop - 1, head - 1, -1):
+        heard = 0
+        for first in range(i // STRIP * STRIP, end + 1, STRIP):
+            cell_moves = cell_spare = seats = splat(strip_numbers(), 0)
+            if i < min(end, first + STRIP - 1):
+                alike = behind(i, first) & (load_strip(line, first) == line[i])
+                heard = list_partners(table.partners, heard, first, bits(alike))
+                after = load_strip(moves, row[i + 1] + first)
+                for m in table.partners[:heard]:
+                    cell = row[np.uint64(m)] + first
+                    splits = load_strip(moves, cell) + moves[np.uint64(row[i + 1] + m)] == after
+                    seats = offer(seats, where(splits, load_strip(spare, cell), 0), fork)
+                cell_moves, cell_spare = settle(seats, after, fork)
+            store(moves, row[i] + first, where(behind(i, first), cell_moves, 0))
+            store(spare, row[i] + first, where(behind(i, first), cell_spare, 0))
 
 
 @inline

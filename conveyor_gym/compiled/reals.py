@@ -1,0 +1,140 @@
+"""Vectors of 16 floats as a Numba type: a row of an array whose last axis is that long.
+
+`+` and `*` work lane by lane, and a float beside a vector stands for that float in every lane.
+Nothing is fused or reordered, so every CPU gives the same bits.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_builtin
+from numba.extending import intrinsic, models, register_model, type_callable
+
+from conveyor_gym.compiled.arrays import Floats
+
+ROW = 16
+_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), ROW), ir.IntType(32)
+_ZEROS, _ORDER = _VECTOR([0.0] * ROW), ir.VectorType(_INDEX, ROW)
+
+
+class Row(Protocol):
+    """One float a lane."""
+
+    def __add__(self, other: "Row | float") -> "Row": ...
+    def __mul__(self, other: "Row | float") -> "Row": ...
+
+
+class _RowType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Row")
+
+
+@register_model(_RowType)
+class _RowModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _RowType) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_ROW = _RowType()
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    single = builder.insert_element(ir.VectorType(value.type, 1)(ir.Undefined), value, _INDEX(0))
+    return builder.shuffle_vector(single, single, _ORDER([0] * ROW))
+
+
+def _lanewise(function: Any, emit: Callable[..., Any]) -> None:
+    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return emit(builder, values[0], _spread(builder, values[1]))
+
+    type_callable(function)(
+        lambda _: lambda a, b: _ROW if a == _ROW and b in (_ROW, types.float64) else None
+    )
+    for other in _RowType, types.float64:
+        lower_builtin(function, _RowType, other)(lower)
+
+
+_lanewise(operator.add, ir.IRBuilder.fadd)
+_lanewise(operator.mul, ir.IRBuilder.fmul)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (array_type, index_type), (array, index) = signature.args[:2], values[:2]
+    assert (array_type.layout, array_type.dtype) == ("C", types.float64)
+    pairs = [(index, index_type)]
+    if isinstance(index_type, types.BaseTuple):
+        pairs = list(zip(cgutils.unpack_tuple(builder, index), index_type, strict=True))
+    indices = [*(context.cast(builder, *pair, types.intp) for pair in pairs), cgutils.intp_t(0)]
+    array = context.make_array(array_type)(context, builder, array)
+    shape = [*cgutils.unpack_tuple(builder, array.shape)[:-1], cgutils.intp_t(ROW)]
+    for position, size in zip(indices, shape, strict=True):
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, position, size)
+    pointer = cgutils.get_item_pointer2(context, builder, array.data, shape, None, "C", indices)
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+def _load(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8)
+
+    return _ROW(array, index), emit
+
+
+def _store(_: Any, array: Any, index: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+
+    return types.void(array, index, _ROW), emit
+
+
+def _full(_: Any, value: Any) -> Any:
+    return _ROW(types.float64), lambda _, builder, __, values: _spread(builder, values[0])
+
+
+def _with_lane(_: Any, row: Any, lane: Any, value: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        row, lane, value = (_spread(builder, each) for each in values)
+        return builder.select(
+            builder.icmp_signed("==", lane, lane.type(list(range(ROW)))), value, row
+        )
+
+    return _ROW(_ROW, types.int64, types.float64), emit
+
+
+def _shuffle(order: list[int]) -> Any:
+    """Lane number ROW in the order is a zero."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.shuffle_vector(values[0], _ZEROS, _ORDER(order))
+
+    return intrinsic(lambda _, row: (_ROW(_ROW), emit))
+
+
+def _total(_: Any, row: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        row = values[0]
+        for distance in 8, 4, 2, 1:
+            order = _ORDER([lane ^ distance for lane in range(ROW)])
+            row = builder.fadd(row, builder.shuffle_vector(row, row, order))
+        return builder.extract_element(row, _INDEX(0))
+
+    return types.float64(_ROW), emit
+
+
+_Index = int | tuple[int, ...]
+load_row: Callable[[Floats, _Index], Row] = intrinsic(_load)
+store_row: Callable[[Floats, _Index, Row], None] = intrinsic(_store)
+full: Callable[[float], Row] = intrinsic(_full)
+#: `with_lane(row, lane, value)` is the row with one lane replaced.
+with_lane: Callable[[Row, int, float], Row] = intrinsic(_with_lane)
+#: Each lane takes the value of the one above it, or of the one below it. A zero comes in.
+from_above: Callable[[Row], Row] = _shuffle([*range(1, ROW + 1)])
+from_below: Callable[[Row], Row] = _shuffle([ROW, *range(ROW - 1)])
+total: Callable[[Row], float] = intrinsic(_total)
