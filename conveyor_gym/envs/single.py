@@ -56,8 +56,8 @@ class ConveyorEnv(gym.Env[Any, Any]):
         run_length: The mean length of a production run of one color. By default, a shuffle.
         count_error: The standard deviation of the error in each color's total, as a share of it.
             The hidden counts that are shown are then estimates.
-        observation: "dict", or the flat "features" or "solver-features", made for learners, or
-            an `Observation` of your own.
+        observation: "dict", or the flat "features", "solver-features" or "soft-features", made
+            for learners, or an `Observation` of your own.
         reward: "moves", or "regret": 0 for a move that is optimal in hindsight, and else -1.
         oracle: Adds `optimum`, `optimal_actions` and `regret` to the info. They use hidden boxes.
         memory_limit: The bytes that the oracle's table may take.

@@ -11,7 +11,7 @@ HONEST += ["online-opt", "steady-state"]
 TRAINED = ["ppo", "learned", "guided,scenarios=20"]
 
 
-@pytest.mark.parametrize("kind", ["dict", "features", "solver-features"])
+@pytest.mark.parametrize("kind", ["dict", "features", "solver-features", "soft-features"])
 @pytest.mark.parametrize("name", HONEST + TRAINED)
 def test_nothing_that_an_agent_sees_or_does_depends_on_the_hidden_order(name, kind):
     random, agent, twin = np.random.default_rng(0), make_agent(name), make_agent(name)

@@ -13,7 +13,7 @@ from tests.reference import block_moves, without
 from tests.support import python, random_action, small_lines
 
 IDS = ["Conveyor-v0", "ConveyorBlind-v0", "ConveyorSmall-v0"]
-KINDS = ["dict", "features", "solver-features"]
+KINDS = ["dict", "features", "solver-features", "soft-features"]
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -171,7 +171,10 @@ def test_text_shows_the_areas_and_the_moves(paper):
         ({"counts": [10**6, 1]}, "limit is 1,000,000"),
         ({"counts": [1], "line": [1]}, "not both"),
         ({"line": [1, 256]}, r"line\[1\] .* from 1 to 255, not 256"),
-        ({"observation": "pixels"}, "one of 'dict', 'features', 'solver-features', not 'pixels'"),
+        (
+            {"observation": "pixels"},
+            "one of 'dict', 'features', 'solver-features', 'soft-features', not 'pixels'",
+        ),
         ({"reward": "dense"}, "one of 'moves', 'regret'"),
     ],
 )
