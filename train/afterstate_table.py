@@ -10,7 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from conveyor_gym.agents.online.windows import count_windows, is_countless, number_window
-from conveyor_gym.agents.policies.models import Afterstates, Arrays
+from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.agents.policies.models import Afterstates
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.simd import STRIP
@@ -83,7 +84,7 @@ class AfterstateTable(Learner):
         check_hides_enough(setting)
         if not _fits(setting):
             raise InputError(
-                f"A table holds {_MOST_AFTERSTATES:,} windows at most. Use the network."
+                f"A table holds {_MOST_AFTERSTATES:,} windows at most. Use the soft model."
             )
 
     def __init__(self, config: Config, seed: int) -> None:

@@ -8,7 +8,8 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.logger import Logger
 from torch import Tensor, nn
 
-from conveyor_gym.agents.policies.models import OBSERVATION, Arrays, block_rows
+from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.agents.policies.models import OBSERVATION, block_rows
 from conveyor_gym.envs.sb3 import ConveyorVecEnv
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.solver.line_table import table_bytes

@@ -4,7 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from conveyor_gym.agents.policies.models import Arrays, block_rows
+from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.agents.policies.models import block_rows
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.demonstrations import (

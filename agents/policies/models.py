@@ -4,20 +4,17 @@ A move's *regret* is the chance that it is not optimal in hindsight. Its *later 
 moves after it will lose, up to a constant. The score is their sum, and lower is better.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from conveyor_gym.agents.online.windows import count_windows, window_number
+from conveyor_gym.agents.policies.arrays import Arrays, Shapes, check_shapes
 from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.observations.solver_features import SOLVER_FEATURES
 from conveyor_gym.observations.view import View, afterstates
 from conveyor_gym.problem.setting import Setting
-
-Arrays = Mapping[str, NDArray[Any]]
-Shapes = dict[str, tuple[int, ...]]
 
 OBSERVATION = "solver-features"
 
@@ -42,7 +39,7 @@ class Network:
         shapes: Shapes = {"head.weight": (2, width), "head.bias": (2,)}
         for layer, size in inputs.items():
             shapes |= {f"{layer}.weight": (width, size), f"{layer}.bias": (width,)}
-        _check_shapes(arrays, shapes)
+        check_shapes(arrays, shapes)
         self._layers = {
             layer: (arrays[f"{layer}.weight"].T.copy(), arrays[f"{layer}.bias"])
             for layer in (*inputs, "head")
@@ -87,7 +84,7 @@ class Table:
 
     def __init__(self, arrays: Arrays, setting: Setting) -> None:
         self._afterstates, self._arrays = Afterstates(setting), arrays
-        _check_shapes(arrays, dict.fromkeys(["score", "later"], (self._afterstates.offsets[-1],)))
+        check_shapes(arrays, dict.fromkeys(["score", "later"], (self._afterstates.offsets[-1],)))
 
     def judge(self, view: View) -> tuple[Floats, Floats]:
         numbers = self._afterstates.numbers(view)
@@ -95,10 +92,3 @@ class Table:
             self._arrays[name][numbers].astype(np.float64) for name in ("score", "later")
         )
         return score, later
-
-
-def _check_shapes(arrays: Arrays, shapes: Shapes) -> None:
-    if {name: array.shape for name, array in arrays.items()} != shapes:
-        raise ValueError("its arrays do not have the model's shapes")
-    if not all(array.dtype == np.float32 and np.isfinite(array).all() for array in arrays.values()):
-        raise ValueError("its arrays are not all finite 32-bit floats")
