@@ -5,13 +5,15 @@ import numpy as np
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.policies.models import Network
 from conveyor_gym.agents.policies.policy import Policy, shipped_policies, training_command
+from conveyor_gym.agents.policies.soft_model import SoftModel
 from conveyor_gym.agents.samplers import Sampler
 from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
-from conveyor_gym.observations.view import View, require_moves
-from conveyor_gym.problem.limits import check_number
+from conveyor_gym.observations.view import View, require_boxes, require_moves
+from conveyor_gym.problem.limits import MEMORY_LIMIT, check_number
+from conveyor_gym.solver.line_table import table_bytes
 
 
 class _Policies:
@@ -26,10 +28,10 @@ class _Policies:
             )
 
     def for_view(self, view: View) -> Policy:
-        choices = [self._given] if self._given else shipped_policies(self._method)
-        fitting = [policy for policy in choices if policy.fits(view)]
-        if fitting:
-            return min(fitting, key=lambda policy: policy.setting.window)
+        """Of the shipped ones, a specialist comes before the one that plays everything."""
+        for policy in [self._given] if self._given else shipped_policies(self._method):
+            if policy.fits(view) and (self._given or policy.suits(view)):
+                return policy
         problem = "No policy is shipped for this setting"
         if self._given:
             problem = f"{self._given.source} is for another setting: {self._given.describe()}"
@@ -56,6 +58,7 @@ class Ppo(Batched):
 class Learned(Batched):
     """Plays a policy from `conveyor-gym train learned`. It draws no scenarios.
 
+    By default it plays any view, by the soft value of the window that each move leaves.
     Like the paper's agents, it takes forced moves first and plays the endgame exactly.
     """
 
@@ -63,23 +66,26 @@ class Learned(Batched):
         self._policies = _Policies("learned", policy)
 
     def act(self, view: View) -> int:
-        require_moves(view)
-        self._policies.for_view(view)
-        action = certain_action(view)
-        return int(self.scores(view).argmin()) if action is None else action
+        policy = self._policies.for_view(require_boxes(view))
+        if isinstance(policy.model, SoftModel) and not policy.is_ending(view):
+            return policy.model.choose(view)
+        too_long = view.complete and not _is_solvable(view)
+        action = view.forced_action() if too_long else certain_action(view)
+        return int(_scores(policy, view).argmin()) if action is None else action
 
     def scores(self, view: View) -> Floats:
         """The expected moves left after each action, up to a constant."""
-        policy = self._policies.for_view(view)
-        return exact_scores(view) if _is_ending(policy, view) else policy.model.judge(view)[0]
+        return _scores(self._policies.for_view(view), view)
 
 
 class Guided(StocOpt):
     """StocOpt, which minimizes the regret of this move, plus a learned estimate of later regret.
 
+    A soft policy does not tell later regret apart, so its scores are averaged with StocOpt's.
+
     Args:
         policy: The result of `conveyor-gym train learned`. By default, a shipped one.
-        weight: How much the later regret counts. With 0 this is StocOpt.
+        weight: How much the policy counts beside the scenarios. With 0 this is StocOpt.
 
     The other arguments are those of `StocOpt`.
     """
@@ -110,13 +116,17 @@ class Guided(StocOpt):
         self._policies = _Policies("learned", policy)
 
     def act(self, view: View) -> int:
-        require_moves(view)
-        self._policies.for_view(view)
+        self._policies.for_view(require_boxes(view))
         return super().act(view)
+
+    def scores(self, view: View) -> Floats:
+        policy = self._policies.for_view(view)
+        averages = isinstance(policy.model, SoftModel) and not policy.is_ending(view)
+        return super().scores(view) / (1 + self.weight * averages)
 
     def handicaps(self, view: View) -> Floats:
         policy = self._policies.for_view(view)
-        if _is_ending(policy, view):
+        if policy.is_ending(view):
             return np.zeros(len(view.moves))
         return self.weight * policy.model.judge(view)[1]
 
@@ -124,9 +134,14 @@ class Guided(StocOpt):
 _PLAYERS: dict[str, type[Ppo | Learned]] = {"ppo": Ppo, "learned": Learned}
 
 
-def _is_ending(policy: Policy, view: View) -> bool:
-    """Whether the window holds the rest of the line, so that nothing is left to estimate."""
-    return view.complete or len(view.window) < policy.setting.window
+def _scores(policy: Policy, view: View) -> Floats:
+    if not view.moves or (policy.is_ending(view) and _is_solvable(view)):
+        return exact_scores(view)
+    return policy.model.judge(view)[0]
+
+
+def _is_solvable(view: View) -> bool:
+    return table_bytes(len(view.window), view.accessible) <= MEMORY_LIMIT
 
 
 def load_agent(path: PathLike) -> Ppo | Learned:
