@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.agents.policies.models import Arrays
+from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.train.config import Config
@@ -40,7 +40,7 @@ class Checkpoint:
         path = folder / FILE_NAME
         if not path.exists():
             return cls()
-        about, arrays = read_archive(path, FORMAT, VERSION, upgrades={1: _from_version_1})
+        about, arrays = _read(path)
         try:
             # What is not stored was at its default.
             known = config.learner.hyperparameters(config.setting)
@@ -67,11 +67,23 @@ class Checkpoint:
         )
         return cls(history, learner, best)
 
+    @staticmethod
+    def model_in(folder: Path) -> str:
+        """The model of the folder's run, which "auto" may no longer stand for."""
+        if not (folder / FILE_NAME).exists():
+            return ""
+        run = _read(folder / FILE_NAME)[0]
+        return str(run.get("run", {}).get("model")) if isinstance(run, dict) else ""
+
     def save(self, folder: Path, config: Config) -> None:
         arrays = {f"learner/{name}": array for name, array in self.learner.items()}
         arrays |= {f"best/{name}": array for name, array in self.best.items()}
         about = {"run": config.identity(), "history": asdict(self.history)}
         write_archive(folder / FILE_NAME, FORMAT, VERSION, about, arrays)
+
+
+def _read(path: Path) -> tuple[Any, Arrays]:
+    return read_archive(path, FORMAT, VERSION, upgrades={1: _from_version_1})
 
 
 def _from_version_1(about: dict[str, Any]) -> dict[str, Any]:

@@ -44,7 +44,8 @@ class Config(Options, _Method):
         episodes: The lines of the final comparison with StocOpt. By default 50, or fewer after a
             run of under five minutes.
         warm_start: For "ppo": how many of StocOpt's decisions to imitate first.
-        model: For "learned": "table", "network", or "auto", which takes the table where it suits.
+        model: For "learned": "soft", "table", "network", or "auto", which takes the table where it
+            suits and else the soft value.
         hyperparameters: Changes to the learner's defaults, such as `{"learning_rate": 1e-4}`.
     """
 

@@ -1,11 +1,12 @@
 """A training run from start to end: resume, learn, validate, checkpoint, compare."""
 
+import dataclasses
 import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.agents.policies.models import Arrays
+from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.agents.policies.policy import FILE_NAME, write_policy
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.random import derive_key
@@ -18,6 +19,7 @@ from conveyor_gym.train.checkpoint import Checkpoint
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.curve import draw_curve
 from conveyor_gym.train.learner import Learner
+from conveyor_gym.train.table import LEARNERS
 from conveyor_gym.train.validation import (
     final_comparison,
     is_worth_keeping,
@@ -43,6 +45,13 @@ def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -
     _check_device(config.device)
     folder = Path(out)
     with folder_lock(folder, "training run"):
+        stored = Checkpoint.model_in(folder)
+        if (
+            config.model == "auto"
+            and stored in LEARNERS.get(config.name, ())
+            and stored != config.chosen_model
+        ):
+            config = dataclasses.replace(config, model=stored)
         checkpoint = Checkpoint.load(folder, config)
         if not checkpoint.learner and (folder / FILE_NAME).exists():
             raise InputError(

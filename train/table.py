@@ -5,6 +5,7 @@ LEARNERS = {
     "ppo": {"network": "conveyor_gym.train.ppo:PpoLearner"},
     "learned": {
         "table": "conveyor_gym.train.afterstate_table:AfterstateTable",
+        "soft": "conveyor_gym.train.soft:SoftLearner",
         "network": "conveyor_gym.train.regret_network:RegretNetwork",
     },
 }

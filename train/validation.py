@@ -41,18 +41,18 @@ def is_worth_keeping(result: Estimate, history: History) -> bool:
 
 def measure_baselines(setting: Setting, lines: int) -> dict[str, float]:
     near, solved = validate(Near(), setting, lines)
-    opponent = validate(_opponent(setting), setting, max(round(lines / 10), 2))[0]
-    baselines = {"near": near.mean, "stoc-opt": opponent.mean}
+    stoc_opt = validate(opponent(setting), setting, max(round(lines / 10), 2))[0]
+    baselines = {"near": near.mean, "stoc-opt": stoc_opt.mean}
     return baselines | ({"optimum": 0.0} if solved else {})
 
 
 def final_comparison(agent: Any, config: Config, progress: Callable[[int, int], None]) -> Results:
-    agents = {config.name: agent, "near": Near(), "stoc-opt": _opponent(config.setting)}
+    agents = {config.name: agent, "near": Near(), "stoc-opt": opponent(config.setting)}
     return evaluate(
         agents, config.episodes, TEST_SEED, **config.setting.arguments(), progress=progress
     )
 
 
-def _opponent(setting: Setting) -> StocOpt:
+def opponent(setting: Setting) -> StocOpt:
     """StocOpt with its defaults, told as much about the lines as the learner could find out."""
     return StocOpt(sampler=matching_sampler(setting))

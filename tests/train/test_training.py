@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 import subprocess
@@ -36,10 +37,11 @@ def _one_thread():
     [
         {"method": "ppo", "steps": 50_000},
         {"method": "ppo", "steps": 15_000, "warm_start": 10**6},
+        {"method": "learned", "steps": 15_000, "model": "network"},
         {"method": "learned", "steps": 15_000},
         {"method": "learned", "steps": 3_000_000, "model": "table", "visible": 1},
     ],
-    ids=["ppo", "warm start alone", "network", "table"],
+    ids=["ppo", "warm start alone", "network", "soft", "table"],
 )
 def test_a_short_run_learns_to_beat_the_near_rule(options, tmp_path):
     config = Config(**{**SMALL, **options}, episodes=2)
@@ -98,7 +100,7 @@ def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
     ("name", "options"),
     [
         ("ppo", {"method": "ppo"}),
-        ("network", {"method": "learned"}),
+        ("network", {"method": "learned", "model": "network"}),
         ("table", {"method": "learned", "model": "table"}),
     ],
 )
@@ -107,13 +109,13 @@ def test_a_checkpoint_of_format_1_is_restored_whole_and_goes_on(name, options, t
     stored = Checkpoint.load(tmp_path, Config(**options, **TINY))
     config = Config(**options, **TINY, steps=stored.history.steps + 1)
     np.testing.assert_equal(_start_learner(config, stored).state(), stored.learner)
-    train(config, tmp_path)
+    train(dataclasses.replace(config, model="auto"), tmp_path)
     assert Checkpoint.load(tmp_path, config).history.curve[:-1] == stored.history.curve
 
 
 def test_a_checkpoint_of_format_2_is_restored_whole(tmp_path):
     shutil.copy(DATA / "training-v2/checkpoint.npz", tmp_path)
-    config = Config("learned", **TINY, steps=1500, hyperparameters={"width": 4})
+    config = Config("learned", **TINY, steps=1500, model="network", hyperparameters={"width": 4})
     stored = Checkpoint.load(tmp_path, config)
     np.testing.assert_equal(_start_learner(config, stored).state(), stored.learner)
     assert (stored.history.validation_lines, len(stored.history.curve)) == (7, 10)
@@ -128,8 +130,8 @@ def test_a_run_that_was_killed_before_its_first_validation_ends_on_a_spent_budge
 
     monkeypatch.setattr("conveyor_gym.train.run.SECONDS_A_CHECKPOINT", 0)
     with pytest.raises(KeyboardInterrupt):
-        train(Config("learned", **TINY, steps=20_000), tmp_path, kill)
-    config = Config("learned", **TINY, steps=1)
+        train(Config("learned", **TINY, steps=20_000, model="network"), tmp_path, kill)
+    config = Config("learned", **TINY, steps=1, model="network")
     killed = Checkpoint.load(tmp_path, config)
     assert not killed.history.curve
     train(config, tmp_path)
@@ -154,14 +156,22 @@ def test_hyperparameters_are_used_saved_and_kept_on_resuming(cli, tmp_path):
     "options",
     [
         {"method": "ppo", "warm_start": 60},
-        {"method": "learned"},
+        {"method": "learned", "model": "network"},
         {"method": "learned", "model": "table"},
+        {"method": "learned", "model": "soft"},
     ],
-    ids=["ppo", "network", "table"],
+    ids=["ppo", "network", "table", "soft"],
 )
 def test_every_hyperparameter_changes_what_is_learned(options):
     def learn(**changes):
-        sizes = {"teacher_conveyors": 16, "conveyors": 8, "n_steps": 16, "batch_size": 32}
+        sizes = {
+            "teacher_conveyors": 16,
+            "conveyors": 8,
+            "n_steps": 16,
+            "batch_size": 32,
+            "batch_lines": 2,
+            "memory": 4,
+        }
         known = Config(**options, **TINY).tuning
         small = {name: value for name, value in sizes.items() if name in known}
         config = Config(**options, **TINY, hyperparameters=small | changes)
@@ -170,7 +180,7 @@ def test_every_hyperparameter_changes_what_is_learned(options):
             learner.advance(step / 12)
         return config.tuning, [array.tobytes() for array in learner.state().values()]
 
-    others = {"reward": "moves", "normalize_advantage": False}
+    others = {"reward": "moves", "normalize_advantage": False, "mix": True, "width": 5}
     defaults, usual = learn()
     assert learn()[1] == usual
     for name, value in defaults.items():
@@ -260,7 +270,7 @@ def test_a_folder_in_use_or_of_another_run_is_refused(cli, tmp_path):
         ("ppo --minutes 1 --steps 5", "not both"),
         ("ppo --minutes 0", "above 0"),
         ("ppo --device abacus", '"abacus" cannot be used'),
-        ("learned --model table", "Use the network"),
+        ("learned --model table", "Use the soft model"),
         ("learned --counts 5,5", "nothing to learn"),
         ("learned --warm-start 5", "warm_start"),
         ("ppo --set lr=1", 'no hyperparameter "lr". It has: width=64, learning_rate=0.003'),

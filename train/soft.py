@@ -1,0 +1,121 @@
+"""`train learned` with the soft value: its network is fitted to the outcomes of duels."""
+
+import copy
+from collections import deque
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import softsign
+
+from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.agents.policies.soft_model import SoftModel
+from conveyor_gym.agents.policies.soft_network import layer_shapes
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.train.config import Config
+from conveyor_gym.train.conveyor_mix import random_setting
+from conveyor_gym.train.demonstrations import check_hides_enough
+from conveyor_gym.train.duels import Duels, play_duels
+from conveyor_gym.train.hyperparameters import Hyperparameter
+from conveyor_gym.train.learner import Learner, to_arrays
+from conveyor_gym.train.soft_slopes import measure
+
+
+class PriceNetwork(nn.Module):
+    """The twin of `agents/policies/soft_network.py`, with the same arrays."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.layers = nn.ParameterDict()
+        for name, (inputs, outputs) in layer_shapes(width).items():
+            scale = 0 if name.endswith("head") else inputs**-0.5
+            self.layers[name] = nn.Parameter(scale * torch.randn(inputs, outputs))
+
+    def forward(self, views: Tensor, groups: Tensor, sizes: Tensor) -> tuple[Tensor, Tensor]:
+        """The outputs for each view and each group. `sizes` has each view's number of groups."""
+        first = self._run("first", views).relu()
+        context = self._run("context", first).repeat_interleave(sizes, dim=0)
+        own = (self._run("group", groups) + context).relu()
+        return softsign(self._run("view_head", first)), softsign(self._run("group_head", own))[:, 0]
+
+    def model(self) -> SoftModel:
+        return SoftModel(to_arrays(dict(self.layers)))
+
+    def _run(self, name: str, inputs: Tensor) -> Tensor:
+        return torch.addmm(self.layers[name][-1], inputs, self.layers[name][:-1])
+
+
+class SoftLearner(Learner):
+    usual_steps = 5_000_000
+
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
+        return {
+            # Trains on random settings. The run's own setting then only serves to judge it.
+            "mix": Hyperparameter(False),
+            "width": Hyperparameter(32, 4, 1024),
+            "learning_rate": Hyperparameter(6e-3, 0, 1),
+            "weight_decay": Hyperparameter(0.01),
+            "new_lines": Hyperparameter(1, 1, 2**16),
+            "batch_lines": Hyperparameter(4, 1, 2**16),
+            "memory": Hyperparameter(10_000, 1),
+            "horizon": Hyperparameter(8, 1),
+            "closeness": Hyperparameter(0.1, 1e-3),
+            "trailing_step": Hyperparameter(0.003, 0, 1),
+        }
+
+    @classmethod
+    def check(cls, setting: Setting) -> None:
+        check_hides_enough(setting)
+
+    def __init__(self, config: Config, seed: int) -> None:
+        super().__init__(config, seed)
+        self._tuning, self._random = config.tuning, np.random.default_rng(seed)
+        self._network = PriceNetwork(self._tuning["width"])
+        # The policy is a trailing average, which has less noise than the network at any moment.
+        self._average = copy.deepcopy(self._network).requires_grad_(False)
+        self.module = nn.ModuleDict({"network": self._network, "average": self._average})
+        self.module.to(config.device)
+        self.optimizer: torch.optim.AdamW = torch.optim.AdamW(
+            self._network.parameters(), weight_decay=self._tuning["weight_decay"]
+        )
+        self._memory: deque[Duels] = deque(maxlen=self._tuning["memory"])
+
+    def advance(self, progress: float) -> tuple[int, dict[str, float]]:
+        """Plays a few lines, and makes one update from the duels of a few recent ones."""
+        tuning, random, model, steps = self._tuning, self._random, self._average.model(), 0
+        for _ in range(tuning["new_lines"]):
+            setting = random_setting(random) if tuning["mix"] else self.config.setting
+            counted = not tuning["mix"] or setting.exact or random.random() < 0.6
+            duels, moves = play_duels(
+                model, setting, random, tuning["horizon"], tuning["closeness"], counted
+            )
+            self._memory.append(duels)
+            steps += moves
+        self.set_learning_rate(tuning["learning_rate"] * (1 - progress))
+        rows = random.integers(len(self._memory), size=tuning["batch_lines"])
+        return steps, self._update([self._memory[row] for row in rows])
+
+    def policy_arrays(self) -> Arrays:
+        return to_arrays(dict(self._average.layers))
+
+    def _update(self, batch: list[Duels]) -> dict[str, float]:
+        """The kernel gives the slopes by the outputs, and torch carries them into the network."""
+        model, device = self._network.model(), self.config.device
+        columns = zip(*(measure(model, duels) for duels in batch), strict=True)
+        predicted, views, by_view, sizes, groups, by_group = (
+            torch.as_tensor(np.concatenate(column), device=device) for column in columns
+        )
+        outcomes = np.concatenate([duels.extra for duels in batch], dtype=np.float32)
+        errors = predicted - torch.as_tensor(outcomes, device=device)
+        pulls = errors / (100 * len(batch))
+        self.optimizer.zero_grad()
+        torch.autograd.backward(
+            self._network(views, groups, sizes),
+            [pulls[:, None] * by_view, pulls.repeat_interleave(sizes) * by_group],
+        )
+        self.optimizer.step()
+        pairs = zip(self._average.parameters(), self._network.parameters(), strict=True)
+        for average, latest in pairs:
+            average.lerp_(latest.detach(), self._tuning["trailing_step"])
+        return {"squared_error": float(errors.square().mean())} if len(errors) else {}
