@@ -6,7 +6,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from conveyor_gym.cli import advise, collect, evaluate, play, record, solve, study, train
+from conveyor_gym.cli import advise, collect, evaluate, ladder, play, record, solve, study, train
 from conveyor_gym.cli.groups import expand_groups
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.errors import InputError, MissingExtraError
@@ -18,7 +18,7 @@ _UsageError: Any = [kind for kind in typer.BadParameter.__mro__ if hasattr(kind,
 ]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in evaluate, study, train, solve, advise, play, record, collect:
+for module in evaluate, study, train, ladder, solve, advise, play, record, collect:
     app.command(module.__name__.rpartition(".")[2])(expand_groups(module.command))
 
 

@@ -1,0 +1,67 @@
+import shutil
+
+import numpy as np
+import pytest
+import torch
+
+from conveyor_gym import Estimate, evaluate
+from conveyor_gym.agents import Near
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.train.ladder import ladder_table
+from conveyor_gym.train.masked_dqn import MaskedDQN, MaskedPolicy
+from conveyor_gym.train.rungs import RUNGS, make_envs
+from tests.support import DATA
+
+SMALL = ["--accessible", 4, "--visible", 2, "--counts", "9,9,9", "--episodes", 20]
+
+
+def test_the_ladder_learns_draws_and_goes_on(cli, tmp_path):
+    command = "ladder", *SMALL, "--steps", 20_000, "--seeds", 1, "--out", tmp_path
+    gaps = {name: np.array(each) for name, each in cli.json(*command)["gaps"].items()}
+    near = evaluate({"near": Near()}, 20, 1000, accessible=4, visible=2, counts=[9] * 3)
+    np.testing.assert_array_equal(gaps["near"], [[near.gaps("near")]])
+    for name in RUNGS:
+        assert gaps[name].shape == (1, 10, 20)
+    assert gaps["ppo-soft-features"][0, -1].mean() < gaps["near"].mean()
+    assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "table.md").read_text("utf-8") == ladder_table(gaps)
+
+    kept, lost = tmp_path / "ppo-moves-0.npz", tmp_path / "dqn-features-0.npz"
+    written, content = kept.stat().st_mtime_ns, lost.read_bytes()
+    lost.unlink()
+    cli.output(*command)
+    assert (kept.stat().st_mtime_ns, lost.read_bytes()) == (written, content)
+
+
+def test_a_folder_of_format_1_opens_and_is_not_mixed_with_another_ladder(cli, tmp_path):
+    shutil.copytree(DATA / "ladder-v1", tmp_path, dirs_exist_ok=True)
+    command = "ladder", *SMALL[:-1], 2, "--seeds", 1, "--out", tmp_path, "--steps"
+    assert cli.output(*command, 640) == (DATA / "ladder-v1/table.md").read_text("utf-8")
+    assert "differs from this ladder in steps" in cli.error(*command, 641)
+    (tmp_path / "near-0.npz").write_text("cut short")
+    assert "near-0.npz is damaged" in cli.error(*command, 640)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [("--steps 5", "steps"), ("--seeds 0", "seeds"), ("--counts 9000,9000", "memory")],
+)
+def test_a_ladder_that_cannot_run_is_refused_at_once(cli, tmp_path, options, message):
+    assert message in cli.error("ladder", *options.split(), "--out", tmp_path / "new")
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_rungs_interval_is_over_seeds():
+    last = np.array([[1.0, 3.0], [2.0, 6.0], [3.0, 9.0]])
+    table = ladder_table({"ppo-moves": last[:, None], "stoc-opt": np.array([[[1.0, 2.0]]])})
+    assert f"| {Estimate.of([2, 4, 6])} | 6.00 | {Estimate.of([0.5, 2.5, 4.5]):+.2f} |" in table
+
+
+def test_the_dqn_never_tries_or_trusts_a_masked_action():
+    envs = make_envs(RUNGS["dqn-features"], Setting.of(6, 2, 3, [9, 9]))
+    model = MaskedDQN(MaskedPolicy, envs, buffer_size=6400, learning_starts=640, seed=0).learn(3200)
+    batch = model.replay_buffer.sample(500)
+    legal, later = (each.reshape(500, 6, -1)[..., 0] > 0 for each in batch[:3:2])
+    assert legal.gather(1, batch.actions).all()
+    assert not later.all()
+    assert torch.equal(model.q_net_target(batch.next_observations) > -1e8, later)

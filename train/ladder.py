@@ -1,0 +1,133 @@
+"""The ladder: standard learners that are shown more and more, as reference results for papers."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.agents.deterministic import Near
+from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.compare import evaluate
+from conveyor_gym.evaluation.statistics import Estimate
+from conveyor_gym.evaluation.workers import run_jobs
+from conveyor_gym.extras import require_extra
+from conveyor_gym.files.archive import read_archive, write_archive
+from conveyor_gym.files.atomic import write_text
+from conveyor_gym.files.lock import folder_lock
+from conveyor_gym.problem.limits import check_integer
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.train.rungs import CONVEYORS, RUNGS, climb, make_envs
+from conveyor_gym.train.validation import opponent
+
+FORMAT = "conveyor-gym ladder run"
+VERSION = 1
+#: Results are on the first lines of `evaluate` with this seed.
+LINE_SEED = 1000
+_POINTS = 10
+_BASELINES = "near", "stoc-opt"
+
+#: The gaps of each rung or baseline, by seed, point of the curve and line.
+Gaps = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Ladder:
+    setting: Setting
+    steps: int
+    seeds: int
+    episodes: int
+
+    def __post_init__(self) -> None:
+        check_integer("steps", self.steps, _POINTS * CONVEYORS)
+        check_integer("seeds", self.seeds, 1, 1000)
+        check_integer("episodes", self.episodes, 2)
+
+    @property
+    def stops(self) -> list[int]:
+        return [self.steps * point // _POINTS for point in range(1, _POINTS + 1)]
+
+    def identity(self) -> dict[str, Any]:
+        """What the runs of one folder share. More seeds may be added."""
+        return {"setting": self.setting.arguments(), "steps": self.steps, "episodes": self.episodes}
+
+
+def run_ladder(
+    ladder: Ladder, folder: Path, workers: int, progress: Callable[[int, int], None]
+) -> Gaps:
+    """Makes the runs that the folder lacks, and then writes curves.png and table.md."""
+    require_extra("train")
+    check_integer("workers", workers, 1)
+    make_envs(RUNGS["ppo-regret"], ladder.setting)  # It refuses lines too long for the oracle.
+    seeds = dict.fromkeys(RUNGS, ladder.seeds) | dict.fromkeys(_BASELINES, 1)
+    paths = {(n, seed): folder / f"{n}-{seed}.npz" for n in seeds for seed in range(seeds[n])}
+    with folder_lock(folder, "ladder"):
+        runs = {job: _read(path, ladder) for job, path in paths.items() if path.exists()}
+        missing = [job for job in paths if job not in runs]
+        progress(len(runs), len(paths))
+        for job, runs[job] in run_jobs(functools.partial(_run, ladder), missing, workers):
+            write_archive(paths[job], FORMAT, VERSION, ladder.identity(), {"gaps": runs[job]})
+            progress(len(runs), len(paths))
+        gaps = {n: np.array([runs[n, seed] for seed in range(seeds[n])]) for n in seeds}
+        write_text(folder / "table.md", ladder_table(gaps))
+        _draw(folder / "curves.png", ladder, gaps)
+    return gaps
+
+
+def ladder_table(gaps: Gaps) -> str:
+    """The last policies. A rung's intervals are over seeds, and a baseline's over lines."""
+    rows = [["learner", "observation", "reward", "gap, %", "worst seed", "against StocOpt"]]
+    rows.append(["---"] * 3 + ["---:"] * 3)
+    for name, values in gaps.items():
+        last, axis = values[:, -1], int(name in RUNGS)
+        gap, behind = (Estimate.of(each.mean(axis)) for each in (last, last - gaps["stoc-opt"][0]))
+        labels = RUNGS[name][:3] if name in RUNGS else (name, "", "")
+        worst = f"{last.mean(axis=1).max():.2f}" if name in RUNGS else ""
+        rows.append([*labels, f"{gap}", worst, "" if name == "stoc-opt" else f"{behind:+.2f}"])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def _run(ladder: Ladder, job: tuple[str, int]) -> Floats:
+    (name, seed), setting, curve = job, ladder.setting, []
+
+    def judge(agent: Any) -> None:
+        results = evaluate({name: agent}, ladder.episodes, LINE_SEED, **setting.arguments())
+        curve.append(results.gaps(name))
+
+    if name in RUNGS:
+        climb(RUNGS[name], setting, seed, ladder.stops, judge)
+    else:
+        judge(Near() if name == "near" else opponent(setting))
+    return np.array(curve)
+
+
+def _read(path: Path, ladder: Ladder) -> Floats:
+    about, arrays = read_archive(path, FORMAT, VERSION)
+    for name, value in ladder.identity().items():
+        if not isinstance(about, dict) or about.get(name) != value:
+            raise InputError(f"{path} differs from this ladder in {name}. Choose another folder.")
+    if np.shape(arrays.get("gaps", ())) not in [(n, ladder.episodes) for n in (1, _POINTS)]:
+        raise InputError(f"{path} is damaged: it has no gap for each line.")
+    return arrays["gaps"]
+
+
+def _draw(path: Path, ladder: Ladder, gaps: Gaps) -> None:
+    from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
+
+    figure, panels = new_chart(1, 1, 8.5, 4.5)
+    panel = panels[0, 0]
+    for name, color in zip(RUNGS, LINE_COLORS, strict=False):
+        curves, label = gaps[name].mean(axis=2), ", ".join(RUNGS[name][:3])
+        panel.plot(ladder.stops, curves.mean(axis=0), color=color, marker=".", label=label)
+        panel.fill_between(ladder.stops, curves.min(0), curves.max(0), color=color, alpha=0.2, lw=0)
+    for name, style in zip(_BASELINES, (":", "--"), strict=True):
+        panel.axhline(gaps[name].mean(), color="0.3", linestyle=style, label=name)
+    panel.set_yscale("symlog", linthresh=1, linscale=0.3)
+    panel.set_yticks(ticks := [0, 1, 2, 5, 10, 20, 50], list(map(str, ticks)))
+    panel.xaxis.set_major_formatter("{x:,.0f}")
+    panel.set(xlabel="environment steps", ylabel="gap, %: the mean and range of the seeds")
+    figure.legend(loc="outside right upper", frameon=False)
+    save_chart(figure, path)

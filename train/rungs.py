@@ -1,0 +1,79 @@
+"""The learners of the ladder. Each has SB3's own network, and its defaults but for these."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from conveyor_gym.agents.function_policy import from_policy
+from conveyor_gym.problem.setting import Setting
+
+CONVEYORS = 64
+_PPO = {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3}
+# Regret comes at once, so it needs no discount, and a short trace has far less noise.
+_REGRET_PPO = _PPO | {"gamma": 1.0, "gae_lambda": 0.3}
+_DQN = {
+    "gamma": 0.9,
+    "learning_rate": 1e-3,
+    "batch_size": 256,
+    "train_freq": 1,
+    "buffer_size": 100_000,
+    "target_update_interval": 5_000,
+}
+
+
+class Rung(NamedTuple):
+    learner: str
+    observation: str
+    reward: str
+    options: dict[str, Any]
+
+
+RUNGS = {
+    "ppo-moves": Rung("MaskablePPO", "dict", "moves", _PPO),
+    "ppo-regret": Rung("MaskablePPO", "dict", "regret", _REGRET_PPO),
+    "ppo-features": Rung("MaskablePPO", "features", "regret", _REGRET_PPO),
+    "ppo-solver-features": Rung("MaskablePPO", "solver-features", "regret", _REGRET_PPO),
+    "ppo-soft-features": Rung("MaskablePPO", "soft-features", "regret", _REGRET_PPO),
+    "dqn-features": Rung("masked DQN", "features", "regret", _DQN),
+}
+
+
+def make_envs(rung: Rung, setting: Setting) -> Any:
+    from conveyor_gym.envs.sb3 import ConveyorVecEnv
+
+    arguments = setting.arguments()
+    return ConveyorVecEnv(
+        num_envs=CONVEYORS, observation=rung.observation, reward=rung.reward, **arguments
+    )
+
+
+def climb(
+    rung: Rung, setting: Setting, seed: int, stops: list[int], judge: Callable[[Any], None]
+) -> None:
+    """Trains until the last of `stops`, and hands `judge` the agent after each of those steps."""
+    import torch
+    from sb3_contrib import MaskablePPO
+
+    from conveyor_gym.train.masked_dqn import MaskedDQN, MaskedPolicy
+
+    torch.set_num_threads(1)  # More would gain nothing, and change the results.
+    envs, waiting = make_envs(rung, setting), list(stops)
+    # Conveyor i gets the seed + i, and no two seeds of the ladder may share a line.
+    options: Any = rung.options | {"seed": seed * CONVEYORS, "device": "cpu"}
+    model: Any
+    if rung.learner == "MaskablePPO":
+        policy = "MultiInputPolicy" if rung.observation == "dict" else "MlpPolicy"
+        model = MaskablePPO(policy, envs, **options)
+    else:
+        model = MaskedDQN(MaskedPolicy, envs, **options)
+
+    def act(observations: Any, masks: Any) -> Any:
+        told = {"action_masks": masks} if isinstance(model, MaskablePPO) else {}
+        return model.predict(observations, deterministic=True, **told)[0]
+
+    def after_step(*_: Any) -> bool:
+        while waiting and model.num_timesteps >= waiting[0]:
+            judge(from_policy(act, rung.observation))
+            waiting.pop(0)
+        return bool(waiting)
+
+    model.learn(stops[-1], after_step)
