@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.timing import Job, Row, compare
 from conveyor_gym import ConveyorEnv, View, evaluate, make_line
-from conveyor_gym.agents import Near, StocNear, StocOpt, from_policy
+from conveyor_gym.agents import Learned, Near, StocNear, StocOpt, from_policy
 from conveyor_gym.agents.threads import run_on_threads
 from conveyor_gym.extras import has_extra
 from tests.reference import near_moves_left, plain_moves_left
@@ -24,9 +24,9 @@ def views(accessible: int, visible: int) -> list[View]:
     return [View(line[:known], np.bincount(line[known:])[1:], accessible, 3) for line in lines]
 
 
-def episode_views() -> list[View]:
+def episode_views(accessible: int = 10) -> list[View]:
     """Every view of an episode of the benchmark, as the near rule plays it."""
-    env, seen = ConveyorEnv(), []
+    env, seen = ConveyorEnv(accessible=accessible), []
     env.reset(seed=0)
     while (view := env.view()).window:
         seen.append(view)
@@ -34,7 +34,7 @@ def episode_views() -> list[View]:
     return seen
 
 
-def deciding(agent: StocOpt, cases: list[View]) -> Job:
+def deciding(agent: StocOpt | Learned, cases: list[View]) -> Job:
     return Job(lambda: [agent.act(view) for view in cases], len(cases))
 
 
@@ -99,6 +99,10 @@ def rows() -> Iterator[Row]:
     episode = episode_views()
     early, full = deciding(StocOpt(stop_early=True), episode), deciding(StocOpt(), episode)
     yield compare("a decision with `stop_early`, against the full budget", early, full)
+    for accessible in 10, 50:
+        episode = episode_views(accessible)
+        what = f"a decision of `learned`, A={accessible}, V=20, against StocOpt's"
+        yield compare(what, deciding(Learned(), episode), deciding(StocOpt(), episode))
     with subprocess.Popen(
         STREAM, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as stream:
