@@ -5,9 +5,9 @@ theirs from these fields.
 """
 
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import Field, dataclass, field, fields
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
 
@@ -28,7 +28,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 COUNTS = (80, 80, 80, 80, 80)
 
 
-def _option(default: Any, kind: type, meaning: str, shown: object = None) -> Any:
+def option(default: Any, kind: type, meaning: str, shown: object = None) -> Any:
     """`kind` is what the command line reads, and `shown` is how its help words the default."""
     about = {"kind": kind, "meaning": meaning, "shown": default if shown is None else shown}
     return field(default=default, metadata=about)
@@ -38,15 +38,19 @@ def _option(default: Any, kind: type, meaning: str, shown: object = None) -> Any
 class Options:
     """The options that describe a conveyor and its random lines, not yet checked."""
 
-    accessible: int = _option(10, int, "Boxes that the forklift can reach (A).")
-    visible: int = _option(20, int, "Boxes behind those that can be seen (V).")
-    fork: int = _option(3, int, "The most boxes in one move (F).")
-    counts: Sequence[int] = _option(None, list, "Boxes of each color.", COUNTS)
-    run_length: float = _option(1, float, "The mean length of a production run.", "shuffled")
-    count_error: float = _option(0, float, "The error of the counts that agents see: 0.1 is 10%.")
+    accessible: int = option(
+        10, int, "Boxes that the forklift can reach (A). On a dock, 5 a spur by default."
+    )
+    visible: int = option(
+        20, int, "Boxes behind those that can be seen (V). On a dock, 5 by default."
+    )
+    fork: int = option(3, int, "The most boxes in one move (F).")
+    counts: Sequence[int] = option(None, list, "Boxes of each color.", COUNTS)
+    run_length: float = option(1, float, "The mean length of a production run.", "shuffled")
+    count_error: float = option(0, float, "The error of the counts that agents see: 0.1 is 10%.")
 
     def options(self) -> dict[str, Any]:
-        return {option.name: getattr(self, option.name) for option in fields(Options)}
+        return {each.name: getattr(self, each.name) for each in fields(Options)}
 
 
 @dataclass(frozen=True)
@@ -56,31 +60,41 @@ class Setting(Options):
     #: The one line to play, or `None` for random lines of `counts`.
     line: Sequence[int] | None = None
 
+    #: The options that describe the plant itself. The others describe its lines.
+    sizes: ClassVar[tuple[str, ...]] = ("accessible", "visible", "fork")
+
     @classmethod
-    def of(cls, *sizes: Any, **options: Any) -> "Setting":
-        given = cls(*sizes, **options)
-        accessible, fork = check_sizes(given.accessible, given.fork)
-        visible = check_integer("visible", given.visible, 0, MAX_BOXES)
-        run_length = check_run_length(given.run_length)
-        count_error = check_number("count_error", given.count_error, 0, 1)
-        if given.line is None:
+    def of(cls, *sizes: Any, **options: Any) -> Self:
+        return cast(Self, cls(*sizes, **options).checked())
+
+    @classmethod
+    def can_be_built(cls, sizes: Mapping[str, int]) -> bool:
+        """False for sizes that are each allowed but do not go together. A study skips those."""
+        return True
+
+    def checked(self) -> "Setting":
+        accessible, fork = check_sizes(self.accessible, self.fork)
+        visible = check_integer("visible", self.visible, 0, MAX_BOXES)
+        run_length = check_run_length(self.run_length)
+        count_error = check_number("count_error", self.count_error, 0, 1)
+        if self.line is None:
             line, counts = (
                 None,
-                check_counts("counts", COUNTS if given.counts is None else given.counts),
+                check_counts("counts", COUNTS if self.counts is None else self.counts),
             )
             if not any(counts):
                 raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
-        elif given.counts is not None:
+        elif self.counts is not None:
             raise InputError("Give either counts, for shuffled lines, or one line, but not both.")
         elif run_length != 1:
             raise InputError("run_length is for random lines: a given line has its own runs.")
         else:
-            colors = check_colors("line", given.line)
+            colors = check_colors("line", self.line)
             line, counts = (
                 tuple(colors.tolist()),
                 tuple(np.bincount(colors, minlength=2)[1:].tolist()),
             )
-        return cls(accessible, visible, fork, counts, run_length, count_error, line)
+        return Setting(accessible, visible, fork, counts, run_length, count_error, line)
 
     @property
     def exact(self) -> bool:
@@ -96,6 +110,10 @@ class Setting(Options):
         """How many boxes are known at a time."""
         return self.accessible + self.visible
 
+    @property
+    def actions(self) -> int:
+        return self.accessible
+
     def evaluation_line(self, seed: int, episode: int) -> Integers:
         if self.line is not None:
             return np.array(self.line, np.int64)
@@ -103,7 +121,7 @@ class Setting(Options):
 
     def arguments(self) -> dict[str, Any]:
         """The JSON-friendly arguments of `Setting.of` and `gym.make` that give this setting."""
-        return {size: getattr(self, size) for size in SIZES} | self.line_arguments()
+        return {size: getattr(self, size) for size in self.sizes} | self.line_arguments()
 
     def line_arguments(self) -> dict[str, Any]:
         """Those that concern the lines. What is off is left out."""
@@ -111,12 +129,8 @@ class Setting(Options):
         return source | {
             name: value
             for name, value in self.options().items()
-            if name not in (*SIZES, "counts") and value != getattr(Options, name)
+            if name not in (*self.sizes, "counts") and value != getattr(Options, name)
         }
-
-
-#: The options that describe the conveyor itself. The others describe its lines.
-SIZES = ("accessible", "visible", "fork")
 
 
 def with_counts(options: dict[str, Any], counts: Sequence[int]) -> dict[str, Any]:
@@ -125,11 +139,20 @@ def with_counts(options: dict[str, Any], counts: Sequence[int]) -> dict[str, Any
     return options if has_own else options | {"counts": counts}
 
 
-def takes_setting(function: Function) -> Function:
+def takes_options(options: Collection["Field[Any]"]) -> Callable[[Function], Function]:
     """Spells out a function's `**setting`, for `help` and for other readers of signatures."""
-    signature = inspect.signature(function)
-    *own, _ = signature.parameters.values()
-    options = inspect.signature(Setting).parameters.values()
-    named = [option.replace(kind=option.KEYWORD_ONLY) for option in options]
-    function.__signature__ = signature.replace(parameters=[*own, *named])  # type: ignore[attr-defined]
-    return function
+
+    def spell_out(function: Function) -> Function:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        kind = inspect.Parameter.KEYWORD_ONLY
+        named = [
+            inspect.Parameter(o.name, kind, default=o.default, annotation=o.type) for o in options
+        ]
+        function.__signature__ = signature.replace(parameters=[*own, *named])  # type: ignore[attr-defined]
+        return function
+
+    return spell_out
+
+
+takes_setting = takes_options(fields(Setting))
