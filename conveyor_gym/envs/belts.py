@@ -76,7 +76,7 @@ def _count_colors(line: Bytes, start: int, end: int, counts: Counts) -> None:
 
 
 @inline
-def _start(belts: Belts, belt: int, boxes: Bytes, shuffled: bool) -> None:
+def start_line(belts: Belts, belt: int, boxes: Bytes, shuffled: bool) -> None:
     line, hidden, state = belts.lines[belt], belts.hidden[belt], belts.state[belt]
     for position in range(len(boxes)):
         line[position] = boxes[position]
@@ -99,6 +99,13 @@ def _start(belts: Belts, belt: int, boxes: Bytes, shuffled: bool) -> None:
 
 
 @inline
+def reveal(line: Bytes, hidden: Counts, start: int, end: int) -> None:
+    """The boxes `line[start:end]` come into sight."""
+    for arrival in range(start, end):
+        hidden[np.uint64(line[np.uint64(arrival)] - 1)] -= 1
+
+
+@inline
 def _step(belts: Belts, belt: int, action: int) -> int:
     state, line, hidden = belts.state[belt], belts.lines[belt], belts.hidden[belt]
     head, end, steps = state[HEAD], state[END], state[STEPS] + 1
@@ -107,8 +114,7 @@ def _step(belts: Belts, belt: int, action: int) -> int:
         position, length = block_move(belts.starts[belt], action, belts.fork)
         state[COLOR] = line[head + position]
         take(line, head, position, length)
-        for arrival in range(head + belts.window, min(head + belts.window + length, end)):
-            hidden[np.uint64(line[np.uint64(arrival)] - 1)] -= 1
+        reveal(line, hidden, head + belts.window, min(head + belts.window + length, end))
         head += length
         state[BLOCKS] = find_blocks(
             line, head, min(belts.accessible, end - head), belts.starts[belt]
@@ -124,7 +130,7 @@ def _step(belts: Belts, belt: int, action: int) -> int:
 def start_lines(belts: Belts, chosen: Integers, boxes: Bytes, shuffled: bool) -> None:
     """Puts a new line of these boxes on each chosen belt."""
     for belt in chosen:
-        _start(belts, belt, boxes, shuffled)
+        start_line(belts, belt, boxes, shuffled)
 
 
 @hot_kernel
@@ -137,7 +143,7 @@ def step_all(
     """
     for belt in range(len(actions)):
         if restart[belt]:
-            _start(belts, belt, belts.template, belts.shuffled)
+            start_line(belts, belt, belts.template, belts.shuffled)
             rewards[belt], outcome = 0.0, 0
         else:
             rewards[belt], outcome = REWARD, _step(belts, belt, actions[belt])

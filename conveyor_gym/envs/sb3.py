@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.envs.seeding import spread_seed
-from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.envs.vector_base import BatchEnv
 from conveyor_gym.errors import InputError
 
 
@@ -36,7 +36,7 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         **kwargs: Any,
     ) -> None:
         envs = gym.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
-        assert isinstance(envs, ConveyorVectorEnv)
+        assert isinstance(envs, BatchEnv)
         self.batch = envs
         self._actions = np.zeros(num_envs, np.int64)
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)

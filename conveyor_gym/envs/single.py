@@ -1,21 +1,14 @@
-"""The single environment."""
+"""The environment of one conveyor."""
 
-import operator
 from typing import Any, ClassVar
 
-import gymnasium as gym
 import numpy as np
-from gymnasium.error import ResetNeeded
 
-from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.envs.belts import INVALID, REWARD, TERMINATED, TRUNCATED, step_one
-from conveyor_gym.envs.seeding import Seeding, check_reset_seed
 from conveyor_gym.envs.simulation import Simulation
-from conveyor_gym.errors import InputError
+from conveyor_gym.envs.single_base import SingleEnv
 from conveyor_gym.observations.kind import pick
 from conveyor_gym.observations.view import View
-from conveyor_gym.pictures.scene import Scene
-from conveyor_gym.pictures.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from conveyor_gym.problem.limits import MEMORY_LIMIT
 from conveyor_gym.problem.setting import COUNTS, Setting, takes_setting, with_counts
 
@@ -23,7 +16,7 @@ _WINDOW, _HIDDEN, _MASK = np.dtype(np.int64), np.dtype(np.int32), np.dtype(np.in
 _NO_RESTART = np.zeros(1, np.bool_)
 
 
-class ConveyorEnv(gym.Env[Any, Any]):
+class ConveyorEnv(SingleEnv[View]):
     """Unload a conveyor in as few forklift moves as possible.
 
     Boxes of K colors queue on a belt. A move takes up to `fork` neighboring boxes of one color
@@ -64,7 +57,7 @@ class ConveyorEnv(gym.Env[Any, Any]):
         render_mode: "ansi", or with the extra `render`, "rgb_array" or "human".
     """
 
-    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    _simulation: Simulation
     default_counts: ClassVar[tuple[int, ...]] = COUNTS
 
     @takes_setting
@@ -79,44 +72,15 @@ class ConveyorEnv(gym.Env[Any, Any]):
         **setting: Any,
     ) -> None:
         self.setting = Setting.of(**with_counts(setting, self.default_counts))
-        self._simulation = Simulation(self.setting, 1, observation, reward, oracle, memory_limit)
-        self._viewer = Viewer(render_mode)
-        self.render_mode = render_mode
+        simulation = Simulation(self.setting, 1, observation, reward, oracle, memory_limit)
+        super().__init__(simulation, render_mode)
         self.observation_kind, self.reward_kind = observation, reward
-        self.observation_space = self._simulation.observation_space
-        self.action_space = self._simulation.action_space
         self._sizes = self.setting.window, len(self.setting.counts), self.setting.accessible
-        self._seeding, self._started = Seeding(1), False
         self._plain = self._simulation.plain and render_mode != "human"
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        simulation = self._simulation
-        lines = simulation.given_lines(options)
-        seed, chosen = None if seed is None else check_reset_seed(seed), np.ones(1, np.bool_)
-        super().reset(seed=seed)
-        simulation.seed(self._seeding.seeds(self, [seed], chosen, reseeded=seed is not None))
-        simulation.start(chosen, lines)
-        self._started = True
-        if self.render_mode == "human":
-            self.render()
-        return simulation.kind.pick(simulation.observe(), 0), pick(simulation.infos(), 0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         boxes, colors, actions = self._sizes
-        try:
-            index = operator.index(action)
-        except TypeError:
-            index = -1
-        if not 0 <= index < actions:
-            raise InputError(
-                f"An action is a whole number from 0 to {actions - 1}, not {action!r}."
-            )
-        if not self._started:
-            raise ResetNeeded("Call reset() before step().")
-
-        simulation = self._simulation
+        index, simulation = self._check_action(action), self._simulation
         window, hidden = np.empty(boxes, _WINDOW), np.empty(colors, _HIDDEN)
         mask = np.empty(actions, _MASK)
         outcome = step_one(simulation.belts, index, window, hidden, mask)
@@ -131,37 +95,6 @@ class ConveyorEnv(gym.Env[Any, Any]):
             if self.render_mode == "human":
                 self.render()
         return observation, reward, outcome & TERMINATED != 0, outcome & TRUNCATED != 0, info
-
-    def action_masks(self) -> Flags:
-        """Which actions are legal. Action 0 always is."""
-        mask: Flags = self._simulation.masks()[0].view(np.bool_)
-        return mask
-
-    def view(self) -> View:
-        """All that an honest agent may know."""
-        return self._simulation.views()[0]
-
-    def resample_hidden(self, seed: int | None = None) -> None:
-        """Draws the order of the hidden boxes afresh.
-
-        A copy of the environment holds the true order, so an honest search calls this on each copy.
-        """
-        if seed is None:  # Copies share their generators, so it must come from outside.
-            seed = int(np.random.default_rng().integers(2**63))
-        self._simulation.resample_hidden(0, seed)
-
-    def render(self) -> Any:
-        return self._viewer.render(self._scene())
-
-    def close(self) -> None:
-        self._viewer.close()
-
-    def _scene(self) -> Scene:
-        return self._simulation.scenes()[0]
-
-    def _line(self) -> list[int]:
-        """The whole line, for the package's own clairvoyant agents."""
-        return list(self._simulation.boxes(0).tolist())
 
 
 class SmallConveyorEnv(ConveyorEnv):

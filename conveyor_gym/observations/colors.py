@@ -26,7 +26,10 @@ class Colors(Kind):
         size = len(windows.lines) * windows.size
         boxes = np.empty(size + LANES, np.int64)
         _write_boxes(windows, boxes)
-        return {"window": boxes[:size].reshape(-1, windows.size), "hidden": windows.hidden.copy()}
+        return {
+            "window": boxes[:size].reshape(len(windows.lines), -1),
+            "hidden": windows.hidden.copy(),
+        }
 
 
 @hot_kernel

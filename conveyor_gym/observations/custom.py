@@ -1,7 +1,7 @@
 """Observations that users define, as a space and a function of the view."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from conveyor_gym.errors import InputError
 from conveyor_gym.observations.kind import Kind, Windows
 from conveyor_gym.observations.table import OBSERVATIONS
-from conveyor_gym.observations.view import View, views_of
+from conveyor_gym.observations.view import views_of
 from conveyor_gym.problem.limits import check_choice
 from conveyor_gym.problem.setting import Setting
 
@@ -30,7 +30,7 @@ class Observation:
     """
 
     space: spaces.Space[Any]
-    observe: Callable[[View], Any]
+    observe: Callable[[Any], Any]
 
 
 def find_kind(observation: Any) -> Kind:
@@ -47,13 +47,13 @@ def find_kind(observation: Any) -> Kind:
             f"observation must be one of {', '.join(map(repr, OBSERVATIONS))}, or an object with "
             f"a Gymnasium `space` and `observe(view)`, not {observation!r:.60}."
         )
-    return _Custom(space, observe)
+    return Custom(space, observe)
 
 
-def observe_views(observation: Any, views: list[View]) -> Any:
+def observe_views(observation: Any, views: Sequence[Any]) -> Any:
     """The batch of observations that an environment would give for these views."""
     kind = find_kind(observation)
-    if isinstance(kind, _Custom):
+    if isinstance(kind, Custom):
         return kind.observe_views(views)
     return _stack([view.observation(observation) for view in views])
 
@@ -67,8 +67,8 @@ def _stack(values: list[Any]) -> Any:
         raise InputError("The views of one batch must have the same sizes.") from None
 
 
-class _Custom(Kind):
-    def __init__(self, space: spaces.Space[Any], observe: Callable[[View], Any]) -> None:
+class Custom(Kind):
+    def __init__(self, space: spaces.Space[Any], observe: Callable[[Any], Any]) -> None:
         self._space, self._observe = space, observe
         self._checked = False
 
@@ -78,7 +78,7 @@ class _Custom(Kind):
     def observe(self, windows: Windows) -> Any:
         return self.observe_views(views_of(windows))
 
-    def observe_views(self, views: list[View]) -> Any:
+    def observe_views(self, views: Sequence[Any]) -> Any:
         """Values take the space's types. Only the first is checked against its bounds."""
         values = list(map(self._observe, views))
         room: Any = create_empty_array(self._space, len(values))

@@ -1,9 +1,10 @@
 """What an honest agent knows when it chooses a move."""
 
-from collections.abc import Iterable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,8 +27,33 @@ from conveyor_gym.problem.limits import (
 from conveyor_gym.problem.rules import Move, find_forced, list_moves
 
 
+class AnyView(ABC):
+    """What agents that suit every problem need of a view."""
+
+    #: What it is a view of, as an error names it.
+    subject: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def legal_actions(self) -> Sequence[int]:
+        """Ascending. There are none once all boxes are gone."""
+
+    @property
+    @abstractmethod
+    def action_count(self) -> int:
+        """The size of the environment's action space."""
+
+    @abstractmethod
+    def observation(self, kind: str = "dict") -> Any:
+        """What the environment would show with `observation=kind`, such as "features"."""
+
+    @abstractmethod
+    def fingerprint(self) -> tuple[bytes, ...]:
+        """What is seen, as bytes to seed an agent's draws with."""
+
+
 @dataclass(frozen=True, init=False)
-class View:
+class View(AnyView):
     """The known boxes, the counts of the hidden ones, and the forklift's sizes.
 
     Args:
@@ -39,6 +65,8 @@ class View:
         visible: The size of the visible area (V), by default what the window shows of it.
             It only sets the padding of `observation()`.
     """
+
+    subject = "one conveyor"
 
     window: tuple[int, ...]
     hidden: tuple[int, ...] | None
@@ -58,7 +86,7 @@ class View:
     ) -> None:
         accessible, fork = check_sizes(accessible, fork)
         check_choice("exact", exact, (True, False))
-        counts = None if hidden is None else _check_hidden(hidden, exact)
+        counts = None if hidden is None else check_hidden(hidden, exact)
         boxes = check_colors("window", window, len(counts) if counts else MAX_COLORS)
         shown = max(len(boxes) - accessible, 0)
         visible = shown if visible is None else check_integer("visible", visible, shown, MAX_BOXES)
@@ -102,6 +130,17 @@ class View:
         return list_moves(window_array(self), self.accessible, self.fork)
 
     @property
+    def legal_actions(self) -> Sequence[int]:
+        return range(len(self.moves))
+
+    @property
+    def action_count(self) -> int:
+        return self.accessible
+
+    def fingerprint(self) -> tuple[bytes, ...]:
+        return bytes(self.window), repr(self.hidden).encode()
+
+    @property
     def complete(self) -> bool:
         """Whether the window is known to be the whole line."""
         return self.exact and not any(self.hidden or ())
@@ -143,19 +182,34 @@ def afterstates(view: View) -> list[tuple[int, ...]]:
     ]
 
 
-def require_boxes(view: View) -> View:
-    if not isinstance(view, View):
+def require_actions(view: AnyView) -> Sequence[int]:
+    if not isinstance(view, AnyView):
         raise InputError("An agent acts on a View: see env.view() and View.from_observation().")
-    if not view.window:
+    if not view.legal_actions:
         raise InputError("The window is empty, so there is no move to choose.")
+    return view.legal_actions
+
+
+def require_conveyor(view: AnyView) -> View:
+    if not isinstance(view, View):
+        if not isinstance(view, AnyView):
+            require_actions(view)
+        raise InputError(f"This agent is for one conveyor, and has no meaning on {view.subject}.")
     return view
 
 
-def require_moves(view: View) -> tuple[Move, ...]:
+def require_boxes(view: AnyView) -> View:
+    conveyor = require_conveyor(view)
+    if not conveyor.window:
+        require_actions(view)
+    return conveyor
+
+
+def require_moves(view: AnyView) -> tuple[Move, ...]:
     return require_boxes(view).moves
 
 
-def _check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:
+def check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:
     if not exact:
         estimates = check_sequence("hidden", hidden)
         hidden = [round(check_number("Each of hidden", each, 0, MAX_BOXES)) for each in estimates]

@@ -1,0 +1,111 @@
+"""What the environments need of a problem: a batch of plants, each fed by a line of boxes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
+from conveyor_gym.compiled.random import derive_key, shuffle
+from conveyor_gym.compiled.workspace import OwnsArrays
+from conveyor_gym.envs.belts import (
+    END,
+    HEAD,
+    KEY,
+    new_belts,
+    start_lines,
+)
+from conveyor_gym.errors import InputError
+from conveyor_gym.pictures.scene import Drawable
+from conveyor_gym.problem.limits import check_colors, check_integer
+from conveyor_gym.problem.lines import draw_runs
+from conveyor_gym.problem.setting import Setting
+
+
+class Plants(OwnsArrays, ABC):
+    """It deals the lines, and a subclass adds the rules. What it returns is new, a row a plant."""
+
+    kind: Any  #: It has `pick(batch, row)`, for one observation.
+    observation_space: spaces.Space[Any]
+
+    def __init__(self, setting: Setting, count: int) -> None:
+        self.setting, self.belts = setting, new_belts(setting, count)
+        self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(setting.actions)
+        self.started = np.zeros(count, np.bool_)
+
+    @abstractmethod
+    def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
+        """Rewards, invalid, terminated, truncated. Plants in `restart` start anew instead."""
+
+    @abstractmethod
+    def observe(self) -> Any: ...
+
+    @abstractmethod
+    def masks(self) -> Masks: ...
+
+    @abstractmethod
+    def infos(self, invalid: Flags | None = None) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def views(self) -> list[Any]: ...
+
+    @abstractmethod
+    def scenes(self) -> Sequence[Drawable]: ...
+
+    def given_lines(self, options: Mapping[str, Any] | None) -> list[Bytes] | None:
+        """Each belt's checked line, from a reset's options. Other keys are other libraries'."""
+        if not isinstance(options, Mapping | None):
+            raise InputError('options must be a dictionary, such as {"line": [1, 2]}.')
+        line, lines = (options.get(key) if options else None for key in ("line", "lines"))
+        count = len(self.started)
+        if lines is None:
+            return None if line is None else [self._check_line("line", line)] * count
+        if line is not None or not isinstance(lines, Sequence | np.ndarray) or len(lines) != count:
+            raise InputError(f'Give either one "line", or {count:,} "lines", one a conveyor.')
+        return [self._check_line(f"lines[{belt}]", line) for belt, line in enumerate(lines)]
+
+    def _check_line(self, name: str, boxes: Any) -> Bytes:
+        line = check_colors(name, boxes, len(self.setting.counts))
+        if len(line) > self.setting.boxes:
+            raise InputError(
+                f"{name} has {len(line):,} boxes, and this environment holds at most "
+                f"{self.setting.boxes:,}. Make it with larger counts."
+            )
+        return line
+
+    def seed(self, seeds: Mapping[int, int]) -> None:
+        for belt, seed in seeds.items():
+            self.belts.state[belt, KEY] = derive_key("reset", seed)
+
+    def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
+        """Starts an episode on each chosen belt."""
+        belts = chosen.nonzero()[0].astype(np.int64)
+        if lines is None:
+            start_lines(self.belts, belts, self.belts.template, self.belts.shuffled)
+        else:
+            for belt in belts.tolist():
+                start_lines(self.belts, np.array([belt], np.int64), lines[belt], False)
+        self.started |= chosen
+
+    def resample_hidden(self, belt: int, seed: int) -> None:
+        key = derive_key("resample", check_integer("seed", seed, 0))
+        hidden = self.boxes(belt)[self.setting.window :]
+        if self.belts.stay and len(hidden):
+            last = int(self.boxes(belt)[self.setting.window - 1])
+            draw_runs(self.belts.hidden[belt].copy(), last, self.belts.stay, key, hidden)
+        else:
+            hidden.sort()  # The new order must owe nothing to the true one.
+            shuffle(hidden, key)
+
+    def boxes(self, belt: int) -> Bytes:
+        """All that is left on a belt, hidden boxes included. It is no copy."""
+        self._require_start()
+        state = self.belts.state[belt]
+        return self.belts.lines[belt, state[HEAD] : state[END]]
+
+    def _require_start(self) -> None:
+        if not self.started[0]:  # The first reset starts them all.
+            raise ResetNeeded("Call reset() first.")
