@@ -1,75 +1,106 @@
 """A picture of the conveyor at one moment. All pictures of a setting have one size."""
 
 import math
+from collections.abc import Sequence
 
+from conveyor_gym.observations.view import View
 from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, LOSS, VISIBLE_AREA, Canvas
-from conveyor_gym.pictures.scene import Scene
 from conveyor_gym.problem.rules import Move
 
-_BOX, _MARGIN, _HEADER, _ROW, _COUNT = 32, 16, 40, 80, 96
+BOX, MARGIN, HEADER, _ROW, _COUNT = 32, 16, 40, 80, 96
 _FEWEST_COLUMNS, _MOST_COLUMNS, _MOST_VISIBLE = 20, 36, 180
+#: The visible boxes in a row of a strip.
+MOST_IN_A_ROW = 40
 
 
 def draw_belt(
-    scene: Scene, title: str = "", chosen: Move | None = None, lost: bool = False
+    view: View, heading: str, last_move: Move | None, chosen: Move | None, lost: bool
 ) -> Canvas:
     """Bars mark the moves that can be made, and an arrow where the last one was.
 
     `chosen` frames the next move, in red if it is `lost` against the optimum.
     """
-    view = scene.view
     slots = view.accessible + min(view.visible, _MOST_VISIBLE)
     rows = math.ceil(slots / _MOST_COLUMNS)
     columns = max(math.ceil(slots / rows), _FEWEST_COLUMNS)
-    counts_a_row = columns * _BOX // _COUNT
-    count_rows = math.ceil(len(view.hidden or ()) / counts_a_row)
-    height = _HEADER + rows * _ROW + 24 + count_rows * (_BOX + 4) + _MARGIN // 2
-    canvas = Canvas(
-        columns * _BOX + 2 * _MARGIN, 16 * math.ceil(height / 16), _BOX
-    )  # Video likes 16s.
+    width = columns * BOX + 2 * MARGIN
+    height = HEADER + rows * _ROW + hidden_height(len(view.hidden or ()), width)
+    canvas = Canvas(width, video_size(height), BOX)
 
     def corner(position: int) -> tuple[int, int]:
         row, column = divmod(position, columns)
-        return _MARGIN + column * _BOX, _HEADER + row * _ROW + 24
+        return MARGIN + column * BOX, HEADER + row * _ROW + 24
 
-    canvas.text(f"{title}   {scene.caption()}".strip(), 24, midleft=(_MARGIN, _HEADER // 2))
+    canvas.text(heading, 24, midleft=(MARGIN, HEADER // 2))
     for position in range(slots):
         (x, y), within_reach = corner(position), position < view.accessible
-        canvas.fill(ACCESSIBLE_AREA if within_reach else VISIBLE_AREA, x, y - 22, _BOX, _ROW - 4)
+        canvas.fill(ACCESSIBLE_AREA if within_reach else VISIBLE_AREA, x, y - 22, BOX, _ROW - 4)
         if position < len(view.window):
             canvas.box(view.window[position], x, y)
-    _label_areas(canvas, scene, corner(0), corner(view.accessible), len(view.window) - slots)
+    _label_areas(canvas, view, corner(0), corner(view.accessible), len(view.window) - slots)
 
     for move in view.moves:
         for box in range(move.position, move.position + move.length):
             x, y = corner(box)
             left, right = 3 * (box == move.position), 3 * (box == move.position + move.length - 1)
-            canvas.fill(INK, x + left, y + _BOX + 2, _BOX - left - right, 3)
+            canvas.fill(INK, x + left, y + BOX + 2, BOX - left - right, 3)
             if move == chosen:
                 canvas.outline(Move(0, 1), x, y, LOSS if lost else INK)
         x, y = corner(move.position)
-        canvas.text(str(move.position + 1), 18, FAINT, center=(x + _BOX // 2, y + _BOX + 14))
-    if scene.last_move:
-        canvas.arrow(*corner(scene.last_move.position))
+        canvas.text(str(move.position + 1), 18, FAINT, center=(x + BOX // 2, y + BOX + 14))
+    if last_move:
+        canvas.arrow(*corner(last_move.position))
 
-    top = _HEADER + rows * _ROW
-    canvas.text(
-        "hidden" if view.exact else "hidden, estimated", 18, FAINT, topleft=(_MARGIN, top + 6)
-    )
-    for color, count in enumerate(view.hidden or (), start=1):
-        row, column = divmod(color - 1, counts_a_row)
-        x, y = _MARGIN + column * _COUNT, top + 24 + row * (_BOX + 4)
-        canvas.box(color, x, y)
-        canvas.text(f"×{count}", 22, midleft=(x + _BOX + 2, y + _BOX // 2))
+    top = HEADER + rows * _ROW
+    draw_hidden(canvas, view.hidden or (), view.exact, top)
     return canvas
 
 
+def hidden_height(colors: int, width: int) -> int:
+    """The room that `draw_hidden` needs in a picture of this width."""
+    return 24 + math.ceil(colors / _counts_a_row(width)) * (BOX + 4) + MARGIN // 2
+
+
+def draw_hidden(canvas: Canvas, hidden: Sequence[int], exact: bool, top: int) -> None:
+    canvas.text("hidden" if exact else "hidden, estimated", 18, FAINT, topleft=(MARGIN, top + 6))
+    for color, count in enumerate(hidden, start=1):
+        row, column = divmod(color - 1, _counts_a_row(canvas.surface.get_width()))
+        x, y = MARGIN + column * _COUNT, top + 24 + row * (BOX + 4)
+        canvas.box(color, x, y)
+        canvas.text(f"×{count}", 22, midleft=(x + BOX + 2, y + BOX // 2))
+
+
+def video_size(pixels: int) -> int:
+    """Video encoders like multiples of 16."""
+    return 16 * math.ceil(pixels / 16)
+
+
+def _counts_a_row(width: int) -> int:
+    return (width - 2 * MARGIN) // _COUNT
+
+
 def _label_areas(
-    canvas: Canvas, scene: Scene, front: tuple[int, int], behind: tuple[int, int], undrawn: int
+    canvas: Canvas, view: View, front: tuple[int, int], behind: tuple[int, int], undrawn: int
 ) -> None:
-    view = scene.view
     labels = [("accessible" if view.accessible > 2 else "A", front)]
     if view.visible:
         labels.append((f"visible, with {undrawn:,} more" if undrawn > 0 else "visible", behind))
     for label, (x, y) in labels:
         canvas.text(label, 18, FAINT, topleft=(x + 4, y - 21))
+
+
+def row_width(view: View, box: int) -> int:
+    return _row_slots(view) * box
+
+
+def draw_row(canvas: Canvas, view: View, move: Move, x: int, y: int, ink: str) -> None:
+    """The window as one row of a strip, with the move framed."""
+    box = canvas.box_size
+    canvas.fill(ACCESSIBLE_AREA, x - 2, y - 3, view.accessible * box + 4, box + 6)
+    for position, color in enumerate(view.window[: _row_slots(view)]):
+        canvas.box(color, x + position * box + 6 * (position >= view.accessible), y)
+    canvas.outline(move, x, y, ink)
+
+
+def _row_slots(view: View) -> int:
+    return view.accessible + min(view.visible, MOST_IN_A_ROW)

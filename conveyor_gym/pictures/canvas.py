@@ -26,6 +26,12 @@ class Canvas:
     def fill(self, color: str, x: int, y: int, width: int, height: int) -> None:
         pygame.draw.rect(self.surface, color, (x, y, width, height))
 
+    def line(self, color: str, start: tuple[int, int], end: tuple[int, int], width: int) -> None:
+        pygame.draw.line(self.surface, color, start, end, width)
+
+    def disc(self, color: str, center: tuple[int, int], radius: int) -> None:
+        pygame.draw.circle(self.surface, color, center, radius)
+
     def text(self, text: str, size: int, color: str = INK, **anchor: Any) -> None:
         """The anchor is one of pygame's: `center=(x, y)`, `midleft=(x, y)` and so on."""
         image = _lettering(text, size, color)

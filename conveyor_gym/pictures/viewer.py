@@ -3,8 +3,7 @@
 from typing import Any
 
 from conveyor_gym.extras import require_extra
-from conveyor_gym.pictures.scene import Scene
-from conveyor_gym.pictures.text import draw_text
+from conveyor_gym.pictures.scene import Drawable
 from conveyor_gym.problem.limits import check_choice
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
@@ -23,14 +22,13 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_window": None}
 
-    def render(self, scene: Scene) -> Any:
+    def render(self, scene: Drawable) -> Any:
         if self._mode in (None, "ansi"):
-            return self._mode and draw_text(scene)
+            return self._mode and scene.text()
         require_extra("render")
-        from conveyor_gym.pictures.belt import draw_belt
         from conveyor_gym.pictures.window import Window
 
-        canvas = draw_belt(scene)
+        canvas = scene.frame()
         if self._mode == "rgb_array":
             return canvas.pixels()
         self._window = self._window or Window(RENDER_FPS)
