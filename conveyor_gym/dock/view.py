@@ -1,0 +1,212 @@
+"""What an honest agent knows of a dock."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes
+from conveyor_gym.compiled.simd import STRIP
+from conveyor_gym.dock.observations import OBSERVATIONS, Sights
+from conveyor_gym.dock.rules import (
+    FRONT,
+    SEND,
+    SERVED,
+    SIZE,
+    Layout,
+    empty_docks,
+    lay_out,
+    mask_docks,
+    split_action,
+)
+from conveyor_gym.dock.setting import check_crew
+from conveyor_gym.errors import InputError
+from conveyor_gym.observations.kind import Windows
+from conveyor_gym.observations.view import AnyView, View, check_hidden, hidden_array
+from conveyor_gym.problem.limits import (
+    MAX_BOXES,
+    MAX_COLORS,
+    check_choice,
+    check_colors,
+    check_integer,
+    check_sequence,
+    check_sizes,
+)
+from conveyor_gym.problem.rules import Move, list_moves
+
+
+@dataclass(frozen=True, init=False)
+class DockView(AnyView):
+    """The spurs, the visible boxes of the feeder, the counts of the rest, and the open round.
+
+    Args:
+        spurs: The colors on each spur, front first, from 1.
+        feeder: The visible boxes of the feeder, front first.
+        hidden: `hidden[c - 1]` boxes of color c are still to come. `None` if that is unknown.
+        served: For each spur, whether it has had its take in the open round. By default none has.
+        accessible: The most boxes on a spur.
+        fork: The most boxes in a take.
+        forklifts: The most takes in a round. By default two, or one for a single spur.
+        exact: False if `hidden` is only an estimate.
+        visible: How many boxes of the feeder can be seen, by default as many as `feeder` has.
+
+    Attributes:
+        waiting: Whether the feeder has a box, seen or not.
+    """
+
+    subject = "a dock"
+
+    spurs: tuple[tuple[int, ...], ...]
+    feeder: tuple[int, ...]
+    hidden: tuple[int, ...] | None
+    served: tuple[bool, ...]
+    accessible: int
+    fork: int
+    forklifts: int
+    exact: bool
+    waiting: bool
+    visible: int = field(compare=False)
+
+    def __init__(
+        self,
+        spurs: Iterable[Iterable[int]],
+        feeder: Iterable[int],
+        hidden: Iterable[float] | None,
+        served: Iterable[bool] | None = None,
+        *,
+        accessible: int = 5,
+        fork: int = 3,
+        forklifts: int | None = None,
+        exact: bool = True,
+        visible: int | None = None,
+    ) -> None:
+        accessible, fork = check_sizes(accessible, fork)
+        check_choice("exact", exact, (True, False))
+        counts = None if hidden is None else check_hidden(hidden, exact)
+        colors = len(counts) if counts else MAX_COLORS
+        rows = list(spurs) if isinstance(spurs, np.ndarray) else check_sequence("spurs", spurs)
+        _, forklifts = check_crew(len(rows), forklifts)
+        held = tuple(tuple(check_colors("spurs", row, colors).tolist()) for row in rows)
+        if (most := max(map(len, held))) > accessible:
+            raise InputError(f"A spur has {most} boxes, and holds at most {accessible}.")
+        seen = tuple(check_colors("feeder", feeder, colors).tolist())
+        visible = len(seen) if visible is None else visible
+        vars(self).update(
+            spurs=held,
+            feeder=seen,
+            hidden=counts,
+            served=_check_served(served, len(held), forklifts),
+            accessible=accessible,
+            fork=fork,
+            forklifts=forklifts,
+            exact=bool(exact) and counts is not None,
+            waiting=bool(seen) or (not visible and any(counts or ())),
+            visible=check_integer("visible", visible, len(seen), MAX_BOXES),
+        )
+
+    @classmethod
+    def from_observation(
+        cls, observation: Mapping[str, Any], *, fork: int, forklifts: int, exact: bool = True
+    ) -> "DockView":
+        """The view behind one of the environment's default observations."""
+        keys = "spurs", "feeder", "hidden", "served"
+        if not isinstance(observation, Mapping) or not set(keys) <= observation.keys():
+            raise InputError(f"A view needs the default observation, with {', '.join(keys)}.")
+        places, feeder, hidden, served = (np.asarray(observation[key]) for key in keys)
+        spurs = places.reshape(len(served), -1)
+        known = [spur[spur > 0] for spur in spurs], feeder[feeder > 0], hidden, served > 0
+        sizes: dict[str, Any] = {"accessible": spurs.shape[1], "fork": fork, "visible": len(feeder)}
+        return cls(*known, **sizes, forklifts=forklifts, exact=exact)
+
+    @cached_property
+    def legal_actions(self) -> tuple[int, ...]:
+        mask = mask_docks(layout_of(self), dock_array(self), np.array([self.waiting]))[0]
+        return tuple(mask.nonzero()[0].tolist()) if self.waiting or any(self.spurs) else ()
+
+    @property
+    def action_count(self) -> int:
+        return len(self.spurs) * (1 + self.accessible)
+
+    @property
+    def complete(self) -> bool:
+        """Whether no box is hidden, as far as the counts tell."""
+        return self.hidden is not None and not any(self.hidden) and self.waiting == any(self.feeder)
+
+    def moves(self, spur: int) -> tuple[Move, ...]:
+        """The takes on a spur, one for each of its blocks."""
+        return list_moves(np.array(self.spurs[spur], np.uint8), self.accessible, self.fork)
+
+    def explain(self, action: int) -> tuple[int, Move | None]:
+        """A legal action's spur, counted from 0, and its take, or `None` for a send."""
+        check_choice("action", action, self.legal_actions)
+        spur, block = split_action(int(action), self.accessible)
+        return spur, None if block == SEND else self.moves(spur)[block]
+
+    def observation(self, kind: str = "dict") -> Any:
+        check_choice("observation", kind, OBSERVATIONS)
+        if self.hidden is None and kind == "dict":
+            raise InputError('The "dict" observation needs hidden counts, and this view has none.')
+        line = np.zeros((1, self.visible + STRIP), np.uint8)
+        line[0, : len(self.feeder)] = self.feeder
+        spans = np.array([[0, max(len(self.feeder), self.waiting)]], np.int64)
+        known = line, spans, hidden_array(in_sight(self))[None], self.exact
+        feeders = Windows(*known, self.accessible, self.visible, self.visible, self.fork)
+        batch = OBSERVATIONS[kind].observe(Sights(layout_of(self), dock_array(self), feeders))
+        return OBSERVATIONS[kind].pick(batch, 0)
+
+    def fingerprint(self) -> tuple[bytes, ...]:
+        return *map(bytes, (*self.spurs, self.feeder, self.served)), repr(self.hidden).encode()
+
+
+def views_of(sights: Sights) -> list[DockView]:
+    """The view of each dock. Their values have been checked already."""
+    layout, feeders, views = sights.layout, sights.feeders, []
+    docks = sights.spurs().tolist()
+    for row, (head, end, *_) in enumerate(feeders.spans.tolist()):
+        views.append(view := object.__new__(DockView))
+        vars(view).update(
+            spurs=tuple(tuple(spur[FRONT : FRONT + spur[SIZE]]) for spur in docks[row]),
+            feeder=tuple(feeders.lines[row, head : min(end, head + feeders.size)].tolist()),
+            hidden=tuple(feeders.hidden[row].tolist()),
+            served=tuple(bool(spur[SERVED]) for spur in docks[row]),
+            accessible=layout.accessible,
+            fork=layout.fork,
+            forklifts=layout.forklifts,
+            exact=feeders.exact,
+            waiting=head < end,
+            visible=feeders.size,
+        )
+    return views
+
+
+def layout_of(view: DockView) -> Layout:
+    return lay_out(len(view.spurs), view.forklifts, view.accessible, view.fork)
+
+
+def dock_array(view: DockView) -> Bytes:
+    layout = layout_of(view)
+    dock = empty_docks(layout, 1)
+    for spur, (boxes, served) in enumerate(zip(view.spurs, view.served, strict=True)):
+        at = spur * layout.stride
+        dock[at : at + FRONT + len(boxes)] = len(boxes), served, *boxes
+    return dock
+
+
+def in_sight(view: DockView) -> View:
+    """All the known boxes as one window, for what guesses at the hidden ones."""
+    boxes = [box for part in (*view.spurs, view.feeder) for box in part]
+    return View(boxes, view.hidden, view.accessible, view.fork, view.exact)
+
+
+def _check_served(served: Any, spurs: int, forklifts: int) -> tuple[bool, ...]:
+    flags: Sequence[Any] = [False] * spurs if served is None else check_sequence("served", served)
+    if len(flags) != spurs or not all(flag in (0, 1) for flag in flags):
+        raise InputError(f"served must have true or false for each of the {spurs} spurs.")
+    if sum(flags) >= forklifts:
+        raise InputError(
+            f"A round closes with its take number {forklifts}, so fewer spurs than that can have "
+            f"been served in the open one, not {sum(flags)}."
+        )
+    return tuple(map(bool, flags))

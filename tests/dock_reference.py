@@ -1,0 +1,65 @@
+"""A slow, plain dock. It shares no code with the package."""
+
+import functools
+from typing import NamedTuple
+
+from tests.reference import block_moves, without
+
+
+class Dock(NamedTuple):
+    feeder: tuple
+    spurs: tuple
+    served: frozenset
+    accessible: int
+    fork: int
+    forklifts: int
+
+    @classmethod
+    def start(cls, line, spurs, accessible, fork, forklifts):
+        return cls(tuple(line), ((),) * spurs, frozenset(), accessible, fork, forklifts)
+
+    def steps(self):
+        """For each legal action, the rounds that it opens and the dock that it leaves."""
+        steps = {}
+        for spur, boxes in enumerate(self.spurs):
+            first = spur * (1 + self.accessible)
+            if self.feeder and len(boxes) < self.accessible:
+                steps[first] = 0, self._with(spur, boxes + self.feeder[:1], feeder=self.feeder[1:])
+            opens = not self.served or spur in self.served
+            served = frozenset({spur} if opens else {spur, *self.served})
+            served = served if len(served) < self.forklifts else frozenset()
+            for block, move in enumerate(block_moves(boxes, self.accessible, self.fork)):
+                after = self._with(spur, without(boxes, *move), served=served)
+                steps[first + 1 + block] = int(opens), after
+        return steps
+
+    def _with(self, spur, boxes, **changes):
+        return self._replace(spurs=(*self.spurs[:spur], boxes, *self.spurs[spur + 1 :]), **changes)
+
+
+def fewest_rounds(dock):
+    @functools.cache
+    def fewest(dock):
+        return min((cost + fewest(after) for cost, after in dock.steps().values()), default=0)
+
+    return fewest(dock)
+
+
+def replay(dock, actions):
+    """The rounds of a plan, which must be legal and empty the dock."""
+    rounds = 0
+    for action in actions:
+        cost, dock = dock.steps()[action]
+        rounds += cost
+    assert not dock.steps()
+    return rounds
+
+
+def random_sizes(random, spurs=3, accessible=4):
+    spurs = int(random.integers(1, spurs + 1))
+    return {
+        "spurs": spurs,
+        "accessible": int(random.integers(1, accessible + 1)),
+        "fork": int(random.integers(1, 5)),
+        "forklifts": int(random.integers(1, spurs + 1)),
+    }
