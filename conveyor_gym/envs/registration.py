@@ -2,20 +2,23 @@
 
 import gymnasium as gym
 
-_IDS: dict[str, tuple[str, dict[str, int]]] = {
-    "Conveyor-v0": ("", {}),
-    "ConveyorBlind-v0": ("", {"visible": 0}),
-    "ConveyorSmall-v0": ("Small", {"accessible": 9, "visible": 3, "fork": 3}),
+_CONVEYOR = "envs.single:ConveyorEnv", "envs.vector:ConveyorVectorEnv"
+_SMALL = "envs.single:SmallConveyorEnv", "envs.vector:SmallConveyorVectorEnv"
+_IDS: dict[str, tuple[str, str, dict[str, int]]] = {
+    "Conveyor-v0": (*_CONVEYOR, {}),
+    "ConveyorBlind-v0": (*_CONVEYOR, {"visible": 0}),
+    "ConveyorSmall-v0": (*_SMALL, {"accessible": 9, "visible": 3, "fork": 3}),
+    "ConveyorDock-v0": ("dock.envs:DockEnv", "dock.envs:DockVectorEnv", {}),
 }
 
 
 def register_environments() -> None:
-    for name, (prefix, sizes) in _IDS.items():
+    for name, (single, batch, sizes) in _IDS.items():
         if name not in gym.registry:
             gym.register(
                 name,
-                entry_point=f"conveyor_gym.envs.single:{prefix}ConveyorEnv",
-                vector_entry_point=f"conveyor_gym.envs.vector:{prefix}ConveyorVectorEnv",
+                entry_point=f"conveyor_gym.{single}",
+                vector_entry_point=f"conveyor_gym.{batch}",
                 kwargs=dict(sizes),
                 # The environment makes these checks itself, for less than a wrapper costs.
                 order_enforce=False,

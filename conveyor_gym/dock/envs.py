@@ -1,0 +1,92 @@
+"""`ConveyorDock-v0`, single and as a native batch."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from conveyor_gym.dock.setting import DockSetting
+from conveyor_gym.dock.simulation import DockSimulation
+from conveyor_gym.dock.view import DockView
+from conveyor_gym.envs.single_base import SingleEnv
+from conveyor_gym.envs.vector_base import BatchEnv
+from conveyor_gym.observations.kind import pick
+from conveyor_gym.problem.limits import check_integer
+from conveyor_gym.problem.setting import takes_options
+
+_NO_RESTART = np.zeros(1, np.bool_)
+
+
+class DockEnv(SingleEnv[DockView]):
+    """Unload a line over several conveyors, with several forklifts, in as few rounds as possible.
+
+    Boxes arrive on a feeder. A *send* puts its front box at the back of a spur that has room. A
+    *take* removes up to `fork` neighboring boxes of one color from a spur, and the gap closes. A
+    *round* has up to `forklifts` takes, each on another spur.
+
+    ## Actions
+    `Discrete(spurs * (1 + accessible))`. For spur s, `s * (1 + accessible)` sends to it, and the
+    next `accessible` actions take its blocks from the front. The legal ones are in
+    `info["action_mask"]` and `action_masks()`. A masked action moves nothing.
+
+    ## Observations
+    A `Dict`: `spurs` has `accessible` colors for each spur, and `feeder` the visible ones, front
+    first and 0 for no box. `hidden` counts the other boxes by color. `served` marks the spurs that
+    have had their take in the open round.
+
+    ## Rewards
+    -1 for a take that opens a round, and for a masked action. Otherwise 0. The info has the `moves`
+    and the `rounds` so far.
+
+    ## Episode end
+    Terminated when feeder and spurs are empty. Truncated after four steps a box.
+
+    Args:
+        spurs: The conveyors behind the diverter, 1 to 8.
+        forklifts: From 1 to `spurs`. By default two, or one for a single spur.
+        accessible: The boxes that a spur holds, 1 to 128.
+        visible: The boxes of the feeder that are seen.
+        fork: The most boxes in a take, 1 to 32.
+        observation: "dict", the flat "features", or an `Observation` of your own.
+
+    `counts`, `line`, `run_length`, `count_error` and `render_mode` are as in `ConveyorEnv`.
+    """
+
+    @takes_options(fields(DockSetting))
+    def __init__(
+        self, *, observation: Any = "dict", render_mode: str | None = None, **setting: Any
+    ) -> None:
+        self.setting, self.observation_kind = DockSetting.of(**setting), observation
+        super().__init__(DockSimulation(self.setting, 1, observation), render_mode)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        simulation, actions = self._simulation, np.array([self._check_action(action)], np.int64)
+        reward, invalid, terminated, truncated = simulation.step(actions, _NO_RESTART)
+        if self.render_mode == "human":
+            self.render()
+        observation, info = simulation.kind.pick(simulation.observe(), 0), simulation.infos(invalid)
+        return observation, reward.item(), terminated.item(), truncated.item(), pick(info, 0)
+
+
+class DockVectorEnv(BatchEnv[DockView]):
+    """Many docks, stepped by one compiled call. Its episodes are those of `SyncVectorEnv`.
+
+    It takes the arguments of `DockEnv`, and those for a batch of `ConveyorVectorEnv`.
+    """
+
+    @takes_options(fields(DockSetting))
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        observation: Any = "dict",
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        **setting: Any,
+    ) -> None:
+        self.setting, self.observation_kind = DockSetting.of(**setting), observation
+        count = check_integer("num_envs", num_envs, 1)
+        simulation = DockSimulation(self.setting, count, observation)
+        super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)

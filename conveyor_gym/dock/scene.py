@@ -1,0 +1,47 @@
+"""A dock at one moment, as something to draw."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from conveyor_gym.dock.view import DockView
+from conveyor_gym.pictures.scene import bracket, hidden_text
+
+if TYPE_CHECKING:
+    from conveyor_gym.pictures.canvas import Canvas
+
+
+@dataclass(frozen=True)
+class DockScene:
+    view: DockView
+    moves: int
+    rounds: int
+
+    def caption(self) -> str:
+        return f"rounds: {self.rounds}   moves: {self.moves}"
+
+    def text(self) -> str:
+        view, rows = self.view, []
+        for spur, (boxes, served) in enumerate(zip(view.spurs, view.served, strict=True)):
+            rows.append(
+                [f"spur {spur + 1}:", *bracket(boxes, view.moves(spur)), *["(served)"] * served]
+            )
+        rows += [
+            ["feeder:", *map(str, view.feeder), "|", hidden_text(view.hidden)],
+            [self.caption()],
+        ]
+        return "".join(" ".join(row) + "\n" for row in rows)
+
+    def frame(self, title: str = "", action: int | None = None, lost: bool = False) -> "Canvas":
+        from conveyor_gym.dock.pictures import draw_dock
+
+        return draw_dock(self.view, f"{title}   {self.caption()}".strip(), action)
+
+    def row_width(self, box: int) -> int:
+        from conveyor_gym.dock.pictures import row_width
+
+        return row_width(self.view, box)
+
+    def draw_row(self, canvas: "Canvas", action: int, x: int, y: int, ink: str) -> None:
+        from conveyor_gym.dock.pictures import draw_row
+
+        draw_row(canvas, self.view, action, x, y, ink)

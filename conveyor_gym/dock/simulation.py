@@ -1,0 +1,135 @@
+"""A batch of docks, and its compiled step. Each feeder is a belt of `envs/belts.py`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
+from conveyor_gym.compiled.jit import hot_kernel, inline
+from conveyor_gym.dock.observations import OBSERVATIONS, Sights
+from conveyor_gym.dock.rules import (
+    SEND,
+    SIZE,
+    Layout,
+    empty_docks,
+    has_room,
+    lay_out,
+    mask_docks,
+    send,
+    serve,
+    split_inline,
+    spur_blocks,
+    sum_spurs,
+)
+from conveyor_gym.dock.scene import DockScene
+from conveyor_gym.dock.setting import DockSetting
+from conveyor_gym.dock.view import DockView, views_of
+from conveyor_gym.envs.belts import END, HEAD, REWARD, STEPS, Belts, reveal, start_line, windows_of
+from conveyor_gym.envs.plants import Plants
+from conveyor_gym.observations.custom import Custom, find_kind
+from conveyor_gym.problem.limits import check_choice
+
+MOVES, ROUNDS = range(2)
+_STEPS_A_BOX = 4
+
+
+class Docks(NamedTuple):
+    layout: Layout
+    spurs: Bytes
+    totals: Integers  #: The MOVES and ROUNDS of each dock.
+    starts: Integers
+
+
+class DockSimulation(Plants):
+    def __init__(self, setting: DockSetting, count: int, observation: Any) -> None:
+        if isinstance(observation, str):
+            check_choice("observation", observation, OBSERVATIONS)
+        self.kind = (
+            OBSERVATIONS[observation] if isinstance(observation, str) else find_kind(observation)
+        )
+        self.observation_space = self.kind.space(setting)
+        super().__init__(setting, count)
+        layout = lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
+        totals, starts = np.zeros((2, count), np.int64), np.zeros(layout.accessible + 1, np.int64)
+        self._docks = Docks(layout, empty_docks(layout, count), totals, starts)
+
+    def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
+        super().start(chosen, lines)
+        self._sights().spurs()[chosen] = self._docks.totals[:, chosen] = 0
+
+    def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
+        rewards, flags = np.empty(len(actions)), np.empty((3, len(actions)), np.bool_)
+        _step_all(self.belts, self._docks, actions, restart, rewards, flags)
+        return rewards, flags[0], flags[1], flags[2]
+
+    def observe(self) -> Any:
+        if isinstance(self.kind, Custom):
+            return self.kind.observe_views(self.views())
+        return self.kind.observe(self._sights())
+
+    def masks(self) -> Masks:
+        waiting = self.belts.state[:, HEAD] < self.belts.state[:, END]
+        return mask_docks(self._docks.layout, self._docks.spurs, waiting)
+
+    def infos(self, invalid: Flags | None = None) -> dict[str, Any]:
+        invalid = np.zeros_like(self.started) if invalid is None else invalid
+        totals = self._docks.totals.copy()
+        return {
+            "action_mask": self.masks(),
+            "invalid_action": invalid,
+            "moves": totals[MOVES],
+            "rounds": totals[ROUNDS],
+        }
+
+    def views(self) -> list[DockView]:
+        self._require_start()
+        return views_of(self._sights())
+
+    def scenes(self) -> list[DockScene]:
+        return list(map(DockScene, self.views(), *self._docks.totals.tolist()))
+
+    def _sights(self) -> Sights:
+        return Sights(self._docks.layout, self._docks.spurs, windows_of(self.belts))
+
+
+@hot_kernel
+def _step_all(
+    belts: Belts, docks: Docks, actions: Integers, restart: Flags, rewards: Floats, flags: Flags
+) -> None:
+    """The rows of `flags` are: invalid, terminated, truncated."""
+    layout = docks.layout
+    for row in range(len(actions)):
+        state, at, cost, valid = belts.state[row], row * layout.span, 0, True
+        if restart[row]:
+            start_line(belts, row, belts.template, belts.shuffled)
+            docks.spurs[at : at + layout.span] = 0
+            docks.totals[:, row] = 0
+        else:
+            cost, valid = _step(belts, docks, row, actions[row])
+            state[STEPS] += 1
+        ended = state[HEAD] == state[END] and not sum_spurs(layout, docks.spurs, at, SIZE)
+        valid |= ended and actions[row] == 0
+        rewards[row] = REWARD if cost or not valid else 0.0
+        flags[0, row], flags[1, row] = not valid, ended
+        flags[2, row] = not ended and state[STEPS] >= _STEPS_A_BOX * state[END]
+
+
+@inline
+def _step(belts: Belts, docks: Docks, row: int, action: int) -> tuple[int, bool]:
+    """The rounds that it opened, and whether the action was legal."""
+    layout, state, at = docks.layout, belts.state[row], row * docks.layout.span
+    spur, block = split_inline(action, layout.accessible)
+    spur_at, head = at + spur * layout.stride, state[HEAD]
+    if block == SEND:
+        if head == state[END] or not has_room(layout, docks.spurs, spur_at):
+            return 0, False
+        send(docks.spurs, spur_at, belts.lines[row, head])
+        arrival, state[HEAD] = head + belts.window, head + 1
+        reveal(belts.lines[row], belts.hidden[row], arrival, min(arrival + 1, state[END]))
+        return 0, True
+    if block >= spur_blocks(docks.spurs, spur_at, docks.starts):
+        return 0, False
+    opened = serve(layout, docks.spurs, at, spur, docks.starts, block)
+    docks.totals[MOVES, row] += 1
+    docks.totals[ROUNDS, row] += opened
+    return opened, True
