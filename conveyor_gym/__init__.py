@@ -1,5 +1,8 @@
 """Unload a conveyor in the fewest forklift moves: environments, an exact solver, and evaluation."""
 
+from conveyor_gym.dock.envs import DockEnv, DockVectorEnv
+from conveyor_gym.dock.solver import DockPlan, solve_dock
+from conveyor_gym.dock.view import DockView
 from conveyor_gym.envs.registration import register_environments
 from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.envs.vector import ConveyorVectorEnv
@@ -23,6 +26,10 @@ __all__ = [
     "AgentFactory",
     "ConveyorEnv",
     "ConveyorVectorEnv",
+    "DockEnv",
+    "DockPlan",
+    "DockVectorEnv",
+    "DockView",
     "Estimate",
     "InputError",
     "MaskedObservation",
@@ -40,6 +47,7 @@ __all__ = [
     "optimum",
     "read_line",
     "solve",
+    "solve_dock",
 ]
 
 register_environments()

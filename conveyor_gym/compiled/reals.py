@@ -117,6 +117,13 @@ def _shuffle(order: list[int]) -> Any:
     return intrinsic(lambda _, row: (_ROW(_ROW), emit))
 
 
+def _positive(_: Any, row: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", values[0], _ZEROS), values[0], _ZEROS)
+
+    return _ROW(_ROW), emit
+
+
 def _total(_: Any, row: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         row = values[0]
@@ -137,4 +144,6 @@ with_lane: Callable[[Row, int, float], Row] = intrinsic(_with_lane)
 #: Each lane takes the value of the one above it, or of the one below it. A zero comes in.
 from_above: Callable[[Row], Row] = _shuffle([*range(1, ROW + 1)])
 from_below: Callable[[Row], Row] = _shuffle([ROW, *range(ROW - 1)])
+#: Each lane, or zero if that is more.
+positive: Callable[[Row], Row] = intrinsic(_positive)
 total: Callable[[Row], float] = intrinsic(_total)

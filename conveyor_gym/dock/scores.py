@@ -1,0 +1,79 @@
+"""What the boxes on the spurs will cost, in rounds: a guess by hand, and a proven bound."""
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
+from conveyor_gym.compiled.jit import inline, kernel
+from conveyor_gym.dock.rules import (
+    FRONT,
+    SIZE,
+    Layout,
+    byte,
+    empty_docks,
+    idle_forklifts,
+    joins_round,
+)
+
+#: The hand-made score, in takes: for a fork's worth of boxes, a block, a load, and an idle
+#: forklift. A spur's loads are the takes that it would need if its colors were sorted.
+WEIGHTS = np.array([0.79, 0.25, 0.08, -0.8])
+
+
+@inline
+def hand_score(layout: Layout, docks: Bytes, at: int, weights: Floats, tally: Integers) -> float:
+    """`tally` has a zero for each color, before and after."""
+    boxes = blocks = loads = 0
+    for spur in range(layout.spurs):
+        spur_at = at + spur * layout.stride
+        own_blocks, own_loads = _measure(layout, docks, spur_at, tally)
+        boxes += byte(docks, spur_at + SIZE)
+        blocks, loads = blocks + own_blocks, loads + own_loads
+    takes = weights[0] * boxes / _load(layout) + weights[1] * blocks + weights[2] * loads
+    return float(takes + weights[3] * idle_forklifts(layout, docks, at)) / layout.forklifts
+
+
+def least_rounds_of_line(layout: Layout, counts: Integers) -> int:
+    """The bound before the first send. `counts[c]` boxes have the color c."""
+    return least_rounds(layout, empty_docks(layout, 1), 0, counts, np.zeros_like(counts))
+
+
+@kernel
+def least_rounds(layout: Layout, docks: Bytes, at: int, feeder: Integers, tally: Integers) -> int:
+    """No plan opens fewer, if `feeder[c]` boxes of color c are still to be sent.
+
+    Each color needs its loads, and the forklifts share them. Also, a spur gives one load a round.
+    """
+    slowest = 0
+    for spur in range(layout.spurs):
+        spur_at = at + spur * layout.stride
+        own = _measure(layout, docks, spur_at, tally)[1] - joins_round(layout, docks, at, spur_at)
+        slowest = max(slowest, own)
+    for spur in range(layout.spurs):
+        for position in range(layout.accessible):
+            tally[byte(docks, at + spur * layout.stride + FRONT + position)] += 1
+    tally[0], loads = 0, -idle_forklifts(layout, docks, at)
+    for color in range(1, len(feeder)):
+        loads += -(-(tally[color] + feeder[color]) // _load(layout))
+        tally[color] = 0
+    return max(slowest, -(-loads // layout.forklifts))
+
+
+@inline
+def _load(layout: Layout) -> int:
+    """The most boxes in a take."""
+    return min(layout.fork, layout.accessible)
+
+
+@inline
+def _measure(layout: Layout, docks: Bytes, spur_at: int, tally: Integers) -> tuple[int, int]:
+    """A spur's blocks and loads. Meanwhile `tally` has the room left in each color's last load."""
+    front, size = spur_at + FRONT, byte(docks, spur_at + SIZE)
+    blocks = loads = previous = 0
+    for box in range(front, front + size):
+        color = byte(docks, box)
+        room = tally[np.uint64(color)]
+        tally[np.uint64(color)] = room - 1 + _load(layout) * (room == 0)
+        blocks, loads, previous = blocks + (color != previous), loads + (room == 0), color
+    for box in range(front, front + size):
+        tally[np.uint64(byte(docks, box))] = 0
+    return blocks, loads

@@ -1,0 +1,77 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from conveyor_gym import InputError, TooLargeError, make_line, optimum, solve_dock
+from conveyor_gym.dock import beam, solver
+from tests.dock_reference import Dock, fewest_rounds, random_sizes, replay
+from tests.support import random_line, read_jsonl
+
+
+def test_every_known_value_is_proven_and_replays_in_the_environment():
+    for case in read_jsonl("dock.jsonl"):
+        rounds, plan = case.pop("rounds"), solve_dock(**case)
+        assert (plan.rounds, plan.lower_bound, plan.optimal) == (rounds, rounds, True)
+        env = gym.make("ConveyorDock-v0", **case)
+        env.reset()
+        _, rewards, ends, _, infos = zip(*map(env.step, plan.actions), strict=True)
+        assert (-sum(rewards), infos[-1]["rounds"], ends.index(True)) == (
+            rounds,
+            rounds,
+            len(ends) - 1,
+        )
+
+
+@pytest.mark.kernels
+def test_small_docks_get_the_rounds_of_an_exhaustive_search():
+    random = np.random.default_rng(0)
+    for trial in range(120):
+        line, sizes = random_line(random, random.integers(9), 4).tolist(), random_sizes(random)
+        # A beam of one is often wrong, and then the proof must find the better plan.
+        plan, dock = solve_dock(line, **sizes, width=1 + trial % 2 * 99), Dock.start(line, **sizes)
+        assert replay(dock, plan.actions) == plan.rounds == plan.lower_bound == fewest_rounds(dock)
+
+
+def test_a_search_that_ran_out_of_room_proves_only_the_bound(monkeypatch):
+    random, unproven = np.random.default_rng(1), 0
+    monkeypatch.setattr(solver, "_PROOF_BOXES", 0)
+    for _ in range(60):
+        line, sizes = random_line(random, 10, 4).tolist(), random_sizes(random, 2, 3)
+        plan, dock = solve_dock(line, **sizes, width=1), Dock.start(line, **sizes)
+        assert plan.lower_bound <= fewest_rounds(dock) <= plan.rounds == replay(dock, plan.actions)
+        unproven += not plan.optimal
+    assert unproven > 3
+
+
+@pytest.mark.parametrize("accessible", [1, 5, 40])
+def test_one_spur_gives_the_optimum_of_the_conveyor(accessible):
+    line = make_line([30] * 5, 0).tolist()
+    plan, dock = solve_dock(line, 1, accessible), Dock.start(line, 1, accessible, 3, 1)
+    assert replay(dock, plan.actions) == plan.lower_bound == optimum(line, accessible, 3)
+
+
+@pytest.mark.kernels
+def test_plans_of_large_docks_replay():
+    random = np.random.default_rng(2)
+    for _ in range(12):
+        line, sizes = random_line(random, 150, 12).tolist(), random_sizes(random, 8, 40)
+        plan = solve_dock(line, **sizes, width=3)
+        assert plan.lower_bound <= plan.rounds == replay(Dock.start(line, **sizes), plan.actions)
+
+
+def test_the_default_dock_is_searched_in_short_calls_and_not_called_optimal(monkeypatch):
+    calls = []
+    monkeypatch.setattr(solver, "advance", lambda *given: calls.append(1) or beam.advance(*given))
+    plan = solve_dock([f"shop {color}" for color in make_line([80] * 5, 0)])
+    assert (plan.lower_bound, plan.optimal) == (68, False)
+    assert plan.rounds <= 76
+    assert len(calls) > 20
+
+
+def test_bad_input_is_refused():
+    with pytest.raises(InputError, match="forklifts"):
+        solve_dock([1], spurs=2, forklifts=3)
+    with pytest.raises(InputError, match="width"):
+        solve_dock([1], width=10**9)
+    with pytest.raises(TooLargeError, match="needs"):
+        solve_dock([1, 2] * 5000, width=100_000)
