@@ -5,12 +5,12 @@ from typing import Any
 
 import gymnasium as gym
 
-from conveyor_gym.catalog.problem import Problem
+from conveyor_gym.catalog.problem import Best, Problem, Solved
 from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.envs.vector import ConveyorVectorEnv
 from conveyor_gym.errors import TooLargeError
+from conveyor_gym.files.text import plural
 from conveyor_gym.observations.view import View
-from conveyor_gym.pictures.scene import Scene
 from conveyor_gym.problem.limits import MEMORY_LIMIT, as_whole
 from conveyor_gym.problem.rules import Move
 from conveyor_gym.problem.setting import Setting
@@ -22,6 +22,12 @@ class Conveyor(Problem):
     env_id = "Conveyor-v0"
     unit = "moves"
     trace_columns = ("window", "hidden", "action", "position", "length")
+    studied = ("near", "stoc-opt")
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        honest = "random", "greedy", "near", "loc-opt", "stoc-near", "learned", "stoc-opt"
+        self.baselines = (*honest, "oracle") if self.is_solvable() else honest
 
     def make_env(self) -> gym.Env[Any, Any]:
         return ConveyorEnv(**self.setting.arguments())
@@ -35,14 +41,26 @@ class Conveyor(Problem):
     def check_solvable(self) -> None:
         check_fits(self.setting.boxes, self.setting.accessible)
 
-    def optimum(self, line: Sequence[int]) -> int | None:
+    def best(self, line: Sequence[int]) -> Best | None:
         try:
-            return optimum(line, self.setting.accessible, self.setting.fork)
+            moves = optimum(line, self.setting.accessible, self.setting.fork)
         except TooLargeError:
             return None
+        return Best(moves, moves)
 
     def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> list[Move]:
         return solve(line, self.setting.accessible, self.setting.fork, memory_limit=memory_limit)
+
+    def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
+        boxes, rows = list(line), []
+        for position, length in self.solve(line, memory_limit):
+            rows.append(
+                {"position": position + 1, "length": length, "destination": boxes[position]}
+            )
+            del boxes[position : position + length]
+        document = {"boxes": len(line), "optimum": len(rows), "moves": rows}
+        verdict = f"The optimum is {plural(len(rows), 'move')} for {plural(len(line), 'box')}."
+        return Solved(document, ("move", "position", "length", "destination"), rows, verdict)
 
     def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
         return list(planner.plan(line, self.setting.accessible, self.setting.fork))
@@ -60,14 +78,3 @@ class Conveyor(Problem):
         seen = (" ".join(map(str, boxes)) for boxes in (view.window, view.hidden or ()))
         position, length = view.moves[action]
         return [*seen, action, position + 1, length]
-
-    def scene(self, env: gym.Env[Any, Any]) -> Scene:
-        return _unwrap(env)._scene()
-
-    def line_of(self, env: gym.Env[Any, Any]) -> list[int]:
-        return _unwrap(env)._line()
-
-
-def _unwrap(env: gym.Env[Any, Any]) -> ConveyorEnv:
-    assert isinstance(env.unwrapped, ConveyorEnv)
-    return env.unwrapped

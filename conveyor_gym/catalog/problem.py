@@ -2,14 +2,31 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 
+from conveyor_gym.envs.single_base import SingleEnv
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.pictures.scene import Scene
+from conveyor_gym.pictures.scene import Drawable
 from conveyor_gym.problem.limits import MEMORY_LIMIT
 from conveyor_gym.problem.setting import Setting
+
+
+class Best(NamedTuple):
+    """The cost of the best known plan for a line. It is the optimum if it meets the bound."""
+
+    cost: int
+    lower_bound: int
+
+
+class Solved(NamedTuple):
+    """A plan in the user's own names."""
+
+    document: dict[str, Any]  #: For JSON.
+    columns: tuple[str, ...]  #: The first one numbers the rows, and the others are their keys.
+    rows: list[dict[str, Any]]
+    verdict: str
 
 
 class Problem(ABC):
@@ -25,6 +42,12 @@ class Problem(ABC):
     env_id: ClassVar[str]
     #: What a cost counts.
     unit: ClassVar[str]
+    #: What the cost from `best` is called in files.
+    best_name: ClassVar[str] = "optimum"
+    #: The agents that `conveyor-gym evaluate` compares by default.
+    baselines: tuple[str, ...]
+    #: Those of `conveyor-gym study`: a simple one, and a strong one.
+    studied: ClassVar[tuple[str, ...]]
     #: The columns of a trace that `describe` fills.
     trace_columns: ClassVar[tuple[str, ...]]
 
@@ -53,12 +76,16 @@ class Problem(ABC):
         """Raises `TooLargeError` if the setting's lines have no optimum within the limits."""
 
     @abstractmethod
-    def optimum(self, line: Sequence[int]) -> int | None:
-        """The least cost of a line in hindsight, or `None` if that cannot be had."""
+    def best(self, line: Sequence[int]) -> Best | None:
+        """What a line costs in hindsight, or `None` if that cannot be had."""
 
     @abstractmethod
     def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> Sequence[Any]:
         """The moves of a best plan."""
+
+    @abstractmethod
+    def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
+        """A best plan, for people. Positions count from 1."""
 
     @abstractmethod
     def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
@@ -76,13 +103,17 @@ class Problem(ABC):
     def describe(self, view: Any, action: int) -> list[Any]:
         """A view and the action taken in it, as the cells under `trace_columns`."""
 
-    @abstractmethod
-    def scene(self, env: gym.Env[Any, Any]) -> Scene:
-        """What a picture of the environment shows."""
+    def measure(self, actions: Sequence[int], cost: float) -> dict[str, float]:
+        """What results tell of an episode, in order. It has "moves", whatever else it has."""
+        return {"moves": len(actions)}
 
-    @abstractmethod
+    def scene(self, env: gym.Env[Any, Any]) -> Drawable:
+        """What a picture of the environment shows."""
+        return _unwrap(env)._scene()
+
     def line_of(self, env: gym.Env[Any, Any]) -> list[int]:
         """All that is left on the environment's line, for a clairvoyant agent."""
+        return _unwrap(env)._line()
 
     def is_solvable(self) -> bool:
         try:
@@ -90,3 +121,8 @@ class Problem(ABC):
         except TooLargeError:
             return False
         return True
+
+
+def _unwrap(env: gym.Env[Any, Any]) -> SingleEnv[Any]:
+    assert isinstance(env.unwrapped, SingleEnv)
+    return env.unwrapped

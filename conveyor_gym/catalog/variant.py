@@ -56,7 +56,7 @@ class Variant(Conveyor):
     def check_solvable(self) -> None:
         raise TooLargeError("A variant has no exact solver.")
 
-    def optimum(self, line: Sequence[int]) -> None:
+    def best(self, line: Sequence[int]) -> None:
         return None
 
     def describe(self, view: Any, action: int) -> list[Any]:

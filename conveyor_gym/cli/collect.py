@@ -8,7 +8,7 @@ from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import progress_bar, show, show_json
-from conveyor_gym.cli.setting_options import AllOptions
+from conveyor_gym.cli.setting_options import ConveyorOptions
 from conveyor_gym.evaluation.datasets import collect
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.files.text import printable
@@ -22,7 +22,7 @@ def command(
     agent: Annotated[str, typer.Option(help=options.AGENT_HELP)] = "stoc-opt",
     episodes: Annotated[int, options.whole("Lines to play.")] = 100,
     seed: options.Seed = 0,
-    setting: AllOptions,
+    setting: ConveyorOptions,
     observation: Annotated[str, typer.Option(help=f"One of {', '.join(OBSERVATIONS)}.")] = "dict",
     reward: Annotated[str, typer.Option(help="moves or regret.")] = "moves",
     oracle: Annotated[bool, typer.Option("--oracle", help="Store the oracle's infos too.")] = False,

@@ -12,8 +12,6 @@ from conveyor_gym.cli.output import progress_bar, show, show_json
 from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.evaluation.compare import evaluate
 
-DEFAULT_AGENTS = ["random", "greedy", "near", "loc-opt", "stoc-near", "stoc-opt"]
-
 
 def command(
     *,
@@ -37,13 +35,14 @@ def command(
     """Compare agents on the same lines. With no --agent, compare the baselines.
 
     \b
-    Example:
+    Examples:
       conveyor-gym evaluate --agent near --agent stoc-opt --episodes 20 --workers 2
+      conveyor-gym evaluate --spurs 3 --forklifts 2
     """
     problem = make_problem(**log.add_line(setting, outputs=[trace]))
     with progress_bar("Playing") as progress:
         results = evaluate(
-            options.agent_factories(agents or DEFAULT_AGENTS + ["oracle"] * problem.is_solvable()),
+            options.agent_factories(agents or list(problem.baselines)),
             (1 if log.line else 10) if episodes is None else episodes,
             seed,
             **problem.setting.arguments(),

@@ -7,7 +7,7 @@ import typer
 
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import note, progress_bar, show_json, write_out
-from conveyor_gym.cli.setting_options import AllOptions
+from conveyor_gym.cli.setting_options import ConveyorOptions
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.ladder import Ladder, ladder_table, run_ladder
 
@@ -15,7 +15,7 @@ from conveyor_gym.train.ladder import Ladder, ladder_table, run_ladder
 def command(
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder.")] = Path("runs/ladder"),
-    setting: AllOptions,
+    setting: ConveyorOptions,
     steps: Annotated[int, options.whole("Environment steps of each run.")] = 1_000_000,
     seeds: Annotated[int, options.whole("Runs of each learner.")] = 3,
     episodes: Annotated[int, options.whole("Lines to judge on.")] = 100,

@@ -54,7 +54,7 @@ def command(
     games = {"you": actions, "StocOpt": game.play(Player("StocOpt", StocOpt())).actions}
     table = new_table("", "moves", "the moves that lost")
     for name, played in games.items():
-        lost = game.film(played).lost
+        lost = game.film(played, len(played)).lost
         table.add_row(
             name, str(len(played)), ", ".join(map(str, lost[:12])) + ", ..." * (len(lost) > 12)
         )

@@ -40,6 +40,7 @@ def command(
     Examples:
       conveyor-gym record --agent stoc-opt --out run.gif
       conveyor-gym record --agent near --agent stoc-opt --counts 11,10,9 --visible 3 --out run.png
+      conveyor-gym record --spurs 2 --agent guided --counts 8,8,8,8 --out dock.gif
     """
     if out.suffix.lower() not in (".gif", ".png"):
         raise InputError(f'--out must end in .gif or .png, and "{out.name}" does not.')
@@ -58,7 +59,8 @@ def command(
     replays = {}
     with atomic_file(out) as file, progress_bar("Recording") as progress:
         for player in players:
-            replays[player.name] = game.film(game.play(player).actions)
+            outcome = game.play(player)
+            replays[player.name] = game.film(outcome.actions, outcome.cost)
             progress(len(replays), len(players) + 1)
         if out.suffix.lower() == ".gif":
             write_gif(file, replays, fps)
@@ -67,9 +69,11 @@ def command(
 
     note(f"Wrote {out}.")
     if as_json:
-        summary = {name: {"moves": len(r.steps), "lost": r.lost} for name, r in replays.items()}
+        summary = {
+            name: replay.totals | {"lost": replay.lost if replay.is_judged else None}
+            for name, replay in replays.items()
+        }
         show_json({"agents": summary})
     else:
         for name, replay in replays.items():
-            moves, lost = len(replay.steps), len(replay.lost)
-            show(f"{printable(name)}: {moves} moves, {lost} above the optimum")
+            show(f"{printable(name)}: {replay.summary()}")

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
-from conveyor_gym.catalog.table import all_options
+from conveyor_gym.catalog.table import all_options, all_sizes
 from conveyor_gym.cli import options
 from conveyor_gym.cli.groups import Group
+from conveyor_gym.problem.setting import Options
 
 _READERS: dict[type, tuple[Any, Any]] = {
     int: (int | None, options.whole),
@@ -43,3 +44,6 @@ def setting_group(
 
 
 AllOptions = Annotated[dict[str, Any], setting_group()]
+ConveyorOptions = Annotated[dict[str, Any], setting_group(only=Options().options())]
+#: The sizes that a plan depends on.
+PlanSizes = Annotated[dict[str, Any], setting_group(only=set(all_sizes()) - {"visible"})]

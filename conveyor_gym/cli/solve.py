@@ -6,22 +6,22 @@ from typing import Annotated, Any
 
 import typer
 
+from conveyor_gym.catalog.problem import Solved
 from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import Reading
 from conveyor_gym.cli.output import note, write_out
-from conveyor_gym.cli.setting_options import setting_group
+from conveyor_gym.cli.setting_options import PlanSizes
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import csv_text, plural, printable
 from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive
-from conveyor_gym.problem.setting import SIZES
 
 
 def command(
     *,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recorded line, or - for stdin.")],
-    sizes: Annotated[dict[str, Any], setting_group(only=set(SIZES) - {"visible"})],
+    sizes: PlanSizes,
     log: Reading,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write here. .csv and .json set the format.")
@@ -31,13 +31,15 @@ def command(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the plan as CSV.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Print the optimal plan for a recorded line: text, CSV, TSV, JSON or .xlsx.
+    """Print the best plan for a recorded line: text, CSV, TSV, JSON or .xlsx.
 
-    A position counts from 1, on the line as it stands before that move.
+    A position counts from 1, on the line as it stands before that move. The plan of one
+    conveyor is optimal. That of a dock says whether it is proven to be.
 
     \b
-    Example:
+    Examples:
       conveyor-gym solve shift.csv --accessible 9 --fork 3
+      conveyor-gym solve shift.csv --spurs 2 --forklifts 2
     """
     problem = make_problem(**sizes)
     limit = check_positive("--memory-limit", memory_limit) * 2**30
@@ -46,40 +48,35 @@ def command(
     kind = ".csv" if as_csv else ".json" if as_json else out.suffix.lower() if out else ""
     if kind == ".xlsx":
         raise InputError("A plan is not written as a workbook. Use .csv, which Excel opens.")
-    boxes = list(log.read(file, outputs=[out]).boxes)
-
-    plan: dict[str, Any] = {"boxes": len(boxes), "optimum": 0, "moves": []}
-    for position, length in problem.solve(boxes, limit):
-        plan["moves"].append(
-            {"position": position + 1, "length": length, "destination": boxes[position]}
-        )
-        del boxes[position : position + length]
-    plan["optimum"] = len(plan["moves"])
-
+    plan = problem.write_plan(log.read(file, outputs=[out]).boxes, limit)
     text = {".csv": _as_csv, ".json": _as_json}.get(kind, _as_table)(plan)
     if out is None:
         write_out(text)
     else:
         # Without the mark, Excel would read names in the machine's own code page.
         write_text(out, "\ufeff" * (kind == ".csv" and not text.isascii()) + text)
-        note(f"Wrote {plural(plan['optimum'], 'move')} to {out}.")
+        note(f"Wrote {plural(len(plan.rows), plan.columns[0])} to {out}.")
 
 
-def _as_json(plan: dict[str, Any]) -> str:
-    return json.dumps(plan) + "\n"
+def _as_json(plan: Solved) -> str:
+    return json.dumps(plan.document) + "\n"
 
 
-def _as_csv(plan: dict[str, Any]) -> str:
-    rows = [[number, *move.values()] for number, move in enumerate(plan["moves"], start=1)]
-    return csv_text([["move", "position", "length", "destination"], *rows])
+def _as_csv(plan: Solved) -> str:
+    return csv_text([plan.columns, *_numbered(plan)])
 
 
-def _as_table(plan: dict[str, Any]) -> str:
-    rows = [
-        f"{number:5}  {move['position']:8}  {move['length']:5}  {printable(move['destination'])}\n"
-        for number, move in enumerate(plan["moves"], start=1)
-    ]
-    total = (
-        f"The optimum is {plural(plan['optimum'], 'move')} for {plural(plan['boxes'], 'box')}.\n"
-    )
-    return "".join([" move  position  boxes  destination\n", *rows, "\n", total])
+def _as_table(plan: Solved) -> str:
+    """The last column holds names, and is left as it is."""
+    header = ["boxes" if name == "length" else name for name in plan.columns]
+    lines = []
+    for *cells, name in [header, *_numbered(plan)]:
+        padded = (
+            f"{cell or '':>{max(len(top), 5)}}" for cell, top in zip(cells, header, strict=False)
+        )
+        lines.append("  ".join([*padded, printable(name)]))
+    return "\n".join([*lines, "", plan.verdict, ""])
+
+
+def _numbered(plan: Solved) -> list[list[Any]]:
+    return [[number, *row.values()] for number, row in enumerate(plan.rows, start=1)]

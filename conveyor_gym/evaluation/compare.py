@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.catalog.table import all_options, make_problem
 from conveyor_gym.catalog.variant import Variant
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.batch import batch_size, play_together
@@ -21,7 +21,7 @@ from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
 from conveyor_gym.files.text import csv_text
 from conveyor_gym.problem.limits import check_choice, check_integer, check_seed
-from conveyor_gym.problem.setting import takes_setting
+from conveyor_gym.problem.setting import takes_options
 
 DEFAULT_EPISODES = 100
 
@@ -29,7 +29,7 @@ DEFAULT_EPISODES = 100
 Job = tuple[str | None, range]
 
 
-@takes_setting
+@takes_options(all_options().values())
 def evaluate(
     agents: Mapping[str, AnyAgent],
     episodes: int | None = None,
@@ -61,6 +61,7 @@ def evaluate(
         trace: A CSV file to write, with a row a move: the view, the action, scores and regret.
         progress: Called with the work done and the work in all, as it goes on.
         setting: The conveyor and its lines, as in `gym.make`: `accessible`, `counts` and so on.
+            With `spurs` or `forklifts` it is a dock, and agents are compared by rounds.
 
     Raises:
         AgentError: An agent raised an error, or returned a masked action.
@@ -98,25 +99,43 @@ def evaluate(
     def measure(of: Callable[[Any], Any]) -> dict[str, Any]:
         return {name: np.array([of(done[name, number]) for number in numbers]) for name in agents}
 
-    optima, arguments = [done[None, number] for number in numbers], problem.setting.arguments()
+    costs, arguments = measure(lambda outcome: outcome.cost), problem.setting.arguments()
+    measures = {
+        name: _columns(
+            [problem.measure(done[name, n].actions, done[name, n].cost) for n in numbers]
+        )
+        for name in agents
+    }
+    best_known = lower_bound = None
+    if None not in (bests := [done[None, number] for number in numbers]):
+        solved, lower_bound = np.array(bests).T
+        best_known = np.min([solved, *costs.values()], axis=0).astype(np.int64)
     if lines is not None:
         arguments.pop("counts", None)
     shuffled = lines is None and problem.setting.line_arguments().keys() == {"counts"}
     return Results(
         setting=arguments,
         seed=games[0].seed,
-        optimum=None if None in optima else np.array(optima),
-        moves=measure(lambda outcome: len(outcome.actions)),
+        optimum=best_known if np.array_equal(best_known, lower_bound) else None,  # type: ignore[arg-type]
+        moves={name: measures[name]["moves"] for name in agents},
         seconds=measure(lambda outcome: outcome.seconds),
         reference=reference,
         online_oracle=oracles.get("exact", oracles.get("estimate")),
         online_oracle_is_exact="exact" in oracles and shuffled and env is None,
-        costs=None if problem.unit == "moves" else measure(lambda outcome: outcome.cost),
+        costs=None if problem.unit == "moves" else costs,
         unit=problem.unit,
         boxes=np.array(
             [problem.setting.boxes if each.given is None else len(each.given) for each in games]
         ),
+        best_known=best_known,
+        lower_bound=lower_bound,
+        measures=measures,
+        steps=measure(lambda outcome: len(outcome.actions)),
     )
+
+
+def _columns(rows: list[dict[str, float]]) -> dict[str, Any]:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def _episodes(
@@ -165,7 +184,7 @@ class _Work:
         """Each episode's result, and its rows of the trace."""
         name, episodes = job[0], [self._episodes[number] for number in job[1]]
         if name is None:
-            return [(episode.optimum(), "") for episode in episodes]
+            return [(episode.best(), "") for episode in episodes]
         player = self.player(name)
         return [
             (

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from conveyor_gym.catalog.problem import Problem
+from conveyor_gym.catalog.problem import Best, Problem
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
@@ -41,8 +41,8 @@ class Episode:
     def reset_seed(self) -> int:
         return derive_key("count errors", self.seed, self.number)
 
-    def optimum(self) -> int | None:
-        return self.problem.optimum(self.line)
+    def best(self) -> Best | None:
+        return self.problem.best(self.line)
 
     def start(self, env: gym.Env[Any, Any]) -> dict[str, Any]:
         """Puts the line on an environment, and returns the first info."""
@@ -90,9 +90,11 @@ class Episode:
             seen.append(look(env))
         return seen, regrets
 
-    def film(self, actions: list[int]) -> Replay:
+    def film(self, actions: list[int], cost: float) -> Replay:
         scenes, regrets = self.replay(actions, self.problem.scene)
-        return Replay(list(map(Step, scenes, actions, regrets)), scenes[-1])
+        measures = self.problem.measure(actions, cost)
+        totals = {name: int(measures[name]) for name in (self.problem.unit, "moves")}
+        return Replay(list(map(Step, scenes, actions, regrets)), scenes[-1], totals)
 
 
 def legal_actions(env: gym.Env[Any, Any], info: dict[str, Any]) -> Any:

@@ -1,6 +1,6 @@
 """The results of an evaluation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,15 +28,21 @@ class Results:
     Attributes:
         setting: The arguments of `gym.make` that describe the conveyor.
         seed: The seed of the lines.
-        optimum: The fewest moves in hindsight. `None` for a variant, or lines too long to solve.
+        optimum: The least cost in hindsight. `None` unless that is proven for every line.
         moves: The moves of each agent.
         seconds: The time that each agent took, without compiling.
         reference: The agent that the others are compared with.
         online_oracle: The agent, if any, that stands for the best honest play.
         online_oracle_is_exact: Whether it is that best, or only an estimate of it.
-        costs: In a variant, minus each agent's return. Otherwise `None`: the moves are the costs.
-        unit: What the costs count: "moves", or in a variant "cost".
+        costs: Minus each agent's return. `None` on one conveyor, where the moves are the costs.
+        unit: What the costs count: "moves", on a dock "rounds", or in a variant "cost".
         boxes: The length of each line.
+        best_known: The least cost that the solver or any agent reached. Gaps are to this. `None`
+            for a variant, or for lines too long to solve.
+        lower_bound: It is proven that no cost is below this.
+        measures: For each agent, "moves". On a dock also "rounds", and as "served_1" and so on
+            the share of the rounds in which each spur was served.
+        steps: The decisions of each agent.
     """
 
     setting: dict[str, Any]
@@ -50,16 +56,27 @@ class Results:
     costs: dict[str, Floats] | None = None
     unit: str = "moves"
     boxes: Integers | None = None
+    best_known: Integers | None = None
+    lower_bound: Integers | None = None
+    measures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    steps: dict[str, Integers] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """What is left out is as on one conveyor."""
+        if self.best_known is None:
+            vars(self).update(best_known=self.optimum, lower_bound=self.optimum)
+        measures = {agent: {"moves": moves} for agent, moves in self.moves.items()}
+        vars(self).update(measures=self.measures or measures, steps=self.steps or self.moves)
 
     @property
     def episodes(self) -> int:
         return len(self.moves[self.reference])
 
     def gaps(self, agent: str) -> Floats:
-        """Each episode's moves above the optimum, in percent of it (the paper's RPD)."""
-        if self.optimum is None:
+        """Each episode's cost above the best known, in percent of it (the paper's RPD)."""
+        if self.best_known is None:
             raise TooLargeError(self._why_no_gaps())
-        return percent_gaps(self._costs(agent), self.optimum)
+        return percent_gaps(self._costs(agent), self.best_known)
 
     def gap(self, agent: str) -> Estimate:
         return Estimate.of(self.gaps(agent))
@@ -82,7 +99,7 @@ class Results:
         return self.gap(self.online_oracle), self.gap_difference(agent, self.online_oracle)
 
     def seconds_per_decision(self, agent: str) -> float:
-        return float(self.seconds[agent].sum() / max(self.moves[agent].sum(), 1))
+        return float(self.seconds[agent].sum() / max(self.steps[agent].sum(), 1))
 
     def to_dict(self) -> dict[str, Any]:
         """What `conveyor-gym evaluate --json` prints."""
@@ -95,7 +112,7 @@ class Results:
             "reference": self.reference,
             "online_oracle": self.online_oracle,
             "online_oracle_is_exact": self.online_oracle_is_exact,
-            "optimum": None if self.optimum is None else self.optimum.tolist(),
+            **{name: None if each is None else each.tolist() for name, each in self._bests()},
             "agents": {agent: self._summary(agent) for agent in self.moves},
         }
 
@@ -103,12 +120,14 @@ class Results:
         """A pandas frame with a row for each agent and episode. It needs the extra `pandas`.
 
         Its columns: `agent`, `episode`, `boxes`, `moves`, `cost`, `optimum`, `gap` and `seconds`.
-        Where there is no optimum, it and the gap are NaN.
+        Where there is no optimum it is NaN, as is a gap that is not known. A dock adds its
+        `measures`, `best_known` and `lower_bound`.
         """
         require_extra("pandas")
         import pandas
 
-        solved = self.optimum is not None
+        solved = self.best_known is not None
+        bounds = {} if self.unit in ("moves", "cost") else dict(self._bests()[1:])
         frames = (
             pandas.DataFrame(
                 {
@@ -117,14 +136,19 @@ class Results:
                     "boxes": self.boxes,
                     "moves": moves,
                     "cost": self._costs(agent),
-                    "optimum": self.optimum if solved else np.nan,
+                    "optimum": np.nan if self.optimum is None else self.optimum,
                     "gap": self.gaps(agent) if solved else np.nan,
                     "seconds": self.seconds[agent],
+                    **self.measures[agent],
+                    **bounds,
                 }
             )
             for agent, moves in self.moves.items()
         )
         return pandas.concat(frames, ignore_index=True)
+
+    def _bests(self) -> list[tuple[str, Integers | None]]:
+        return [(name, getattr(self, name)) for name in ("optimum", "best_known", "lower_bound")]
 
     def _costs(self, agent: str) -> Any:
         check_choice("agent", agent, self.moves)
@@ -136,7 +160,7 @@ class Results:
         return "There are no gaps: these lines are too long for the exact solver."
 
     def _summary(self, agent: str) -> dict[str, Any]:
-        solved = self.optimum is not None
+        solved = self.best_known is not None
         estimates = {
             "gap": self.gap(agent) if solved else None,
             "difference": self.difference(agent),
@@ -144,9 +168,10 @@ class Results:
         }
         if solved and self.online_oracle:
             estimates["information_gap"], estimates["avoidable_gap"] = self.gap_split(agent)
-        summary = {
-            "moves": self.moves[agent].tolist(),
-            "mean_moves": float(self.moves[agent].mean()),
+        summary: dict[str, Any] = {}
+        for name, values in self.measures[agent].items():
+            summary |= {name: values.tolist(), f"mean_{name}": float(values.mean())}
+        summary |= {
             "costs": self._costs(agent).tolist(),
             "mean_cost": float(self._costs(agent).mean()),
             "seconds_per_decision": self.seconds_per_decision(agent),
@@ -159,7 +184,9 @@ class Results:
     def __rich__(self) -> Any:
         from conveyor_gym.evaluation.table import results_table
 
-        return results_table(self.to_dict(), self._why_no_gaps())
+        return results_table(
+            self.to_dict(), list(self.measures[self.reference]), self._why_no_gaps()
+        )
 
     def __str__(self) -> str:
         from conveyor_gym.evaluation.table import plain_text

@@ -2,6 +2,7 @@
 
 import io
 import math
+from collections.abc import Iterable, Mapping
 from statistics import fmean
 from typing import Any
 
@@ -14,16 +15,18 @@ from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.files.text import plural, printable
 
 
-def results_table(results: dict[str, Any], why_no_gaps: str) -> Group:
+def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str) -> Group:
     """The table of `Results.to_dict()`."""
-    unit, optima = results["unit"], results["optimum"]
+    unit, optima = results["unit"], results["best_known"]
+    others = group_measures([name for name in measures if name != unit and unit in measures])
     table = new_table(
-        "agent", unit, *["gap %"] * bool(optima), f"{unit} vs reference", "per decision"
+        "agent", unit, *others, *["gap %"] * bool(optima), f"{unit} vs reference", "per decision"
     )
     for agent, summary in results["agents"].items():
         table.add_row(
             Text(printable(agent)),
             f"{summary['mean_cost']:.1f}",
+            *(measure_text({n: summary[f"mean_{n}"] for n in group}) for group in others.values()),
             *([f"{_estimate(summary, 'gap')}"] if optima else []),
             "reference"
             if agent == results["reference"]
@@ -31,13 +34,32 @@ def results_table(results: dict[str, Any], why_no_gaps: str) -> Group:
             duration(summary["seconds_per_decision"]),
         )
     note = why_no_gaps
-    if optima:
+    if results["optimum"]:
         note = f"Gaps are to the optimum in hindsight: {fmean(optima):.1f} {unit} on average."
+    elif optima:
+        note = (
+            f"Gaps are to the best known in hindsight: {fmean(optima):.1f} {unit} on average. "
+            f"The proven bound is {fmean(results['lower_bound']):.1f}."
+        )
     notes = [note, "± is a 95% interval. Differences are paired line by line."][
         : results["episodes"]
     ]
     split = _split_table(results) if optima and results["online_oracle"] else []
     return Group(Text(_title(results)), table, *map(Text, notes), *split)
+
+
+def group_measures(names: Iterable[str]) -> dict[str, list[str]]:
+    """The measures under each heading. Numbered ones are shares, and stand together."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        stem, _, number = name.partition("_")
+        groups.setdefault(f"{stem} %" if number else name, []).append(name)
+    return groups
+
+
+def measure_text(means: Mapping[str, float | None]) -> str:
+    known = {name: mean for name, mean in means.items() if mean is not None}
+    return " ".join(f"{100 * m:.0f}" if "_" in name else f"{m:.1f}" for name, m in known.items())
 
 
 def _split_table(results: dict[str, Any]) -> list[Table | Text]:
