@@ -1,6 +1,7 @@
 """The baselines of the paper, the oracles, and the shipped policies."""
 
 from conveyor_gym.agents.deterministic import LocOpt, Near
+from conveyor_gym.agents.dock.beam import Beam
 from conveyor_gym.agents.function_policy import from_policy
 from conveyor_gym.agents.online.online_opt import OnlineOpt
 from conveyor_gym.agents.online.steady_state import SteadyState
@@ -15,6 +16,7 @@ from conveyor_gym.agents.simple import Greedy, Oracle, Random
 from conveyor_gym.agents.stochastic import Stochastic
 
 __all__ = [
+    "Beam",
     "Greedy",
     "Guided",
     "Learned",

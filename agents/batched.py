@@ -2,14 +2,14 @@
 
 import threading
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from conveyor_gym.agents.threads import MAX_THREADS, count_cpus, run_on_threads
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import View
+from conveyor_gym.observations.view import AnyView
 from conveyor_gym.problem.limits import check_integer
 
 
@@ -21,9 +21,9 @@ class Batched:
 
     if TYPE_CHECKING:
 
-        def act(self, view: View) -> int: ...
+        def act(self, view: Any) -> int: ...
 
-    def act_batch(self, views: Iterable[View], threads: int | None = None) -> Integers:
+    def act_batch(self, views: Iterable[AnyView], threads: int | None = None) -> Integers:
         """What `act` gives for each of `envs.views()`, and 0 for a conveyor that is finished.
 
         Agents that draw scenarios share the views among `threads`, by default one a CPU.
@@ -36,15 +36,15 @@ class Batched:
 
         def work(_: int, over: threading.Event) -> None:
             for row in rows:
-                if views[row].window and not over.is_set():
+                if views[row].legal_actions and not over.is_set():
                     actions[row] = self.act(views[row])
 
         run_on_threads(work, threads if self.gains_from_threads else 1)
         return actions
 
 
-def check_views(views: Iterable[View]) -> list[View]:
+def check_views(views: Iterable[AnyView]) -> list[AnyView]:
     listed = list(views) if isinstance(views, Iterable) else None
-    if listed is None or not all(isinstance(view, View) for view in listed):
+    if listed is None or not all(isinstance(view, AnyView) for view in listed):
         raise InputError("act_batch takes a list of Views, such as envs.views().")
     return listed

@@ -1,16 +1,21 @@
 """The paper's two deterministic rules. Neither uses the hidden counts, except to see none."""
 
 from conveyor_gym.agents.batched import Batched
+from conveyor_gym.agents.dock.near import dock_near_action
 from conveyor_gym.agents.near_rule import near_action
+from conveyor_gym.dock.view import DockView
 from conveyor_gym.observations.view import View, require_moves, window_array
 from conveyor_gym.solver.api import optimal_actions
 
 
 class Near(Batched):
-    """Takes a large block from between two close blocks of one color."""
+    """Takes a large block from between two close blocks of one color.
 
-    def act(self, view: View) -> int:
-        return near_action(view)
+    On a dock it first sends what it can, to a spur with the box's color if there is one.
+    """
+
+    def act(self, view: View | DockView) -> int:
+        return dock_near_action(view) if isinstance(view, DockView) else near_action(view)
 
 
 class LocOpt(Batched):

@@ -9,7 +9,7 @@ from conveyor_gym.agents.batched import check_views
 from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.errors import InputError
 from conveyor_gym.observations.custom import find_kind, observe_views
-from conveyor_gym.observations.view import View, require_moves
+from conveyor_gym.observations.view import AnyView, require_actions
 
 
 def from_policy(function: Callable[[Any, Flags], Any], observation: Any = "features") -> "_Policy":
@@ -31,16 +31,19 @@ class _Policy:
     def __init__(self, function: Callable[[Any, Flags], Any], observation: Any) -> None:
         self._function, self.observation = function, observation
 
-    def act(self, view: View) -> int:
-        require_moves(view)
+    def act(self, view: AnyView) -> int:
+        require_actions(view)
         return int(self.act_batch([view])[0])
 
-    def act_batch(self, views: Iterable[View], threads: int | None = None) -> Integers:
+    def act_batch(self, views: Iterable[AnyView], threads: int | None = None) -> Integers:
         """An action for each view from one call, on this thread, and 0 for a finished conveyor."""
         views = check_views(views)
-        actions, running = np.zeros(len(views), np.int64), [bool(view.window) for view in views]
-        if views := [view for view in views if view.window]:
-            masks = np.arange(views[0].accessible) < [[len(view.moves)] for view in views]
+        actions = np.zeros(len(views), np.int64)
+        running = [row for row, view in enumerate(views) if view.legal_actions]
+        if views := [views[row] for row in running]:
+            masks = np.zeros((len(views), max(view.action_count for view in views)), np.bool_)
+            for mask, view in zip(masks, views, strict=True):
+                mask[list(view.legal_actions)] = True
             actions[running] = self.act_on(observe_views(self.observation, views), masks)
         return actions
 

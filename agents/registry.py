@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from conveyor_gym.agents.deterministic import LocOpt, Near
+from conveyor_gym.agents.dock.beam import Beam
 from conveyor_gym.agents.online.online_opt import OnlineOpt
 from conveyor_gym.agents.online.steady_state import SteadyState
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
@@ -30,6 +31,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "stoc-near": StocNear,
     "stoc-opt": StocOpt,
     "stochastic": Stochastic,
+    "beam": Beam,
     "oracle": Oracle,
     "online-opt": OnlineOpt,
     "steady-state": SteadyState,

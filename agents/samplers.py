@@ -55,7 +55,10 @@ class Shuffled:
     def _supply(self, view: View) -> list[int]:
         """The boxes of each color that scenarios are drawn from."""
         if view.hidden is None:
-            return [_PLENTY * (color in view.window) for color in range(1, max(view.window) + 1)]
+            return [
+                _PLENTY * (color in (view.window or [1]))
+                for color in range(1, max(view.window, default=1) + 1)
+            ]
         counts, spread = list(view.hidden), self.count_spread
         if spread and any(counts) and not view.exact:
             error = NormalDist(0, spread)
@@ -86,7 +89,7 @@ class Runs(Shuffled):
         totals = [count + view.window.count(color) for color, count in enumerate(counts, start=1)]
         supply = np.array([counts, counts], np.int32)
         stay = stay_chance(totals, self.run_length)
-        _draw_runs(supply, view.window[-1], stay, key, first, scenarios)
+        _draw_runs(supply, (0, *view.window)[-1], stay, key, first, scenarios)
 
 
 def matching_sampler(setting: Setting) -> Sampler:

@@ -3,12 +3,13 @@
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from conveyor_gym.agents.dock import scenarios as dock
 from conveyor_gym.agents.early_stop import ROUND, Contest
 from conveyor_gym.agents.near_rule import near_action, near_moves_left
 from conveyor_gym.agents.samplers import Runs, Sampler, Shuffled
@@ -17,14 +18,22 @@ from conveyor_gym.agents.threads import MAX_THREADS, run_on_threads
 from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.dock.view import DockView, in_sight
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import View, require_moves, window_array
+from conveyor_gym.observations.view import View, require_conveyor, require_moves, window_array
 from conveyor_gym.problem.limits import MAX_BOXES, check_choice, check_integer, check_positive
 from conveyor_gym.solver.api import solve
 from conveyor_gym.solver.scenarios import choose_solvers, one_by_one, optimal_moves_left
 
 # The boxes in all the lines of one call. It bounds the memory, and the wait after Ctrl-C.
 _MOST_BOXES = 2**17
+
+
+class _Default(int):
+    """A number that nobody chose, so that another problem can put its own in its place."""
+
+
+DEFAULT_LENGTH = _Default(40)
 
 
 def certain_action(view: View) -> int | None:
@@ -72,7 +81,7 @@ class ScenarioAgent(Seeded, ABC):
     def __init__(
         self,
         scenarios: int | None = None,
-        length: int = 40,
+        length: int = DEFAULT_LENGTH,
         seed: int = 0,
         *,
         seconds: float | None = None,
@@ -81,13 +90,17 @@ class ScenarioAgent(Seeded, ABC):
         stop_early: bool = False,
     ) -> None:
         super().__init__(seed)
-        if scenarios is None and seconds is None:
+        self._default_budget = scenarios is None and seconds is None
+        self._default_length = isinstance(length, _Default)
+        if self._default_budget:
             scenarios = self.default_scenarios
         if not (sampler is None or hasattr(sampler, "draw")):
             raise InputError(f"sampler must have a draw() method, and {sampler!r} has none.")
         self.scenarios = None if scenarios is None else check_integer("scenarios", scenarios, 1)
         self.seconds = None if seconds is None else check_positive("seconds", seconds)
-        self.length = check_integer("length", length, 1, MAX_BOXES)
+        self.length = check_integer(
+            "length", +length if self._default_length else length, 1, MAX_BOXES
+        )
         self.threads = check_integer("threads", threads, 1, MAX_THREADS)
         self.sampler = sampler or Shuffled()
         check_choice("stop_early", stop_early, (True, False))
@@ -111,7 +124,7 @@ class ScenarioAgent(Seeded, ABC):
 
         If the time ends before any scenario does, the near rule's move gets 0 and the others 1.
         """
-        if not view.moves:
+        if not require_conveyor(view).moves:
             return np.zeros(0)
         deadline = math.inf if self.seconds is None else clock() + self.seconds
         handicaps = np.asarray(given := self.handicaps(view), np.float64)
@@ -185,7 +198,7 @@ class ScenarioAgent(Seeded, ABC):
         count = count if self.scenarios is None else min(count, self.scenarios - first)
         if count <= 0:
             return np.zeros((len(view.moves), 0), np.int64)
-        scenarios = self._draw(view, key, first, count)
+        scenarios = self._draw(view, self.length, key, first, count)
         # With nothing left to guess, every scenario is the same empty one.
         distinct = scenarios if scenarios.size else scenarios[:1]
         left, shape = np.asarray(self.moves_left(view, distinct)), (len(view.moves), len(distinct))
@@ -196,8 +209,8 @@ class ScenarioAgent(Seeded, ABC):
             )
         return left if scenarios.size else left.repeat(count, axis=1)
 
-    def _draw(self, view: View, key: int, first: int, count: int) -> Bytes:
-        scenarios = self.sampler.draw(view, self.length, key, first, count)
+    def _draw(self, view: View, length: int, key: int, first: int, count: int) -> Bytes:
+        scenarios = self.sampler.draw(view, length, key, first, count)
         if type(self.sampler) in (Shuffled, Runs):
             return scenarios
         scenarios = np.asarray(scenarios)
@@ -209,7 +222,40 @@ class ScenarioAgent(Seeded, ABC):
 
 
 class StocOpt(ScenarioAgent):
-    """Solves each scenario exactly. One table scores all of a scenario's moves."""
+    """Solves each scenario exactly. One table scores all of a scenario's moves.
+
+    On a dock, a beam search solves each scenario. There the defaults are 16 scenarios of 5 boxes.
+    """
+
+    def act(self, view: View | DockView) -> int:
+        if not isinstance(view, DockView):
+            return super().act(view)
+        self.last_scenarios = None
+        if view.complete or not view.waiting:
+            return dock.PLAIN.act(view)
+        actions = dock.worthwhile_actions(view)
+        return actions[self._dock_scores(view, actions).argmin() if len(actions) > 1 else 0]
+
+    def scores(self, view: View | DockView) -> Floats:
+        if not isinstance(view, DockView):
+            return super().scores(view)
+        if view.complete or not view.waiting:
+            return dock.PLAIN.scores(view)
+        return self._dock_scores(view, view.legal_actions)
+
+    def _dock_scores(self, view: DockView, actions: Sequence[int]) -> Floats:
+        if self.stop_early:
+            raise InputError("stop_early is for one conveyor, and has no meaning on a dock.")
+        seen, key = in_sight(view), self.key(view)
+        scenarios = dock.SCENARIOS if self._default_budget else self.scenarios
+        length = dock.LENGTH if self._default_length else self.length
+        scores, self.last_scenarios = dock.mean_scores(
+            view,
+            actions,
+            lambda first, count: self._draw(seen, length, key, first, count),
+            dock.Budget(scenarios, self.seconds, self.threads),
+        )
+        return scores
 
     def moves_left(self, view: View, scenarios: Bytes) -> NDArray[np.integer]:
         window = window_array(view)

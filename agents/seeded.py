@@ -2,7 +2,7 @@
 
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.compiled.random import derive_key
-from conveyor_gym.observations.view import View
+from conveyor_gym.observations.view import AnyView
 from conveyor_gym.problem.limits import check_seed
 
 
@@ -23,7 +23,6 @@ class Seeded(Batched):
         """Mixes an episode's seed into the agent's own, so that both matter."""
         self._episode_seed = check_seed(seed)
 
-    def key(self, view: View) -> int:
+    def key(self, view: AnyView) -> int:
         """The key of every random draw for this view. It has 63 bits."""
-        state = bytes(view.window), repr(view.hidden).encode()
-        return derive_key("agent", self.seed ^ self._episode_seed, *state)
+        return derive_key("agent", self.seed ^ self._episode_seed, *view.fingerprint())

@@ -7,7 +7,7 @@ from conveyor_gym.agents.samplers import Sampler
 from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt, certain_action
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.clock import clock
-from conveyor_gym.observations.view import View
+from conveyor_gym.observations.view import View, require_conveyor
 from conveyor_gym.problem.limits import check_positive
 from conveyor_gym.problem.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, LENGTHS, USUAL_LENGTH
 
@@ -60,6 +60,7 @@ class Stochastic(Batched):
         return int(self.scores(view).argmin()) if action is None else action
 
     def scores(self, view: View) -> Floats:
+        require_conveyor(view)
         sizes = view.accessible, len(view.window), view.fork
         if sizes not in self._versions:
             self._versions[sizes] = choose_version(lambda length: self._count(view, length))

@@ -3,15 +3,22 @@
 import numpy as np
 
 from conveyor_gym.agents.batched import Batched
+from conveyor_gym.agents.policies.dock_models import DockValue
 from conveyor_gym.agents.policies.models import Network
 from conveyor_gym.agents.policies.policy import Policy, shipped_policies, training_command
 from conveyor_gym.agents.policies.soft_model import SoftModel
 from conveyor_gym.agents.samplers import Sampler
-from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
+from conveyor_gym.agents.scenario_agents import (
+    DEFAULT_LENGTH,
+    StocOpt,
+    certain_action,
+    exact_scores,
+)
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.dock.view import DockView
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
-from conveyor_gym.observations.view import View, require_boxes, require_moves
+from conveyor_gym.observations.view import View, require_actions, require_boxes
 from conveyor_gym.problem.limits import MEMORY_LIMIT, check_number
 from conveyor_gym.solver.line_table import table_bytes
 
@@ -27,7 +34,7 @@ class _Policies:
                 f'{self._given.source} is a "{self._given.method}" policy, not "{method}".'
             )
 
-    def for_view(self, view: View) -> Policy:
+    def for_view(self, view: View | DockView) -> Policy:
         """Of the shipped ones, a specialist comes before the one that plays everything."""
         for policy in [self._given] if self._given else shipped_policies(self._method):
             if policy.fits(view) and (self._given or policy.suits(view)):
@@ -37,6 +44,11 @@ class _Policies:
             problem = f"{self._given.source} is for another setting: {self._given.describe()}"
         raise InputError(f"{problem}. Train one with: {training_command(self._method, view)}")
 
+    def dock_value(self, view: DockView) -> DockValue:
+        model = self.for_view(view).model
+        assert isinstance(model, DockValue)
+        return model
+
 
 class Ppo(Batched):
     """Takes the likeliest action of a policy from `conveyor-gym train ppo`, with no shortcuts."""
@@ -44,15 +56,14 @@ class Ppo(Batched):
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
         self._policies = _Policies("ppo", policy)
 
-    def act(self, view: View) -> int:
-        require_moves(view)
-        return int(self.scores(view).argmin())
+    def act(self, view: View | DockView) -> int:
+        return require_actions(view)[int(self.scores(view).argmin())]
 
-    def scores(self, view: View) -> Floats:
-        """Minus the logit of each action."""
+    def scores(self, view: View | DockView) -> Floats:
+        """Minus the logit of each legal action."""
         model = self._policies.for_view(view).model
         assert isinstance(model, Network)
-        return -model.outputs(view)[0] if view.moves else np.zeros(0)
+        return -model.outputs(view)[0] if view.legal_actions else np.zeros(0)
 
 
 class Learned(Batched):
@@ -60,12 +71,15 @@ class Learned(Batched):
 
     By default it plays any view, by the soft value of the window that each move leaves.
     Like the paper's agents, it takes forced moves first and plays the endgame exactly.
+    On a dock it looks at one box: it takes the way to send it that leaves the least learned value.
     """
 
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
         self._policies = _Policies("learned", policy)
 
-    def act(self, view: View) -> int:
+    def act(self, view: View | DockView) -> int:
+        if isinstance(view, DockView):
+            return self._policies.dock_value(view).direct.act(view)
         policy = self._policies.for_view(require_boxes(view))
         if isinstance(policy.model, SoftModel) and not policy.is_ending(view):
             return policy.model.choose(view)
@@ -73,8 +87,10 @@ class Learned(Batched):
         action = view.forced_action() if too_long else certain_action(view)
         return int(_scores(policy, view).argmin()) if action is None else action
 
-    def scores(self, view: View) -> Floats:
-        """The expected moves left after each action, up to a constant."""
+    def scores(self, view: View | DockView) -> Floats:
+        """The expected moves left after each action, or rounds on a dock, up to a constant."""
+        if isinstance(view, DockView):
+            return self._policies.dock_value(view).direct.scores(view)
         return _scores(self._policies.for_view(view), view)
 
 
@@ -82,6 +98,7 @@ class Guided(StocOpt):
     """StocOpt, which minimizes the regret of this move, plus a learned estimate of later regret.
 
     A soft policy does not tell later regret apart, so its scores are averaged with StocOpt's.
+    On a dock it draws no scenarios, and only `policy` matters: it is `Beam` with the learned value.
 
     Args:
         policy: The result of `conveyor-gym train learned`. By default, a shipped one.
@@ -93,7 +110,7 @@ class Guided(StocOpt):
     def __init__(
         self,
         scenarios: int | None = None,
-        length: int = 40,
+        length: int = DEFAULT_LENGTH,
         seed: int = 0,
         *,
         policy: PathLike | Policy | None = None,
@@ -115,11 +132,15 @@ class Guided(StocOpt):
         self.weight = check_number("weight", weight, 0, 10)
         self._policies = _Policies("learned", policy)
 
-    def act(self, view: View) -> int:
+    def act(self, view: View | DockView) -> int:
+        if isinstance(view, DockView):
+            return self._policies.dock_value(view).searching.act(view)
         self._policies.for_view(require_boxes(view))
         return super().act(view)
 
-    def scores(self, view: View) -> Floats:
+    def scores(self, view: View | DockView) -> Floats:
+        if isinstance(view, DockView):
+            return self._policies.dock_value(view).searching.scores(view)
         policy = self._policies.for_view(view)
         averages = isinstance(policy.model, SoftModel) and not policy.is_ending(view)
         return super().scores(view) / (1 + self.weight * averages)
@@ -128,7 +149,7 @@ class Guided(StocOpt):
         policy = self._policies.for_view(view)
         if policy.is_ending(view):
             return np.zeros(len(view.moves))
-        return self.weight * policy.model.judge(view)[1]
+        return self.weight * _judge(policy, view)[1]
 
 
 _PLAYERS: dict[str, type[Ppo | Learned]] = {"ppo": Ppo, "learned": Learned}
@@ -137,7 +158,12 @@ _PLAYERS: dict[str, type[Ppo | Learned]] = {"ppo": Ppo, "learned": Learned}
 def _scores(policy: Policy, view: View) -> Floats:
     if not view.moves or (policy.is_ending(view) and _is_solvable(view)):
         return exact_scores(view)
-    return policy.model.judge(view)[0]
+    return _judge(policy, view)[0]
+
+
+def _judge(policy: Policy, view: View) -> tuple[Floats, Floats]:
+    assert not isinstance(policy.model, DockValue)
+    return policy.model.judge(view)
 
 
 def _is_solvable(view: View) -> bool:

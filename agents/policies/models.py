@@ -13,25 +13,20 @@ from conveyor_gym.agents.online.windows import count_windows, window_number
 from conveyor_gym.agents.policies.arrays import Arrays, Shapes, check_shapes
 from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.observations.solver_features import SOLVER_FEATURES
-from conveyor_gym.observations.view import View, afterstates
+from conveyor_gym.observations.view import AnyView, View, afterstates
 from conveyor_gym.problem.setting import Setting
-
-OBSERVATION = "solver-features"
-
-
-def block_rows(view: View) -> NDArray[np.float32]:
-    """What a network is shown: a row of features for each action."""
-    rows: NDArray[np.float32] = view.observation(OBSERVATION).reshape(view.accessible, -1)
-    return rows
 
 
 class Network:
     """The NumPy twin of `conveyor_gym.train.network.BlockNetwork`."""
 
+    #: What it is shown, and how many columns that has for each action.
+    observation, columns = "solver-features", len(SOLVER_FEATURES)
+
     def __init__(self, arrays: Arrays, setting: Setting) -> None:
         width = len(arrays["embed.bias"])
         inputs = {
-            "embed": len(SOLVER_FEATURES),
+            "embed": self.columns,
             "own": width,
             "context": width,
             "refine": width,
@@ -45,9 +40,14 @@ class Network:
             for layer in (*inputs, "head")
         }
 
-    def outputs(self, view: View) -> Floats:
-        """Two rows, with a column a move."""
-        rows = block_rows(view)[: len(view.moves)]
+    @classmethod
+    def rows(cls, view: AnyView) -> NDArray[np.float32]:
+        rows: NDArray[np.float32] = view.observation(cls.observation).reshape(-1, cls.columns)
+        return rows
+
+    def outputs(self, view: AnyView) -> Floats:
+        """Two rows, with a column for each legal action."""
+        rows = self.rows(view).take(view.legal_actions, axis=0)
         blocks = np.maximum(self._apply("embed", rows), 0)
         context = self._apply("context", blocks.sum(axis=0) / len(blocks))
         blocks = np.maximum(self._apply("own", blocks) + context, 0)

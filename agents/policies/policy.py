@@ -5,24 +5,28 @@ from pathlib import Path
 from typing import Any
 
 from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.agents.policies.dock_models import DockNetwork, DockValue
 from conveyor_gym.agents.policies.models import Network, Table
 from conveyor_gym.agents.policies.soft_model import SoftModel
+from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.dock.view import DockView, in_sight
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import MAX_FILE_BYTES
-from conveyor_gym.problem.setting import Setting
 
 FORMAT = "conveyor-gym policy"
 VERSION = 2
-# Version 2 added the soft model, and changed nothing else.
+# Version 2 added the soft model and those of the dock, and changed nothing else.
 _UPGRADES = {1: lambda about: about}
 FILE_NAME = "policy.npz"
-MODELS: dict[str, type[Network | Table | SoftModel]] = {
+MODELS: dict[str, type[Network | Table | SoftModel | DockValue]] = {
     "soft": SoftModel,
     "network": Network,
     "table": Table,
+    "dock-value": DockValue,
+    "dock-network": DockNetwork,
 }
 
 
@@ -32,7 +36,7 @@ class Policy:
     def __init__(self, about: dict[str, Any], arrays: Arrays, source: str = "The policy") -> None:
         self.about, self.arrays, self.source = about, arrays, source
         self.method: str = about["method"]
-        self.setting = Setting.of(**about["setting"])
+        self.setting = make_problem(**about["setting"]).setting
         self.model = MODELS[about["model"]](arrays, self.setting)
 
     @classmethod
@@ -51,10 +55,13 @@ class Policy:
     def save(self, path: PathLike) -> None:
         write_policy(path, self.about, self.arrays)
 
-    def fits(self, view: View) -> bool:
+    def fits(self, view: View | DockView) -> bool:
         """At the end of a line the window may be short, and then it cannot tell V."""
-        if isinstance(self.model, SoftModel):
-            return True
+        if isinstance(view, DockView):
+            same = _sizes(view).items() <= self.setting.arguments().items()
+            return same or isinstance(self.model, DockValue)
+        if isinstance(self.model, SoftModel | DockValue | DockNetwork):
+            return isinstance(self.model, SoftModel)
         setting, known = self.setting, len(view.window)
         if (view.accessible, view.fork) != (
             setting.accessible,
@@ -66,7 +73,7 @@ class Policy:
         ending = unknown_but_alike if view.hidden is None else not any(view.hidden)
         return colors == len(setting.counts) and (known == setting.window or ending)
 
-    def suits(self, view: View) -> bool:
+    def suits(self, view: View | DockView) -> bool:
         """A table is blind to the counts, so it suits only those that an even shuffle leaves."""
         hidden = view.hidden or ()
         if not isinstance(self.model, Table):
@@ -81,10 +88,8 @@ class Policy:
 
     def describe(self) -> str:
         setting = self.setting
-        return (
-            f"accessible={setting.accessible}, visible={setting.visible}, fork={setting.fork} "
-            f"and {len(setting.counts)} colors"
-        )
+        sizes = ", ".join(f"{size}={getattr(setting, size)}" for size in setting.sizes)
+        return f"{sizes} and {len(setting.counts)} colors"
 
 
 def read_policy(path: PathLike) -> tuple[PathLike, Any, Arrays]:
@@ -104,12 +109,17 @@ def shipped_policies(method: str) -> list[Policy]:
     return sorted(policies, key=lambda policy: isinstance(policy.model, SoftModel))
 
 
-def training_command(method: str, view: View) -> str:
+def training_command(method: str, view: View | DockView) -> str:
     """The command that trains a policy for the conveyor that this view is of."""
-    colors = len(view.hidden) if view.hidden else max(view.window, default=1)
-    hidden = view.hidden or [80] * colors
-    counts = ",".join(str(count + view.window.count(c)) for c, count in enumerate(hidden, start=1))
-    return (
-        f"conveyor-gym train {method} --accessible {view.accessible} --visible {view.visible} "
-        f"--fork {view.fork} --counts {counts} --out DIR"
-    )
+    window = (in_sight(view) if isinstance(view, DockView) else view).window
+    hidden = view.hidden or [80] * max(window, default=1)
+    counts = ",".join(str(count + window.count(c)) for c, count in enumerate(hidden, start=1))
+    sizes = " ".join(f"--{size} {value}" for size, value in _sizes(view).items())
+    return f"conveyor-gym train {method} {sizes} --counts {counts} --out DIR"
+
+
+def _sizes(view: View | DockView) -> dict[str, int]:
+    sizes = {"accessible": view.accessible, "visible": view.visible, "fork": view.fork}
+    if isinstance(view, DockView):
+        sizes |= {"spurs": len(view.spurs), "forklifts": view.forklifts}
+    return sizes

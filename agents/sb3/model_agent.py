@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from conveyor_gym.agents.sb3.stand_in import ask
+from conveyor_gym.agents.sb3.stand_in import ask, conveyor_setting
 from conveyor_gym.agents.sb3.wrapper_chain import WrapperChain, copy_wrappers, layers, wrapper_names
 from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.errors import InputError
@@ -51,7 +51,7 @@ def from_sb3(model: Any, env: Any = None) -> Agent:
 
 class _ModelAgent:
     def __init__(self, model: Any, env: Any) -> None:
-        self._model, self._env, self._setting = model, env, ask(env, "setting")
+        self._model, self._env, self._setting = model, env, conveyor_setting(env)
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._recipe = b""
         self.reset(0)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.agents.sb3.stand_in import ask
+from conveyor_gym.agents.sb3.stand_in import ask, conveyor_setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
 from conveyor_gym.observations.view import View
@@ -25,7 +25,7 @@ def as_predictor(agent: Agent | Callable[[View], int], env: Any) -> "_Predictor"
 class _Predictor:
     def __init__(self, agent: Any, env: Any) -> None:
         self._act, self._env = getattr(agent, "act", agent), env
-        self._setting, self._kind = ask(env, "setting"), ask(env, "observation_kind")
+        self._setting, self._kind = conveyor_setting(env), ask(env, "observation_kind")
 
     def predict(
         self,

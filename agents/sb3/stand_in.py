@@ -15,6 +15,15 @@ from conveyor_gym.observations.view import View
 from conveyor_gym.problem.setting import Setting
 
 
+def conveyor_setting(env: Any) -> Setting:
+    setting: Setting = ask(env, "setting")
+    if type(setting) is not Setting:
+        raise InputError(
+            "This bridge is for one conveyor. On a dock, make an agent of a model with from_policy."
+        )
+    return setting
+
+
 def ask(env: Any, name: str) -> Any:
     """An attribute of one of this package's environments, whatever it is wrapped in."""
     try:

@@ -1,0 +1,39 @@
+"""The hand-made planner of the dock."""
+
+from conveyor_gym.agents.batched import Batched
+from conveyor_gym.agents.dock.planning import USUAL_DEPTH, USUAL_WIDTH, Lookahead
+from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.dock.solver import MAX_WIDTH
+from conveyor_gym.dock.view import DockView
+from conveyor_gym.errors import InputError
+from conveyor_gym.observations.view import AnyView
+from conveyor_gym.problem.limits import MAX_BOXES, check_integer
+
+
+class Beam(Batched):
+    """Plans the visible boxes of a dock by a beam search, and makes the plan's first step.
+
+    Args:
+        width: How many docks the search keeps after each box.
+        depth: The most boxes that it plans.
+    """
+
+    def __init__(self, width: int = USUAL_WIDTH, depth: int = USUAL_DEPTH) -> None:
+        self.width = check_integer("width", width, 1, MAX_WIDTH)
+        self.depth = check_integer("depth", depth, 1, MAX_BOXES)
+
+    def act(self, view: AnyView) -> int:
+        return Lookahead(self.depth, self.width).act(_require_dock(view))
+
+    def scores(self, view: AnyView) -> Floats:
+        """The rounds that each legal action leads to, up to a constant."""
+        return Lookahead(self.depth, self.width).scores(_require_dock(view))
+
+
+def _require_dock(view: AnyView) -> DockView:
+    if not isinstance(view, DockView):
+        raise InputError(
+            "This agent is for a dock, and has no meaning on one conveyor. "
+            "Give --spurs, or try loc-opt."
+        )
+    return view
