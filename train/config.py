@@ -9,6 +9,8 @@ from functools import cached_property
 from typing import Any
 
 from conveyor_gym.agents.registry import import_object
+from conveyor_gym.catalog.problem import Problem
+from conveyor_gym.catalog.table import all_options, make_problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.extras import has_extra, require_extra
 from conveyor_gym.problem.limits import check_choice, check_integer, check_positive, check_seed
@@ -16,7 +18,7 @@ from conveyor_gym.problem.lines import mean_run_length
 from conveyor_gym.problem.setting import COUNTS, Options, Setting
 from conveyor_gym.train.hyperparameters import resolve
 from conveyor_gym.train.learner import Learner
-from conveyor_gym.train.table import LEARNERS
+from conveyor_gym.train.table import LEARNERS, METHODS
 
 DEFAULT_MINUTES = 5.0
 USUAL_EPISODES = 50
@@ -36,7 +38,8 @@ class Config(Options, _Method):
 
     Attributes:
         method: "ppo", "learned", or your own `Learner`: its class, or "my_module:MyLearner".
-        accessible, counts, and so on: The conveyor and its lines, as in `gym.make`.
+        accessible, counts, and so on: The conveyor and its lines, as in `gym.make`. With `spurs`
+            or `forklifts` it is a dock.
         seed: The seed of the training lines and of the learner.
         minutes: The time to train for. Five, if `steps` is not given either.
         steps: The environment steps to train for. Unlike `minutes`, this is reproducible.
@@ -49,6 +52,8 @@ class Config(Options, _Method):
         hyperparameters: Changes to the learner's defaults, such as `{"learning_rate": 1e-4}`.
     """
 
+    accessible: int = None  # type: ignore[assignment]
+    visible: int = None  # type: ignore[assignment]
     counts: Sequence[int] = COUNTS
     seed: int = 0
     minutes: float | None = None
@@ -58,11 +63,17 @@ class Config(Options, _Method):
     warm_start: int = 0
     model: str = "auto"
     hyperparameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    spurs: int | None = None
+    forklifts: int | None = None
 
     def __post_init__(self) -> None:
         if not (inspect.isclass(self.method) or ":" in str(self.method)):
-            check_choice("method", self.method, LEARNERS)
-        check_choice("model", self.model, ["auto", *LEARNERS.get(self.name, ())])
+            check_choice("method", self.method, METHODS)
+        # Sizes that were left out get the defaults of the problem that the others choose.
+        for size in self.setting.sizes:
+            if getattr(self, size) is None:
+                object.__setattr__(self, size, getattr(self.setting, size))
+        check_choice("model", self.model, ["auto", *self.models])
         check_seed(self.seed)
         check_integer("warm_start", self.warm_start, 0)
         if self.minutes is not None and self.steps is not None:
@@ -84,8 +95,18 @@ class Config(Options, _Method):
         object.__setattr__(self, "episodes", episodes or USUAL_EPISODES)
 
     @cached_property
+    def problem(self) -> Problem:
+        given = {name: getattr(self, name, None) for name in all_options()}
+        return make_problem(**{name: value for name, value in given.items() if value is not None})
+
+    @property
     def setting(self) -> Setting:
-        return Setting.of(**self.options())
+        return self.problem.setting
+
+    @property
+    def models(self) -> dict[str, str]:
+        """Those that a built-in method has for the problem."""
+        return LEARNERS[self.problem.env_id].get(self.name, {})
 
     @property
     def name(self) -> str:
@@ -96,15 +117,14 @@ class Config(Options, _Method):
     @cached_property
     def chosen_model(self) -> str:
         """The model that "auto" stands for."""
-        if self.model != "auto" or self.name not in LEARNERS:
+        if self.model != "auto" or not self.models:
             return self.model
-        *others, last = models = LEARNERS[self.name]
+        *others, last = models = self.models
         return next((m for m in others if _import_learner(models[m]).suits(self.setting)), last)
 
     @cached_property
     def learner(self) -> type[Learner]:
-        built_in = LEARNERS.get(self.name)
-        return _import_learner(built_in[self.chosen_model] if built_in else self.method)
+        return _import_learner(self.models.get(self.chosen_model, self.method))
 
     @cached_property
     def tuning(self) -> dict[str, Any]:

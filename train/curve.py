@@ -6,7 +6,7 @@ from conveyor_gym.files.text import printable
 from conveyor_gym.train.checkpoint import History
 
 
-def draw_curve(path: Path, history: History, method: str) -> None:
+def draw_curve(path: Path, history: History, method: str, unit: str) -> None:
     from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
 
     figure, panels = new_chart(1, 1, 7, 4)
@@ -15,8 +15,6 @@ def draw_curve(path: Path, history: History, method: str) -> None:
     for (name, value), color in zip(history.baselines.items(), LINE_COLORS[1:], strict=False):
         panel.axhline(value, color=color, linestyle="--", label=name)
     solved = "optimum" in history.baselines
-    panel.set(
-        xlabel="environment steps", ylabel="gap on validation lines, %" if solved else "moves"
-    )
+    panel.set(xlabel="environment steps", ylabel="gap on validation lines, %" if solved else unit)
     figure.legend(loc="outside right upper", frameon=False)
     save_chart(figure, path)

@@ -12,21 +12,22 @@ class Hyperparameter(NamedTuple):
     """A default and its limits. The default's type says what values it takes.
 
     A whole number takes whole numbers, and a float any number, from `low` to `high`. `None` stands
-    for off, and also takes such a number. A text takes one of `choices`, or any if there are none.
+    for off, and also takes such a number. A text takes any text. `choices` narrow either down.
     `low` is 0 unless it is given or the default is negative.
     """
 
     default: bool | int | float | str | None
     low: float | None = None
     high: float = sys.maxsize
-    choices: tuple[str, ...] = ()
+    choices: tuple[str | int, ...] = ()
 
     def check(self, name: str, value: Any) -> Any:
         if isinstance(self.default, bool):
             check_choice(name, value, (True, False))
             return bool(value)
+        if self.choices:
+            check_choice(name, value, self.choices)
         if isinstance(self.default, str):
-            check_choice(name, value, self.choices or [value])
             return str(value)
         low = self.low
         if low is None:

@@ -12,7 +12,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
-from conveyor_gym.train.table import LEARNERS
+from conveyor_gym.train.table import METHODS
 
 if TYPE_CHECKING:
     import torch
@@ -57,7 +57,7 @@ class Learner(ABC):
     @classmethod
     def agent(cls, about: dict[str, Any], arrays: Arrays) -> Any:
         """The agent of some `policy_arrays()`. `about` has "setting" and "hyperparameters"."""
-        if about["method"] not in LEARNERS:
+        if about["method"] not in METHODS:
             raise InputError(f"{cls.__name__} needs a class method agent(about, arrays).")
         return agent_of(Policy(about, arrays))
 

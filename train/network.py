@@ -14,9 +14,9 @@ class BlockNetwork(nn.Module):
     All blocks share the weights, so what is learned at one position holds at every other.
     """
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, inputs: int = INPUTS) -> None:
         super().__init__()
-        self.embed = nn.Linear(INPUTS, width)
+        self.embed = nn.Linear(inputs, width)
         self.own = nn.Linear(width, width)
         self.context = nn.Linear(width, width)
         self.refine = nn.Linear(width, width)

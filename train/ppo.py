@@ -1,6 +1,6 @@
 """`train ppo`: sb3-contrib's MaskablePPO on the batched environment, with the regret reward."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from sb3_contrib import MaskablePPO
@@ -9,7 +9,7 @@ from stable_baselines3.common.logger import Logger
 from torch import Tensor, nn
 
 from conveyor_gym.agents.policies.arrays import Arrays
-from conveyor_gym.agents.policies.models import OBSERVATION, block_rows
+from conveyor_gym.agents.policies.models import Network
 from conveyor_gym.envs.sb3 import ConveyorVecEnv
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.solver.line_table import table_bytes
@@ -20,10 +20,10 @@ from conveyor_gym.train.demonstrations import (
 )
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
-from conveyor_gym.train.network import INPUTS, BlockNetwork, is_legal, mean_over_blocks
+from conveyor_gym.train.network import BlockNetwork, is_legal, mean_over_blocks
 
 #: Those that go to MaskablePPO as they are.
-_SB3 = {
+SB3_HYPERPARAMETERS = {
     "batch_size": Hyperparameter(512, 2, 2**20),
     "n_epochs": Hyperparameter(2, 1),
     "gamma": Hyperparameter(1.0, 0, 1),
@@ -41,13 +41,13 @@ _ORACLE_BYTES = 2**31
 class _ActorCritic(nn.Module):
     """A block's first output is its logit. The mean of the second outputs is the view's value."""
 
-    def __init__(self, actions: int, width: int) -> None:
+    def __init__(self, actions: int, width: int, inputs: int) -> None:
         super().__init__()
-        self.network = BlockNetwork(width)
+        self.network = BlockNetwork(width, inputs)
         self.latent_dim_pi, self.latent_dim_vf = actions, 1
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        rows = observations.reshape(len(observations), -1, INPUTS)
+        rows = observations.reshape(len(observations), -1, self.network.embed.in_features)
         logits, values = self.network(rows)
         return logits, mean_over_blocks(values[..., None], rows)
 
@@ -68,6 +68,8 @@ class BlockPolicy(MaskableActorCriticPolicy):
 
 class PpoLearner(Learner):
     imitates = True
+    #: The model that plays the result. It says what the network is shown.
+    played: ClassVar[type[Network]] = Network
 
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
@@ -83,7 +85,7 @@ class PpoLearner(Learner):
             "n_steps": Hyperparameter(4096 // conveyors, 2, 2**20),
             # Regret comes at once, so a short trace has little bias and far less noise.
             "gae_lambda": Hyperparameter(0.3 if regret else 0.9, 0, 1),
-            **_SB3,
+            **SB3_HYPERPARAMETERS,
             "imitation_batch_size": Hyperparameter(256, 1, 2**20),
             "imitation_sharpness": Hyperparameter(30.0),
             **teacher_hyperparameters(setting),
@@ -94,16 +96,16 @@ class PpoLearner(Learner):
         self._tuning = tuning = config.tuning
         count = tuning["conveyors"]
         arguments: dict[str, Any] = config.setting.arguments() | {
-            "observation": OBSERVATION,
-            "reward": tuning["reward"],
+            "observation": self.played.observation
         }
-        envs = ConveyorVecEnv(num_envs=count, **arguments)
+        arguments |= {name: tuning[name] for name in tuning.keys() & {"reward"}}
+        envs = ConveyorVecEnv(config.problem.env_id, count, **arguments)
         self._model = MaskablePPO(
             BlockPolicy,
             envs,
-            policy_kwargs={"net_arch": [tuning["width"]]},
+            policy_kwargs={"net_arch": [tuning["width"], self.played.columns]},
             device=config.device,
-            **{name: tuning[name] for name in ("n_steps", "gae_lambda", *_SB3)},
+            **{name: tuning[name] for name in ("n_steps", "gae_lambda", *SB3_HYPERPARAMETERS)},
         )
         envs.seed(seed)
         self._model.set_logger(Logger(None, []))
@@ -113,7 +115,7 @@ class PpoLearner(Learner):
         self.optimizer: torch.optim.Optimizer = self._model.policy.optimizer
         self._demonstrations = None
         if config.warm_start:
-            self._demonstrations = Demonstrations(config, seed + count, block_rows)
+            self._demonstrations = Demonstrations(config, seed + count, self.played.rows)
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
         if self._demonstrations and self._imitated < self.config.warm_start:

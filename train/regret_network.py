@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from conveyor_gym.agents.policies.arrays import Arrays
-from conveyor_gym.agents.policies.models import block_rows
+from conveyor_gym.agents.policies.models import Network
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.demonstrations import (
@@ -41,7 +41,7 @@ class RegretNetwork(Learner):
     def __init__(self, config: Config, seed: int) -> None:
         super().__init__(config, seed)
         self._device, self._tuning = config.device, config.tuning
-        self._demonstrations = Demonstrations(config, seed, block_rows)
+        self._demonstrations = Demonstrations(config, seed, Network.rows)
         self._network = BlockNetwork(self._tuning["width"])
         self._regret_a_box = torch.nn.Parameter(torch.zeros(()), requires_grad=False)
         self.module = torch.nn.ParameterDict({"network": self._network, "rate": self._regret_a_box})

@@ -19,7 +19,6 @@ from conveyor_gym.train.checkpoint import Checkpoint
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.curve import draw_curve
 from conveyor_gym.train.learner import Learner
-from conveyor_gym.train.table import LEARNERS
 from conveyor_gym.train.validation import (
     final_comparison,
     is_worth_keeping,
@@ -46,11 +45,7 @@ def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -
     folder = Path(out)
     with folder_lock(folder, "training run"):
         stored = Checkpoint.model_in(folder)
-        if (
-            config.model == "auto"
-            and stored in LEARNERS.get(config.name, ())
-            and stored != config.chosen_model
-        ):
+        if config.model == "auto" and stored in config.models and stored != config.chosen_model:
             config = dataclasses.replace(config, model=stored)
         checkpoint = Checkpoint.load(folder, config)
         if not checkpoint.learner and (folder / FILE_NAME).exists():
@@ -143,7 +138,7 @@ def _publish(config: Config, folder: Path, checkpoint: Checkpoint) -> None:
     steps = checkpoint.history.best_steps
     made = {"command": config.command(), "steps": steps, "package_version": __version__}
     write_policy(folder / FILE_NAME, config.identity() | made, checkpoint.best)
-    draw_curve(folder / "curve.png", checkpoint.history, config.name)
+    draw_curve(folder / "curve.png", checkpoint.history, config.name, config.problem.unit)
 
 
 def _check_device(device: str) -> None:

@@ -1,11 +1,20 @@
 """The built-in learners. They need torch, so they are named here and imported when used."""
 
-#: Each method's models. Without a choice, the first that suits the setting is taken, or the last.
+METHODS = "ppo", "learned"
+
+#: For each problem, each method's models. Without a choice, the first that suits the setting is
+#: taken, or the last.
 LEARNERS = {
-    "ppo": {"network": "conveyor_gym.train.ppo:PpoLearner"},
-    "learned": {
-        "table": "conveyor_gym.train.afterstate_table:AfterstateTable",
-        "soft": "conveyor_gym.train.soft:SoftLearner",
-        "network": "conveyor_gym.train.regret_network:RegretNetwork",
+    "Conveyor-v0": {
+        "ppo": {"network": "conveyor_gym.train.ppo:PpoLearner"},
+        "learned": {
+            "table": "conveyor_gym.train.afterstate_table:AfterstateTable",
+            "soft": "conveyor_gym.train.soft:SoftLearner",
+            "network": "conveyor_gym.train.regret_network:RegretNetwork",
+        },
+    },
+    "ConveyorDock-v0": {
+        "ppo": {"dock-network": "conveyor_gym.train.dock_ppo:DockPpoLearner"},
+        "learned": {"dock-value": "conveyor_gym.train.dock_value:DockValueLearner"},
     },
 }

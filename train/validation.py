@@ -7,7 +7,11 @@ from typing import Any
 from conveyor_gym.agents.deterministic import Near
 from conveyor_gym.agents.samplers import matching_sampler
 from conveyor_gym.agents.scenario_agents import StocOpt
+from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.evaluation.batch import play_together
 from conveyor_gym.evaluation.compare import evaluate
+from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.problem.setting import Setting
@@ -24,11 +28,13 @@ def validation_lines(config: Config) -> int:
 
 
 def validate(agent: Any, setting: Setting, lines: int) -> tuple[Estimate, bool]:
-    """The gap on the first validation lines, and True; or the moves, where there is no optimum."""
-    results = evaluate({"agent": agent}, lines, VALIDATION_SEED, **setting.arguments())
-    if results.optimum is None:
-        return Estimate.of(results.moves["agent"]), False
-    return results.gap("agent"), True
+    """The gap on the first validation lines, and True; or the cost, where there is no optimum."""
+    problem = make_problem(**setting.arguments())
+    if problem.is_solvable():
+        results = evaluate({"agent": agent}, lines, VALIDATION_SEED, **setting.arguments())
+        return results.gap("agent"), True
+    games = [Episode(problem, VALIDATION_SEED, number) for number in range(lines)]
+    return Estimate.of([each.cost for each in play_together(Player("agent", agent), games)]), False
 
 
 def is_worth_keeping(result: Estimate, history: History) -> bool:

@@ -13,12 +13,12 @@ from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.extras import require_extra
 from conveyor_gym.train import Config, train
 from conveyor_gym.train.config import fit_arrivals
-from conveyor_gym.train.table import LEARNERS
+from conveyor_gym.train.table import METHODS
 
 
 def command(
     *,
-    method: Annotated[str, typer.Argument(metavar="|".join([*LEARNERS, "my_module:MyLearner"]))],
+    method: Annotated[str, typer.Argument(metavar="|".join([*METHODS, "my_module:MyLearner"]))],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run's folder.  [default: runs/METHOD]")
     ] = None,
@@ -50,6 +50,7 @@ def command(
       conveyor-gym train ppo --minutes 5 --out runs/ppo
       conveyor-gym train ppo --set learning_rate=1e-4 --set n_epochs=4 --out runs/slow
       conveyor-gym train learned --visible 0 --out runs/blind
+      conveyor-gym train learned --spurs 3 --forklifts 2 --out runs/dock
       conveyor-gym evaluate --visible 0 --agent runs/blind --agent stoc-opt
     """
     folder = out or Path("runs", method.rpartition(":")[2])

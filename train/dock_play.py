@@ -1,0 +1,106 @@
+"""The dock's value plays a stretch of a line, and notes what each dock turned out to be worth.
+
+A dock is judged just after a send, before the next box comes into sight. Its target is the best
+score one box later. Targets are only meant up to a constant for each stretch.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Floats, Singles
+from conveyor_gym.compiled.jit import hot_kernel, inline
+from conveyor_gym.compiled.random import below
+from conveyor_gym.dock.beam import BOX, SOURCE, Beam, Task, new_beam, new_task, start, sweep
+from conveyor_gym.dock.pools import best_slot
+from conveyor_gym.dock.rules import empty_docks, lay_out
+from conveyor_gym.dock.scores import hand_score
+from conveyor_gym.dock.setting import MAX_SPURS, DockSetting
+from conveyor_gym.dock.value import Layers, new_valuer
+from conveyor_gym.dock.value_inputs import AHEAD, INPUTS, common_facts, describe_lines, spur_facts
+
+_WIDTH = 12
+
+
+class Stretch(NamedTuple):
+    """Each dock is shown twice: with all that was seen of the feeder, and with less, for beams."""
+
+    inputs: Singles  #: [showing, box, spur, fact]
+    targets: Floats  #: Beyond the hand-made score.
+    forklifts: int
+
+
+def play_stretch(
+    layers: Layers, setting: DockSetting, random: np.random.Generator, boxes: int, noise: float
+) -> Stretch:
+    """A step that looks worse by `noise` rounds is tried 1 / e times as often."""
+    layout = lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
+    known = min(max(setting.visible - 1, 0), AHEAD)
+    whole = setting.evaluation_line(int(random.integers(2**62)), 0).astype(np.uint8)
+    line = np.resize(whole, boxes + known + 1)
+    valuer = new_valuer(layout, layers, *describe_lines(layout, setting.visible, setting.counts))
+    inputs = np.zeros((2, boxes, layout.spurs, INPUTS), np.float32)
+    stretch = Stretch(inputs, np.zeros(boxes), layout.forklifts)
+    beam, task = new_beam(layout, _WIDTH), new_task(line, 1, False, valuer)
+    chance = int(random.integers(max(known, 1))), int(random.integers(2**62)), float(noise)
+    _play(beam, task, empty_docks(layout, 1), stretch, known, *chance)
+    return stretch
+
+
+@hot_kernel
+def _play(
+    beam: Beam,
+    task: Task,
+    dock: Bytes,
+    stretch: Stretch,
+    known: int,
+    fewer: int,
+    key: int,
+    noise: float,
+) -> None:
+    layout, pools = beam.layout, beam.pools
+    for box in range(len(stretch.targets)):
+        for showing in range(2):
+            feeder = task.line[box : box + (fewer if showing else known)]
+            _show(beam, task, dock, feeder, stretch.inputs[showing, box])
+        step = Task(task.line[box : box + known + 1], *task[1:])
+        start(beam, dock, math.inf)
+        while not beam.cursor[BOX]:
+            sweep(beam, step)
+        pool = beam.cursor[SOURCE]
+        by_hand = hand_score(layout, dock, 0, beam.weights, beam.tally)
+        stretch.targets[box] = pools.scores[best_slot(pools, pool)] - by_hand
+        for slot in range(pool * pools.capacity, pools.ends[pool]):
+            uniform = (below(key, 1024 * box + slot, 2**20) + 0.5) / 2**20
+            pools.scores[slot] += noise * math.log(-math.log(uniform))
+        at = best_slot(pools, pool) * layout.span
+        for offset in range(layout.span):
+            dock[offset] = pools.docks[at + offset]
+
+
+@inline
+def _show(beam: Beam, task: Task, dock: Bytes, feeder: Bytes, inputs: Singles) -> None:
+    valuer, facts = task.valuer, task.valuer.facts
+    for spur in range(beam.layout.spurs):
+        for fact in facts[: common_facts(valuer.setting, feeder, facts)]:
+            inputs[spur, fact] += 1
+        known = feeder, valuer.shares, valuer.starts
+        for fact in facts[: spur_facts(beam.layout, dock, 0, spur, *known, facts)]:
+            inputs[spur, fact] += 1
+
+
+def random_dock(random: np.random.Generator) -> DockSetting:
+    """Mostly small docks, with 2 to 40 colors that may be uneven or come in runs."""
+    spurs = min(int(random.geometric(0.4)) + (random.random() < 0.85), MAX_SPURS)
+    colors = round(2 * 20 ** random.beta(1.3, 2.2))
+    shares = np.arange(1, colors + 1) ** -random.choice([0, 0, 0.5, 1.0])
+    return DockSetting.of(
+        spurs=spurs,
+        forklifts=int(random.integers(1, spurs + 1)),
+        accessible=round(2 * 8 ** random.beta(2, 2.4)),
+        visible=int(random.choice([1, 2, 3, 5, 5, 5, 8])),
+        fork=int(random.choice([2, 2, 3, 3, 3, 4, 4, 5, 6, 8])),
+        counts=np.ceil(400 * shares / shares.sum()).astype(int),
+        run_length=random.uniform(1, 3) if random.random() < 0.2 else 1,
+    )

@@ -1,0 +1,102 @@
+"""`train learned` on a dock: relative value iteration, with a network in place of a table."""
+
+import copy
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.compiled.reals import ROW
+from conveyor_gym.dock.value import layer_shapes, to_layers
+from conveyor_gym.problem.setting import Setting
+from conveyor_gym.train.config import Config
+from conveyor_gym.train.dock_play import Stretch, play_stretch, random_dock
+from conveyor_gym.train.hyperparameters import Hyperparameter
+from conveyor_gym.train.learner import Learner, to_arrays
+
+_WIDTHS = tuple(ROW * rows for rows in (1, 2, 3, 4, 6, 8, 12, 16))
+# Only differences of values matter. This much of their mean is a loss too, so that it stays near 0.
+_ANCHOR = 0.002
+
+
+class ValueNetwork(nn.Module):
+    """The twin of `dock/value.py`, with the same arrays."""
+
+    def __init__(self, width: int, second_width: int) -> None:
+        super().__init__()
+        scales = {"embed": 0.1, "mix": width**-0.5, "context": width**-0.5, "bias": 0, "head": 0}
+        self.layers = nn.ParameterDict()
+        for name, shape in layer_shapes(width, second_width).items():
+            self.layers[name] = nn.Parameter(scales[name] * torch.randn(shape))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        """From [..., spur, fact] to each dock's value times its forklifts."""
+        layers = self.layers
+        own = (inputs @ layers["embed"]).relu()
+        shared = own.mean(-2, keepdim=True) @ layers["context"] + layers["bias"]
+        values: Tensor = ((own @ layers["mix"] + shared).relu() @ layers["head"][0]).sum(-1)
+        return values
+
+
+class DockValueLearner(Learner):
+    usual_steps = 8_000_000
+
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
+        return {
+            # The share of the stretches that are played on random docks, not on the run's own.
+            "mix": Hyperparameter(0.0, 0, 1),
+            "width": Hyperparameter(96, choices=_WIDTHS),
+            "second_width": Hyperparameter(32, choices=_WIDTHS),
+            "learning_rate": Hyperparameter(3e-3, 0, 1),
+            "weight_decay": Hyperparameter(0.01),
+            "stretches": Hyperparameter(6, 1, 1024),
+            "boxes": Hyperparameter(128, 8, 4096),
+            "noise": Hyperparameter(0.08),
+            "trailing_step": Hyperparameter(0.02, 0, 1),
+        }
+
+    def __init__(self, config: Config, seed: int) -> None:
+        super().__init__(config, seed)
+        self._tuning, self._random = config.tuning, np.random.default_rng(seed)
+        self._network = ValueNetwork(self._tuning["width"], self._tuning["second_width"])
+        # A trailing average plays, and gives the targets.
+        self._average = copy.deepcopy(self._network).requires_grad_(False)
+        self.module = nn.ModuleDict({"network": self._network, "average": self._average})
+        self.module.to(config.device)
+        self.optimizer: torch.optim.AdamW = torch.optim.AdamW(
+            self._network.parameters(), weight_decay=self._tuning["weight_decay"]
+        )
+
+    def advance(self, progress: float) -> tuple[int, dict[str, float]]:
+        """Plays a few stretches, and makes one update from them. A step is a box."""
+        tuning, random, layers = self._tuning, self._random, to_layers(self.policy_arrays())
+        by_spurs: dict[int, list[Stretch]] = {}
+        for _ in range(tuning["stretches"]):
+            setting = (
+                random_dock(random) if random.random() < tuning["mix"] else self.config.setting
+            )
+            stretch = play_stretch(layers, setting, random, tuning["boxes"], tuning["noise"])
+            by_spurs.setdefault(setting.spurs, []).append(stretch)
+        loss = torch.cat([self._losses(stretches) for stretches in by_spurs.values()]).mean()
+        self.set_learning_rate(tuning["learning_rate"] * (1 - progress))
+        self.optimizer.zero_grad()
+        torch.autograd.backward(loss)
+        self.optimizer.step()
+        pairs = zip(self._average.parameters(), self._network.parameters(), strict=True)
+        for average, latest in pairs:
+            average.lerp_(latest.detach(), tuning["trailing_step"])
+        return tuning["stretches"] * tuning["boxes"], {"squared_error": loss.item()}
+
+    def policy_arrays(self) -> Arrays:
+        return to_arrays(dict(self._average.layers))
+
+    def _losses(self, stretches: list[Stretch]) -> Tensor:
+        inputs, targets, forklifts = (
+            torch.as_tensor(np.array(column, np.float32), device=self.config.device)
+            for column in zip(*stretches, strict=True)
+        )
+        values = self._network(inputs) / forklifts[:, None, None]
+        losses: Tensor = (values - targets[:, None]).var(-1) + _ANCHOR * values.mean(-1).square()
+        return losses
