@@ -16,24 +16,37 @@ from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.adviser import Adviser
+from conveyor_gym.cli.dock_adviser import DockAdviser
 from conveyor_gym.cli.output import show, show_json
-from conveyor_gym.cli.setting_options import setting_group
+from conveyor_gym.cli.setting_options import PlanSizes
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.table import new_table
-from conveyor_gym.files.text import printable
-from conveyor_gym.problem.setting import SIZES
+from conveyor_gym.files.text import plural, printable
 
 _MOST_REQUEST_BYTES = 2**20
+_ADVISERS = {"Conveyor-v0": Adviser, "ConveyorDock-v0": DockAdviser}
 
 
 def command(
     *,
     window: Annotated[
-        str | None, typer.Option(metavar="NAME,NAME,...", help="The boxes in sight, front first.")
+        str | None,
+        typer.Option(
+            metavar="NAME,NAME,...", help="The boxes in sight, front first: on a dock, the feeder."
+        ),
     ] = None,
     hidden: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=N,...", help="The boxes still to come, if that is known."),
+    ] = None,
+    on_spur: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME,NAME,...", help="On a dock, a spur's boxes. Once for each spur."
+        ),
+    ] = None,
+    served: Annotated[
+        str | None, options.listing("On a dock, the spurs that had a take in the open round.")
     ] = None,
     estimated: Annotated[
         bool, typer.Option("--estimated", help="The counts are not exact.")
@@ -41,7 +54,7 @@ def command(
     stream: Annotated[
         bool, typer.Option("--stream", help="Answer each JSON line on standard input with one.")
     ] = False,
-    sizes: Annotated[dict[str, Any], setting_group(only=set(SIZES) - {"visible"})],
+    sizes: PlanSizes,
     visible: Annotated[
         int | None, options.whole("Refuse a window longer than A plus this (V).")
     ] = None,
@@ -53,24 +66,28 @@ def command(
     \b
     Examples:
       conveyor-gym advise --window Lyon,Lyon,Paris,Lyon,Lille --hidden Lyon=7,Paris=6
+      conveyor-gym advise --spurs 2 --on-spur Lyon,Lyon --on-spur Paris --window Paris,Lille
       echo '{"id": 7, "window": ["Lyon", "Paris", "Lyon"]}' | conveyor-gym advise --stream
     """
-    if stream == (window is not None) or (stream and hidden):
+    if stream == (window is not None) or (stream and (hidden or on_spur or served)):
         raise InputError("Give either --window, with any --hidden counts, or --stream.")
-    adviser = Adviser(make_agent(agent), make_problem(**sizes).setting, visible)
+    problem = make_problem(**sizes)
+    adviser = _ADVISERS[problem.env_id](make_agent(agent), problem.setting, visible)
     if stream:
         adviser.warm_up()
         for line in _lines():
             show_json(_reply(adviser, line, exact=not estimated))
         return
     counts = _parse_counts(",".join(filter(None, hidden))) if hidden else None
+    request = {"window": _split(window or ""), "hidden": counts, "exact": not estimated}
+    spurs = list(map(_split, on_spur or []))
     advice = adviser.answer(
-        {"window": _split(window or ""), "hidden": counts, "exact": not estimated}
+        request | {"spurs": spurs, "served": options.integers("--served", served)}
     )
     if as_json:
         show_json(advice)
     else:
-        show(_in_words(advice))
+        show(_in_words(advice, problem.unit))
 
 
 def _lines() -> Iterator[bytes]:
@@ -133,17 +150,22 @@ def _parse_counts(text: str) -> dict[str, float | None]:
     return counts
 
 
-def _in_words(advice: dict[str, Any]) -> Group | Text:
+def _in_words(advice: dict[str, Any], unit: str) -> Group | Text:
     if advice["move"] is None:
         return Text("The line is empty.")
-    table = new_table("instead", "expected extra moves")
+    table = new_table("instead", f"expected extra {unit}")
     for other in advice["alternatives"]:
-        table.add_row(Text(_describe(other)), f"{other['extra_moves']:.2f}")
-    return Group(Text(f"Take {_describe(advice['move'])}."), *[table] * bool(table.rows))
+        table.add_row(Text(_describe(other)), f"{other[f'extra_{unit}']:.2f}")
+    best = _describe(advice["move"])
+    best = best if "action" in advice["move"] else f"take {best}"
+    return Group(Text(f"{best[0].upper()}{best[1:]}."), *[table] * bool(table.rows))
 
 
 def _describe(move: dict[str, Any]) -> str:
-    first, length, name = move["position"], move["length"], printable(str(move["destination"]))
-    if length == 1:
-        return f"1 box for {name}, at position {first}"
-    return f"{length} boxes for {name}, at positions {first} to {first + length - 1}"
+    name = printable(str(move["destination"]))
+    if move.get("action") == "send":
+        return f"send the box for {name} to spur {move['spur']}"
+    first, length = move["position"], move["length"]
+    place = f"position {first}" if length == 1 else f"positions {first} to {first + length - 1}"
+    boxes = f"{plural(length, 'box')} for {name}, at {place}"
+    return f"take {boxes} of spur {move['spur']}" if "spur" in move else boxes

@@ -1,5 +1,6 @@
 """Advice for a live line, in the plant's own names."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from conveyor_gym.problem.limits import (
     MAX_BOXES,
     check_integer,
 )
-from conveyor_gym.problem.setting import Setting
 
 # So far back, hidden boxes no longer bear on the next move. One solve then replaces the scenarios.
 _FAR, _FARTHEST = 250, 2000
@@ -22,13 +22,16 @@ _FAR, _FARTHEST = 250, 2000
 class Adviser:
     """Answers requests. With `visible`, it refuses a window that is longer than can be seen."""
 
-    def __init__(self, agent: Any, setting: Setting, visible: int | None) -> None:
+    #: Those of a request, beside "id".
+    keys: tuple[str, ...] = ("window", "hidden", "exact")
+
+    def __init__(self, agent: Any, setting: Any, visible: int | None) -> None:
         if not hasattr(agent, "scores") or isinstance(agent, Ppo):
             raise InputError("Advice needs an agent whose scores count moves, such as stoc-opt.")
         self._agent, self._setting = agent, setting
         self._most = MAX_BOXES
         if visible is not None:
-            self._most = setting.accessible + check_integer("visible", visible, 0)
+            self._most = replace(setting, visible=check_integer("visible", visible, 0)).window
 
     def warm_up(self) -> None:
         """Loads or compiles the kernels, so that no request has to wait for that."""
@@ -42,7 +45,9 @@ class Adviser:
 
     def answer(self, request: Any) -> dict[str, Any]:
         """The best move, and the others with their expected extra moves. Positions count from 1."""
-        view = read_request(request, self._setting, self._most)
+        view = read_request(request, self._setting, self._most, self.keys)
+        if request.get("spurs") or request.get("served"):
+            raise InputError("The boxes on spurs are for a dock: give --spurs.")
         if not view.moves:
             return {"move": None, "alternatives": []}
         scores, forced = self._score(view), view.forced_action()

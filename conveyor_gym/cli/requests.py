@@ -1,7 +1,7 @@
 """Reads a request for advice: `{"window": [...], "hidden": {...}, "exact": true}`."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,15 +17,13 @@ from conveyor_gym.problem.limits import (
 )
 from conveyor_gym.problem.setting import Setting
 
-_KEYS = ["id", "window", "hidden", "exact"]
 
-
-def read_request(request: Any, setting: Setting, most: int) -> View:
+def read_request(request: Any, setting: Setting, most: int, keys: Sequence[str]) -> View:
     """The view that a request describes. Its window may have `most` boxes."""
     if not isinstance(request, Mapping):
         raise InputError('A request is a JSON object, such as {"window": ["Lyon", "Paris"]}.')
-    for key in request.keys() - _KEYS:
-        for meant in difflib.get_close_matches(key.lower(), _KEYS[1:], 1, 0.75):
+    for key in request.keys() - {"id", *keys}:
+        for meant in difflib.get_close_matches(key.lower(), keys, 1, 0.75):
             raise InputError(f'A request has no "{key}". Did you mean "{meant}"?')
     window, hidden, exact = request.get("window"), request.get("hidden"), request.get("exact")
     if not isinstance(window, list):

@@ -1,0 +1,74 @@
+"""Advice for a live dock. A request's "window" is the feeder, and it adds "spurs" and "served"."""
+
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.cli.adviser import Adviser
+from conveyor_gym.cli.requests import read_request
+from conveyor_gym.dock.view import DockView
+from conveyor_gym.errors import InputError
+from conveyor_gym.problem.limits import check_integer
+
+
+class DockAdviser(Adviser):
+    keys = (*Adviser.keys, "spurs", "served")
+
+    def warm_up(self) -> None:
+        spurs = [[1] * self._setting.accessible] + [[]] * (self._setting.spurs - 1)
+        try:
+            self.answer({"window": [1, 2, 1], "spurs": spurs})
+        except InputError:
+            pass  # An agent for one setting need not know this one.
+
+    def answer(self, request: Any) -> dict[str, Any]:
+        """The best step, and the others with their expected extra rounds. Spurs count from 1."""
+        view, names = self._read(request)
+        if not view.legal_actions:
+            return {"move": None, "alternatives": []}
+        steps = {}
+        for action in view.legal_actions:
+            spur, move = view.explain(action)
+            step = {"action": "take" if move else "send", "spur": spur + 1}
+            if move:
+                step |= {"position": move.position + 1, "length": move.length}
+            color = view.spurs[spur][move.position] if move else view.feeder[0]
+            steps[action] = step | {"destination": names[color]}
+        best, scores = self._agent.act(view), np.asarray(self._agent.scores(view), np.float64)
+        extra = (scores - scores[view.legal_actions.index(best)]).clip(0).round(3).tolist()
+        others = sorted(zip(extra, view.legal_actions, strict=True))
+        return {
+            "move": steps[best],
+            "alternatives": [steps[a] | {"extra_rounds": more} for more, a in others if a != best],
+        }
+
+    def _read(self, request: Any) -> tuple[DockView, dict[int, Any]]:
+        """The view, and each color's name."""
+        setting = self._setting
+        read_request(request, setting, self._most, self.keys)
+        spurs, served = request.get("spurs") or [[]] * setting.spurs, request.get("served") or []
+        if not isinstance(spurs, list) or [type(spur) for spur in spurs] != [list] * setting.spurs:
+            raise InputError(
+                f"Give the boxes on each of the {setting.spurs} spurs, an empty one too: "
+                '"spurs": [["Lyon", "Paris"], []], or --on-spur Lyon,Paris --on-spur "".'
+            )
+        if not isinstance(served, list):
+            raise InputError('"served" must list the spurs that had a take in the open round: [1].')
+        numbers = {check_integer("A served spur", spur, 1, setting.spurs) for spur in served}
+        # Read as one window, all boxes get their colors from the same names.
+        boxes = [*request["window"], *(box for spur in spurs for box in spur)]
+        seen = read_request({**request, "window": boxes}, setting, len(boxes), self.keys)
+        colors = iter(seen.window)
+        feeder, *held = ([next(colors) for _ in part] for part in (request["window"], *spurs))
+        view = DockView(
+            held,
+            feeder,
+            seen.hidden,
+            [spur in numbers for spur in range(1, setting.spurs + 1)],
+            accessible=setting.accessible,
+            fork=setting.fork,
+            forklifts=setting.forklifts,
+            exact=seen.exact,
+            visible=max(len(feeder), 1),
+        )
+        return view, dict(zip(seen.window[::-1], boxes[::-1], strict=True))
