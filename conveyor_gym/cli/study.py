@@ -8,7 +8,7 @@ import typer
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.scenario_agents import ScenarioAgent
 from conveyor_gym.agents.stochastic import Stochastic
-from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.catalog.table import all_sizes, find_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
@@ -16,14 +16,12 @@ from conveyor_gym.cli.setting_options import setting_group
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.table import duration
 from conveyor_gym.problem.limits import check_choice, check_integer, check_positive
-from conveyor_gym.problem.setting import Options
 from conveyor_gym.study import paper
 from conveyor_gym.study.estimate import estimate_seconds
 from conveyor_gym.study.folder import SETTINGS, check_same_study, read_plan, read_runs
-from conveyor_gym.study.plan import Cell, Entry, Plan
+from conveyor_gym.study.plan import Entry, Plan
 from conveyor_gym.study.run import run_study
 
-DEFAULT_AGENTS = ["near", "stoc-opt"]
 DEFAULT_EPISODES = 20
 
 
@@ -34,7 +32,7 @@ def command(
         str | None, typer.Option(metavar="paper", help="The paper's grid and agents as defaults.")
     ] = None,
     agents: options.Agents = None,
-    setting: Annotated[dict[str, Any], setting_group(several=Cell._fields)],
+    setting: Annotated[dict[str, Any], setting_group(several=all_sizes())],
     log: RecordedLine,
     episodes: Annotated[
         int | None, options.whole("Lines in each cell.  [default: 20, or 1 with --line]")
@@ -60,6 +58,7 @@ def command(
     \b
     Examples:
       conveyor-gym study --out what-if --accessible 10,20 --visible 0,20 --fork 2,3
+      conveyor-gym study --out dock --spurs 1,2,3 --forklifts 1,2
       conveyor-gym study --out paper --preset paper --workers 2
     """
     check_integer("workers", workers, 1)
@@ -70,22 +69,14 @@ def command(
     if is_bare and (report_only or (out / SETTINGS).exists()):
         plan = read_plan(out)
     else:
-        grid = {axis: [getattr(Options, axis)] for axis in Cell._fields}
+        grid = {}
         if preset is not None:
             check_choice("--preset", preset, ["paper"])
             grid = {"accessible": paper.ACCESSIBLE, "visible": paper.VISIBLE, "fork": paper.FORK}
-        grid = {axis: setting.pop(axis, values) for axis, values in grid.items()}
-        plan = Plan(
-            **grid,
-            lines=make_problem(**setting).setting.line_arguments(),
-            seed=seed or 0,
-            entries=_entries(
-                agents,
-                preset is not None,
-                seconds,
-                1 if log.line and episodes is None else episodes,
-            ),
-        )
+        grid |= {axis: setting.pop(axis) for axis in all_sizes() if axis in setting}
+        lines = 1 if log.line and episodes is None else episodes
+        agents = agents or (None if preset else list(find_problem(grid).studied))
+        plan = Plan.of(grid, setting, seed or 0, _entries(agents, bool(preset), seconds, lines))
         check_same_study(out, plan)
 
     if dry_run:
@@ -114,7 +105,7 @@ def _entries(
         ]
         return [_entry(*pair) for pair in paper.preset_agents(limits, episodes).items()]
     lines = DEFAULT_EPISODES if episodes is None else episodes
-    return [_entry(text, lines) for text in agents or DEFAULT_AGENTS]
+    return [_entry(text, lines) for text in agents or ()]
 
 
 def _entry(text: str, episodes: int) -> Entry:

@@ -24,6 +24,8 @@ class Finding(NamedTuple):
 
 
 def check_claims(results: StudyResults) -> list[Finding]:
+    if not results.plan.is_papers_problem:
+        return []
     return [*_few_scenarios(results), *_length(results), _visible_area(results)]
 
 

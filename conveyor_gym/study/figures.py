@@ -11,9 +11,9 @@ from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.files.text import printable
 from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
 from conveyor_gym.study.box_plots import box_plots
-from conveyor_gym.study.plan import Cell
 from conveyor_gym.study.representatives import budget_label, by_budget, headline_agents
 from conveyor_gym.study.results import StudyResults
+from conveyor_gym.study.summary import axis_labels
 
 _MARKERS = "os^Dv"
 
@@ -27,20 +27,22 @@ def draw_figures(folder: Path, results: StudyResults) -> Iterator[tuple[str, str
 
 
 def _moves_saved(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
-    axes = [axis for axis in Cell._fields if len(getattr(results.plan, axis)) > 1]
+    axes = [axis for axis, sizes in results.plan.grid.items() if len(sizes) > 1]
     if not axes:
         return
     agents = headline_agents(results)
     figure, panels = new_chart(1, len(axes), 3.2 * len(axes) + 2.5, 3.4)
     for panel, axis in zip(panels[0], axes, strict=True):
-        sizes, handles = sorted(getattr(results.plan, axis)), []
+        sizes, handles = sorted(results.plan.grid[axis]), []
         for index, agent in enumerate(agents):
             means, margins = _bars([results.moves_saved(agent, axis, size) for size in sizes])
             handles.append(panel.errorbar(sizes, means, margins, capsize=3, **_style(index)))
-        panel.set(xlabel=f"{axis} ({axis[0].upper()})", xticks=sizes)
-    panels[0, 0].set_ylabel("moves saved on a line")
+        letter = axis_labels([axis])[0]
+        panel.set(xlabel=axis if letter == axis else f"{axis} ({letter})", xticks=sizes)
+    panels[0, 0].set_ylabel(f"{results.unit} saved on a line")
     figure.legend(handles, map(printable, agents), loc="outside right upper", frameon=False)
-    yield "moves-saved", "Moves saved against the smallest size, with paired 95% intervals.", figure
+    caption = "saved against the smallest size, with paired 95% intervals."
+    yield f"{results.unit}-saved", f"{results.unit.title()} {caption}", figure
 
 
 def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
@@ -75,7 +77,7 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
     )
     yield (
         "gap-against-time",
-        "Over all A and F. A curve joins the scenario lengths of the budget beside it.",
+        "Over all other sizes. A curve joins the scenario lengths of the budget beside it.",
         figure,
     )
 

@@ -12,11 +12,11 @@ from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.lock import folder_lock
 from conveyor_gym.files.text import csv_text
 from conveyor_gym.study.plan import Job, Plan
-from conveyor_gym.study.runs import COLUMNS, Run, format_run, parse_runs
+from conveyor_gym.study.runs import Run, columns, format_run, parse_runs
 from conveyor_gym.version import __version__
 
 FORMAT = "conveyor-gym study"
-VERSION = 1
+VERSION = 2
 SETTINGS, RUNS, REPORT = "study.json", "runs.csv", "report.md"
 
 
@@ -26,6 +26,8 @@ def read_plan(folder: Path) -> Plan:
         raise InputError(f"{folder} holds no study: it has no {SETTINGS}.")
     try:
         stored = json.loads(path.read_bytes())
+        if isinstance(stored, dict) and stored.get("version") == 1:
+            stored["version"] = 2  # It added the plan's "more", and changed nothing else.
         check_format(path, stored, FORMAT, VERSION)
         return Plan.from_dict(stored["plan"])
     except (ValueError, KeyError, TypeError) as error:
@@ -67,7 +69,7 @@ def open_study(folder: Path, plan: Plan) -> Iterator[tuple[set[Job], Callable[[J
         with (folder / RUNS).open("ab", buffering=0) as file:
 
             def log(job: Job, run: Run) -> None:
-                row = format_run(job, run).encode()
+                row = format_run(plan, job, run).encode()
                 try:
                     while row:
                         row = row[file.write(row) :]
@@ -83,8 +85,8 @@ def open_study(folder: Path, plan: Plan) -> Iterator[tuple[set[Job], Callable[[J
 
 def _tidy(path: Path, plan: Plan, runs: dict[Job, Run]) -> None:
     """Leaves whole rows only, in the plan's order."""
-    text = csv_text([COLUMNS]) + "".join(
-        format_run(job, runs[job]) for job in plan.jobs() if job in runs
+    text = csv_text([columns(plan)]) + "".join(
+        format_run(plan, job, runs[job]) for job in plan.jobs() if job in runs
     )
     if not path.exists() or path.read_bytes() != text.encode():
         write_text(path, text)

@@ -1,19 +1,29 @@
 """What a study runs."""
 
 import itertools
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from conveyor_gym.catalog.problem import Problem
-from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.catalog.table import find_problem, make_problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.problem.limits import check_integer, check_seed
+from conveyor_gym.problem.setting import Setting
 
 
 class Cell(NamedTuple):
     accessible: int
     visible: int
     fork: int
+    more: tuple[tuple[str, int], ...] = ()  #: The sizes that only some problems have, by name.
+
+    @classmethod
+    def of(cls, accessible: int, visible: int, fork: int, **more: int) -> "Cell":
+        return cls(accessible, visible, fork, tuple(more.items()))
+
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(Setting.sizes, self[:3], strict=True), **dict(self.more))
 
 
 class Job(NamedTuple):
@@ -47,17 +57,34 @@ class Plan:
     lines: dict[str, Any]  #: The options of the setting that say where lines come from.
     seed: int
     entries: list[Entry]
+    more: dict[str, list[int]] = field(default_factory=dict)  #: Further axes, as in `Cell`.
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
         for entry in self.entries:
             check_integer("episodes", entry.episodes, 1)
-        lists: dict[str, list[Any]] = {axis: getattr(self, axis) for axis in Cell._fields}
-        for name, values in {**lists, "agents": self.agents}.items():
+        lists: dict[str, list[Any]] = {**self.grid, "agents": self.agents}
+        for name, values in lists.items():
             if not values or len(set(values)) < len(values):
                 raise InputError(f"A study needs its {name} once each, not {values}.")
-        for cell in self.cells:
+        for cell in self.cells or self._combinations():
             self.problem(cell)
+
+    @classmethod
+    def of(
+        cls, grid: dict[str, list[int]], lines: dict[str, Any], seed: int, entries: list[Entry]
+    ) -> "Plan":
+        """An axis that the grid lacks gets the defaults that go with the sizes that it has."""
+        problem, settings = find_problem([*grid, *lines]), []
+        given = [dict(zip(grid, sizes, strict=True)) for sizes in itertools.product(*grid.values())]
+        for sizes in [each for each in given if problem.options.can_be_built(each)] or given:
+            settings.append(problem.options.of(**sizes, **lines))
+        axes = {
+            axis: grid.get(axis) or sorted({getattr(setting, axis) for setting in settings})
+            for axis in problem.options.sizes
+        }
+        accessible, visible, fork = map(axes.pop, Setting.sizes)
+        return cls(accessible, visible, fork, settings[0].line_arguments(), seed, entries, axes)
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":
@@ -68,13 +95,31 @@ class Plan:
         return [entry.agent for entry in self.entries]
 
     @property
+    def grid(self) -> dict[str, list[int]]:
+        return {axis: getattr(self, axis) for axis in Setting.sizes} | self.more
+
+    @property
+    def is_papers_problem(self) -> bool:
+        """Only then do the paper's table, claims and figures apply."""
+        return not self.more
+
+    @cached_property
     def cells(self) -> list[Cell]:
-        return [
-            Cell(*sizes) for sizes in itertools.product(self.accessible, self.visible, self.fork)
-        ]
+        """Those that can be built: a dock with more forklifts than spurs is left out."""
+        options = find_problem(self.grid).options
+        return [cell for cell in self._combinations() if options.can_be_built(cell.sizes())]
+
+    @cached_property
+    def largest(self) -> Problem:
+        """The problem of the cell that has the most to measure."""
+        return max(map(self.problem, self.cells), key=lambda problem: len(problem.measure([], 0)))
+
+    @cached_property
+    def measures(self) -> list[str]:
+        return list(self.largest.measure([], 0))
 
     def problem(self, cell: Cell) -> Problem:
-        return make_problem(**cell._asdict(), **self.lines)
+        return make_problem(**cell.sizes(), **self.lines)
 
     def jobs(self) -> list[Job]:
         return [
@@ -89,7 +134,7 @@ class Plan:
 
         def settings(plan: Plan) -> dict[str, Any]:
             return {
-                **{axis: sorted(getattr(plan, axis)) for axis in Cell._fields},
+                **{axis: sorted(values) for axis, values in plan.grid.items()},
                 "lines": plan.lines,
                 "seed": plan.seed,
                 "agents": sorted(plan.agents),
@@ -98,7 +143,12 @@ class Plan:
 
         shared = set(self.agents) & set(other.agents)
         ours, theirs = settings(self), settings(other)
-        return [name for name in ours if ours[name] != theirs[name]]
+        return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+    def _combinations(self) -> list[Cell]:
+        grid = self.grid
+        rows = itertools.product(*grid.values())
+        return [Cell.of(**dict(zip(grid, sizes, strict=True))) for sizes in rows]

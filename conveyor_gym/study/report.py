@@ -17,12 +17,13 @@ from conveyor_gym.study.folder import REPORT
 from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.representatives import by_budget, headline_agents, strongest, suggested
 from conveyor_gym.study.results import StudyResults, by_line
-from conveyor_gym.study.summary import agent_row
+from conveyor_gym.study.summary import FEW_CELLS, agent_headers, agent_row, axis_labels
 
 
 def write_report(folder: Path, results: StudyResults) -> list[str]:
     """Writes the report and its figures. Returns what the user should be told."""
-    parts = [*_introduction(results), *_what_if(results), *_table_2(results), *_claims(results)]
+    sections = _introduction, _settings, _gaps, _what_if, _table_2, _claims
+    parts = [part for section in sections for part in section(results)]
     remarks = [f"The report is in {folder / REPORT}."]
     try:
         require_extra("report")
@@ -40,7 +41,7 @@ def write_report(folder: Path, results: StudyResults) -> list[str]:
 
 def _introduction(results: StudyResults) -> Iterator[str]:
     plan = results.plan
-    sizes = "; ".join(f"{axis} {', '.join(map(str, getattr(plan, axis)))}" for axis in Cell._fields)
+    sizes = "; ".join(f"{axis} {', '.join(map(str, values))}" for axis, values in plan.grid.items())
     setting = plan.problem(plan.cells[0]).setting
     lines = "Shuffled lines" if setting.line is None else "One given line"
     yield "# Conveyor study"
@@ -49,14 +50,39 @@ def _introduction(results: StudyResults) -> Iterator[str]:
         f"{setting.boxes:,} boxes in {len(setting.counts)} colors; {sizes}; seed {plan.seed}."
     )
     yield (
-        "A gap is the moves above the optimum in hindsight, in percent. All cells share their "
-        "lines, so differences are paired, and ± is a 95% interval over lines. A mean over several "
-        "cells leaves out any line that one of them has not finished."
+        f"A gap is the {results.unit} above the {plan.largest.best_name.replace('_', ' ')} in "
+        "hindsight, in percent. All cells share their lines, so differences are paired, and ± is "
+        "a 95% interval over lines. A mean over several cells leaves out any line that one of "
+        "them has not finished."
     )
+
+
+def _settings(results: StudyResults) -> Iterator[str]:
+    """The answer to "what if": each setting's cost, and what it saves against the first."""
+    cells, agents, grid = results.cells(), headline_agents(results), results.plan.grid
+    if not 1 < len(cells) <= FEW_CELLS:
+        return
+    axes = [axis for axis in grid if len(grid[axis]) > 1]
+    rows = [
+        [
+            markdown(agent),
+            *(str(cell.sizes()[axis]) for axis in axes),
+            *agent_row(results, agent, [cell])[:-2],
+            "" if cell == cells[0] else _show(results.saved(agent, cells[:1], [cell]), ".1f"),
+        ]
+        for agent in agents
+        for cell in cells
+    ]
+    yield "## Each setting"
+    saved = f"{results.unit} saved against the first"
+    yield _table(["agent", *axes, *agent_headers(results)[:-2], saved], rows)
+
+
+def _gaps(results: StudyResults) -> Iterator[str]:
     agents = headline_agents(results)
     yield "## Gaps, over all forks"
     yield _table(
-        ["A", "V", *map(markdown, agents)],
+        [*axis_labels(results.areas()[0]), *map(markdown, agents)],
         [
             [
                 *map(str, area.values()),
@@ -69,14 +95,14 @@ def _introduction(results: StudyResults) -> Iterator[str]:
 
 def _what_if(results: StudyResults) -> Iterator[str]:
     agents, rows = headline_agents(results), []
-    for axis in Cell._fields:
-        smallest, *others = sorted(getattr(results.plan, axis))
+    for axis, sizes in results.plan.grid.items():
+        smallest, *others = sorted(sizes)
         for size in others:
             saved = (_show(results.moves_saved(agent, axis, size)) for agent in agents)
             rows.append([f"{axis} {smallest} to {size}", *saved])
     if rows:
-        yield "## Moves saved on a line"
-        yield "Each change is averaged over the study's values of the other two sizes."
+        yield f"## {results.unit.title()} saved on a line"
+        yield "Each change is averaged over the study's values of the other sizes."
         yield _table(["change", *map(markdown, agents)], rows)
 
 
@@ -84,7 +110,9 @@ def _table_2(results: StudyResults) -> Iterator[str]:
     plan, printed = results.plan, paper.table_2()
     areas = [area for area in results.areas() if ("near", 60, *area.values()) in printed]
     families = [family for family in ("near", *paper.VERSIONS) if results.family(family)]
-    if not (areas and families and plan.lines == {"counts": list(COUNTS)}):
+    if not (
+        plan.is_papers_problem and areas and families and plan.lines == {"counts": list(COUNTS)}
+    ):
         return
     yield "## The paper's Table 2 beside ours"
     yield (
@@ -133,7 +161,7 @@ def _claims(results: StudyResults) -> Iterator[str]:
 def _all_agents(results: StudyResults) -> Iterator[str]:
     yield "## Every agent, over all cells"
     yield _table(
-        ["agent", "lines", "moves", "gap", "per decision"],
+        ["agent", "lines", *agent_headers(results)],
         [
             [
                 markdown(entry.agent),

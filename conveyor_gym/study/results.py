@@ -1,6 +1,5 @@
 """A study's runs as arrays, and the means that a report asks for."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -19,23 +18,29 @@ class StudyResults:
         self.plan, self.finished, self.planned = plan, len(runs), len(plan.jobs())
         self.lines = max(entry.episodes for entry in plan.entries)
         self._rows = {cell: row for row, cell in enumerate(plan.cells)}
-        shape = len(Run._fields), len(self._rows), self.lines
-        tables = {agent: np.full(shape, np.nan) for agent in plan.agents}
-        for job, run in runs.items():
-            tables[job.agent][:, self._rows[job.cell], job.episode] = np.array(run, np.float64)
+        self.unit, shape = plan.largest.unit, (len(self._rows), self.lines)
+        names = *plan.measures, "best", "scenarios", "seconds_per_decision"
         self._measures = {
-            agent: {**dict(zip(Run._fields, table, strict=True)), "gap": percent_gaps(*table[:2])}
-            for agent, table in tables.items()
+            agent: {name: np.full(shape, np.nan) for name in names} for agent in plan.agents
         }
+        for job, run in runs.items():
+            tables, row = self._measures[job.agent], self._rows[job.cell]
+            for name, value in (run._asdict() | run.measures()).items():
+                if name in tables:
+                    tables[name][row, job.episode] = value
+        best = np.fmin.reduce([tables[self.unit] for tables in self._measures.values()])
+        for tables in self._measures.values():
+            # An agent may beat a plan that was only the best known.
+            tables["gap"] = percent_gaps(tables[self.unit], np.minimum(tables["best"], best))
 
     def cells(self, **sizes: int) -> list[Cell]:
         """The cells that have these sizes."""
-        return [cell for cell in self._rows if sizes.items() <= cell._asdict().items()]
+        return [cell for cell in self._rows if sizes.items() <= cell.sizes().items()]
 
     def areas(self) -> list[dict[str, int]]:
-        """Each pair of A and V, as arguments of `cells`."""
-        pairs = itertools.product(sorted(self.plan.visible), sorted(self.plan.accessible))
-        return [{"accessible": accessible, "visible": visible} for visible, accessible in pairs]
+        """The sizes of the cells but for the fork, as arguments of `cells`."""
+        areas = sorted({(cell.more, cell.visible, cell.accessible) for cell in self._rows})
+        return [{"accessible": a, "visible": v, **dict(more)} for more, v, a in areas]
 
     def values(self, measure: str, agent: str, cells: Iterable[Cell]) -> Floats:
         values: Floats = self._measures[agent][measure][[self._rows[cell] for cell in cells]]
@@ -51,13 +56,19 @@ class StudyResults:
     def family(self, name: str) -> list[Entry]:
         return [entry for entry in self.plan.entries if entry.family == name]
 
+    def saved(self, agent: str, before: Iterable[Cell], after: Iterable[Cell]) -> Estimate | None:
+        """The moves, or the problem's other unit, that a change of cells saves, paired."""
+        return by_line(self.values(self.unit, agent, before) - self.values(self.unit, agent, after))
+
     def moves_saved(self, agent: str, axis: str, size: int) -> Estimate | None:
-        """The moves saved against the axis's smallest size, paired, over all the other sizes."""
-        smallest = min(getattr(self.plan, axis))
-        before, after = (
-            self.values("moves", agent, self.cells(**{axis: n})) for n in (smallest, size)
-        )
-        return by_line(before - after)
+        """What is saved against the axis's smallest size, over all other sizes that suit both."""
+        smallest = min(self.plan.grid[axis])
+        changes = {
+            cell: changed
+            for cell in self.cells(**{axis: smallest})
+            if (changed := Cell.of(**cell.sizes() | {axis: size})) in self._rows
+        }
+        return self.saved(agent, changes, changes.values())
 
 
 def by_line(values: Floats | Sequence[Floats]) -> Estimate | None:

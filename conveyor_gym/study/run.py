@@ -72,7 +72,9 @@ class Work:
         episode = Episode(self._plan.problem(job.cell), self._plan.seed, job.episode)
         line = job.cell._replace(visible=0), job.episode  # Hindsight sees all.
         if line not in _local.optima:
-            _local.optima[line] = episode.optimum()
+            best = episode.best()
+            _local.optima[line] = best and best.cost
         outcome = episode.play(_local.players[job.agent])
-        moves = len(outcome.actions)
-        return Run(moves, _local.optima[line], outcome.scenarios, outcome.seconds / max(moves, 1))
+        more = episode.problem.measure(outcome.actions, outcome.cost)
+        seconds = outcome.seconds / max(len(outcome.actions), 1)
+        return Run(int(more.pop("moves")), _local.optima[line], outcome.scenarios, seconds, more)

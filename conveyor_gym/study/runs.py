@@ -1,6 +1,7 @@
 """The rows of runs.csv, as a study writes them and as a spreadsheet may save them again."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,18 +15,26 @@ from conveyor_gym.study.plan import Cell, Job, Plan
 
 class Run(NamedTuple):
     moves: int
-    optimum: int | None
+    best: int | None  #: The cost in hindsight: the optimum, or the best known.
     scenarios: float | None  #: The mean over the decisions that drew any.
     seconds_per_decision: float
+    more: Mapping[str, float] = {}  #: The problem's measures other than the moves.
+
+    def measures(self) -> dict[str, float]:
+        return {"moves": self.moves, **self.more}
 
 
-COLUMNS = ["agent", *Cell._fields, "episode", *Run._fields]
+def columns(plan: Plan) -> list[str]:
+    results = *plan.measures, plan.largest.best_name, "scenarios", "seconds_per_decision"
+    return ["agent", *plan.grid, "episode", *results]
 
 
-def format_run(job: Job, run: Run) -> str:
+def format_run(plan: Plan, job: Job, run: Run) -> str:
     scenarios = None if run.scenarios is None else round(run.scenarios, 2)
-    time = f"{run.seconds_per_decision:.9f}"
-    return csv_text([[job.agent, *job.cell, job.episode, run.moves, run.optimum, scenarios, time]])
+    measures = {name: round(value, 4) for name, value in run.measures().items()}
+    results = *map(measures.get, plan.measures), run.best, scenarios
+    row = job.agent, *job.cell.sizes().values(), job.episode, *results
+    return csv_text([[*row, f"{run.seconds_per_decision:.9f}"]])
 
 
 def parse_runs(path: Path, plan: Plan) -> tuple[dict[Job, Run], list[str]]:
@@ -37,7 +46,8 @@ def parse_runs(path: Path, plan: Plan) -> tuple[dict[Job, Run], list[str]]:
     if not rows:
         return {}, []
     header = ["_".join(words(cell)) for cell in rows[0].cells]
-    if missing := [name for name in COLUMNS if name not in header]:
+    wanted = columns(plan)
+    if missing := [name for name in wanted if name not in header]:
         raise InputError(f'{path} has no column "{missing[0]}" in its first row.')
 
     names = {
@@ -47,9 +57,8 @@ def parse_runs(path: Path, plan: Plan) -> tuple[dict[Job, Run], list[str]]:
     for row in rows[1:]:
         cells = dict(zip(header, map(str.strip, row.cells), strict=False))
         try:
-            job, run = _parse(
-                names[cells["agent"]], *(_number(cells[name]) for name in COLUMNS[1:])
-            )
+            numbers = {name: _number(cells[name]) for name in wanted[1:]}
+            job, run = _parse(plan, names[cells["agent"]], numbers)
             if job not in jobs:
                 raise KeyError(job)
         except (ValueError, KeyError) as error:
@@ -58,7 +67,7 @@ def parse_runs(path: Path, plan: Plan) -> tuple[dict[Job, Run], list[str]]:
                 "Delete the row to have its run played again."
             ) from None
         runs.setdefault(job, run)
-    return runs, [name for name in header if name and name not in COLUMNS]
+    return runs, [name for name in header if name and name not in wanted]
 
 
 def _whole_rows(path: Path) -> bytes:
@@ -76,11 +85,18 @@ def _number(text: str) -> float | None:
     return float(text.replace(",", ".")) if text else None
 
 
-def _parse(agent: str, *numbers: float | None) -> tuple[Job, Run]:
-    *counts, optimum, scenarios, seconds = numbers
-    whole = [int(count) for count in counts if count is not None and count.is_integer()]
-    if len(whole) < len(counts) or seconds is None:
-        raise ValueError("a cell is empty, or no whole number")
-    accessible, visible, fork, episode, moves = whole
-    run = Run(moves, None if optimum is None else int(optimum), scenarios, seconds)
-    return Job(agent, Cell(accessible, visible, fork), episode), run
+def _parse(plan: Plan, agent: str, numbers: dict[str, float | None]) -> tuple[Job, Run]:
+    def whole(name: str) -> int:
+        if (number := numbers[name]) is None or not number.is_integer():
+            raise ValueError(f"{name} is empty, or no whole number")
+        return int(number)
+
+    if (seconds := numbers["seconds_per_decision"]) is None:
+        raise ValueError("seconds_per_decision is empty")
+    best, unit = plan.largest.best_name, plan.largest.unit
+    more = {name: n for name in plan.measures if (n := numbers[name]) is not None}
+    more |= {unit: whole(unit)}
+    more.pop("moves", None)
+    hindsight = None if numbers[best] is None else whole(best)
+    run = Run(whole("moves"), hindsight, numbers["scenarios"], seconds, more)
+    return Job(agent, Cell.of(**{axis: whole(axis) for axis in plan.grid}), whole("episode")), run
