@@ -5,7 +5,13 @@ import sys
 from benchmarks import agents, environments, processes, solver
 from conveyor_gym.compiled.simd import LANES
 
-GROUPS = {"environments": environments, "solver": solver, "agents": agents, "processes": processes}
+GROUPS = {
+    "environments": environments.rows,
+    "dock": environments.dock_rows,
+    "solver": solver.rows,
+    "agents": agents.rows,
+    "processes": processes.rows,
+}
 
 print(f"Vectors have {LANES} bytes: 64 is AVX-512, 32 is AVX2, and 16 is SSE or NEON.")
 for name in sys.argv[1:] or GROUPS:
@@ -13,5 +19,5 @@ for name in sys.argv[1:] or GROUPS:
         sys.exit(f"There is no group {name}. Choose from {', '.join(GROUPS)}.")
     print(f"\n### {name.capitalize()}\n")
     print("| what | ours | baseline | ratio |\n| --- | --- | --- | --- |")
-    for row in GROUPS[name].rows():
+    for row in GROUPS[name]():
         print(f"| {' | '.join(row)} |", flush=True)

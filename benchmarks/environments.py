@@ -10,6 +10,8 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 from benchmarks.timing import Job, Row, compare
 from conveyor_gym import make_line, optimum
 
+DOCK = "ConveyorDock-v0"
+
 
 def single(env_id: str, steps: int = 5000, wrapped: bool = False, **kwargs: Any) -> Job:
     """Records an agent's actions once, so that the timed replay holds only the environment.
@@ -42,7 +44,8 @@ def vector(env_id: str, count: int, steps: int = 1000, **kwargs: Any) -> Job:
     random = np.random.default_rng(0)
     actions, (_, info) = [], envs.reset(seed=0)
     for _ in range(steps):
-        actions.append(random.integers(info["action_mask"].sum(1) if info else np.full(count, 2)))
+        masks = info["action_mask"] if info else np.ones((count, 2))
+        actions.append((masks * (1 + random.random(masks.shape))).argmax(1))
         info = envs.step(actions[-1])[-1]
 
     def replay() -> None:
@@ -83,3 +86,11 @@ def rows() -> Iterator[Row]:
     lines = [make_line([80] * 5, 0, episode) for episode in range(20)]
     solves = Job(lambda: [optimum(line, 10, 3) for line in lines], len(lines))
     yield compare("an episode with the oracle, against a solve", oracle_episode(), solves, True)
+
+
+def dock_rows() -> Iterator[Row]:
+    short, long = single(DOCK), single(DOCK, steps=100_000, counts=[20_000] * 5)
+    yield compare("a step, against CartPole-v1, both bare", short, single("CartPole-v1"))
+    yield compare("a step on 100,000 boxes, against 400", long, short)
+    ours, cartpole = vector(DOCK, 1024), vector("CartPole-v1", 1024)
+    yield compare("a step in a batch of 1,024, against CartPole-v1's", ours, cartpole)

@@ -1,0 +1,76 @@
+"""Other docks, and the fewest moves against the fewest rounds: python -m benchmarks.dock"""
+
+import time
+
+import numpy as np
+
+from conveyor_gym import Estimate, make_line, solve_dock
+from conveyor_gym.agents import make_agent
+from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.dock.rules import SEND, split_action
+from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.player import Player
+
+SEED = 1000
+AGENTS = "near", "beam", "learned", "guided"
+DOCKS = {
+    "1 spur, 1 forklift": {"spurs": 1},
+    "2 spurs, 1 forklift": {"forklifts": 1},
+    "3 spurs, 2 forklifts": {"spurs": 3},
+    "4 spurs, 4 forklifts, 10 colors": {"spurs": 4, "forklifts": 4, "counts": [40] * 10},
+    "8 spurs, 3 forklifts, 20 colors": {"spurs": 8, "forklifts": 3, "counts": [20] * 20},
+    "12 uneven colors": {"spurs": 2, "counts": [130 // n for n in range(1, 13)]},
+    "spurs of 8, a fork of 5": {"spurs": 2, "accessible": 8, "fork": 5},
+}
+
+
+def other_docks(lines: int = 12) -> None:
+    print("| dock | `near` |", *(f"`{agent}` |" for agent in AGENTS[1:]))
+    for name, options in DOCKS.items():
+        games = [Episode(make_problem(**options), SEED, number) for number in range(lines)]
+        players = [Player(agent, make_agent(agent)) for agent in AGENTS]
+        near, *others = np.array([[game.play(each).cost for game in games] for each in players])
+        saved = (f"{Estimate.of(rounds - near):+.1f} |" for rounds in others)
+        print(f"| {name} | {near.mean():.1f} |", *saved, flush=True)
+
+
+def fewest_rounds_for(actions: list[int]) -> int:
+    """The same sends and takes, timed as well as can be for a forklift on each of two spurs."""
+    steps = [split_action(action, 5) for action in actions]
+    queues = [[block for spur, block in steps[::-1] if spur == own] for own in (0, 1)]
+    feeder, rounds = [spur for spur, block in steps[::-1] if block == SEND], 0
+    while True:
+        while feeder and queues[feeder[-1]][-1] == SEND:
+            queues[feeder.pop()].pop()
+        if not any(queues):
+            return rounds
+        for queue in queues:
+            if queue and queue[-1] != SEND:
+                queue.pop()
+        rounds += 1
+
+
+def moves_against_rounds(lines: int = 50) -> None:
+    """With one forklift a round is a move, so its plan is the one with the fewest moves."""
+    rows, seconds = [], []
+    for number in range(lines):
+        line, start = make_line([80] * 5, SEED, number), time.process_time()
+        quick = solve_dock(line)
+        seconds.append(time.process_time() - start)
+        frugal = solve_dock(line, forklifts=1)
+        quick_moves = len(quick.actions) - len(line)
+        rows.append([quick_moves, quick.rounds, frugal.rounds, fewest_rounds_for(frugal.actions)])
+    columns = np.array(rows).T
+    print("\n| planned for | moves | rounds |")
+    for name, part in {
+        "rounds": columns[:2],
+        "moves": columns[2:],
+        "difference": columns[2:] - columns[:2],
+    }.items():
+        print(f"| {name} |", *(f"{Estimate.of(values):.1f} |" for values in part))
+    print(f"A plan for rounds took {np.mean(seconds):.2f} s, and at most {max(seconds):.2f} s.")
+
+
+if __name__ == "__main__":
+    other_docks()
+    moves_against_rounds()
