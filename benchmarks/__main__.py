@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import agents, environments, processes, solver
+from benchmarks import agents, environments, logs, processes, solver
 from conveyor_gym.compiled.simd import LANES
 
 GROUPS = {
@@ -10,6 +10,7 @@ GROUPS = {
     "dock": environments.dock_rows,
     "solver": solver.rows,
     "agents": agents.rows,
+    "logs": logs.rows,
     "processes": processes.rows,
 }
 

@@ -7,7 +7,7 @@ from conveyor_gym.envs.registration import register_environments
 from conveyor_gym.envs.single import ConveyorEnv
 from conveyor_gym.envs.vector import ConveyorVectorEnv
 from conveyor_gym.envs.wrappers import MaskedObservation, MaskedVectorObservation
-from conveyor_gym.errors import AgentError, InputError, TooLargeError
+from conveyor_gym.errors import AgentError, InputError, LogWarning, TooLargeError
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.evaluation.protocols import Agent, AgentFactory, Planner
 from conveyor_gym.evaluation.results import Results
@@ -32,6 +32,7 @@ __all__ = [
     "DockView",
     "Estimate",
     "InputError",
+    "LogWarning",
     "MaskedObservation",
     "MaskedVectorObservation",
     "Move",

@@ -15,3 +15,7 @@ class AgentError(InputError):
 
 class MissingExtraError(ImportError):
     """A feature needs libraries that the base install leaves out."""
+
+
+class LogWarning(UserWarning):
+    """A log was read as it stands, and perhaps not as it was meant. The text names the option."""

@@ -17,11 +17,20 @@ def _text(metavar: str, meaning: str) -> Any:
     return Annotated[str | None, typer.Option(metavar=metavar, help=meaning)]
 
 
+def _texts(metavar: str, meaning: str) -> Any:
+    return Annotated[list[str] | None, typer.Option(metavar=metavar, help=f"{meaning} Repeatable.")]
+
+
 #: The arguments of `read_log`.
 _READING = {
     "column": _text("NAME", "The file's column of destinations, or its number."),
     "sheet": _text("NAME", "The sheet of a workbook."),
     "encoding": _text("NAME", "The file's encoding, if it is misdetected."),
+    "sort_by": _text("COLUMN", "Order the rows by this time, date or number."),
+    "quantity": _text("COLUMN", "A row is this many boxes."),
+    "where": _texts("COLUMN=VALUE", "Keep only these rows."),
+    "unique": _text("COLUMN", "Count only the first scan of each serial number."),
+    "ignore": _texts("NAME", 'Drop the rows for this destination. "" drops empty cells.'),
 }
 
 
@@ -30,6 +39,8 @@ class LogOptions:
 
     def __init__(self, line: str | None = None, **reading: Any) -> None:
         self.line, self._reading = line, reading
+        #: Those of the colors, once a file has been read.
+        self.names: list[str] = []
 
     def read(self, file: str, outputs: Iterable[Path | None] = ()) -> Log:
         """Reads the file and says what it held. None of the command's `outputs` may be it."""
@@ -40,6 +51,9 @@ class LogOptions:
                 )
         log = read_log(file, **self._reading)
         note(log.describe())
+        for warning in log.warnings:
+            note(f"Warning: {warning}")
+        self.names = log.destinations
         return log
 
     def add_line(
@@ -48,7 +62,7 @@ class LogOptions:
         """A setting's options, with the recorded line if there is one."""
         if self.line is None:
             if self._reading:
-                names = ", ".join(f"--{name}" for name in self._reading)
+                names = ", ".join(f"--{name.replace('_', '-')}" for name in self._reading)
                 raise InputError(f"Options for reading ({names}) need a file: give --line.")
             return setting
         if "counts" in setting:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import TOP_ROWS, Row
+from conveyor_gym.logs.table import MOST_COLUMNS
 
 #: How surely a cell heads the destinations: "dest_code", "Destination", or the name asked for.
 LIKELY, PLAIN, NAMED = 1, 2, 3
@@ -14,7 +15,6 @@ _HEADING = re.compile(
     "destinations?|dest|colou?rs?|couleur|farbe|ziel|zielort|destino|destinazione|colore|bestemming"
 )
 _NOT_A_PLACE = {"count", "date", "no", "time", "unknown", "wrong"}
-_MOST_COLUMNS = 200
 
 
 class Header(NamedTuple):
@@ -65,7 +65,7 @@ def _candidates(top: list[Row]) -> list[Header]:
     )
     found: list[Header] = []
     for at, row in enumerate(top):
-        cells = row.cells[:_MOST_COLUMNS]
+        cells = row.cells[:MOST_COLUMNS]
         is_label = len(cells) > 1 and cells[0].rstrip().endswith(":")
         strengths = [0 if is_label else heading_strength(cell) for cell in cells]
         if strengths == [LIKELY] and (named_so or (at and not found)):

@@ -1,45 +1,78 @@
-"""Rows from JSON: a list of names, or records in a list or one a line."""
+"""Tables from JSON: a list of names, or records at any depth, or a record a line."""
 
 import ast
 import json
 import re
+from dataclasses import replace
 from typing import Any
 
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.columns import Found, find_boxes
+from conveyor_gym.logs.columns import find_table, list_table
 from conveyor_gym.logs.headers import PLAIN, heading_strength
+from conveyor_gym.logs.json_records import BOX, Records, destination_paths, leaf_paths
 from conveyor_gym.logs.names import tidy
-from conveyor_gym.logs.rows import Row
+from conveyor_gym.logs.rows import Row, check_row_count
+from conveyor_gym.logs.table import MOST_COLUMNS, Table, listing
 
 
-def json_boxes(text: str, column: str | None) -> Found:
-    items = _parse(text)
-    if isinstance(items, dict):
-        lists = [value for value in items.values() if isinstance(value, list)]
-        if len(lists) > 1:
-            raise InputError("is a JSON object with several lists, and must be one list.")
-        items = lists[0] if lists else [items]
-    if not items:
-        raise InputError("has no boxes.")
-    if all(item and isinstance(item, dict) for item in items):
-        keys = list(dict.fromkeys(key for item in items for key in item))
+def json_table(text: str, column: str | None, skips_empty: bool) -> Table:
+    document = _parse(text)
+    try:
+        if paths := destination_paths(document, column):
+            return _from_records(document, paths, column)
+        return _without_known_key(document, column, skips_empty)
+    except RecursionError:
+        raise InputError("is JSON that is nested too deeply.") from None
+
+
+def _from_records(document: Any, paths: set[tuple[str, ...]], column: str | None) -> Table:
+    records = []
+    for record in Records(paths, column is not None).of(document):
+        records.append(record)
+        check_row_count(len(records))
+    keys = dict.fromkeys(key for record in records for key in record if key != BOX)
+    others = [key for key in keys if key not in paths][:MOST_COLUMNS]
+    rows = [
+        Row(number, [name_of(record.get(key)) or "" for key in (BOX, *others)])
+        for number, record in enumerate(records, start=1)
+    ]
+    headings = [column or min(paths)[-1], *map(".".join, others)]
+    return Table(rows, 0, headings, place="record {}", is_report=False)
+
+
+def _without_known_key(document: Any, column: str | None, skips_empty: bool) -> Table:
+    """The document's one list: of names, or of records that have one key or a numbered column."""
+    items = document
+    if isinstance(document, dict):
+        lists = [value for value in document.values() if isinstance(value, list)]
+        items = lists[0] if len(lists) == 1 else [document]
+    if items and all(item and isinstance(item, dict) for item in items):
+        keys = list(dict.fromkeys(str(key) for item in items for key in item))
+        paths = dict.fromkeys(".".join(path[-2:]) for path in leaf_paths(document))
+        if column is None and len(keys) == 1 == len(paths):
+            column = keys[0]
+        elif column is None or not column.isdigit():
+            wanted = "named like destination or color" if column is None else f'"{column}"'
+            raise InputError(
+                f"has no column {wanted}. Its keys are: {listing(paths)}. Choose one with --column."
+            )
         rows = [
             Row(n, [name_of(item.get(key)) or "" for key in keys])
             for n, item in enumerate(items, 1)
         ]
-        if len(keys) == 1 and column is None:
-            column = keys[0]
-        return find_boxes([Row(0, keys), *rows], column)
+        table = find_table([Row(0, keys), *rows], keys[0] if column == "1" else column, keys)
+        return replace(table, place="record {}", is_report=False)
     if column is not None:
         raise InputError(f'is a plain JSON list, so it has no column "{column}".')
     names = [name_of(item) or "" for item in items]
-    if "" in names:
-        item = names.index("")
-        shown = json.dumps(items[item], default=repr)[:40]
-        raise InputError(f"has {shown} as item {item + 1}, which is no name.")
-    if heading_strength(names[0]) == PLAIN and names.count(names[0]) == 1 < len(names):
-        return Found(names[1:], names[0], [])
-    return Found(names, None, [])
+    for number, (name, item) in enumerate(zip(names, items, strict=True), start=1):
+        if not name and not (skips_empty and isinstance(item, str | None)):
+            shown = json.dumps(item, default=repr)[:40]
+            advice = ' To drop such items, give --ignore "".' * isinstance(item, str | None)
+            raise InputError(f"has {shown} as item {number}, which is no name.{advice}")
+    if names and heading_strength(names[0]) == PLAIN and names.count(names[0]) == 1 < len(names):
+        return list_table(names[1:], names[0], "item {}")
+    return list_table(names, None, "item {}")
 
 
 def name_of(value: Any) -> str | None:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+_STROKED = str.maketrans("łøđ", "lod")
 
 
 def tidy(text: str) -> str:
@@ -16,6 +17,8 @@ def tidy(text: str) -> str:
 
 def identity(text: str) -> str:
     """Equal for all spellings of a destination. Accents count; case and a final period do not."""
+    if text.isascii() and text.isalnum():
+        return text.lower()
     folded = unicodedata.normalize("NFKC", tidy(text)).casefold()
     folded = folded.removesuffix(".") or folded
     return folded.replace("ı", "i").replace("i\u0307", "i")  # Turkish has two capitals for these.
@@ -30,3 +33,9 @@ def unify(spellings: Iterable[str]) -> list[str]:
         chosen.setdefault(identity(spelling), spelling)
     final = {name: chosen[identity(name)] for name in tidied}
     return [final[name] for name in names]
+
+
+def likeness(name: str) -> str:
+    """Equal also for names that differ only by accents or leading zeros."""
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", identity(name)))
+    return re.sub(r"(?<![\d.,])0+(?=\d)", "", bare.translate(_STROKED))

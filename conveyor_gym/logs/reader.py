@@ -1,25 +1,47 @@
 """The one reader of recorded lines."""
 
+import gc
+import gzip
+import io
 import os
 import re
 import sys
-from dataclasses import dataclass
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
-from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.errors import InputError, LogWarning, TooLargeError
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.files.text import plural
-from conveyor_gym.logs.columns import Found, find_boxes
+from conveyor_gym.logs.cautions import cautions
+from conveyor_gym.logs.columns import find_table
 from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
-from conveyor_gym.logs.json_rows import json_boxes
+from conveyor_gym.logs.json_rows import json_table
 from conveyor_gym.logs.names import identity, unify
+from conveyor_gym.logs.report_rows import refuse_report_rows
+from conveyor_gym.logs.selection import (
+    Selection,
+    drop_ignored,
+    first_scans,
+    keep_where,
+    repeat_rows,
+    sort_rows,
+)
+from conveyor_gym.logs.suspect_cells import check_cells, doubt_first_row
+from conveyor_gym.logs.table import Table
 from conveyor_gym.logs.workbook import workbook_rows
 from conveyor_gym.problem.limits import MAX_BOXES, MAX_COLORS, MAX_FILE_BYTES
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
-    b"\x1f\x8b": "compressed",
+    b"\x1f\x8b": "packed twice",
+    b"BZh9": "packed by bzip2",
+    b"\xfd7zXZ": "packed by xz",
     b"%PDF": "a PDF",
 }
 
@@ -30,6 +52,7 @@ class Log:
     boxes: list[str]
     column: str | None
     remarks: list[str]
+    warnings: list[str]
 
     @cached_property
     def destinations(self) -> list[str]:
@@ -60,43 +83,99 @@ def read_line(
     *,
     sheet: str | None = None,
     encoding: str | None = None,
+    sort_by: str | None = None,
+    quantity: str | None = None,
+    where: Mapping[str, Any] | Iterable[str] | None = None,
+    unique: str | None = None,
+    ignore: Iterable[str] | None = None,
 ) -> list[str]:
     """The destinations of a recorded line, in order, each in one spelling.
 
+    A column is given by its name, or by its number from 1. In JSON it is a key, or the dotted end
+    of a path. Where the result may not be what was meant, there is a `LogWarning`.
+
     Args:
-        path: Plain text, CSV, TSV, JSON or .xlsx, or "-" for standard input.
-        column: The name of the destinations' column, or its number from 1. By default, the one
-            named like destination or color.
+        path: Plain text, CSV, TSV, JSON or .xlsx, perhaps packed by gzip. "-" is standard input.
+        column: That of the destinations. By default, the one named like destination or color.
         sheet: The sheet of a workbook. By default, the only likely one.
         encoding: The encoding of a text file. By default it is detected.
+        sort_by: A column of times, dates or numbers to order the rows by. Ties keep their order.
+        quantity: A column that says how many boxes a row is.
+        where: The rows to keep, as `{"line": "L1"}` or `["line=L1"]`, blind to case. Several values
+            for one column keep the rows of each.
+        unique: A column of serial numbers. Only the first scan of each counts.
+        ignore: Destinations to drop, such as "NOREAD". "" drops empty cells.
+
+    Returns:
+        A name for each box.
 
     Raises:
         InputError: Reading the file would take a guess. The message names the cause and row.
     """
-    return read_log(path, column, sheet, encoding).boxes
+    log = read_log(path, column, sheet, encoding, sort_by, quantity, where, unique, ignore)
+    for warning in log.warnings:
+        warnings.warn(warning, LogWarning, stacklevel=2)
+    return log.boxes
 
 
 def read_log(
-    path: PathLike, column: str | None = None, sheet: str | None = None, encoding: str | None = None
+    path: PathLike,
+    column: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    sort_by: str | None = None,
+    quantity: str | None = None,
+    where: Any = None,
+    unique: str | None = None,
+    ignore: Any = None,
 ) -> Log:
     source = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    selection = Selection.of(sort_by, quantity, where, unique, ignore)
+    column = None if column is None else str(column)
     try:
-        found = _find(
-            _read_bytes(path), source, None if column is None else str(column), sheet, encoding
-        )
-        if len(found.boxes) > MAX_BOXES:
-            raise TooLargeError(f"has {len(found.boxes):,} boxes, and the limit is {MAX_BOXES:,}.")
-        if (
-            len(set(found.boxes)) > 100 * MAX_COLORS
-            or len(set(boxes := unify(found.boxes))) > MAX_COLORS
-        ):
-            raise TooLargeError(
-                f"has more than the limit of {MAX_COLORS} destinations. Is it the right column?"
-            )
+        with _without_collecting():
+            table = _find(_read_bytes(path), source, column, sheet, encoding, selection)
+            table, boxes, doubts = _select(table, selection)
     except InputError as error:  # The parts below say what is wrong, and leave the subject to this.
         message = str(error)
         raise type(error)(f"{source} {message}" if message[0].islower() else message) from None
-    return Log(source, boxes, found.column, found.remarks)
+    name = table.name(table.index) if table.headings else column
+    return Log(source, boxes, name, table.remarks, [f"{source} {doubt}" for doubt in doubts])
+
+
+def _select(table: Table, selection: Selection) -> tuple[Table, list[str], list[str]]:
+    """The rows that count, their boxes, and the warnings."""
+    whole = drop_ignored(table, selection.ignore)
+    table = keep_where(whole, selection.where)
+    doubts = doubt_first_row(whole)
+    check_cells(table)
+    if table.is_report:
+        refuse_report_rows(whole, table.rows)
+    if selection.sort_by is not None:
+        table = sort_rows(table, selection.sort_by)
+    if selection.unique is not None:
+        table = first_scans(table, selection.unique)
+    each_box = table if selection.quantity is None else repeat_rows(table, selection.quantity)
+    cells = each_box.column(table.index)
+    if len(cells) > MAX_BOXES:
+        raise TooLargeError(f"has {len(cells):,} boxes, and the limit is {MAX_BOXES:,}.")
+    if len(set(cells)) > 100 * MAX_COLORS or len(set(boxes := unify(cells))) > MAX_COLORS:
+        raise TooLargeError(
+            f"has more than the limit of {MAX_COLORS} destinations. Is it the right column?"
+        )
+    return table, boxes, doubts + cautions(table, boxes, selection)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The garbage collector would walk all rows again and again, and they hold no cycle."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _read_bytes(path: PathLike) -> bytes:
@@ -110,17 +189,30 @@ def _read_bytes(path: PathLike) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     if len(data) > MAX_FILE_BYTES:
         raise TooLargeError(f"is larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"is a damaged .gz file: {error}.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise TooLargeError(f"unpacks to more than the limit of {MAX_FILE_BYTES // 10**6} MB.")
     return data
 
 
 def _find(
-    data: bytes, name: str, column: str | None, sheet: str | None, encoding: str | None
-) -> Found:
+    data: bytes,
+    name: str,
+    column: str | None,
+    sheet: str | None,
+    encoding: str | None,
+    selection: Selection,
+) -> Table:
     """The content tells the format, since a name may be wrong and standard input has none."""
     if data.startswith(b"PK\x03\x04"):
         sheet, rows = workbook_rows(data, column, sheet)
-        found = find_boxes(rows, column)
-        return found._replace(remarks=[f'sheet "{sheet}"', *found.remarks])
+        found = find_table(rows, column, selection.columns())
+        return replace(found, remarks=[f'sheet "{sheet}"', *found.remarks])
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"is {kind}. Save it as .xlsx or CSV.")
@@ -132,9 +224,9 @@ def _find(
     is_json = re.match(
         r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")', text
     )
-    if is_json or (name.lower().endswith(".json") and text.strip()):
-        found = json_boxes(text, column)
+    if is_json or (name.lower().endswith((".json", ".json.gz")) and text.strip()):
+        found = json_table(text, column, "" in selection.ignore)
     else:
-        found = find_boxes(text_rows(text, column), column)
+        found = find_table(text_rows(text, column), column, selection.columns())
     guessed = [f"read as {guess} (if names look wrong, give --encoding)"] if guess else []
-    return found._replace(remarks=found.remarks + guessed)
+    return replace(found, remarks=found.remarks + guessed)

@@ -14,6 +14,8 @@ from conveyor_gym.logs.rows import Row, filled_rows
 from conveyor_gym.problem.limits import MAX_FILE_BYTES
 
 _MOST_CELLS = 30_000_000
+# A number format of zeros, with only literal text around and between them.
+_CODE_FORMAT = re.compile(r'(?:"[^"]*"|\\.|[- ])*0(?:"[^"]*"|\\.|[- 0])*')
 
 
 def workbook_rows(data: bytes, column: str | None, sheet: str | None) -> tuple[str, list[Row]]:
@@ -50,6 +52,7 @@ def _read_sheets(data: bytes) -> tuple[dict[str, list[Row]], list[str]]:
                 raise TooLargeError(
                     f"unpacks to more than the limit of {MAX_FILE_BYTES // 10**6} MB."
                 )
+            _refuse_other_kinds(archive)
             parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
             has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
             values = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
@@ -72,9 +75,37 @@ def _rows(sheet: Any, formulas: Any) -> Iterator[Row]:
     for number, row in enumerate(sheet.iter_rows(), start=1):
         if (seen := seen + len(row) + 1) > _MOST_CELLS:
             raise TooLargeError(f"has more than the limit of {_MOST_CELLS:,} cells in a sheet.")
-        cells = ["" if cell.value is None else str(cell.value) for cell in row]
+        cells = list(map(_shown, row))
         for index, source in enumerate(next(sources) if sources else ()):
             # A formula that was never calculated must not pass for an empty cell.
             if source.data_type == "f" and row[index].value is None and row[index].data_type == "n":
                 cells[index] = "#FORMULA!"
         yield Row(number, cells)
+
+
+def _shown(cell: Any) -> str:
+    """The cell as text. A whole number keeps the zeros and signs that its format adds."""
+    value = cell.value
+    if isinstance(value, str):
+        text = re.sub("_x([0-9A-Fa-f]{4})_", lambda code: chr(int(code[1], 16)), value)
+        return re.sub("\r\n?", "\n", text)
+    is_whole = type(value) in (int, float) and value >= 0 and value % 1 == 0
+    if not (is_whole and _CODE_FORMAT.fullmatch(style := cell.number_format.partition(";")[0])):
+        return "" if value is None else str(value)
+    parts = re.findall(r'"[^"]*"|\\.|.', style)
+    digits = str(int(value)).zfill(parts.count("0"))
+    spare = len(digits) - parts.count("0")
+    places = iter([digits[: spare + 1], *digits[spare + 1 :]])
+    return "".join(next(places) if part == "0" else part.strip('"\\') for part in parts)
+
+
+def _refuse_other_kinds(archive: zipfile.ZipFile) -> None:
+    names = archive.namelist()
+    if "mimetype" in names and b"opendocument" in archive.read("mimetype"):
+        raise InputError("is an OpenDocument file (.ods). Save it as .xlsx or CSV.")
+    if "xl/workbook.bin" in names:
+        raise InputError("is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
+    if "[Content_Types].xml" not in names:
+        raise InputError("is a ZIP archive, and no workbook. Unpack it first.")
+    if "xl/workbook.xml" in names and b"purl.oclc.org/ooxml" in archive.read("xl/workbook.xml"):
+        raise InputError("is a Strict Open XML workbook. Save it as a plain .xlsx, or as CSV.")

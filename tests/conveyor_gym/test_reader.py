@@ -74,7 +74,9 @@ FORMS = {
     "title padded": table(separator=";", above="Export, May 2026;;\n;;\n"),
     "header in capitals": table(header="TIME,SERIAL, DESTINATION "),
     "longer header": table(header="time,serial,DestCode"),
-    "header again": table(CITIES[:9]) + "\ufeff" + table(CITIES[9:]),
+    "header again": table(CITIES[:9])
+    + "\ufeff"
+    + table(CITIES[9:]).replace("08:", "09:").replace(",A", ",B"),
     "note over two lines": table().replace("A3,", '"dented\non top",'),
     "byte-order mark": table().encode("utf-8-sig"),
     "utf-16": table(separator="\t").encode("utf-16"),
@@ -145,6 +147,7 @@ def test_other_scripts_keep_their_names(read, encoding, names):
         ("[red]", "=1+1", '5" pipe'),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*leading zeros")
 def test_odd_names_are_names(read, names):
     line = named(*names)
     assert read("\n".join(line)) == read("destination\n" + "\n".join(line)) == line
@@ -179,6 +182,7 @@ def test_numbers_in_a_workbook_are_one_destination_however_they_are_stored(read)
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*only one destination")
 @given(
     st.lists(
         st.text(st.sampled_from('abé東 ,;"|'), min_size=1).map("x{}x".format),

@@ -1,0 +1,65 @@
+"""What a column holds, told from the shape of its cells and so in any language."""
+
+import re
+from collections.abc import Callable
+from itertools import pairwise
+
+from conveyor_gym.logs.table import Table
+from conveyor_gym.logs.values import is_time, time_parts
+
+#: Cells that stand for a label that could not be read.
+NO_READ = re.compile(
+    r"[\W_]*((no|not|bad|mis|non)[\W_]*(read|scan|code|barcode|lu|lecture|letto|le[ií]do)\w*"
+    r"|unread(able)?|unknown|(read[\W_]*)?error|n/a|unbekannt|unlesbar|illisible|inconnu"
+    r"|(nicht|keine)[\W_]*(gelesen|lesbar|lesung)|sin[\W_]*lectura)?[\W_]*",
+    re.IGNORECASE,
+)
+_SERIAL = re.compile(r"(?![-+]?\d*[.,]\d+$)\S*\d\S*")
+
+
+def is_serial(cell: str) -> bool:
+    """One word with a digit, and no fraction."""
+    return bool(_SERIAL.fullmatch(cell[:200]))
+
+
+def mostly(test: Callable[[str], object], cells: list[str]) -> bool:
+    """Whether all pass, but for the few that titles and totals would explain."""
+    passed = sum(bool(test(cell)) for cell in cells)
+    return passed >= max(min(0.8 * len(cells), len(cells) - 2), 0.5 * len(cells), 2)
+
+
+def time_columns(table: Table) -> list[int]:
+    return [index for index in table.others() if mostly(is_time, table.sample(index))]
+
+
+def date_column(table: Table, clock: int) -> int | None:
+    """The one column with the dates to another's bare times of day, if there is one."""
+    if any(time_parts(cell)[0] for cell in table.sample(clock)):
+        return None
+    dates = [
+        index
+        for index in time_columns(table)
+        if not any(time_parts(cell)[1] not in (None, "00:00:00") for cell in table.sample(index))
+    ]
+    return dates[0] if len(dates) == 1 and dates != [clock] else None
+
+
+def serial_columns(table: Table, least_share: float) -> list[int]:
+    """Those with this share of different values. Short numbers must count up, unlike weights."""
+    found = []
+    for index in sorted(set(table.others()) - set(time_columns(table))):
+        serials = list(filter(is_serial, cells := table.sample(index)))
+        if mostly(is_serial, cells) and len(set(serials)) >= least_share * len(serials):
+            is_short = mostly(lambda cell: cell.isdecimal() and len(cell) < 5, serials)
+            if not is_short or counts_up(serials):
+                found.append(index)
+    return found
+
+
+def counts_up(cells: list[str]) -> bool:
+    """Whether the different numbers nearly always go by ones, up or down, as row numbers do."""
+    numbers = [int(cell) for cell in dict.fromkeys(cells) if cell.isdecimal() and len(cell) < 20]
+    steps = [after - before for before, after in pairwise(numbers)]
+    return len(numbers) > 0.4 * len(cells) and max(map(steps.count, (1, -1))) >= max(
+        0.7 * len(steps), 2
+    )
