@@ -1,6 +1,5 @@
 """`conveyor-gym advise`."""
 
-import csv
 import json
 import math
 import sys
@@ -17,8 +16,10 @@ from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.adviser import Adviser
 from conveyor_gym.cli.dock_adviser import DockAdviser
-from conveyor_gym.cli.output import show, show_json
+from conveyor_gym.cli.output import note, show, show_json
+from conveyor_gym.cli.requests import near_misses
 from conveyor_gym.cli.setting_options import PlanSizes
+from conveyor_gym.cli.typed import split_counts, split_names
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.table import new_table
 from conveyor_gym.files.text import plural, printable
@@ -30,9 +31,10 @@ _ADVISERS = {"Conveyor-v0": Adviser, "ConveyorDock-v0": DockAdviser}
 def command(
     *,
     window: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
-            metavar="NAME,NAME,...", help="The boxes in sight, front first: on a dock, the feeder."
+            metavar="NAME,NAME,...",
+            help="The boxes in sight, front first: on a dock, the feeder. A second one adds more.",
         ),
     ] = None,
     hidden: Annotated[
@@ -69,18 +71,21 @@ def command(
       conveyor-gym advise --spurs 2 --on-spur Lyon,Lyon --on-spur Paris --window Paris,Lille
       echo '{"id": 7, "window": ["Lyon", "Paris", "Lyon"]}' | conveyor-gym advise --stream
     """
-    if stream == (window is not None) or (stream and (hidden or on_spur or served)):
+    if stream == bool(window) or (stream and (hidden or on_spur or served)):
         raise InputError("Give either --window, with any --hidden counts, or --stream.")
     problem = make_problem(**sizes)
     adviser = _ADVISERS[problem.env_id](make_agent(agent), problem.setting, visible)
     if stream:
         adviser.warm_up()
+        warned = set[str]()
         for line in _lines():
-            show_json(_reply(adviser, line, exact=not estimated))
+            show_json(_reply(adviser, line, not estimated, warned))
         return
-    counts = _parse_counts(",".join(filter(None, hidden))) if hidden else None
-    request = {"window": _split(window or ""), "hidden": counts, "exact": not estimated}
-    spurs = list(map(_split, on_spur or []))
+    counts = split_counts(hidden) if hidden else None
+    boxes = [name for text in window or [] for name in split_names(text, counts or ())]
+    request = {"window": boxes, "hidden": counts, "exact": not estimated}
+    spurs = [split_names(text, [*boxes, *(counts or ())]) for text in on_spur or []]
+    _warn(request | {"spurs": spurs}, set())
     advice = adviser.answer(
         request | {"spurs": spurs, "served": options.integers("--served", served)}
     )
@@ -100,7 +105,7 @@ def _lines() -> Iterator[bytes]:
             yield line
 
 
-def _reply(adviser: Adviser, line: bytes, exact: bool) -> dict[str, Any]:
+def _reply(adviser: Adviser, line: bytes, exact: bool, warned: set[str]) -> dict[str, Any]:
     request = None
     try:
         if len(line) > _MOST_REQUEST_BYTES:
@@ -115,39 +120,23 @@ def _reply(adviser: Adviser, line: bytes, exact: bool) -> dict[str, Any]:
             reply = adviser.answer(
                 {"exact": exact} | request if isinstance(request, dict) else request
             )
+        _warn(request, warned)
     except Exception as error:  # Whatever one request does, the line must keep its adviser.
         reply = {"error": str(error) if isinstance(error, InputError) else repr(error)}
     return {"id": request.get("id") if isinstance(request, dict) else None, **reply}
+
+
+def _warn(request: Any, warned: set[str]) -> None:
+    for warning in near_misses(request):
+        if warning not in warned:
+            warned.add(warning)
+            note(f"Warning: {warning}")
 
 
 def _finite(text: str) -> float:
     if not math.isfinite(number := float(text)):
         raise ValueError(f"{text} is not a finite number")
     return number
-
-
-def _split(text: str) -> list[str]:
-    """At commas. A name that has one goes in double quotes."""
-    if "," not in text and (";" in text or len(text.split()) > len(set(text.split()))):
-        raise InputError(f'Put commas between the names in "{text}".')
-    return [
-        part.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for part in row
-    ]
-
-
-def _parse_counts(text: str) -> dict[str, float | None]:
-    counts: dict[str, float | None] = {}
-    for part in _split(text):
-        name, _, count = part.rpartition("=")
-        if name in counts:
-            raise InputError(f'The hidden count of "{name}" is given twice.')
-        try:
-            counts[name] = None if count.strip() == "?" else float(count if name else "")
-        except ValueError:
-            raise InputError(
-                f'--hidden takes counts such as Lyon=7,Paris=6, not "{part}".'
-            ) from None
-    return counts
 
 
 def _in_words(advice: dict[str, Any], unit: str) -> Group | Text:

@@ -1,5 +1,6 @@
 """Options that are the same in every command."""
 
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -47,16 +48,20 @@ Agents = Annotated[
 
 
 def integers(option: str, text: str | None) -> list[int] | None:
-    return None if text is None else _split(option, text, int, "whole numbers")
+    return _split(option, text, int, "whole numbers") if text is not None else None
 
 
 def numbers(option: str, text: str | None) -> list[float]:
-    return [] if text is None else _split(option, text, float, "numbers")
+    return _split(option, text, float, "numbers") if text is not None else []
 
 
 def _split(option: str, text: str, convert: Callable[[str], Any], kind: str) -> list[Any]:
+    if re.search(r"\d,0\d\d(?![\d.])", text):
+        raise InputError(
+            f'In {option} "{text}", a comma stands between numbers. Write a thousand as 1000.'
+        )
     try:
-        return [convert(part) for part in text.split(",")]
+        return [convert(part) for part in text.rstrip(", ").split(",")]
     except ValueError:
         raise InputError(f'{option} takes {kind} with commas between, not "{text}".') from None
 

@@ -1,14 +1,15 @@
 """Reads a request for advice: `{"window": [...], "hidden": {...}, "exact": true}`."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.json_rows import name_of
-from conveyor_gym.logs.names import identity
+from conveyor_gym.logs.names import identity, likeness
 from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import (
     MAX_BOXES,
@@ -56,6 +57,24 @@ def read_request(request: Any, setting: Setting, most: int, keys: Sequence[str])
         setting.fork,
         exact,
     )
+
+
+def near_misses(request: Mapping[str, Any]) -> Iterator[str]:
+    """A name that is only counted, and much like one that is only seen, may be mistyped."""
+    spurs = [spur for spur in request.get("spurs") or () if isinstance(spur, list)]
+    boxes = {str(box) for part in (request["window"], *spurs) for box in part}
+    seen, counted = (
+        {identity(n): n for n in names} for names in (boxes, request.get("hidden") or ())
+    )
+    uncounted = {likeness(key): seen[key] for key in seen.keys() - counted.keys()}
+    for key in sorted(counted.keys() - seen.keys()):
+        digits = re.findall(r"\d+", likeness(key))  # Dock 1 is not nearly Dock 2.
+        rivals = [each for each in uncounted if re.findall(r"\d+", each) == digits]
+        for match in difflib.get_close_matches(likeness(key), rivals, 1, 0.75):
+            yield (
+                f'The hidden "{counted[key]}" is much like "{uncounted[match]}", which is in sight '
+                "and has no count. They were taken as different destinations."
+            )
 
 
 def _key(value: Any, what: str) -> str:
