@@ -75,6 +75,6 @@ class Conveyor(Problem):
         return view.forced_action() is None and not view.complete
 
     def describe(self, view: View, action: int) -> list[Any]:
-        seen = (" ".join(map(str, boxes)) for boxes in (view.window, view.hidden or ()))
+        seen = self.spell(view.window), self.spell_counts(view.hidden)
         position, length = view.moves[action]
         return [*seen, action, position + 1, length]

@@ -87,11 +87,10 @@ class Dock(Problem):
         return len(view.legal_actions) > 1 and not view.complete
 
     def describe(self, view: DockView, action: int) -> list[Any]:
-        parts = (*view.spurs, view.feeder, view.hidden or ())
-        *spurs, feeder, hidden = (" ".join(map(str, boxes)) for boxes in parts)
+        spurs, feeder = " | ".join(map(self.spell, view.spurs)), self.spell(view.feeder)
         spur, move = view.explain(action)
         taken = (move.position + 1, move.length) if move else (None, None)
-        return [" | ".join(spurs), feeder, hidden, action, spur + 1, *taken]
+        return [spurs, feeder, self.spell_counts(view.hidden), action, spur + 1, *taken]
 
     def measure(self, actions: Sequence[int], cost: float) -> dict[str, float]:
         """A spur has at most one take a round, so its takes tell how often it was served."""

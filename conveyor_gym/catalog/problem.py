@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import zip_longest
 from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 
 from conveyor_gym.envs.single_base import SingleEnv
 from conveyor_gym.errors import TooLargeError
+from conveyor_gym.files.text import quoted
 from conveyor_gym.pictures.scene import Drawable
 from conveyor_gym.problem.limits import MEMORY_LIMIT
 from conveyor_gym.problem.setting import Setting
@@ -53,6 +55,8 @@ class Problem(ABC):
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
+        #: What traces and pictures call the colors from 1 on. Without any, they show numbers.
+        self.names: tuple[str, ...] = ()
 
     @abstractmethod
     def make_env(self) -> gym.Env[Any, Any]:
@@ -109,11 +113,21 @@ class Problem(ABC):
 
     def scene(self, env: gym.Env[Any, Any]) -> Drawable:
         """What a picture of the environment shows."""
-        return _unwrap(env)._scene()
+        return _unwrap(env)._scene().named(self.names)
 
     def line_of(self, env: gym.Env[Any, Any]) -> list[int]:
         """All that is left on the environment's line, for a clairvoyant agent."""
         return _unwrap(env)._line()
+
+    def spell(self, boxes: Sequence[int]) -> str:
+        """Boxes for a trace, with spaces between. A name that has one is in double quotes."""
+        return " ".join(quoted(self.names[box - 1]) if self.names else str(box) for box in boxes)
+
+    def spell_counts(self, counts: Sequence[int] | None) -> str:
+        labels = [f"{quoted(name)}=" for name in self.names]
+        return " ".join(
+            f"{label}{n}" for label, n in zip_longest(labels, counts or (), fillvalue="")
+        )
 
     def is_solvable(self) -> bool:
         try:

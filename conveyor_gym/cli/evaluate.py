@@ -50,6 +50,7 @@ def command(
             workers=workers,
             trace=trace,
             progress=progress,
+            names=log.names,
         )
     if as_json:
         show_json(results.to_dict())

@@ -46,6 +46,7 @@ def command(
         raise InputError(f'--out must end in .gif or .png, and "{out.name}" does not.')
     check_number("--fps", fps, 0.1, 50)
     problem = make_problem(**log.add_line(setting, outputs=[out]))
+    problem.names = tuple(log.names)
     if (boxes := problem.setting.boxes) > _MOST_BOXES:
         raise TooLargeError(f"A recording holds at most {_MOST_BOXES:,} boxes, not {boxes:,}.")
     game = Episode(problem, check_seed(seed), check_integer("--episode", episode, 0))

@@ -1,9 +1,12 @@
 """Pictures of a dock. Boxes travel to the left: feeder, diverter, spurs, forklifts."""
 
+from collections.abc import Sequence
+
 from conveyor_gym.dock.view import DockView
 from conveyor_gym.pictures.belt import (
     BOX,
     HEADER,
+    LIFT,
     MARGIN,
     MOST_IN_A_ROW,
     draw_hidden,
@@ -13,18 +16,19 @@ from conveyor_gym.pictures.belt import (
 from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA, Canvas
 from conveyor_gym.problem.rules import Move
 
-_LABEL, _DIVERTER, _ROW, _LEAST_WIDTH, _GAP = 64, 80, 52, 544, 10
+_LABEL, _DIVERTER, _ROW, _LEAST_WIDTH, _GAP = 64, 80, 52, 672, 10
 
 
-def draw_dock(view: DockView, heading: str, action: int | None) -> Canvas:
+def draw_dock(view: DockView, names: Sequence[str], heading: str, action: int | None) -> Canvas:
     """The next action's boxes are framed. For a send, the diverter points at the spur."""
     chosen, move = (None, None) if action is None else view.explain(action)
     left, visible, spurs = MARGIN + _LABEL, min(view.visible, MOST_IN_A_ROW), len(view.spurs)
     back = left + view.accessible * BOX + 4
     width = video_size(max(back + _DIVERTER + max(visible, 1) * BOX + MARGIN + 8, _LEAST_WIDTH))
     top, bottom = HEADER + 24, HEADER + 24 + spurs * _ROW
-    canvas = Canvas(width, video_size(bottom + hidden_height(len(view.hidden or ()), width)), BOX)
-    canvas.text(heading, 24, midleft=(MARGIN, HEADER // 2))
+    height = video_size(bottom + hidden_height(names, len(view.hidden or ()), width))
+    canvas = Canvas(width, height, BOX, names)
+    canvas.text(heading, 22, most=width - 2 * MARGIN, midleft=(MARGIN, HEADER // 2))
 
     x, middle = back + _DIVERTER, top + (spurs - 1) * _ROW // 2
     hub = x - 16, middle + BOX // 2
@@ -35,10 +39,11 @@ def draw_dock(view: DockView, heading: str, action: int | None) -> Canvas:
         canvas.text(f"spur {spur + 1}", 20, midleft=(MARGIN, y + 9))
         if view.served[spur]:
             canvas.text("served", 18, FAINT, midleft=(MARGIN, y + 26))
+        leaving = range(move.position, sum(move)) if spur == chosen and move else ()
         for position, color in enumerate(boxes):
-            canvas.box(color, left + position * BOX, y)
-        if spur == chosen and move:
-            canvas.outline(move, left, y, INK)
+            canvas.box(color, left + position * BOX, y - LIFT * (position in leaving))
+        if move and leaving:
+            canvas.outline(move, left, y - LIFT, INK)
 
     canvas.fill(VISIBLE_AREA, hub[0], middle - 5, width - hub[0], BOX + 10)
     canvas.disc(FAINT, hub, 10)

@@ -1,10 +1,11 @@
 """A dock at one moment, as something to draw."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from conveyor_gym.dock.view import DockView
-from conveyor_gym.pictures.scene import bracket, hidden_text
+from conveyor_gym.pictures.scene import bracket, describe_move, hidden_text
 
 if TYPE_CHECKING:
     from conveyor_gym.pictures.canvas import Canvas
@@ -15,6 +16,10 @@ class DockScene:
     view: DockView
     moves: int
     rounds: int
+    names: Sequence[str] = ()
+
+    def named(self, names: Sequence[str]) -> "DockScene":
+        return replace(self, names=names)
 
     def caption(self) -> str:
         return f"rounds: {self.rounds}   moves: {self.moves}"
@@ -34,7 +39,15 @@ class DockScene:
     def frame(self, title: str = "", action: int | None = None, lost: bool = False) -> "Canvas":
         from conveyor_gym.dock.pictures import draw_dock
 
-        return draw_dock(self.view, f"{title}   {self.caption()}".strip(), action)
+        heading = f"{title}   {self.caption()}".strip()
+        if action is not None:
+            spur, move = self.view.explain(action)
+            step = f"send to spur {spur + 1}"
+            if move:
+                boxes = describe_move(move, self.view.spurs[spur][move.position], self.names)
+                step = f"take {boxes} of spur {spur + 1}"
+            heading += f"   next: {step}"
+        return draw_dock(self.view, self.names, heading, action)
 
     def row_width(self, box: int) -> int:
         from conveyor_gym.dock.pictures import row_width

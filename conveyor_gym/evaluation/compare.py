@@ -1,12 +1,13 @@
 """`evaluate`: every agent on the same seeded lines."""
 
 import inspect
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
+from conveyor_gym.catalog.problem import Problem
 from conveyor_gym.catalog.table import all_options, make_problem
 from conveyor_gym.catalog.variant import Variant
 from conveyor_gym.errors import InputError
@@ -20,7 +21,14 @@ from conveyor_gym.evaluation.trace import trace_columns, trace_rows
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
 from conveyor_gym.files.text import csv_text
-from conveyor_gym.problem.limits import check_choice, check_integer, check_seed
+from conveyor_gym.problem.limits import (
+    MAX_EPISODES,
+    MAX_WORKERS,
+    check_choice,
+    check_integer,
+    check_seed,
+    check_sequence,
+)
 from conveyor_gym.problem.setting import takes_options
 
 DEFAULT_EPISODES = 100
@@ -41,6 +49,7 @@ def evaluate(
     workers: int = 1,
     trace: PathLike | None = None,
     progress: Callable[[int, int], None] | None = None,
+    names: Sequence[str] | None = None,
     **setting: Any,
 ) -> Results:
     """Plays every agent on the lines `make_line(counts, seed, episode)`, or on given `lines`.
@@ -60,15 +69,16 @@ def evaluate(
         workers: How many processes play.
         trace: A CSV file to write, with a row a move: the view, the action, scores and regret.
         progress: Called with the work done and the work in all, as it goes on.
+        names: What a trace calls the colors from 1 on. By default, what `lines` calls them.
         setting: The conveyor and its lines, as in `gym.make`: `accessible`, `counts` and so on.
             With `spurs` or `forklifts` it is a dock, and agents are compared by rounds.
 
     Raises:
         AgentError: An agent raised an error, or returned a masked action.
     """
-    games = _episodes(episodes, check_seed(seed), lines, env, setting)
+    games = _episodes(episodes, check_seed(seed), lines, env, names, setting)
     problem, numbers = games[0].problem, range(len(games))
-    workers = check_integer("workers", workers, 1)
+    workers = check_integer("workers", workers, 1, MAX_WORKERS)
     if not (isinstance(agents, Mapping) and agents and all(isinstance(n, str) for n in agents)):
         raise InputError('agents must be a dictionary with at least one entry: {"near": Near()}.')
     if reference is None:
@@ -139,22 +149,30 @@ def _columns(rows: list[dict[str, float]]) -> dict[str, Any]:
 
 
 def _episodes(
-    count: int | None, seed: int, lines: Any, env: Any, options: dict[str, Any]
+    count: int | None, seed: int, lines: Any, env: Any, names: Any, options: dict[str, Any]
 ) -> list[Episode]:
-    given = None if lines is None else check_lines(lines)
+    given, own_names = (None, []) if lines is None else check_lines(lines)
     if given:
         if options.get("line") is not None or options.get("run_length", 1) != 1:
             raise InputError("line and run_length make lines, so they cannot go with lines.")
         if env is None or _takes_counts(env):
             options = options | {"counts": counts_to_hold(given, options.get("counts"))}
     problem = make_problem(**options) if env is None else Variant(env, options)
+    problem.names = _check_names(own_names if names is None else names, problem)
     most = len(given) if given else None
     count = check_integer(
-        "episodes", (most or DEFAULT_EPISODES) if count is None else count, 1, most
+        "episodes", (most or DEFAULT_EPISODES) if count is None else count, 1, most or MAX_EPISODES
     )
     return [
         Episode(problem, seed, number, given[number] if given else None) for number in range(count)
     ]
+
+
+def _check_names(names: Any, problem: Problem) -> tuple[str, ...]:
+    """Colors beyond the last name keep their numbers."""
+    texts = list(map(str, check_sequence("names", names)))
+    colors = range(1, len(problem.setting.counts) + 1) if texts else ()
+    return tuple(texts[color - 1] if color <= len(texts) else str(color) for color in colors)
 
 
 def _takes_counts(env: Any) -> bool:

@@ -9,8 +9,9 @@ from conveyor_gym.logs.names import identity
 from conveyor_gym.problem.limits import MAX_COLORS, check_colors, check_counts, check_sequence
 
 
-def check_lines(lines: Any) -> list[list[int]]:
-    """Lines of colors as they are. Names become colors in alphabetical order, over all lines."""
+def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:
+    """Lines of colors as they are. Names become colors in alphabetical order, and are given too."""
+    names: list[str] = []
     rows = list(lines) if isinstance(lines, np.ndarray) else check_sequence("lines", lines)
     if not rows or any(isinstance(row, str) for row in rows):
         raise InputError("lines must be a list of one or more lines: [[1, 2, 1], [2, 2, 1, 3]].")
@@ -25,7 +26,7 @@ def check_lines(lines: Any) -> list[list[int]]:
             )
         colors = {name: color for color, name in enumerate(names, start=1)}
         rows = [[colors[box] for box in row] for row in rows]
-    return [check_colors(f"lines[{number}]", row).tolist() for number, row in enumerate(rows)]
+    return [check_colors(f"lines[{n}]", row).tolist() for n, row in enumerate(rows)], names
 
 
 def counts_to_hold(lines: list[list[int]], counts: Any) -> list[int]:

@@ -20,6 +20,12 @@ def printable(text: str) -> str:
     )
 
 
+def shorten(text: str, most: int = 24) -> str:
+    """`printable`, with the middle left out of a long text."""
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}...{text[2 - most // 2 :]}"
+
+
 def csv_cell(text: str) -> str:
     """The text for a CSV cell. An apostrophe keeps a spreadsheet from running it as a formula."""
     text = printable(text)
@@ -32,6 +38,11 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     cells = ([csv_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     csv.writer(output, lineterminator="\n").writerows(cells)
     return output.getvalue()
+
+
+def quoted(text: str) -> str:
+    """The text as one of several with spaces between."""
+    return text if re.fullmatch(r'[^\s"|]+', text) else '"' + text.replace('"', '""') + '"'
 
 
 def markdown(text: str) -> str:

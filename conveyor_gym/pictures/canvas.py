@@ -2,10 +2,12 @@
 
 import functools
 import os
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from conveyor_gym.compiled.arrays import Bytes
-from conveyor_gym.pictures.colors import box_style
+from conveyor_gym.pictures.colors import box_labels, box_style
 from conveyor_gym.problem.rules import Move
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
@@ -14,12 +16,16 @@ import pygame
 
 INK, FAINT, LOSS = "#1A1A1A", "#666666", "#B3261E"
 ACCESSIBLE_AREA, VISIBLE_AREA, LOSS_AREA = "#D5E5F2", "#EEEEEE", "#FBD9D5"
+# Pygame's own font ends with Cyrillic. Other scripts take one of these, if the system has it.
+_LAST_BUILT_IN = "\u04ff"
+_WIDE_FONTS = "notosanscjksc,microsoftyahei,pingfangsc,arialunicodems,droidsansfallback,dejavusans"
 
 
 class Canvas:
     """A white picture. Boxes are squares of one size, placed by their top left corner."""
 
-    def __init__(self, width: int, height: int, box_size: int) -> None:
+    def __init__(self, width: int, height: int, box_size: int, names: Sequence[str] = ()) -> None:
+        self.names, self._labels = names, box_labels(tuple(names))
         self.surface, self.box_size = pygame.Surface((width, height)), box_size
         self.surface.fill("white")
 
@@ -32,9 +38,15 @@ class Canvas:
     def disc(self, color: str, center: tuple[int, int], radius: int) -> None:
         pygame.draw.circle(self.surface, color, center, radius)
 
-    def text(self, text: str, size: int, color: str = INK, **anchor: Any) -> None:
-        """The anchor is one of pygame's: `center=(x, y)`, `midleft=(x, y)` and so on."""
-        image = _lettering(text, size, color)
+    def text(
+        self, text: str, size: int, color: str = INK, most: int = 2**16, **anchor: Any
+    ) -> None:
+        """The anchor is one of pygame's: `center=(x, y)`, `midleft=(x, y)` and so on.
+
+        Text that is wider than `most` pixels is set smaller.
+        """
+        while (image := _lettering(text, size, color)).get_width() > most and size > 8:
+            size -= 1
         self.surface.blit(image, image.get_rect(**anchor))
 
     def box(self, color: int, x: int, y: int) -> None:
@@ -43,7 +55,8 @@ class Canvas:
         if band:
             self.fill(band, x + 3, y + 3, size - 4, size // 7)
         middle = x + 1 + size // 2, y + 2 + size // 2 + bool(band) * size // 10
-        self.text(str(color), size * (8 if color < 100 else 6) // 10, ink, center=middle)
+        label = self._labels[color - 1] if self._labels else str(color)
+        self.text(label, size * 8 // 10, ink, size - 2, center=middle)
 
     def outline(self, move: Move, x: int, y: int, color: str) -> None:
         """Frames a move's boxes, in a row that starts at (x, y)."""
@@ -65,4 +78,14 @@ class Canvas:
 def _lettering(text: str, size: int, color: str) -> pygame.Surface:
     # Surfaces outlive another library's pygame.quit(), and fonts do not, so no font is kept.
     pygame.font.init()
-    return pygame.font.Font(None, size).render(text, True, color)
+    font = pygame.font.Font(None, size)
+    if max(text, default="") > _LAST_BUILT_IN and (path := _system_font()):
+        font = pygame.font.Font(path, size * 2 // 3)
+    return font.render(text, True, color)
+
+
+@functools.cache
+def _system_font() -> str | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # It warns on a system that lists no fonts.
+        return pygame.font.match_font(_WIDE_FONTS)

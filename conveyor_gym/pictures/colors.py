@@ -1,4 +1,10 @@
-"""Colors that people with color blindness can tell apart."""
+"""Colors that people with color blindness can tell apart, and the labels on boxes."""
+
+import functools
+import re
+from collections import Counter
+
+from conveyor_gym.files.text import printable
 
 #: The palette of Okabe and Ito (2008), with gray for its black.
 SAFE_COLORS = [
@@ -18,3 +24,24 @@ def box_style(color: int) -> tuple[str, str, str | None]:
     lap, index = divmod(color - 1, len(SAFE_COLORS))
     ink = "#FFFFFF" if index in (0, 2, 5) else "#000000"
     return SAFE_COLORS[index], ink, [None, "#FFFFFF", "#000000"][lap % 3]
+
+
+@functools.lru_cache(maxsize=16)
+def box_labels(names: tuple[str, ...]) -> list[str]:
+    """A few letters of each name that tell it from the others: "Lyo", or "10" for "Dock 10"."""
+    ways = [
+        [
+            name[:3],
+            *re.findall(r"\d{1,5}$|\b\w\w?$", name),
+            "".join(word[0] for word in re.findall(r"\w+", name))[:4],
+            name[:1] + name[1:][-2:],
+        ]
+        if len(name) > 4
+        else [name]
+        for name in map(printable, names)
+    ]
+    uses = Counter(label for own in ways for label in set(own))
+    return [
+        next((label for label in own if label and (uses[label] == 1 or len(own) == 1)), f"#{color}")
+        for color, own in enumerate(ways, start=1)
+    ]

@@ -6,7 +6,8 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image
 
-from conveyor_gym.files.text import printable
+from conveyor_gym.files.text import shorten
+from conveyor_gym.pictures.belt import draw_legend, legend_height
 from conveyor_gym.pictures.canvas import FAINT, INK, LOSS, LOSS_AREA, Canvas
 from conveyor_gym.pictures.scene import Replay
 
@@ -26,7 +27,9 @@ def write_strip(file: BinaryIO, replays: Mapping[str, Replay]) -> None:
     first = next(iter(replays.values()))
     width = max(_NUMBERS + first.end.row_width(_BOX) + _VERDICT + 16, 300)
     height = _HEADER + _ROW * max(len(replay.steps) for replay in replays.values()) + _FOOTER
-    canvas = Canvas(width * len(replays), height, _BOX)
+    names, across = first.end.names, width * len(replays)
+    canvas = Canvas(across, height + legend_height(names, len(names), across, _BOX), _BOX, names)
+    draw_legend(canvas, [""] * len(names), height)
     for column, (name, replay) in enumerate(replays.items()):
         _draw_column(canvas, column * width, name, replay)
     legend = "Blue: within reach." + " Red: lost against the optimum." * first.is_judged
@@ -39,7 +42,7 @@ def _frames(replays: Mapping[str, Replay], count: int) -> Iterator[Image.Image]:
         pictures = []
         for name, replay in replays.items():
             lost = sum(step.regret or 0 for step in replay.steps[:frame])
-            title = _short(name) + f"   lost: {lost}" * replay.is_judged
+            title = shorten(name) + f"   lost: {lost}" * replay.is_judged
             if frame < len(replay.steps):
                 scene, action, regret = replay.steps[frame]
                 canvas = scene.frame(title, action, bool(regret))
@@ -51,7 +54,7 @@ def _frames(replays: Mapping[str, Replay], count: int) -> Iterator[Image.Image]:
 
 def _draw_column(canvas: Canvas, left: int, name: str, replay: Replay) -> None:
     x, width = left + _NUMBERS, replay.end.row_width(_BOX)
-    canvas.text(_short(name), 26, midleft=(x, 18))
+    canvas.text(shorten(name), 26, midleft=(x, 18))
     canvas.text(replay.summary(), 20, FAINT, midleft=(x, 40))
     for row, step in enumerate(replay.steps):
         y = _HEADER + row * _ROW + (_ROW - _BOX) // 2
@@ -61,8 +64,3 @@ def _draw_column(canvas: Canvas, left: int, name: str, replay: Replay) -> None:
             canvas.text("+1", 22, LOSS, midleft=(x + width + 10, middle))
         canvas.text(str(row + 1), 18, LOSS if step.regret else FAINT, midright=(x - 6, middle))
         step.scene.draw_row(canvas, step.action, x, y, LOSS if step.regret else INK)
-
-
-def _short(name: str) -> str:
-    text = printable(name)
-    return text if len(text) <= 24 else f"{text[:11]}...{text[-10:]}"

@@ -1,10 +1,10 @@
 """What a drawing shows. Only frames and rows need pygame, so it is imported late."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
-from conveyor_gym.files.text import plural
+from conveyor_gym.files.text import plural, shorten
 from conveyor_gym.observations.view import View
 from conveyor_gym.problem.rules import Move
 
@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 
 class Drawable(Protocol):
     """A plant at one moment."""
+
+    #: Those of the colors from 1 on, or none.
+    @property
+    def names(self) -> Sequence[str]: ...
+
+    def named(self, names: Sequence[str]) -> "Drawable": ...
 
     def text(self) -> str: ...
 
@@ -36,13 +42,16 @@ class Scene:
     steps: int
     last_move: Move | None
     last_color: int
+    names: Sequence[str] = ()
+
+    def named(self, names: Sequence[str]) -> "Scene":
+        return replace(self, names=names)
 
     def caption(self) -> str:
         """The move count and the last move. Positions count from 1."""
         if self.last_move is None:
             return f"moves: {self.steps}"
-        position, length = self.last_move
-        last = f"{plural(length, 'box')} of color {self.last_color} at position {position + 1}"
+        last = describe_move(self.last_move, self.last_color, self.names)
         return f"moves: {self.steps}   last: {last}"
 
     def text(self) -> str:
@@ -54,9 +63,13 @@ class Scene:
     def frame(self, title: str = "", action: int | None = None, lost: bool = False) -> "Canvas":
         from conveyor_gym.pictures.belt import draw_belt
 
-        chosen = None if action is None else self.view.moves[action]
-        heading = f"{title}   {self.caption()}".strip()
-        return draw_belt(self.view, heading, self.last_move, chosen, lost)
+        if action is None:
+            heading = f"{title}   {self.caption()}".strip()
+            return draw_belt(self.view, self.names, heading, self.last_move, None, lost)
+        move = self.view.moves[action]
+        leaving = describe_move(move, self.view.window[move.position], self.names)
+        heading = f"{title}   move {self.steps + 1} takes {leaving}".strip()
+        return draw_belt(self.view, self.names, heading, None, move, lost)
 
     def row_width(self, box: int) -> int:
         from conveyor_gym.pictures.belt import row_width
@@ -67,6 +80,11 @@ class Scene:
         from conveyor_gym.pictures.belt import draw_row
 
         draw_row(canvas, self.view, self.view.moves[action], x, y, ink)
+
+
+def describe_move(move: Move, color: int, names: Sequence[str]) -> str:
+    whose = f"for {shorten(names[color - 1])}" if names else f"of color {color}"
+    return f"{plural(move.length, 'box')} {whose} at position {move.position + 1}"
 
 
 def bracket(colors: Sequence[int], moves: Sequence[Move]) -> list[str]:

@@ -6,8 +6,9 @@ import pytest
 from PIL import Image, ImageColor
 
 from conveyor_gym import make_line, optimum
+from conveyor_gym.pictures import canvas
 from conveyor_gym.pictures.canvas import LOSS_AREA
-from conveyor_gym.pictures.colors import SAFE_COLORS, box_style
+from conveyor_gym.pictures.colors import SAFE_COLORS, box_labels, box_style
 from tests.support import python
 
 SMALL = "--counts", "11,10,9", "--accessible", 9, "--visible", 3
@@ -144,3 +145,31 @@ def test_a_refused_recording_leaves_no_file(cli, tmp_path, monkeypatch, argument
     monkeypatch.chdir(tmp_path)
     assert message in cli.error("record", *arguments.split())
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        ("1,10,2", "1,10,2"),
+        ("Lille,Lyon,Le Mans", "Lil,Lyon,Le "),
+        ("Dock 2,Dock 10,Paris,Parma", "2,10,Pis,Pma"),
+        ("Nord-x-west,Nord-xx-west", "#1,#2"),
+    ],
+)
+def test_each_name_gets_a_label_of_its_own(names, labels):
+    assert box_labels(tuple(names.split(","))) == labels.split(",")
+
+
+@pytest.mark.parametrize("options", [(), ("--spurs", 2)])
+@pytest.mark.parametrize("suffix", ["gif", "png"])
+def test_pictures_of_a_log_letter_its_names(cli, tmp_path, monkeypatch, options, suffix):
+    lettered, letter = [], canvas._lettering
+    monkeypatch.setattr(
+        canvas, "_lettering", lambda *given: lettered.append(given[0]) or letter(*given)
+    )
+    (tmp_path / "log").write_text("dest\n77\n東京\nLille\0x\n77\n".replace("\0", "\x1b"), "utf-8")
+    out = "--out", tmp_path / f"run.{suffix}"
+    cli.output("record", "--line", tmp_path / "log", "--agent", "near", *options, *out)
+    assert {"77", "東京", "Lil"} < set(lettered)
+    assert any(r"Lille\x1bx" in text for text in lettered)
+    assert any("take" in text and "for 77" in text for text in lettered) == (suffix == "gif")
