@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from conveyor_gym import View
@@ -78,3 +79,6 @@ def example_gaps(*command):
         for row in result.stdout.splitlines()
         if row.endswith(("ns", "µs", " ms"))
     }
+
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX system")

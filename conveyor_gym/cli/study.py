@@ -15,7 +15,7 @@ from conveyor_gym.cli.output import note, progress_bar, show, show_json
 from conveyor_gym.cli.setting_options import setting_group
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.table import duration
-from conveyor_gym.problem.limits import check_choice, check_integer, check_positive
+from conveyor_gym.problem.limits import MAX_WORKERS, check_choice, check_integer, check_positive
 from conveyor_gym.study import paper
 from conveyor_gym.study.estimate import estimate_seconds
 from conveyor_gym.study.folder import SETTINGS, check_same_study, read_plan, read_runs
@@ -39,7 +39,8 @@ def command(
     ] = None,
     seed: Annotated[int | None, options.whole("The seed of the lines.  [default: 0]")] = None,
     seconds: Annotated[
-        str | None, options.listing("Time limits a decision, in place of the preset's budgets.")
+        list[str] | None,
+        options.listing("Time limits a decision, in place of the preset's budgets."),
     ] = None,
     workers: options.Workers = 1,
     scheduler: Annotated[
@@ -61,7 +62,7 @@ def command(
       conveyor-gym study --out dock --spurs 1,2,3 --forklifts 1,2
       conveyor-gym study --out paper --preset paper --workers 2
     """
-    check_integer("workers", workers, 1)
+    check_integer("workers", workers, 1, MAX_WORKERS)
     if dry_run and report_only:
         raise InputError("Give either --dry-run or --report-only, but not both.")
     setting = log.add_line(setting)
@@ -85,7 +86,7 @@ def command(
     if not report_only:
         try:
             with progress_bar("Running") as progress:
-                run_study(out, plan, make_agent, workers, scheduler, progress)
+                run_study(out, plan, make_agent, workers, scheduler, progress, note)
         except KeyboardInterrupt:
             note("Stopped. The finished runs are kept, and the same command goes on.")
             raise
@@ -119,7 +120,9 @@ def _estimate(out: Path, plan: Plan, workers: int, as_json: bool) -> None:
     finished = read_runs(out, plan)
     left = [job for job in plan.jobs() if job not in finished]
     with progress_bar("Timing") as progress:
-        seconds = estimate_seconds(plan, left, make_agent, progress) / workers
+        seconds = estimate_seconds(plan, left, make_agent, progress) / max(
+            min(workers, len(left)), 1
+        )
     if as_json:
         show_json(
             {"runs": len(left), "finished": len(finished), "workers": workers, "seconds": seconds}

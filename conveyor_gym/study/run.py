@@ -7,7 +7,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.workers import run_jobs
@@ -15,7 +14,6 @@ from conveyor_gym.study.cluster import connect, run_on_cluster
 from conveyor_gym.study.folder import SETTINGS, open_study
 from conveyor_gym.study.plan import Job, Plan
 from conveyor_gym.study.runs import Run
-from conveyor_gym.version import __version__
 
 # A cluster's worker runs jobs on several threads, and an agent is not made for two at once.
 _local = threading.local()
@@ -28,6 +26,7 @@ def run_study(
     workers: int,
     scheduler: str | None,
     progress: Callable[[int, int], None],
+    say: Callable[[str], None],
 ) -> None:
     """`build` makes an agent from its text. With a scheduler, the cluster does the work."""
     work, jobs = Work(plan, build), plan.jobs()
@@ -35,7 +34,9 @@ def run_study(
         _try_first_moves(plan, build)
     with connect(scheduler) as client, open_study(folder, plan) as (finished, log):
         left = [job for job in jobs if job not in finished]
-        results = run_on_cluster(client, work, left) if client else run_jobs(work, left, workers)
+        results = (
+            run_on_cluster(client, work, left, say) if client else run_jobs(work, left, workers)
+        )
         progress(len(finished), len(jobs))
         with closing(results):
             for done, (job, run) in enumerate(results, start=len(finished) + 1):
@@ -60,11 +61,9 @@ class Work:
 
     def __init__(self, plan: Plan, build: Callable[[str], Any]) -> None:
         self._plan, self._build = plan, build
-        self._version, self._token = __version__, uuid.uuid4()
+        self._token = uuid.uuid4()
 
     def __call__(self, job: Job) -> Run:
-        if self._version != __version__:
-            raise InputError(f"A worker has conveyor-gym {__version__}, not {self._version}.")
         if getattr(_local, "token", None) != self._token:
             _local.token, _local.players, _local.optima = self._token, {}, {}
         if job.agent not in _local.players:

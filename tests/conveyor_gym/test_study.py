@@ -1,19 +1,20 @@
 import csv
 import json
 import os
-import resource
 import shutil
 import signal
 import subprocess
+import sys
 import time
 
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
 from conveyor_gym import evaluate
 from conveyor_gym.agents import make_agent
 from conveyor_gym.files.lock import folder_lock
-from tests.support import COMMAND, DATA, run
+from tests.support import COMMAND, DATA, posix_only, run
 
 AGENTS = ["near", "stoc-opt,scenarios=30,length=10", "random"]
 GRID = "--accessible 4,6 --visible 0,3 --fork 2,3 --counts 12,12,12 --episodes 20 --seed 3".split()  # noqa: SIM905
@@ -63,14 +64,15 @@ def test_two_processes_give_the_same_rows(cli, finished, tmp_path):
     assert rows(tmp_path) == rows(finished)
 
 
-@pytest.mark.parametrize(("stop", "workers"), [(signal.SIGKILL, 2), (signal.SIGINT, 1)])
+@posix_only
+@pytest.mark.parametrize(("stop", "workers"), [("SIGKILL", 2), ("SIGINT", 1), ("SIGINT", 2)])
 def test_a_stopped_study_goes_on_and_keeps_its_finished_runs(
     cli, finished, tmp_path, stop, workers
 ):
     command = [COMMAND, *STUDY, "--out", tmp_path, "--workers", str(workers)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         wait_for_rows(tmp_path, 30)
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
         # This returns only once the workers, which share the pipe, have gone too.
         assert "Traceback" not in process.communicate(timeout=120)[1]
     before = set((tmp_path / "runs.csv").read_text().splitlines())
@@ -81,6 +83,8 @@ def test_a_stopped_study_goes_on_and_keeps_its_finished_runs(
 
 
 def test_a_full_disk_stops_the_study_and_loses_nothing(cli, finished, tmp_path):
+    resource = pytest.importorskip("resource")
+
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
 
@@ -120,7 +124,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(finished, tmp_path):
         command = [COMMAND, *STUDY, "--out", tmp_path, "--scheduler", cluster.scheduler_address]
         with subprocess.Popen(command) as process:
             wait_for_rows(tmp_path, 30)
-            os.kill(victim, signal.SIGKILL)
+            psutil.Process(victim).kill()
             assert len(rows(tmp_path)) < RUNS
         assert process.returncode == 0
     assert rows(tmp_path) == rows(finished)
@@ -156,7 +160,7 @@ def test_other_settings_and_a_second_study_are_refused(cli, folder):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("study.json", '"version": 1', '"version": 2', "format version 2"),
+        ("study.json", '"version": 2', '"version": 3', "format version 3"),
         ("study.json", '"seed"', '"s"', "damaged"),
         ("runs.csv", "near,4,0,2,1,", "near,4,0,2,x,", "Row 3 of"),
         ("runs.csv", "near,4,0,2,1,", "near,5,0,2,1,", "Row 3 of"),
@@ -204,3 +208,51 @@ def test_a_folder_of_format_1_opens_whole(cli, tmp_path):
     cli.output("study", "--out", folder)
     assert rows(folder)[:-2] == before
     assert json.loads((folder / "study.json").read_text())["package_version"] == "0.1.0"
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+@pytest.mark.parametrize(
+    ("stand_in", "error"),
+    [("None", "cannot run the study"), ("types.SimpleNamespace(__version__='0.0')", "0.0, not")],
+)
+def test_a_study_says_that_it_waits_and_refuses_a_worker_that_comes_unfit(
+    tmp_path, stand_in, error
+):
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, **local) as cluster:
+        command = [COMMAND, *STUDY, "--out", tmp_path, "--scheduler", cluster.scheduler_address]
+        worker = [
+            sys.executable,
+            "-c",
+            f"import sys, types; sys.modules['conveyor_gym'] = {stand_in}\n"
+            "from distributed.cli.dask_worker import main; main()",
+            *(cluster.scheduler_address, "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"),
+            *("--dashboard-address", "127.0.0.1:0"),
+        ]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as study:
+            assert any("no workers" in line for line in study.stderr)
+            with subprocess.Popen(worker, stderr=subprocess.DEVNULL) as unfit:
+                try:
+                    assert error in study.communicate(timeout=120)[1]
+                finally:
+                    unfit.kill()
+                    study.kill()
+    assert study.returncode == 2
+
+
+def test_a_report_on_one_line_leads_with_the_answer_and_has_no_intervals(cli, tmp_path):
+    grid = "--accessible", "1,6", "--agent", "oracle", "--agent", "random", "--episodes", 3
+    cli.output("study", "--line", DATA / "logs/numeric-docks.csv", *grid, "--out", tmp_path)
+    report = (tmp_path / "report.md").read_text("utf-8")
+    assert report.splitlines()[2:8] == [
+        "## Moves in each setting",
+        "",
+        "| agent | accessible | moves | moves saved against the first |",
+        "| --- | --- | --- | --- |",
+        "| oracle | 1 | 6.0 |  |",
+        "| oracle | 6 | 3.0 | 3.0 |",
+    ]
+    assert not [word for word in ("±", "interval", "whiskers", "curve") if word in report]
