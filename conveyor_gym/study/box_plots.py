@@ -34,7 +34,8 @@ Panel = tuple[str, list[Cell], list[Box]]
 
 def box_plots(results: StudyResults) -> Figures:
     gaps = [results.mean("gap", agent, results.cells()) for agent in results.plan.agents]
-    if not results.plan.is_papers_problem or all(gap is None for gap in gaps):
+    has_spread = results.plan.is_papers_problem and results.has_intervals
+    if not has_spread or all(gap is None for gap in gaps):
         return
     drawn = False
     for figure in (*_lengths(results), *_versions(results), *_against_near(results)):

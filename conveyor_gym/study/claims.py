@@ -24,7 +24,7 @@ class Finding(NamedTuple):
 
 
 def check_claims(results: StudyResults) -> list[Finding]:
-    if not results.plan.is_papers_problem:
+    if not (results.plan.is_papers_problem and results.has_intervals):
         return []
     return [*_few_scenarios(results), *_length(results), _visible_area(results)]
 

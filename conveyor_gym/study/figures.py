@@ -31,7 +31,7 @@ def _moves_saved(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
     if not axes:
         return
     agents = headline_agents(results)
-    figure, panels = new_chart(1, len(axes), 3.2 * len(axes) + 2.5, 3.4)
+    figure, panels = new_chart(1, len(axes), 3.2 * len(axes) + 2.5, 3.4, sharey=True)
     for panel, axis in zip(panels[0], axes, strict=True):
         sizes, handles = sorted(results.plan.grid[axis]), []
         for index, agent in enumerate(agents):
@@ -41,7 +41,8 @@ def _moves_saved(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
         panel.set(xlabel=axis if letter == axis else f"{axis} ({letter})", xticks=sizes)
     panels[0, 0].set_ylabel(f"{results.unit} saved on a line")
     figure.legend(handles, map(printable, agents), loc="outside right upper", frameon=False)
-    caption = "saved against the smallest size, with paired 95% intervals."
+    caption = "saved against the smallest size"
+    caption += ", with paired 95% intervals." if results.has_intervals else "."
     yield f"{results.unit}-saved", f"{results.unit.title()} {caption}", figure
 
 
@@ -50,6 +51,8 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
     families = list(dict.fromkeys(entry.family for entry in results.plan.entries))
     if not any(results.estimate("gap", agent, results.cells()) for agent in results.plan.agents):
         return
+    groups = (group for family in families for group in by_budget(results, family).values())
+    has_curves = any(len(group) > 1 for group in groups)
     figure, panels = new_chart(
         1, len(visible), 4.2 * len(visible) + 2, 3.8, sharex=True, sharey=True
     )
@@ -77,7 +80,8 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
     )
     yield (
         "gap-against-time",
-        "Over all other sizes. A curve joins the scenario lengths of the budget beside it.",
+        "Over all other sizes."
+        + " A curve joins the scenario lengths of the budget beside it." * has_curves,
         figure,
     )
 

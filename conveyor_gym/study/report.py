@@ -17,12 +17,12 @@ from conveyor_gym.study.folder import REPORT
 from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.representatives import by_budget, headline_agents, strongest, suggested
 from conveyor_gym.study.results import StudyResults, by_line
-from conveyor_gym.study.summary import FEW_CELLS, agent_headers, agent_row, axis_labels
+from conveyor_gym.study.summary import agent_headers, agent_row, axis_labels
 
 
 def write_report(folder: Path, results: StudyResults) -> list[str]:
     """Writes the report and its figures. Returns what the user should be told."""
-    sections = _introduction, _settings, _gaps, _what_if, _table_2, _claims
+    sections = _title, _settings, _what_if, _method, _gaps, _table_2, _claims
     parts = [part for section in sections for part in section(results)]
     remarks = [f"The report is in {folder / REPORT}."]
     try:
@@ -39,29 +39,34 @@ def write_report(folder: Path, results: StudyResults) -> list[str]:
     return remarks
 
 
-def _introduction(results: StudyResults) -> Iterator[str]:
+def _title(results: StudyResults) -> Iterator[str]:
+    yield "# Conveyor study"
+    if results.finished < results.planned:
+        yield f"**Only {results.finished:,} of {results.planned:,} runs are finished.**"
+
+
+def _method(results: StudyResults) -> Iterator[str]:
     plan = results.plan
     sizes = "; ".join(f"{axis} {', '.join(map(str, values))}" for axis, values in plan.grid.items())
-    setting = plan.problem(plan.cells[0]).setting
-    lines = "Shuffled lines" if setting.line is None else "One given line"
-    yield "# Conveyor study"
+    setting = plan.largest.setting
+    lines = "Random lines" if setting.line is None else "One given line"
+    yield "## What was run"
     yield (
         f"{results.finished:,} of {results.planned:,} runs are finished. {lines} of "
-        f"{setting.boxes:,} boxes in {len(setting.counts)} colors; {sizes}; seed {plan.seed}."
-    )
-    yield (
+        f"{setting.boxes:,} boxes in {len(setting.counts)} colors; {sizes}; seed {plan.seed}. "
         f"A gap is the {results.unit} above the {plan.largest.best_name.replace('_', ' ')} in "
-        "hindsight, in percent. All cells share their lines, so differences are paired, and ± is "
-        "a 95% interval over lines. A mean over several cells leaves out any line that one of "
-        "them has not finished."
+        "hindsight, in percent."
     )
+    if results.has_intervals:
+        yield (
+            "All cells share their lines, so differences are paired, and ± is a 95% interval over "
+            "lines. A mean over several cells leaves out any line that one has not finished."
+        )
 
 
 def _settings(results: StudyResults) -> Iterator[str]:
     """The answer to "what if": each setting's cost, and what it saves against the first."""
     cells, agents, grid = results.cells(), headline_agents(results), results.plan.grid
-    if not 1 < len(cells) <= FEW_CELLS:
-        return
     axes = [axis for axis in grid if len(grid[axis]) > 1]
     rows = [
         [
@@ -73,7 +78,7 @@ def _settings(results: StudyResults) -> Iterator[str]:
         for agent in agents
         for cell in cells
     ]
-    yield "## Each setting"
+    yield f"## {results.unit.title()} in each setting"
     saved = f"{results.unit} saved against the first"
     yield _table(["agent", *axes, *agent_headers(results)[:-2], saved], rows)
 

@@ -17,6 +17,8 @@ class StudyResults:
     def __init__(self, plan: Plan, runs: dict[Job, Run]) -> None:
         self.plan, self.finished, self.planned = plan, len(runs), len(plan.jobs())
         self.lines = max(entry.episodes for entry in plan.entries)
+        #: One line says nothing of others, however often it is played.
+        self.has_intervals = self.lines > 1 and "line" not in plan.lines
         self._rows = {cell: row for row, cell in enumerate(plan.cells)}
         self.unit, shape = plan.largest.unit, (len(self._rows), self.lines)
         names = *plan.measures, "best", "scenarios", "seconds_per_decision"
@@ -51,14 +53,15 @@ class StudyResults:
         return float(values.mean()) if len(values) else None
 
     def estimate(self, measure: str, agent: str, cells: Iterable[Cell]) -> Estimate | None:
-        return by_line(self.values(measure, agent, cells))
+        return self._by_line(self.values(measure, agent, cells))
 
     def family(self, name: str) -> list[Entry]:
         return [entry for entry in self.plan.entries if entry.family == name]
 
     def saved(self, agent: str, before: Iterable[Cell], after: Iterable[Cell]) -> Estimate | None:
         """The moves, or the problem's other unit, that a change of cells saves, paired."""
-        return by_line(self.values(self.unit, agent, before) - self.values(self.unit, agent, after))
+        first, second = (self.values(self.unit, agent, cells) for cells in (before, after))
+        return self._by_line(first - second)
 
     def moves_saved(self, agent: str, axis: str, size: int) -> Estimate | None:
         """What is saved against the axis's smallest size, over all other sizes that suit both."""
@@ -69,6 +72,10 @@ class StudyResults:
             if (changed := Cell.of(**cell.sizes() | {axis: size})) in self._rows
         }
         return self.saved(agent, changes, changes.values())
+
+    def _by_line(self, values: Floats) -> Estimate | None:
+        estimate = by_line(values)
+        return estimate if self.has_intervals or not estimate else Estimate.of([estimate.mean])
 
 
 def by_line(values: Floats | Sequence[Floats]) -> Estimate | None:

@@ -15,7 +15,7 @@ from conveyor_gym.study.results import StudyResults
 
 _LETTERS = {"accessible": "A", "visible": "V", "fork": "F"}
 #: A grid of more cells is not listed cell by cell.
-FEW_CELLS = 12
+_FEW_CELLS = 12
 
 
 def axis_labels(axes: Iterable[str]) -> list[str]:
@@ -43,7 +43,7 @@ def agent_row(results: StudyResults, agent: str, cells: list[Cell]) -> list[str]
 def summary_table(results: StudyResults) -> Group:
     """A row for each agent in each cell, or in a large grid for each agent over all cells."""
     cells, grid = results.cells(), results.plan.grid
-    groups = [[cell] for cell in cells] if len(cells) <= FEW_CELLS else [cells]
+    groups = [[cell] for cell in cells] if len(cells) <= _FEW_CELLS else [cells]
     # Where there is much to show, the sizes that never change are left out.
     axes = [axis for axis in grid if len(grid[axis]) > 1 or not results.plan.more]
     table = new_table("agent", *axis_labels(axes), *agent_headers(results))
