@@ -1,10 +1,12 @@
 """Runs independent jobs in this process or in several."""
 
+import contextlib
 import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import islice
 from typing import Any, TypeVar
@@ -20,10 +22,10 @@ _work: Callable[[Any], Any]
 
 
 def run_jobs(
-    work: Callable[[Job], Result], jobs: Iterable[Job], workers: int
+    work: Callable[[Job], Result], jobs: Sequence[Job], workers: int
 ) -> Generator[tuple[Job, Result], None, None]:
     """Yields each job with its result, as they finish. `work` is sent once to each process."""
-    if workers == 1:
+    if workers == 1 or not jobs:
         yield from ((job, work(job)) for job in jobs)
         return
 
@@ -37,6 +39,7 @@ def run_jobs(
             f"An agent cannot be sent to other processes: {error}. Pass an AgentFactory for it."
         ) from error
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    workers = min(workers, len(jobs))
     pool = ProcessPoolExecutor(
         workers, initializer=_start_worker, initargs=(pickled, os.getpid()), env=threads
     )
@@ -47,7 +50,8 @@ def run_jobs(
                 running[pool.submit(_run, job)] = job
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            # On Windows, a wait with no end does not hear Ctrl-C.
+            for future in wait(running, 0.2, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     except BrokenProcessPool as error:
         raise AgentError("A worker process died. It may have run out of memory.") from error
@@ -65,8 +69,15 @@ def _start_worker(pickled: bytes, parent: int) -> None:
 
 def _leave_with(parent: int) -> None:
     """A parent that is killed cannot stop its workers, so they watch for it."""
-    while os.name == "nt" or os.getppid() == parent:
-        time.sleep(0.5)
+    if sys.platform == "win32":  # There an orphan keeps the id of its parent.
+        import _winapi
+
+        with contextlib.suppress(OSError):  # The parent may be gone already.
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(1)
 
 

@@ -1,16 +1,15 @@
-import fcntl
 import os
-import pty
 import re
 import select
 import subprocess
-import termios
 
 import pytest
 
 from conveyor_gym import make_line, solve
 from tests.reference import block_moves, without
 from tests.support import COMMAND
+
+fcntl, pty, termios = map(pytest.importorskip, ("fcntl", "pty", "termios"))
 
 
 class Terminal:

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 
 import numpy as np
@@ -73,7 +74,7 @@ def test_names_stay_text(cli, tmp_path):
 
 def test_no_output_replaces_the_input(cli, shift):
     before, link = shift.read_bytes(), shift.with_name("link.csv")
-    link.symlink_to(shift)
+    (os.link if os.name == "nt" else os.symlink)(shift, link)
     assert "is the input" in cli.error("solve", shift, "--out", link)
     assert "is the input" in cli.error("evaluate", "--line", shift, "--trace", shift)
     assert shift.read_bytes() == before
