@@ -21,7 +21,14 @@ from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.dock.view import DockView, in_sight
 from conveyor_gym.errors import InputError
 from conveyor_gym.observations.view import View, require_conveyor, require_moves, window_array
-from conveyor_gym.problem.limits import MAX_BOXES, check_choice, check_integer, check_positive
+from conveyor_gym.problem.limits import (
+    MAX_BOXES,
+    MAX_SCENARIOS,
+    MAX_TIME,
+    check_choice,
+    check_integer,
+    check_positive,
+)
 from conveyor_gym.solver.api import solve
 from conveyor_gym.solver.scenarios import choose_solvers, one_by_one, optimal_moves_left
 
@@ -96,8 +103,10 @@ class ScenarioAgent(Seeded, ABC):
             scenarios = self.default_scenarios
         if not (sampler is None or hasattr(sampler, "draw")):
             raise InputError(f"sampler must have a draw() method, and {sampler!r} has none.")
-        self.scenarios = None if scenarios is None else check_integer("scenarios", scenarios, 1)
-        self.seconds = None if seconds is None else check_positive("seconds", seconds)
+        self.scenarios = (
+            None if scenarios is None else check_integer("scenarios", scenarios, 1, MAX_SCENARIOS)
+        )
+        self.seconds = None if seconds is None else check_positive("seconds", seconds, MAX_TIME)
         self.length = check_integer(
             "length", +length if self._default_length else length, 1, MAX_BOXES
         )

@@ -61,7 +61,7 @@ class AfterstateTable(Learner):
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
         return {
             "conveyors": Hyperparameter(min(4096, 2**28 // setting.boxes), 1, 2**20),
-            "steps_a_collection": Hyperparameter(20, 1),
+            "steps_a_collection": Hyperparameter(20, 1, 10_000),
             "exploration": Hyperparameter(0.15, 0, 1),
             "score_memory": Hyperparameter(12.0, 1e-3),
             "later_memory": Hyperparameter(4.0, 1e-3),

@@ -13,7 +13,15 @@ from conveyor_gym.catalog.problem import Problem
 from conveyor_gym.catalog.table import all_options, make_problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.extras import has_extra, require_extra
-from conveyor_gym.problem.limits import check_choice, check_integer, check_positive, check_seed
+from conveyor_gym.problem.limits import (
+    MAX_EPISODES,
+    MAX_STEPS,
+    MAX_TIME,
+    check_choice,
+    check_integer,
+    check_positive,
+    check_seed,
+)
 from conveyor_gym.problem.lines import mean_run_length
 from conveyor_gym.problem.setting import COUNTS, Options, Setting
 from conveyor_gym.train.hyperparameters import resolve
@@ -75,18 +83,18 @@ class Config(Options, _Method):
                 object.__setattr__(self, size, getattr(self.setting, size))
         check_choice("model", self.model, ["auto", *self.models])
         check_seed(self.seed)
-        check_integer("warm_start", self.warm_start, 0)
+        check_integer("warm_start", self.warm_start, 0, MAX_STEPS)
         if self.minutes is not None and self.steps is not None:
             raise InputError("Give either minutes or steps, but not both.")
         if self.minutes is not None:
-            check_positive("minutes", self.minutes)
+            check_positive("minutes", self.minutes, MAX_TIME)
         if self.steps is not None:
-            check_integer("steps", self.steps, 1)
+            check_integer("steps", self.steps, 1, MAX_STEPS)
         if not isinstance(self.hyperparameters, Mapping):
             raise InputError('hyperparameters must be a dictionary: {"learning_rate": 1e-4}.')
         setting, episodes = self.setting, self.episodes
         if episodes is not None:
-            check_integer("episodes", episodes, 2)
+            check_integer("episodes", episodes, 2, MAX_EPISODES)
         if has_extra("train"):  # Without it, `train` says what is missing.
             self.learner.check(setting)
             check_integer("warm_start", self.warm_start, 0, None if self.learner.imitates else 0)

@@ -18,7 +18,7 @@ from conveyor_gym.extras import require_extra
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.lock import folder_lock
-from conveyor_gym.problem.limits import check_integer
+from conveyor_gym.problem.limits import MAX_EPISODES, MAX_STEPS, MAX_WORKERS, check_integer
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.rungs import CONVEYORS, RUNGS, climb, make_envs
 from conveyor_gym.train.validation import opponent
@@ -42,9 +42,9 @@ class Ladder:
     episodes: int
 
     def __post_init__(self) -> None:
-        check_integer("steps", self.steps, _POINTS * CONVEYORS)
+        check_integer("steps", self.steps, _POINTS * CONVEYORS, MAX_STEPS)
         check_integer("seeds", self.seeds, 1, 1000)
-        check_integer("episodes", self.episodes, 2)
+        check_integer("episodes", self.episodes, 2, MAX_EPISODES)
 
     @property
     def stops(self) -> list[int]:
@@ -59,8 +59,8 @@ def run_ladder(
     ladder: Ladder, folder: Path, workers: int, progress: Callable[[int, int], None]
 ) -> Gaps:
     """Makes the runs that the folder lacks, and then writes curves.png and table.md."""
+    check_integer("workers", workers, 1, MAX_WORKERS)
     require_extra("train")
-    check_integer("workers", workers, 1)
     make_envs(RUNGS["ppo-regret"], ladder.setting)  # It refuses lines too long for the oracle.
     seeds = dict.fromkeys(RUNGS, ladder.seeds) | dict.fromkeys(_BASELINES, 1)
     paths = {(n, seed): folder / f"{n}-{seed}.npz" for n in seeds for seed in range(seeds[n])}

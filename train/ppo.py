@@ -25,7 +25,7 @@ from conveyor_gym.train.network import BlockNetwork, is_legal, mean_over_blocks
 #: Those that go to MaskablePPO as they are.
 SB3_HYPERPARAMETERS = {
     "batch_size": Hyperparameter(512, 2, 2**20),
-    "n_epochs": Hyperparameter(2, 1),
+    "n_epochs": Hyperparameter(2, 1, 10_000),
     "gamma": Hyperparameter(1.0, 0, 1),
     "ent_coef": Hyperparameter(0.003),
     "vf_coef": Hyperparameter(0.5),

@@ -26,7 +26,7 @@ class RegretNetwork(Learner):
             "width": Hyperparameter(96, 1, 1024),
             "learning_rate": Hyperparameter(6e-3, 0, 1),
             "batch_size": Hyperparameter(128, 1, 2**20),
-            "updates_a_collection": Hyperparameter(3, 1),
+            "updates_a_collection": Hyperparameter(3, 1, 10_000),
             # Discounting by boxes, not by moves, favors no length of move.
             "discount_a_box": Hyperparameter(0.98, 0, 1),
             "later_weight": Hyperparameter(2.0),

@@ -58,8 +58,8 @@ class SoftLearner(Learner):
             "weight_decay": Hyperparameter(0.01),
             "new_lines": Hyperparameter(1, 1, 2**16),
             "batch_lines": Hyperparameter(4, 1, 2**16),
-            "memory": Hyperparameter(10_000, 1),
-            "horizon": Hyperparameter(8, 1),
+            "memory": Hyperparameter(10_000, 1, 10**7),
+            "horizon": Hyperparameter(8, 1, 10_000),
             "closeness": Hyperparameter(0.1, 1e-3),
             "trailing_step": Hyperparameter(0.003, 0, 1),
         }

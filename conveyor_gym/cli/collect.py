@@ -13,7 +13,7 @@ from conveyor_gym.evaluation.datasets import collect
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.files.text import printable
 from conveyor_gym.observations.table import OBSERVATIONS
-from conveyor_gym.problem.limits import check_integer, check_seed
+from conveyor_gym.problem.limits import MAX_EPISODES, check_integer, check_seed
 
 
 def command(
@@ -36,7 +36,7 @@ def command(
     """
     problem = make_problem(**setting)
     arguments = {"observation": observation, "reward": reward, "oracle": oracle}
-    run = check_integer("episodes", episodes, 1), check_seed(seed)
+    run = check_integer("episodes", episodes, 1, MAX_EPISODES), check_seed(seed)
     with progress_bar("Playing") as progress:
         folder, steps = collect(
             dataset, Player(agent, make_agent(agent)), problem, arguments, *run, progress

@@ -12,7 +12,7 @@ from conveyor_gym.dock.view import DockView
 from conveyor_gym.envs.single_base import SingleEnv
 from conveyor_gym.envs.vector_base import BatchEnv
 from conveyor_gym.observations.kind import pick
-from conveyor_gym.problem.limits import check_integer
+from conveyor_gym.problem.limits import MAX_ENVS, check_integer
 from conveyor_gym.problem.setting import takes_options
 
 _NO_RESTART = np.zeros(1, np.bool_)
@@ -87,6 +87,6 @@ class DockVectorEnv(BatchEnv[DockView]):
         **setting: Any,
     ) -> None:
         self.setting, self.observation_kind = DockSetting.of(**setting), observation
-        count = check_integer("num_envs", num_envs, 1)
+        count = check_integer("num_envs", num_envs, 1, MAX_ENVS)
         simulation = DockSimulation(self.setting, count, observation)
         super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)

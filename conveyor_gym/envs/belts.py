@@ -8,7 +8,9 @@ from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers,
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import draw, normal, shuffle
 from conveyor_gym.compiled.simd import LANES, STRIP, bits, count_bits, lane_numbers, load, store
+from conveyor_gym.errors import TooLargeError
 from conveyor_gym.observations.kind import Windows
+from conveyor_gym.problem.limits import gibibytes
 from conveyor_gym.problem.lines import draw_runs, sorted_line, stay_chance
 from conveyor_gym.problem.rules import block_move, find_blocks, take
 from conveyor_gym.problem.setting import Setting
@@ -20,6 +22,7 @@ HEAD, END, BLOCKS, STEPS, POSITION, LENGTH, COLOR, KEY = range(8)
 # The bits of a step's outcome.
 INVALID, TERMINATED, TRUNCATED = 1, 2, 4
 REWARD = -1.0
+_MOST_BYTES = 2**36
 
 
 class Belts(NamedTuple):
@@ -40,7 +43,12 @@ class Belts(NamedTuple):
 
 
 def new_belts(setting: Setting, count: int) -> Belts:
-    shuffled = setting.line is None
+    shuffled, size = setting.line is None, count * (setting.boxes + setting.window + STRIP)
+    if size > _MOST_BYTES:
+        raise TooLargeError(
+            f"{count:,} lines of {setting.boxes:,} boxes need {gibibytes(size)}, and the limit of "
+            f"a batch is {gibibytes(_MOST_BYTES)}."
+        )
     return Belts(
         lines=np.zeros((count, setting.boxes + setting.window + STRIP), np.uint8),
         hidden=np.zeros((count, len(setting.counts)), np.int32),

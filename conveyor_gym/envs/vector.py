@@ -9,6 +9,7 @@ from conveyor_gym.envs.single import ConveyorEnv, SmallConveyorEnv
 from conveyor_gym.envs.vector_base import BatchEnv
 from conveyor_gym.observations.view import View
 from conveyor_gym.problem.limits import (
+    MAX_ENVS,
     MEMORY_LIMIT,
     check_integer,
 )
@@ -43,7 +44,7 @@ class ConveyorVectorEnv(BatchEnv[View]):
         **setting: Any,
     ) -> None:
         self.setting = Setting.of(**with_counts(setting, self.default_counts))
-        count = check_integer("num_envs", num_envs, 1)
+        count = check_integer("num_envs", num_envs, 1, MAX_ENVS)
         simulation = Simulation(self.setting, count, observation, reward, oracle, memory_limit)
         super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)
         self.observation_kind, self.reward_kind = observation, reward

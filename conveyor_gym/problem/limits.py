@@ -15,6 +15,15 @@ MAX_ACCESSIBLE = 128
 MAX_FORK = 32
 MAX_COLORS = 255
 MAX_BOXES = 1_000_000
+MAX_EPISODES = 1_000_000
+MAX_SCENARIOS = 100_000_000
+MAX_STEPS = 10**11
+MAX_WORKERS = 1024
+MAX_ENVS = 2**22
+#: Of a study: its cells, and its runs in all.
+MAX_CELLS, MAX_RUNS = 10_000, 5_000_000
+#: Of a decision in seconds, and of training in minutes.
+MAX_TIME = 1_000_000
 MAX_FILE_BYTES = 50_000_000
 MAX_SEED = 2**64 - 1
 MEMORY_LIMIT = 4 * 2**30
@@ -37,11 +46,12 @@ def as_whole(value: Any) -> int | None:
         return None
 
 
-def check_positive(name: str, value: Any) -> float:
-    """The value as a `float`, if it is a finite number above 0."""
-    if _is_real(value) and value > 0:
+def check_positive(name: str, value: Any, high: float = math.inf) -> float:
+    """The value as a `float`, if it is a finite number above 0, and at most `high`."""
+    if _is_real(value) and 0 < value <= high:
         return float(value)
-    raise InputError(f"{name} must be a number above 0, not {_show(value)}.")
+    limit = f" and at most {high:,}" * (high < math.inf)
+    raise InputError(f"{name} must be a number above 0{limit}, not {_show(value)}.")
 
 
 def check_number(name: str, value: Any, low: float, high: float) -> float:
@@ -111,7 +121,9 @@ def gibibytes(size: float) -> str:
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    """Finite, and within the range of a float."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_number and bool(abs(value) < 1e308)
 
 
 def _show(value: Any) -> str:

@@ -1,14 +1,15 @@
 """What a study runs."""
 
 import itertools
+import math
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from conveyor_gym.catalog.problem import Problem
 from conveyor_gym.catalog.table import find_problem, make_problem
-from conveyor_gym.errors import InputError
-from conveyor_gym.problem.limits import check_integer, check_seed
+from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.problem.limits import MAX_CELLS, MAX_EPISODES, MAX_RUNS, check_integer, check_seed
 from conveyor_gym.problem.setting import Setting
 
 
@@ -62,11 +63,12 @@ class Plan:
     def __post_init__(self) -> None:
         check_seed(self.seed)
         for entry in self.entries:
-            check_integer("episodes", entry.episodes, 1)
+            check_integer("episodes", entry.episodes, 1, MAX_EPISODES)
         lists: dict[str, list[Any]] = {**self.grid, "agents": self.agents}
         for name, values in lists.items():
             if not values or len(set(values)) < len(values):
                 raise InputError(f"A study needs its {name} once each, not {values}.")
+        _check_size(self.grid, sum(entry.episodes for entry in self.entries))
         for cell in self.cells or self._combinations():
             self.problem(cell)
 
@@ -75,6 +77,7 @@ class Plan:
         cls, grid: dict[str, list[int]], lines: dict[str, Any], seed: int, entries: list[Entry]
     ) -> "Plan":
         """An axis that the grid lacks gets the defaults that go with the sizes that it has."""
+        _check_size(grid, 1)
         problem, settings = find_problem([*grid, *lines]), []
         given = [dict(zip(grid, sizes, strict=True)) for sizes in itertools.product(*grid.values())]
         for sizes in [each for each in given if problem.options.can_be_built(each)] or given:
@@ -152,3 +155,10 @@ class Plan:
         grid = self.grid
         rows = itertools.product(*grid.values())
         return [Cell.of(**dict(zip(grid, sizes, strict=True))) for sizes in rows]
+
+
+def _check_size(grid: dict[str, list[int]], runs_a_cell: int) -> None:
+    cells = math.prod(map(len, grid.values()))
+    for count, what, limit in (cells, "cells", MAX_CELLS), (cells * runs_a_cell, "runs", MAX_RUNS):
+        if count > limit:
+            raise TooLargeError(f"The study has {count:,} {what}, and the limit is {limit:,}.")

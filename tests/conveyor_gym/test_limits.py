@@ -1,0 +1,62 @@
+"""Counts past their limits are refused before any work, and no more is started than is needed."""
+
+import os
+import sys
+
+import gymnasium as gym
+import pytest
+
+from conveyor_gym import InputError
+from conveyor_gym.evaluation.workers import run_jobs
+from tests.support import COMMAND, run
+
+HUGE = 10**12
+THOUSAND = ",".join(map(str, range(1000)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the memory")
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "evaluate --episodes 1000000000",
+        f"evaluate --workers {HUGE}",
+        f"evaluate --agent stoc-opt,scenarios={HUGE}",
+        f"evaluate --agent stochastic,seconds={HUGE}",
+        f"evaluate --spurs 2 --agent beam,width={HUGE}",
+        f"study --out s --episodes {HUGE}",
+        "study --out s --episodes 1000000 --fork 1,2,3",
+        f"study --out s --visible {THOUSAND} --accessible {THOUSAND} --fork {THOUSAND}",
+        f"train ppo --steps {HUGE}",
+        f"train ppo --minutes {HUGE}",
+        f"train ppo --warm-start {HUGE}",
+        f"train learned --episodes {HUGE}",
+        f"ladder --episodes {HUGE}",
+        f"collect --dataset a-v0 --episodes {HUGE}",
+    ],
+    ids=lambda text: text[:45],
+)
+def test_a_count_past_its_limit_is_refused_within_two_gibibytes(arguments, tmp_path):
+    def cap():
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+
+    result = run(COMMAND, *arguments.split(), cwd=tmp_path, preexec_fn=cap)
+    assert (result.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert any(words in result.stderr for words in ("limit is", "must be a")), result.stderr
+
+
+@pytest.mark.parametrize("options", [{"num_envs": HUGE}, {"num_envs": 10**6, "counts": [10**6]}])
+def test_so_is_a_batch(options):
+    with pytest.raises(InputError, match=r"num_envs must|limit of a batch"):
+        gym.make_vec("Conveyor-v0", **options)
+
+
+def test_no_more_workers_start_than_there_are_jobs():
+    psutil = pytest.importorskip("psutil")
+
+    def count_workers(_):
+        siblings = psutil.Process(os.getppid()).children()
+        return sum("LokyProcess" in " ".join(each.cmdline()) for each in siblings)
+
+    assert 1 <= max(count for _, count in run_jobs(count_workers, [1, 2], 12)) <= 2
