@@ -114,14 +114,16 @@ def _choose(
         between, between_length = splat(blocks, left + 1), load(blocks, (WHOLE, left + 1))
         for right in range(left + 2, count):
             same = unpaired & (load(blocks, (COLOR, right)) == color)
-            gap = splat(blocks, right - left - 1)
-            gap = where(size + load(blocks, (SIZE, right)) > fork, gap + 1, gap)
+            apart = splat(blocks, right - left - 1)
+            apart = where(size + load(blocks, (SIZE, right)) > fork, apart + 1, apart)
             wins_tie = (between_length > length) | ((between_length == length) & (between < chosen))
             wins = (
-                same & (between_length != 0) & ((gap < distance) | ((gap == distance) & wins_tie))
+                same
+                & (between_length != 0)
+                & ((apart < distance) | ((apart == distance) & wins_tie))
             )
             chosen, length = where(wins, between, chosen), where(wins, between_length, length)
-            distance = where(wins, gap, distance)
+            distance = where(wins, apart, distance)
             unpaired = unpaired & ~same & (distance >= right - left)
             if not bits(unpaired):
                 break

@@ -52,7 +52,7 @@ def plain_optimum(line, accessible, fork):
     """The textbook recurrence over groups, one cell at a time and with nothing pruned.
 
     `clear[i, j, h]` clears boxes i..j-1 above h waiting boxes. `group[k, t]` is the cost of the
-    gaps of a group of t boxes from box s to box k.
+    pockets of a group of t boxes from box s to box k.
     """
     n = len(line)
     clear = np.full((n + 1, n + 1, accessible + 1), NEVER, np.int32)

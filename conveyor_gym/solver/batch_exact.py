@@ -40,7 +40,7 @@ from conveyor_gym.solver.batch import (
 from conveyor_gym.solver.recurrence import NEVER, offer, settle
 
 # The notes of the inside pass, by the position of a partner or of the first box of a pair.
-_ROOM, _PAIR_ROOM, _PAIR_GAP = range(3)
+_ROOM, _PAIR_ROOM, _PAIR_POCKET = range(3)
 
 
 def spare_bits(fork: int) -> int:
@@ -72,7 +72,8 @@ def solve_exact(
         for h in range(len(batch.moves) - 1, -1, -1):
             for i in range(boxes, h - 1, -1):
                 if i < boxes:
-                    # A cell that stops short of the line's end is a gap, so some box waits for it.
+                    # A cell that stops short of the line's end is a pocket, so some box waits for
+                    # it.
                     _fill_row(batch, i, h, first_end if h else boxes, fork, shift)
                 store_empty(batch, batch.moves[h], i, 0)
                 store_empty(batch, batch.spare[h], i, 0)
@@ -106,7 +107,7 @@ def _fill_row(batch: Batch, i: int, h: int, first_end: int, fork: int, shift: in
         for index in range(pairs):
             m = batch.listed[index]
             rest = either_row(batch, packed, m, k, load(notes, (_ROOM, m)) != 0)
-            spare = load(notes, (_PAIR_GAP, m)) + rest - after
+            spare = load(notes, (_PAIR_POCKET, m)) + rest - after
             seats = offer(seats, spare, load(notes, (_PAIR_ROOM, m)))
         cell_moves, cell_spare = settle(seats - high, load_tile(moves, row[i + 1] + k), fork)
         store(moves, row[i] + k, cell_moves)
@@ -115,30 +116,30 @@ def _fill_row(batch: Batch, i: int, h: int, first_end: int, fork: int, shift: in
 
 @inline
 def _list_pairs(batch: Batch, i: int, h: int, most_room: int, high: int) -> int:
-    """Lists the pairs in which some lane has a partner with room, and notes their gaps."""
+    """Lists the pairs in which some lane has a partner with room, and notes their pockets."""
     moves, colors, notes, row = batch.moves, batch.colors, batch.notes, batch.row
-    boxes, gaps, color = count_boxes(batch), row[i + 1], load(colors, i)
-    # The lowest height has only the line's end, so there a gap's cost is read one height up.
-    gap_height = max(h, 1)
+    boxes, pockets, color = count_boxes(batch), row[i + 1], load(colors, i)
+    # The lowest height has only the line's end, so there a pocket's cost is read one height up.
+    pocket_height = max(h, 1)
     last = last_partner(batch, i)
     for m in range(i + 1, last + 1, TILE):
-        gap = load_tile(moves, (gap_height, gaps + m))
-        room = splat(gap, 0)
+        pocket = load_tile(moves, (pocket_height, pockets + m))
+        room = splat(pocket, 0)
         for waiting in range(1, most_room + 1):
-            room = where(load_tile(moves, (h + waiting, gaps + m)) == gap, room + 1, room)
+            room = where(load_tile(moves, (h + waiting, pockets + m)) == pocket, room + 1, room)
         store(notes, (_ROOM, m), where(load_tile(colors, m) == color, room, 0))
     for m in range(i + 1, 0 if h else last + 1):
-        apart = load(moves, (1, gaps + m)) + load(moves, (0, row[m] + boxes))
-        splits = apart == load(moves, (0, gaps + boxes))
+        apart = load(moves, (1, pockets + m)) + load(moves, (0, row[m] + boxes))
+        splits = apart == load(moves, (0, pockets + boxes))
         store(notes, (_ROOM, m), where(splits, load(notes, (_ROOM, m)), 0))
 
-    packed, pairs = batch.spare[gap_height], 0
+    packed, pairs = batch.spare[pocket_height], 0
     for m in range(i + 1, last + 1, 2):
         first = load(notes, (_ROOM, m)) != 0
         room = where(first, load(notes, (_ROOM, m)), load(notes, (_ROOM, m + 1)))
-        gap = where(first, load(packed, gaps + m), load(packed, gaps + m + 1))
+        pocket = where(first, load(packed, pockets + m), load(packed, pockets + m + 1))
         store(notes, (_PAIR_ROOM, m), room + high)
-        store(notes, (_PAIR_GAP, m), (gap & high) + high)
+        store(notes, (_PAIR_POCKET, m), (pocket & high) + high)
         batch.listed[np.uint64(pairs)] = m
         pairs += bits(room != 0) != 0
     return pairs
@@ -176,7 +177,7 @@ def _enter_row(
 def _pass_to_partners(
     batch: Batch, i: int, h: int, live: int, reach: int, optimum: Vector, fork: int, shift: int
 ) -> None:
-    """The outside pass: box i's group goes on with m. A later move is in the gap, or behind it."""
+    """The outside pass: box i's group goes on with m. A later move is in the pocket or behind."""
     moves, packed, colors, row = batch.moves[h], batch.spare[h], batch.colors, batch.row
     waiting, notes, ends = batch.waiting, batch.notes, batch.listed
     for m in range(i + 1, count_boxes(batch)):
@@ -184,15 +185,19 @@ def _pass_to_partners(
             live -= 1
         if not live:
             return
-        gap = row[i + 1] + m
-        same, gap_moves = load(colors, m) == load(colors, i), load(batch.moves, (max(h, 1), gap))
+        pocket = row[i + 1] + m
+        same, pocket_moves = (
+            load(colors, m) == load(colors, i),
+            load(batch.moves, (max(h, 1), pocket)),
+        )
         if not bits(same):
             continue
 
-        # A plan that pays `dear_cost` outside the gap can afford no toll in it, and one that pays
-        # a move less can afford one. None pays less. Of each kind, the fewest members are best.
+        # A plan that pays `dear_cost` outside the pocket can afford no toll in it, and one that
+        # pays a move less can afford one. None pays less. Of each kind, the fewest members are
+        # best.
         cheap, dear = splat(moves, NEVER), splat(moves, NEVER)
-        dear_cost = optimum - gap_moves
+        dear_cost = optimum - pocket_moves
         for index in range(live):
             cell, members = row[m] + ends[index], load(notes, (1, index))
             cost = saturating_add(load(notes, (0, index)), load(moves, cell) - 1)
@@ -202,7 +207,7 @@ def _pass_to_partners(
             dear = where(cost == dear_cost, minimum(dear, members), dear)
         for members_in in range(1, min(fork, i + 2 - h)):
             # An optimal plan leaves a cell exactly the moves that the cell needs.
-            cell = h + members_in, gap
+            cell = h + members_in, pocket
             cost = optimum - load(batch.moves, cell)
             fewest = where(cost == dear_cost, dear, where(cost == dear_cost - 1, cheap, NEVER))
             enters = same & (fewest == members_in)
@@ -210,7 +215,7 @@ def _pass_to_partners(
 
         for index in range(live if m < reach else 0):  # No height binds this near the front.
             cell, members = row[m] + ends[index], load(notes, (1, index)) + 1
-            cost = saturating_add(load(notes, (0, index)), gap_moves)
+            cost = saturating_add(load(notes, (0, index)), pocket_moves)
             old_cost, old_members = load(waiting, (0, cell)), load(waiting, (1, cell))
             better = is_ahead(cost, members, old_cost, old_members)
             store(waiting, (0, cell), where(better, cost, old_cost))

@@ -39,7 +39,7 @@ from conveyor_gym.solver.recurrence import NEVER, offer_relaxed, settle_relaxed
 TOO_HIGH = NEVER - 1
 
 # The notes of the inside pass, by the position of a pair's first box.
-_FIRST, _GAP, _GAP_NEED = range(3)
+_FIRST, _POCKET, _POCKET_NEED = range(3)
 
 
 @kernel
@@ -94,10 +94,10 @@ def _fill_row(batch: Batch, i: int, first_end: int, fork: int) -> None:
             for index in range(pairs if waiting + 1 < fork else 0):
                 m = batch.listed[index]
                 first = load(notes, (_FIRST, m)) != 0
-                splits = load(notes, (_GAP, m)) + either_row(batch, moves, m, k, first) == after
-                gap_height = saturating_add(load(notes, (_GAP_NEED, m)), waiting + 1)
+                splits = load(notes, (_POCKET, m)) + either_row(batch, moves, m, k, first) == after
+                pocket_height = saturating_add(load(notes, (_POCKET_NEED, m)), waiting + 1)
                 theirs = either_row(batch, need[waiting + 1], m, k, first)
-                offered = offer_relaxed(offered, splits, gap_height, theirs)
+                offered = offer_relaxed(offered, splits, pocket_height, theirs)
             alone = alone if waiting else offered
             height = settle_relaxed(alone != NEVER, offered, need_after, waiting)
             store(need, (waiting, row[i] + k), height)
@@ -106,16 +106,20 @@ def _fill_row(batch: Batch, i: int, first_end: int, fork: int) -> None:
 
 @inline
 def _list_pairs(batch: Batch, i: int) -> int:
-    """Lists the pairs in which some lane has a partner, and notes their gaps."""
+    """Lists the pairs in which some lane has a partner, and notes their pockets."""
     moves, need, colors, notes = batch.moves[0], batch.spare[0], batch.colors, batch.notes
-    gaps, color, pairs = batch.row[i + 1], load(colors, i), 0
+    pockets, color, pairs = batch.row[i + 1], load(colors, i), 0
     for m in range(i + 1, last_partner(batch, i) + 1, 2):
         first = load(colors, m) == color
         either = first | (load(colors, m + 1) == color)
-        gap_need = where(first, load(need, gaps + m), load(need, gaps + m + 1))
+        pocket_need = where(first, load(need, pockets + m), load(need, pockets + m + 1))
         store(notes, (_FIRST, m), first)
-        store(notes, (_GAP, m), where(first, load(moves, gaps + m), load(moves, gaps + m + 1)))
-        store(notes, (_GAP_NEED, m), where(either, gap_need, NEVER))
+        store(
+            notes,
+            (_POCKET, m),
+            where(first, load(moves, pockets + m), load(moves, pockets + m + 1)),
+        )
+        store(notes, (_POCKET_NEED, m), where(either, pocket_need, NEVER))
         batch.listed[np.uint64(pairs)] = m
         pairs += bits(either) != 0
     return pairs
@@ -154,23 +158,23 @@ def _enter_row(batch: Batch, i: int, length: int, optimum: Vector, fork: int) ->
 def _pass_to_partners(
     batch: Batch, i: int, live: int, reach: int, optimum: Vector, fork: int, accessible: int
 ) -> None:
-    """As in the exact solver. A gap's mark also vouches for the boxes behind the gap."""
+    """As in the exact solver. A pocket's mark also vouches for the boxes behind the pocket."""
     moves, need, colors, row = batch.moves[0], batch.spare, batch.colors, batch.row
     marks, waiting, notes, ends = batch.marks[0], batch.waiting, batch.notes, batch.listed
     for m in range(i + 1, count_boxes(batch)):
         while live and ends[live - 1] <= m:
             live -= 1
-        same, gap = load(colors, m) == load(colors, i), row[i + 1] + m
+        same, pocket = load(colors, m) == load(colors, i), row[i + 1] + m
         if not bits(same):
             continue
-        gap_moves, mark = load(moves, gap), load(marks, gap)
+        pocket_moves, mark = load(moves, pocket), load(marks, pocket)
         for index in range(live):
             cell, members, height = (
                 row[m] + ends[index],
                 load(notes, (1, index)),
                 load(notes, (2, index)),
             )
-            cost = saturating_add(load(notes, (0, index)), gap_moves)
+            cost = saturating_add(load(notes, (0, index)), pocket_moves)
             tight = same & (saturating_add(cost, load(moves, cell) - 1) == optimum)
             rest_need = splat(need, NEVER)
             for joining in range(1, fork):
@@ -187,4 +191,4 @@ def _pass_to_partners(
                 store(waiting, (0, cell), where(better, cost, old_cost))
                 store(waiting, (1, cell), where(better, members, old_members))
                 store(waiting, (2, cell), where(better, height, old_height))
-        store(marks, gap, mark)
+        store(marks, pocket, mark)

@@ -91,9 +91,9 @@ def _follow(
         return
 
     for first in range((i + 1) // STRIP * STRIP, k, STRIP):
-        gaps = row[i + 1] + first
-        toll = load_strip(moves, (h + members, gaps)) - load_strip(moves, (h, gaps))
-        # At a toll of 2, closing the group is as good, whichever move is made in the gap.
+        pockets = row[i + 1] + first
+        toll = load_strip(moves, (h + members, pockets)) - load_strip(moves, (h, pockets))
+        # At a toll of 2, closing the group is as good, whichever move is made in the pocket.
         partners = bits(
             (load_strip(line, first) == line[i])
             & (toll < 2)
@@ -102,8 +102,8 @@ def _follow(
         )
         while partners:
             m, partners = first + lowest_bit(partners), partners & (partners - 1)
-            gap, rest = moves[h + members, row[i + 1] + m], row[m] + k
-            bonus = np.uint8(budget - gap - moves[h, rest] + 1)
+            pocket, rest = moves[h + members, row[i + 1] + m], row[m] + k
+            bonus = np.uint8(budget - pocket - moves[h, rest] + 1)
             seated = bonus == 0 and spare[h, rest] >= members
             if seated and m > i + 1:
                 marks[h + members, i + 1 - head, m] |= OPENS

@@ -50,11 +50,11 @@ def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> 
                 offered = splat(zeros, NEVER)
                 for index in range(listed if waiting + 1 < fork else 0):
                     m = np.uint64(partners[index])
-                    gap, cell = np.uint64(following) + m, row[m] + first
-                    splits = load_strip(moves, cell) + moves[gap] == after
-                    gap_height = splat(zeros, need[0, gap] + waiting + 1)
+                    pocket, cell = np.uint64(following) + m, row[m] + first
+                    splits = load_strip(moves, cell) + moves[pocket] == after
+                    pocket_height = splat(zeros, need[0, pocket] + waiting + 1)
                     theirs = load_strip(need, (waiting + 1, cell))
-                    offered = offer_relaxed(offered, splits, gap_height, theirs)
+                    offered = offer_relaxed(offered, splits, pocket_height, theirs)
                 alone = alone if waiting else offered
                 height = settle_relaxed(alone != NEVER, offered, need_after, waiting)
                 empty = NEVER if waiting else 0
@@ -62,7 +62,7 @@ def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> 
             cell_moves = where(alone != NEVER, after, after + 1)
             store(moves, this + first, where(behind(i, first), cell_moves, 0))
 
-            # If a box inside the gap takes box i no higher than m could, m adds nothing.
+            # If a box inside the pocket takes box i no higher than m could, m adds nothing.
             fresh = (colors == line[i]) & (alone > need_after + 1)
             heard = list_partners(partners, heard, first, bits(fresh))
     return True

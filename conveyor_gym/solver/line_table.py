@@ -35,7 +35,7 @@ class LineTable(NamedTuple):
     spare: Bytes
     row: Integers
     line: Bytes  #: The colors, then zeros: whole strips, and one more.
-    room: Bytes  #: Scratch: the room of the gap that ends at each position.
+    room: Bytes  #: Scratch: the room of the pocket that ends at each position.
     partners: Integers  #: Scratch: the partners worth hearing.
 
 
@@ -133,27 +133,28 @@ def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: in
     later = -1 << ((i + 1) % STRIP)  # The lanes behind box i, as bits.
     for first in range((i + 1) // STRIP * STRIP, end + 1, STRIP):
         after = load_strip(moves, (h, following + first))
-        gap_room = splat(after, 0)
+        pocket_room = splat(after, 0)
         for waiting in range(1, most_room + 1):
             offered = splat(after, waiting)
             if h < highest:
-                # If a box inside the gap takes box i while the others wait, m offers nothing new.
+                # If a box inside the pocket takes box i while the others wait, m offers nothing
+                # new.
                 nearer = load_strip(moves, (h + max(waiting - 1, 1), this + first)) == after
                 offered = where(nearer, 0, offered)
             fits = load_strip(moves, (h + waiting, following + first)) == after
-            gap_room = where(fits, offered, gap_room)
+            pocket_room = where(fits, offered, pocket_room)
         last = np.uint64(following + first + STRIP - 1)
         while np.uint8(moves[h + most_room, last] - moves[h, last]) > MAX_ACCESSIBLE:
             most_room -= 1  # Only wrapping could bring such a toll back to 0.
-        store(room, first, gap_room)
-        found = bits(where(load_strip(line, first) == color, gap_room, 0) != 0)
+        store(room, first, pocket_room)
+        found = bits(where(load_strip(line, first) == color, pocket_room, 0) != 0)
         heard, later = list_partners(partners, heard, first, found & later), -1
 
         seats = splat(after, 0)
         for index in range(heard):
             m = np.uint64(partners[index])
-            gap, cell = moves[h, np.uint64(following) + m], row[m] + first
-            splits = load_strip(moves, (h, cell)) + gap == after
+            pocket, cell = moves[h, np.uint64(following) + m], row[m] + first
+            splits = load_strip(moves, (h, cell)) + pocket == after
             seats = offer(seats, where(splits, load_strip(spare, (h, cell)), 0), room[m])
         cell_moves, cell_spare = settle(seats, after, fork)
         store(moves, (h, this + first), cell_moves)

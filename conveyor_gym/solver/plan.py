@@ -22,8 +22,8 @@ def read_plan(table: LineTable, boxes: int, accessible: int, fork: int) -> list[
 def _find_groups(table: LineTable, boxes: int, leaves_with: Integers, stack: Integers) -> None:
     """Writes, for each box, the last box of its group.
 
-    The stack has a row (end, height, members) for each gap that box i is in: the cell to go back
-    to when that gap is cleared, and the members of the group that waits there.
+    The stack has a row (end, height, members) for each pocket that box i is in: the cell to go back
+    to when that pocket is cleared, and the members of the group that waits there.
     """
     depth, end, h, members = 0, boxes, 0, 0
     for i in range(boxes):
@@ -52,9 +52,9 @@ def _find_partner(table: LineTable, i: int, end: int, h: int, members: int) -> i
         return i
     for m in range(i + 1, end):
         if line[m] == line[i] and spare[h, row[m] + end] >= members:
-            gap = moves[h + members, row[i + 1] + m]
-            splits = np.uint8(gap + moves[h, row[m] + end]) == after
-            if splits and gap == moves[h, row[i + 1] + m]:
+            pocket = moves[h + members, row[i + 1] + m]
+            splits = np.uint8(pocket + moves[h, row[m] + end]) == after
+            if splits and pocket == moves[h, row[i + 1] + m]:
                 return m
     return i
 

@@ -6,8 +6,8 @@ A cell (i, k, h) is the boxes i..k-1, to be cleared while h boxes wait in front 
     spare   how many waiting boxes of box i's color could leave with box i at no extra move.
 
 Box i either opens a group of its own, or rides for free with a later box m of its color, its
-partner. For that the gap i+1..m-1 must be cleared first, while box i waits. The gap's `room` is
-the number of boxes that can wait in front of it, beyond h, before it costs another move.
+partner. For that the pocket i+1..m-1 must be cleared first, while box i waits. The pocket's `room`
+is the number of boxes that can wait in front of it, beyond h, before it costs another move.
 
 A relaxed cell has no h: any number of boxes may wait. In place of the spare it holds:
 
@@ -28,9 +28,9 @@ NEVER = 255
 def offer(seats: Vector, spare: Vector, room: Vector | int) -> Vector:
     """The most free seats that any partner offers box i, after one more partner is heard.
 
-    `room` is the gap's. `spare` is the partner's where it splits the cell, and nothing elsewhere.
-    It splits if the gap and the boxes from the partner on, cleared apart, cost no more than the
-    boxes after i cleared together.
+    `room` is the pocket's. `spare` is the partner's where it splits the cell, and nothing
+    elsewhere. It splits if the pocket and the boxes from the partner on, cleared apart, cost no
+    more than the boxes after i cleared together.
     """
     return maximum(seats, minimum(spare, room))
 
@@ -43,12 +43,15 @@ def settle(seats: Vector, after: Vector, fork: int) -> tuple[Vector, Vector]:
 
 
 @inline
-def offer_relaxed(need: Vector, splits: Mask, gap_height: Vector, partner_need: Vector) -> Vector:
+def offer_relaxed(
+    need: Vector, splits: Mask, pocket_height: Vector, partner_need: Vector
+) -> Vector:
     """The lowest need[t] that any partner offers, after one more partner is heard.
 
-    `gap_height` is the gap's need[0] above t + 1 waiting boxes, and `partner_need` is need[t + 1].
+    `pocket_height` is the pocket's need[0] above t + 1 waiting boxes.
+    `partner_need` is need[t + 1].
     """
-    return minimum(need, where(splits, maximum(gap_height, partner_need), NEVER))
+    return minimum(need, where(splits, maximum(pocket_height, partner_need), NEVER))
 
 
 @inline

@@ -177,8 +177,8 @@ def _fill(sums: Sums, head: int, stop: int, end: int, fork: int) -> float:
         for t in range(members):
             plans, m = ends * weights.credits[color, t], alike if t + 1 < members else end
             while m < end:
-                gap = _clearing(sums, powers, i + 1, m, head, base)
-                plans, m = plans + gap * load_row(waits, (m, t + 1)), next_alike[np.uint64(m)]
+                pocket = _clearing(sums, powers, i + 1, m, head, base)
+                plans, m = plans + pocket * load_row(waits, (m, t + 1)), next_alike[np.uint64(m)]
             store_row(waits, (i, t), from_above(plans) + plans * overflow)
         store_row(opens, i, load_row(waits, (i, 0)) * _opening(sums, depth))
 
