@@ -7,7 +7,7 @@ from conveyor_gym.dock.features import FEATURES
 from conveyor_gym.dock.value import layer_shapes, to_layers
 from conveyor_gym.problem.setting import Setting
 
-_GUIDED_DEPTH, _GUIDED_WIDTH = 5, 16
+_GUIDED_DEPTH, _GUIDED_WIDTH = 5, 8
 
 
 class DockNetwork(Network):

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import zipfile
 
@@ -8,7 +9,7 @@ import pytest
 from conveyor_gym import InputError, View, evaluate, make_line
 from conveyor_gym.agents import Guided, Learned, LocOpt, Ppo, StocOpt, load_agent, make_agent
 from conveyor_gym.agents.policies.policy import Policy
-from tests.support import DATA, ROOT, python
+from tests.support import DATA, ROOT, python, random_line
 
 SHIPPED = sorted((ROOT / "agents/policies/shipped").glob("*.npz"))
 STORED = DATA / "training-v1"
@@ -17,14 +18,11 @@ VIEW = View([1, 2, 1, 3, 2], [4, 4, 5], accessible=4, fork=3)
 
 def test_shipped_policies_are_small_and_their_commands_are_documented():
     manual = (ROOT / "docs/training.md").read_text("utf-8")
-    assert len(SHIPPED) == 9
+    assert len(SHIPPED) == 8
     assert sum(path.stat().st_size for path in SHIPPED) < 10**7
+    defaults = " --accessible 10| --counts 80,80,80,80,80| --seed 0"
     for about in (Policy.load(path).about for path in SHIPPED):
-        words = about["command"].split()
-        option = dict(zip(words[3::2], words[4::2], strict=True))
-        short = " ".join(f"{name} {option[name]}" for name in ("--visible", "--fork", "--steps"))
-        assert f"`conveyor-gym train {about['method']} {short}`" in manual
-        assert (option["--seed"], option["--accessible"]) == ("0", "10")
+        assert f"`{re.sub(defaults, '', about['command'])}`" in manual
 
 
 @pytest.mark.parametrize("visible", [0, 20])
@@ -58,17 +56,57 @@ main("evaluate --agent ppo --agent learned --agent guided,scenarios=9 --episodes
     assert len(json.loads(python(code))["agents"]) == 3
 
 
-@pytest.mark.parametrize("name", ["ppo", "learned", "guided"])
-def test_another_setting_is_told_the_command_that_trains_one(cli, name):
-    error = cli.error("evaluate", "--agent", name, "--visible", 5, "--counts", "9,9,8")
-    method = "ppo" if name == "ppo" else "learned"
-    assert f"train {method} --accessible 10 --visible 5 --fork 3 --counts 9,9,8 --out" in error
+def test_ppo_on_another_setting_is_told_the_command_that_trains_one(cli):
+    error = cli.error("evaluate", "--agent", "ppo", "--visible", 5, "--counts", "9,9,8")
+    assert "train ppo --accessible 10 --visible 5 --fork 3 --counts 9,9,8 --out" in error
 
 
-@pytest.mark.parametrize("agent", [Ppo(), Learned(), Guided()])
-def test_unknown_counts_do_not_pass_for_the_end_of_a_line(agent):
+def test_unknown_counts_do_not_pass_for_the_end_of_a_line():
     with pytest.raises(InputError, match="--visible 5"):
-        agent.act(View(make_line([3] * 5, 0), None, 10, 3))
+        Ppo().act(View(make_line([3] * 5, 0), None, 10, 3))
+
+
+@pytest.mark.kernels
+def test_learned_and_guided_play_any_view():
+    random = np.random.default_rng(0)
+    for _ in range(150):
+        accessible, fork, colors = (int(2 ** random.uniform(0, top)) for top in (7.01, 5.01, 7.9))
+        window = random_line(random, int(2 ** random.uniform(0, 8.3)), colors)
+        hidden = [None, random.integers(0, 2 ** random.integers(1, 12), colors)][
+            random.random() < 0.8
+        ]
+        view = View(window, hidden, accessible, fork, exact=bool(random.random() < 0.7))
+        for agent in [Learned(), Guided(1, 3)][: 1 + (len(window) < 40)]:
+            scores = agent.scores(view)
+            assert (scores.shape, np.isfinite(scores).all()) == ((len(view.moves),), True)
+            assert 0 <= agent.act(view) < len(view.moves)
+
+
+def test_learned_plays_a_window_that_is_too_long_for_the_solver():
+    view = View([1, 2, 1, 3, 4] * 20_000, [0] * 4, 4, 3)
+    assert Learned().act(view) == 1
+
+
+def test_learned_beats_loc_opt_on_many_uneven_colors_in_runs():
+    lines = {"counts": list(range(1, 24)), "run_length": 1.5, "count_error": 0.1}
+    agents = {"loc-opt": LocOpt(), "learned": Learned()}
+    assert (
+        evaluate(agents, 30, accessible=13, visible=7, fork=4, **lines).difference("learned").high
+        < 0
+    )
+
+
+def test_guided_averages_stoc_opt_and_the_soft_value():
+    view = View(make_line([6] * 5, 0), [74] * 5, 10, 3)
+    average = (StocOpt(64).scores(view) + 3 * Learned().scores(view)) / 4
+    np.testing.assert_allclose(Guided(64, weight=3).scores(view), average)
+
+
+def test_a_policy_of_format_2_gives_the_scores_that_it_gave():
+    expected = json.loads((DATA / "training-v2/scores.json").read_text())
+    np.testing.assert_allclose(
+        load_agent(DATA / "training-v2/soft.npz").scores(VIEW), expected, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["ppo", "network", "table"])
@@ -116,7 +154,7 @@ class Trap:
 @pytest.mark.parametrize(
     ("header", "score", "message"),
     [
-        ({"version": 2}, None, "format version 2"),
+        ({"version": 3}, None, "format version 3"),
         ({"format": "other"}, None, "is not a conveyor-gym policy"),
         ({"about": {}}, None, "damaged"),
         ({}, np.zeros(3, np.float32), "shapes"),
