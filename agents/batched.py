@@ -21,12 +21,18 @@ class Batched:
 
     if TYPE_CHECKING:
 
-        def act(self, view: Any) -> int: ...
+        def act(self, view: Any) -> int:
+            """A subclass chooses the action."""
 
     def act_batch(self, views: Iterable[AnyView], threads: int | None = None) -> Integers:
-        """What `act` gives for each of `envs.views()`, and 0 for a conveyor that is finished.
+        """What `act` gives for each of many views.
 
-        Agents that draw scenarios share the views among `threads`, by default one a CPU.
+        Args:
+            views: Such as `envs.views()`.
+            threads: Agents that draw scenarios share the views among so many. By default one a CPU.
+
+        Returns:
+            An action for each view, and 0 for a conveyor that is finished.
         """
         views = check_views(views)
         threads = (
@@ -44,6 +50,7 @@ class Batched:
 
 
 def check_views(views: Iterable[AnyView]) -> list[AnyView]:
+    """The views as a list."""
     listed = list(views) if isinstance(views, Iterable) else None
     if listed is None or not all(isinstance(view, AnyView) for view in listed):
         raise InputError("act_batch takes a list of Views, such as envs.views().")

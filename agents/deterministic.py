@@ -12,9 +12,16 @@ class Near(Batched):
     """Takes a large block from between two close blocks of one color.
 
     On a dock it first sends what it can, to a spur with the box's color if there is one.
+
+    Example:
+        >>> from conveyor_gym import View
+        >>> from conveyor_gym.agents import Near
+        >>> Near().act(View([1, 2, 1, 3], hidden=None, accessible=4, fork=3))
+        1
     """
 
     def act(self, view: View | DockView) -> int:
+        """The rule's action for the `view`."""
         return dock_near_action(view) if isinstance(view, DockView) else near_action(view)
 
 
@@ -22,5 +29,6 @@ class LocOpt(Batched):
     """Takes a move that is optimal for the window alone. The near rule chooses among those."""
 
     def act(self, view: View) -> int:
+        """The rule's action for the `view`, among those that are optimal for its window."""
         require_moves(view)
         return near_action(view, optimal_actions(window_array(view), view.accessible, view.fork))

@@ -20,6 +20,16 @@ def from_policy(function: Callable[[Any, Flags], Any], observation: Any = "featu
             number shrinks. `masks` is true for legal actions. It returns a whole number a row, as
             a list, an array or a tensor.
         observation: What it is shown, as in `gym.make`: a name, or an `Observation`.
+
+    Returns:
+        The agent. It has `act` and `act_batch`.
+
+    Example:
+        >>> from conveyor_gym import evaluate
+        >>> from conveyor_gym.agents import from_policy
+        >>> first = from_policy(lambda observations, masks: masks.argmax(axis=1))
+        >>> evaluate({"first": first}, lines=[[1, 2, 1]]).moves["first"].tolist()
+        [3]
     """
     if not callable(function):
         raise InputError(f"A policy is a function(observations, masks), not {function!r:.60}.")

@@ -19,8 +19,9 @@ from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
 from conveyor_gym.agents.stochastic import Stochastic
 from conveyor_gym.errors import InputError, MissingExtraError
-from conveyor_gym.evaluation.protocols import check_agent
+from conveyor_gym.evaluation.protocols import Agent, Planner, check_agent
 from conveyor_gym.logs.reader import read_line
+from conveyor_gym.observations.view import View
 from conveyor_gym.problem.lines import mean_run_length
 
 AGENTS: dict[str, Callable[..., Any]] = {
@@ -41,12 +42,24 @@ AGENTS: dict[str, Callable[..., Any]] = {
 }
 
 
-def make_agent(text: str) -> Any:
-    """The agent for a text such as "stoc-opt,scenarios=1000,length=40".
+def make_agent(text: str) -> Agent | Planner | Callable[[View], int]:
+    """Builds an agent from the text that the command line takes.
 
-    The name is a built-in agent's, or `my_module:MyAgent` for a class, an object or a function
-    that can be imported from the current folder. The options go to the constructor.
-    The text may also be the path of a saved policy.
+    Args:
+        text: A name and its options, such as "stoc-opt,scenarios=1000,length=40". The name is a
+            built-in agent's, or `my_module:MyAgent` for a class, an object or a function that can
+            be imported from the current folder. The text may also be the path of a saved policy.
+
+    Returns:
+        The agent.
+
+    Raises:
+        InputError: The name or an option is unknown, or a value is past its limit.
+
+    Example:
+        >>> from conveyor_gym.agents import make_agent
+        >>> make_agent("stoc-opt,scenarios=200").scenarios
+        200
     """
     if not isinstance(text, str):
         raise InputError(f'An agent is named by text such as "stoc-opt", not by {text!r}.')
@@ -65,7 +78,7 @@ def make_agent(text: str) -> Any:
             f'There is no agent "{name}". Choose from {", ".join(AGENTS)}, '
             "or give my_module:MyAgent or the path of a saved policy."
         )
-    found = import_object(name)
+    found: Agent = import_object(name)
     if inspect.isclass(found):
         found = _construct(name, found, options)
     elif options:
@@ -109,7 +122,7 @@ def _with_sampler(options: dict[str, Any]) -> dict[str, Any]:
     return rest | {"sampler": Shuffled(spread) if run_length is None else Runs(run_length, spread)}
 
 
-def _construct(name: str, build: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _construct(name: str, build: Callable[..., Agent], options: dict[str, Any]) -> Agent:
     signature = inspect.signature(build)
     try:
         signature.bind(**options)

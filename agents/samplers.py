@@ -21,10 +21,22 @@ _PLENTY = 4000
 
 
 class Sampler(Protocol):
+    """What draws scenarios. Any object with this method will do."""
+
     def draw(self, view: View, length: int, key: int, first: int, count: int) -> Bytes:
-        """Scenarios `first:first + count` of a key, a row each, of at most `length` colors.
+        """Draws guesses at the next hidden boxes.
 
         A row must depend only on the view, the length, the key and its own number.
+
+        Args:
+            view: What is known.
+            length: The most boxes in a scenario.
+            key: The seed of this decision.
+            first: The number of the first scenario to draw.
+            count: How many to draw.
+
+        Returns:
+            A row of colors for each scenario.
         """
         ...
 
@@ -43,6 +55,7 @@ class Shuffled:
         self.count_spread = check_number("count_spread", count_spread, 0, MAX_BOXES)
 
     def draw(self, view: View, length: int, key: int, first: int, count: int) -> Bytes:
+        """Draws from the hidden counts without replacement. The arguments are as in `Sampler`."""
         counts = self._supply(view)
         scenarios = np.empty((count, min(length, sum(counts))), np.uint8)
         self._fill(view, counts, key, first, scenarios)

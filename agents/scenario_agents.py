@@ -118,20 +118,32 @@ class ScenarioAgent(Seeded, ABC):
 
     @abstractmethod
     def moves_left(self, view: View, scenarios: Bytes) -> NDArray[np.integer]:
-        """Whole numbers, the paper's m: a row for each of the view's moves, a column a scenario.
+        """Judges scenarios.
 
-        `scenarios` has a row of colors for each guess at the boxes behind the window.
+        Args:
+            view: What is known.
+            scenarios: A row of colors for each guess at the boxes behind the window.
+
+        Returns:
+            The whole moves needed after each of the view's moves (rows), in each scenario
+            (columns).
         """
 
     def act(self, view: View) -> int:
+        """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         self.last_scenarios = None
         action = certain_action(view)
         return int(self.scores(view).argmin()) if action is None else action
 
     def scores(self, view: View) -> Floats:
-        """The paper's f for each move, divided by the number of scenarios. Lower is better.
+        """Scores the moves. Only differences between scores mean anything.
 
-        If the time ends before any scenario does, the near rule's move gets 0 and the others 1.
+        Args:
+            view: What is known.
+
+        Returns:
+            For each move, the mean number of moves left after it. If the time ends before any
+            scenario does, the near rule's move gets 0 and the others 1.
         """
         if not require_conveyor(view).moves:
             return np.zeros(0)
@@ -231,12 +243,30 @@ class ScenarioAgent(Seeded, ABC):
 
 
 class StocOpt(ScenarioAgent):
-    """Solves each scenario exactly. One table scores all of a scenario's moves.
+    """The paper's best agent: it solves guesses at the hidden boxes exactly, and averages.
 
-    On a dock, a beam search solves each scenario. There the defaults are 16 scenarios of 5 boxes.
+    Args:
+        scenarios: How many guesses a decision draws. By default 1,000, and on a dock 16.
+        length: How many hidden boxes a guess has. By default 40, and on a dock 5.
+        seed: With the view, it decides every draw.
+        seconds: A time limit for each decision. Alone it replaces the number of scenarios.
+        threads: How many threads share the scenarios. The scores do not depend on it.
+        sampler: What draws the scenarios. By default, a uniform shuffle of the hidden boxes.
+        stop_early: Stops drawing once no rival of the best move is worth more scenarios.
+
+    Raises:
+        InputError: A value is past its limit.
+
+    Example:
+        >>> from conveyor_gym import View
+        >>> from conveyor_gym.agents import StocOpt
+        >>> view = View(window=[1, 2, 1, 3], hidden=[5, 5, 5], accessible=4, fork=3)
+        >>> view.moves[StocOpt(scenarios=200).act(view)]
+        Move(position=1, length=1)
     """
 
     def act(self, view: View | DockView) -> int:
+        """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         if not isinstance(view, DockView):
             return super().act(view)
         self.last_scenarios = None
@@ -246,6 +276,7 @@ class StocOpt(ScenarioAgent):
         return actions[self._dock_scores(view, actions).argmin() if len(actions) > 1 else 0]
 
     def scores(self, view: View | DockView) -> Floats:
+        """For each legal action of the `view`, the mean moves (or rounds) left after it."""
         if not isinstance(view, DockView):
             return super().scores(view)
         if view.complete or not view.waiting:
@@ -267,18 +298,31 @@ class StocOpt(ScenarioAgent):
         return scores
 
     def moves_left(self, view: View, scenarios: Bytes) -> NDArray[np.integer]:
+        """The fewest moves left after each move of the `view`, in each of the `scenarios`."""
         window = window_array(view)
         return optimal_moves_left(window, scenarios, view.moves, view.accessible, view.fork)
 
     def batch_size(self, view: View) -> int:
+        """How many scenarios of this `view` take no longer than one does."""
         solvers = choose_solvers(len(view.window) + self.length, view.accessible, view.fork)
         return LANES if any(solvers) else 1
 
 
 class StocNear(ScenarioAgent):
-    """Plays each scenario to its end by the near rule, once after each move."""
+    """Like `StocOpt`, but it plays each scenario to its end by the near rule.
+
+    Args:
+        scenarios: How many guesses a decision draws. By default 200.
+        length: How many hidden boxes a guess has.
+        seed: With the view, it decides every draw.
+        seconds: A time limit for each decision. Alone it replaces the number of scenarios.
+        threads: How many threads share the scenarios. The scores do not depend on it.
+        sampler: What draws the scenarios. By default, a uniform shuffle of the hidden boxes.
+        stop_early: Stops drawing once no rival of the best move is worth more scenarios.
+    """
 
     default_scenarios = 200
 
     def moves_left(self, view: View, scenarios: Bytes) -> NDArray[np.integer]:
+        """The near rule's moves after each move of the `view`, in each of the `scenarios`."""
         return near_moves_left(view, scenarios)

@@ -20,9 +20,9 @@ class Seeded(Batched):
         self._episode_seed = 0
 
     def reset(self, seed: int) -> None:
-        """Mixes an episode's seed into the agent's own, so that both matter."""
+        """Mixes an episode's `seed` into the agent's own, so that both matter."""
         self._episode_seed = check_seed(seed)
 
     def key(self, view: AnyView) -> int:
-        """The key of every random draw for this view. It has 63 bits."""
+        """A number of 63 bits, to seed every random draw for this `view` with."""
         return derive_key("agent", self.seed ^ self._episode_seed, *view.fingerprint())

@@ -16,6 +16,7 @@ class Random(Seeded):
     """Takes a random legal action."""
 
     def act(self, view: AnyView) -> int:
+        """One of the legal actions of the `view`, each as likely as any other."""
         legal = require_actions(view)
         return legal[self.key(view) % len(legal)]
 
@@ -24,6 +25,7 @@ class Greedy(Batched):
     """Takes the longest move, the leftmost on a tie."""
 
     def act(self, view: View) -> int:
+        """The action of the longest move in the `view`."""
         return int(np.argmax([move.length for move in require_moves(view)]))
 
 
@@ -31,10 +33,11 @@ class Oracle:
     """Sees the whole line and plays the optimum. No other agent is shown hidden boxes."""
 
     def plan(self, line: Sequence[int], accessible: int, fork: int) -> list[Move]:
+        """What `solve` gives for this `line`, `accessible` and `fork`."""
         return solve(line, accessible, fork)
 
     def plan_dock(
         self, line: Sequence[int], spurs: int, accessible: int, fork: int, forklifts: int
     ) -> list[int]:
-        """The actions of the best known plan."""
+        """The actions of the plan that `solve_dock` gives for these arguments."""
         return solve_dock(line, spurs, accessible, fork, forklifts).actions

@@ -27,8 +27,13 @@ def choose_version(scenarios_at: Callable[[int], float]) -> tuple[type[ScenarioA
 class Stochastic(Batched):
     """StocOpt with the longest scenarios that the time allows, or StocNear if it is too short.
 
-    It times StocOpt on the first view of each size, which makes that one decision longer. The
-    arguments are those of `StocOpt`.
+    It times StocOpt on the first view of each size, which makes that one decision longer.
+
+    Args:
+        seconds: The time limit for each decision.
+        seed: With the view, it decides every draw.
+        threads: How many threads share the scenarios.
+        sampler: What draws the scenarios. By default, a uniform shuffle of the hidden boxes.
 
     Attributes:
         chosen: The agent that made the last decision that needed scenarios.
@@ -51,15 +56,18 @@ class Stochastic(Batched):
         self._episode_seed = 0
 
     def reset(self, seed: int) -> None:
+        """Mixes an episode's `seed` into the agent's own."""
         self.chosen.reset(seed)
         self._episode_seed = seed
 
     def act(self, view: View) -> int:
+        """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         self.last_scenarios = None
         action = certain_action(view)
         return int(self.scores(view).argmin()) if action is None else action
 
     def scores(self, view: View) -> Floats:
+        """The scores of the version that suits the `view`. Lower is better."""
         require_conveyor(view)
         sizes = view.accessible, len(view.window), view.fork
         if sizes not in self._versions:

@@ -46,8 +46,8 @@ class Config(Options, _Method):
 
     Attributes:
         method: "ppo", "learned", or your own `Learner`: its class, or "my_module:MyLearner".
-        accessible, counts, and so on: The conveyor and its lines, as in `gym.make`. With `spurs`
-            or `forklifts` it is a dock.
+        accessible: This, `counts` and the like describe the conveyor and its lines, as in
+            `gym.make`. With `spurs` or `forklifts` it is a dock.
         seed: The seed of the training lines and of the learner.
         minutes: The time to train for. Five, if `steps` is not given either.
         steps: The environment steps to train for. Unlike `minutes`, this is reproducible.
@@ -104,11 +104,13 @@ class Config(Options, _Method):
 
     @cached_property
     def problem(self) -> Problem:
+        """The problem that the options choose: one conveyor, or a dock."""
         given = {name: getattr(self, name, None) for name in all_options()}
         return make_problem(**{name: value for name, value in given.items() if value is not None})
 
     @property
     def setting(self) -> Setting:
+        """The checked sizes and lines. Its `arguments()` are those of `gym.make`."""
         return self.problem.setting
 
     @property
@@ -132,6 +134,7 @@ class Config(Options, _Method):
 
     @cached_property
     def learner(self) -> type[Learner]:
+        """The class that trains."""
         return _import_learner(self.models.get(self.chosen_model, self.method))
 
     @cached_property

@@ -22,6 +22,11 @@ class Hyperparameter(NamedTuple):
     choices: tuple[str | int, ...] = ()
 
     def check(self, name: str, value: Any) -> Any:
+        """The `value` in the default's type.
+
+        Raises:
+            InputError: It is not allowed. The message calls it `name`.
+        """
         if isinstance(self.default, bool):
             check_choice(name, value, (True, False))
             return bool(value)

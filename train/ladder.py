@@ -127,6 +127,7 @@ def _draw(path: Path, ladder: Ladder, gaps: Gaps) -> None:
         panel.axhline(gaps[name].mean(), color="0.3", linestyle=style, label=name)
     panel.set_yscale("symlog", linthresh=1, linscale=0.3)
     panel.set_yticks(ticks := [0, 1, 2, 5, 10, 20, 50], list(map(str, ticks)))
+    panel.set_ylim(bottom=0)
     panel.xaxis.set_major_formatter("{x:,.0f}")
     panel.set(xlabel="environment steps", ylabel="gap, %: the mean and range of the seeds")
     figure.legend(loc="outside right upper", frameon=False)

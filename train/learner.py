@@ -68,7 +68,14 @@ class Learner(ABC):
 
     @abstractmethod
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
-        """Learns for a moment, given the share of the budget spent. Returns steps and metrics."""
+        """Learns for a moment.
+
+        Args:
+            progress: The share of the budget that is spent, from 0 to 1.
+
+        Returns:
+            The environment steps that it made, and numbers to log by name.
+        """
 
     @abstractmethod
     def policy_arrays(self) -> Arrays:
@@ -104,4 +111,5 @@ class Learner(ABC):
 
 
 def to_arrays(tensors: dict[str, "torch.Tensor"]) -> Arrays:
+    """Copies of the tensors, on the CPU."""
     return {name: np.array(tensor.detach().cpu().numpy()) for name, tensor in tensors.items()}

@@ -35,10 +35,19 @@ Progress = Callable[[str, int, int], None]
 
 
 def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -> Results:
-    """Trains in a folder, or goes on from its checkpoint. Returns the comparison with StocOpt.
+    """Trains in a folder, or goes on from its checkpoint.
 
-    The folder gets policy.npz, curve.png, comparison.json, checkpoint.npz and tensorboard/.
-    `progress` is called with the name of a stage, its work done, and its work in all.
+    Args:
+        config: What to train, on which conveyor, and for how long.
+        out: The folder. It gets policy.npz, curve.png, comparison.json, checkpoint.npz and
+            tensorboard/.
+        progress: Called with the name of a stage, its work done, and its work in all.
+
+    Returns:
+        The comparison with StocOpt and the near rule, on lines that training never saw.
+
+    Raises:
+        InputError: The folder holds another run, or is in use.
     """
     require_extra("train")
     _check_device(config.device)

@@ -23,6 +23,11 @@ class Beam(Batched):
         self.depth = check_integer("depth", depth, 1, MAX_BOXES)
 
     def act(self, view: AnyView) -> int:
+        """The first action of the best plan for the `view`.
+
+        Raises:
+            InputError: The view is of one conveyor, not of a dock.
+        """
         return Lookahead(self.depth, self.width).act(_require_dock(view))
 
     def scores(self, view: AnyView) -> Floats:

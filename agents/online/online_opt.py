@@ -31,6 +31,12 @@ class OnlineOpt(Batched):
         self._table: OnlineTable | None = None
 
     def act(self, view: View) -> int:
+        """The action that leaves the fewest expected moves.
+
+        Raises:
+            InputError: The `view` has no hidden counts.
+            TooLargeError: Its table would pass `memory_limit`.
+        """
         require_moves(view)
         return best_action(self.scores(view))
 
@@ -53,7 +59,17 @@ class OnlineOpt(Batched):
     def expected_moves(
         self, counts: Iterable[int], accessible: int, visible: int, fork: int
     ) -> float:
-        """The expected moves of a shuffled line of these counts, before its first box is seen."""
+        """The expected moves of a shuffled line, before its first box is seen.
+
+        Args:
+            counts: The boxes of each color.
+            accessible: How many boxes the forklift can reach.
+            visible: How many more can be seen.
+            fork: The most boxes in a move.
+
+        Returns:
+            The mean over all orders of the line, under the best honest play.
+        """
         setting = Setting.of(accessible, visible, fork, counts)
         present, window = [n for n in setting.counts if n], min(setting.window, setting.boxes)
         sizes = Sizes(

@@ -42,6 +42,11 @@ class SteadyState(Batched):
         self._tables: dict[tuple[int, int, int, int], _Table] = {}
 
     def act(self, view: View) -> int:
+        """The action that leaves the best window.
+
+        Raises:
+            TooLargeError: The `view` has too many possible windows for a table.
+        """
         action = certain_action(view)
         return best_action(self.scores(view)) if action is None else action
 

@@ -51,12 +51,21 @@ class _Policies:
 
 
 class Ppo(Batched):
-    """Takes the likeliest action of a policy from `conveyor-gym train ppo`, with no shortcuts."""
+    """Takes the likeliest action of a policy from `conveyor-gym train ppo`, with no shortcuts.
+
+    Args:
+        policy: A saved policy, or the folder of its run. By default, a shipped one.
+    """
 
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
         self._policies = _Policies("ppo", policy)
 
     def act(self, view: View | DockView) -> int:
+        """The likeliest legal action.
+
+        Raises:
+            InputError: No policy suits the `view`. The message has the command that trains one.
+        """
         return require_actions(view)[int(self.scores(view).argmin())]
 
     def scores(self, view: View | DockView) -> Floats:
@@ -72,12 +81,26 @@ class Learned(Batched):
     By default it plays any view, by the soft value of the window that each move leaves.
     Like the paper's agents, it takes forced moves first and plays the endgame exactly.
     On a dock it looks at one box: it takes the way to send it that leaves the least learned value.
+
+    Args:
+        policy: A saved policy, or the folder of its run. By default, a shipped one.
+
+    Example:
+        >>> from conveyor_gym import View
+        >>> from conveyor_gym.agents import Learned
+        >>> Learned().act(View([1, 2, 1, 3], hidden=[5, 5, 5], accessible=4, fork=3))
+        1
     """
 
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
         self._policies = _Policies("learned", policy)
 
     def act(self, view: View | DockView) -> int:
+        """The action with the lowest score, unless one is certain to be optimal.
+
+        Raises:
+            InputError: A policy was given that does not suit the `view`.
+        """
         if isinstance(view, DockView):
             return self._policies.dock_value(view).direct.act(view)
         policy = self._policies.for_view(require_boxes(view))
@@ -95,16 +118,14 @@ class Learned(Batched):
 
 
 class Guided(StocOpt):
-    """StocOpt, which minimizes the regret of this move, plus a learned estimate of later regret.
+    """StocOpt, with the scores of a learned policy added to those of its scenarios.
 
-    A soft policy does not tell later regret apart, so its scores are averaged with StocOpt's.
-    On a dock it draws no scenarios, and only `policy` matters: it is `Beam` with the learned value.
+    It also takes the arguments of `StocOpt`. On a dock it draws no scenarios, and only `policy`
+    matters: there it is `Beam` with the learned value.
 
     Args:
         policy: The result of `conveyor-gym train learned`. By default, a shipped one.
         weight: How much the policy counts beside the scenarios. With 0 this is StocOpt.
-
-    The other arguments are those of `StocOpt`.
     """
 
     def __init__(
@@ -133,12 +154,14 @@ class Guided(StocOpt):
         self._policies = _Policies("learned", policy)
 
     def act(self, view: View | DockView) -> int:
+        """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         if isinstance(view, DockView):
             return self._policies.dock_value(view).searching.act(view)
         self._policies.for_view(require_boxes(view))
         return super().act(view)
 
     def scores(self, view: View | DockView) -> Floats:
+        """For each legal action of the `view`, the moves left after it, up to a constant."""
         if isinstance(view, DockView):
             return self._policies.dock_value(view).searching.scores(view)
         policy = self._policies.for_view(view)
@@ -146,6 +169,7 @@ class Guided(StocOpt):
         return super().scores(view) / (1 + self.weight * averages)
 
     def handicaps(self, view: View) -> Floats:
+        """The policy's part of each move's score in the `view`."""
         policy = self._policies.for_view(view)
         if policy.is_ending(view):
             return np.zeros(len(view.moves))
@@ -171,11 +195,22 @@ def _is_solvable(view: View) -> bool:
 
 
 def load_agent(path: PathLike) -> Ppo | Learned:
-    """The agent of a saved policy: a file, or the folder of a training run."""
+    """Opens a saved policy.
+
+    Args:
+        path: Its file, or the folder of its training run.
+
+    Returns:
+        The agent that plays it.
+
+    Raises:
+        InputError: The file is missing, damaged, or of a later format.
+    """
     return agent_of(Policy.load(path))
 
 
 def agent_of(policy: Policy) -> Ppo | Learned:
+    """The agent of the policy's method."""
     if policy.method not in _PLAYERS:
         raise InputError(f"{policy.source} is damaged: no agent plays {policy.method!r}.")
     return _PLAYERS[policy.method](policy)

@@ -1,7 +1,7 @@
 """The two kinds of trained model. Each gives every move a score, and its later regret.
 
-A move's *regret* is the chance that it is not optimal in hindsight. Its *later regret* is what the
-moves after it will lose, up to a constant. The score is their sum, and lower is better.
+A move's *expected regret* is the chance that it is not optimal in hindsight. Its *later regret* is
+what the moves after it will lose, up to a constant. The score is their sum, and lower is better.
 """
 
 from typing import Any

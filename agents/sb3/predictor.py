@@ -16,6 +16,16 @@ def as_predictor(agent: Agent | Callable[[View], int], env: Any) -> "_Predictor"
 
     With the default observation, views are made from the observations passed in. Features do not
     hold a view, so then they are read from `env`, which must be the one being played.
+
+    Args:
+        agent: An agent, or a function of the view.
+        env: The environment that it is to play, single or batched.
+
+    Returns:
+        An object with `predict`.
+
+    Raises:
+        InputError: The agent is clairvoyant, or the environment is not one conveyor.
     """
     if not (isinstance(agent, Agent) or callable(agent)):
         raise InputError("A predictor needs an agent with act(view): it is shown no hidden boxes.")

@@ -39,7 +39,7 @@ def command(
     ] = None,
     seed: Annotated[int | None, options.whole("The seed of the lines.  [default: 0]")] = None,
     seconds: Annotated[
-        list[str] | None,
+        str | None,
         options.listing("Time limits a decision, in place of the preset's budgets."),
     ] = None,
     workers: options.Workers = 1,

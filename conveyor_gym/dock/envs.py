@@ -22,25 +22,23 @@ class DockEnv(SingleEnv[DockView]):
     """Unload a line over several conveyors, with several forklifts, in as few rounds as possible.
 
     Boxes arrive on a feeder. A *send* puts its front box at the back of a spur that has room. A
-    *take* removes up to `fork` neighboring boxes of one color from a spur, and the gap closes. A
+    *take* removes up to `fork` neighboring boxes of one color from a spur, and the rest close up. A
     *round* has up to `forklifts` takes, each on another spur.
 
-    ## Actions
-    `Discrete(spurs * (1 + accessible))`. For spur s, `s * (1 + accessible)` sends to it, and the
-    next `accessible` actions take its blocks from the front. The legal ones are in
+    **Actions.** `Discrete(spurs * (1 + accessible))`. For spur s, `s * (1 + accessible)` sends to
+    it, and the next `accessible` actions take its blocks from the front. The legal ones are in
     `info["action_mask"]` and `action_masks()`. A masked action moves nothing.
 
-    ## Observations
-    A `Dict`: `spurs` has `accessible` colors for each spur, and `feeder` the visible ones, front
-    first and 0 for no box. `hidden` counts the other boxes by color. `served` marks the spurs that
-    have had their take in the open round.
+    **Observations.** A `Dict`: `spurs` has `accessible` colors for each spur in turn, and `feeder`
+    the visible ones, front first and 0 for no box. `hidden` counts the other boxes by color.
+    `served` marks the spurs that have had their take in the open round.
 
-    ## Rewards
-    -1 for a take that opens a round, and for a masked action. Otherwise 0. The info has the `moves`
-    and the `rounds` so far.
+    **Rewards.** -1 for a take that opens a round, and for a masked action. Otherwise 0. The info
+    has the `moves` and the `rounds` so far.
 
-    ## Episode end
-    Terminated when feeder and spurs are empty. Truncated after four steps a box.
+    **Episode end.** Terminated when feeder and spurs are empty. Truncated after four steps a box.
+
+    `counts`, `line`, `run_length`, `count_error` and `render_mode` are as in `ConveyorEnv`.
 
     Args:
         spurs: The conveyors behind the diverter, 1 to 8.
@@ -50,7 +48,15 @@ class DockEnv(SingleEnv[DockView]):
         fork: The most boxes in a take, 1 to 32.
         observation: "dict", the flat "features", or an `Observation` of your own.
 
-    `counts`, `line`, `run_length`, `count_error` and `render_mode` are as in `ConveyorEnv`.
+    Raises:
+        InputError: A value is past its limit.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("conveyor_gym:ConveyorDock-v0", line=[1, 2])
+        >>> observation, info = env.reset()
+        >>> [env.step(action)[1] for action in (0, 6, 1, 7)]  # Two sends, two takes, one round.
+        [0.0, 0.0, -1.0, 0.0]
     """
 
     @takes_options(fields(DockSetting))
@@ -61,6 +67,18 @@ class DockEnv(SingleEnv[DockView]):
         super().__init__(DockSimulation(self.setting, 1, observation), render_mode)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Makes a send or a take.
+
+        Args:
+            action: Its number in the action space.
+
+        Returns:
+            The observation, the reward, terminated, truncated, and the info.
+
+        Raises:
+            InputError: The action is outside the action space.
+            ResetNeeded: `reset` has not been called.
+        """
         simulation, actions = self._simulation, np.array([self._check_action(action)], np.int64)
         reward, invalid, terminated, truncated = simulation.step(actions, _NO_RESTART)
         if self.render_mode == "human":

@@ -67,17 +67,33 @@ def solve_dock(
     width: int | None = None,
     memory_limit: float = MEMORY_LIMIT,
 ) -> DockPlan:
-    """The best plan that can be found for a line that is known in full.
+    """The best plan that can be found for a dock whose line is known in full.
 
     One spur is solved exactly, as by `solve`. Otherwise a beam search finds a plan, and an
     exhaustive search then tries to prove or improve it, which small docks allow.
 
     Args:
         line: The boxes, front first. Any hashable labels will do.
-        spurs, accessible, fork, forklifts: As in `ConveyorDock-v0`.
-        width: How many docks the beam keeps. More is slower and better. By default 2,000, and
-            fewer on long lines and large docks.
+        spurs: The conveyors behind the diverter, 1 to 8.
+        accessible: The boxes that a spur holds.
+        fork: The most boxes in a take.
+        forklifts: From 1 to `spurs`. By default two, or one for a single spur.
+        width: How many docks the beam keeps, up to 100,000. More is slower and better. By default
+            2,000, and fewer on long lines and large docks.
         memory_limit: The bytes that the search may take.
+
+    Returns:
+        The plan, with a proven bound on how good it is.
+
+    Raises:
+        InputError: A size is past its limit.
+        TooLargeError: The search would pass `memory_limit`.
+
+    Example:
+        >>> from conveyor_gym import solve_dock
+        >>> plan = solve_dock([1, 2, 1, 2, 1, 2], spurs=2, accessible=3)
+        >>> plan.rounds, plan.optimal
+        (1, True)
     """
     layout = lay_out(*check_crew(spurs, forklifts), *check_sizes(accessible, fork))
     limit, colors = check_positive("memory_limit", memory_limit), to_colors(line)

@@ -54,6 +54,17 @@ class DockView(AnyView):
 
     Attributes:
         waiting: Whether the feeder has a box, seen or not.
+
+    Raises:
+        InputError: No dock can be in this state.
+
+    Example:
+        >>> from conveyor_gym import DockView
+        >>> view = DockView(spurs=[[1, 1], []], feeder=[2], hidden=[4, 4], accessible=2)
+        >>> view.legal_actions
+        (1, 3)
+        >>> view.explain(1), view.explain(3)
+        ((0, Move(position=0, length=2)), (1, None))
     """
 
     subject = "a dock"
@@ -110,7 +121,20 @@ class DockView(AnyView):
     def from_observation(
         cls, observation: Mapping[str, Any], *, fork: int, forklifts: int, exact: bool = True
     ) -> "DockView":
-        """The view behind one of the environment's default observations."""
+        """The view behind one of the environment's default observations.
+
+        Args:
+            observation: A dictionary with "spurs", "feeder", "hidden" and "served".
+            fork: That of the environment.
+            forklifts: That of the environment.
+            exact: False if its counts are estimates.
+
+        Returns:
+            The view.
+
+        Raises:
+            InputError: It is another kind of observation.
+        """
         keys = "spurs", "feeder", "hidden", "served"
         if not isinstance(observation, Mapping) or not set(keys) <= observation.keys():
             raise InputError(f"A view needs the default observation, with {', '.join(keys)}.")
@@ -122,11 +146,13 @@ class DockView(AnyView):
 
     @cached_property
     def legal_actions(self) -> tuple[int, ...]:
+        """The environment's legal actions, ascending. There are none once all boxes are gone."""
         mask = mask_docks(layout_of(self), dock_array(self), np.array([self.waiting]))[0]
         return tuple(mask.nonzero()[0].tolist()) if self.waiting or any(self.spurs) else ()
 
     @property
     def action_count(self) -> int:
+        """The size of the environment's action space."""
         return len(self.spurs) * (1 + self.accessible)
 
     @property
@@ -135,16 +161,27 @@ class DockView(AnyView):
         return self.hidden is not None and not any(self.hidden) and self.waiting == any(self.feeder)
 
     def moves(self, spur: int) -> tuple[Move, ...]:
-        """The takes on a spur, one for each of its blocks."""
+        """The takes on a `spur`, which counts from 0: one for each of its blocks."""
         return list_moves(np.array(self.spurs[spur], np.uint8), self.accessible, self.fork)
 
     def explain(self, action: int) -> tuple[int, Move | None]:
-        """A legal action's spur, counted from 0, and its take, or `None` for a send."""
+        """Says what an action does.
+
+        Args:
+            action: One of `legal_actions`.
+
+        Returns:
+            Its spur, counted from 0, and its take, or `None` for a send.
+
+        Raises:
+            InputError: The action is not legal.
+        """
         check_choice("action", action, self.legal_actions)
         spur, block = split_action(int(action), self.accessible)
         return spur, None if block == SEND else self.moves(spur)[block]
 
     def observation(self, kind: str = "dict") -> Any:
+        """What the environment would show with `observation=kind`: "dict" or "features"."""
         check_choice("observation", kind, OBSERVATIONS)
         if self.hidden is None and kind == "dict":
             raise InputError('The "dict" observation needs hidden counts, and this view has none.')
@@ -157,6 +194,7 @@ class DockView(AnyView):
         return OBSERVATIONS[kind].pick(batch, 0)
 
     def fingerprint(self) -> tuple[bytes, ...]:
+        """What is seen, as bytes to seed an agent's draws with."""
         return *map(bytes, (*self.spurs, self.feeder, self.served)), repr(self.hidden).encode()
 
 
@@ -182,10 +220,12 @@ def views_of(sights: Sights) -> list[DockView]:
 
 
 def layout_of(view: DockView) -> Layout:
+    """How the kernels hold a dock of these sizes."""
     return lay_out(len(view.spurs), view.forklifts, view.accessible, view.fork)
 
 
 def dock_array(view: DockView) -> Bytes:
+    """The spurs and the open round, as the kernels hold them."""
     layout = layout_of(view)
     dock = empty_docks(layout, 1)
     for spur, (boxes, served) in enumerate(zip(view.spurs, view.served, strict=True)):

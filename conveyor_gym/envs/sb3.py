@@ -46,10 +46,12 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
             self.seed(seed)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Sets the `seed` of the next reset, and returns that of each conveyor."""
         self._seeds = spread_seed(super().seed()[0] if seed is None else seed, self.num_envs)
         return self._seeds
 
     def reset(self) -> Any:
+        """Starts an episode on every conveyor, and returns the observations."""
         observations, infos = self.batch.reset(seed=self._seeds)
         for belt, options in enumerate(self._options):
             if options:
@@ -66,9 +68,11 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         return observations
 
     def step_async(self, actions: Any) -> None:
+        """Notes the `actions` for `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Returns observations, rewards, ends and infos. A finished conveyor restarts."""
         observations, rewards, terminated, truncated, batched = self.batch.step(self._actions)
         done, infos = terminated | truncated, _split(batched)
         self._returns += rewards
@@ -85,11 +89,17 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         return observations, rewards.astype(np.float32), done, infos
 
     def action_masks(self) -> Flags:
+        """Which actions are legal, a row a conveyor."""
         return self.batch.action_masks()
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        """The result of "action_masks", "view" or "render" for each conveyor in `indices`.
+
+        Raises:
+            AttributeError: `method_name` is none of those.
+        """
         methods: dict[str, Any] = {
             "action_masks": self.batch.action_masks,
             "view": self.batch.views,
@@ -101,19 +111,27 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         return results if indices is None else [results[i] for i in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The batch's attribute `attr_name`, once for each conveyor in `indices`."""
         own = f"single_{attr_name}"
         value = getattr(self.batch, own if hasattr(self.batch, own) else attr_name)
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Sets the batch's attribute `attr_name` to `value`.
+
+        Raises:
+            InputError: `indices` leaves out a conveyor. They share their attributes.
+        """
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError(f"The conveyors of a batch share {attr_name}: set it for all of them.")
         setattr(self.batch, attr_name, value)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """False for each conveyor in `indices`: a batch holds no wrappers."""
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
+        """A picture of each conveyor in the mode "rgb_array", and else `None` for each."""
         return self._render_each() if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def render(self, mode: str | None = None) -> Any:
@@ -126,6 +144,7 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         return list(self.batch.render() or [None] * self.num_envs)
 
     def close(self) -> None:
+        """Closes the batch."""
         self.batch.close()
 
 

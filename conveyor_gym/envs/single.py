@@ -19,25 +19,22 @@ _NO_RESTART = np.zeros(1, np.bool_)
 class ConveyorEnv(SingleEnv[View]):
     """Unload a conveyor in as few forklift moves as possible.
 
-    Boxes of K colors queue on a belt. A move takes up to `fork` neighboring boxes of one color
-    from the first `accessible`, and the gap closes. `visible` more boxes can be seen. Of the rest,
-    only the number of each color is known.
+    Boxes of several colors queue on a belt. A move takes up to `fork` neighboring boxes of one
+    color from the first `accessible`, and the rest close up. `visible` more boxes can be seen. Of
+    the others, only the number of each color is known.
 
-    ## Actions
-    `Discrete(accessible)`. A block is a maximal run of one color in the accessible area. Action k
-    takes the first `min(size, fork)` boxes of block k. Actions beyond the last block are masked,
-    in `info["action_mask"]` and `action_masks()`. A masked action moves nothing, costs -1, and sets
-    `info["invalid_action"]`.
+    **Actions.** `Discrete(accessible)`. A block is a maximal run of one color in the accessible
+    area. Action k takes the first `min(size, fork)` boxes of block k. Actions beyond the last block
+    are masked, in `info["action_mask"]` and `action_masks()`. A masked action moves nothing, costs
+    -1, and sets `info["invalid_action"]`.
 
-    ## Observations
-    A `Dict`: `window` has the known colors, front first, 0 where there is no box, and `hidden` has
-    the number of hidden boxes of each color.
+    **Observations.** A `Dict`: `window` has the known colors, front first, 0 where there is no box,
+    and `hidden` has the number of hidden boxes of each color.
 
-    ## Rewards
-    -1 a step.
+    **Rewards.** -1 a step.
 
-    ## Episode end
-    Terminated when the line is empty. Truncated after twice as many steps as it had boxes.
+    **Episode end.** Terminated when the line is empty. Truncated after twice as many steps as it
+    had boxes.
 
     Args:
         accessible: The size of the accessible area (A), 1 to 128.
@@ -55,6 +52,17 @@ class ConveyorEnv(SingleEnv[View]):
         oracle: Adds `optimum`, `optimal_actions` and `regret` to the info. They use hidden boxes.
         memory_limit: The bytes that the oracle's table may take.
         render_mode: "ansi", or with the extra `render`, "rgb_array" or "human".
+
+    Raises:
+        InputError: A value is past its limit.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("conveyor_gym:Conveyor-v0", line=[1, 2, 1], accessible=3, visible=0)
+        >>> observation, info = env.reset()
+        >>> observation, reward, terminated, truncated, info = env.step(1)
+        >>> observation["window"].tolist(), reward
+        ([1, 1, 0], -1.0)
     """
 
     _simulation: Simulation
@@ -79,6 +87,18 @@ class ConveyorEnv(SingleEnv[View]):
         self._plain = self._simulation.plain and render_mode != "human"
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Makes a move.
+
+        Args:
+            action: The number of the block to take from.
+
+        Returns:
+            The observation, the reward, terminated, truncated, and the info.
+
+        Raises:
+            InputError: The action is outside the action space.
+            ResetNeeded: `reset` has not been called.
+        """
         boxes, colors, actions = self._sizes
         index, simulation = self._check_action(action), self._simulation
         window, hidden = np.empty(boxes, _WINDOW), np.empty(colors, _HIDDEN)

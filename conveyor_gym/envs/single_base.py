@@ -34,6 +34,18 @@ class SingleEnv(gym.Env[Any, Any], Generic[Seen]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Starts an episode.
+
+        Args:
+            seed: Decides this line and the following ones.
+            options: `{"line": [...]}` plays these colors for one episode.
+
+        Returns:
+            The first observation, and an info with the "action_mask".
+
+        Raises:
+            InputError: The line has more boxes or colors than the environment's `counts`.
+        """
         simulation = self._simulation
         lines = simulation.given_lines(options)
         seed, chosen = None if seed is None else check_reset_seed(seed), np.ones(1, np.bool_)
@@ -59,15 +71,20 @@ class SingleEnv(gym.Env[Any, Any], Generic[Seen]):
         """Draws the order of the hidden boxes afresh.
 
         A copy of the environment holds the true order, so an honest search calls this on each copy.
+
+        Args:
+            seed: Decides the new order. By default it is random.
         """
         if seed is None:  # Copies share their generators, so it must come from outside.
             seed = int(np.random.default_rng().integers(2**63))
         self._simulation.resample_hidden(0, seed)
 
     def render(self) -> Any:
+        """Text in the mode "ansi", pixels in "rgb_array", and else `None`."""
         return self._viewer.render(self._scene())
 
     def close(self) -> None:
+        """Closes the window of the mode "human"."""
         self._viewer.close()
 
     def _scene(self) -> Drawable:

@@ -19,12 +19,19 @@ from conveyor_gym.problem.setting import Setting, takes_setting, with_counts
 class ConveyorVectorEnv(BatchEnv[View]):
     """Many conveyors, stepped by one compiled call. Its episodes are those of `SyncVectorEnv`.
 
+    It also takes the arguments of `ConveyorEnv`. In "human" mode the first conveyor is shown.
+
     Args:
         num_envs: The number of conveyors.
         max_episode_steps: Truncates episodes after this many steps, as `TimeLimit` does.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", or the `AutoresetMode`.
 
-    The other arguments are those of `ConveyorEnv`. In "human" mode the first conveyor is shown.
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("conveyor_gym:Conveyor-v0", num_envs=3)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> envs.step([0, 0, 0])[1].tolist()
+        [-1.0, -1.0, -1.0]
     """
 
     default_counts: ClassVar[tuple[int, ...]] = ConveyorEnv.default_counts
@@ -51,4 +58,6 @@ class ConveyorVectorEnv(BatchEnv[View]):
 
 
 class SmallConveyorVectorEnv(ConveyorVectorEnv):
+    """The batch of `ConveyorSmall-v0`."""
+
     default_counts = SmallConveyorEnv.default_counts

@@ -58,9 +58,15 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Resets every conveyor, or those in `options["reset_mask"]`. Number i gets `seed + i`.
+        """Starts an episode on every conveyor, or on some.
 
-        `options["line"]` puts one line on all of them, and `options["lines"]` has one for each.
+        Args:
+            seed: Conveyor i gets `seed + i`, or entry i of a list.
+            options: "reset_mask" says which to reset. "line" puts one line on all of them, and
+                "lines" has one for each.
+
+        Returns:
+            The observations and the infos, a row a conveyor.
         """
         simulation = self._simulation
         lines, seeds = simulation.given_lines(options), spread_seed(seed, self.num_envs)
@@ -76,6 +82,18 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
         return simulation.observe(), _only(simulation.infos(), chosen)
 
     def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
+        """Steps every conveyor.
+
+        Args:
+            actions: A whole number for each.
+
+        Returns:
+            Observations, rewards, terminated, truncated and infos, a row a conveyor.
+
+        Raises:
+            InputError: An action is outside the action space.
+            ResetNeeded: A conveyor has to be reset first.
+        """
         simulation, actions = self._simulation, self._check_actions(actions)
         if not self._started:
             raise ResetNeeded("Call reset() before step().")
@@ -107,11 +125,13 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
         return self._simulation.views()
 
     def render(self) -> Any:
+        """A text or a picture of each conveyor. The mode "human" shows the first in a window."""
         if self.render_mode in (None, "human"):
             return self._viewer.render(self._simulation.scenes()[0])
         return tuple(map(self._viewer.render, self._simulation.scenes()))
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Closes the window of the mode "human"."""
         if hasattr(self, "_viewer"):
             self._viewer.close()
 

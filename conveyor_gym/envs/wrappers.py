@@ -17,11 +17,14 @@ from conveyor_gym.problem.limits import check_choice
 class MaskedObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Observations become `{observation_key: observation, mask_key: mask}`.
 
-    | trainer  | arguments                                         |
-    | -------- | ------------------------------------------------- |
-    | RLlib    | the defaults                                      |
-    | Tianshou | `observation_key="obs", mask_key="mask"`          |
-    | TorchRL  | `observation_key="observation", dtype="bool"`     |
+    The defaults suit RLlib. Tianshou needs `observation_key="obs", mask_key="mask"`, and TorchRL
+    `observation_key="observation", dtype="bool"`.
+
+    Args:
+        env: One of this package's environments.
+        observation_key: The key of the environment's own observation.
+        mask_key: The key of the mask.
+        dtype: The mask's type: "float32", "int8" or "bool".
     """
 
     def __init__(
@@ -39,6 +42,7 @@ class MaskedObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordC
         self.observation_space = self._layout.space(env.observation_space, env.action_space)
 
     def observation(self, observation: Any) -> dict[str, Any]:
+        """The environment's `observation`, beside its present mask."""
         return self._layout.join(observation, self.env.get_wrapper_attr("action_masks")())
 
 
@@ -61,6 +65,7 @@ class MaskedVectorObservation(VectorWrapper):
         self.observation_space = batch_space(space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        """As the batch's own `reset`, with the masks in the observations."""
         observations, infos = self.env.reset(seed=seed, options=options)
         # After a reset of only some conveyors, the infos lack the masks of the others.
         return self._layout.join(observations, self.action_masks()), infos
@@ -78,6 +83,7 @@ class MaskedVectorObservation(VectorWrapper):
         return list(batch.call("view") if hasattr(batch, "call") else batch.views())
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """As the batch's own `step`, with the masks in the observations, final ones too."""
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         for row in np.flatnonzero(infos.get("_final_obs", ())):
             last = infos["final_obs"][row], infos["final_info"]["action_mask"][row]

@@ -75,6 +75,16 @@ def evaluate(
 
     Raises:
         AgentError: An agent raised an error, or returned a masked action.
+
+    Returns:
+        Each agent's moves on each line, with gaps, paired differences and times.
+
+    Example:
+        >>> from conveyor_gym import evaluate
+        >>> from conveyor_gym.agents import Greedy, Near
+        >>> results = evaluate({"near": Near(), "greedy": Greedy()}, lines=[[1, 2, 1]])
+        >>> results.moves["greedy"].tolist(), results.gap("greedy").mean
+        ([3], 50.0)
     """
     games = _episodes(episodes, check_seed(seed), lines, env, names, setting)
     problem, numbers = games[0].problem, range(len(games))

@@ -18,16 +18,35 @@ class Agent(Protocol):
     """
 
     def act(self, view: View) -> int:
-        """The index of a move in `view.moves`."""
+        """Chooses what to do.
+
+        Args:
+            view: What is known now: a `View`, or on a dock a `DockView`.
+
+        Returns:
+            One of `view.legal_actions`. On one conveyor, that is an index into `view.moves`.
+        """
         ...
 
 
 @runtime_checkable
 class Planner(Protocol):
-    """A clairvoyant agent: it is shown the whole line."""
+    """A clairvoyant agent: it is shown the whole line.
+
+    To play a dock, it also needs `plan_dock`, as `Oracle` has it.
+    """
 
     def plan(self, line: Sequence[int], accessible: int, fork: int) -> Iterable[tuple[int, int]]:
-        """Moves as (position, length), each one of `View.moves` when its turn comes."""
+        """Plans a whole episode.
+
+        Args:
+            line: The colors of all boxes, front first.
+            accessible: How many boxes the forklift can reach.
+            fork: The most boxes in a move.
+
+        Returns:
+            Moves as (position, length), each one of `View.moves` when its turn comes.
+        """
         ...
 
 
@@ -46,12 +65,18 @@ class AgentFactory:
     """Builds an agent as `build(*args, **kwargs)` in each process that plays it.
 
     Use it for an agent that cannot be pickled, or is cheaper to build than to send.
+
+    Args:
+        build: A class or a function that makes the agent.
+        args: Its arguments.
+        kwargs: Its keyword arguments.
     """
 
     def __init__(self, build: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
         self._build, self._args, self._kwargs = build, args, kwargs
 
     def __call__(self) -> Any:
+        """A new agent."""
         return self._build(*self._args, **self._kwargs)
 
 
@@ -66,6 +91,7 @@ def build_agent(name: str, agent: AnyAgent) -> Any:
 
 
 def check_agent(name: str, agent: object) -> None:
+    """Refuses what can neither act nor plan."""
     if not (isinstance(agent, Agent | Planner) or callable(agent)):
         hint = f" Use make_agent({agent!r})." if isinstance(agent, str) else ""
         raise InputError(

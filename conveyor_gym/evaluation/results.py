@@ -70,35 +70,65 @@ class Results:
 
     @property
     def episodes(self) -> int:
+        """How many lines were played."""
         return len(self.moves[self.reference])
 
     def gaps(self, agent: str) -> Floats:
-        """Each episode's cost above the best known, in percent of it (the paper's RPD)."""
+        """Each episode's cost above the best known, in percent of it.
+
+        Args:
+            agent: The agent's name.
+
+        Returns:
+            A gap for each line.
+
+        Raises:
+            InputError: No agent has that name.
+            TooLargeError: The lines were not solved, so there are no gaps.
+        """
         if self.best_known is None:
             raise TooLargeError(self._why_no_gaps())
         return percent_gaps(self._costs(agent), self.best_known)
 
     def gap(self, agent: str) -> Estimate:
+        """The mean of the `gaps` of the `agent`, with its interval."""
         return Estimate.of(self.gaps(agent))
 
     def difference(self, agent: str, reference: str | None = None) -> Estimate:
-        """The agent's moves, or costs, minus the reference's, paired line by line."""
+        """Compares two agents line by line.
+
+        Args:
+            agent: The agent's name.
+            reference: The other's. By default, that of the results.
+
+        Returns:
+            The mean of the agent's cost minus the reference's. Below 0, the agent is better.
+        """
         return Estimate.of(self._costs(agent) - self._costs(reference or self.reference))
 
     def gap_difference(self, agent: str, reference: str | None = None) -> Estimate:
-        """The same for gaps, in percentage points."""
+        """As `difference` of `agent` and `reference`, but in percentage points of gap."""
         return Estimate.of(self.gaps(agent) - self.gaps(reference or self.reference))
 
     def gap_split(self, agent: str) -> tuple[Estimate, Estimate]:
-        """The part of a gap that missing information explains, and the part that play could remove.
+        """Splits an agent's gap by its cause.
 
-        The first is the online oracle's own gap, and the second the paired rest.
+        Args:
+            agent: The agent's name.
+
+        Returns:
+            The online oracle's own gap, which missing information explains, and the paired rest,
+            which better play could remove.
+
+        Raises:
+            InputError: Neither online-opt nor steady-state was among the agents.
         """
         if self.online_oracle is None:
             raise InputError("To split gaps, evaluate online-opt or steady-state with the others.")
         return self.gap(self.online_oracle), self.gap_difference(agent, self.online_oracle)
 
     def seconds_per_decision(self, agent: str) -> float:
+        """The mean time that the `agent` took for a step, without compiling."""
         return float(self.seconds[agent].sum() / max(self.steps[agent].sum(), 1))
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,7 +9,18 @@ from numpy.typing import ArrayLike
 
 
 class Estimate(NamedTuple):
-    """A mean and its 95% interval. The ends are NaN if there is only one value."""
+    """A mean and its 95% interval. Formatted, it reads "2.00 ± 2.48".
+
+    Attributes:
+        mean: The mean of the values.
+        low: The interval's lower end, or NaN if there is only one value.
+        high: Its upper end.
+
+    Example:
+        >>> from conveyor_gym import Estimate
+        >>> f"{Estimate.of([1, 2, 3])}"
+        '2.00 ± 2.48'
+    """
 
     mean: float
     low: float
@@ -17,6 +28,7 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, values: ArrayLike) -> "Estimate":
+        """The mean of independent `values`, with Student's interval."""
         sample = np.asarray(values, np.float64)
         mean, size = float(sample.mean()), len(sample)
         if size < 2:
@@ -26,6 +38,7 @@ class Estimate(NamedTuple):
 
     @property
     def interval(self) -> list[float] | None:
+        """`[low, high]`, or `None` if there was only one value."""
         return None if math.isnan(self.low) else [self.low, self.high]
 
     def __format__(self, spec: str) -> str:

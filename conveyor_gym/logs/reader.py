@@ -48,6 +48,8 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Log:
+    """A line as it was read, with what the user should be told of that."""
+
     source: str
     boxes: list[str]
     column: str | None
@@ -61,10 +63,12 @@ class Log:
 
     @cached_property
     def colors(self) -> list[int]:
+        """Each box as the number of its destination, from 1."""
         numbers = {name: color for color, name in enumerate(self.destinations, start=1)}
         return [numbers[name] for name in self.boxes]
 
     def describe(self) -> str:
+        """One sentence on what was read, and what was skipped."""
         names = ", ".join(name[:30] for name in self.destinations[:8]) + ", ..." * (
             len(self.destinations) > 8
         )
@@ -129,6 +133,7 @@ def read_log(
     unique: str | None = None,
     ignore: Any = None,
 ) -> Log:
+    """What `read_line` reads, with its warnings returned and not issued."""
     source = "standard input" if os.fspath(path) == "-" else os.fspath(path)
     selection = Selection.of(sort_by, quantity, where, unique, ignore)
     column = None if column is None else str(column)

@@ -68,14 +68,18 @@ def _stack(values: list[Any]) -> Any:
 
 
 class Custom(Kind):
+    """The kind of a user's own observation."""
+
     def __init__(self, space: spaces.Space[Any], observe: Callable[[Any], Any]) -> None:
         self._space, self._observe = space, observe
         self._checked = False
 
     def space(self, setting: Setting) -> spaces.Space[Any]:
+        """The user's space, whatever the setting."""
         return self._space
 
     def observe(self, windows: Windows) -> Any:
+        """The user's function of each view."""
         return self.observe_views(views_of(windows))
 
     def observe_views(self, views: Sequence[Any]) -> Any:
@@ -93,6 +97,7 @@ class Custom(Kind):
         return batch
 
     def pick(self, batch: Any, row: int) -> Any:
+        """One observation of a batch, of any space."""
         return _pick(self._space, batch, row)
 
 

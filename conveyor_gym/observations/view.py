@@ -64,6 +64,17 @@ class View(AnyView):
         exact: False if `hidden` is only an estimate. Its fractions are then rounded.
         visible: The size of the visible area (V), by default what the window shows of it.
             It only sets the padding of `observation()`.
+
+    Raises:
+        InputError: A value is past its limit, or a color has no count.
+
+    Example:
+        >>> from conveyor_gym import View
+        >>> view = View(window=[1, 2, 2, 1], hidden=[3, 4], accessible=3, fork=2)
+        >>> view.moves
+        (Move(position=0, length=1), Move(position=1, length=2))
+        >>> view.forced_action()
+        1
     """
 
     subject = "one conveyor"
@@ -100,7 +111,20 @@ class View(AnyView):
     def from_observation(
         cls, observation: Mapping[str, Any], *, accessible: int, fork: int, exact: bool = True
     ) -> "View":
-        """The view behind one of the environment's default observations."""
+        """The view behind one of the environment's default observations.
+
+        Args:
+            observation: A dictionary with "window" and "hidden".
+            accessible: That of the environment.
+            fork: That of the environment.
+            exact: False if its counts are estimates.
+
+        Returns:
+            The view.
+
+        Raises:
+            InputError: It is another kind of observation.
+        """
         if not isinstance(observation, Mapping) or not {"window", "hidden"} <= observation.keys():
             raise InputError('A view needs the default observation, with "window" and "hidden".')
         accessible, fork = check_sizes(accessible, fork)
@@ -126,18 +150,21 @@ class View(AnyView):
 
     @cached_property
     def moves(self) -> tuple[Move, ...]:
-        """The legal moves (the paper's Σᴿ). Action k is `moves[k]`."""
+        """The legal moves, one for each block within reach. Action k is `moves[k]`."""
         return list_moves(window_array(self), self.accessible, self.fork)
 
     @property
     def legal_actions(self) -> Sequence[int]:
+        """The numbers of the `moves`. There are none once all boxes are gone."""
         return range(len(self.moves))
 
     @property
     def action_count(self) -> int:
+        """The size of the environment's action space."""
         return self.accessible
 
     def fingerprint(self) -> tuple[bytes, ...]:
+        """What is seen, as bytes to seed an agent's draws with."""
         return bytes(self.window), repr(self.hidden).encode()
 
     @property
@@ -146,9 +173,9 @@ class View(AnyView):
         return self.exact and not any(self.hidden or ())
 
     def forced_action(self) -> int | None:
-        """An action that is optimal whatever is hidden, if the paper's two propositions show one.
+        """An action that is optimal whatever is hidden, or `None` if none is plainly so.
 
-        As in the paper's Figure 3, a full fork comes before the last boxes of a color.
+        That is a move which fills the fork, or else one that takes the last boxes of a color.
         """
         starts = np.empty(self.accessible + 1, np.int64)
         action = find_forced(window_array(self), hidden_array(self), self.exact, self.fork, starts)
@@ -167,6 +194,7 @@ def views_of(windows: Windows) -> list[View]:
 
 
 def window_array(view: View) -> Bytes:
+    """The window as the kernels take it."""
     return np.frombuffer(bytearray(view.window), np.uint8)
 
 
@@ -183,6 +211,7 @@ def afterstates(view: View) -> list[tuple[int, ...]]:
 
 
 def require_actions(view: AnyView) -> Sequence[int]:
+    """The legal actions, of which there must be one."""
     if not isinstance(view, AnyView):
         raise InputError("An agent acts on a View: see env.view() and View.from_observation().")
     if not view.legal_actions:
@@ -191,6 +220,7 @@ def require_actions(view: AnyView) -> Sequence[int]:
 
 
 def require_conveyor(view: AnyView) -> View:
+    """The view, which must be of one conveyor."""
     if not isinstance(view, View):
         if not isinstance(view, AnyView):
             require_actions(view)
@@ -199,6 +229,7 @@ def require_conveyor(view: AnyView) -> View:
 
 
 def require_boxes(view: AnyView) -> View:
+    """The view, which must be of one conveyor that is not empty."""
     conveyor = require_conveyor(view)
     if not conveyor.window:
         require_actions(view)
@@ -206,10 +237,12 @@ def require_boxes(view: AnyView) -> View:
 
 
 def require_moves(view: AnyView) -> tuple[Move, ...]:
+    """The moves of one conveyor, of which there must be one."""
     return require_boxes(view).moves
 
 
 def check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:
+    """Hidden counts as a tuple. Estimates are rounded."""
     if not exact:
         estimates = check_sequence("hidden", hidden)
         hidden = [round(check_number("Each of hidden", each, 0, MAX_BOXES)) for each in estimates]

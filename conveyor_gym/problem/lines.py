@@ -23,9 +23,26 @@ CERTAIN = 2**20
 def make_line(
     counts: Iterable[int], seed: int, episode: int = 0, *, run_length: float = 1
 ) -> Integers:
-    """The line that `evaluate` plays in an episode: `counts[c - 1]` boxes of each color c.
+    """The line that `evaluate` plays in an episode.
 
     These lines come from a stream of their own, so `reset(seed=...)` never deals one.
+
+    Args:
+        counts: The line has `counts[c - 1]` boxes of each color c.
+        seed: That of `evaluate`.
+        episode: Which of the seed's lines, from 0.
+        run_length: The mean length of a production run of one color. By default, a shuffle.
+
+    Returns:
+        The colors, front first.
+
+    Raises:
+        InputError: A value is past its limit.
+
+    Example:
+        >>> from conveyor_gym import make_line
+        >>> sorted(make_line([2, 3], seed=0).tolist())
+        [1, 1, 2, 2, 2]
     """
     counts = check_counts("counts", counts)
     key = derive_key("evaluation", check_seed(seed), check_integer("episode", episode, 0))
@@ -38,10 +55,12 @@ def make_line(
 
 
 def sorted_line(counts: Sequence[int]) -> Bytes:
+    """The boxes of these counts, color after color."""
     return np.repeat(np.arange(1, len(counts) + 1, dtype=np.uint8), counts)
 
 
 def check_run_length(run_length: float) -> float:
+    """The value as a `float`, if it can be a mean length."""
     return check_number("run_length", run_length, 1, MAX_BOXES)
 
 

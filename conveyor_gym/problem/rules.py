@@ -15,7 +15,12 @@ from conveyor_gym.compiled.simd import LANES, lane_numbers, load, minimum, store
 
 
 class Move(NamedTuple):
-    """Takes `length` neighboring boxes, the first of them at `position`, counted from 0."""
+    """Takes neighboring boxes of one color.
+
+    Attributes:
+        position: That of the first box, counted from 0.
+        length: How many boxes.
+    """
 
     position: int
     length: int
@@ -65,7 +70,7 @@ def block_move(starts: Integers, block: int, fork: int) -> tuple[int, int]:
 def take(line: Bytes, head: int, position: int, length: int) -> None:
     """Makes a move on the line that starts at `head`. It then starts at `head + length`.
 
-    The boxes in front close the gap, not those behind, so a long line costs no more.
+    The boxes in front close up, not those behind, so a long line costs no more.
     They move as whole vectors, so the array must go on for one vector behind the move.
     """
     for first in range(position & -LANES, -1, -LANES):

@@ -50,6 +50,7 @@ class Options:
     count_error: float = option(0, float, "The error of the counts that agents see: 0.1 is 10%.")
 
     def options(self) -> dict[str, Any]:
+        """The options of one conveyor, by name."""
         return {each.name: getattr(self, each.name) for each in fields(Options)}
 
 
@@ -65,6 +66,7 @@ class Setting(Options):
 
     @classmethod
     def of(cls, *sizes: Any, **options: Any) -> Self:
+        """The setting of these options, checked."""
         return cast(Self, cls(*sizes, **options).checked())
 
     @classmethod
@@ -73,6 +75,7 @@ class Setting(Options):
         return True
 
     def checked(self) -> "Setting":
+        """A copy with plain values and every default filled in. It refuses a bad value."""
         accessible, fork = check_sizes(self.accessible, self.fork)
         visible = check_integer("visible", self.visible, 0, MAX_BOXES)
         run_length = check_run_length(self.run_length)
@@ -103,6 +106,7 @@ class Setting(Options):
 
     @property
     def boxes(self) -> int:
+        """How many a line has."""
         return sum(self.counts)
 
     @property
@@ -112,9 +116,11 @@ class Setting(Options):
 
     @property
     def actions(self) -> int:
+        """The size of the action space."""
         return self.accessible
 
     def evaluation_line(self, seed: int, episode: int) -> Integers:
+        """The line of an episode of `evaluate`."""
         if self.line is not None:
             return np.array(self.line, np.int64)
         return make_line(self.counts, seed, episode, run_length=self.run_length)

@@ -31,13 +31,25 @@ Labels = Iterable[Hashable]
 
 
 def optimum(line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT) -> int:
-    """The fewest moves that empty a line (the paper's OPT).
+    """The fewest moves that empty a line which is known in full.
 
     Args:
         line: The boxes, front first, as any hashable labels.
         accessible: How many boxes at the front the forklift can reach (A).
         fork: The most boxes that one move takes (F).
-        memory_limit: The bytes that the table may take. A line that needs more is refused.
+        memory_limit: The bytes that the table may take.
+
+    Returns:
+        The number of moves.
+
+    Raises:
+        InputError: A size is past its limit.
+        TooLargeError: The table would pass `memory_limit`.
+
+    Example:
+        >>> from conveyor_gym import optimum
+        >>> optimum(["Lyon", "Paris", "Lyon"], accessible=3, fork=2)
+        2
     """
     colors, accessible, fork = _check(line, accessible, fork, memory_limit)
     boxes = len(colors)
@@ -52,9 +64,25 @@ def optimum(line: Labels, accessible: int, fork: int, *, memory_limit: float = M
 def solve(
     line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT
 ) -> list[Move]:
-    """An optimal plan. Each move's position is on the line as it stands before that move.
+    """An optimal plan for a line that is known in full.
 
-    The arguments are those of `optimum`.
+    Args:
+        line: The boxes, front first, as any hashable labels.
+        accessible: How many boxes at the front the forklift can reach (A).
+        fork: The most boxes that one move takes (F).
+        memory_limit: The bytes that the table may take.
+
+    Returns:
+        The moves in order. Each position is on the line as it stands before that move.
+
+    Raises:
+        InputError: A size is past its limit.
+        TooLargeError: The table would pass `memory_limit`.
+
+    Example:
+        >>> from conveyor_gym import solve
+        >>> solve(["Lyon", "Paris", "Lyon"], accessible=3, fork=2)
+        [Move(position=1, length=1), Move(position=0, length=2)]
     """
     colors, accessible, fork = _check(line, accessible, fork, memory_limit)
     return read_plan(filled_table(colors, accessible, fork), len(colors), accessible, fork)
@@ -63,7 +91,22 @@ def solve(
 def optimal_actions(
     line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT
 ) -> list[int]:
-    """The actions that start an optimal plan, ascending. The arguments are those of `optimum`."""
+    """The actions that start an optimal plan. It takes and refuses what `optimum` does.
+
+    Args:
+        line: The boxes, front first, as any hashable labels.
+        accessible: How many boxes at the front the forklift can reach (A).
+        fork: The most boxes that one move takes (F).
+        memory_limit: The bytes that the table may take.
+
+    Returns:
+        The numbers of those blocks, ascending from 0.
+
+    Example:
+        >>> from conveyor_gym import optimal_actions
+        >>> optimal_actions(["Lyon", "Paris", "Lyon"], accessible=3, fork=2)
+        [1]
+    """
     colors, accessible, fork = _check(line, accessible, fork, memory_limit)
     table, marks = filled_table(colors, accessible, fork), new_marks(len(colors), accessible)
     optimal, starts = np.empty(accessible, np.int8), np.empty(accessible + 1, np.int64)
