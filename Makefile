@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: run test test-install test-oldest test-python3.13 test-trainers lint bench
+.PHONY: run test test-install test-oldest test-python3.13 test-trainers lint docs bench
 
 run: .venv/base
 	$(BIN)/conveyor-gym evaluate
@@ -35,6 +35,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
+
+docs: .venv/dev
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet --doctree-dir build/doctrees docs site
 
 bench: .venv/base
 	$(BIN)/python -m benchmarks

@@ -42,5 +42,5 @@ def draw(results: Results) -> None:
 
 if __name__ == "__main__":
     agents = {text: make_agent(text) for curve in CURVES.values() for text in curve.values()}
-    print(results := evaluate(agents, episodes=200, seed=1000))
+    print(results := evaluate(agents, episodes=100, seed=1000))
     draw(results)

@@ -1,5 +1,6 @@
 """The documents, the layout and the public surface."""
 
+import doctest
 import itertools
 import json
 import re
@@ -16,6 +17,10 @@ from tests.support import DATA, ROOT, python
 DOCUMENTS = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
+NOTEBOOKS = sorted(ROOT.glob("docs/notebooks/*.ipynb"))
+PUBLIC = json.loads((DATA / "public_names.json").read_text())
+
+
 def examples(document):
     return re.findall(r"```python\n(.*?)```", document.read_text("utf-8"), re.DOTALL)
 
@@ -30,6 +35,23 @@ def test_python_examples_run(document, tmp_path):
     if re.search("torch|sb3", code) and not has_extra("train"):
         pytest.skip("needs the extra train")
     assert python(code, cwd=tmp_path)
+
+
+@pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
+def test_notebooks_run(notebook):
+    cells = json.loads(notebook.read_text("utf-8"))["cells"]
+    code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    assert "±" in python("\n".join(code), cwd=notebook.parent)
+
+
+def test_the_examples_in_docstrings_give_their_output():
+    runner = doctest.DocTestRunner()
+    for module in map(import_module, ["conveyor_gym", "conveyor_gym.agents"]):
+        for name in set(module.__all__) - {"__version__"}:
+            for test in doctest.DocTestFinder().find(getattr(module, name), name, globs={}):
+                runner.run(test)
+    assert (runner.failures, runner.tries > 40) == (0, True)
 
 
 @pytest.mark.parametrize("document", DOCUMENTS, ids=lambda path: path.name)
@@ -67,6 +89,6 @@ def test_every_floor_is_the_version_that_the_oldest_install_tests():
 
 
 def test_the_public_names_are_the_promised_ones():
-    for module, names in json.loads((DATA / "public_names.json").read_text()).items():
+    for module, names in PUBLIC.items():
         assert sorted(import_module(module).__all__) == names
         assert all(hasattr(import_module(module), name) for name in names)

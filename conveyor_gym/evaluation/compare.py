@@ -58,7 +58,7 @@ def evaluate(
     its randomness from `reset(seed)` and carries nothing else from one episode to the next.
 
     Args:
-        agents: Agents by name: objects, functions of the view, classes or `AgentFactory`s.
+        agents: Agents by name: objects, functions of the view, classes, or an `AgentFactory`.
         episodes: How many lines to play. By default 100, or all of `lines`.
         seed: The seed of the lines, and of each episode's `reset(seed)`.
         lines: Your own lines, of any lengths: colors from 1, or names as `read_line` gives them.
