@@ -11,7 +11,7 @@ from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AR
 
 IMAGES = Path(__file__).parent / "images"
 BOX, LEFT, TOP, ROW, ACCESSIBLE, VISIBLE = 36, 110, 36, 52, 5, 2
-LINE = [1, 2, 1, 1, 3, 3, 2]
+LINE = [1, 2, 1, 1, 3, 3, 3]
 SMALL = "--counts 11,10,9 --accessible 9 --visible 3 --seed 7 --agent near --agent stoc-opt"
 RECORDINGS = {
     "moves.gif": f"{SMALL} --fps 0.8",
@@ -43,7 +43,7 @@ def draw(name: str, rows: dict[str, list[int]], move: Move | None = None) -> Non
 
 
 if __name__ == "__main__":
-    draw("move.png", {"before": LINE, "after": [1, 1, 1, 3, 3, 2, 1]}, Move(1, 1))
+    draw("move.png", {"before": LINE, "after": [1, 1, 1, 3, 3, 3, 2]}, Move(1, 1))
     guesses = [2, 1, 3, 2], [1, 1, 2, 3], [3, 2, 2, 1]
     draw("scenarios.png", {f"scenario {n}": LINE + guess for n, guess in enumerate(guesses, 1)})
     for name, options in RECORDINGS.items():

@@ -67,7 +67,9 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
                 handles[family] = panel.errorbar(
                     1000 * np.array(times), means, margins, **_style(index)
                 )
-                if any(of):  # Curves are labelled on the left, and single points on the right.
+                # Curves are labelled on the left, and single points on the right. The budgets
+                # that a plan knows are those of one conveyor.
+                if any(of) and results.plan.is_papers_problem:
                     label = budget_label(of).removesuffix(" scenarios")
                     shift, side = (-7, "right") if len(entries) > 1 else (7, "left")
                     style = {"textcoords": "offset points", "ha": side, "va": "center", "size": 8}
