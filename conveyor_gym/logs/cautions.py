@@ -27,23 +27,28 @@ from conveyor_gym.logs.values import is_time
 _NO_QUANTITY = re.compile(
     "id|index|row|seq|serial|line|lane|belt|conveyor|dock|gate|scanner|station|shift|priority"
     "|weight|kg|lbs?|g|length|width|height|[cm]m|time|hour|day|week|month|status"
+    "|zone|chute|attempts|gewicht|poids|peso|meta"
 )
 
 
 def cautions(table: Table, boxes: list[str], selection: Selection) -> list[str]:
     """`table` has the rows that were kept, each once. The texts go on from the file's name."""
     return [
-        *(_disorder(table) if selection.sort_by is None else ()),
+        *_disorder(table, selection.sort_by),
         *(_quantities(table, selection) if selection.quantity is None else ()),
         *(_repeated_serials(table) if selection.unique is None else ()),
         *_odd_names(table, Counter(boxes)),
+        *_last_row(table, boxes),
     ]
 
 
-def _disorder(table: Table) -> Iterator[str]:
+def _disorder(table: Table, sort_by: str | None) -> Iterator[str]:
     """If any column of times rises, the rows are in its order, and the others are due dates."""
     columns, found = time_columns(table), []
     dates = {date_column(table, index) for index in columns}
+    if sort_by is not None and (sorted_by := table.find(sort_by, "")) not in dates:
+        yield from _backward_ties(table, sorted_by)
+        return
     for index in (index for index in columns if index not in dates):
         timed = replace(table, rows=[row for row in table.rows if is_time(cell_at(row, index))])
         for times in read_times(timed, index)[0]:
@@ -52,11 +57,41 @@ def _disorder(table: Table) -> Iterator[str]:
                 return
             if falls:
                 found.append((table.name(index), table.where(timed.rows[falls])))
+    for index in () if found else serial_columns(table, 0.45):
+        numbers = [int(cell) for cell in table.column(index) if cell.isdecimal() and len(cell) < 20]
+        if len(set(numbers)) > 5 and numbers == sorted(numbers, reverse=True):
+            found.append((table.name(index), table.where(table.rows[1])))
     for name, place in found[:1]:
         yield (
             f'has "{name}" out of order, first in {place}. The rows were taken as they stand. '
             f"To order them, give --sort-by {shlex.quote(name)}."
         )
+
+
+def _backward_ties(table: Table, index: int) -> Iterator[str]:
+    """Ties keep the order of the file. If that has its newest row first, they stand backward."""
+    ties, falls = 0, []
+    for row, after in pairwise(table.rows):
+        if cell_at(row, index) != cell_at(after, index):
+            falls.append(after.number < row.number)
+        else:
+            ties += cell_at(row, table.index) != cell_at(after, table.index)
+    if ties and len(falls) > 1 and all(falls):
+        yield (
+            f'has its newest row first, and rows with the same "{table.name(index)}" kept their '
+            "order, which may be backward. If it has a finer column, --sort-by that."
+        )
+
+
+def _last_row(table: Table, boxes: list[str]) -> Iterator[str]:
+    """A total may repeat the time of the last box. Only a serial number proves a box."""
+    name = boxes[-1]
+    if (
+        re.match(r"(?i)(grand )?(total|sum)\w{0,2}\W*$", name)
+        and boxes.count(name) == 1
+        and not serial_columns(table, 0.45)
+    ):
+        yield f'ends with a box for "{name}". If it is a total, give --ignore {shlex.quote(name)}.'
 
 
 def _quantities(table: Table, selection: Selection) -> Iterator[str]:
@@ -69,7 +104,12 @@ def _quantities(table: Table, selection: Selection) -> Iterator[str]:
             numbers = [
                 int(match[0]) for c in table.column(index) if (match := re.match(r"\d{1,3}", c))
             ]
-            if max(numbers) > 1 and median(numbers) <= 100:
+            # A number that goes with the destination is its lane, or its code.
+            pairs = len(
+                set(zip(table.sample(index), names := table.sample(table.index), strict=True))
+            )
+            is_a_code = len(set(cells)) == pairs == len(set(names)) <= len(names) / 3
+            if max(numbers) > 1 and median(numbers) <= 100 and not is_a_code:
                 yield (
                     f'has a column "{name}" that looks like a quantity. Each row was taken as one '
                     f"box. If it is one, give --quantity {shlex.quote(name)}."

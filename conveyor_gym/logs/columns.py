@@ -7,7 +7,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.headers import NAMED, PLAIN, Header, find_header, heading_strength
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.rows import TOP_ROWS, Row, is_one_list
+from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, Row, is_one_list
 from conveyor_gym.logs.suspect_cells import refuse_unsplit_rows
 from conveyor_gym.logs.table import Table, is_place, listing
 
@@ -120,16 +120,31 @@ def _under_header(rows: list[Row], at: int, index: int) -> Table:
     remarks = _skipped(at, "above the header") + _skipped(len(breaks), "repeating the header")
     remarks += _skipped(titles, "repeating the title")
     table = Table(body, index, header.cells, remarks, breaks=breaks)
-    above = [row for row in rows[:at] if len(row.cells) == len(headings) > index]
-    names = set(map(identity, set(table.column(index)))) - {""} if above else ()
+    _refuse_other_boxes(table, rows[:at], header)
+    if len(headings) == 1:
+        refuse_unsplit_rows(table)
+    return table
+
+
+def _refuse_other_boxes(table: Table, above: list[Row], header: Row) -> None:
+    """Boxes above the header, or in rows with another separator, must not pass for titles."""
+    index, width = table.index, len(table.headings)
+    unsplit = [row for row in (*above, *table.rows) if len(row.cells) == 1 < width]
+    above = [row for row in above if len(row.cells) == width > index]
+    names = set(map(identity, set(table.column(index)))) - {""} if above or unsplit else set()
     for row in above:
         if identity(row.cells[index]) in names:
             raise InputError(
                 f"has a box in row {row.number}, above the header in row {header.number}."
             )
-    if len(headings) == 1:
-        refuse_unsplit_rows(table)
-    return table
+    for separator in SEPARATORS:
+        split = ((row, row.cells[0].replace('"', "").split(separator)) for row in unsplit)
+        boxes = [row for row, cells in split if len(cells) > 1 and names & {*map(identity, cells)}]
+        if len(boxes) > 1 or (boxes and boxes[0].number > header.number):  # A title may name some.
+            raise InputError(
+                f"has boxes with another separator than its header in row {header.number}, first "
+                f"in row {boxes[0].number}. Save all rows with the same one."
+            )
 
 
 def _plain(row: Row) -> list[str]:

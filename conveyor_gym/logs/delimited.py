@@ -8,10 +8,16 @@ from collections.abc import Iterator
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import find_header
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.rows import TOP_ROWS, Row, check_row_count, filled_rows, is_one_list
+from conveyor_gym.logs.rows import (
+    SEPARATORS,
+    TOP_ROWS,
+    Row,
+    check_row_count,
+    filled_rows,
+    is_one_list,
+)
 from conveyor_gym.problem.limits import MAX_BOXES
 
-_SEPARATORS = "\t;,|"
 _NONE = "\0"  # Stands for no separator: each line is one cell.
 
 
@@ -22,7 +28,7 @@ def text_rows(text: str, column: str | None) -> list[Row]:
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*$', text, re.IGNORECASE | re.MULTILINE):
         return filled_rows(_split(text[declared.end() :], declared[1]))
     if "\n" not in text.strip():
-        separator = next((s for s in _SEPARATORS if len(_top(text, s)[0].cells) > 1), " ")
+        separator = next((s for s in SEPARATORS if len(_top(text, s)[0].cells) > 1), " ")
         return filled_rows(_split(text.strip(" "), separator))
     return filled_rows(_split(text, _find_separator(text, column)))
 
@@ -32,7 +38,7 @@ def _find_separator(text: str, column: str | None) -> str:
 
     `csv.Sniffer` cannot do this: titles mislead it, and it splits a single column at some letter.
     """
-    tops = {separator: _top(text, separator) for separator in (_NONE, *_SEPARATORS)}
+    tops = {separator: _top(text, separator) for separator in (_NONE, *SEPARATORS)}
 
     def merit(separator: str) -> tuple[int, bool, int]:
         rows = tops[separator]
@@ -41,7 +47,7 @@ def _find_separator(text: str, column: str | None) -> str:
         is_table = 2 * sum(len(row.cells) > 1 for row in body) >= max(len(body), 1)
         if header:
             headings = rows[header.at].cells
-            unsplit = sum(other in "".join(headings) for other in _SEPARATORS)
+            unsplit = sum(other in "".join(headings) for other in SEPARATORS)
             return header.strength, is_one_list(rows) or (is_table and len(headings) > 1), -unsplit
         # A list that wraps, or rows that end in a separator, are no single column either.
         whole = {identity(row.cells[0]) for row in rows if len(row.cells) == 1}

@@ -68,7 +68,7 @@ class Records:
         if not isinstance(node, dict):
             yield around | {BOX: node if path in self._paths else None}
             return
-        fields = around | dict(_fields(node, name))
+        fields = around | dict(_fields(node, name, is_record))
         inner = {str(key): value for key, value in node.items() if (*path, str(key)) in self._ways}
         own = {key: value for key, value in inner.items() if (*path, key) in self._paths}
         lists = {key: value for key, value in inner.items() if _has_list(value)}
@@ -84,6 +84,8 @@ class Records:
                 f"has destinations in several places: {names}. Choose one with --column, by the "
                 "dotted end of its path."
             )
+        for key in inner.keys() & lists.keys():  # The length of a list of boxes is no quantity.
+            fields.pop((*name, key), None)
         if inner and is_keyed:  # A record that has no destination must not be passed over.
             inner = {str(k): v for k, v in node.items() if isinstance(v, dict) or str(k) in inner}
             fields = around | {
@@ -94,13 +96,13 @@ class Records:
             yield from self._records(value, (*path, key), below, fields, is_record or is_keyed)
 
 
-def _fields(node: dict[Any, Any], name: Path) -> Iterator[tuple[Path, Any]]:
+def _fields(node: dict[Any, Any], name: Path, counts: bool) -> Iterator[tuple[Path, Any]]:
     for key, value in node.items():
         if isinstance(value, dict):
             if not any(map(str.isdigit, str(key))):
-                yield from _fields(value, (*name, str(key)))
-        elif not isinstance(value, list):
-            yield (*name, str(key)), value
+                yield from _fields(value, (*name, str(key)), False)
+        elif counts or not isinstance(value, list):  # A record's list stands for its length.
+            yield (*name, str(key)), len(value) if isinstance(value, list) else value
 
 
 def _has_list(node: Any) -> bool:

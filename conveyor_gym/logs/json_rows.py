@@ -16,13 +16,37 @@ from conveyor_gym.logs.table import MOST_COLUMNS, Table, listing
 
 
 def json_table(text: str, column: str | None, skips_empty: bool) -> Table:
-    document = _parse(text)
+    document = _by_rows(_parse(text))
     try:
         if paths := destination_paths(document, column):
             return _from_records(document, paths, column)
         return _without_known_key(document, column, skips_empty)
     except RecursionError:
         raise InputError("is JSON that is nested too deeply.") from None
+
+
+def _by_rows(document: Any) -> Any:
+    """A table that is stored by columns, as pandas does it, or by serial numbers, as a list."""
+
+    def listed(node: Any) -> Any:
+        is_keyed = isinstance(node, dict) and all(re.search(r"\d", str(key)) for key in node)
+        return list(node.values()) if is_keyed and not any(map(_is_nested, node.values())) else node
+
+    document = listed(document)
+    if not isinstance(document, dict):
+        return document
+    names, rows = document.get("columns"), document.get("data")
+    if not (isinstance(names, list) and isinstance(rows, list) and {*map(type, rows)} == {list}):
+        names, columns = list(document), list(map(listed, document.values()))
+        is_table = all(isinstance(c, list) and not any(map(_is_nested, c)) for c in columns)
+        if not is_table or len(columns) < 2 or len(set(map(len, columns))) > 1:
+            return document
+        rows = list(zip(*columns, strict=True))
+    return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, dict | list)
 
 
 def _from_records(document: Any, paths: set[tuple[str, ...]], column: str | None) -> Table:

@@ -5,15 +5,15 @@ import itertools
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.names import identity, tidy
 from conveyor_gym.logs.rows import Row
-from conveyor_gym.logs.shapes import is_serial, mostly, serial_columns, time_columns
+from conveyor_gym.logs.shapes import mostly, serial_columns, serial_like, time_columns
 from conveyor_gym.logs.table import Table, cell_at
-from conveyor_gym.logs.values import is_time
+from conveyor_gym.logs.values import is_time, time_parts
 
 #: A lone column has no shape to go by, so there alone words must do.
 REPORT_TEXT = re.compile(
@@ -48,8 +48,10 @@ class _Report:
         self._places = defaultdict(list)
         for at, key in enumerate(self._keys):
             self._places[key].append(at)
-        self._marks = dict.fromkeys(time_columns(table), is_time)
-        self._marks |= dict.fromkeys(serial_columns(table, 0.45), is_serial)
+        self._marks: dict[int, Callable[[str], bool]] = dict.fromkeys(time_columns(table), is_time)
+        # Many rows share a date, and so may their total.
+        self._dates = {i for i in self._marks if not any(time_parts(c)[1] for c in table.sample(i))}
+        self._marks |= {i: serial_like(table.sample(i)) for i in serial_columns(table, 0.45)}
         numbers = [row.number for row in table.rows]
         self._starts = [0, *(bisect.bisect(numbers, number) for number in table.breaks)]
 
@@ -82,44 +84,80 @@ class _Report:
 
     def totals(self) -> Iterator[tuple[int, str]]:
         for index in self._table.others():
-            if mostly(lambda cell: not math.isnan(_amount(cell)), self._table.sample(index)):
+            if mostly(lambda cell: cell == "0" or _amount(cell), self._table.sample(index)):
                 yield from self._sums(index)
         for end in *self._starts[1:], len(self._rows):
             if end and self._is_a_count(end - 1):
                 yield end - 1, "a total: it has the number of the rows above"
 
     def lone_text(self) -> Iterator[tuple[int, str]]:
-        for key, (at, *others) in self._places.items() if self._table.width == 1 else ():
-            if not others and REPORT_TEXT.fullmatch(key[:200]):
+        for key, (at, *others) in self._places.items():
+            if self._table.width == 1 and not others and REPORT_TEXT.fullmatch(key[:200]):
                 yield at, "a title or a total"
 
     def _sums(self, index: int) -> Iterator[tuple[int, str]]:
         """A name is a total's if, wherever it stands, it has the sum since it last stood."""
-        amounts = list(map(_amount, self._table.column(index)))
-        sums = [0, *itertools.accumulate(0 if math.isnan(each) else each for each in amounts)]
+        cells = self._table.column(index)
+        amounts = list(map(_amount, cells))
+        sums = [0, *itertools.accumulate(amounts)]
         terms = [0, *itertools.accumulate(each > 0 for each in amounts)]
+        loners = [*(places[0] for places in self._places.values() if len(places) == 1), len(cells)]
 
-        def is_sum(before: int, at: int) -> bool:
-            first = max(before + 1, self._start(at))
+        def is_sum(at: int, first: int, end: int) -> bool:
             counts_on = amounts[at] - amounts[at - 1] == 1 == amounts[at - 1] - amounts[at - 2]
-            fits = any(math.isclose(amounts[at], sums[at] - sums[top]) for top in (first, 0))
-            return fits and amounts[at] > 0 and not counts_on and not self._is_complete(at, index)
+            fits = math.isclose(amounts[at], sums[end] - sums[first]) or cells[at] == "#FORMULA!"
+            is_long = terms[end] - terms[first] >= _FEWEST_SUMMED
+            return fits and is_long and not counts_on and not self._is_complete(at, index)
 
+        def sums_above(before: int, at: int) -> bool:
+            return is_sum(at, max(before + 1, self._start(at)), at) or is_sum(at, 0, at)
+
+        total = f"a total: its {self._table.name(index)} is the sum of those"
         for places in self._places.values():
-            pairs = itertools.pairwise([-1, *places])
-            if terms[places[0]] >= _FEWEST_SUMMED and all(itertools.starmap(is_sum, pairs)):
-                yield places[0], f"a total: its {self._table.name(index)} is the sum of those above"
+            if all(itertools.starmap(sums_above, itertools.pairwise([-1, *places]))):
+                yield places[0], f"{total} above"
+        if loners[0] == 0 and (is_sum(0, 1, loners[1]) or is_sum(0, 1, len(cells))):
+            yield 0, f"{total} below"
+        footer = list(
+            itertools.takewhile(
+                lambda at: self._sums_a_name(at, amounts), reversed(range(len(cells)))
+            )
+        )
+        if len(footer) > 1 and not self._is_complete(footer[-1], index):
+            yield footer[-1], f"{total} for one destination"
+
+    def _sums_a_name(self, at: int, amounts: list[float]) -> bool:
+        """Whether the row has the sum of all the others for a destination that it names."""
+        key = self._keys[at]
+        for name in key, key.partition(" ")[2], key.rpartition(" ")[0]:
+            others = [amounts[each] for each in self._places.get(name, ()) if each != at]
+            if len(others) > 1 and amounts[at] > 0 and math.isclose(amounts[at], sum(others)):
+                return True
+        return False
 
     def _is_a_count(self, at: int) -> bool:
         above = self._rows[self._start(at) : at]
         is_rare = len(self._places[self._keys[at]]) <= len(self._starts)
         if len(above) < _FEWEST_COUNTED or not is_rare or self._is_complete(at):
             return False
+        # In a row that is like the last in all else, a number is only the name of a dock.
+        others = (
+            [cell_at(self._rows[row], i) for row in (at, at - 1)] for i in self._table.others()
+        )
+        shapes = [len({bool(re.search(r"\d", c)) if c else None for c in pair}) for pair in others]
+        if set(shapes) == {1} and self._keys[at].isdecimal():
+            return False
         return any(
             str(len(above)) in re.findall(r"\d+", re.sub(r"(?<=\d)[,.' ](?=\d{3})", "", cell))
-            and not any(re.search(r"\d", cell_at(row, index)) for row in above)
+            and not self._is_usual(index, cell, above)
             for index, cell in enumerate(self._rows[at].cells)
         )
+
+    def _is_usual(self, index: int, number: str, above: list[Row]) -> bool:
+        """Whether a cell with a number is nothing special in its column."""
+        if index in self._marks:
+            return self._marks[index](number)
+        return any(re.search(r"\d", cell_at(row, index)) for row in above)
 
     def _has(self, at: int, but: int = -1) -> Iterator[bool]:
         """Whether the row has each time and serial number."""
@@ -127,7 +165,7 @@ class _Report:
         return (test(cell_at(row, index)) for index, test in self._marks.items() if index != but)
 
     def _is_complete(self, at: int, but: int = -1) -> bool:
-        return set(self._has(at, but)) == {True}
+        return bool(self._marks.keys() - self._dates - {but}) and all(self._has(at, but))
 
     def _start(self, at: int) -> int:
         """Where the row's export starts."""
@@ -135,8 +173,10 @@ class _Report:
 
 
 def _amount(cell: str) -> float:
-    """A number, or NaN. A separator before three digits is taken to mark thousands."""
+    """A number, perhaps with a unit, or else 0. A separator before three digits marks thousands."""
     if cell.isdecimal():
-        return float(cell)
-    match = re.fullmatch(r"(\d{1,15}(?:[,.' \xa0]\d{3})*)(?:[.,](\d{1,15}))?", cell)
-    return float(re.sub(r"\D", "", match[1]) + f".{match[2] or 0}") if match else math.nan
+        return float(cell[:300])
+    match = re.fullmatch(
+        r"(\d{1,15}(?:[,.' \xa0]\d{3}){0,4})(?:[.,](\d{1,15}))? ?[^\W\d]{0,5}", cell
+    )
+    return float(re.sub(r"\D", "", match[1]) + f".{match[2] or 0}") if match else 0

@@ -11,6 +11,7 @@ from conveyor_gym.problem.limits import MAX_BOXES
 
 #: A header is looked for in this many filled rows.
 TOP_ROWS = 50
+SEPARATORS = "\t;,|"
 
 _RULER = re.compile(r"[\s|+:]*[-=_]{3}[-=_\s|+:]*")
 

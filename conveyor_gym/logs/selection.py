@@ -89,7 +89,7 @@ def sort_rows(table: Table, column: str) -> Table:
         raise InputError(
             f'has "{cells[furthest][:40]}" for {table.name(index)} in '
             f"{table.where(table.rows[furthest])}. --sort-by needs times, dates or numbers, all "
-            "written in one way."
+            "written in one way, such as 2026-05-04 06:30 or 04.05.2026 06:30."
         )
     order, *others = (sorted(range(len(cells)), key=values.__getitem__) for values in readings)
     for at, other in zip(order, others[0] if others else order, strict=True):

@@ -22,6 +22,12 @@ def is_serial(cell: str) -> bool:
     return bool(_SERIAL.fullmatch(cell[:200]))
 
 
+def serial_like(cells: list[str]) -> Callable[[str], bool]:
+    """A test for serial numbers like these. Among ones with letters, a bare number is none."""
+    has_letters = mostly(lambda c: not c.isdecimal(), cells)
+    return lambda cell: is_serial(cell) and not (has_letters and cell.isdecimal())
+
+
 def mostly(test: Callable[[str], object], cells: list[str]) -> bool:
     """Whether all pass, but for the few that titles and totals would explain."""
     passed = sum(bool(test(cell)) for cell in cells)

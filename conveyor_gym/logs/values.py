@@ -11,9 +11,10 @@ from typing import Any
 
 DAY = 86_400
 
-_ZONE = r"(?: ?(?:z|utc|gmt))?(?: ?[-+]\d\d:?\d\d)?"
-_CLOCK = rf"\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?{_ZONE}"
-_NUMERIC_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}"
+_ZONE = r"(?: ?(?:z|[a-z]{1,3}t|utc))?(?: ?[-+]\d\d:?\d\d)?"
+_CLOCK = r"(?:\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|(?<= )\d\d?\.\d\d(?:\.\d\d)?)"
+_CLOCK += rf"(?: ?[ap]\.?m\.?)?{_ZONE}"
+_NUMERIC_DATE = r"\d{4}[-/.年]\d\d?[-/.月]\d\d?日?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}"
 _NAMED_DATE = r"(?:[a-z]{3,9},? )?(?:\d\d?[-. ]+[a-z]{3,9}[-., ]+|[a-z]{3,9}\.? \d\d?,? )\d{2,4}"
 _TIME = re.compile(
     rf"(?P<date>{_NUMERIC_DATE}|{_NAMED_DATE})?(?:(?(date)[t, ]+)(?P<clock>{_CLOCK}))?",
@@ -96,16 +97,19 @@ def _date(day_first: bool, text: str) -> float:
     # The library would swap the two in silence, and only in the rows where it has to.
     if either_way and int(either_way[2 if day_first else 1]) > 12:
         raise ValueError(text)
-    return _since_epoch(_parse(text, dayfirst=day_first and bool(either_way)))
+    return _since_epoch(
+        _parse(re.sub("[年月]", "-", text).rstrip("日"), dayfirst=day_first and bool(either_way))
+    )
 
 
 def _clock(text: str) -> float:
+    text = text if ":" in text else re.sub(r"(?<=\d)[.hH](?=\d)", ":", text)
     try:
         return _since_epoch(datetime.combine(_EPOCH, time.fromisoformat(text)))
     except ValueError:
         # The library reads "UTC+01:00" as POSIX does, with the sign turned round.
         plain = re.sub("(?i) ?(utc|gmt)(?= ?[-+])", "", text)
-        return _since_epoch(_parse(plain.replace("h", ":")))
+        return _since_epoch(_parse(plain))
 
 
 def _parse(text: str, dayfirst: bool = False) -> datetime:

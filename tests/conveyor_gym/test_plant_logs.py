@@ -51,6 +51,19 @@ def path(tmp_path):
             [*LINE[:1] * 4, *["Paris"] * 2, *LINE[:1] * 3, "Paris"],
         ),
         ("Ziel;Stück\na;2,0\nb;0\nc;1\n", "--quantity 'Stück'", {"quantity": "stück"}, "aac"),
+        (
+            "at,dest\n" + "".join(rows("17787{i:05},{name}").splitlines(True)[::-1]),
+            "--sort-by at",
+            {"sort_by": "at"},
+            LINE,
+        ),
+        ("at,dest\n06:00,a\n06:01,b\n06:01,Total", "a total", {"ignore": "total"}, "ab"),
+        (
+            '[{"dest": "a", "boxes": [1, 2]}, {"dest": "b", "boxes": [3]}]',
+            "--quantity boxes",
+            {"quantity": "boxes"},
+            "aab",
+        ),
         ("duplicate-scans.csv", "--unique serial", {"unique": "serial"}, LINE),
         (GERMAN + "14.05.2026 07:00;P3;Lille", "--unique Nummer", {"unique": "2"}, LINE),
         (
@@ -105,6 +118,10 @@ def test_names_that_are_nearly_one_stay_apart_with_a_warning(path, log):
         ("nested.json", {}, LINE),
         ("nested.json", {"column": "route.destination", "sort_by": "id"}, LINE),
         ("keyed.json", {}, LINE[:3]),
+        ('{"S1": "a", "S2": "b"}', {}, "ab"),
+        ('{"kg": {"0": 2, "1": 1}, "dest": {"0": "a", "1": "b"}}', {"sort_by": "kg"}, "ba"),
+        ('{"columns": ["id", "dest"], "index": [0, 1], "data": [[1, "a"], [2, "b"]]}', {}, "ab"),
+        ("Bahn,dest\n" + "3,a\n7,b\n" * 3, {}, "ababab"),
         ('{"x": {"ziel": "a"}, "y": {"ziel": "b"}}', {}, "ab"),
         ('{"dest": "all", "boxes": [{"dest": "a", "box": {"color": 1}}, {"dest": "b"}]}', {}, "ab"),
         ('[{"from": {"city": "a"}, "to": {"city": "b"}}]', {"column": "to.city"}, "b"),
@@ -135,6 +152,9 @@ def test_a_repeated_title_is_skipped_and_said_to_be():
         (["04/05/2026 7:00", "04/05/2026 6:00"], "ba"),
         (["4 May 2026 06:00", "30 Apr 2026 07:00"], "ba"),
         (["2026-10-25T02:10:00+01:00", "2026-10-25T02:50:00+02:00"], "ba"),
+        (["2026年05月15日 11:33", "2026年05月15日 9:00"], "ba"),
+        (["15.05.2026 11.33.00", "15.05.2026 9.00.00"], "ba"),
+        (["2026-05-15 11:33 CEST", "2026-05-15 09:00 CEST"], "ba"),
         (["00:05", "23:50", "22:00"], "cba"),
         (["23:00", "9:05", "10:00"], "bca"),
     ],
@@ -142,6 +162,13 @@ def test_a_repeated_title_is_skipped_and_said_to_be():
 def test_rows_are_sorted_by_value_and_ties_stay(path, times, order):
     log = "at;dest\n" + "".join(f"{at};{name}\n" for at, name in zip(times, "abcd", strict=False))
     assert read_line(path(log), sort_by="at") == list(order)
+
+
+def test_sorting_warns_of_what_it_could_not_put_right(path):
+    with pytest.warns(LogWarning, match="may be backward"):
+        read_line(path("at,dest\n06:02,a\n06:01,b\n06:01,c\n06:00,b"), sort_by="at")
+    with pytest.warns(LogWarning, match="--sort-by at"):
+        read_line(path("day,at,dest\n2026-05-04,07:00,a\n2026-05-04,06:00,b"), sort_by="day")
 
 
 def test_times_of_day_belong_to_the_date_beside_them(path):
@@ -170,6 +197,13 @@ STRICT = {"[Content_Types].xml": "", "xl/workbook.xml": "http://purl.oclc.org/oo
         ("destino;peso\na;1,5\nb;2\na;3,25\nSuma;6,75", {}, "row 5, .* sum"),
         ("dest,n\n" + "a,2\nb,1\na,1\nRazem,4\n" * 2, {}, "row 5, .* sum"),
         ("Ziel\n" + rows("{name}") + "Gesamt 12", {}, "row 14, .* number of the rows"),
+        ("day,dest,n\n" + rows("2026-05-14,{name},2") + "2026-05-14,Alle,24", {}, "row 14, .* sum"),
+        ("dest,kg\n" + rows("{name},2.5 kg") + "Alle,30.0 kg", {}, "row 14, .* sum"),
+        ("dest,n\nAlle,24\n" + rows("{name},2"), {}, "row 2, .* sum of those below"),
+        ("dest,n\n" + rows("{name},2") + "Lyon,8\nΣ Paris,8", {}, "row 14, .* one destination"),
+        (GERMAN + "14.05.2026 06:11;12;Alle", {}, "row 14, .* number of the rows"),
+        (GERMAN.replace(";", ",") + GERMAN, {}, "another separator"),
+        (GERMAN + "".join(SCANS[:3]).replace(";", "\t"), {"ignore": ""}, "another separator"),
         ("two-exports-columns-swapped.csv", {}, "row 14, which looks like a second header"),
         ("Ziel;Kunde\na;x\nb;y\nKunde;Ziel\nx;a", {}, "row 4, which looks like a second header"),
         ("noread-empty.csv", {}, 'row 7.*--ignore ""'),
