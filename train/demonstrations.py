@@ -49,7 +49,8 @@ def check_hides_enough(setting: Setting) -> None:
     if setting.boxes <= setting.window + setting.fork:
         raise InputError(
             f"A window of {setting.window} hides next to nothing of a line this short, so "
-            "there is nothing to learn: stoc-opt plays such lines exactly."
+            "there is nothing to learn: stoc-opt plays such lines exactly. Raise counts, or lower "
+            "accessible and visible."
         )
 
 

@@ -1,6 +1,7 @@
 """A user's own environment, as a problem. Nothing is known of its optimum."""
 
 import functools
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,10 @@ class Variant(Conveyor):
             raise InputError(
                 f"An environment that is made already cannot take {', '.join(options)}. "
                 "Pass its class as env, or a function that makes it."
+            )
+        if isinstance(env, type) and issubclass(env, gym.Wrapper) and _needs_env(env, options):
+            raise InputError(
+                f'{env.__name__} is a wrapper. Pass {env.__name__}(gym.make("Conveyor-v0")) as env.'
             )
         self._make = (
             functools.partial(cloudpickle.loads, _pickled(env))
@@ -63,6 +68,14 @@ class Variant(Conveyor):
         if isinstance(view, View) and action < len(view.moves):
             return super().describe(view, action)
         return [str(view), None, action, None, None]
+
+
+def _needs_env(wrapper: type, options: dict[str, Any]) -> bool:
+    try:
+        inspect.signature(wrapper).bind(**options)
+    except TypeError:
+        return True
+    return False
 
 
 def _pickled(env: gym.Env[Any, Any]) -> bytes:

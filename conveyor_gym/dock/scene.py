@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from conveyor_gym.dock.view import DockView
 from conveyor_gym.pictures.scene import bracket, describe_move, hidden_text
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DockScene:
+    legend: ClassVar[str] = "Shaded: the spurs. Then the feeder. Black frame: a take. Gray: a send."
+
     view: DockView
     moves: int
     rounds: int

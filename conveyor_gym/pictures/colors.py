@@ -31,12 +31,12 @@ def box_labels(names: tuple[str, ...]) -> list[str]:
     """A few letters of each name that tell it from the others: "Lyo", or "10" for "Dock 10"."""
     ways = [
         [
-            name[:3],
+            name[:3] if " " not in name[:3] else "",
             *re.findall(r"\d{1,5}$|\b\w\w?$", name),
             "".join(word[0] for word in re.findall(r"\w+", name))[:4],
             name[:1] + name[1:][-2:],
         ]
-        if len(name) > 4
+        if len(name) > 3 and not re.fullmatch(r"\d{4,5}", name)
         else [name]
         for name in map(printable, names)
     ]

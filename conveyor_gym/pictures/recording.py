@@ -32,8 +32,8 @@ def write_strip(file: BinaryIO, replays: Mapping[str, Replay]) -> None:
     draw_legend(canvas, [""] * len(names), height)
     for column, (name, replay) in enumerate(replays.items()):
         _draw_column(canvas, column * width, name, replay)
-    legend = "Blue: within reach." + " Red: lost against the optimum." * first.is_judged
-    canvas.text(legend, 17, FAINT, midleft=(8, height - _FOOTER // 2))
+    legend = first.end.legend + " Red: lost against the optimum." * first.is_judged
+    canvas.text(legend, 17, FAINT, across - 16, midleft=(8, height - _FOOTER // 2))
     Image.fromarray(canvas.pixels()).save(file, "PNG", optimize=True)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 from conveyor_gym.files.text import plural, shorten
 from conveyor_gym.observations.view import View
@@ -18,6 +18,9 @@ class Drawable(Protocol):
     #: Those of the colors from 1 on, or none.
     @property
     def names(self) -> Sequence[str]: ...
+
+    #: How to read a strip of rows.
+    legend: ClassVar[str]
 
     def named(self, names: Sequence[str]) -> "Drawable": ...
 
@@ -37,6 +40,8 @@ class Drawable(Protocol):
 @dataclass(frozen=True)
 class Scene:
     """One conveyor."""
+
+    legend: ClassVar[str] = "Shaded: within reach."
 
     view: View
     steps: int

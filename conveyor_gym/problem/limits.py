@@ -106,6 +106,11 @@ def check_colors(name: str, boxes: Any, colors: int = MAX_COLORS) -> Bytes:
     values = check_sequence(name, boxes)
     check_boxes(name, len(values))
     if values and (set(map(type, values)) != {int} or min(values) < 1 or max(values) > colors):
+        if isinstance(values[0], str):
+            raise InputError(
+                f"{name} must have colors from 1 to {colors}, not names like {_show(values[0])}. "
+                "Number them, or give the names to evaluate(agents, lines=[...])."
+            )
         for position, color in enumerate(values):
             check_integer(f"The color at {name}[{position}]", color, 1, colors)
     return np.array(values, np.uint8)

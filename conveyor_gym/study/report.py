@@ -85,7 +85,7 @@ def _settings(results: StudyResults) -> Iterator[str]:
 
 def _gaps(results: StudyResults) -> Iterator[str]:
     agents = headline_agents(results)
-    yield "## Gaps, over all forks"
+    yield "## Gaps" + ", over all forks" * (len(results.plan.fork) > 1)
     yield _table(
         [*axis_labels(results.areas()[0]), *map(markdown, agents)],
         [

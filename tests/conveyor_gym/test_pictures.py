@@ -151,7 +151,7 @@ def test_a_refused_recording_leaves_no_file(cli, tmp_path, monkeypatch, argument
     ("names", "labels"),
     [
         ("1,10,2", "1,10,2"),
-        ("Lille,Lyon,Le Mans", "Lil,Lyon,Le "),
+        ("Lille,Lyon,Le Mans", "Lil,Lyo,LM"),
         ("Dock 2,Dock 10,Paris,Parma", "2,10,Pis,Pma"),
         ("Nord-x-west,Nord-xx-west", "#1,#2"),
     ],
