@@ -1,23 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
+PARALLEL := --numprocesses 2 --dist worksteal
 
-.PHONY: run test test-install test-oldest test-python3.13 test-trainers lint docs bench
+.PHONY: run test test-widths test-install test-oldest test-python3.13 test-trainers lint docs bench
 
 run: .venv/base
 	$(BIN)/conveyor-gym evaluate
 
 test: .venv/dev
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest $(PARALLEL)
 
 test-install: .venv/dev
-	$(BIN)/pytest --numprocesses 2 -m install
+	$(BIN)/pytest $(PARALLEL) -m install
 
-# The reruns at each vector width are left to `make test`.
-OTHER_TESTS := --numprocesses 2 -k "not each_vector_width"
+test-widths: .venv/dev
+	$(BIN)/pytest $(PARALLEL) -m widths
 
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/pytest $(OTHER_TESTS)
+	.venv-oldest/bin/pytest $(PARALLEL)
 
 test-trainers: .venv-trainers/ready
 	.venv-trainers/bin/pytest -m trainers tests/test_trainers.py
@@ -27,7 +28,7 @@ test-python3.13:
 	@export PYENV_VERSION=3.13; \
 	if python3.13 -m venv .venv-3.13 2>/dev/null; then \
 		.venv-3.13/bin/pip install --quiet --constraint constraints.txt --editable ".[test]" && \
-		.venv-3.13/bin/pytest $(OTHER_TESTS); \
+		.venv-3.13/bin/pytest $(PARALLEL); \
 	else echo "Python 3.13 is not installed, so it is not tested."; fi
 
 lint: .venv/dev

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -61,6 +62,11 @@ def run(*command, env=None, **options):
     return subprocess.run(
         arguments, capture_output=True, encoding="utf-8", timeout=900, env=environment, **options
     )
+
+
+def hear_ctrl_c():
+    """For a child process. If the tests were started in the background, it would ignore that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def python(code, **options):

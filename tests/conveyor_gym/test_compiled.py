@@ -27,6 +27,7 @@ def copy(tmp_path):
     return tmp_path
 
 
+@pytest.mark.widths
 @pytest.mark.parametrize(("lanes", "cpu"), [(16, "generic"), (32, None), (64, None)])
 def test_kernels_hold_at_each_vector_width_with_bounds_checks(lanes, cpu):
     settings = {

@@ -7,7 +7,7 @@ import pytest
 
 from conveyor_gym import make_line, solve
 from tests.reference import block_moves, without
-from tests.support import COMMAND
+from tests.support import COMMAND, hear_ctrl_c
 
 fcntl, pty, termios = map(pytest.importorskip, ("fcntl", "pty", "termios"))
 
@@ -23,7 +23,7 @@ class Terminal:
             **dict.fromkeys(["stdin", "stdout", "stderr"], self.device),
             env={**os.environ, "TERM": "xterm-256color"},
             start_new_session=True,
-            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+            preexec_fn=lambda: (hear_ctrl_c(), fcntl.ioctl(0, termios.TIOCSCTTY, 0)),
         )
         self.type("")
 

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from conveyor_gym import evaluate
 from conveyor_gym.agents import make_agent
 from conveyor_gym.files.lock import folder_lock
-from tests.support import COMMAND, DATA, posix_only, run
+from tests.support import COMMAND, DATA, hear_ctrl_c, posix_only, run
 
 AGENTS = ["near", "stoc-opt,scenarios=30,length=10", "random"]
 GRID = "--accessible 4,6 --visible 0,3 --fork 2,3 --counts 12,12,12 --episodes 20 --seed 3".split()  # noqa: SIM905
@@ -70,7 +70,8 @@ def test_a_stopped_study_goes_on_and_keeps_its_finished_runs(
     cli, finished, tmp_path, stop, workers
 ):
     command = [COMMAND, *STUDY, "--out", tmp_path, "--workers", str(workers)]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    pipes = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": hear_ctrl_c}
+    with subprocess.Popen(command, **pipes) as process:
         wait_for_rows(tmp_path, 30)
         process.send_signal(getattr(signal, stop))
         # This returns only once the workers, which share the pipe, have gone too.
