@@ -24,7 +24,7 @@ from conveyor_gym.observations.view import View, require_conveyor, require_moves
 from conveyor_gym.problem.limits import (
     MAX_BOXES,
     MAX_SCENARIOS,
-    MAX_TIME,
+    MAX_SECONDS,
     check_choice,
     check_integer,
     check_positive,
@@ -106,7 +106,7 @@ class ScenarioAgent(Seeded, ABC):
         self.scenarios = (
             None if scenarios is None else check_integer("scenarios", scenarios, 1, MAX_SCENARIOS)
         )
-        self.seconds = None if seconds is None else check_positive("seconds", seconds, MAX_TIME)
+        self.seconds = None if seconds is None else check_positive("seconds", seconds, MAX_SECONDS)
         self.length = check_integer(
             "length", +length if self._default_length else length, 1, MAX_BOXES
         )

@@ -8,7 +8,7 @@ from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.observations.view import View, require_conveyor
-from conveyor_gym.problem.limits import MAX_TIME, check_positive
+from conveyor_gym.problem.limits import MAX_SECONDS, check_positive
 from conveyor_gym.problem.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, LENGTHS, USUAL_LENGTH
 
 
@@ -50,7 +50,7 @@ class Stochastic(Batched):
         self.chosen: ScenarioAgent = StocOpt(
             seed=seed, seconds=seconds, threads=threads, sampler=sampler
         )
-        self.seconds = check_positive("seconds", seconds, MAX_TIME)
+        self.seconds = check_positive("seconds", seconds, MAX_SECONDS)
         self.last_scenarios: int | None = None
         self._versions: dict[tuple[int, int, int], tuple[type[ScenarioAgent], int]] = {}
         self._episode_seed = 0

@@ -15,8 +15,8 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.extras import has_extra, require_extra
 from conveyor_gym.problem.limits import (
     MAX_EPISODES,
+    MAX_MINUTES,
     MAX_STEPS,
-    MAX_TIME,
     check_choice,
     check_integer,
     check_positive,
@@ -87,7 +87,7 @@ class Config(Options, _Method):
         if self.minutes is not None and self.steps is not None:
             raise InputError("Give either minutes or steps, but not both.")
         if self.minutes is not None:
-            check_positive("minutes", self.minutes, MAX_TIME)
+            check_positive("minutes", self.minutes, MAX_MINUTES)
         if self.steps is not None:
             check_integer("steps", self.steps, 1, MAX_STEPS)
         if not isinstance(self.hyperparameters, Mapping):

@@ -16,14 +16,14 @@ MAX_FORK = 32
 MAX_COLORS = 255
 MAX_BOXES = 1_000_000
 MAX_EPISODES = 1_000_000
-MAX_SCENARIOS = 100_000_000
+MAX_SCENARIOS = 10**9
 MAX_STEPS = 10**11
 MAX_WORKERS = 1024
 MAX_ENVS = 2**22
 #: Of a study: its cells, and its runs in all.
 MAX_CELLS, MAX_RUNS = 10_000, 5_000_000
-#: Of a decision in seconds, and of training in minutes.
-MAX_TIME = 1_000_000
+#: Of a decision, and of training.
+MAX_SECONDS, MAX_MINUTES = 10**9, 10**6
 MAX_FILE_BYTES = 50_000_000
 MAX_SEED = 2**64 - 1
 MEMORY_LIMIT = 4 * 2**30
