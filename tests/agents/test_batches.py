@@ -12,7 +12,7 @@ SMALL = {"counts": [8] * 4, "accessible": 6, "visible": 2}
 OPTIONS = {"stochastic": ",seconds=1e-9", "stoc-opt": ",scenarios=70,threads=2"}
 
 
-@pytest.mark.parametrize("name", sorted(AGENTS.keys() - {"oracle"}))
+@pytest.mark.parametrize("name", sorted(AGENTS.keys() - {"oracle", "beam"}))
 def test_act_batch_is_act_for_each_view_and_0_for_a_finished_conveyor(name):
     agent, trained = make_agent(name + OPTIONS.get(name, "")), name in ("ppo", "learned", "guided")
     sizes = {"counts": [7] * 5} if trained else {"counts": [5] * 3, "accessible": 4, "visible": 1}

@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from conveyor_gym import InputError, View, evaluate, make_line
+from conveyor_gym import InputError, View, evaluate, make_line, optimal_actions
 from conveyor_gym.agents import Guided, Learned, LocOpt, Ppo, StocOpt, load_agent, make_agent
 from conveyor_gym.agents.policies.policy import Policy
 from tests.support import DATA, ROOT, python, random_line
@@ -84,7 +84,7 @@ def test_learned_and_guided_play_any_view():
 
 def test_learned_plays_a_window_that_is_too_long_for_the_solver():
     view = View([1, 2, 1, 3, 4] * 20_000, [0] * 4, 4, 3)
-    assert Learned().act(view) == 1
+    assert Learned().act(view) in optimal_actions(view.window[:1000], 4, 3)
 
 
 def test_learned_beats_loc_opt_on_many_uneven_colors_in_runs():

@@ -45,7 +45,7 @@ def test_estimates_never_make_a_move_certain():
     assert wrongly_zero
 
 
-@pytest.mark.parametrize("name", AGENTS)
+@pytest.mark.parametrize("name", sorted(AGENTS.keys() - {"beam"}))  # That is for docks.
 @pytest.mark.parametrize("count_error", [0.1, 1])
 def test_no_agent_fails_on_an_untidy_line(name, count_error):
     agent = make_agent("stochastic,seconds=0.002" if name == "stochastic" else name)

@@ -199,7 +199,7 @@ def test_a_short_run_is_judged_on_few_lines_and_a_longer_one_on_more(tmp_path):
     ]
     histories = []
     for steps in 1500, 6000:
-        train(config := Config("learned", **TINY, steps=steps), tmp_path)
+        train(config := Config("learned", **TINY, steps=steps, model="network"), tmp_path)
         histories.append(Checkpoint.load(tmp_path, config).history)
     short, longer = histories
     assert short.validation_lines < longer.validation_lines < 100
