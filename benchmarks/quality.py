@@ -11,7 +11,6 @@ import numpy as np
 
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import make_agent
-from conveyor_gym.evaluation.table import duration
 
 
 def uneven(colors: int, **options: Any) -> list[dict[str, Any]]:
@@ -36,9 +35,9 @@ for colors in 12, 40:
     ROWS[f"{colors} uneven colors, in runs of 2.5"] = uneven(colors, run_length=2.5)
 
 
-def play(agent: str, row: str) -> tuple[Any, float]:
-    """The gap on each line of a row, and the time of a decision."""
-    gaps, seconds = [], []
+def play(agent: str, row: str) -> Any:
+    """The gap on each line of a row."""
+    gaps = []
     for number, arguments in enumerate(ROWS[row]):
         text = agent
         if "run_length" in arguments and agent in ("stoc-opt", "guided"):
@@ -46,22 +45,20 @@ def play(agent: str, row: str) -> tuple[Any, float]:
         seed = 2000 + 10 * list(ROWS).index(row) + number
         results = evaluate({agent: make_agent(text)}, seed=seed, **arguments)
         gaps.append(results.gaps(agent))
-        seconds.append(results.seconds_per_decision(agent))
-    return np.concatenate(gaps), float(np.mean(seconds))
+    return np.concatenate(gaps)
 
 
-def print_table(played: dict[str, dict[str, tuple[Any, float]]]) -> None:
+def print_table(played: dict[str, dict[str, Any]]) -> None:
     """`played[agent][row]` is from `play`, and the first agent is the reference."""
     reference, *others = played
-    print(f"| lines | `{reference}` | time |", *(f"`{agent}` | time |" for agent in others))
-    print("| --- |" + " ---: |" * 2 * len(played))
+    print("| lines |", *(f"`{agent}` |" for agent in played))
+    print("| --- |" + " ---: |" * len(played))
     for name, rows in {"the grid": GRID, **{row: [row] for row in ROWS}}.items():
-        gaps = {agent: np.concatenate([played[agent][row][0] for row in rows]) for agent in played}
+        gaps = {agent: np.concatenate([played[agent][row] for row in rows]) for agent in played}
         cells = [name]
         for agent in played:
             difference = Estimate.of(gaps[agent] - gaps[reference])
             cells.append(f"{difference:+.2f}" if agent in others else f"{Estimate.of(gaps[agent])}")
-            cells.append(duration(np.mean([played[agent][row][1] for row in rows])))
         print(f"| {' | '.join(cells)} |")
 
 
