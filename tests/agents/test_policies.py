@@ -84,7 +84,8 @@ def test_learned_and_guided_play_any_view():
 
 def test_learned_plays_a_window_that_is_too_long_for_the_solver():
     view = View([1, 2, 1, 3, 4] * 20_000, [0] * 4, 4, 3)
-    assert Learned().act(view) in optimal_actions(view.window[:1000], 4, 3)
+    optimal = (set(optimal_actions(view.window[:boxes], 4, 3)) for boxes in (60, 65, 300, 1000))
+    assert Learned().act(view) in set.intersection(*optimal)
 
 
 def test_learned_beats_loc_opt_on_many_uneven_colors_in_runs():
