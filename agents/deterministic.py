@@ -11,7 +11,7 @@ from conveyor_gym.solver.api import optimal_actions
 class Near(Batched):
     """Takes a large block from between two close blocks of one color.
 
-    On a dock it first sends what it can, to a spur with the box's color if there is one.
+    On a dock it sends each box to a spur that has its color, and makes room there by that rule.
 
     Example:
         >>> from conveyor_gym import View

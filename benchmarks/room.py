@@ -1,7 +1,7 @@
 """How far agents are from the best honest play on an endless line: python -m benchmarks.room
 
 There `steady-state` is exact. What it says that each move of an agent loses adds up to that agent's
-avoidable gap, with far less noise than a count of moves has. It takes about ten minutes.
+avoidable gap, with far less noise than a count of moves has. It takes about a quarter of an hour.
 """
 
 import dataclasses

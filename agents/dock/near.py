@@ -1,9 +1,9 @@
 """The near rule on a dock, with a rule for sending that a person could follow.
 
-1. Send the front box to a spur with room: one that ends with its color, else one that holds it,
-   else the emptiest.
-2. Once nothing can be sent, take from the fullest spur that would not open a round, or else from
-   the fullest. The near rule chooses the block.
+1. The front box is for the spur that ends with its color, else for one that holds it, else for the
+   one with the fewest blocks. If that spur has room, send it.
+2. Otherwise take from that spur, by the near rule. But if that would open a round while a forklift
+   stands idle, first take from the fullest spur that is not yet served.
 """
 
 from conveyor_gym.agents.near_rule import near_action
@@ -15,16 +15,18 @@ from conveyor_gym.observations.view import View, require_actions
 def dock_near_action(view: DockView) -> int:
     legal, spurs, front = require_actions(view), view.spurs, view.feeder[:1]
 
-    def action(spur: int, block: int) -> int:
-        return action_number(spur, block, view.accessible)
-
     def fit(spur: int) -> tuple[bool, bool, int]:
         boxes = spurs[spur]
-        return bool(front) and boxes[-1:] == front, any(c in boxes for c in front), -len(boxes)
+        holds = any(color in boxes for color in front)
+        return holds and boxes[-1:] == front, holds, -len(view.moves(spur))
 
-    if open_spurs := [spur for spur in range(len(spurs)) if action(spur, SEND) in legal]:
-        return action(max(open_spurs, key=fit), SEND)
-    loaded = [spur for spur in range(len(spurs)) if spurs[spur]]
-    spur = max(loaded, key=lambda spur: (not view.served[spur], len(spurs[spur])))
-    window = View(spurs[spur] + front, None, len(spurs[spur]), view.fork)
-    return action(spur, near_action(window))
+    def size(spur: int) -> int:
+        return len(spurs[spur])
+
+    wanted = max(range(len(spurs)), key=fit if view.waiting else size)
+    if (send := action_number(wanted, SEND, view.accessible)) in legal:
+        return send
+    unserved = [spur for spur in range(len(spurs)) if spurs[spur] and not view.served[spur]]
+    spur = max(unserved, key=size, default=wanted) if view.served[wanted] else wanted
+    window = View(spurs[spur] + front * (spur == wanted), None, size(spur), view.fork)
+    return action_number(spur, near_action(window), view.accessible)

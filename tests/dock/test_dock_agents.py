@@ -68,9 +68,9 @@ def test_with_all_in_sight_the_beams_scores_are_the_fewest_rounds():
     [
         ([[1, 2], [1]], None, 3 + 1),  # The spur that ends with the color.
         ([[3], [1, 2]], None, 3 + 1),  # The one that holds it.
-        ([[3, 2], [2]], None, 3 + 1),  # The emptiest.
-        ([[2, 3, 2], [2, 2, 3]], None, 2),  # The block between two of one color.
-        ([[2, 3, 2], [2, 2, 2]], [True, False], 3 + 2),  # The take that is free.
+        ([[3, 2], [2]], None, 3 + 1),  # The one with the fewest blocks.
+        ([[1, 3, 1], [2]], None, 2),  # Room is made by the near rule.
+        ([[1, 3, 1], [2, 2, 2]], [True, False], 3 + 2),  # The take that is free.
     ],
 )
 def test_the_near_rule(spurs, served, action):

@@ -5,7 +5,7 @@ import torch
 from stable_baselines3.common.env_checker import check_env
 
 from conveyor_gym import InputError
-from conveyor_gym.agents import Near, as_predictor
+from conveyor_gym.agents import Near, as_predictor, load_agent
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.value import to_layers
 from conveyor_gym.sb3 import ConveyorVecEnv
@@ -13,6 +13,7 @@ from conveyor_gym.train import Config
 from conveyor_gym.train.dock_play import play_stretch, random_dock
 from conveyor_gym.train.dock_value import ValueNetwork
 from conveyor_gym.train.learner import to_arrays
+from conveyor_gym.train.validation import validate
 
 DOCK = "--spurs", 2, "--counts", "12,12,12,12", "--episodes", 4
 
@@ -59,10 +60,10 @@ def test_random_docks_can_be_played():
 
 
 def test_a_short_run_of_learned_beats_near_and_guides_the_beam(cli, tmp_path):
-    results = cli.json("train", "learned", *DOCK, "--steps", 150_000, "--out", tmp_path)
-    assert (
-        results["agents"]["learned"]["mean_rounds"] < results["agents"]["near"]["mean_rounds"] - 2
-    )
+    cli.output("train", "learned", *DOCK, "--steps", 150_000, "--out", tmp_path)
+    long = DockSetting.of(counts=[100] * 4)
+    learned, near = (validate(agent, long, 8)[0] for agent in (load_agent(tmp_path), Near()))
+    assert learned.high < near.low - 3
     agents = "--agent", tmp_path, "--agent", f"guided,policy={tmp_path}"
     assert len(cli.json("evaluate", *DOCK, *agents)["agents"]) == 2
     assert "spurs=2" in cli.error("evaluate", "--agent", tmp_path)
