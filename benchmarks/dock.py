@@ -26,6 +26,7 @@ DOCKS = {
 
 def other_docks(lines: int = 12) -> None:
     print("| dock | `near` |", *(f"`{agent}` |" for agent in AGENTS[1:]))
+    print("| --- |" + " ---: |" * len(AGENTS))
     for name, options in DOCKS.items():
         games = [Episode(make_problem(**options), SEED, number) for number in range(lines)]
         players = [Player(agent, make_agent(agent)) for agent in AGENTS]
@@ -61,7 +62,7 @@ def moves_against_rounds(lines: int = 50) -> None:
         quick_moves = len(quick.actions) - len(line)
         rows.append([quick_moves, quick.rounds, frugal.rounds, fewest_rounds_for(frugal.actions)])
     columns = np.array(rows).T
-    print("\n| planned for | moves | rounds |")
+    print("\n| planned for | moves | rounds |\n| --- | ---: | ---: |")
     for name, part in {
         "rounds": columns[:2],
         "moves": columns[2:],
