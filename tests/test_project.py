@@ -88,7 +88,9 @@ def test_every_floor_is_the_version_that_the_oldest_install_tests():
     assert floors == {name: Version(tested[name]) for name in floors}
 
 
-def test_the_public_names_are_the_promised_ones():
-    for module, names in PUBLIC.items():
-        assert sorted(import_module(module).__all__) == names
-        assert all(hasattr(import_module(module), name) for name in names)
+@pytest.mark.parametrize("module", PUBLIC)
+def test_the_public_names_are_the_promised_ones(module):
+    if module == "conveyor_gym.sb3" and not has_extra("train"):
+        pytest.skip("needs the extra train")
+    assert sorted(import_module(module).__all__) == PUBLIC[module]
+    assert all(hasattr(import_module(module), name) for name in PUBLIC[module])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from conveyor_gym import make_line, optimum
+from conveyor_gym.extras import has_extra
 from tests.reference import block_moves, without
 from tests.support import COMMAND, run
 
@@ -91,7 +92,7 @@ def test_4000_boxes_are_solved_and_100_000_still_evaluated(cli, tmp_path):
     assert (near["gap"], near["moves"]) == (None, [pytest.approx(52_000, rel=0.02)])
 
 
-def test_evaluate_study_and_train_take_the_line(cli, shift, tmp_path):
+def test_evaluate_and_study_take_the_line(cli, shift, tmp_path):
     assert cli.json("evaluate", "--line", shift, *PAPER)["agents"]["oracle"]["moves"] == [14]
     study = (
         "study",
@@ -106,12 +107,16 @@ def test_evaluate_study_and_train_take_the_line(cli, shift, tmp_path):
     )
     assert [cell["moves"] for cell in cli.json(*study)["cells"]] == [30, 14]
     assert "| accessible 1 to 9 | 16.00 |" in (tmp_path / "s/report.md").read_text("utf-8")
+    assert "not both" in cli.error("evaluate", "--line", shift, "--counts", "1,2")
+    assert "give --line" in cli.error("evaluate", "--column", "dock")
+
+
+@pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
+def test_so_does_train(cli, shift, tmp_path):
     options = "--visible", 0, "--steps", 1, "--episodes", 2, "--out", tmp_path / "t"
     setting = cli.json("train", "learned", "--line", shift, *options)["setting"]
     assert (setting["counts"], setting["run_length"]) == ([9, 11, 10], round(30 / 23, 2))
     cli.output("evaluate", "--line", shift, "--visible", 0, "--agent", tmp_path / "t")
-    assert "not both" in cli.error("evaluate", "--line", shift, "--counts", "1,2")
-    assert "give --line" in cli.error("evaluate", "--column", "dock")
 
 
 def test_advice_is_the_papers_best_move(cli):
