@@ -4,6 +4,7 @@ import doctest
 import itertools
 import json
 import re
+import sys
 import tomllib
 from importlib import import_module
 
@@ -12,7 +13,7 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 from conveyor_gym.extras import has_extra
-from tests.support import DATA, ROOT, python
+from tests.support import DATA, ROOT, python, run
 
 DOCUMENTS = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
@@ -58,6 +59,15 @@ def test_the_examples_in_docstrings_give_their_output():
 def test_links_lead_to_files(document):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", document.read_text("utf-8"))
     assert [target for target in targets if not (document.parent / target).exists()] == []
+
+
+def test_the_tests_have_the_same_names_in_every_process():
+    # The workers of a parallel run stop otherwise. A name can hold a time, or a set's order.
+    collect = sys.executable, "-m", "pytest", "--collect-only", "--quiet"
+    runs = [run(*collect, cwd=ROOT, env={"PYTHONHASHSEED": seed}) for seed in "12"]
+    first, second = ([row for row in each.stdout.splitlines() if "::" in row] for each in runs)
+    assert first
+    assert first == second
 
 
 def test_every_package_is_listed_for_installing():

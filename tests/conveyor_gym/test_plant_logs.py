@@ -114,7 +114,7 @@ def test_names_that_are_nearly_one_stay_apart_with_a_warning(path, log):
         ('["a", null, "b"]', {"ignore": ""}, "ab"),
         ("id,dest\n7,NOREAD\n7,a\n,b\n,b\n7,c", {"unique": "id", "ignore": "noread"}, "abb"),
         ("log.csv.gz", {}, ["Lyon", "Paris"] * 2),
-        (gzip.compress(json.dumps(LINE).encode("utf-16")), {}, LINE),
+        (gzip.compress(json.dumps(LINE).encode("utf-16"), mtime=0), {}, LINE),
         ("nested.json", {}, LINE),
         ("nested.json", {"column": "route.destination", "sort_by": "id"}, LINE),
         ("keyed.json", {}, LINE[:3]),
@@ -180,7 +180,7 @@ def package(**members):
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
         for name, text in members.items():
-            archive.writestr(name, text)
+            archive.writestr(zipfile.ZipInfo(name), text)  # With a fixed date.
     return data.getvalue()
 
 
@@ -213,7 +213,7 @@ STRICT = {"[Content_Types].xml": "", "xl/workbook.xml": "http://purl.oclc.org/oo
         ("log.ods", {}, r"\.ods"),
         (package(**STRICT), {}, "Strict Open XML"),
         (package(log="a"), {}, "ZIP archive"),
-        (gzip.compress(b"a\nb")[:-6], {}, "damaged .gz"),
+        (gzip.compress(b"a\nb", mtime=0)[:-6], {}, "damaged .gz"),
         ("at,dest\n04/05/2026,a\n05/04/2026,b", {"sort_by": "at"}, "row 2.*day or the month"),
         ("at;dest\n1,200;a\n900;b", {"sort_by": "at"}, "point or a comma"),
         ("at,dest\n13/05/2026,a\n05/14/2026,b", {"sort_by": "at"}, "row 3. --sort-by needs"),
