@@ -6,8 +6,6 @@ the teacher's scenarios do not see.
 """
 
 import numpy as np
-import torch
-from torch import Tensor, nn
 
 from conveyor_gym.agents.online.windows import count_windows, is_countless, number_window
 from conveyor_gym.agents.policies.arrays import Arrays
@@ -33,25 +31,6 @@ from conveyor_gym.train.learner import Learner, to_arrays
 
 _MOST_AFTERSTATES = 150_000
 MASKED = -1
-
-
-class _Estimates(nn.Module):
-    """A table whose entries each take smaller steps the more often they have been corrected."""
-
-    values: Tensor
-    visits: Tensor
-
-    def __init__(self, size: int, memory: float) -> None:
-        super().__init__()
-        self.register_buffer("values", torch.zeros(size))
-        self.register_buffer("visits", torch.zeros(size))
-        self._memory = memory
-
-    def correct(self, entries: Tensor, errors: Tensor) -> None:
-        hits = torch.bincount(entries, minlength=len(self.values))
-        total = torch.zeros_like(self.values).index_add_(0, entries, errors)
-        self.visits += hits
-        self.values += total / torch.maximum(1 + self.visits / self._memory, hits)
 
 
 class AfterstateTable(Learner):
@@ -88,14 +67,19 @@ class AfterstateTable(Learner):
             )
 
     def __init__(self, config: Config, seed: int) -> None:
+        import torch
+        from torch import nn
+
+        from conveyor_gym.train.network import Estimates
+
         super().__init__(config, seed)
         setting, self._device = config.setting, config.device
         self._tuning = tuning = config.tuning
         self._afterstates = Afterstates(setting)
         size, count = self._afterstates.offsets[-1], tuning["conveyors"]
         self._score, self._later = (
-            _Estimates(size, tuning["score_memory"]),
-            _Estimates(size, tuning["later_memory"]),
+            Estimates(size, tuning["score_memory"]),
+            Estimates(size, tuning["later_memory"]),
         )
         self._average = nn.Parameter(torch.zeros(size), requires_grad=False)
         self._moves_a_box = nn.Parameter(torch.tensor(0.5), requires_grad=False)
@@ -126,6 +110,8 @@ class AfterstateTable(Learner):
 
     def _step(self) -> float:
         """Corrects each conveyor's last afterstate by the best of those that it leads to."""
+        import torch
+
         belts, afterstates = self._conveyors.belts, self._afterstates
         found = np.empty((len(belts.state), belts.accessible), np.int64)
         scratch = np.zeros((2, belts.window + STRIP + 256), np.uint8)

@@ -12,7 +12,6 @@ from conveyor_gym.agents.registry import import_object
 from conveyor_gym.catalog.problem import Problem
 from conveyor_gym.catalog.table import all_options, make_problem
 from conveyor_gym.errors import InputError
-from conveyor_gym.extras import has_extra, require_extra
 from conveyor_gym.problem.limits import (
     MAX_EPISODES,
     MAX_MINUTES,
@@ -92,15 +91,12 @@ class Config(Options, _Method):
             check_integer("steps", self.steps, 1, MAX_STEPS)
         if not isinstance(self.hyperparameters, Mapping):
             raise InputError('hyperparameters must be a dictionary: {"learning_rate": 1e-4}.')
-        setting, episodes = self.setting, self.episodes
-        if episodes is not None:
-            check_integer("episodes", episodes, 2, MAX_EPISODES)
-        if has_extra("train"):  # Without it, `train` says what is missing.
-            self.learner.check(setting)
-            check_integer("warm_start", self.warm_start, 0, None if self.learner.imitates else 0)
-            _ = self.tuning
-            episodes = episodes or self.scale_lines(USUAL_EPISODES)
-        object.__setattr__(self, "episodes", episodes or USUAL_EPISODES)
+        if self.episodes is None:
+            object.__setattr__(self, "episodes", self.scale_lines(USUAL_EPISODES))
+        check_integer("episodes", self.episodes, 2, MAX_EPISODES)
+        self.learner.check(self.setting)
+        check_integer("warm_start", self.warm_start, 0, None if self.learner.imitates else 0)
+        _ = self.tuning
 
     @cached_property
     def problem(self) -> Problem:
@@ -193,7 +189,6 @@ class Config(Options, _Method):
 
 
 def _import_learner(method: str | type[Learner]) -> type[Learner]:
-    require_extra("train")
     found = import_object(method) if isinstance(method, str) else method
     if not (inspect.isclass(found) and issubclass(found, Learner)):
         raise InputError(f"method must be a subclass of Learner, and {method!r} is not.")

@@ -1,13 +1,11 @@
 """StocOpt as a teacher: it plays, and its decisions are kept with the regret of every move."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import torch
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
-from torch import Tensor
 
 from conveyor_gym.agents.samplers import matching_sampler
 from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
@@ -19,18 +17,21 @@ from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.hyperparameters import Hyperparameter
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
 _MOST_BYTES = 2**29
 _OPEN, _LAST = -2, -1
 
 
 class Batch(NamedTuple):
-    inputs: Tensor
-    regrets: Tensor  #: A column an action.
-    actions: Tensor
-    revealed: Tensor  #: The boxes that came into sight before the next decision.
-    goes_on: Tensor  #: Whether there was a next decision.
-    next_inputs: Tensor
-    next_regrets: Tensor
+    inputs: "Tensor"
+    regrets: "Tensor"  #: A column an action.
+    actions: "Tensor"
+    revealed: "Tensor"  #: The boxes that came into sight before the next decision.
+    goes_on: "Tensor"  #: Whether there was a next decision.
+    next_inputs: "Tensor"
+    next_regrets: "Tensor"
 
 
 def teacher_hyperparameters(setting: Setting) -> dict[str, Hyperparameter]:
@@ -41,7 +42,7 @@ def teacher_hyperparameters(setting: Setting) -> dict[str, Hyperparameter]:
         "teacher_length": Hyperparameter(max(50 - setting.window, 20), 1, 1000),
         # The teacher strays to moves that are this much worse, so that those get tried too.
         "teacher_temperature": Hyperparameter(0.05),
-        "teacher_memory": Hyperparameter(10**6, 1),
+        "teacher_memory": Hyperparameter(10**6, 1, 10**9),
     }
 
 
@@ -87,6 +88,8 @@ class Demonstrations:
 
     def sample(self, size: int, device: str) -> Batch | None:
         """Random decisions whose sequel is known, or `None` while there are none."""
+        import torch
+
         drawn = self._random.integers(max(min(self.count, len(self._next)), 1), size=size)
         rows = drawn[self._next[drawn] != _OPEN]
         if not (self.count and len(rows)):

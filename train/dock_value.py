@@ -1,42 +1,25 @@
 """`train learned` on a dock: relative value iteration, with a network in place of a table."""
 
 import copy
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
-from torch import Tensor, nn
 
 from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.compiled.reals import ROW
-from conveyor_gym.dock.value import layer_shapes, to_layers
+from conveyor_gym.dock.value import to_layers
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.dock_play import Stretch, play_stretch, random_dock
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
 _WIDTHS = tuple(ROW * rows for rows in (1, 2, 3, 4, 6, 8, 12, 16))
 # Only differences of values matter. This much of their mean is a loss too, so that it stays near 0.
 _ANCHOR = 0.002
-
-
-class ValueNetwork(nn.Module):
-    """The twin of `dock/value.py`, with the same arrays."""
-
-    def __init__(self, width: int, second_width: int) -> None:
-        super().__init__()
-        scales = {"embed": 0.1, "mix": width**-0.5, "context": width**-0.5, "bias": 0, "head": 0}
-        self.layers = nn.ParameterDict()
-        for name, shape in layer_shapes(width, second_width).items():
-            self.layers[name] = nn.Parameter(scales[name] * torch.randn(shape))
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        """From [..., spur, fact] to each dock's value times its forklifts."""
-        layers = self.layers
-        own = (inputs @ layers["embed"]).relu()
-        shared = own.mean(-2, keepdim=True) @ layers["context"] + layers["bias"]
-        values: Tensor = ((own @ layers["mix"] + shared).relu() @ layers["head"][0]).sum(-1)
-        return values
 
 
 class DockValueLearner(Learner):
@@ -58,12 +41,16 @@ class DockValueLearner(Learner):
         }
 
     def __init__(self, config: Config, seed: int) -> None:
+        import torch
+
+        from conveyor_gym.train.network import ValueNetwork
+
         super().__init__(config, seed)
         self._tuning, self._random = config.tuning, np.random.default_rng(seed)
         self._network = ValueNetwork(self._tuning["width"], self._tuning["second_width"])
         # A trailing average plays, and gives the targets.
         self._average = copy.deepcopy(self._network).requires_grad_(False)
-        self.module = nn.ModuleDict({"network": self._network, "average": self._average})
+        self.module = torch.nn.ModuleDict({"network": self._network, "average": self._average})
         self.module.to(config.device)
         self.optimizer: torch.optim.AdamW = torch.optim.AdamW(
             self._network.parameters(), weight_decay=self._tuning["weight_decay"]
@@ -71,6 +58,8 @@ class DockValueLearner(Learner):
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
         """Plays a few stretches, and makes one update from them. A step is a box."""
+        import torch
+
         tuning, random, layers = self._tuning, self._random, to_layers(self.policy_arrays())
         by_spurs: dict[int, list[Stretch]] = {}
         for _ in range(tuning["stretches"]):
@@ -92,7 +81,9 @@ class DockValueLearner(Learner):
     def policy_arrays(self) -> Arrays:
         return to_arrays(dict(self._average.layers))
 
-    def _losses(self, stretches: list[Stretch]) -> Tensor:
+    def _losses(self, stretches: list[Stretch]) -> "Tensor":
+        import torch
+
         inputs, targets, forklifts = (
             torch.as_tensor(np.array(column, np.float32), device=self.config.device)
             for column in zip(*stretches, strict=True)

@@ -2,15 +2,8 @@
 
 from typing import Any, ClassVar
 
-import torch
-from sb3_contrib import MaskablePPO
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from stable_baselines3.common.logger import Logger
-from torch import Tensor, nn
-
 from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.agents.policies.models import Network
-from conveyor_gym.envs.sb3 import ConveyorVecEnv
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.solver.line_table import table_bytes
 from conveyor_gym.train.config import Config
@@ -20,7 +13,6 @@ from conveyor_gym.train.demonstrations import (
 )
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
-from conveyor_gym.train.network import BlockNetwork, is_legal, mean_over_blocks
 
 #: Those that go to MaskablePPO as they are.
 SB3_HYPERPARAMETERS = {
@@ -36,34 +28,6 @@ SB3_HYPERPARAMETERS = {
     "target_kl": Hyperparameter(None),
 }
 _ORACLE_BYTES = 2**31
-
-
-class _ActorCritic(nn.Module):
-    """A block's first output is its logit. The mean of the second outputs is the view's value."""
-
-    def __init__(self, actions: int, width: int, inputs: int) -> None:
-        super().__init__()
-        self.network = BlockNetwork(width, inputs)
-        self.latent_dim_pi, self.latent_dim_vf = actions, 1
-
-    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        rows = observations.reshape(len(observations), -1, self.network.embed.in_features)
-        logits, values = self.network(rows)
-        return logits, mean_over_blocks(values[..., None], rows)
-
-    def forward_actor(self, observations: Tensor) -> Tensor:
-        return self.forward(observations)[0]
-
-    def forward_critic(self, observations: Tensor) -> Tensor:
-        return self.forward(observations)[1]
-
-
-class BlockPolicy(MaskableActorCriticPolicy):
-    def _build(self, lr_schedule: Any) -> None:
-        actions = int(self.action_space.n)  # type: ignore[attr-defined]
-        self.mlp_extractor: Any = _ActorCritic(actions, *self.net_arch)
-        self.action_net, self.value_net = nn.Identity(), nn.Identity()  # type: ignore[assignment]
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
 
 
 class PpoLearner(Learner):
@@ -92,6 +56,15 @@ class PpoLearner(Learner):
         }
 
     def __init__(self, config: Config, seed: int) -> None:
+        import torch
+        from sb3_contrib import MaskablePPO
+        from stable_baselines3.common.logger import Logger
+        from torch import nn
+
+        from conveyor_gym.envs.sb3 import ConveyorVecEnv
+        from conveyor_gym.train.block_policy import BlockPolicy
+        from conveyor_gym.train.network import BlockNetwork
+
         super().__init__(config, seed)
         self._tuning = tuning = config.tuning
         count = tuning["conveyors"]
@@ -131,6 +104,10 @@ class PpoLearner(Learner):
 
     def _imitate(self, demonstrations: Demonstrations) -> tuple[int, dict[str, float]]:
         """The warm start: makes the teacher's best moves the likeliest."""
+        import torch
+
+        from conveyor_gym.train.network import is_legal
+
         before, steps = demonstrations.count, demonstrations.collect()
         # A line that hides nothing has no demonstrations, and must not hold up the rest.
         self._imitated.add_(max(demonstrations.count - before, 1))
@@ -140,7 +117,7 @@ class PpoLearner(Learner):
         masked = ~is_legal(batch.inputs)
         logits = self._network(batch.inputs)[0].masked_fill(masked, -1e9)
         wanted = (-self._tuning["imitation_sharpness"] * (batch.regrets + masked)).softmax(1)
-        loss = nn.functional.cross_entropy(logits, wanted)
+        loss = torch.nn.functional.cross_entropy(logits, wanted)
         self.set_learning_rate(self._tuning["learning_rate"])
         self.optimizer.zero_grad()
         torch.autograd.backward(loss)

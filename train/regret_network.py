@@ -1,8 +1,6 @@
 """`train learned` with a network: a move's regret from the teacher, its later regret by TD."""
 
-import torch
-from torch import Tensor
-from torch.nn import functional
+from typing import TYPE_CHECKING
 
 from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.agents.policies.models import Network
@@ -16,7 +14,9 @@ from conveyor_gym.train.demonstrations import (
 )
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
-from conveyor_gym.train.network import BlockNetwork, is_legal
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 class RegretNetwork(Learner):
@@ -39,6 +39,10 @@ class RegretNetwork(Learner):
         check_hides_enough(setting)
 
     def __init__(self, config: Config, seed: int) -> None:
+        import torch
+
+        from conveyor_gym.train.network import BlockNetwork
+
         super().__init__(config, seed)
         self._device, self._tuning = config.device, config.tuning
         self._demonstrations = Demonstrations(config, seed, Network.rows)
@@ -60,24 +64,28 @@ class RegretNetwork(Learner):
         return to_arrays(self._network.state_dict())
 
     def _update(self, batch: Batch) -> dict[str, float]:
+        import torch
+        from torch.nn import functional
+
+        from conveyor_gym.train.network import is_legal
+
+        with torch.no_grad():
+            target = self._later_target(batch, is_legal(batch.next_inputs))
         regret_logits, later = self._network(batch.inputs)
         legal = is_legal(batch.inputs)
         regret_loss = functional.binary_cross_entropy_with_logits(
             regret_logits[legal], batch.regrets[legal]
         )
-        later_loss = functional.mse_loss(_pick(later, batch.actions), self._later_target(batch))
+        later_loss = functional.mse_loss(_pick(later, batch.actions), target)
         self.optimizer.zero_grad()
         torch.autograd.backward(regret_loss + self._tuning["later_weight"] * later_loss)
         self.optimizer.step()
         return {"regret_loss": regret_loss.item(), "later_loss": later_loss.item()}
 
-    @torch.no_grad()
-    def _later_target(self, batch: Batch) -> Tensor:
+    def _later_target(self, batch: Batch, legal: "Tensor") -> "Tensor":
         """What the policy loses from its next decision on, beyond the usual loss for each box."""
         regret_logits, later = self._network(batch.next_inputs)
-        scores = (regret_logits.sigmoid() + later).masked_fill(
-            ~is_legal(batch.next_inputs), torch.inf
-        )
+        scores = (regret_logits.sigmoid() + later).masked_fill(~legal, float("inf"))
         best = scores.argmin(1)
         regret = _pick(batch.next_regrets, best) * batch.goes_on
         self._regret_a_box.lerp_(
@@ -89,5 +97,5 @@ class RegretNetwork(Learner):
         return regret - self._regret_a_box * batch.revealed + beyond
 
 
-def _pick(values: Tensor, actions: Tensor) -> Tensor:
+def _pick(values: "Tensor", actions: "Tensor") -> "Tensor":
     return values.gather(1, actions[:, None])[:, 0]

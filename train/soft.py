@@ -4,13 +4,8 @@ import copy
 from collections import deque
 
 import numpy as np
-import torch
-from torch import Tensor, nn
-from torch.nn.functional import softsign
 
 from conveyor_gym.agents.policies.arrays import Arrays
-from conveyor_gym.agents.policies.soft_model import SoftModel
-from conveyor_gym.agents.policies.soft_network import layer_shapes
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor_mix import random_setting
@@ -19,30 +14,6 @@ from conveyor_gym.train.duels import Duels, play_duels
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
 from conveyor_gym.train.soft_slopes import measure
-
-
-class PriceNetwork(nn.Module):
-    """The twin of `agents/policies/soft_network.py`, with the same arrays."""
-
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.layers = nn.ParameterDict()
-        for name, (inputs, outputs) in layer_shapes(width).items():
-            scale = 0 if name.endswith("head") else inputs**-0.5
-            self.layers[name] = nn.Parameter(scale * torch.randn(inputs, outputs))
-
-    def forward(self, views: Tensor, groups: Tensor, sizes: Tensor) -> tuple[Tensor, Tensor]:
-        """The outputs for each view and each group. `sizes` has each view's number of groups."""
-        first = self._run("first", views).relu()
-        context = self._run("context", first).repeat_interleave(sizes, dim=0)
-        own = (self._run("group", groups) + context).relu()
-        return softsign(self._run("view_head", first)), softsign(self._run("group_head", own))[:, 0]
-
-    def model(self) -> SoftModel:
-        return SoftModel(to_arrays(dict(self.layers)))
-
-    def _run(self, name: str, inputs: Tensor) -> Tensor:
-        return torch.addmm(self.layers[name][-1], inputs, self.layers[name][:-1])
 
 
 class SoftLearner(Learner):
@@ -69,12 +40,16 @@ class SoftLearner(Learner):
         check_hides_enough(setting)
 
     def __init__(self, config: Config, seed: int) -> None:
+        import torch
+
+        from conveyor_gym.train.network import PriceNetwork
+
         super().__init__(config, seed)
         self._tuning, self._random = config.tuning, np.random.default_rng(seed)
         self._network = PriceNetwork(self._tuning["width"])
         # The policy is a trailing average, which has less noise than the network at any moment.
         self._average = copy.deepcopy(self._network).requires_grad_(False)
-        self.module = nn.ModuleDict({"network": self._network, "average": self._average})
+        self.module = torch.nn.ModuleDict({"network": self._network, "average": self._average})
         self.module.to(config.device)
         self.optimizer: torch.optim.AdamW = torch.optim.AdamW(
             self._network.parameters(), weight_decay=self._tuning["weight_decay"]
@@ -101,6 +76,8 @@ class SoftLearner(Learner):
 
     def _update(self, batch: list[Duels]) -> dict[str, float]:
         """The kernel gives the slopes by the outputs, and torch carries them into the network."""
+        import torch
+
         model, device = self._network.model(), self.config.device
         columns = zip(*(measure(model, duels) for duels in batch), strict=True)
         predicted, views, by_view, sizes, groups, by_group = (

@@ -1,4 +1,4 @@
-"""The built-in learners. They need torch, so they are named here and imported when used."""
+"""The built-in learners. They import `Config`, so they are named here and imported when used."""
 
 METHODS = "ppo", "learned"
 

@@ -8,7 +8,7 @@ import pytest
 
 from conveyor_gym import InputError
 from conveyor_gym.evaluation.workers import run_jobs
-from tests.support import COMMAND, run
+from tests.support import COMMAND, python, run
 
 HUGE = 10**12
 THOUSAND = ",".join(map(str, range(1000)))
@@ -30,6 +30,8 @@ THOUSAND = ",".join(map(str, range(1000)))
         f"train ppo --minutes {HUGE}",
         f"train ppo --warm-start {HUGE}",
         f"train learned --episodes {HUGE}",
+        f"train ppo --set conveyors={HUGE}",
+        f"train learned --set width={HUGE}",
         f"ladder --episodes {HUGE}",
         f"collect --dataset a-v0 --episodes {HUGE}",
     ],
@@ -44,6 +46,19 @@ def test_a_count_past_its_limit_is_refused_within_two_gibibytes(arguments, tmp_p
     result = run(COMMAND, *arguments.split(), cwd=tmp_path, preexec_fn=cap)
     assert (result.returncode, list(tmp_path.iterdir())) == (2, [])
     assert any(words in result.stderr for words in ("limit is", "must be a")), result.stderr
+
+
+def test_no_learner_loads_torch_to_check_its_options():
+    code = """
+import sys
+from conveyor_gym.train import Config
+from conveyor_gym.train.table import LEARNERS
+for env_id, options in {"Conveyor-v0": {"visible": 0}, "ConveyorDock-v0": {"spurs": 2}}.items():
+    for method, models in LEARNERS[env_id].items():
+        assert all(Config(method, model=model, **options).tuning for model in models)
+print("torch" in sys.modules)
+"""
+    assert python(code) == "False\n"
 
 
 @pytest.mark.parametrize("options", [{"num_envs": HUGE}, {"num_envs": 10**6, "counts": [10**6]}])

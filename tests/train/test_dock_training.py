@@ -11,8 +11,8 @@ from conveyor_gym.dock.value import to_layers
 from conveyor_gym.sb3 import ConveyorVecEnv
 from conveyor_gym.train import Config
 from conveyor_gym.train.dock_play import play_stretch, random_dock
-from conveyor_gym.train.dock_value import ValueNetwork
 from conveyor_gym.train.learner import to_arrays
+from conveyor_gym.train.network import ValueNetwork
 from conveyor_gym.train.validation import validate
 
 DOCK = "--spurs", 2, "--counts", "12,12,12,12", "--episodes", 4

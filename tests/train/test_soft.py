@@ -7,7 +7,7 @@ from conveyor_gym.agents import Learned
 from conveyor_gym.agents.policies.policy import Policy
 from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.duels import play_duels
-from conveyor_gym.train.soft import PriceNetwork
+from conveyor_gym.train.network import PriceNetwork
 from conveyor_gym.train.soft_slopes import measure
 from tests.reference import block_moves, without
 
