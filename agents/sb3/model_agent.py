@@ -10,13 +10,15 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from conveyor_gym.agents.sb3.stand_in import ask, conveyor_setting
+from conveyor_gym.agents.sb3.stand_in import ask, plain_env
 from conveyor_gym.agents.sb3.wrapper_chain import WrapperChain, copy_wrappers, layers, wrapper_names
-from conveyor_gym.envs.single import ConveyorEnv
+from conveyor_gym.dock.view import DockView
+from conveyor_gym.envs.single_base import SingleEnv
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
 from conveyor_gym.observations.kind import map_arrays
-from conveyor_gym.observations.view import View, require_moves
+from conveyor_gym.observations.view import View, require_actions
+from conveyor_gym.problem.setting import Setting
 
 _TRIAL_STEPS = 8
 
@@ -54,7 +56,7 @@ def from_sb3(model: Any, env: Any = None) -> Agent:
 
 class _ModelAgent:
     def __init__(self, model: Any, env: Any) -> None:
-        self._model, self._env, self._setting = model, env, conveyor_setting(env)
+        self._model, self._env, self._setting = model, env, ask(env, "setting")
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._recipe = b""
         self.reset(0)
@@ -74,35 +76,21 @@ class _ModelAgent:
         self._last: int | None = None
         self._memory: Any = None
 
-    def act(self, view: View) -> int:
+    def act(self, view: View | DockView) -> int:
         import torch
 
-        legal = len(require_moves(view))
+        legal = list(require_actions(view))
         if self._steps != getattr(self._model, "num_timesteps", 0):
             self.reset(0)  # It has learned since, and so may its wrappers have.
-        observation, mask = self._show(view)
+        self._chain = self._chain or WrapperChain(self._recipe)
+        observation, mask = self._chain.show(_as_trained(view, self._setting), self._last)
         with torch.no_grad():
             if self._takes_masks:
                 action = self._model.predict(observation, deterministic=True, action_masks=mask)[0]
             else:
-                action = self._preferences(observation)[0, :legal].argmax()
+                action = legal[self._preferences(observation)[0, legal].argmax()]
         self._last = int(action)
         return self._last
-
-    def _show(self, view: View) -> tuple[Any, Any]:
-        setting = self._setting
-        ours = setting.accessible, setting.fork, len(setting.counts)
-        theirs = view.accessible, view.fork, len(view.hidden or ())
-        short = len(view.window) < setting.window and any(view.hidden or ())
-        if ours != theirs or len(view.window) > setting.window or short:
-            raise InputError(
-                f"The model was trained on another setting: {setting.arguments()}. This view has "
-                f"accessible={view.accessible}, visible={view.visible}, fork={view.fork} "
-                f"and {theirs[2]} colors."
-            )
-        self._chain = self._chain or WrapperChain(self._recipe)
-        padded = View(view.window, view.hidden, *ours[:2], view.exact, setting.visible)
-        return self._chain.show(padded, self._last)
 
     def _refresh(self) -> None:
         self._steps = getattr(self._model, "num_timesteps", 0)
@@ -130,6 +118,26 @@ class _ModelAgent:
         return choice.distribution.logits
 
 
+def _as_trained(view: View | DockView, setting: Setting) -> View | DockView:
+    """The view, padded to the setting's visible area. It must have the setting's sizes."""
+    sizes = {"accessible": view.accessible, "fork": view.fork}
+    if isinstance(view, DockView):
+        seen, sizes = view.feeder, sizes | {"spurs": len(view.spurs), "forklifts": view.forklifts}
+    else:
+        seen = view.window
+    trained = {size: getattr(setting, size) for size in setting.sizes if size != "visible"}
+    colors, is_short = len(view.hidden or ()), len(seen) < setting.window and any(view.hidden or ())
+    if (sizes, colors) != (trained, len(setting.counts)) or len(seen) > setting.window or is_short:
+        named = ", ".join(f"{size}={value}" for size, value in sizes.items())
+        raise InputError(
+            f"The model was trained on another setting: {setting.arguments()}. This view has "
+            f"{named}, visible={view.visible} and {colors} colors."
+        )
+    padded = copy.copy(view)
+    vars(padded)["visible"] = setting.visible
+    return padded
+
+
 def _check_means(model: Any, env: Any) -> None:
     """A trained model needs the running means that it was trained with, not new ones or none."""
     if not getattr(model, "num_timesteps", 0):
@@ -155,9 +163,9 @@ def _try_out(agent: _ModelAgent, model: Any, env: Any) -> None:
     for wrapper in wrappers:
         if isinstance(wrapper, gym.ActionWrapper):
             raise InputError(f"{type(wrapper).__name__} changes actions, so it cannot be played.")
-    plain = ConveyorEnv(**ask(env, "setting").arguments(), observation=ask(env, "observation_kind"))
+    plain = plain_env(env)
     # A subclass may show something other than its observation kind, which no view would give.
-    twin = copy.deepcopy(core) if isinstance(core, ConveyorEnv) else copy.deepcopy(plain)
+    twin = copy.deepcopy(core if isinstance(core, SingleEnv) else plain)
     twin.render_mode = None
     try:
         _check_space(getattr(model, "observation_space", None), WrapperChain(agent._recipe).space)
@@ -167,7 +175,7 @@ def _try_out(agent: _ModelAgent, model: Any, env: Any) -> None:
                 raise InputError(
                     f"{type(core).__name__} has observations of its own. Make them an Observation"
                 )
-            if not (view := plain.view()).window:
+            if not (view := plain.view()).legal_actions:
                 break
             with _sealed(core):
                 action = agent.act(view)

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.agents.sb3.stand_in import ask, conveyor_setting
+from conveyor_gym.agents.sb3.stand_in import ask
+from conveyor_gym.dock.setting import DockSetting
+from conveyor_gym.dock.view import DockView
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
+from conveyor_gym.observations.kind import pick
 from conveyor_gym.observations.view import View
 
 
@@ -25,7 +28,7 @@ def as_predictor(agent: Agent | Callable[[View], int], env: Any) -> "_Predictor"
         An object with `predict`.
 
     Raises:
-        InputError: The agent is clairvoyant, or the environment is not one conveyor.
+        InputError: The agent is clairvoyant, or the environment is not one of this package's.
     """
     if not (isinstance(agent, Agent) or callable(agent)):
         raise InputError("A predictor needs an agent with act(view): it is shown no hidden boxes.")
@@ -35,7 +38,7 @@ def as_predictor(agent: Agent | Callable[[View], int], env: Any) -> "_Predictor"
 class _Predictor:
     def __init__(self, agent: Any, env: Any) -> None:
         self._act, self._env = getattr(agent, "act", agent), env
-        self._setting, self._kind = conveyor_setting(env), ask(env, "observation_kind")
+        self._setting, self._kind = ask(env, "setting"), ask(env, "observation_kind")
 
     def predict(
         self,
@@ -46,30 +49,27 @@ class _Predictor:
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
         if isinstance(observation, Mapping) != (self._kind == "dict") or (
-            self._kind == "dict" and "window" not in observation
+            self._kind == "dict" and "hidden" not in observation
         ):
             raise InputError("A predictor needs the environment's own observations, unwrapped.")
-        batched = np.ndim(observation["window"] if self._kind == "dict" else observation) == 2
+        batched = np.ndim(observation["hidden"] if self._kind == "dict" else observation) == 2
         actions = np.array(
-            [self._act(view) if view.moves else 0 for view in self._views(observation)]
+            [self._act(view) if view.legal_actions else 0 for view in self._views(observation)]
         )
         return actions if batched else actions.reshape(()), state
 
-    def _views(self, observation: Any) -> list[View]:
-        env, accessible, fork = self._env, self._setting.accessible, self._setting.fork
+    def _view_of(self, observation: Any) -> View | DockView:
+        setting = self._setting
+        known = {"fork": setting.fork, "exact": setting.exact}
+        if isinstance(setting, DockSetting):
+            return DockView.from_observation(observation, forklifts=setting.forklifts, **known)
+        return View.from_observation(observation, accessible=setting.accessible, **known)
+
+    def _views(self, observation: Any) -> list[Any]:
+        env = self._env
         if self._kind == "dict":
-            rows = zip(
-                *(np.atleast_2d(observation[key]) for key in ("window", "hidden")), strict=True
-            )
-            return [
-                View.from_observation(
-                    {"window": w, "hidden": h},
-                    accessible=accessible,
-                    fork=fork,
-                    exact=self._setting.exact,
-                )
-                for w, h in rows
-            ]
+            rows = {key: np.atleast_2d(part) for key, part in observation.items()}
+            return [self._view_of(pick(rows, row)) for row in range(len(rows["hidden"]))]
         if hasattr(env, "env_method"):
             return list(env.env_method("view"))
         if hasattr(env.unwrapped, "call"):

@@ -6,22 +6,23 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from conveyor_gym.catalog.table import find_problem
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.envs.belts import REWARD
+from conveyor_gym.envs.single_base import SingleEnv
 from conveyor_gym.errors import InputError
 from conveyor_gym.observations.custom import find_kind, observe_views
 from conveyor_gym.observations.kind import map_arrays
-from conveyor_gym.observations.view import View
-from conveyor_gym.problem.setting import Setting
 
 
-def conveyor_setting(env: Any) -> Setting:
-    setting: Setting = ask(env, "setting")
-    if type(setting) is not Setting:
-        raise InputError(
-            "This bridge is for one conveyor. On a dock, make an agent of a model with from_policy."
-        )
-    return setting
+def plain_env(env: Any) -> SingleEnv[Any]:
+    """A new single environment with the setting and the observation of `env`, and no wrapper."""
+    arguments = ask(env, "setting").arguments()
+    made = gym.make(
+        find_problem(arguments).env_id, **arguments, observation=ask(env, "observation_kind")
+    )
+    assert isinstance(made.unwrapped, SingleEnv)
+    return made.unwrapped
 
 
 def ask(env: Any, name: str) -> Any:
@@ -39,13 +40,13 @@ def ask(env: Any, name: str) -> Any:
 class StandIn(gym.Env[Any, Any]):
     """It has no line, so no wrapper can get at hidden boxes. It notes the actions that reach it."""
 
-    def __init__(self, setting: Setting, observation: Any, one_a_move: bool) -> None:
-        self.setting, self.observation_kind = setting, observation
+    def __init__(self, env: Any, one_a_move: bool) -> None:
+        self.setting, self.observation_kind = ask(env, "setting"), ask(env, "observation_kind")
         # A reward that no view tells is NaN, which shows whether it reaches the observation.
         self._reward = REWARD if one_a_move else math.nan
-        self.observation_space = find_kind(observation).space(setting)
-        self.action_space = gym.spaces.Discrete(setting.accessible)
-        self.shown = View([], None, setting.accessible, setting.fork)
+        plain = plain_env(env)
+        self.observation_space, self.action_space = plain.observation_space, plain.action_space
+        self.shown: Any = None
         self.actions: list[int] = []
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
@@ -62,12 +63,11 @@ class StandIn(gym.Env[Any, Any]):
         observation, info = self.reset()
         return observation, self._reward, False, False, info
 
-    def view(self) -> View:
+    def view(self) -> Any:
         return self.shown
 
     def action_masks(self) -> Flags:
-        mask: Flags = np.arange(self.setting.accessible) < len(self.shown.moves)
-        return mask
+        return np.isin(range(self.shown.action_count), self.shown.legal_actions)
 
 
 def repeat_env(env: gym.Env[Any, Any], count: int) -> Any:

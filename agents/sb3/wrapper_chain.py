@@ -16,9 +16,10 @@ import numpy as np
 
 from conveyor_gym.agents.sb3.stand_in import StandIn, ask, repeat_env
 from conveyor_gym.envs.single import ConveyorEnv
+from conveyor_gym.envs.single_base import SingleEnv
 from conveyor_gym.errors import InputError
 from conveyor_gym.observations.kind import map_arrays
-from conveyor_gym.observations.view import View
+from conveyor_gym.observations.view import AnyView
 
 #: These change neither observations nor actions. They are left out, with their logs and films.
 _BYSTANDERS = {
@@ -86,7 +87,7 @@ class WrapperChain:
             if "obs_rms" in vars(layer):
                 vars(layer).update(training=False, _update_running_mean=False)
 
-    def show(self, view: View, after: int | None) -> tuple[Any, Any]:
+    def show(self, view: AnyView, after: int | None) -> tuple[Any, Any]:
         """The observation and the mask, after an action or at the episode's start."""
         env, core = self._env, self._layers[-1]
         core.shown, core.actions = view, []
@@ -110,9 +111,7 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, value: Any) -> Any:
         if value is self._core:
-            stand_in = StandIn(
-                ask(value, "setting"), ask(value, "observation_kind"), self._one_a_move
-            )
+            stand_in = StandIn(value, self._one_a_move)
             return (
                 (repeat_env, (stand_in, value.num_envs)) if _is_sb3(value) else (_same, (stand_in,))
             )
@@ -126,7 +125,7 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
             # SB3's own pickling drops what a wrapper wraps.
             state = {name: part for name, part in vars(value).items() if name != "class_attributes"}
             return object.__new__, (type(value),), state, None, None, _restore
-        if isinstance(value, ConveyorEnv):
+        if isinstance(value, SingleEnv):
             raise InputError("A wrapper uses an environment other than the one that it wraps.")
         return super().reducer_override(value)
 
@@ -181,5 +180,5 @@ def _remote_wrappers(core: Any) -> list[str]:
     return [
         name
         for name in re.findall(r"<(\w+)(?=<)", text)
-        if name not in _BYSTANDERS and not name.endswith("ConveyorEnv")
+        if name not in _BYSTANDERS and not name.endswith(("ConveyorEnv", "DockEnv"))
     ]

@@ -59,6 +59,8 @@ class DockEnv(SingleEnv[DockView]):
         [0.0, 0.0, -1.0, 0.0]
     """
 
+    reward_kind = "rounds"
+
     @takes_options(fields(DockSetting))
     def __init__(
         self, *, observation: Any = "dict", render_mode: str | None = None, **setting: Any
@@ -92,6 +94,8 @@ class DockVectorEnv(BatchEnv[DockView]):
 
     It takes the arguments of `DockEnv`, and those for a batch of `ConveyorVectorEnv`.
     """
+
+    reward_kind = DockEnv.reward_kind
 
     @takes_options(fields(DockSetting))
     def __init__(

@@ -105,9 +105,8 @@ def own_play(env, line, choose, steps=99):
 
 
 def traced_actions(agent, lines, tmp_path, **options):
-    evaluate(
-        {"it": agent}, lines=lines, trace=tmp_path / "trace.csv", accessible=9, visible=3, **options
-    )
+    options = {"accessible": 9, "visible": 3} | options
+    evaluate({"it": agent}, lines=lines, trace=tmp_path / "trace.csv", **options)
     rows = list(csv.DictReader((tmp_path / "trace.csv").read_text().splitlines()))
     return [[int(r["action"]) for r in rows if r["episode"] == str(n)] for n in range(len(lines))]
 
@@ -280,6 +279,53 @@ def test_wrappers_in_other_processes_are_refused_unless_they_only_watch():
         from_sb3(MaskablePPO("MlpPolicy", changed))
     watched.close()
     changed.close()
+
+
+DOCK = {"spurs": 3, "accessible": 3, "visible": 2, "counts": (11, 10, 9)}
+ON_A_DOCK = {
+    "plain": lambda: gym.make("ConveyorDock-v0", **DOCK),
+    "normalize": lambda: NormalizeObservation(
+        gym.make("ConveyorDock-v0", **DOCK, observation="features")
+    ),
+    "vec stack": lambda: VecFrameStack(
+        ConveyorVecEnv("ConveyorDock-v0", 2, **DOCK, observation="features"), 3
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ON_A_DOCK)
+def test_a_model_plays_a_dock_behind_its_wrappers(name, tmp_path):
+    env, policy = ON_A_DOCK[name](), "MultiInputPolicy" if name == "plain" else "MlpPolicy"
+    model = sharpen(MaskablePPO(policy, env, n_steps=64, n_epochs=1, seed=0).learn(64))
+    agent = from_sb3(model)
+    played = traced_actions(agent, LINES, tmp_path, **DOCK)
+    env.training = env.update_running_mean = False
+
+    def choose(observation, _):
+        return model.predict(observation, deterministic=True, action_masks=get_action_masks(env))
+
+    assert played == [own_play(env, line, choose) for line in LINES]
+    for other in DOCK | {"forklifts": 3}, DOCK | {"visible": 1}, SMALL:
+        with pytest.raises(InputError, match="another setting"):
+            evaluate({"it": agent}, 1, **other)
+
+
+def test_a_model_without_masks_plays_the_likeliest_legal_action_of_a_dock():
+    env = gym.make("ConveyorDock-v0", **DOCK, observation="features")
+    model = sharpen(PPO("MlpPolicy", env, seed=0))
+    agent, (observation, info), ended = from_sb3(model), env.reset(seed=0), False
+    while not ended:
+        chances = model.policy.get_distribution(torch.tensor(observation[None])).distribution
+        logits = np.where(info["action_mask"], chances.logits[0].detach().numpy(), -np.inf)
+        assert agent.act(env.unwrapped.view()) == logits.argmax()
+        observation, _, ended, _, info = env.step(logits.argmax())
+
+
+@pytest.mark.parametrize("kind", ["dict", "features"])
+def test_evaluate_policy_runs_our_agents_on_a_dock(kind):
+    envs = VecMonitor(ConveyorVecEnv("ConveyorDock-v0", 2, line=LINES[0], observation=kind))
+    rounds = evaluate({"near": Near()}, 1, spurs=2, line=LINES[0]).costs["near"]
+    assert evaluate_policy(as_predictor(Near(), envs), envs, 4) == (-rounds[0], 0)
 
 
 def test_the_ppo_example_learns():

@@ -5,7 +5,7 @@ import torch
 from stable_baselines3.common.env_checker import check_env
 
 from conveyor_gym import InputError
-from conveyor_gym.agents import Near, as_predictor, load_agent
+from conveyor_gym.agents import Near, load_agent
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.value import to_layers
 from conveyor_gym.sb3 import ConveyorVecEnv
@@ -29,8 +29,6 @@ def test_the_vec_env_ends_an_episode_with_its_rounds():
     while "episode" not in infos[0]:
         infos = envs.step(Near().act_batch(envs.env_method("view")))[-1]
     assert -infos[0]["episode"]["r"] == infos[0]["rounds"] > 0
-    with pytest.raises(InputError, match="from_policy"):
-        as_predictor(Near(), envs)
 
 
 def test_the_kernel_and_torch_give_the_same_value():
