@@ -157,7 +157,7 @@ class Results:
         import pandas
 
         solved = self.best_known is not None
-        bounds = {} if self.unit in ("moves", "cost") else dict(self._bests()[1:])
+        bounds = dict(self._bests()[1:]) if solved and self.costs else {}
         frames = (
             pandas.DataFrame(
                 {
