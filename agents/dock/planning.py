@@ -12,7 +12,7 @@ from conveyor_gym.dock.pools import FIRST
 from conveyor_gym.dock.rules import SIZE, Layout, apply_action
 from conveyor_gym.dock.value import Layers, Valuer, new_valuer
 from conveyor_gym.dock.value_inputs import describe_lines
-from conveyor_gym.dock.view import DockView, dock_array, layout_of
+from conveyor_gym.dock.view import DockView, dock_array, known_colors, layout_of
 from conveyor_gym.observations.view import require_actions
 from conveyor_gym.problem.limits import MAX_COLORS
 
@@ -81,7 +81,7 @@ def _beam(layout: Layout, width: int, thread: int) -> Beam:
 
 def _valuer(view: DockView, layers: Layers) -> Valuer:
     """The colors' shares come from the hidden counts, steadied by the boxes in sight."""
-    seen = np.bincount([box for part in (*view.spurs, view.feeder) for box in part] or [1])[1:]
+    seen = np.bincount(known_colors(view) or [1])[1:]
     counts = np.array(view.hidden or np.zeros(len(seen)), np.float64)
     counts[: len(seen)] += seen
     counts[counts > 0] += 3

@@ -11,7 +11,7 @@ from conveyor_gym.dock.envs import DockEnv, DockVectorEnv
 from conveyor_gym.dock.rules import SEND, split_action
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver import DockPlan, solve_dock
-from conveyor_gym.dock.view import DockView
+from conveyor_gym.dock.view import DockView, name_step
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
 from conveyor_gym.problem.limits import MEMORY_LIMIT, as_whole
@@ -50,26 +50,15 @@ class Dock(Problem):
         names, rows = dict(zip(colors, line, strict=True)), []
         env = DockEnv(**{**self._sizes(), "visible": 1, "line": colors or [1]})
         env.reset(seed=0)
+        columns = "step", "action", "round", "spur", "position", "length", "destination"
         for action in plan.actions:
-            view = env.view()
-            (spur, move), info = view.explain(action), env.step(action)[-1]
-            rows.append(
-                {
-                    "action": "take" if move else "send",
-                    "round": info["rounds"] if move else None,
-                    "spur": spur + 1,
-                    "position": move and move.position + 1,
-                    "length": move.length if move else 1,
-                    "destination": names[
-                        view.spurs[spur][move.position] if move else view.feeder[0]
-                    ],
-                }
-            )
+            step, rounds = name_step(env.view(), action, names), env.step(action)[-1]["rounds"]
+            more = {"round": rounds} if step["action"] == "take" else {"length": 1}
+            rows.append(dict.fromkeys(columns[1:]) | step | more)
         totals = {"boxes": len(line), "rounds": plan.rounds, "moves": len(rows) - len(line)}
         proof = {"lower_bound": plan.lower_bound, "optimal": plan.optimal, "actions": plan.actions}
         cost = f"{plural(plan.rounds, 'round')} for {plural(len(line), 'box')}"
         verdict = f"The best known plan takes {cost}. None takes fewer than {plan.lower_bound:,}."
-        columns = "step", "action", "round", "spur", "position", "length", "destination"
         verdict = f"The optimum is {cost}." if plan.optimal else verdict
         return Solved(totals | proof | {"steps": rows}, columns, rows, verdict)
 

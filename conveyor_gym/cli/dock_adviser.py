@@ -6,7 +6,7 @@ import numpy as np
 
 from conveyor_gym.cli.adviser import Adviser
 from conveyor_gym.cli.requests import read_request
-from conveyor_gym.dock.view import DockView
+from conveyor_gym.dock.view import DockView, name_step
 from conveyor_gym.errors import InputError
 from conveyor_gym.problem.limits import check_integer
 
@@ -26,14 +26,7 @@ class DockAdviser(Adviser):
         view, names = self._read(request)
         if not view.legal_actions:
             return {"move": None, "alternatives": []}
-        steps = {}
-        for action in view.legal_actions:
-            spur, move = view.explain(action)
-            step = {"action": "take" if move else "send", "spur": spur + 1}
-            if move:
-                step |= {"position": move.position + 1, "length": move.length}
-            color = view.spurs[spur][move.position] if move else view.feeder[0]
-            steps[action] = step | {"destination": names[color]}
+        steps = {action: name_step(view, action, names) for action in view.legal_actions}
         best, scores = self._agent.act(view), np.asarray(self._agent.scores(view), np.float64)
         extra = (scores - scores[view.legal_actions.index(best)]).clip(0).round(3).tolist()
         others = sorted(zip(extra, view.legal_actions, strict=True))

@@ -234,10 +234,23 @@ def dock_array(view: DockView) -> Bytes:
     return dock
 
 
+def known_colors(view: DockView) -> list[int]:
+    """Those of the boxes on the spurs, and then on the feeder."""
+    return [box for part in (*view.spurs, view.feeder) for box in part]
+
+
 def in_sight(view: DockView) -> View:
     """All the known boxes as one window, for what guesses at the hidden ones."""
-    boxes = [box for part in (*view.spurs, view.feeder) for box in part]
-    return View(boxes, view.hidden, view.accessible, view.fork, view.exact)
+    return View(known_colors(view), view.hidden, view.accessible, view.fork, view.exact)
+
+
+def name_step(view: DockView, action: int, names: Mapping[int, Any]) -> dict[str, Any]:
+    """A legal action in the plant's own terms. Spurs and positions count from 1."""
+    spur, move = view.explain(action)
+    if move is None:
+        return {"action": "send", "spur": spur + 1, "destination": names[view.feeder[0]]}
+    place = {"spur": spur + 1, "position": move.position + 1, "length": move.length}
+    return {"action": "take", **place, "destination": names[view.spurs[spur][move.position]]}
 
 
 def _check_served(served: Any, spurs: int, forklifts: int) -> tuple[bool, ...]:
