@@ -8,7 +8,7 @@ from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import progress_bar, show, show_json
-from conveyor_gym.cli.setting_options import ConveyorOptions
+from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.evaluation.datasets import collect
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.files.text import printable
@@ -22,20 +22,22 @@ def command(
     agent: Annotated[str, typer.Option(help=options.AGENT_HELP)] = "stoc-opt",
     episodes: Annotated[int, options.whole("Lines to play.")] = 100,
     seed: options.Seed = 0,
-    setting: ConveyorOptions,
+    setting: AllOptions,
     observation: Annotated[str, typer.Option(help=f"One of {', '.join(OBSERVATIONS)}.")] = "dict",
-    reward: Annotated[str, typer.Option(help="moves or regret.")] = "moves",
+    reward: Annotated[str | None, typer.Option(help="moves or regret.  [default: moves]")] = None,
     oracle: Annotated[bool, typer.Option("--oracle", help="Store the oracle's infos too.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Save an agent's episodes, with their masks, as a Minari data set.
 
     \b
-    Example:
+    Examples:
       conveyor-gym collect --agent stoc-opt --episodes 100 --dataset conveyor/stoc-opt-v0
+      conveyor-gym collect --spurs 2 --agent guided --dataset dock/guided-v0
     """
     problem = make_problem(**setting)
-    arguments = {"observation": observation, "reward": reward, "oracle": oracle}
+    given = {"observation": observation, "reward": reward, "oracle": oracle}
+    arguments = {name: value for name, value in given.items() if value not in (None, False)}
     run = check_integer("episodes", episodes, 1, MAX_EPISODES), check_seed(seed)
     with progress_bar("Playing") as progress:
         folder, steps = collect(

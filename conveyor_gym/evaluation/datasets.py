@@ -1,5 +1,6 @@
 """An agent's episodes as a Minari data set."""
 
+import inspect
 import os
 import re
 import tempfile
@@ -37,6 +38,8 @@ def collect(
     """
     if not re.fullmatch(r"([\w-]{2,}/)*[\w-]+-v\d+", dataset_id, re.ASCII):
         raise InputError(f'A data set is named like conveyor/stoc-opt-v0, not "{dataset_id}".')
+    if unknown := arguments.keys() - inspect.signature(type(problem.make_env())).parameters.keys():
+        raise InputError(f"{problem.env_id} has no option {min(unknown)}.")
     require_extra("minari")
     import minari
     from minari.namespace import create_namespace, list_local_namespaces

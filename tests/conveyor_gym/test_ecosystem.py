@@ -121,6 +121,8 @@ def datasets(tmp_path, monkeypatch):
     [
         "--agent stoc-opt",
         "--agent oracle --observation features --reward regret --oracle --count-error 0.2",
+        "--agent guided --spurs 2",
+        "--agent oracle --spurs 3 --observation features",
     ],
 )
 def test_a_data_set_loads_recovers_its_environment_and_replays(cli, datasets, options):
@@ -162,5 +164,6 @@ def test_a_data_set_is_never_overwritten_or_left_half_made(cli, datasets):
     assert "exists" in cli.error(*command, "conveyor/test-v0", "--agent", "near")
     for name in "../outside-v0", "x/near-v0", "near":
         assert "named like" in cli.error(*command, name)
+    assert "no option oracle" in cli.error(*command, "dock/near-v0", "--spurs", 2, "--oracle")
     assert "No policy" in cli.error(*command, "conveyor/other-v0", "--agent", "ppo")
     assert {path: path.is_file() and path.read_bytes() for path in datasets.rglob("*")} == before
