@@ -3,7 +3,6 @@
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from conveyor_gym.dock.setting import DockSetting
@@ -11,11 +10,8 @@ from conveyor_gym.dock.simulation import DockSimulation
 from conveyor_gym.dock.view import DockView
 from conveyor_gym.envs.single_base import SingleEnv
 from conveyor_gym.envs.vector_base import BatchEnv
-from conveyor_gym.observations.kind import pick
 from conveyor_gym.problem.limits import MAX_ENVS, check_integer
 from conveyor_gym.problem.setting import takes_options
-
-_NO_RESTART = np.zeros(1, np.bool_)
 
 
 class DockEnv(SingleEnv[DockView]):
@@ -59,6 +55,7 @@ class DockEnv(SingleEnv[DockView]):
         [0.0, 0.0, -1.0, 0.0]
     """
 
+    _simulation: DockSimulation
     reward_kind = "rounds"
 
     @takes_options(fields(DockSetting))
@@ -81,12 +78,10 @@ class DockEnv(SingleEnv[DockView]):
             InputError: The action is outside the action space.
             ResetNeeded: `reset` has not been called.
         """
-        simulation, actions = self._simulation, np.array([self._check_action(action)], np.int64)
-        reward, invalid, terminated, truncated = simulation.step(actions, _NO_RESTART)
+        result = self._simulation.step_one(self._check_action(action))
         if self.render_mode == "human":
             self.render()
-        observation, info = simulation.kind.pick(simulation.observe(), 0), simulation.infos(invalid)
-        return observation, reward.item(), terminated.item(), truncated.item(), pick(info, 0)
+        return result
 
 
 class DockVectorEnv(BatchEnv[DockView]):

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
-from conveyor_gym.compiled.jit import hot_kernel
+from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.dock.features import FEATURES, write_features
 from conveyor_gym.dock.rules import FRONT, SERVED, Layout, byte, mask_docks
 from conveyor_gym.dock.setting import DockSetting
@@ -45,11 +45,8 @@ class Places:
         )
 
     def observe(self, sights: Sights) -> Any:
-        layout, count, feeders = (
-            sights.layout,
-            len(sights.feeders.spans),
-            Colors().observe(sights.feeders),
-        )
+        layout, count = sights.layout, len(sights.feeders.spans)
+        feeders = Colors().observe(sights.feeders)
         places = np.empty((count, layout.spurs * layout.accessible), np.int64)
         served = np.empty((count, layout.spurs), np.int8)
         _write_places(layout, sights.docks, places, served)
@@ -64,11 +61,16 @@ class Places:
 @hot_kernel
 def _write_places(layout: Layout, docks: Bytes, places: Integers, served: Masks) -> None:
     for row in range(len(places)):
-        for spur in range(layout.spurs):
-            spur_at, first = row * layout.span + spur * layout.stride, spur * layout.accessible
-            served[row, spur] = byte(docks, spur_at + SERVED)
-            for position in range(layout.accessible):
-                places[row, np.uint64(first + position)] = byte(docks, spur_at + FRONT + position)
+        show_spurs(layout, docks, row * layout.span, places[row], served[row])
+
+
+@inline
+def show_spurs(layout: Layout, docks: Bytes, at: int, places: Integers, served: Masks) -> None:
+    for spur in range(layout.spurs):
+        spur_at, first = at + spur * layout.stride, spur * layout.accessible
+        served[spur] = byte(docks, spur_at + SERVED)
+        for position in range(layout.accessible):
+            places[np.uint64(first + position)] = byte(docks, spur_at + FRONT + position)
 
 
 class Features:

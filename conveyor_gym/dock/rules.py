@@ -140,11 +140,18 @@ def _write_masks(
     layout: Layout, docks: Bytes, waiting: Flags, starts: Integers, masks: Masks
 ) -> None:
     for row in range(len(masks)):
-        for spur in range(layout.spurs):
-            spur_at = row * layout.span + spur * layout.stride
-            first = np.uint64(number_inline(spur, SEND, layout.accessible))
-            masks[row, first] = waiting[row] & has_room(layout, docks, spur_at)
-            blocks = spur_blocks(docks, spur_at, starts)
-            for block in range(layout.accessible):
-                masks[row, first + np.uint64(1 + block)] = block < blocks
-        masks[row, 0] |= sum_spurs(layout, docks, row * layout.span, SIZE) == 0
+        write_mask(layout, docks, row * layout.span, waiting[row], starts, masks[row])
+
+
+@inline
+def write_mask(
+    layout: Layout, docks: Bytes, at: int, waiting: bool, starts: Integers, mask: Masks
+) -> None:
+    for spur in range(layout.spurs):
+        spur_at = at + spur * layout.stride
+        first = np.uint64(number_inline(spur, SEND, layout.accessible))
+        mask[first] = waiting & has_room(layout, docks, spur_at)
+        blocks = spur_blocks(docks, spur_at, starts)
+        for block in range(layout.accessible):
+            mask[first + np.uint64(1 + block)] = block < blocks
+    mask[0] |= sum_spurs(layout, docks, at, SIZE) == 0

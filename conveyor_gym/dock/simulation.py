@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
+from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.dock.observations import OBSERVATIONS, Sights
+from conveyor_gym.dock.observations import OBSERVATIONS, Places, Sights, show_spurs
 from conveyor_gym.dock.rules import (
     SEND,
     SIZE,
@@ -20,17 +20,30 @@ from conveyor_gym.dock.rules import (
     split_inline,
     spur_blocks,
     sum_spurs,
+    write_mask,
 )
 from conveyor_gym.dock.scene import DockScene
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.view import DockView, views_of
-from conveyor_gym.envs.belts import END, HEAD, REWARD, STEPS, Belts, reveal, start_line, windows_of
+from conveyor_gym.envs.belts import (
+    END,
+    HEAD,
+    REWARD,
+    STEPS,
+    Belts,
+    reveal,
+    show_first,
+    start_line,
+    windows_of,
+)
 from conveyor_gym.envs.plants import Plants
 from conveyor_gym.observations.custom import Custom, find_kind
 from conveyor_gym.problem.limits import check_choice
 
 MOVES, ROUNDS = range(2)
 _STEPS_A_BOX = 4
+#: The reward of a step, and whether it was invalid, terminated and truncated.
+Outcome = tuple[float, bool, bool, bool]
 
 
 class Docks(NamedTuple):
@@ -52,6 +65,9 @@ class DockSimulation(Plants):
         layout = lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
         totals, starts = np.zeros((2, count), np.int64), np.zeros(layout.accessible + 1, np.int64)
         self._docks = Docks(layout, empty_docks(layout, count), totals, starts)
+        self._is_plain = isinstance(self.kind, Places) and setting.exact
+        places, colors = setting.spurs * setting.accessible, len(setting.counts)
+        self._sizes = places, setting.visible, colors, setting.spurs, setting.actions
 
     def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
         super().start(chosen, lines)
@@ -61,6 +77,21 @@ class DockSimulation(Plants):
         rewards, flags = np.empty(len(actions)), np.empty((3, len(actions)), np.bool_)
         _step_all(self.belts, self._docks, actions, restart, rewards, flags)
         return rewards, flags[0], flags[1], flags[2]
+
+    def step_one(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """What a single environment's `step` returns."""
+        size, visible, colors, spurs, actions = self._sizes
+        places, feeder = np.empty(size, np.int64), np.empty(visible, np.int64)
+        hidden, served = np.empty(colors, np.int32), np.empty(spurs, np.int8)
+        mask = np.empty(actions, np.int8)
+        (reward, invalid, terminated, truncated), moves, rounds = _step_one(
+            self.belts, self._docks, action, places, feeder, hidden, served, mask
+        )
+        observation = {"spurs": places, "feeder": feeder, "hidden": hidden, "served": served}
+        if not self._is_plain:
+            observation = self.kind.pick(self.observe(), 0)
+        info = {"action_mask": mask, "invalid_action": invalid, "moves": moves, "rounds": rounds}
+        return observation, reward, terminated, truncated, info
 
     def observe(self) -> Any:
         if isinstance(self.kind, Custom):
@@ -99,23 +130,48 @@ def _step_all(
     """The rows of `flags` are: invalid, terminated, truncated."""
     layout = docks.layout
     for row in range(len(actions)):
-        state, at, cost, valid = belts.state[row], row * layout.span, 0, True
         if restart[row]:
             start_line(belts, row, belts.template, belts.shuffled)
-            docks.spurs[at : at + layout.span] = 0
+            docks.spurs[row * layout.span : (row + 1) * layout.span] = 0
             docks.totals[:, row] = 0
+            outcome = 0.0, False, False, False
         else:
-            cost, valid = _step(belts, docks, row, actions[row])
-            state[STEPS] += 1
-        ended = state[HEAD] == state[END] and not sum_spurs(layout, docks.spurs, at, SIZE)
-        valid |= ended and actions[row] == 0
-        rewards[row] = REWARD if cost or not valid else 0.0
-        flags[0, row], flags[1, row] = not valid, ended
-        flags[2, row] = not ended and state[STEPS] >= _STEPS_A_BOX * state[END]
+            outcome = _step(belts, docks, row, actions[row])
+        rewards[row], flags[0, row], flags[1, row], flags[2, row] = outcome
+
+
+@hot_kernel
+def _step_one(
+    belts: Belts,
+    docks: Docks,
+    action: int,
+    places: Integers,
+    feeder: Integers,
+    hidden: Counts,
+    served: Masks,
+    mask: Masks,
+) -> tuple[Outcome, int, int]:
+    """Steps and shows the first dock. A single environment's time goes to calls, so it is one."""
+    outcome, waiting = _step(belts, docks, 0, action), belts.state[0, HEAD] < belts.state[0, END]
+    show_spurs(docks.layout, docks.spurs, 0, places, served)
+    show_first(belts, feeder, hidden)
+    write_mask(docks.layout, docks.spurs, 0, waiting, docks.starts, mask)
+    return outcome, docks.totals[MOVES, 0], docks.totals[ROUNDS, 0]
 
 
 @inline
-def _step(belts: Belts, docks: Docks, row: int, action: int) -> tuple[int, bool]:
+def _step(belts: Belts, docks: Docks, row: int, action: int) -> Outcome:
+    state, at = belts.state[row], row * docks.layout.span
+    cost, valid = _act(belts, docks, row, action)
+    state[STEPS] += 1
+    ended = state[HEAD] == state[END] and not sum_spurs(docks.layout, docks.spurs, at, SIZE)
+    valid |= ended and action == 0
+    truncated = not ended and state[STEPS] >= _STEPS_A_BOX * state[END]
+    return REWARD if cost or not valid else 0.0, not valid, ended, truncated
+
+
+@inline
+def _act(belts: Belts, docks: Docks, row: int, action: int) -> tuple[int, bool]:
     """The rounds that it opened, and whether the action was legal."""
     layout, state, at = docks.layout, belts.state[row], row * docks.layout.span
     spur, block = split_inline(action, layout.accessible)

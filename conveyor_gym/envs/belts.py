@@ -181,14 +181,20 @@ def _legal_actions(belts: Belts, belt: int) -> int:
     return max(int(belts.state[belt, BLOCKS]), 1)
 
 
-@hot_kernel
-def step_one(belts: Belts, action: int, window: Integers, hidden: Counts, mask: Masks) -> int:
-    """Steps and shows the first belt. A single environment's time goes to calls, so it is one."""
-    outcome = _step(belts, 0, action)
+@inline
+def show_first(belts: Belts, window: Integers, hidden: Counts) -> None:
+    """The first belt's known boxes, and its true hidden counts."""
     for position in range(len(window)):
         window[position] = belts.lines[0, belts.state[0, HEAD] + position]
     for color in range(len(hidden)):
         hidden[color] = belts.hidden[0, color]
+
+
+@hot_kernel
+def step_one(belts: Belts, action: int, window: Integers, hidden: Counts, mask: Masks) -> int:
+    """Steps and shows the first belt. A single environment's time goes to calls, so it is one."""
+    outcome = _step(belts, 0, action)
+    show_first(belts, window, hidden)
     for action in range(len(mask)):
         mask[action] = action < _legal_actions(belts, 0)
     return outcome

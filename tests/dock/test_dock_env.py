@@ -73,9 +73,9 @@ def test_a_seed_deals_the_line_of_the_single_conveyor(options):
 
 @pytest.mark.kernels
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-@pytest.mark.parametrize("observation", ["dict", "features"])
-def test_the_native_batch_plays_the_episodes_of_the_sync_one(mode, observation):
-    options = {"counts": [4, 3, 3], "spurs": 3, "count_error": 0.3, "observation": observation}
+@pytest.mark.parametrize(("observation", "error"), [("dict", 0), ("dict", 0.3), ("features", 0.3)])
+def test_the_native_batch_plays_the_episodes_of_the_sync_one(mode, observation, error):
+    options = {"counts": [4, 3, 3], "spurs": 3, "count_error": error, "observation": observation}
     mode = gym.vector.AutoresetMode(mode)
     native = gym.make_vec(ID, 4, autoreset_mode=mode, **options)
     plain = gym.vector.SyncVectorEnv([lambda: gym.make(ID, **options)] * 4, autoreset_mode=mode)
