@@ -10,7 +10,7 @@ from statistics import median
 
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.headers import words
-from conveyor_gym.logs.names import likeness
+from conveyor_gym.logs.names import identity, likeness
 from conveyor_gym.logs.selection import Selection, read_times
 from conveyor_gym.logs.shapes import (
     NO_READ,
@@ -23,9 +23,14 @@ from conveyor_gym.logs.shapes import (
 from conveyor_gym.logs.table import Table, cell_at, listing
 from conveyor_gym.logs.values import is_time
 
+# A few values in a column may as well be customers or scanners. Only its heading tells.
+_CONVEYOR = re.compile(
+    "lines?|conveyors?|belts?|linie|(förder)?band|ligne|convoyeur|l[ií]nea|cinta|nastro|lijn"
+)
+_MOST_CONVEYORS = 12
 # Small whole numbers look like a quantity under any heading. These only spare a needless warning.
 _NO_QUANTITY = re.compile(
-    "id|index|row|seq|serial|line|lane|belt|conveyor|dock|gate|scanner|station|shift|priority"
+    f"{_CONVEYOR.pattern}|id|index|row|seq|serial|lane|dock|gate|scanner|station|shift|priority"
     "|weight|kg|lbs?|g|length|width|height|[cm]m|time|hour|day|week|month|status"
     "|zone|chute|attempts|gewicht|poids|peso|meta"
 )
@@ -33,10 +38,13 @@ _NO_QUANTITY = re.compile(
 
 def cautions(table: Table, boxes: list[str], selection: Selection) -> list[str]:
     """`table` has the rows that were kept, each once. The texts go on from the file's name."""
+    used = [table.find(column, "") for column in selection.columns()]
+    unused = [index for index in table.others() if index not in used]
     return [
         *_disorder(table, selection.sort_by),
-        *(_quantities(table, selection) if selection.quantity is None else ()),
+        *(_quantities(table, unused) if selection.quantity is None else ()),
         *(_repeated_serials(table) if selection.unique is None else ()),
+        *_conveyors(table, unused),
         *_odd_names(table, Counter(boxes)),
         *_last_row(table, boxes),
     ]
@@ -94,11 +102,10 @@ def _last_row(table: Table, boxes: list[str]) -> Iterator[str]:
         yield f'ends with a box for "{name}". If it is a total, give --ignore {shlex.quote(name)}.'
 
 
-def _quantities(table: Table, selection: Selection) -> Iterator[str]:
-    used = [table.find(column, "") for column in selection.columns()]
-    for index in table.others():
+def _quantities(table: Table, columns: list[int]) -> Iterator[str]:
+    for index in columns:
         name, cells = table.name(index), [cell for cell in table.sample(index) if cell]
-        if index in used or any(map(_NO_QUANTITY.fullmatch, words(name))) or counts_up(cells):
+        if any(map(_NO_QUANTITY.fullmatch, words(name))) or counts_up(cells):
             continue
         if cells and all(re.fullmatch(r"(0|[1-9]\d{0,2})([.,]0+)?", cell) for cell in cells):
             numbers = [
@@ -114,6 +121,29 @@ def _quantities(table: Table, selection: Selection) -> Iterator[str]:
                     f'has a column "{name}" that looks like a quantity. Each row was taken as one '
                     f"box. If it is one, give --quantity {shlex.quote(name)}."
                 )
+
+
+def _conveyors(table: Table, columns: list[int]) -> Iterator[str]:
+    """A conveyor that goes with the destination is where the box is sent, not where it came."""
+    for index in columns:
+        if not _names_a_conveyor(name := table.name(index)):
+            continue
+        pairs = set(zip(table.column(index), table.column(table.index), strict=True))
+        pairs = {(identity(line), identity(box)) for line, box in pairs if line}
+        lines = Counter(cell for cell in table.column(index) if cell)
+        count, boxes = len({line for line, _ in pairs}), {box for _, box in pairs}
+        if 1 < count <= min(_MOST_CONVEYORS, lines.total() / 2) and len(pairs) > len(boxes):
+            first = shlex.quote(f"{name}={next(iter(lines))}")
+            yield (
+                f'seems to hold {count} conveyors in "{name}": {listing(lines, 4)}. They were '
+                f"taken as one. To keep one, give --where {first}."
+            )
+
+
+def _names_a_conveyor(heading: str) -> bool:
+    """As "line" and "Belt no" do, but not "order line" or "line speed"."""
+    first, *rest = words(heading.rpartition(".")[2] or heading) or [""]
+    return bool(_CONVEYOR.fullmatch(first)) and set(rest) <= {"id", "no", "nr", "number", "name"}
 
 
 def _repeated_serials(table: Table) -> Iterator[str]:

@@ -64,6 +64,8 @@ def path(tmp_path):
             {"quantity": "boxes"},
             "aab",
         ),
+        ("two-lines.csv", "2 conveyors .* --where line=L1", {"where": "line=L1"}, LINE[::2]),
+        ("Band Nr;Ziel\n1;a\n2;a\n1;b\n2;b", "--where 'Band Nr=1'", {"where": "Band Nr=1"}, "ab"),
         ("duplicate-scans.csv", "--unique serial", {"unique": "serial"}, LINE),
         (GERMAN + "14.05.2026 07:00;P3;Lille", "--unique Nummer", {"unique": "2"}, LINE),
         (
@@ -121,6 +123,9 @@ def test_names_that_are_nearly_one_stay_apart_with_a_warning(path, log):
         ('{"S1": "a", "S2": "b"}', {}, "ab"),
         ('{"kg": {"0": 2, "1": 1}, "dest": {"0": "a", "1": "b"}}', {"sort_by": "kg"}, "ba"),
         ('{"columns": ["id", "dest"], "index": [0, 1], "data": [[1, "a"], [2, "b"]]}', {}, "ab"),
+        ("belt,dest\n" + "N,a\nS,b\nN,c\n" * 2, {}, "abcabc"),
+        ("line,dest\n" + rows("{i},{name}"), {}, LINE),
+        ("order line,dest\n" + "1,a\n2,a\n" * 2 + "1,b", {}, "aaaab"),
         ("Bahn,dest\n" + "3,a\n7,b\n" * 3, {}, "ababab"),
         ('{"x": {"ziel": "a"}, "y": {"ziel": "b"}}', {}, "ab"),
         ('{"dest": "all", "boxes": [{"dest": "a", "box": {"color": 1}}, {"dest": "b"}]}', {}, "ab"),
