@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from conveyor_gym.dock.view import DockView
+from conveyor_gym.dock.view import DockView, opens_round
 from conveyor_gym.pictures.belt import (
     BOX,
     HEADER,
@@ -16,7 +16,7 @@ from conveyor_gym.pictures.belt import (
 from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA, Canvas
 from conveyor_gym.problem.rules import Move
 
-_LABEL, _DIVERTER, _ROW, _LEAST_WIDTH, _GAP = 64, 80, 52, 672, 10
+_LABEL, _DIVERTER, _ROW, _LEAST_WIDTH, _GAP, _ROUND = 64, 80, 52, 672, 10, 56
 
 
 def draw_dock(view: DockView, names: Sequence[str], heading: str, action: int | None) -> Canvas:
@@ -59,11 +59,17 @@ def draw_dock(view: DockView, names: Sequence[str], heading: str, action: int | 
 
 
 def row_width(view: DockView, box: int) -> int:
-    return len(view.spurs) * (view.accessible * box + _GAP) + min(view.visible, MOST_IN_A_ROW) * box
+    spurs = len(view.spurs) * (view.accessible * box + _GAP)
+    return spurs + min(view.visible, MOST_IN_A_ROW) * box + _ROUND
 
 
-def draw_row(canvas: Canvas, view: DockView, action: int, x: int, y: int, ink: str) -> None:
-    """The spurs side by side, and then the feeder. A send frames the place that it fills."""
+def draw_row(
+    canvas: Canvas, view: DockView, action: int, rounds: int, x: int, y: int, ink: str
+) -> None:
+    """The spurs side by side, the feeder, and a take's round. A send frames its place.
+
+    `rounds` is how many were opened before this action.
+    """
     box, (chosen, move) = canvas.box_size, view.explain(action)
     for spur, boxes in enumerate([*view.spurs, view.feeder[:MOST_IN_A_ROW]]):
         left = x + spur * (view.accessible * box + _GAP)
@@ -73,3 +79,8 @@ def draw_row(canvas: Canvas, view: DockView, action: int, x: int, y: int, ink: s
             canvas.box(color, left + position * box, y)
         if spur == chosen:
             canvas.outline(move or Move(len(boxes), 1), left, y, ink if move else FAINT)
+    if move:
+        opens, left = opens_round(view, action), x + row_width(view, box) - _ROUND + _GAP
+        canvas.text(
+            f"round {rounds + opens}", 20, INK if opens else FAINT, midleft=(left, y + box // 2)
+        )

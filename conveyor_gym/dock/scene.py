@@ -59,4 +59,4 @@ class DockScene:
     def draw_row(self, canvas: "Canvas", action: int, x: int, y: int, ink: str) -> None:
         from conveyor_gym.dock.pictures import draw_row
 
-        draw_row(canvas, self.view, action, x, y, ink)
+        draw_row(canvas, self.view, action, self.rounds, x, y, ink)

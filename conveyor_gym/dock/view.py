@@ -16,6 +16,7 @@ from conveyor_gym.dock.rules import (
     SERVED,
     SIZE,
     Layout,
+    apply_action,
     empty_docks,
     lay_out,
     mask_docks,
@@ -232,6 +233,12 @@ def dock_array(view: DockView) -> Bytes:
         at = spur * layout.stride
         dock[at : at + FRONT + len(boxes)] = len(boxes), served, *boxes
     return dock
+
+
+def opens_round(view: DockView, action: int) -> int:
+    """1 if this legal action opens a round, and else 0."""
+    starts = np.empty(view.accessible + 1, np.int64)
+    return apply_action(layout_of(view), dock_array(view), action, 1, starts)[0]
 
 
 def known_colors(view: DockView) -> list[int]:

@@ -7,6 +7,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from conveyor_gym import DockView, InputError, MaskedObservation, Observation, make_line
+from conveyor_gym.dock.view import opens_round
 from tests.dock_reference import Dock, random_sizes
 from tests.support import random_line
 
@@ -38,6 +39,7 @@ def test_every_step_is_that_of_the_plain_dock():
             )
             sends = [action for action in steps if steps[action][1].feeder != dock.feeder]
             action = random.choice(sends if sends and random.random() < 0.8 else list(steps))
+            assert opens_round(view, int(action)) == steps[action][0]
             (cost, dock), (seen, reward, ended, cut, info) = steps[action], env.step(action)
             rounds, moves = rounds + cost, moves + (action not in sends)
             assert (reward, ended, cut) == (-cost, not dock.steps(), False)
