@@ -4,8 +4,8 @@ Each solver has an inside pass, which fills the cells of the recurrence, and an 
 marks the cells that some optimal plan goes through. A move is optimal if a marked cell starts
 with it and costs one move less without it.
 
-Any position may hold a partner in some lane, so the inside pass must hear nearly all of them. It
-hears them in pairs, m and m + 1: a box right behind one of its own color offers nothing new, so no
+Any position may hold a partner in some lane, so both passes must hear nearly all of them. They
+hear them in pairs, m and m + 1: a box right behind one of its own color offers nothing new, so no
 lane needs both.
 """
 
@@ -33,6 +33,9 @@ from conveyor_gym.solver.recurrence import NEVER
 #: Costs are plain bytes here, and must stay below NEVER.
 MOST_BOXES = NEVER - 1
 
+#: The fields of a waiting group. The cost is the moves paid outside its cell, its own among them.
+COST, MEMBERS, HEIGHT = range(3)
+
 
 class Batch(NamedTuple):
     """Cell (i, k) is at `[layer, row[i] + k]`. The last axis of every byte array is the lane.
@@ -48,7 +51,8 @@ class Batch(NamedTuple):
     notes: Bytes  #: Scratch: three vectors a position.
     colors: Bytes  #: A tile of zeros follows the last box.
     row: Integers
-    listed: Integers  #: Scratch: the partners that a row hears, or the ends that plans may reach.
+    listed: Integers  #: Scratch: the partners that a row hears.
+    ends: Integers  #: Scratch: the ends of the cells in which a group may go on.
 
 
 def batch_shapes(boxes: int, reach: int, layers: int) -> list[tuple[int, ...]]:
@@ -68,8 +72,8 @@ def batch_shapes(boxes: int, reach: int, layers: int) -> list[tuple[int, ...]]:
 def scratch_batch(boxes: int, reach: int, layers: int) -> Batch:
     """An unfilled batch, valid until this thread asks for scratch memory again."""
     moves, spare, marks, waiting, notes, colors = scratch(*batch_shapes(boxes, reach, layers))
-    row, listed = np.empty((2, boxes + 1), np.int64)
-    return Batch(moves, spare, marks, waiting, notes, colors, row, listed)
+    row, listed, ends = np.empty((3, boxes + 1), np.int64)
+    return Batch(moves, spare, marks, waiting, notes, colors, row, listed, ends)
 
 
 @inline
@@ -135,13 +139,52 @@ def clear(batch: Batch, cells: Bytes, first_row: int, last_row: int) -> None:
 
 
 @inline
-def is_ahead(cost: Vector, members: Vector, other_cost: Vector, other_members: Vector) -> Mask:
+def list_partners(batch: Batch, i: int, known: int) -> int:
+    """Lists box i's partners for the outside pass: in pairs, but singly among the `known` boxes.
+
+    There the box in front of a partner may belong to a move, and that plan must be met as it is.
+    """
+    color, count, m = load(batch.colors, i), 0, i + 1
+    while m < count_boxes(batch):
+        last = m + (m >= known)
+        batch.listed[np.uint64(count)] = m
+        count += bits((load(batch.colors, m) == color) | (load(batch.colors, last) == color)) != 0
+        m = last + 1
+    return count
+
+
+@inline
+def list_ends(batch: Batch, i: int, members: int, shortest: int) -> int:
+    """Lists, longest first, the ends at which box i's group has so many members and may go on.
+
+    The first row of notes gets its cost for each, which is NEVER in the lanes where it does not.
+    """
+    live, here = 0, batch.row[i]
+    for k in range(count_boxes(batch), shortest - 1, -1):
+        cost = load(batch.waiting, (COST, here + k))
+        cost = where(load(batch.waiting, (MEMBERS, here + k)) == members, cost, NEVER)
+        store(batch.notes, (0, live), cost)
+        batch.ends[np.uint64(live)] = k
+        live += bits(cost != NEVER) != 0
+    return live
+
+
+@inline
+def ends_after(batch: Batch, live: int, m: int) -> int:
+    """How many of the listed ends lie behind the box m."""
+    while live and batch.ends[np.uint64(live - 1)] <= m:
+        live -= 1
+    return live
+
+
+@inline
+def is_ahead(cost: Vector, members: int, other_cost: Vector, other_members: Vector) -> Mask:
     """The order of waiting groups: fewer moves paid so far, then fewer members.
 
     A group that is behind can be dropped. Closing the better one and opening a new one costs one
     move, and leaves that plan no worse in either respect.
     """
-    return (cost < other_cost) | ((cost == other_cost) & (members < other_members))
+    return (cost < other_cost) | ((cost == other_cost) & (other_members > members))
 
 
 @inline

@@ -25,12 +25,17 @@ from conveyor_gym.compiled.simd import (
     where,
 )
 from conveyor_gym.solver.batch import (
+    COST,
+    MEMBERS,
     Batch,
     clear,
     count_boxes,
     either_row,
+    ends_after,
     is_ahead,
     last_partner,
+    list_ends,
+    list_partners,
     load_scenarios,
     moves_left,
     pairs_before,
@@ -84,13 +89,14 @@ def solve_exact(
             store(left, (i, first), optimum)
         store(batch.marks, (0, batch.row[0] + boxes), 0)
         for h in range(reach):
-            clear(batch, batch.waiting[0], h, reach)
+            clear(batch, batch.waiting[COST], h, reach)
             for i in range(h, reach):
-                optimal, live = _enter_row(batch, i, h, lengths[i], optimum, fork)
+                optimal = _enter_row(batch, i, h, lengths[i], optimum)
                 if_taken = moves_left(optimal, optimum)
                 store(left, (i, first), minimum(load(left, (i, first)), if_taken))
-                if i + 1 < reach:
-                    _pass_to_partners(batch, i, h, live, reach, optimum, fork, shift)
+                partners = list_partners(batch, i, len(window)) if i + 1 < reach else 0
+                for members in range(1, min(fork, i + 2 - h) if partners else 0):
+                    _pass_to_partners(batch, i, h, members, partners, reach, optimum, shift)
 
 
 @inline
@@ -146,77 +152,78 @@ def _list_pairs(batch: Batch, i: int, h: int, most_room: int, high: int) -> int:
 
 
 @inline
-def _enter_row(
-    batch: Batch, i: int, h: int, length: int, optimum: Vector, fork: int
-) -> tuple[Mask, int]:
+def _enter_row(batch: Batch, i: int, h: int, length: int, optimum: Vector) -> Mask:
     """The outside pass: box i opens a group or joins the waiting one, which may then close.
 
-    A mark is the moves paid outside its cell. Returns where the move at i is optimal, and how many
-    ends were listed, longest first, at which an optimal plan may go on with box i's group.
+    A mark is the moves paid outside its cell. Returns where the move at i is optimal, and leaves
+    box i's group in `waiting` wherever an optimal plan may go on with it.
     """
-    moves, marks, row, boxes = batch.moves[h], batch.marks[h], batch.row, count_boxes(batch)
-    optimal, live = no_lane(), 0
+    moves, marks, waiting, boxes = batch.moves[h], batch.marks[h], batch.waiting, count_boxes(batch)
+    here, after, after_move = batch.row[i], batch.row[i + 1], batch.row[i + length]
+    optimal = no_lane()
     for k in range(boxes, i if h else boxes - 1, -1):
-        cell, closed = row[i] + k, row[i + 1] + k
-        opened, joined = saturating_add(load(marks, cell), 1), load(batch.waiting, (0, cell))
+        cell, closed = here + k, after + k
+        opened, joined = saturating_add(load(marks, cell), 1), load(waiting, (COST, cell))
         if length and k >= i + length:
-            total = saturating_add(opened, load(moves, row[i + length] + k))
-            optimal = optimal | (total == optimum)
+            optimal = optimal | (saturating_add(opened, load(moves, after_move + k)) == optimum)
         cost = minimum(opened, joined)
-        members = where(joined < opened, load(batch.waiting, (1, cell)), 1)
         store(marks, closed, minimum(load(marks, closed), cost))
-        goes_on = (members < fork) & (saturating_add(cost, load(moves, cell) - 1) <= optimum)
-        store(batch.notes, (0, live), where(goes_on, cost, NEVER))
-        store(batch.notes, (1, live), members)
-        batch.listed[live] = k
-        live += bits(goes_on) != 0
-    return optimal, live
+        goes_on = saturating_add(cost, load(moves, cell) - 1) <= optimum
+        store(waiting, (COST, cell), where(goes_on, cost, NEVER))
+        store(waiting, (MEMBERS, cell), where(joined < opened, load(waiting, (MEMBERS, cell)), 1))
+    return optimal
 
 
 @inline
 def _pass_to_partners(
-    batch: Batch, i: int, h: int, live: int, reach: int, optimum: Vector, fork: int, shift: int
+    batch: Batch,
+    i: int,
+    h: int,
+    members: int,
+    partners: int,
+    reach: int,
+    optimum: Vector,
+    shift: int,
 ) -> None:
-    """The outside pass: box i's group goes on with m. A later move is in the pocket or behind."""
+    """The outside pass: box i's group, where it has so many `members`, goes on with a partner m.
+
+    A later move is in the pocket, which gets a mark, or behind it, where the group is left waiting.
+    """
     moves, packed, colors, row = batch.moves[h], batch.spare[h], batch.colors, batch.row
-    waiting, notes, ends = batch.waiting, batch.notes, batch.listed
-    for m in range(i + 1, count_boxes(batch)):
-        while live and ends[live - 1] <= m:
-            live -= 1
+    pocket_moves, pocket_marks = batch.moves[h + members], batch.marks[h + members]
+    waiting, notes = batch.waiting, batch.notes
+    live = list_ends(batch, i, members, i + 2 if h else count_boxes(batch))
+    color, pockets, low = load(colors, i), row[i + 1], (1 << shift) - 1
+    for partner in range(partners):
+        m = batch.listed[partner]
+        live = ends_after(batch, live, m)
         if not live:
             return
-        pocket = row[i + 1] + m
-        same, pocket_moves = (
-            load(colors, m) == load(colors, i),
-            load(batch.moves, (max(h, 1), pocket)),
-        )
-        if not bits(same):
-            continue
-
-        # A plan that pays `dear_cost` outside the pocket can afford no toll in it, and one that
-        # pays a move less can afford one. None pays less. Of each kind, the fewest members are
-        # best.
-        cheap, dear = splat(moves, NEVER), splat(moves, NEVER)
-        dear_cost = optimum - pocket_moves
+        first, here, after = load(colors, m) == color, row[np.uint64(m)], row[np.uint64(m + 1)]
+        outside = splat(moves, NEVER)
         for index in range(live):
-            cell, members = row[m] + ends[index], load(notes, (1, index))
-            cost = saturating_add(load(notes, (0, index)), load(moves, cell) - 1)
-            spare = load(packed, cell) & ((1 << shift) - 1)
-            members = where(members <= spare, members, NEVER)
-            cheap = where(cost < dear_cost, minimum(cheap, members), cheap)
-            dear = where(cost == dear_cost, minimum(dear, members), dear)
-        for members_in in range(1, min(fork, i + 2 - h)):
-            # An optimal plan leaves a cell exactly the moves that the cell needs.
-            cell = h + members_in, pocket
-            cost = optimum - load(batch.moves, cell)
-            fewest = where(cost == dear_cost, dear, where(cost == dear_cost - 1, cheap, NEVER))
-            enters = same & (fewest == members_in)
-            store(batch.marks, cell, where(enters, cost, load(batch.marks, cell)))
+            k = batch.ends[index]
+            rest = where(first, load(moves, here + k), load(moves, after + k))
+            spare = where(first, load(packed, here + k), load(packed, after + k)) & low
+            cost = saturating_add(load(notes, (0, index)), rest)
+            outside = minimum(outside, where(spare >= members, cost, NEVER))
+        second = ~first & (load(colors, m + 1) == color)
+        _mark(pocket_marks, pocket_moves, pockets + m, first, outside - 1, optimum)
+        _mark(pocket_marks, pocket_moves, pockets + m + 1, second, outside - 1, optimum)
 
         for index in range(live if m < reach else 0):  # No height binds this near the front.
-            cell, members = row[m] + ends[index], load(notes, (1, index)) + 1
-            cost = saturating_add(load(notes, (0, index)), pocket_moves)
-            old_cost, old_members = load(waiting, (0, cell)), load(waiting, (1, cell))
-            better = is_ahead(cost, members, old_cost, old_members)
-            store(waiting, (0, cell), where(better, cost, old_cost))
-            store(waiting, (1, cell), where(better, members, old_members))
+            cell = here + batch.ends[index]
+            cost = saturating_add(load(notes, (0, index)), load(pocket_moves, pockets + m))
+            old_cost, old_members = load(waiting, (COST, cell)), load(waiting, (MEMBERS, cell))
+            better = is_ahead(cost, members + 1, old_cost, old_members)
+            store(waiting, (COST, cell), where(better, cost, old_cost))
+            store(waiting, (MEMBERS, cell), where(better, members + 1, old_members))
+
+
+@inline
+def _mark(
+    marks: Bytes, moves: Bytes, cell: int, lanes: Mask, outside: Vector, optimum: Vector
+) -> None:
+    """An optimal plan leaves a cell exactly the moves that the cell needs."""
+    enters = lanes & (saturating_add(outside, load(moves, cell)) == optimum)
+    store(marks, cell, where(enters, outside, load(marks, cell)))

@@ -11,6 +11,7 @@ from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.compiled.simd import (
     LANES,
     TILE,
+    Mask,
     Vector,
     bits,
     load,
@@ -22,12 +23,18 @@ from conveyor_gym.compiled.simd import (
     where,
 )
 from conveyor_gym.solver.batch import (
+    COST,
+    HEIGHT,
+    MEMBERS,
     Batch,
     clear,
     count_boxes,
     either_row,
+    ends_after,
     is_ahead,
     last_partner,
+    list_ends,
+    list_partners,
     load_scenarios,
     moves_left,
     pairs_before,
@@ -69,15 +76,16 @@ def solve_relaxed(
             load(batch.spare, (0, batch.row[0] + boxes)) > accessible,
         )
         clear(batch, batch.marks[0], 0, reach)
-        clear(batch, batch.waiting[0], 0, reach)
+        clear(batch, batch.waiting[COST], 0, reach)
         store(batch.marks, (0, batch.row[0] + boxes), 0)
         for i in range(reach):
-            height, live = _enter_row(batch, i, lengths[i], optimum, fork)
+            height = _enter_row(batch, i, lengths[i], optimum)
             optimal = height != NEVER
             unproven = overflows | (optimal & (height > accessible))
             store(left, (i, first), where(unproven, NEVER, moves_left(optimal, optimum)))
-            if i + 1 < reach:
-                _pass_to_partners(batch, i, live, reach, optimum, fork, accessible)
+            partners = list_partners(batch, i, len(window)) if i + 1 < reach else 0
+            for members in range(1, min(fork, i + 2) if partners else 0):
+                _pass_to_partners(batch, i, members, partners, reach, optimum, accessible)
 
 
 @inline
@@ -126,69 +134,74 @@ def _list_pairs(batch: Batch, i: int) -> int:
 
 
 @inline
-def _enter_row(batch: Batch, i: int, length: int, optimum: Vector, fork: int) -> tuple[Vector, int]:
+def _enter_row(batch: Batch, i: int, length: int, optimum: Vector) -> Vector:
     """As in the exact solver, but returns the lowest height of an optimal plan with i's move."""
-    moves, need, marks, row = batch.moves[0], batch.spare[0], batch.marks[0], batch.row
-    lowest, live = splat(moves, NEVER), 0
+    moves, need, marks, waiting = batch.moves[0], batch.spare[0], batch.marks[0], batch.waiting
+    here, after, after_move = batch.row[i], batch.row[i + 1], batch.row[i + length]
+    lowest = splat(moves, NEVER)
     for k in range(count_boxes(batch), i, -1):
-        cell, closed = row[i] + k, row[i + 1] + k
+        cell, closed, rest = here + k, after + k, after_move + k
         height, inside = load(marks, cell), load(moves, cell)
         if length and k >= i + length:
-            rest = row[i + length] + k
             peak = minimum(saturating_add(height, load(need, rest)), TOO_HIGH)
             optimal = (height != NEVER) & (load(moves, rest) != inside)
             lowest = where(optimal, minimum(lowest, peak), lowest)
         opened = where(height != NEVER, optimum - inside + 1, NEVER)
-        joined = load(batch.waiting, (0, cell))
+        joined = load(waiting, (COST, cell))
         cost = minimum(opened, joined)
-        members = where(joined < opened, load(batch.waiting, (1, cell)), 1)
-        height = where(joined < opened, load(batch.waiting, (2, cell)), height)
+        height = where(joined < opened, load(waiting, (HEIGHT, cell)), height)
         closes = saturating_add(cost, load(moves, closed)) == optimum
-        store(marks, closed, minimum(load(marks, closed), where(closes, height, NEVER)))
-        goes_on = (members < fork) & (saturating_add(cost, inside - 1) <= optimum)
-        store(batch.notes, (0, live), where(goes_on, cost, NEVER))
-        store(batch.notes, (1, live), members)
-        store(batch.notes, (2, live), height)
-        batch.listed[live] = k
-        live += bits(goes_on) != 0
-    return lowest, live
+        _mark(marks, closed, closes, height)
+        goes_on = saturating_add(cost, inside - 1) <= optimum
+        store(waiting, (COST, cell), where(goes_on, cost, NEVER))
+        store(waiting, (MEMBERS, cell), where(joined < opened, load(waiting, (MEMBERS, cell)), 1))
+        store(waiting, (HEIGHT, cell), height)
+    return lowest
 
 
 @inline
 def _pass_to_partners(
-    batch: Batch, i: int, live: int, reach: int, optimum: Vector, fork: int, accessible: int
+    batch: Batch, i: int, members: int, partners: int, reach: int, optimum: Vector, accessible: int
 ) -> None:
     """As in the exact solver. A pocket's mark also vouches for the boxes behind the pocket."""
-    moves, need, colors, row = batch.moves[0], batch.spare, batch.colors, batch.row
-    marks, waiting, notes, ends = batch.marks[0], batch.waiting, batch.notes, batch.listed
-    for m in range(i + 1, count_boxes(batch)):
-        while live and ends[live - 1] <= m:
-            live -= 1
-        same, pocket = load(colors, m) == load(colors, i), row[i + 1] + m
-        if not bits(same):
-            continue
-        pocket_moves, mark = load(moves, pocket), load(marks, pocket)
+    moves, need, colors, row = batch.moves[0], batch.spare[members], batch.colors, batch.row
+    marks, waiting, notes = batch.marks[0], batch.waiting, batch.notes
+    live = list_ends(batch, i, members, i + 2)
+    for index in range(live):
+        store(notes, (1, index), load(waiting, (HEIGHT, row[i] + batch.ends[index])))
+    color, pockets = load(colors, i), row[i + 1]
+    for partner in range(partners):
+        m = batch.listed[partner]
+        live = ends_after(batch, live, m)
+        if not live:
+            return
+        first, here, after = load(colors, m) == color, row[np.uint64(m)], row[np.uint64(m + 1)]
+        pocket_moves = where(first, load(moves, pockets + m), load(moves, pockets + m + 1))
+        allowed, mark = optimum + 1 - pocket_moves, splat(moves, NEVER)
         for index in range(live):
-            cell, members, height = (
-                row[m] + ends[index],
-                load(notes, (1, index)),
-                load(notes, (2, index)),
-            )
-            cost = saturating_add(load(notes, (0, index)), pocket_moves)
-            tight = same & (saturating_add(cost, load(moves, cell) - 1) == optimum)
-            rest_need = splat(need, NEVER)
-            for joining in range(1, fork):
-                rest_need = where(members == joining, load(need, (joining, cell)), rest_need)
+            k, height = batch.ends[index], load(notes, (1, index))
+            rest = where(first, load(moves, here + k), load(moves, after + k))
+            rest_need = where(first, load(need, here + k), load(need, after + k))
+            cost = saturating_add(load(notes, (0, index)), rest)
+            tight = (cost == allowed) & (rest_need != NEVER)
             fits = saturating_add(height, rest_need) <= accessible
-            entry = where(fits, height + members, TOO_HIGH)
-            mark = where(tight & (rest_need != NEVER), minimum(mark, entry), mark)
+            mark = minimum(mark, where(tight, where(fits, height + members, TOO_HIGH), NEVER))
+        second = ~first & (load(colors, m + 1) == color)
+        _mark(marks, pockets + m, first, mark)
+        _mark(marks, pockets + m + 1, second, mark)
 
-            if m < reach:
-                old_cost, old_members = load(waiting, (0, cell)), load(waiting, (1, cell))
-                old_height, members = load(waiting, (2, cell)), members + 1
-                lower = (cost == old_cost) & (members == old_members) & (height < old_height)
-                better = is_ahead(cost, members, old_cost, old_members) | lower
-                store(waiting, (0, cell), where(better, cost, old_cost))
-                store(waiting, (1, cell), where(better, members, old_members))
-                store(waiting, (2, cell), where(better, height, old_height))
-        store(marks, pocket, mark)
+        for index in range(live if m < reach else 0):
+            cell, height = here + batch.ends[index], load(notes, (1, index))
+            cost = saturating_add(load(notes, (0, index)), pocket_moves)
+            old_cost, old_members = load(waiting, (COST, cell)), load(waiting, (MEMBERS, cell))
+            old_height = load(waiting, (HEIGHT, cell))
+            lower = (cost == old_cost) & (old_members == members + 1) & (height < old_height)
+            better = is_ahead(cost, members + 1, old_cost, old_members) | lower
+            store(waiting, (COST, cell), where(better, cost, old_cost))
+            store(waiting, (MEMBERS, cell), where(better, members + 1, old_members))
+            store(waiting, (HEIGHT, cell), where(better, height, old_height))
+
+
+@inline
+def _mark(marks: Bytes, cell: int, lanes: Mask, height: Vector) -> None:
+    store(marks, cell, minimum(load(marks, cell), where(lanes, height, NEVER)))
