@@ -125,7 +125,7 @@ class Guided(StocOpt):
 
     Args:
         policy: The result of `conveyor-gym train learned`. By default, a shipped one.
-        weight: How much the policy counts beside the scenarios. With 0 this is StocOpt.
+        weight: Multiplies what the policy counts beside the scenarios. With 0 this is StocOpt.
     """
 
     def __init__(
@@ -165,18 +165,22 @@ class Guided(StocOpt):
         if isinstance(view, DockView):
             return self._policies.dock_value(view).searching.scores(view)
         policy = self._policies.for_view(view)
-        averages = isinstance(policy.model, SoftModel) and not policy.is_ending(view)
-        return super().scores(view) / (1 + self.weight * averages)
+        return super().scores(view) / (1 + self.weight * _votes(policy, view))
 
     def handicaps(self, view: View) -> Floats:
         """The policy's part of each move's score in the `view`."""
         policy = self._policies.for_view(view)
         if policy.is_ending(view):
             return np.zeros(len(view.moves))
-        return self.weight * _judge(policy, view)[1]
+        return self.weight * max(_votes(policy, view), 1) * _judge(policy, view)[1]
 
 
 _PLAYERS: dict[str, type[Ppo | Learned]] = {"ppo": Ppo, "learned": Learned}
+
+
+def _votes(policy: Policy, view: View) -> int:
+    """How many times its scores count in an average with StocOpt's. Only the soft value's do."""
+    return 3 if isinstance(policy.model, SoftModel) and not policy.is_ending(view) else 0
 
 
 def _scores(policy: Policy, view: View) -> Floats:

@@ -97,10 +97,11 @@ def test_learned_beats_loc_opt_on_many_uneven_colors_in_runs():
     )
 
 
-def test_guided_averages_stoc_opt_and_the_soft_value():
+@pytest.mark.parametrize(("options", "votes"), [({}, 3), ({"weight": 2}, 6), ({"weight": 0}, 0)])
+def test_guided_averages_stoc_opt_and_the_soft_value(options, votes):
     view = View(make_line([6] * 5, 0), [74] * 5, 10, 3)
-    average = (StocOpt(64).scores(view) + 3 * Learned().scores(view)) / 4
-    np.testing.assert_allclose(Guided(64, weight=3).scores(view), average)
+    average = (StocOpt(64).scores(view) + votes * Learned().scores(view)) / (1 + votes)
+    np.testing.assert_allclose(Guided(64, **options).scores(view), average)
 
 
 def test_a_policy_of_format_2_gives_the_scores_that_it_gave():
