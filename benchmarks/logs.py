@@ -3,12 +3,13 @@
 import datetime
 import json
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import Job, Row, compare
-from conveyor_gym import make_line, read_line
+from conveyor_gym import LogWarning, make_line, read_line
 
 _START = datetime.datetime(2026, 5, 14)
 _OPTIONS = {"sort_by": "time", "unique": "serial", "where": {"line": "L1"}, "ignore": ["NOREAD"]}
@@ -36,7 +37,8 @@ def rows() -> Iterator[Row]:
         "CSV, with four options": (False, _OPTIONS),
         "nested JSON": (True, {}),
     }
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", LogWarning)  # The log has two conveyors, for `where`.
         for name, (as_json, options) in forms.items():
             long, short = (
                 reading(folder, boxes, as_json, **options) for boxes in (100_000, 10_000)
