@@ -269,6 +269,7 @@ class StocOpt(ScenarioAgent):
         """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         if not isinstance(view, DockView):
             return super().act(view)
+        self._refuse_own_scoring(StocOpt)
         self.last_scenarios = None
         if view.complete or not view.waiting:
             return dock.PLAIN.act(view)
@@ -279,9 +280,17 @@ class StocOpt(ScenarioAgent):
         """For each legal action of the `view`, the mean moves (or rounds) left after it."""
         if not isinstance(view, DockView):
             return super().scores(view)
+        self._refuse_own_scoring(StocOpt)
         if view.complete or not view.waiting:
             return dock.PLAIN.scores(view)
         return self._dock_scores(view, view.legal_actions)
+
+    def _refuse_own_scoring(self, base: type["StocOpt"]) -> None:
+        """A dock calls neither method, so a subclass with its own would just play as `base`."""
+        for method in "handicaps", "moves_left":
+            if getattr(type(self), method) is not getattr(base, method):
+                own = f"{type(self).__name__}.{method}"
+                raise InputError(f"{own} is for one conveyor, and has no meaning on a dock.")
 
     def _dock_scores(self, view: DockView, actions: Sequence[int]) -> Floats:
         if self.stop_early:

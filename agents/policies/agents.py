@@ -156,6 +156,7 @@ class Guided(StocOpt):
     def act(self, view: View | DockView) -> int:
         """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         if isinstance(view, DockView):
+            self._refuse_own_scoring(Guided)
             return self._policies.dock_value(view).searching.act(view)
         self._policies.for_view(require_boxes(view))
         return super().act(view)
@@ -163,6 +164,7 @@ class Guided(StocOpt):
     def scores(self, view: View | DockView) -> Floats:
         """For each legal action of the `view`, the moves left after it, up to a constant."""
         if isinstance(view, DockView):
+            self._refuse_own_scoring(Guided)
             return self._policies.dock_value(view).searching.scores(view)
         policy = self._policies.for_view(view)
         return super().scores(view) / (1 + self.weight * _votes(policy, view))

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym import DockView, InputError, View, evaluate, make_line
-from conveyor_gym.agents import Beam, Near, StocOpt, from_policy, make_agent
+from conveyor_gym.agents import Beam, Guided, Near, StocOpt, from_policy, make_agent
 from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
@@ -105,7 +105,18 @@ def test_an_agent_that_has_no_meaning_says_so(name):
         evaluate({name: make_agent(name)}, 1, spurs=2, counts=[3, 3])
 
 
-def test_so_does_the_beam_on_one_conveyor_and_ppo_on_another_dock():
+@pytest.mark.parametrize("base", [StocOpt, Guided])
+@pytest.mark.parametrize("method", ["handicaps", "moves_left"])
+def test_a_subclass_is_refused_where_its_own_scoring_would_not_count(base, method):
+    own = type("Own", (base,), {method: lambda self, *given: getattr(base, method)(self, *given)})
+    for view in VIEW, DockView([[1], [2]], [], None):
+        for ask in own().act, own().scores:
+            with pytest.raises(InputError, match=f"Own.{method} .* no meaning on a dock"):
+                ask(view)
+    assert type("Renamed", (base,), {})().act(VIEW) == base().act(VIEW)
+
+
+def test_the_beam_is_refused_on_one_conveyor_and_ppo_on_another_dock():
     with pytest.raises(InputError, match="no meaning on one conveyor"):
         Beam().act(View([1, 2], None, 2, 2))
     with pytest.raises(InputError, match=r"train ppo .* --spurs 3 --forklifts 2"):
