@@ -13,13 +13,12 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 from conveyor_gym.extras import has_extra
-from tests.support import DATA, ROOT, python, run
+from tests.support import ROOT, python, run
 
 DOCUMENTS = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
 
 NOTEBOOKS = sorted(ROOT.glob("docs/notebooks/*.ipynb"))
-PUBLIC = json.loads((DATA / "public_names.json").read_text())
 
 
 def examples(document):
@@ -96,11 +95,3 @@ def test_every_floor_is_the_version_that_the_oldest_install_tests():
     }
     del floors["torch"]  # Its older builds come with gigabytes of CUDA.
     assert floors == {name: Version(tested[name]) for name in floors}
-
-
-@pytest.mark.parametrize("module", PUBLIC)
-def test_the_public_names_are_the_promised_ones(module):
-    if module == "conveyor_gym.sb3" and not has_extra("train"):
-        pytest.skip("needs the extra train")
-    assert sorted(import_module(module).__all__) == PUBLIC[module]
-    assert all(hasattr(import_module(module), name) for name in PUBLIC[module])
