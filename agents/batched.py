@@ -8,9 +8,9 @@ import numpy as np
 
 from conveyor_gym.agents.threads import MAX_THREADS, count_cpus, run_on_threads
 from conveyor_gym.compiled.arrays import Integers
+from conveyor_gym.core.limits import check_integer
+from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import AnyView
-from conveyor_gym.problem.limits import check_integer
 
 
 class Batched:

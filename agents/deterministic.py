@@ -3,9 +3,9 @@
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.dock.near import dock_near_action
 from conveyor_gym.agents.near_rule import near_action
+from conveyor_gym.conveyor.solver.api import optimal_actions
+from conveyor_gym.conveyor.view import View, require_moves, window_array
 from conveyor_gym.dock.view import DockView
-from conveyor_gym.observations.view import View, require_moves, window_array
-from conveyor_gym.solver.api import optimal_actions
 
 
 class Near(Batched):

@@ -7,12 +7,15 @@ import numpy as np
 
 from conveyor_gym.agents.batched import check_views
 from conveyor_gym.compiled.arrays import Flags, Integers
+from conveyor_gym.core.custom_observation import ObservationChoice, find_kind, observe_views
+from conveyor_gym.core.view import AnyView, require_actions
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.custom import find_kind, observe_views
-from conveyor_gym.observations.view import AnyView, require_actions
+from conveyor_gym.problems import all_observations
 
 
-def from_policy(function: Callable[[Any, Flags], Any], observation: Any = "features") -> "_Policy":
+def from_policy(
+    function: Callable[[Any, Flags], Any], observation: ObservationChoice = "features"
+) -> "_Policy":
     """An agent of `function(observations, masks) -> actions`, which `evaluate` plays in one batch.
 
     Args:
@@ -33,7 +36,7 @@ def from_policy(function: Callable[[Any, Flags], Any], observation: Any = "featu
     """
     if not callable(function):
         raise InputError(f"A policy is a function(observations, masks), not {function!r:.60}.")
-    find_kind(observation)
+    find_kind(observation, all_observations())
     return _Policy(function, observation)
 
 

@@ -5,17 +5,9 @@ from numpy.typing import NDArray
 
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
 from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import (
-    LANES,
-    Vector,
-    bits,
-    load,
-    splat,
-    store,
-    where,
-)
-from conveyor_gym.observations.view import View, require_moves, window_array
-from conveyor_gym.problem.lanes import (
+from conveyor_gym.compiled.simd import LANES, Vector, bits, load, splat, store, where
+from conveyor_gym.conveyor.view import View, require_moves, window_array
+from conveyor_gym.core.lanes import (
     COLOR,
     SIZE,
     TOTAL,

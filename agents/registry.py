@@ -18,11 +18,11 @@ from conveyor_gym.agents.samplers import Runs, Shuffled
 from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
 from conveyor_gym.agents.simple import Greedy, Oracle, Random
 from conveyor_gym.agents.stochastic import Stochastic
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.lines import mean_run_length
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.evaluation.protocols import Agent, Planner, check_agent
 from conveyor_gym.logs.reader import read_line
-from conveyor_gym.observations.view import View
-from conveyor_gym.problem.lines import mean_run_length
 
 AGENTS: dict[str, Callable[..., Any]] = {
     "random": Random,

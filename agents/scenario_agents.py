@@ -18,10 +18,10 @@ from conveyor_gym.agents.threads import MAX_THREADS, run_on_threads
 from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.simd import LANES
-from conveyor_gym.dock.view import DockView, in_sight
-from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import View, require_conveyor, require_moves, window_array
-from conveyor_gym.problem.limits import (
+from conveyor_gym.conveyor.solver.api import solve
+from conveyor_gym.conveyor.solver.scenarios import choose_solvers, one_by_one, optimal_moves_left
+from conveyor_gym.conveyor.view import View, require_conveyor, require_moves, window_array
+from conveyor_gym.core.limits import (
     MAX_BOXES,
     MAX_SCENARIOS,
     MAX_SECONDS,
@@ -29,8 +29,8 @@ from conveyor_gym.problem.limits import (
     check_integer,
     check_positive,
 )
-from conveyor_gym.solver.api import solve
-from conveyor_gym.solver.scenarios import choose_solvers, one_by_one, optimal_moves_left
+from conveyor_gym.dock.view import DockView, in_sight
+from conveyor_gym.errors import InputError
 
 # The boxes in all the lines of one call. It bounds the memory, and the wait after Ctrl-C.
 _MOST_BOXES = 2**17

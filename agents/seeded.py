@@ -2,8 +2,8 @@
 
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.compiled.random import derive_key
-from conveyor_gym.observations.view import AnyView
-from conveyor_gym.problem.limits import check_seed
+from conveyor_gym.core.limits import check_seed
+from conveyor_gym.core.view import AnyView
 
 
 class Seeded(Batched):

@@ -6,10 +6,11 @@ import numpy as np
 
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.seeded import Seeded
-from conveyor_gym.dock.solver import solve_dock
-from conveyor_gym.observations.view import AnyView, View, require_actions, require_moves
-from conveyor_gym.problem.rules import Move
-from conveyor_gym.solver.api import solve
+from conveyor_gym.conveyor.solver.api import solve
+from conveyor_gym.conveyor.view import View, require_moves
+from conveyor_gym.core.rules import Move
+from conveyor_gym.core.view import AnyView, require_actions
+from conveyor_gym.dock.solver.api import solve_dock
 
 
 class Random(Seeded):

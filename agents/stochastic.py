@@ -7,9 +7,9 @@ from conveyor_gym.agents.samplers import Sampler
 from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt, certain_action
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.clock import clock
-from conveyor_gym.observations.view import View, require_conveyor
-from conveyor_gym.problem.limits import MAX_SECONDS, check_positive
-from conveyor_gym.problem.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, LENGTHS, USUAL_LENGTH
+from conveyor_gym.conveyor.view import View, require_conveyor
+from conveyor_gym.core.limits import MAX_SECONDS, check_positive
+from conveyor_gym.core.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, LENGTHS, USUAL_LENGTH
 
 
 def choose_version(scenarios_at: Callable[[int], float]) -> tuple[type[ScenarioAgent], int]:

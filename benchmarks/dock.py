@@ -6,10 +6,10 @@ import numpy as np
 
 from conveyor_gym import Estimate, make_line, solve_dock
 from conveyor_gym.agents import make_agent
-from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.dock.rules import SEND, split_action
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
+from conveyor_gym.problems import make_problem
 
 SEED = 1000
 AGENTS = "near", "beam", "learned", "guided"

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from conveyor_gym.evaluation.printing import duration
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.evaluation.table import duration
 
 ROUNDS = 11
 

@@ -13,13 +13,13 @@ from conveyor_gym.agents.policies.models import Afterstates
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.simd import STRIP
-from conveyor_gym.envs.belts import BLOCKS, END, HEAD, LENGTH, Belts
-from conveyor_gym.envs.simulation import Simulation
+from conveyor_gym.conveyor.simulation import ConveyorSimulation
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.belts import BLOCKS, END, HEAD, LENGTH, Belts
+from conveyor_gym.core.limits import MEMORY_LIMIT
+from conveyor_gym.core.rules import block_move, take
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import View
-from conveyor_gym.problem.limits import MEMORY_LIMIT
-from conveyor_gym.problem.rules import block_move, take
-from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.demonstrations import (
     Demonstrations,
@@ -90,7 +90,7 @@ class AfterstateTable(Learner):
         self.module.to(config.device)
 
         self._demonstrations = Demonstrations(config, seed + count, self._encode)
-        self._conveyors = Simulation(setting, count, "dict", "moves", False, MEMORY_LIMIT)
+        self._conveyors = ConveyorSimulation(setting, count, "dict", "moves", False, MEMORY_LIMIT)
         self._conveyors.seed({belt: seed + belt for belt in range(count)})
         self._conveyors.start(np.ones(count, np.bool_))
         self._previous = torch.full((count,), MASKED, device=config.device)

@@ -9,10 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from conveyor_gym.agents.registry import import_object
-from conveyor_gym.catalog.problem import Problem
-from conveyor_gym.catalog.table import all_options, make_problem
-from conveyor_gym.errors import InputError
-from conveyor_gym.problem.limits import (
+from conveyor_gym.core.limits import (
     MAX_EPISODES,
     MAX_MINUTES,
     MAX_STEPS,
@@ -21,8 +18,11 @@ from conveyor_gym.problem.limits import (
     check_positive,
     check_seed,
 )
-from conveyor_gym.problem.lines import mean_run_length
-from conveyor_gym.problem.setting import COUNTS, Options, Setting
+from conveyor_gym.core.lines import mean_run_length
+from conveyor_gym.core.problem import Problem
+from conveyor_gym.core.setting import COMMON_OPTIONS, COUNTS, Setting
+from conveyor_gym.errors import InputError
+from conveyor_gym.problems import all_options, make_problem
 from conveyor_gym.train.hyperparameters import resolve
 from conveyor_gym.train.learner import Learner
 from conveyor_gym.train.table import LEARNERS, METHODS
@@ -33,14 +33,7 @@ _MOST_FITTED_BOXES = 1000
 
 
 @dataclass(frozen=True)
-class _Method:
-    """A base of its own puts the method before the setting's options."""
-
-    method: str | type[Learner]
-
-
-@dataclass(frozen=True)
-class Config(Options, _Method):
+class Config:
     """What to train, on which conveyor, and for how long.
 
     Attributes:
@@ -59,9 +52,13 @@ class Config(Options, _Method):
         hyperparameters: Changes to the learner's defaults, such as `{"learning_rate": 1e-4}`.
     """
 
-    accessible: int = None  # type: ignore[assignment]
-    visible: int = None  # type: ignore[assignment]
+    method: str | type[Learner]
+    accessible: int | None = None
+    visible: int | None = None
+    fork: int = 3
     counts: Sequence[int] = COUNTS
+    run_length: float = 1
+    count_error: float = 0
     seed: int = 0
     minutes: float | None = None
     steps: int | None = None
@@ -137,6 +134,10 @@ class Config(Options, _Method):
     def tuning(self) -> dict[str, Any]:
         """The value of every hyperparameter of the learner, changed or not."""
         return resolve(self.learner.hyperparameters(self.setting), self.hyperparameters, self.name)
+
+    def options(self) -> dict[str, Any]:
+        """The options of the setting that all problems have, by name."""
+        return {name: getattr(self, name) for name in COMMON_OPTIONS}
 
     def scale_lines(self, usual: int) -> int:
         """How many lines to judge on, so that judging a short run takes no longer than the run."""

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from conveyor_gym.agents.samplers import matching_sampler
 from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.envs.vector import ConveyorVectorEnv
+from conveyor_gym.conveyor.envs import ConveyorVectorEnv
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import View
-from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.hyperparameters import Hyperparameter
 

@@ -12,13 +12,19 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes, Floats, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import below
-from conveyor_gym.dock.beam import BOX, SOURCE, Beam, Task, new_beam, new_task, start, sweep
-from conveyor_gym.dock.pools import best_slot
 from conveyor_gym.dock.rules import empty_docks, lay_out
-from conveyor_gym.dock.scores import hand_score
 from conveyor_gym.dock.setting import MAX_SPURS, DockSetting
-from conveyor_gym.dock.value import Layers, new_valuer
-from conveyor_gym.dock.value_inputs import AHEAD, INPUTS, common_facts, describe_lines, spur_facts
+from conveyor_gym.dock.solver.beam import BOX, SOURCE, Beam, Task, new_beam, new_task, start, sweep
+from conveyor_gym.dock.solver.pools import best_slot
+from conveyor_gym.dock.solver.scores import hand_score
+from conveyor_gym.dock.solver.value import Layers, new_valuer
+from conveyor_gym.dock.solver.value_inputs import (
+    AHEAD,
+    INPUTS,
+    common_facts,
+    describe_lines,
+    spur_facts,
+)
 
 _WIDTH = 12
 

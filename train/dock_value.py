@@ -7,8 +7,8 @@ import numpy as np
 
 from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.compiled.reals import ROW
-from conveyor_gym.dock.value import to_layers
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.dock.solver.value import to_layers
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.dock_play import Stretch, play_stretch, random_dock
 from conveyor_gym.train.hyperparameters import Hyperparameter

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from conveyor_gym.core.limits import check_choice, check_integer, check_number
 from conveyor_gym.errors import InputError
-from conveyor_gym.problem.limits import check_choice, check_integer, check_number
 
 
 class Hyperparameter(NamedTuple):

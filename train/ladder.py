@@ -10,6 +10,8 @@ import numpy as np
 
 from conveyor_gym.agents.deterministic import Near
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.core.limits import MAX_EPISODES, MAX_STEPS, MAX_WORKERS, check_integer
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.evaluation.statistics import Estimate
@@ -18,8 +20,6 @@ from conveyor_gym.extras import require_extra
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.lock import folder_lock
-from conveyor_gym.problem.limits import MAX_EPISODES, MAX_STEPS, MAX_WORKERS, check_integer
-from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.rungs import CONVEYORS, RUNGS, climb, make_envs
 from conveyor_gym.train.validation import opponent
 

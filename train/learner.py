@@ -8,9 +8,9 @@ import numpy as np
 from conveyor_gym.agents.policies.agents import agent_of
 from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.agents.policies.policy import Policy, read_policy
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
-from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.table import METHODS
 

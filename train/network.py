@@ -9,8 +9,8 @@ from torch.nn.functional import softsign
 
 from conveyor_gym.agents.policies import soft_network
 from conveyor_gym.agents.policies.soft_model import SoftModel
-from conveyor_gym.dock import value
-from conveyor_gym.observations.solver_features import SOLVER_FEATURES
+from conveyor_gym.conveyor.observations.solver_features import SOLVER_FEATURES
+from conveyor_gym.dock.solver import value
 from conveyor_gym.train.learner import to_arrays
 
 INPUTS = len(SOLVER_FEATURES)

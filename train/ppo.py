@@ -4,13 +4,10 @@ from typing import Any, ClassVar
 
 from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.agents.policies.models import Network
-from conveyor_gym.problem.setting import Setting
-from conveyor_gym.solver.line_table import table_bytes
+from conveyor_gym.conveyor.solver.line_table import table_bytes
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.demonstrations import (
-    Demonstrations,
-    teacher_hyperparameters,
-)
+from conveyor_gym.train.demonstrations import Demonstrations, teacher_hyperparameters
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
 
@@ -61,7 +58,7 @@ class PpoLearner(Learner):
         from stable_baselines3.common.logger import Logger
         from torch import nn
 
-        from conveyor_gym.envs.sb3 import ConveyorVecEnv
+        from conveyor_gym.sb3.vec_env import ConveyorVecEnv
         from conveyor_gym.train.block_policy import BlockPolicy
         from conveyor_gym.train.network import BlockNetwork
 

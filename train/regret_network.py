@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.agents.policies.models import Network
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.demonstrations import (
     Batch,

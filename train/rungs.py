@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from conveyor_gym.agents.function_policy import from_policy
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.core.setting import Setting
 
 CONVEYORS = 64
 _PPO = {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3}
@@ -38,7 +38,7 @@ RUNGS = {
 
 
 def make_envs(rung: Rung, setting: Setting) -> Any:
-    from conveyor_gym.envs.sb3 import ConveyorVecEnv
+    from conveyor_gym.sb3.vec_env import ConveyorVecEnv
 
     arguments = setting.arguments()
     return ConveyorVecEnv(

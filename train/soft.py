@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from conveyor_gym.agents.policies.arrays import Arrays
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor_mix import random_setting
 from conveyor_gym.train.demonstrations import check_hides_enough

@@ -16,9 +16,15 @@ from conveyor_gym.agents.policies.soft_network import (
 )
 from conveyor_gym.compiled.arrays import Integers, Singles
 from conveyor_gym.compiled.jit import hot_kernel
-from conveyor_gym.problem.rules import block_move, find_blocks
-from conveyor_gym.solver.soft_prices import Prices, zeros_like
-from conveyor_gym.solver.soft_value import Sums, add_gradient, new_sums, start_window, undo_move
+from conveyor_gym.conveyor.solver.soft_prices import Prices, zeros_like
+from conveyor_gym.conveyor.solver.soft_value import (
+    Sums,
+    add_gradient,
+    new_sums,
+    start_window,
+    undo_move,
+)
+from conveyor_gym.core.rules import block_move, find_blocks
 from conveyor_gym.train.duels import Duels
 
 

@@ -7,14 +7,14 @@ from typing import Any
 from conveyor_gym.agents.deterministic import Near
 from conveyor_gym.agents.samplers import matching_sampler
 from conveyor_gym.agents.scenario_agents import StocOpt
-from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.evaluation.batch import play_together
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.problems import make_problem
 from conveyor_gym.train.checkpoint import History
 from conveyor_gym.train.config import Config
 

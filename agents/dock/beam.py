@@ -3,11 +3,11 @@
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.dock.planning import USUAL_DEPTH, USUAL_WIDTH, Lookahead
 from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.dock.solver import MAX_WIDTH
+from conveyor_gym.core.limits import MAX_BOXES, check_integer
+from conveyor_gym.core.view import AnyView
+from conveyor_gym.dock.solver.api import MAX_WIDTH
 from conveyor_gym.dock.view import DockView
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import AnyView
-from conveyor_gym.problem.limits import MAX_BOXES, check_integer
 
 
 class Beam(Batched):

@@ -7,9 +7,10 @@
 """
 
 from conveyor_gym.agents.near_rule import near_action
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.view import require_actions
 from conveyor_gym.dock.rules import SEND, action_number
 from conveyor_gym.dock.view import DockView
-from conveyor_gym.observations.view import View, require_actions
 
 
 def dock_near_action(view: DockView) -> int:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Floats
-from conveyor_gym.dock.beam import Beam, Task, new_beam, new_task, search
-from conveyor_gym.dock.pools import FIRST
+from conveyor_gym.core.limits import MAX_COLORS
+from conveyor_gym.core.view import require_actions
 from conveyor_gym.dock.rules import SIZE, Layout, apply_action
-from conveyor_gym.dock.value import Layers, Valuer, new_valuer
-from conveyor_gym.dock.value_inputs import describe_lines
-from conveyor_gym.dock.view import DockView, dock_array, known_colors, layout_of
-from conveyor_gym.observations.view import require_actions
-from conveyor_gym.problem.limits import MAX_COLORS
+from conveyor_gym.dock.solver.beam import Beam, Task, new_beam, new_task, search
+from conveyor_gym.dock.solver.pools import FIRST
+from conveyor_gym.dock.solver.value import Layers, Valuer, new_valuer
+from conveyor_gym.dock.solver.value_inputs import describe_lines
+from conveyor_gym.dock.view import DockView, dock_array, layout_of
 
 USUAL_WIDTH = 64
 #: Boxes further back than this change little, and would make a decision slow.
@@ -81,7 +81,7 @@ def _beam(layout: Layout, width: int, thread: int) -> Beam:
 
 def _valuer(view: DockView, layers: Layers) -> Valuer:
     """The colors' shares come from the hidden counts, steadied by the boxes in sight."""
-    seen = np.bincount(known_colors(view) or [1])[1:]
+    seen = np.bincount(view._known_boxes() or [1])[1:]
     counts = np.array(view.hidden or np.zeros(len(seen)), np.float64)
     counts[: len(seen)] += seen
     counts[counts > 0] += 3

@@ -20,8 +20,8 @@ from conveyor_gym.agents.dock.planning import (
 from conveyor_gym.agents.threads import run_on_threads
 from conveyor_gym.compiled.arrays import Bytes, Floats
 from conveyor_gym.compiled.clock import clock
-from conveyor_gym.dock.beam import SOURCE, new_task, search
-from conveyor_gym.dock.pools import FIRST
+from conveyor_gym.dock.solver.beam import SOURCE, new_task, search
+from conveyor_gym.dock.solver.pools import FIRST
 from conveyor_gym.dock.view import DockView, dock_array
 
 #: A scenario costs a search for each action, so they are few and short.

@@ -8,10 +8,10 @@ from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.online.expectimax import OnlineTable, Sizes
 from conveyor_gym.agents.scenario_agents import exact_scores
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.conveyor.setting import ConveyorSetting
+from conveyor_gym.conveyor.view import View, afterstates, require_moves
+from conveyor_gym.core.limits import MEMORY_LIMIT, check_positive, gibibytes
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.observations.view import View, afterstates, require_moves
-from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive, gibibytes
-from conveyor_gym.problem.setting import Setting
 
 
 class OnlineOpt(Batched):
@@ -70,7 +70,7 @@ class OnlineOpt(Batched):
         Returns:
             The mean over all orders of the line, under the best honest play.
         """
-        setting = Setting.of(accessible, visible, fork, counts)
+        setting = ConveyorSetting.of(accessible, visible, fork, counts)
         present, window = [n for n in setting.counts if n], min(setting.window, setting.boxes)
         sizes = Sizes(
             len(present),

@@ -17,9 +17,9 @@ from conveyor_gym.agents.online.windows import (
 )
 from conveyor_gym.agents.scenario_agents import certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.conveyor.view import View, afterstates
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.archive import read_archive, write_archive
-from conveyor_gym.observations.view import View, afterstates
 
 FORMAT = "conveyor-gym steady-state table"
 VERSION = 1

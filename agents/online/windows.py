@@ -11,7 +11,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.compiled.simd import STRIP
-from conveyor_gym.problem.rules import block_move, find_blocks, take
+from conveyor_gym.core.rules import block_move, find_blocks, take
 
 
 class Level(NamedTuple):

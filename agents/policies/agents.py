@@ -15,12 +15,13 @@ from conveyor_gym.agents.scenario_agents import (
     exact_scores,
 )
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.conveyor.solver.line_table import table_bytes
+from conveyor_gym.conveyor.view import View, require_boxes
+from conveyor_gym.core.limits import MEMORY_LIMIT, check_number
+from conveyor_gym.core.view import require_actions
 from conveyor_gym.dock.view import DockView
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
-from conveyor_gym.observations.view import View, require_actions, require_boxes
-from conveyor_gym.problem.limits import MEMORY_LIMIT, check_number
-from conveyor_gym.solver.line_table import table_bytes
 
 
 class _Policies:

@@ -3,9 +3,9 @@
 from conveyor_gym.agents.dock.planning import Lookahead
 from conveyor_gym.agents.policies.arrays import Arrays, check_shapes
 from conveyor_gym.agents.policies.models import Network
-from conveyor_gym.dock.features import FEATURES
-from conveyor_gym.dock.value import layer_shapes, to_layers
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.dock.observations.features import FEATURES
+from conveyor_gym.dock.solver.value import layer_shapes, to_layers
 
 _GUIDED_DEPTH, _GUIDED_WIDTH = 5, 8
 

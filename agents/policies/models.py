@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from conveyor_gym.agents.online.windows import count_windows, window_number
 from conveyor_gym.agents.policies.arrays import Arrays, Shapes, check_shapes
 from conveyor_gym.compiled.arrays import Floats, Integers
-from conveyor_gym.observations.solver_features import SOLVER_FEATURES
-from conveyor_gym.observations.view import AnyView, View, afterstates
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.conveyor.observations.solver_features import SOLVER_FEATURES
+from conveyor_gym.conveyor.view import View, afterstates
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.core.view import AnyView
 
 
 class Network:

@@ -8,13 +8,13 @@ from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.agents.policies.dock_models import DockNetwork, DockValue
 from conveyor_gym.agents.policies.models import Network, Table
 from conveyor_gym.agents.policies.soft_model import SoftModel
-from conveyor_gym.catalog.table import make_problem
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.limits import MAX_FILE_BYTES
 from conveyor_gym.dock.view import DockView, in_sight
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import PathLike
-from conveyor_gym.observations.view import View
-from conveyor_gym.problem.limits import MAX_FILE_BYTES
+from conveyor_gym.problems import make_problem
 
 FORMAT = "conveyor-gym policy"
 VERSION = 2

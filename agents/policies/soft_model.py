@@ -27,11 +27,9 @@ from conveyor_gym.agents.policies.soft_network import (
 from conveyor_gym.compiled.arrays import Bytes, Counts, Floats, Integers, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline, kernel
 from conveyor_gym.compiled.workspace import OwnsArrays
-from conveyor_gym.observations.view import View, hidden_array, window_array
-from conveyor_gym.problem.rules import block_move, find_blocks, find_forced
-from conveyor_gym.problem.setting import Setting
-from conveyor_gym.solver.soft_prices import Prices, plain_prices
-from conveyor_gym.solver.soft_value import (
+from conveyor_gym.conveyor.rules import find_forced
+from conveyor_gym.conveyor.solver.soft_prices import Prices, plain_prices
+from conveyor_gym.conveyor.solver.soft_value import (
     Sums,
     boxes_judged,
     make_move,
@@ -40,6 +38,9 @@ from conveyor_gym.solver.soft_value import (
     start_window,
     undo_move,
 )
+from conveyor_gym.conveyor.view import View, hidden_array, window_array
+from conveyor_gym.core.rules import block_move, find_blocks
+from conveyor_gym.core.setting import Setting
 
 
 class Desk(NamedTuple):

@@ -19,7 +19,7 @@ from conveyor_gym.agents.policies.soft_inputs import (
 )
 from conveyor_gym.compiled.arrays import Floats, Singles
 from conveyor_gym.compiled.jit import inline
-from conveyor_gym.solver.soft_prices import (
+from conveyor_gym.conveyor.solver.soft_prices import (
     FIRST,
     HEIGHT,
     LAST,

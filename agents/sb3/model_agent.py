@@ -12,13 +12,12 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym.agents.sb3.stand_in import ask, plain_env
 from conveyor_gym.agents.sb3.wrapper_chain import WrapperChain, copy_wrappers, layers, wrapper_names
-from conveyor_gym.dock.view import DockView
-from conveyor_gym.envs.single_base import SingleEnv
+from conveyor_gym.core.observations import map_arrays
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.core.single_env import SingleEnv
+from conveyor_gym.core.view import AnyView, require_actions
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
-from conveyor_gym.observations.kind import map_arrays
-from conveyor_gym.observations.view import View, require_actions
-from conveyor_gym.problem.setting import Setting
 
 _TRIAL_STEPS = 8
 
@@ -76,7 +75,7 @@ class _ModelAgent:
         self._last: int | None = None
         self._memory: Any = None
 
-    def act(self, view: View | DockView) -> int:
+    def act(self, view: AnyView) -> int:
         import torch
 
         legal = list(require_actions(view))
@@ -118,20 +117,17 @@ class _ModelAgent:
         return choice.distribution.logits
 
 
-def _as_trained(view: View | DockView, setting: Setting) -> View | DockView:
+def _as_trained(view: AnyView, setting: Setting) -> AnyView:
     """The view, padded to the setting's visible area. It must have the setting's sizes."""
-    sizes = {"accessible": view.accessible, "fork": view.fork}
-    if isinstance(view, DockView):
-        seen, sizes = view.feeder, sizes | {"spurs": len(view.spurs), "forklifts": view.forklifts}
-    else:
-        seen = view.window
+    sizes, seen, colors = view._sizes(), len(view._window()), len(view.hidden or ())
+    visible = sizes.pop("visible")
     trained = {size: getattr(setting, size) for size in setting.sizes if size != "visible"}
-    colors, is_short = len(view.hidden or ()), len(seen) < setting.window and any(view.hidden or ())
-    if (sizes, colors) != (trained, len(setting.counts)) or len(seen) > setting.window or is_short:
+    is_short = seen < setting.window and any(view.hidden or ())
+    if (sizes, colors) != (trained, len(setting.counts)) or seen > setting.window or is_short:
         named = ", ".join(f"{size}={value}" for size, value in sizes.items())
         raise InputError(
             f"The model was trained on another setting: {setting.arguments()}. This view has "
-            f"{named}, visible={view.visible} and {colors} colors."
+            f"{named}, visible={visible} and {colors} colors."
         )
     padded = copy.copy(view)
     vars(padded)["visible"] = setting.visible

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from conveyor_gym.agents.sb3.stand_in import ask
-from conveyor_gym.dock.setting import DockSetting
-from conveyor_gym.dock.view import DockView
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.observations import pick
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
-from conveyor_gym.observations.kind import pick
-from conveyor_gym.observations.view import View
+from conveyor_gym.problems import make_problem
 
 
 def as_predictor(agent: Agent | Callable[[View], int], env: Any) -> "_Predictor":
@@ -38,7 +37,8 @@ def as_predictor(agent: Agent | Callable[[View], int], env: Any) -> "_Predictor"
 class _Predictor:
     def __init__(self, agent: Any, env: Any) -> None:
         self._act, self._env = getattr(agent, "act", agent), env
-        self._setting, self._kind = ask(env, "setting"), ask(env, "observation_kind")
+        self._problem = make_problem(**ask(env, "setting").arguments())
+        self._kind = ask(env, "observation_kind")
 
     def predict(
         self,
@@ -58,18 +58,11 @@ class _Predictor:
         )
         return actions if batched else actions.reshape(()), state
 
-    def _view_of(self, observation: Any) -> View | DockView:
-        setting = self._setting
-        known = {"fork": setting.fork, "exact": setting.exact}
-        if isinstance(setting, DockSetting):
-            return DockView.from_observation(observation, forklifts=setting.forklifts, **known)
-        return View.from_observation(observation, accessible=setting.accessible, **known)
-
     def _views(self, observation: Any) -> list[Any]:
         env = self._env
         if self._kind == "dict":
             rows = {key: np.atleast_2d(part) for key, part in observation.items()}
-            return [self._view_of(pick(rows, row)) for row in range(len(rows["hidden"]))]
+            return [self._problem.view_of(pick(rows, row)) for row in range(len(rows["hidden"]))]
         if hasattr(env, "env_method"):
             return list(env.env_method("view"))
         if hasattr(env.unwrapped, "call"):

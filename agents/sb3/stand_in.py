@@ -6,13 +6,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from conveyor_gym.catalog.table import find_problem
 from conveyor_gym.compiled.arrays import Flags
-from conveyor_gym.envs.belts import REWARD
-from conveyor_gym.envs.single_base import SingleEnv
+from conveyor_gym.core.belts import REWARD
+from conveyor_gym.core.custom_observation import find_kind, observe_views
+from conveyor_gym.core.observations import map_arrays
+from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.custom import find_kind, observe_views
-from conveyor_gym.observations.kind import map_arrays
+from conveyor_gym.problems import all_observations, find_problem
 
 
 def plain_env(env: Any) -> SingleEnv[Any]:
@@ -52,7 +52,7 @@ class StandIn(gym.Env[Any, Any]):
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         kind = self.observation_kind
-        observation = find_kind(kind).pick(observe_views(kind, [self.shown]), 0)
+        observation = find_kind(kind, all_observations()).pick(observe_views(kind, [self.shown]), 0)
         return observation, {
             "action_mask": self.action_masks().astype(np.int8),
             "invalid_action": False,

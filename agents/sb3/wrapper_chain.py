@@ -15,11 +15,11 @@ import gymnasium as gym
 import numpy as np
 
 from conveyor_gym.agents.sb3.stand_in import StandIn, ask, repeat_env
-from conveyor_gym.envs.single import ConveyorEnv
-from conveyor_gym.envs.single_base import SingleEnv
+from conveyor_gym.conveyor.envs import ConveyorEnv
+from conveyor_gym.core.observations import map_arrays
+from conveyor_gym.core.single_env import SingleEnv
+from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.kind import map_arrays
-from conveyor_gym.observations.view import AnyView
 
 #: These change neither observations nor actions. They are left out, with their logs and films.
 _BYSTANDERS = {
@@ -177,8 +177,6 @@ def _remote_wrappers(core: Any) -> list[str]:
         text = core.env_method("__str__", indices=[0])[0]
     else:
         text = core.call("__str__")[0] if hasattr(type(core), "call") else ""
-    return [
-        name
-        for name in re.findall(r"<(\w+)(?=<)", text)
-        if name not in _BYSTANDERS and not name.endswith(("ConveyorEnv", "DockEnv"))
-    ]
+    # The text is "<Outer<Inner<TheEnv<its id>>>>", or "<Outer<Inner<TheEnv instance>>>".
+    names = re.findall(r"<(\w+)(?=<| instance)", text)[:-1]
+    return [name for name in names if name not in _BYSTANDERS]

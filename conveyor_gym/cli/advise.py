@@ -12,7 +12,6 @@ from rich.console import Group
 from rich.text import Text
 
 from conveyor_gym.agents.registry import make_agent
-from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.adviser import Adviser
 from conveyor_gym.cli.dock_adviser import DockAdviser
@@ -21,8 +20,9 @@ from conveyor_gym.cli.requests import near_misses
 from conveyor_gym.cli.setting_options import PlanSizes
 from conveyor_gym.cli.typed import split_counts, split_names
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.table import new_table
+from conveyor_gym.evaluation.printing import new_table
 from conveyor_gym.files.text import plural, printable
+from conveyor_gym.problems import make_problem
 
 _MOST_REQUEST_BYTES = 2**20
 _ADVISERS = {"Conveyor-v0": Adviser, "ConveyorDock-v0": DockAdviser}

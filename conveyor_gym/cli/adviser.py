@@ -8,12 +8,9 @@ import numpy as np
 from conveyor_gym.agents.policies.agents import Ppo
 from conveyor_gym.agents.scenario_agents import exact_scores
 from conveyor_gym.cli.requests import read_request
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.limits import MAX_BOXES, check_integer
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import View
-from conveyor_gym.problem.limits import (
-    MAX_BOXES,
-    check_integer,
-)
 
 # So far back, hidden boxes no longer bear on the next move. One solve then replaces the scenarios.
 _FAR, _FARTHEST = 250, 2000

@@ -5,15 +5,14 @@ from typing import Annotated
 import typer
 
 from conveyor_gym.agents.registry import make_agent
-from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import progress_bar, show, show_json
 from conveyor_gym.cli.setting_options import AllOptions
+from conveyor_gym.core.limits import MAX_EPISODES, check_integer, check_seed
 from conveyor_gym.evaluation.datasets import collect
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.files.text import printable
-from conveyor_gym.observations.table import OBSERVATIONS
-from conveyor_gym.problem.limits import MAX_EPISODES, check_integer, check_seed
+from conveyor_gym.problems import all_observations, make_problem
 
 
 def command(
@@ -23,7 +22,9 @@ def command(
     episodes: Annotated[int, options.whole("Lines to play.")] = 100,
     seed: options.Seed = 0,
     setting: AllOptions,
-    observation: Annotated[str, typer.Option(help=f"One of {', '.join(OBSERVATIONS)}.")] = "dict",
+    observation: Annotated[
+        str, typer.Option(help=f"One of {', '.join(all_observations())}.")
+    ] = "dict",
     reward: Annotated[str | None, typer.Option(help="moves or regret.  [default: moves]")] = None,
     oracle: Annotated[bool, typer.Option("--oracle", help="Store the oracle's infos too.")] = False,
     as_json: options.Json = False,

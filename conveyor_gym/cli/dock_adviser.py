@@ -6,9 +6,9 @@ import numpy as np
 
 from conveyor_gym.cli.adviser import Adviser
 from conveyor_gym.cli.requests import read_request
+from conveyor_gym.core.limits import check_integer
 from conveyor_gym.dock.view import DockView, name_step
 from conveyor_gym.errors import InputError
-from conveyor_gym.problem.limits import check_integer
 
 
 class DockAdviser(Adviser):

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import progress_bar, show, show_json
 from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.evaluation.compare import evaluate
+from conveyor_gym.problems import make_problem
 
 
 def command(

@@ -8,7 +8,7 @@ import typer
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import note, progress_bar, show_json, write_out
 from conveyor_gym.cli.setting_options import ConveyorOptions
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.train.ladder import Ladder, ladder_table, run_ladder
 
 
@@ -31,7 +31,7 @@ def command(
     Example:
       conveyor-gym ladder --workers 2
     """
-    ladder = Ladder(Setting.of(**setting), steps, seeds, episodes)
+    ladder = Ladder(ConveyorSetting.of(**setting), steps, seeds, episodes)
     with progress_bar("Training") as progress:
         gaps = run_ladder(ladder, out, workers, progress)
     note(f"The curves and the table are in {out}.")

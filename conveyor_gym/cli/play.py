@@ -8,16 +8,16 @@ from rich.console import Group
 from rich.text import Text
 
 from conveyor_gym.agents.scenario_agents import StocOpt
-from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import show
 from conveyor_gym.cli.setting_options import setting_group
+from conveyor_gym.cli.terminal import draw_terminal
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.limits import check_seed
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.evaluation.table import new_table
-from conveyor_gym.observations.view import View
-from conveyor_gym.pictures.terminal import draw_terminal
-from conveyor_gym.problem.limits import check_seed
+from conveyor_gym.evaluation.printing import new_table
+from conveyor_gym.problems import make_problem
 
 # The sizes of the paper's example.
 _SMALL = {"accessible": 9, "visible": 3, "fork": 3, "counts": (11, 10, 9)}

@@ -5,18 +5,18 @@ from typing import Annotated
 
 import typer
 
-from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
 from conveyor_gym.cli.setting_options import AllOptions
+from conveyor_gym.core.limits import check_integer, check_number, check_seed
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.extras import require_extra
 from conveyor_gym.files.atomic import atomic_file
 from conveyor_gym.files.text import printable
-from conveyor_gym.problem.limits import check_integer, check_number, check_seed
+from conveyor_gym.problems import make_problem
 
 _MOST_BOXES = 1000
 

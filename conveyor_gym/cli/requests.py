@@ -7,16 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, check_number
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.json_rows import name_of
 from conveyor_gym.logs.names import identity, likeness
-from conveyor_gym.observations.view import View
-from conveyor_gym.problem.limits import (
-    MAX_BOXES,
-    MAX_COLORS,
-    check_number,
-)
-from conveyor_gym.problem.setting import Setting
 
 
 def read_request(request: Any, setting: Setting, most: int, keys: Sequence[str]) -> View:

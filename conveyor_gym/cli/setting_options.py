@@ -3,10 +3,10 @@
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
-from conveyor_gym.catalog.table import all_options, all_sizes
 from conveyor_gym.cli import options
 from conveyor_gym.cli.groups import Group
-from conveyor_gym.problem.setting import Options
+from conveyor_gym.core.setting import COMMON_OPTIONS
+from conveyor_gym.problems import all_options, all_sizes
 
 _READERS: dict[type, tuple[Any, Any]] = {
     int: (int | None, options.whole),
@@ -25,16 +25,17 @@ def setting_group(
     The options in `several` take a list of values.
     """
     annotations, lists = {}, set()
-    for name, option in all_options().items():
+    for name, declarations in all_options().items():
+        option = declarations[0]
         if option.metadata and (only is None or name in only):
             kind = list if name in several else option.metadata["kind"]
             shown = (defaults or {}).get(name, option.metadata["shown"])
             shown = ",".join(map(str, shown)) if isinstance(shown, tuple) else shown
             text, declare = _READERS[kind]
-            annotations[name] = Annotated[
-                text, declare(f"{option.metadata['meaning']}  [default: {shown}]")
-            ]
-            lists |= {name} if kind is list else set()
+            meaning = " ".join(each.metadata["meaning"] for each in declarations)
+            annotations[name] = Annotated[text, declare(f"{meaning}  [default: {shown}]")]
+            if kind is list:
+                lists.add(name)
 
     def build(**given: Any) -> dict[str, Any]:
         split = {name: options.integers(f"--{name}", given[name]) for name in lists & given.keys()}
@@ -44,6 +45,6 @@ def setting_group(
 
 
 AllOptions = Annotated[dict[str, Any], setting_group()]
-ConveyorOptions = Annotated[dict[str, Any], setting_group(only=Options().options())]
+ConveyorOptions = Annotated[dict[str, Any], setting_group(only=COMMON_OPTIONS)]
 #: The sizes that a plan depends on.
 PlanSizes = Annotated[dict[str, Any], setting_group(only=set(all_sizes()) - {"visible"})]

@@ -6,16 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from conveyor_gym.catalog.problem import Solved
-from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import Reading
 from conveyor_gym.cli.output import note, write_out
 from conveyor_gym.cli.setting_options import PlanSizes
+from conveyor_gym.core.limits import MEMORY_LIMIT, check_positive
+from conveyor_gym.core.problem import Solved
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import csv_text, plural, printable
-from conveyor_gym.problem.limits import MEMORY_LIMIT, check_positive
+from conveyor_gym.problems import make_problem
 
 
 def command(

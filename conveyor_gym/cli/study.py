@@ -8,14 +8,14 @@ import typer
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.scenario_agents import ScenarioAgent
 from conveyor_gym.agents.stochastic import Stochastic
-from conveyor_gym.catalog.table import all_sizes, find_problem
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show, show_json
 from conveyor_gym.cli.setting_options import setting_group
+from conveyor_gym.core.limits import MAX_WORKERS, check_choice, check_integer, check_positive
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.table import duration
-from conveyor_gym.problem.limits import MAX_WORKERS, check_choice, check_integer, check_positive
+from conveyor_gym.evaluation.printing import duration
+from conveyor_gym.problems import all_sizes, find_problem
 from conveyor_gym.study import paper
 from conveyor_gym.study.estimate import estimate_seconds
 from conveyor_gym.study.folder import SETTINGS, check_same_study, read_plan, read_runs

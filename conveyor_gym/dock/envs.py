@@ -1,17 +1,17 @@
 """`ConveyorDock-v0`, single and as a native batch."""
 
-from dataclasses import fields
+from collections.abc import Iterable
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
 
+from conveyor_gym.core.custom_observation import ObservationChoice
+from conveyor_gym.core.limits import MAX_ENVS, check_integer
+from conveyor_gym.core.single_env import SingleEnv
+from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.simulation import DockSimulation
 from conveyor_gym.dock.view import DockView
-from conveyor_gym.envs.single_base import SingleEnv
-from conveyor_gym.envs.vector_base import BatchEnv
-from conveyor_gym.problem.limits import MAX_ENVS, check_integer
-from conveyor_gym.problem.setting import takes_options
 
 
 class DockEnv(SingleEnv[DockView]):
@@ -58,11 +58,24 @@ class DockEnv(SingleEnv[DockView]):
     _simulation: DockSimulation
     reward_kind = "rounds"
 
-    @takes_options(fields(DockSetting))
     def __init__(
-        self, *, observation: Any = "dict", render_mode: str | None = None, **setting: Any
+        self,
+        *,
+        accessible: int = 5,
+        visible: int = 5,
+        fork: int = 3,
+        counts: Iterable[int] | None = None,
+        run_length: float = 1,
+        count_error: float = 0,
+        line: Iterable[int] | None = None,
+        spurs: int = 2,
+        forklifts: int | None = None,
+        observation: ObservationChoice = "dict",
+        render_mode: str | None = None,
     ) -> None:
-        self.setting, self.observation_kind = DockSetting.of(**setting), observation
+        common = accessible, visible, fork, counts, run_length, count_error, line
+        self.setting = DockSetting.of(*common, spurs, forklifts)
+        self.observation_kind = observation
         super().__init__(DockSimulation(self.setting, 1, observation), render_mode)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -92,18 +105,27 @@ class DockVectorEnv(BatchEnv[DockView]):
 
     reward_kind = DockEnv.reward_kind
 
-    @takes_options(fields(DockSetting))
     def __init__(
         self,
         num_envs: int = 1,
         *,
-        observation: Any = "dict",
+        accessible: int = 5,
+        visible: int = 5,
+        fork: int = 3,
+        counts: Iterable[int] | None = None,
+        run_length: float = 1,
+        count_error: float = 0,
+        line: Iterable[int] | None = None,
+        spurs: int = 2,
+        forklifts: int | None = None,
+        observation: ObservationChoice = "dict",
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
-        **setting: Any,
     ) -> None:
-        self.setting, self.observation_kind = DockSetting.of(**setting), observation
+        common = accessible, visible, fork, counts, run_length, count_error, line
+        self.setting = DockSetting.of(*common, spurs, forklifts)
+        self.observation_kind = observation
         count = check_integer("num_envs", num_envs, 1, MAX_ENVS)
         simulation = DockSimulation(self.setting, count, observation)
         super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+from conveyor_gym.core.rules import Move
 from conveyor_gym.dock.view import DockView, opens_round
-from conveyor_gym.pictures.belt import (
+from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA, Canvas
+from conveyor_gym.pictures.layout import (
     BOX,
     HEADER,
     LIFT,
@@ -13,8 +15,6 @@ from conveyor_gym.pictures.belt import (
     hidden_height,
     video_size,
 )
-from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA, Canvas
-from conveyor_gym.problem.rules import Move
 
 _LABEL, _DIVERTER, _ROW, _LEAST_WIDTH, _GAP, _ROUND = 64, 80, 52, 672, 10, 56
 

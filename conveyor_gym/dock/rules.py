@@ -2,7 +2,7 @@
 
 Docks lie end to end in one array of bytes, and `at` is where one of them, or one spur, starts.
 A spur has its SIZE, whether it was SERVED in the open round, and from FRONT on its boxes and zeros.
-Blocks and takes are those of `problem/rules.py`.
+Blocks and takes are those of `core/rules.py`.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline, kernel
 from conveyor_gym.compiled.simd import STRIP
-from conveyor_gym.problem.rules import block_move, find_blocks, take
+from conveyor_gym.core.rules import block_move, find_blocks, take
 
 SIZE, SERVED, FRONT = range(3)
 #: In place of a block's number.

@@ -1,12 +1,12 @@
 """The sizes of a dock. Its lines are those of the single conveyor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
+from conveyor_gym.core.limits import check_integer
+from conveyor_gym.core.setting import Setting, option
 from conveyor_gym.errors import InputError
-from conveyor_gym.problem.limits import check_integer
-from conveyor_gym.problem.setting import Setting, option
 
 MAX_SPURS = 8
 
@@ -15,18 +15,16 @@ MAX_SPURS = 8
 class DockSetting(Setting):
     """A checked setting of a dock. Build one with `DockSetting.of`."""
 
-    accessible: int = 5
-    visible: int = 5
+    accessible: int = option(5, int, "On a dock, 5 a spur by default.")
+    visible: int = option(5, int, "On a dock, 5 by default.")
     spurs: int = option(2, int, "Conveyors behind the diverter of a dock, 1 to 8.", "no dock")
     forklifts: int = option(None, int, "Forklifts of a dock, at most one a spur.", "2 on a dock")
 
     sizes: ClassVar[tuple[str, ...]] = (*Setting.sizes, "spurs", "forklifts")
 
-    def checked(self) -> "DockSetting":
+    def checked(self) -> Self:
         spurs, forklifts = check_crew(self.spurs, self.forklifts)
-        common = super().checked()
-        values = {each.name: getattr(common, each.name) for each in fields(Setting)}
-        return replace(self, **values, spurs=spurs, forklifts=forklifts)
+        return replace(super().checked(), spurs=spurs, forklifts=forklifts)
 
     @classmethod
     def can_be_built(cls, sizes: Mapping[str, int]) -> bool:

@@ -1,4 +1,4 @@
-"""A batch of docks, and its compiled step. Each feeder is a belt of `envs/belts.py`."""
+"""A batch of docks, and its compiled step. Each feeder is a belt of `core/belts.py`."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,22 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.dock.observations import OBSERVATIONS, Places, Sights, show_spurs
+from conveyor_gym.core.belts import (
+    END,
+    HEAD,
+    REWARD,
+    STEPS,
+    Belts,
+    reveal,
+    show_first,
+    start_line,
+    windows_of,
+)
+from conveyor_gym.core.custom_observation import find_kind
+from conveyor_gym.core.simulation import Simulation
+from conveyor_gym.dock.observations.colors import DockColors, show_spurs
+from conveyor_gym.dock.observations.kinds import OBSERVATIONS
+from conveyor_gym.dock.observations.windows import DockWindows
 from conveyor_gym.dock.rules import (
     SEND,
     SIZE,
@@ -25,20 +40,6 @@ from conveyor_gym.dock.rules import (
 from conveyor_gym.dock.scene import DockScene
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.view import DockView, views_of
-from conveyor_gym.envs.belts import (
-    END,
-    HEAD,
-    REWARD,
-    STEPS,
-    Belts,
-    reveal,
-    show_first,
-    start_line,
-    windows_of,
-)
-from conveyor_gym.envs.plants import Plants
-from conveyor_gym.observations.custom import Custom, find_kind
-from conveyor_gym.problem.limits import check_choice
 
 MOVES, ROUNDS = range(2)
 _STEPS_A_BOX = 4
@@ -53,25 +54,19 @@ class Docks(NamedTuple):
     starts: Integers
 
 
-class DockSimulation(Plants):
+class DockSimulation(Simulation):
     def __init__(self, setting: DockSetting, count: int, observation: Any) -> None:
-        if isinstance(observation, str):
-            check_choice("observation", observation, OBSERVATIONS)
-        self.kind = (
-            OBSERVATIONS[observation] if isinstance(observation, str) else find_kind(observation)
-        )
-        self.observation_space = self.kind.space(setting)
-        super().__init__(setting, count)
+        super().__init__(setting, count, find_kind(observation, OBSERVATIONS))
         layout = lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
         totals, starts = np.zeros((2, count), np.int64), np.zeros(layout.accessible + 1, np.int64)
         self._docks = Docks(layout, empty_docks(layout, count), totals, starts)
-        self._is_plain = isinstance(self.kind, Places) and setting.exact
+        self._is_plain = isinstance(self.kind, DockColors) and setting.exact
         places, colors = setting.spurs * setting.accessible, len(setting.counts)
         self._sizes = places, setting.visible, colors, setting.spurs, setting.actions
 
     def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
         super().start(chosen, lines)
-        self._sights().spurs()[chosen] = self._docks.totals[:, chosen] = 0
+        self.windows().spurs()[chosen] = self._docks.totals[:, chosen] = 0
 
     def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
         rewards, flags = np.empty(len(actions)), np.empty((3, len(actions)), np.bool_)
@@ -93,10 +88,8 @@ class DockSimulation(Plants):
         info = {"action_mask": mask, "invalid_action": invalid, "moves": moves, "rounds": rounds}
         return observation, reward, terminated, truncated, info
 
-    def observe(self) -> Any:
-        if isinstance(self.kind, Custom):
-            return self.kind.observe_views(self.views())
-        return self.kind.observe(self._sights())
+    def windows(self) -> DockWindows:
+        return DockWindows(self._docks.layout, self._docks.spurs, windows_of(self.belts))
 
     def masks(self) -> Masks:
         waiting = self.belts.state[:, HEAD] < self.belts.state[:, END]
@@ -114,13 +107,10 @@ class DockSimulation(Plants):
 
     def views(self) -> list[DockView]:
         self._require_start()
-        return views_of(self._sights())
+        return views_of(self.windows())
 
     def scenes(self) -> list[DockScene]:
         return list(map(DockScene, self.views(), *self._docks.totals.tolist()))
-
-    def _sights(self) -> Sights:
-        return Sights(self._docks.layout, self._docks.spurs, windows_of(self.belts))
 
 
 @hot_kernel

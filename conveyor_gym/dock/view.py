@@ -9,7 +9,21 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.compiled.simd import STRIP
-from conveyor_gym.dock.observations import OBSERVATIONS, Sights
+from conveyor_gym.conveyor.view import View, hidden_array
+from conveyor_gym.core.limits import (
+    MAX_BOXES,
+    MAX_COLORS,
+    check_choice,
+    check_colors,
+    check_integer,
+    check_sequence,
+    check_sizes,
+)
+from conveyor_gym.core.observations import Windows
+from conveyor_gym.core.rules import Move, list_moves
+from conveyor_gym.core.view import AnyView, check_hidden, kind_for
+from conveyor_gym.dock.observations.kinds import OBSERVATIONS
+from conveyor_gym.dock.observations.windows import DockWindows
 from conveyor_gym.dock.rules import (
     FRONT,
     SEND,
@@ -24,18 +38,6 @@ from conveyor_gym.dock.rules import (
 )
 from conveyor_gym.dock.setting import check_crew
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.kind import Windows
-from conveyor_gym.observations.view import AnyView, View, check_hidden, hidden_array
-from conveyor_gym.problem.limits import (
-    MAX_BOXES,
-    MAX_COLORS,
-    check_choice,
-    check_colors,
-    check_integer,
-    check_sequence,
-    check_sizes,
-)
-from conveyor_gym.problem.rules import Move, list_moves
 
 
 @dataclass(frozen=True, init=False)
@@ -183,28 +185,36 @@ class DockView(AnyView):
 
     def observation(self, kind: str = "dict") -> Any:
         """What the environment would show with `observation=kind`: "dict" or "features"."""
-        check_choice("observation", kind, OBSERVATIONS)
-        if self.hidden is None and kind == "dict":
-            raise InputError('The "dict" observation needs hidden counts, and this view has none.')
+        observer = kind_for(self, kind, OBSERVATIONS)
         line = np.zeros((1, self.visible + STRIP), np.uint8)
         line[0, : len(self.feeder)] = self.feeder
         spans = np.array([[0, max(len(self.feeder), self.waiting)]], np.int64)
         known = line, spans, hidden_array(in_sight(self))[None], self.exact
         feeders = Windows(*known, self.accessible, self.visible, self.visible, self.fork)
-        batch = OBSERVATIONS[kind].observe(Sights(layout_of(self), dock_array(self), feeders))
-        return OBSERVATIONS[kind].pick(batch, 0)
+        batch = observer.observe(DockWindows(layout_of(self), dock_array(self), feeders))
+        return observer.pick(batch, 0)
 
     def fingerprint(self) -> tuple[bytes, ...]:
         """What is seen, as bytes to seed an agent's draws with."""
         return *map(bytes, (*self.spurs, self.feeder, self.served)), repr(self.hidden).encode()
 
+    def _sizes(self) -> dict[str, int]:
+        sizes = {"accessible": self.accessible, "visible": self.visible, "fork": self.fork}
+        return sizes | {"spurs": len(self.spurs), "forklifts": self.forklifts}
 
-def views_of(sights: Sights) -> list[DockView]:
+    def _window(self) -> tuple[int, ...]:
+        return self.feeder
+
+    def _known_boxes(self) -> tuple[int, ...]:
+        return tuple(box for part in (*self.spurs, self.feeder) for box in part)
+
+
+def views_of(windows: DockWindows) -> list[DockView]:
     """The view of each dock. Their values have been checked already."""
-    layout, feeders, views = sights.layout, sights.feeders, []
-    docks = sights.spurs().tolist()
+    layout, feeders, views = windows.layout, windows.feeders, []
+    docks = windows.spurs().tolist()
     for row, (head, end, *_) in enumerate(feeders.spans.tolist()):
-        views.append(view := object.__new__(DockView))
+        view = object.__new__(DockView)
         vars(view).update(
             spurs=tuple(tuple(spur[FRONT : FRONT + spur[SIZE]]) for spur in docks[row]),
             feeder=tuple(feeders.lines[row, head : min(end, head + feeders.size)].tolist()),
@@ -217,6 +227,7 @@ def views_of(sights: Sights) -> list[DockView]:
             waiting=head < end,
             visible=feeders.size,
         )
+        views.append(view)
     return views
 
 
@@ -241,14 +252,9 @@ def opens_round(view: DockView, action: int) -> int:
     return apply_action(layout_of(view), dock_array(view), action, 1, starts)[0]
 
 
-def known_colors(view: DockView) -> list[int]:
-    """Those of the boxes on the spurs, and then on the feeder."""
-    return [box for part in (*view.spurs, view.feeder) for box in part]
-
-
 def in_sight(view: DockView) -> View:
     """All the known boxes as one window, for what guesses at the hidden ones."""
-    return View(known_colors(view), view.hidden, view.accessible, view.fork, view.exact)
+    return View(view._known_boxes(), view.hidden, view.accessible, view.fork, view.exact)
 
 
 def name_step(view: DockView, action: int, names: Mapping[int, Any]) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""The Gymnasium environments, and the batch of belts that they share."""
+"""Import paths of earlier releases. Stored Minari data sets name them, so they must stay."""

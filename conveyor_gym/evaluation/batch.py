@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from conveyor_gym.core.observations import map_arrays
 from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.observations.kind import map_arrays
 
 _MOST_BOXES = 2**25
 

@@ -3,13 +3,19 @@
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
-from conveyor_gym.catalog.problem import Problem
-from conveyor_gym.catalog.table import all_options, make_problem
-from conveyor_gym.catalog.variant import Variant
+from conveyor_gym.core.limits import (
+    MAX_EPISODES,
+    MAX_WORKERS,
+    check_choice,
+    check_integer,
+    check_seed,
+    check_sequence,
+)
+from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.batch import batch_size, play_together
 from conveyor_gym.evaluation.episode import Episode
@@ -18,18 +24,11 @@ from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.trace import trace_columns, trace_rows
+from conveyor_gym.evaluation.variant import Variant
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
 from conveyor_gym.files.text import csv_text
-from conveyor_gym.problem.limits import (
-    MAX_EPISODES,
-    MAX_WORKERS,
-    check_choice,
-    check_integer,
-    check_seed,
-    check_sequence,
-)
-from conveyor_gym.problem.setting import takes_options
+from conveyor_gym.problems import SettingOptions, make_problem
 
 DEFAULT_EPISODES = 100
 
@@ -37,7 +36,6 @@ DEFAULT_EPISODES = 100
 Job = tuple[str | None, range]
 
 
-@takes_options(all_options().values())
 def evaluate(
     agents: Mapping[str, AnyAgent],
     episodes: int | None = None,
@@ -50,7 +48,7 @@ def evaluate(
     trace: PathLike | None = None,
     progress: Callable[[int, int], None] | None = None,
     names: Sequence[str] | None = None,
-    **setting: Any,
+    **setting: Unpack[SettingOptions],
 ) -> Results:
     """Plays every agent on the lines `make_line(counts, seed, episode)`, or on given `lines`.
 
@@ -86,7 +84,7 @@ def evaluate(
         >>> results.moves["greedy"].tolist(), results.gap("greedy").mean
         ([3], 50.0)
     """
-    games = _episodes(episodes, check_seed(seed), lines, env, names, setting)
+    games = _episodes(episodes, check_seed(seed), lines, env, names, dict(setting))
     problem, numbers = games[0].problem, range(len(games))
     workers = check_integer("workers", workers, 1, MAX_WORKERS)
     if not (isinstance(agents, Mapping) and agents and all(isinstance(n, str) for n in agents)):

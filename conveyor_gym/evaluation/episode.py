@@ -7,8 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from conveyor_gym.catalog.problem import Best, Problem
 from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.core.problem import Best, Problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.pictures.scene import Replay, Step

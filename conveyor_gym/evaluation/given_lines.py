@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from conveyor_gym.core.limits import MAX_COLORS, check_colors, check_counts, check_sequence
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.names import identity
-from conveyor_gym.problem.limits import MAX_COLORS, check_colors, check_counts, check_sequence
 
 
 def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.catalog.problem import Problem
 from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.core.custom_observation import observe_views
+from conveyor_gym.core.limits import as_whole
+from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import AgentError, InputError, MissingExtraError
 from conveyor_gym.evaluation.protocols import Agent, BatchPolicy, Planner
-from conveyor_gym.observations.custom import observe_views
-from conveyor_gym.problem.limits import as_whole
 
 
 class Player:

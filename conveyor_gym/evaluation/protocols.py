@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol, runtime_checkable
 
 from conveyor_gym.compiled.arrays import Flags, Integers
+from conveyor_gym.conveyor.view import View
 from conveyor_gym.errors import InputError
-from conveyor_gym.observations.view import View
 
 
 @runtime_checkable

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Floats, Integers
+from conveyor_gym.core.limits import check_choice
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.extras import require_extra
-from conveyor_gym.problem.limits import check_choice
 
 if TYPE_CHECKING:
     import pandas
@@ -212,13 +212,13 @@ class Results:
         return summary
 
     def __rich__(self) -> Any:
-        from conveyor_gym.evaluation.table import results_table
+        from conveyor_gym.evaluation.printing import results_table
 
         return results_table(
             self.to_dict(), list(self.measures[self.reference]), self._why_no_gaps()
         )
 
     def __str__(self) -> str:
-        from conveyor_gym.evaluation.table import plain_text
+        from conveyor_gym.evaluation.printing import plain_text
 
         return plain_text(self)

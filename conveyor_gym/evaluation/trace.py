@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from conveyor_gym.catalog.problem import Problem
+from conveyor_gym.core.problem import Problem
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 

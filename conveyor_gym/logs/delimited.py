@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 
+from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import find_header
 from conveyor_gym.logs.names import identity
@@ -16,7 +17,6 @@ from conveyor_gym.logs.rows import (
     filled_rows,
     is_one_list,
 )
-from conveyor_gym.problem.limits import MAX_BOXES
 
 _NONE = "\0"  # Stands for no separator: each line is one cell.
 

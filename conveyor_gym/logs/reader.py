@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, MAX_FILE_BYTES
 from conveyor_gym.errors import InputError, LogWarning, TooLargeError
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.files.text import plural
@@ -35,7 +36,6 @@ from conveyor_gym.logs.selection import (
 from conveyor_gym.logs.suspect_cells import check_cells, doubt_first_row
 from conveyor_gym.logs.table import Table
 from conveyor_gym.logs.workbook import workbook_rows
-from conveyor_gym.problem.limits import MAX_BOXES, MAX_COLORS, MAX_FILE_BYTES
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",

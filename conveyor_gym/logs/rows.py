@@ -5,9 +5,9 @@ import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.errors import TooLargeError
 from conveyor_gym.logs.names import identity
-from conveyor_gym.problem.limits import MAX_BOXES
 
 #: A header is looked for in this many filled rows.
 TOP_ROWS = 50

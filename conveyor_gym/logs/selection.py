@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.names import identity
@@ -19,7 +20,6 @@ from conveyor_gym.logs.values import (
     time_parts,
     time_readings,
 )
-from conveyor_gym.problem.limits import MAX_BOXES
 
 
 @dataclass(frozen=True)

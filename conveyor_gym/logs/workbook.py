@@ -7,11 +7,11 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from conveyor_gym.core.limits import MAX_FILE_BYTES
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.headers import NAMED, find_header
 from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import Row, filled_rows
-from conveyor_gym.problem.limits import MAX_FILE_BYTES
 
 _MOST_CELLS = 30_000_000
 # A number format of zeros, with only literal text around and between them.

@@ -1,1 +1,1 @@
-"""Drawings of a conveyor."""
+"""What the pictures of all problems are made of, and the style of charts."""

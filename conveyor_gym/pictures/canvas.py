@@ -8,7 +8,6 @@ from typing import Any
 
 from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.pictures.colors import box_labels, box_style
-from conveyor_gym.problem.rules import Move
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 
@@ -58,10 +57,10 @@ class Canvas:
         label = self._labels[color - 1] if self._labels else str(color)
         self.text(label, size * 8 // 10, ink, size - 2, center=middle)
 
-    def outline(self, move: Move, x: int, y: int, color: str) -> None:
+    def outline(self, move: tuple[int, int], x: int, y: int, color: str) -> None:
         """Frames a move's boxes, in a row that starts at (x, y)."""
-        size = self.box_size
-        frame = x + move.position * size - 1, y - 1, move.length * size + 2, size + 2
+        (position, length), size = move, self.box_size
+        frame = x + position * size - 1, y - 1, length * size + 2, size + 2
         pygame.draw.rect(self.surface, color, frame, width=3)
 
     def arrow(self, x: int, y: int) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 from conveyor_gym.files.text import shorten
-from conveyor_gym.pictures.belt import draw_legend, legend_height
 from conveyor_gym.pictures.canvas import FAINT, INK, LOSS, LOSS_AREA, Canvas
+from conveyor_gym.pictures.layout import draw_legend, legend_height
 from conveyor_gym.pictures.scene import Replay
 
 _BOX, _ROW, _NUMBERS, _VERDICT, _HEADER, _FOOTER = 22, 28, 34, 34, 56, 30

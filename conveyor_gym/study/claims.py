@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.core.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, USUAL_LENGTH
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.problem.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, USUAL_LENGTH
 from conveyor_gym.study.paper import VERSIONS
 from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.representatives import budget, strongest

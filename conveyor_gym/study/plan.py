@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from conveyor_gym.catalog.problem import Problem
-from conveyor_gym.catalog.table import find_problem, make_problem
+from conveyor_gym.core.limits import MAX_CELLS, MAX_EPISODES, MAX_RUNS, check_integer, check_seed
+from conveyor_gym.core.problem import Problem
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.problem.limits import MAX_CELLS, MAX_EPISODES, MAX_RUNS, check_integer, check_seed
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.problems import find_problem, make_problem
 
 
 class Cell(NamedTuple):

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from conveyor_gym.core.setting import COUNTS
 from conveyor_gym.errors import MissingExtraError
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.extras import require_extra
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import markdown
-from conveyor_gym.problem.setting import COUNTS
 from conveyor_gym.study import paper
 from conveyor_gym.study.claims import LITTLE, check_claims
 from conveyor_gym.study.folder import REPORT

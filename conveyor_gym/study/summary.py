@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Group
 from rich.text import Text
 
-from conveyor_gym.evaluation.table import duration, group_measures, measure_text, new_table
+from conveyor_gym.evaluation.printing import duration, group_measures, measure_text, new_table
 from conveyor_gym.files.text import printable
 from conveyor_gym.study.claims import check_claims
 from conveyor_gym.study.plan import Cell

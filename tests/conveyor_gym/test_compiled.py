@@ -14,7 +14,7 @@ from tests.support import ROOT, python, run
 USE = "import conveyor_gym as cg; print(cg.make_line([2, 2, 2], 0).tolist())"
 PROBE = """
 from conveyor_gym import View
-from conveyor_gym.problem.rules import _write_moves
+from conveyor_gym.core.rules import _write_moves
 print(View([1, 1, 1], None, 3, 2).moves[0].length, len(_write_moves.stats.cache_hits))
 """
 
@@ -98,7 +98,7 @@ def test_a_damaged_cache_file_is_compiled_again_and_mended(copy):
 @pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
 def test_a_failed_write_after_an_edit_never_brings_back_the_old_kernel(copy):
     probe(copy)
-    edit(copy / "conveyor_gym/problem/rules.py", "minimum(size, fork)", "minimum(size, fork + 1)")
+    edit(copy / "conveyor_gym/core/rules.py", "minimum(size, fork)", "minimum(size, fork + 1)")
     disk_full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))\n"
     assert probe(copy, disk_full, PYTHONDONTWRITEBYTECODE="1") == (3, False)
     assert [probe(copy), probe(copy)] == [(3, False), (3, True)]

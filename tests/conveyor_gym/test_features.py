@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from conveyor_gym import View
-from conveyor_gym.observations.table import OBSERVATIONS
+from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from tests.reference import plain_moves_left, plain_optimum
 from tests.support import random_view
 

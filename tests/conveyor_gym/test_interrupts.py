@@ -10,7 +10,7 @@ import pytest
 
 from conveyor_gym import View, make_line, optimum, solve
 from conveyor_gym.agents import Shuffled, StocOpt
-from conveyor_gym.solver import line_relaxed, line_table
+from conveyor_gym.conveyor.solver import line_relaxed, line_table
 from tests.reference import plain_optimum
 
 

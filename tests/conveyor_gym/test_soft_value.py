@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from conveyor_gym.solver import soft_value as soft
-from conveyor_gym.solver.soft_prices import HEIGHT, plain_prices, zeros_like
+from conveyor_gym.conveyor.solver import soft_value as soft
+from conveyor_gym.conveyor.solver.soft_prices import HEIGHT, plain_prices, zeros_like
 from tests.reference import block_moves, plain_soft_value, without
 from tests.support import random_line, random_view
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 
 from conveyor_gym import TooLargeError, make_line, optimal_actions, optimum, solve
-from conveyor_gym.solver.api import check_fits
+from conveyor_gym.conveyor.solver.api import check_fits
 from tests.reference import block_moves, plain_optimum, search_every_move, without
 from tests.support import read_jsonl, small_lines
 

@@ -7,7 +7,7 @@ import pytest
 from conveyor_gym import View, evaluate, make_line
 from conveyor_gym.agents import Runs, Shuffled, StocOpt, make_agent
 from conveyor_gym.agents.registry import AGENTS
-from conveyor_gym.problem.lines import mean_run_length
+from conveyor_gym.core.lines import mean_run_length
 
 
 @pytest.mark.kernels

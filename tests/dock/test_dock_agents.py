@@ -5,9 +5,9 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym import DockView, InputError, View, evaluate, make_line
 from conveyor_gym.agents import Beam, Guided, Near, StocOpt, from_policy, make_agent
-from conveyor_gym.catalog.table import make_problem
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
+from conveyor_gym.problems import make_problem
 from tests.dock_reference import Dock, fewest_rounds, random_sizes
 from tests.support import random_line
 

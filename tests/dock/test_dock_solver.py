@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 from conveyor_gym import InputError, TooLargeError, make_line, optimum, solve_dock
-from conveyor_gym.dock import beam, solver
+from conveyor_gym.dock.solver import api as solver
+from conveyor_gym.dock.solver import beam
 from tests.dock_reference import Dock, fewest_rounds, random_sizes, replay
 from tests.support import random_line, read_jsonl
 

@@ -7,7 +7,7 @@ from stable_baselines3.common.env_checker import check_env
 from conveyor_gym import InputError
 from conveyor_gym.agents import Near, load_agent
 from conveyor_gym.dock.setting import DockSetting
-from conveyor_gym.dock.value import to_layers
+from conveyor_gym.dock.solver.value import to_layers
 from conveyor_gym.sb3 import ConveyorVecEnv
 from conveyor_gym.train import Config
 from conveyor_gym.train.dock_play import play_stretch, random_dock

@@ -6,7 +6,7 @@ import torch
 
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.train.ladder import ladder_table
 from conveyor_gym.train.masked_dqn import MaskedDQN, MaskedPolicy
 from conveyor_gym.train.rungs import RUNGS, make_envs
@@ -58,7 +58,7 @@ def test_a_rungs_interval_is_over_seeds():
 
 
 def test_the_dqn_never_tries_or_trusts_a_masked_action():
-    envs = make_envs(RUNGS["dqn-features"], Setting.of(6, 2, 3, [9, 9]))
+    envs = make_envs(RUNGS["dqn-features"], ConveyorSetting.of(6, 2, 3, [9, 9]))
     model = MaskedDQN(MaskedPolicy, envs, buffer_size=6400, learning_starts=640, seed=0).learn(3200)
     batch = model.replay_buffer.sample(500)
     legal, later = (each.reshape(500, 6, -1)[..., 0] > 0 for each in batch[:3:2])

@@ -5,7 +5,7 @@ import torch
 from conveyor_gym import View, evaluate
 from conveyor_gym.agents import Learned
 from conveyor_gym.agents.policies.policy import Policy
-from conveyor_gym.problem.setting import Setting
+from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.train.duels import play_duels
 from conveyor_gym.train.network import PriceNetwork
 from conveyor_gym.train.soft_slopes import measure
@@ -22,7 +22,7 @@ def random_network():
 
 @pytest.mark.parametrize("counted", [True, False])
 def test_torchs_gradient_is_that_of_the_compiled_model(counted):
-    network, setting = random_network(), Setting.of(6, 4, 4, [9, 12, 20])
+    network, setting = random_network(), ConveyorSetting.of(6, 4, 4, [9, 12, 20])
     duels, _ = play_duels(network.model(), setting, np.random.default_rng(0), 6, 1, counted)
     assert len(duels.extra) > 5
 
@@ -49,7 +49,7 @@ def test_a_duel_that_runs_to_the_end_is_the_difference_in_moves():
     agent = Learned(Policy(about, model.layers._asdict()))
     for _ in range(20):
         line = random.permutation([1, 2, 3] * 7).tolist()
-        duels, _ = play_duels(model, Setting.of(4, 1, line=line), random, 99, 1e9)
+        duels, _ = play_duels(model, ConveyorSetting.of(4, 1, line=line), random, 99, 1e9)
         if duels.windows[0].tolist() == line[:5]:
             rests = [without(line, *block_moves(line, 4, 3)[action]) for action in duels.actions[0]]
             own, rival = evaluate({"it": agent}, lines=rests, accessible=4, visible=1).moves["it"]

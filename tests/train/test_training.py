@@ -13,8 +13,8 @@ from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near, load_agent
 from conveyor_gym.agents.policies.models import Network
 from conveyor_gym.agents.policies.policy import Policy
+from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.files.lock import folder_lock
-from conveyor_gym.problem.setting import Setting
 from conveyor_gym.train import Config, Hyperparameter, Learner, train, validation
 from conveyor_gym.train.checkpoint import Checkpoint, History
 from conveyor_gym.train.learner import to_arrays
@@ -66,7 +66,9 @@ def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path):
     lines = Checkpoint.load(
         tmp_path / "a", Config("learned", **TINY, seed=4)
     ).history.validation_lines
-    kept = validation.validate(load_agent(tmp_path / "a"), Setting.of(4, 1, 3, (6, 6, 6)), lines)[0]
+    kept = validation.validate(
+        load_agent(tmp_path / "a"), ConveyorSetting.of(4, 1, 3, (6, 6, 6)), lines
+    )[0]
     about = json.loads(np.load(tmp_path / "a/policy.npz")["header.json"])["about"]
     assert kept.mean == pytest.approx(curve[about["steps"]])
     assert about["command"] == (
@@ -295,7 +297,7 @@ def test_odd_settings_train(method, sizes, tmp_path):
 def test_the_numpy_network_computes_what_the_torch_one_does():
     torch.manual_seed(0)
     network, random = BlockNetwork(16), np.random.default_rng(0)
-    twin = Network(to_arrays(network.state_dict()), Setting.of())
+    twin = Network(to_arrays(network.state_dict()), ConveyorSetting.of())
     for _ in range(50):
         view = random_view(random)
         rows = torch.tensor(view.observation("solver-features")).reshape(1, -1, INPUTS)

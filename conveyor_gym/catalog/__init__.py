@@ -1,1 +1,0 @@
-"""The problems that can be played, each with its environment and its solver."""

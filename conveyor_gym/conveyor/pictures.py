@@ -1,0 +1,98 @@
+"""A picture of the conveyor at one moment. All pictures of a setting have one size."""
+
+import math
+from collections.abc import Sequence
+
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.rules import Move
+from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, LOSS, VISIBLE_AREA, Canvas
+from conveyor_gym.pictures.layout import (
+    BOX,
+    HEADER,
+    LIFT,
+    MARGIN,
+    MOST_IN_A_ROW,
+    draw_hidden,
+    hidden_height,
+    video_size,
+)
+
+_ROW = 80
+_FEWEST_COLUMNS, _MOST_COLUMNS, _MOST_VISIBLE = 20, 36, 180
+
+
+def draw_belt(
+    view: View,
+    names: Sequence[str],
+    heading: str,
+    last_move: Move | None,
+    chosen: Move | None,
+    lost: bool,
+) -> Canvas:
+    """Bars mark the moves that can be made, and an arrow where the last one was.
+
+    `chosen` lifts and frames the next move, in red if it is `lost` against the optimum.
+    """
+    slots = view.accessible + min(view.visible, _MOST_VISIBLE)
+    rows = math.ceil(slots / _MOST_COLUMNS)
+    columns = max(math.ceil(slots / rows), _FEWEST_COLUMNS)
+    width = columns * BOX + 2 * MARGIN
+    height = HEADER + rows * _ROW + hidden_height(names, len(view.hidden or ()), width)
+    canvas = Canvas(width, video_size(height), BOX, names)
+
+    leaving = range(chosen.position, sum(chosen)) if chosen else ()
+
+    def corner(position: int) -> tuple[int, int]:
+        row, column = divmod(position, columns)
+        return MARGIN + column * BOX, HEADER + row * _ROW + 24
+
+    canvas.text(heading, 24, most=width - 2 * MARGIN, midleft=(MARGIN, HEADER // 2))
+    for position in range(slots):
+        (x, y), within_reach = corner(position), position < view.accessible
+        canvas.fill(ACCESSIBLE_AREA if within_reach else VISIBLE_AREA, x, y - 22, BOX, _ROW - 4)
+        if position < len(view.window):
+            canvas.box(view.window[position], x, y - LIFT * (position in leaving))
+    _label_areas(canvas, view, corner(0), corner(view.accessible), len(view.window) - slots)
+
+    for move in view.moves:
+        for box in range(move.position, move.position + move.length):
+            x, y = corner(box)
+            left, right = 3 * (box == move.position), 3 * (box == move.position + move.length - 1)
+            canvas.fill(INK, x + left, y + BOX + 2, BOX - left - right, 3)
+            if move == chosen:
+                canvas.outline(Move(0, 1), x, y - LIFT, LOSS if lost else INK)
+        x, y = corner(move.position)
+        canvas.text(str(move.position + 1), 18, FAINT, center=(x + BOX // 2, y + BOX + 14))
+    if last_move:
+        canvas.arrow(*corner(last_move.position))
+
+    top = HEADER + rows * _ROW
+    draw_hidden(canvas, view.hidden or (), view.exact, top)
+    return canvas
+
+
+def _label_areas(
+    canvas: Canvas, view: View, front: tuple[int, int], behind: tuple[int, int], undrawn: int
+) -> None:
+    labels = [("accessible" if view.accessible > 2 else "A", front)]
+    if view.visible:
+        labels.append((f"visible, with {undrawn:,} more" if undrawn > 0 else "visible", behind))
+    for label, (x, y) in labels:
+        canvas.text(label, 18, FAINT, topleft=(x + 4, y - 21))
+
+
+def row_width(view: View, box: int) -> int:
+    return _row_slots(view) * box
+
+
+def draw_row(canvas: Canvas, view: View, move: Move, x: int, y: int, ink: str) -> None:
+    """The window as one row of a strip, with the move framed."""
+    box = canvas.box_size
+    canvas.fill(ACCESSIBLE_AREA, x - 2, y - 3, view.accessible * box + 4, box + 6)
+    for position, color in enumerate(view.window[: _row_slots(view)]):
+        canvas.box(color, x + position * box + 6 * (position >= view.accessible), y)
+    canvas.outline(move, x, y, ink)
+
+
+def _row_slots(view: View) -> int:
+    return view.accessible + min(view.visible, MOST_IN_A_ROW)

@@ -1,0 +1,103 @@
+"""The paper's problem: one conveyor, one forklift, and the fewest moves."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import gymnasium as gym
+
+from conveyor_gym.conveyor.envs import (
+    ConveyorEnv,
+    ConveyorVectorEnv,
+    SmallConveyorEnv,
+    SmallConveyorVectorEnv,
+)
+from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
+from conveyor_gym.conveyor.setting import ConveyorSetting
+from conveyor_gym.conveyor.solver.api import check_fits, optimum, solve
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
+from conveyor_gym.core.problem import Best, Problem, Solved
+from conveyor_gym.core.rules import Move
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.errors import TooLargeError
+from conveyor_gym.files.text import plural
+
+#: The sizes of the paper's example.
+_SMALL = {"accessible": 9, "visible": 3, "fork": 3}
+_ENVIRONMENTS = {
+    "Conveyor-v0": (ConveyorEnv, ConveyorVectorEnv, {}),
+    "ConveyorBlind-v0": (ConveyorEnv, ConveyorVectorEnv, {"visible": 0}),
+    "ConveyorSmall-v0": (SmallConveyorEnv, SmallConveyorVectorEnv, _SMALL),
+}
+
+
+class Conveyor(Problem):
+    options = ConveyorSetting
+    environments = _ENVIRONMENTS
+    env_id = "Conveyor-v0"
+    view_class = View
+    observations = OBSERVATIONS
+    unit = "moves"
+    trace_columns = ("window", "hidden", "action", "position", "length")
+    studied = ("near", "stoc-opt")
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        honest = "random", "greedy", "near", "loc-opt", "stoc-near", "learned", "stoc-opt"
+        self.baselines = (*honest, "oracle") if self.is_solvable() else honest
+
+    def make_env(self) -> gym.Env[Any, Any]:
+        return ConveyorEnv(**self.setting.arguments())
+
+    def make_judged_env(self) -> gym.Env[Any, Any]:
+        return ConveyorEnv(**self.setting.arguments(), oracle=self.is_solvable())
+
+    def make_batch(self, count: int, observation: Any) -> ConveyorVectorEnv:
+        return ConveyorVectorEnv(count, **self.setting.arguments(), observation=observation)
+
+    def view_of(self, observation: Mapping[str, Any]) -> View:
+        setting = self.setting
+        return View.from_observation(
+            observation, accessible=setting.accessible, fork=setting.fork, exact=setting.exact
+        )
+
+    def check_solvable(self) -> None:
+        check_fits(self.setting.boxes, self.setting.accessible)
+
+    def best(self, line: Sequence[int]) -> Best | None:
+        try:
+            moves = optimum(line, self.setting.accessible, self.setting.fork)
+        except TooLargeError:
+            return None
+        return Best(moves, moves)
+
+    def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> list[Move]:
+        return solve(line, self.setting.accessible, self.setting.fork, memory_limit=memory_limit)
+
+    def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
+        boxes, rows = list(line), []
+        for position, length in self.solve(line, memory_limit):
+            rows.append(
+                {"position": position + 1, "length": length, "destination": boxes[position]}
+            )
+            del boxes[position : position + length]
+        document = {"boxes": len(line), "optimum": len(rows), "moves": rows}
+        verdict = f"The optimum is {plural(len(rows), 'move')} for {plural(len(line), 'box')}."
+        return Solved(document, ("move", "position", "length", "destination"), rows, verdict)
+
+    def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
+        return list(planner.plan(line, self.setting.accessible, self.setting.fork))
+
+    def action_of(self, view: View, move: Any) -> int:
+        move = tuple(map(as_whole, move)) if isinstance(move, Iterable) else move
+        if move not in view.moves:
+            raise ValueError(f"{move}, and the legal moves are {view.moves}")
+        return view.moves.index(move)
+
+    def needs_guess(self, view: View) -> bool:
+        return view.forced_action() is None and not view.complete
+
+    def describe(self, view: View, action: int) -> list[Any]:
+        seen = self.spell(view.window), self.spell_counts(view.hidden)
+        position, length = view.moves[action]
+        return [*seen, action, position + 1, length]

@@ -1,0 +1,66 @@
+"""The conveyor's own rules: which actions are legal, and which need no guess.
+
+Blocks and moves are those of `core/rules.py`.
+"""
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Counts, Integers, Masks
+from conveyor_gym.compiled.jit import hot_kernel, inline, kernel
+from conveyor_gym.compiled.simd import LANES, lane_numbers, store
+from conveyor_gym.core.belts import BLOCKS, Belts
+from conveyor_gym.core.rules import block_move, ends_color, fills_fork, find_blocks
+
+
+@kernel
+def is_forced(
+    window: Bytes, hidden: Counts, exact: bool, position: int, length: int, fork: int
+) -> bool:
+    """Whether a move is optimal whatever is hidden. Only exact counts can show a color's end."""
+    if fills_fork(length, fork):
+        return True
+    color = window[position]
+    if not exact or hidden[color - 1] > 0:
+        return False
+    boxes = 0
+    for box in window:
+        boxes += box == color
+    return bool(ends_color(length, boxes))
+
+
+@kernel
+def find_forced(window: Bytes, hidden: Counts, exact: bool, fork: int, starts: Integers) -> int:
+    """The action of a forced move, or -1. It writes the `starts` of the blocks within reach.
+
+    As in the paper's Figure 3, a full fork comes before the last boxes of a color.
+    """
+    found = -1
+    for block in range(find_blocks(window, 0, min(len(starts) - 1, len(window)), starts)):
+        position, length = block_move(starts, block, fork)
+        if fills_fork(length, fork):
+            return block
+        if found < 0 and is_forced(window, hidden, exact, position, length, fork):
+            found = block
+    return found
+
+
+def mask_all(belts: Belts) -> Masks:
+    size = len(belts.state) * belts.accessible
+    masks = np.empty(size + LANES, np.int8)
+    _write_masks(belts, masks)
+    return masks[:size].reshape(-1, belts.accessible)
+
+
+@hot_kernel
+def _write_masks(belts: Belts, masks: Masks) -> None:
+    """It writes whole vectors. Each belt's surplus is overwritten by the next belt's row."""
+    for belt in range(len(belts.state)):
+        for first in range(0, belts.accessible, LANES):
+            legal = lane_numbers() + first < count_actions(belts, belt)
+            store(masks, belt * belts.accessible + first, legal)
+
+
+@inline
+def count_actions(belts: Belts, belt: int) -> int:
+    """No mask is empty: on an empty line action 0 is legal, and does nothing."""
+    return max(int(belts.state[belt, BLOCKS]), 1)

@@ -1,0 +1,163 @@
+"""A batch of conveyors, with their compiled step and their oracle."""
+
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
+from conveyor_gym.compiled.jit import hot_kernel, inline
+from conveyor_gym.conveyor.observations.colors import Colors
+from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
+from conveyor_gym.conveyor.rules import count_actions, mask_all
+from conveyor_gym.conveyor.scene import ConveyorScene
+from conveyor_gym.conveyor.solver.hindsight import Hindsight
+from conveyor_gym.conveyor.view import View, views_of
+from conveyor_gym.core.belts import (
+    BLOCKS,
+    COLOR,
+    END,
+    HEAD,
+    LENGTH,
+    POSITION,
+    REWARD,
+    STEPS,
+    Belts,
+    reveal,
+    show_first,
+    start_line,
+    windows_of,
+)
+from conveyor_gym.core.custom_observation import find_kind
+from conveyor_gym.core.limits import check_choice
+from conveyor_gym.core.observations import Windows
+from conveyor_gym.core.rules import Move, block_move, find_blocks, take
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.core.simulation import Simulation
+
+# The bits of a step's outcome.
+INVALID, TERMINATED, TRUNCATED = 1, 2, 4
+
+
+class ConveyorSimulation(Simulation):
+    def __init__(
+        self,
+        setting: Setting,
+        count: int,
+        observation: Any,
+        reward: str,
+        oracle: bool,
+        memory_limit: float,
+    ) -> None:
+        check_choice("reward", reward, ("moves", "regret"))
+        check_choice("oracle", oracle, (True, False))
+        super().__init__(setting, count, find_kind(observation, OBSERVATIONS))
+        self._reward, self._oracle = reward, oracle
+        needed = oracle or reward == "regret"
+        self._hindsight = Hindsight(setting, count, memory_limit) if needed else None
+        #: Whether `step_one` gives the observation, and whether it does all that a step needs.
+        self.plain_observation = isinstance(self.kind, Colors) and setting.exact
+        self.plain = self.plain_observation and not needed
+
+    def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
+        super().start(chosen, lines)
+        if self._hindsight:
+            self._hindsight.update(self.belts, chosen, stepped=False)
+
+    def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
+        rewards, flags = np.empty(len(actions)), np.empty((3, len(actions)), np.bool_)
+        step_all(self.belts, actions, restart, rewards, flags)
+        regrets = self.follow_step(restart)
+        return rewards if regrets is None else regrets, flags[0], flags[1], flags[2]
+
+    def follow_step(self, restarted: Flags) -> Floats | None:
+        """Brings the oracle up to date with the step just made. Returns any regret rewards."""
+        if self._hindsight:
+            self._hindsight.update(self.belts, restarted, stepped=True)
+            if self._reward == "regret":
+                return (-self._hindsight.regret).astype(np.float64)
+        return None
+
+    def windows(self) -> Windows:
+        return windows_of(self.belts)
+
+    def masks(self) -> Masks:
+        return mask_all(self.belts)
+
+    def infos(self, invalid: Flags | None = None) -> dict[str, Any]:
+        invalid = np.zeros_like(self.started) if invalid is None else invalid
+        return {"action_mask": self.masks(), "invalid_action": invalid, **self.oracle_infos()}
+
+    def oracle_infos(self) -> dict[str, Any]:
+        if not (self._oracle and self._hindsight):
+            return {}
+        return {
+            "optimum": self._hindsight.optimum.copy(),
+            "optimal_actions": self._hindsight.optimal_actions.copy(),
+            "regret": self._hindsight.regret.copy(),
+        }
+
+    def views(self) -> list[View]:
+        self._require_start()
+        return views_of(self.windows())
+
+    def scenes(self) -> list[ConveyorScene]:
+        states = self.belts.state[:, [STEPS, POSITION, LENGTH, COLOR]].tolist()
+        return [
+            ConveyorScene(view, steps, Move(position, length) if length else None, color)
+            for view, (steps, position, length, color) in zip(self.views(), states, strict=True)
+        ]
+
+    def resample_hidden(self, belt: int, seed: int) -> None:
+        super().resample_hidden(belt, seed)
+        if self._hindsight:
+            chosen = np.arange(len(self.started)) == belt
+            self._hindsight.update(self.belts, chosen, stepped=False)
+
+
+@hot_kernel
+def step_all(
+    belts: Belts, actions: Integers, restart: Flags, rewards: Floats, flags: Flags
+) -> None:
+    """Steps every belt, but starts a new line instead on those flagged in `restart`.
+
+    The rows of `flags` get the bits of the outcomes.
+    """
+    for belt in range(len(actions)):
+        if restart[belt]:
+            start_line(belts, belt, belts.template, belts.shuffled)
+            rewards[belt], outcome = 0.0, 0
+        else:
+            rewards[belt], outcome = REWARD, _step(belts, belt, actions[belt])
+        for bit in range(3):
+            flags[bit, belt] = outcome >> bit & 1
+
+
+@hot_kernel
+def step_one(belts: Belts, action: int, window: Integers, hidden: Counts, mask: Masks) -> int:
+    """Steps and shows the first belt. A single environment's time goes to calls, so it is one."""
+    outcome = _step(belts, 0, action)
+    show_first(belts, window, hidden)
+    for action in range(len(mask)):
+        mask[action] = action < count_actions(belts, 0)
+    return outcome
+
+
+@inline
+def _step(belts: Belts, belt: int, action: int) -> int:
+    state, line, hidden = belts.state[belt], belts.lines[belt], belts.hidden[belt]
+    head, end, steps = state[HEAD], state[END], state[STEPS] + 1
+    position = length = 0
+    if action < state[BLOCKS]:
+        position, length = block_move(belts.starts[belt], action, belts.fork)
+        state[COLOR] = line[head + position]
+        take(line, head, position, length)
+        reveal(line, hidden, head + belts.window, min(head + belts.window + length, end))
+        head += length
+        state[BLOCKS] = find_blocks(
+            line, head, min(belts.accessible, end - head), belts.starts[belt]
+        )
+    state[HEAD], state[STEPS], state[POSITION], state[LENGTH] = head, steps, position, length
+    outcome = INVALID if action and not length else 0
+    if head == end:
+        return outcome | TERMINATED
+    return outcome | TRUNCATED if steps >= 2 * end else outcome

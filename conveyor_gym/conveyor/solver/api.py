@@ -1,0 +1,161 @@
+"""The solver's public functions, for lines that are known in full."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes
+from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
+from conveyor_gym.conveyor.solver.line_relaxed import fill_relaxed
+from conveyor_gym.conveyor.solver.line_table import (
+    LineTable,
+    count_moves,
+    fill_table,
+    scratch_table,
+    table_bytes,
+)
+from conveyor_gym.conveyor.solver.plan import read_plan
+from conveyor_gym.core.limits import (
+    MAX_COLORS,
+    MEMORY_LIMIT,
+    check_positive,
+    check_sequence,
+    check_sizes,
+    gibibytes,
+)
+from conveyor_gym.core.rules import Move
+from conveyor_gym.errors import InputError, TooLargeError
+
+Labels = Iterable[Hashable]
+
+
+def optimum(line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT) -> int:
+    """The fewest moves that empty a line which is known in full.
+
+    Args:
+        line: The boxes, front first, as any hashable labels.
+        accessible: How many boxes at the front the forklift can reach (A).
+        fork: The most boxes that one move takes (F).
+        memory_limit: The bytes that the table may take.
+
+    Returns:
+        The number of moves.
+
+    Raises:
+        InputError: A size is past its limit.
+        TooLargeError: The table would pass `memory_limit`.
+
+    Example:
+        >>> from conveyor_gym import optimum
+        >>> optimum(["Lyon", "Paris", "Lyon"], accessible=3, fork=2)
+        2
+    """
+    colors, accessible, fork = _check(line, accessible, fork, memory_limit)
+    boxes = len(colors)
+    # A best relaxed plan of a random line needs a height of about the root of its length.
+    if fork <= min(accessible, boxes) and accessible**2 >= 2 * boxes:
+        table = scratch_table(colors, heights=fork)
+        if fill_relaxed(table, boxes, fork) <= accessible:
+            return count_moves(table, 0, boxes)
+    return count_moves(filled_table(colors, accessible, fork), 0, boxes)
+
+
+def solve(
+    line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT
+) -> list[Move]:
+    """An optimal plan for a line that is known in full.
+
+    Args:
+        line: The boxes, front first, as any hashable labels.
+        accessible: How many boxes at the front the forklift can reach (A).
+        fork: The most boxes that one move takes (F).
+        memory_limit: The bytes that the table may take.
+
+    Returns:
+        The moves in order. Each position is on the line as it stands before that move.
+
+    Raises:
+        InputError: A size is past its limit.
+        TooLargeError: The table would pass `memory_limit`.
+
+    Example:
+        >>> from conveyor_gym import solve
+        >>> solve(["Lyon", "Paris", "Lyon"], accessible=3, fork=2)
+        [Move(position=1, length=1), Move(position=0, length=2)]
+    """
+    colors, accessible, fork = _check(line, accessible, fork, memory_limit)
+    return read_plan(filled_table(colors, accessible, fork), len(colors), accessible, fork)
+
+
+def optimal_actions(
+    line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT
+) -> list[int]:
+    """The actions that start an optimal plan. It takes and refuses what `optimum` does.
+
+    Args:
+        line: The boxes, front first, as any hashable labels.
+        accessible: How many boxes at the front the forklift can reach (A).
+        fork: The most boxes that one move takes (F).
+        memory_limit: The bytes that the table may take.
+
+    Returns:
+        The numbers of those blocks, ascending from 0.
+
+    Example:
+        >>> from conveyor_gym import optimal_actions
+        >>> optimal_actions(["Lyon", "Paris", "Lyon"], accessible=3, fork=2)
+        [1]
+    """
+    colors, accessible, fork = _check(line, accessible, fork, memory_limit)
+    table, marks = filled_table(colors, accessible, fork), new_marks(len(colors), accessible)
+    optimal, starts = np.empty(accessible, np.int8), np.empty(accessible + 1, np.int64)
+    mark_optimal(table, 0, len(colors), fork, marks, starts, optimal)
+    return list(optimal.nonzero()[0].tolist())
+
+
+def filled_table(colors: Bytes, accessible: int, fork: int) -> LineTable:
+    """The exact table of a checked line, in this thread's scratch memory."""
+    boxes = len(colors)
+    table = scratch_table(colors, min(accessible, boxes + 1))
+    fill_table(table, 0, boxes, fork)
+    return table
+
+
+def check_fits(boxes: int, accessible: int, memory_limit: float = MEMORY_LIMIT) -> None:
+    """Refuses a line whose table would pass the memory limit."""
+    needed = table_bytes(boxes, accessible)
+    if needed > check_positive("memory_limit", memory_limit):
+        most = int((memory_limit / accessible) ** 0.5)
+        while most and table_bytes(most, accessible) > memory_limit:
+            most -= 1
+        raise TooLargeError(
+            f"Solving {boxes:,} boxes at accessible={accessible} needs {gibibytes(needed)}, and "
+            f"the memory limit is {gibibytes(memory_limit)}, enough for {most:,} boxes. "
+            "Split the line, or raise the limit."
+        )
+
+
+def _check(line: Any, accessible: int, fork: int, memory_limit: float) -> tuple[Bytes, int, int]:
+    accessible, fork = check_sizes(accessible, fork)
+    colors = to_colors(line)
+    check_fits(len(colors), accessible, memory_limit)
+    return colors, accessible, fork
+
+
+def to_colors(line: Any) -> Bytes:
+    """Colors from 1 to 255 that are equal where the labels are."""
+    if isinstance(line, np.ndarray) and line.ndim == 1 and line.dtype.kind in "iu":
+        narrowed: Bytes = line.astype(np.uint8)
+        if narrowed.all() and (narrowed == line).all():
+            return narrowed
+    labels = check_sequence("line", line)
+    try:
+        colors = {label: color for color, label in enumerate(dict.fromkeys(labels), start=1)}
+    except TypeError as error:
+        raise InputError(f"The labels of a line must be hashable, but got {error}.") from None
+    if any(isinstance(label, float) and label != label for label in colors):
+        raise InputError("The line has a label that is NaN. Every box needs a destination.")
+    if len(colors) > MAX_COLORS:
+        raise TooLargeError(f"The line has {len(colors):,} colors, and the limit is {MAX_COLORS}.")
+    return np.fromiter(map(colors.__getitem__, labels), np.uint8, len(labels))

@@ -1,0 +1,94 @@
+"""The oracle of a batch of belts: a table for each, brought up to date after every move."""
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
+from conveyor_gym.compiled.jit import hot_kernel
+from conveyor_gym.compiled.simd import STRIP
+from conveyor_gym.compiled.workspace import OwnsArrays, aligned
+from conveyor_gym.conveyor.solver.api import check_fits
+from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
+from conveyor_gym.conveyor.solver.line_table import (
+    LineTable,
+    count_cells,
+    count_moves,
+    fill_rows,
+    fill_table,
+    lay_rows,
+    padded,
+    table_bytes,
+)
+from conveyor_gym.core.belts import END, HEAD, LENGTH, POSITION, Belts
+from conveyor_gym.core.limits import check_positive, gibibytes
+from conveyor_gym.core.rules import take
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.errors import TooLargeError
+
+
+class Hindsight(OwnsArrays):
+    """For each belt: the fewest moves left, the optimal actions, and the last step's regret."""
+
+    def __init__(self, setting: Setting, count: int, memory_limit: float) -> None:
+        boxes, accessible = setting.boxes, setting.accessible
+        check_fits(boxes, accessible, memory_limit)
+        each = table_bytes(boxes, accessible)
+        if count * each > check_positive("memory_limit", memory_limit):
+            raise TooLargeError(
+                f"The oracle of {count:,} environments needs {gibibytes(count * each)}, and the "
+                f"memory limit is {gibibytes(memory_limit)}. "
+                f"Use num_envs={int(memory_limit // each)} or fewer, or raise memory_limit."
+            )
+        self._tables = aligned(count, 2, min(accessible, boxes + 1), count_cells(boxes))
+        self._lines = np.zeros((count, padded(boxes) + STRIP), np.uint8)
+        rows, partners = np.empty((2, boxes + STRIP), np.int64)
+        lay_rows(rows, boxes)
+        self._shared = rows, np.empty_like(self._lines[0]), partners
+        self._marks = new_marks(boxes, accessible)
+        # A solve that Ctrl-C cuts short stays flagged, so that half a table is never read.
+        self._unsolved = np.zeros(count, np.bool_)
+        self.optimum = np.zeros(count, np.int64)
+        self.regret = np.zeros(count, np.int64)
+        self.optimal_actions = np.zeros((count, accessible), np.int8)
+
+    def update(self, belts: Belts, renewed: Flags, stepped: bool) -> None:
+        """Solves the renewed belts afresh. If the others have `stepped`, follows their moves."""
+        self._unsolved |= renewed
+        for belt in self._unsolved.nonzero()[0].tolist():
+            head, end = belts.state[belt, [HEAD, END]].tolist()
+            line, (rows, room, partners) = self._lines[belt], self._shared
+            line[:end], line[end:] = belts.lines[belt, :end], 0
+            moves, spare = self._tables[belt]
+            fill_table(LineTable(moves, spare, rows, line, room, partners), head, end, belts.fork)
+        tables = self._tables, self._lines, *self._shared
+        answers = self.optimum, self.regret, self.optimal_actions
+        _answer(belts, self._unsolved, stepped, tables, self._marks, answers)
+
+
+@hot_kernel
+def _answer(
+    belts: Belts,
+    unsolved: Flags,
+    stepped: bool,
+    tables: tuple[Bytes, Bytes, Integers, Bytes, Integers],
+    marks: Bytes,
+    answers: tuple[Integers, Integers, Masks],
+) -> None:
+    cells, lines, rows, room, partners = tables
+    optimum, regret, optimal = answers
+    for belt in range(len(lines)):
+        state, line = belts.state[belt], lines[belt]
+        head, end, length = state[HEAD], state[END], state[LENGTH]
+        table = LineTable(cells[belt, 0], cells[belt, 1], rows, line, room, partners)
+        if unsolved[belt]:
+            optimum[belt], regret[belt], unsolved[belt] = count_moves(table, head, end), 0, False
+        elif stepped and length:
+            # A move shifts only the boxes in front of it, so the rows behind it still hold.
+            before = table.moves[0, rows[head - length] + end]
+            take(line, head - length, state[POSITION], length)
+            fill_rows(table, head, head + state[POSITION], end, belts.fork)
+            regret[belt] = table.moves[0, rows[head] + end] == before
+            optimum[belt] += regret[belt] - 1
+        else:
+            regret[belt] = 1 if stepped else regret[belt]
+            continue
+        mark_optimal(table, head, end, belts.fork, marks, belts.starts[belt], optimal[belt])

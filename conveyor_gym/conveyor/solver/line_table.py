@@ -1,0 +1,225 @@
+"""The exact table of one line. A lane is an end k, so a strip holds 64 cells of a row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Integers
+from conveyor_gym.compiled.jit import inline, kernel
+from conveyor_gym.compiled.simd import (
+    STRIP,
+    Mask,
+    bits,
+    count_bits,
+    load_strip,
+    lowest_bit,
+    splat,
+    store,
+    strip_numbers,
+    where,
+)
+from conveyor_gym.compiled.workspace import aligned, scratch
+from conveyor_gym.conveyor.solver.recurrence import offer, settle
+from conveyor_gym.core.limits import MAX_ACCESSIBLE
+from conveyor_gym.core.rules import take
+
+
+class LineTable(NamedTuple):
+    """Cell (i, k, h) is at `[h, row[i] + k]`. Moves are kept modulo 256.
+
+    That is enough because the recurrence only asks whether two costs are equal, and never of
+    costs that are more than `accessible` apart.
+    """
+
+    moves: Bytes
+    spare: Bytes
+    row: Integers
+    line: Bytes  #: The colors, then zeros: whole strips, and one more.
+    room: Bytes  #: Scratch: the room of the pocket that ends at each position.
+    partners: Integers  #: Scratch: the partners worth hearing.
+
+
+def padded(boxes: int) -> int:
+    """The lanes that the ends 0..boxes take up."""
+    return (boxes // STRIP + 1) * STRIP
+
+
+def count_cells(boxes: int) -> int:
+    """The cells at one height: row i starts with the strip that holds the end k = i."""
+    whole, rest = divmod(boxes + 1, STRIP)
+    skipped = STRIP * (STRIP * whole * (whole - 1) // 2 + rest * whole)
+    return (boxes + 1) * padded(boxes) - skipped
+
+
+def table_bytes(boxes: int, accessible: int) -> int:
+    return 2 * min(accessible, boxes + 1) * count_cells(boxes)
+
+
+@kernel
+def lay_rows(row: Integers, boxes: int) -> None:
+    """Packs the rows one after another, each without the strips left of its diagonal."""
+    cells = 0
+    for i in range(boxes + 1):
+        skipped = i // STRIP * STRIP
+        row[i] = cells - skipped
+        cells += (boxes // STRIP + 1) * STRIP - skipped
+
+
+def new_table(boxes: int, heights: int) -> LineTable:
+    """An unfilled table of its own, for lines of up to so many boxes. Its rows are not yet laid."""
+    moves, spare = aligned(2, heights, count_cells(boxes))
+    colors, room = np.zeros((2, padded(boxes) + STRIP), np.uint8)
+    row, partners = np.zeros((2, boxes + STRIP), np.int64)
+    return LineTable(moves, spare, row, colors, room, partners)
+
+
+def scratch_table(line: Bytes, heights: int) -> LineTable:
+    """An unfilled table for the line, valid until this thread asks for scratch memory again."""
+    boxes = len(line)
+    cells, width = (heights, count_cells(boxes)), (padded(boxes) + STRIP,)
+    moves, spare, colors, room = scratch(cells, cells, width, width)
+    colors[:boxes], colors[boxes:] = line, 0
+    row, partners = np.empty((2, boxes + STRIP), np.int64)
+    lay_rows(row, boxes)
+    return LineTable(moves, spare, row, colors, room, partners)
+
+
+def rows_per_call(boxes: int) -> int:
+    """How many rows of one height take a fraction of a second at worst.
+
+    Python sees Ctrl-C only between calls of a kernel, so long work is cut into such calls.
+    """
+    return max(2**34 // (boxes + STRIP) ** 2, 1)
+
+
+def fill_table(table: LineTable, head: int, end: int, fork: int) -> None:
+    """Fills every row for the line `head:end`."""
+    heights, rows = len(table.moves), rows_per_call(end)
+    if heights * (end + 1) <= rows:
+        fill_rows(table, head, end + 1, end, fork)
+        return
+    for h in reversed(range(heights)):
+        for stop in range(end + 1, head + h, -rows):
+            _fill_height(table, h, head, stop - rows, stop, end, fork)
+
+
+@kernel
+def fill_rows(table: LineTable, head: int, stop: int, end: int, fork: int) -> None:
+    """Fills rows `head:stop` for the line `head:end`. The rows from `stop` on must be filled."""
+    # One height at a time, so that the rows being read stay in the cache.
+    for h in range(min(stop - head, len(table.moves)) - 1, -1, -1):
+        _fill_height(table, h, head, head, stop, end, fork)
+
+
+@kernel
+def _fill_height(
+    table: LineTable, h: int, head: int, start: int, stop: int, end: int, fork: int
+) -> None:
+    # Only the boxes in front of box i can wait for it: row i has the heights up to i - head.
+    for i in range(stop - 1, max(start, head + h) - 1, -1):
+        if i < end:
+            _fill_row(table, i, h, i - head, end, fork)
+        first = i // STRIP * STRIP
+        for cells in table.moves, table.spare:
+            strip = h, table.row[i] + first  # Its cells up to the end k = i are empty.
+            store(cells, strip, where(behind(i, first), load_strip(cells, strip), 0))
+
+
+@inline
+def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int) -> None:
+    moves, spare, row, line, room, partners = table
+    this, following, color = row[i], row[i + 1], line[i]
+    most_room, heard = min(fork - 1, len(moves) - 1 - h, highest + 1 - h), 0
+    later = -1 << ((i + 1) % STRIP)  # The lanes behind box i, as bits.
+    for first in range((i + 1) // STRIP * STRIP, end + 1, STRIP):
+        after = load_strip(moves, (h, following + first))
+        pocket_room = splat(after, 0)
+        for waiting in range(1, most_room + 1):
+            offered = splat(after, waiting)
+            if h < highest:
+                # If a box inside the pocket takes box i while the others wait, m offers nothing
+                # new.
+                nearer = load_strip(moves, (h + max(waiting - 1, 1), this + first)) == after
+                offered = where(nearer, 0, offered)
+            fits = load_strip(moves, (h + waiting, following + first)) == after
+            pocket_room = where(fits, offered, pocket_room)
+        last = np.uint64(following + first + STRIP - 1)
+        while np.uint8(moves[h + most_room, last] - moves[h, last]) > MAX_ACCESSIBLE:
+            most_room -= 1  # Only wrapping could bring such a toll back to 0.
+        store(room, first, pocket_room)
+        found = bits(where(load_strip(line, first) == color, pocket_room, 0) != 0)
+        heard, later = list_partners(partners, heard, first, found & later), -1
+
+        seats = splat(after, 0)
+        for index in range(heard):
+            m = np.uint64(partners[index])
+            pocket, cell = moves[h, np.uint64(following) + m], row[m] + first
+            splits = load_strip(moves, (h, cell)) + pocket == after
+            seats = offer(seats, where(splits, load_strip(spare, (h, cell)), 0), room[m])
+        cell_moves, cell_spare = settle(seats, after, fork)
+        store(moves, (h, this + first), cell_moves)
+        store(spare, (h, this + first), cell_spare)
+
+
+@kernel
+def fill_roomy_rows(table: LineTable, head: int, stop: int, end: int, fork: int) -> None:
+    """`fill_rows` as if any number of boxes could wait. Then one height stands for all."""
+    moves, spare, row, line = table.moves[0], table.spare[0], table.row, table.line
+    for i in range(stop - 1, head - 1, -1):
+        heard = 0
+        for first in range(i // STRIP * STRIP, end + 1, STRIP):
+            cell_moves = cell_spare = seats = splat(strip_numbers(), 0)
+            if i < min(end, first + STRIP - 1):
+                alike = behind(i, first) & (load_strip(line, first) == line[i])
+                heard = list_partners(table.partners, heard, first, bits(alike))
+                after = load_strip(moves, row[i + 1] + first)
+                for m in table.partners[:heard]:
+                    cell = row[np.uint64(m)] + first
+                    splits = load_strip(moves, cell) + moves[np.uint64(row[i + 1] + m)] == after
+                    seats = offer(seats, where(splits, load_strip(spare, cell), 0), fork)
+                cell_moves, cell_spare = settle(seats, after, fork)
+            store(moves, row[i] + first, where(behind(i, first), cell_moves, 0))
+            store(spare, row[i] + first, where(behind(i, first), cell_spare, 0))
+
+
+@inline
+def behind(i: int, first: int) -> Mask:
+    """Which of the positions `first:first + 64` are behind position i."""
+    return strip_numbers() >= min(max(i + 1 - first, 0), STRIP)
+
+
+@inline
+def list_partners(partners: Integers, count: int, first: int, lanes: int) -> int:
+    """Appends the positions of the lanes whose bits are set, and returns the new count."""
+    total = count + count_bits(lanes)
+    while lanes:
+        # Writing four, wanted or not, is quicker than a branch on how many there are.
+        for _ in range(4):
+            partners[np.uint64(count)] = first + lowest_bit(lanes)
+            count, lanes = count + 1, lanes & (lanes - 1)
+    return total
+
+
+@kernel
+def count_moves(table: LineTable, head: int, end: int) -> int:
+    """The optimum of the line `head:end` in full: each box adds a move or it does not."""
+    moves, row = table.moves, table.row
+    total = 0
+    for i in range(head, end):
+        total += moves[0, row[i] + end] != moves[0, row[i + 1] + end]
+    return total
+
+
+@inline
+def try_move(table: LineTable, head: int, end: int, position: int, length: int, fork: int) -> None:
+    """Refills the rows in front of a move as if it were made. The line stays as it is.
+
+    Row `head + length` then stands for the line without the move's boxes. The rows behind the
+    move are untouched, so moves can be tried one after another from left to right.
+    """
+    line, stop = table.line, head + position + length
+    color = line[head + position]
+    take(line, head, position, length)
+    fill_rows(table, head + length, stop, end, fork)
+    for box in range(head, stop):
+        line[box] = line[box + length] if box < head + position else color

@@ -1,0 +1,94 @@
+"""The fewest moves left after each move of a window, in each of many scenarios."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conveyor_gym.compiled.arrays import Bytes, Integers
+from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.conveyor.solver.api import check_fits, filled_table
+from conveyor_gym.conveyor.solver.batch import MOST_BOXES, batch_shapes, scratch_batch
+from conveyor_gym.conveyor.solver.batch_exact import can_pack, solve_exact, spare_bits
+from conveyor_gym.conveyor.solver.batch_relaxed import solve_relaxed
+from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
+from conveyor_gym.conveyor.solver.line_table import count_moves
+from conveyor_gym.conveyor.solver.recurrence import NEVER
+from conveyor_gym.core.rules import Move
+
+_MOST_BATCH_BYTES = 200 * 2**20
+
+
+def optimal_moves_left(
+    window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
+) -> NDArray[np.integer]:
+    """An array with a row for each of the window's `moves` and a column for each scenario."""
+    relaxed, exact = choose_solvers(len(window) + scenarios.shape[1], accessible, fork)
+    fallback = exact_batches if exact else one_by_one
+    if not relaxed:
+        return fallback(window, scenarios, moves, accessible, fork)
+    left = relaxed_batches(window, scenarios, moves, accessible, fork)
+    unproven = (left.max(axis=0) == NEVER).nonzero()[0]
+    if len(unproven):
+        left[:, unproven] = fallback(window, scenarios[unproven], moves, accessible, fork)
+    return left
+
+
+@functools.lru_cache(maxsize=1024)
+def choose_solvers(boxes: int, accessible: int, fork: int) -> tuple[bool, bool]:
+    """Whether to try the relaxed solver of batches first, and whether the exact one can be used."""
+
+    def fits(layers: int) -> bool:
+        needed = sum(map(math.prod, batch_shapes(boxes, min(accessible, boxes), layers)))
+        return boxes <= MOST_BOXES and needed <= _MOST_BATCH_BYTES
+
+    # The relaxed plan of a random line needs a height of about the root of three times its length.
+    relaxed = fork <= accessible and accessible**2 >= 3 * boxes and fits(fork)
+    return relaxed, can_pack(accessible, fork) and fits(min(accessible, boxes + 1))
+
+
+def exact_batches(
+    window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
+) -> Bytes:
+    boxes = len(window) + scenarios.shape[1]
+    lengths, left = _by_position(moves, len(scenarios))
+    batch = scratch_batch(boxes, len(lengths), layers=min(accessible, boxes + 1))
+    solve_exact(batch, window, scenarios, lengths, fork, spare_bits(fork), left)
+    return left[lengths > 0, : len(scenarios)]
+
+
+def relaxed_batches(
+    window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
+) -> Bytes:
+    lengths, left = _by_position(moves, len(scenarios))
+    batch = scratch_batch(len(window) + scenarios.shape[1], len(lengths), layers=fork)
+    solve_relaxed(batch, window, scenarios, lengths, fork, accessible, left)
+    return left[lengths > 0, : len(scenarios)]
+
+
+def one_by_one(
+    window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
+) -> Integers:
+    """The table of one line, for each scenario in turn. It serves sizes that no batch can hold."""
+    boxes = len(window) + scenarios.shape[1]
+    check_fits(boxes, accessible)
+    reach = min(accessible, len(window))
+    optimal, starts = np.empty(reach, np.int8), np.empty(reach + 1, np.int64)
+    marks = new_marks(boxes, reach)
+    left = np.empty((len(moves), len(scenarios)), np.int64)
+    for column, scenario in zip(left.T, scenarios, strict=True):
+        table = filled_table(np.concatenate([window, scenario]), accessible, fork)
+        column[:] = count_moves(table, 0, boxes)
+        mark_optimal(table, 0, boxes, fork, marks, starts, optimal)
+        column -= optimal[: len(moves)]
+    return left
+
+
+def _by_position(moves: Sequence[Move], scenarios: int) -> tuple[Integers, Bytes]:
+    """The length of the move at each position, 0 for none, and room for the kernel's answers."""
+    lengths = [0] * (moves[-1].position + 1)
+    for position, length in moves:
+        lengths[position] = length
+    return np.array(lengths, np.int64), np.empty((len(lengths), scenarios + LANES), np.uint8)

@@ -1,0 +1,109 @@
+"""Observations that users define, as a space and a function of the view."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector.utils import concatenate, create_empty_array
+
+from conveyor_gym.core.limits import check_choice
+from conveyor_gym.core.observations import Kind
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.errors import InputError
+
+
+@dataclass(frozen=True)
+class Observation:
+    """An observation of your own, for `observation=` of an environment or of `from_policy`.
+
+    Any object with these two attributes will do, and so will a callable with a `space`.
+
+    Attributes:
+        space: The Gymnasium space of one observation.
+        observe: Turns a `View` into an observation. At the end of a line the window is short, and
+            after the last move it is empty.
+    """
+
+    space: spaces.Space[Any]
+    observe: Callable[[Any], Any]
+
+
+class _HasSpace(Protocol):
+    @property
+    def space(self) -> spaces.Space[Any]: ...
+
+
+#: What `observation=` takes: a built-in one's name, an `Observation`, or something like one.
+ObservationChoice = str | _HasSpace
+
+
+def find_kind(observation: Any, built_in: Mapping[str, Kind]) -> Kind:
+    """The kind that a name or a user's object stands for."""
+    if isinstance(observation, str):
+        check_choice("observation", observation, built_in)
+        return built_in[observation]
+    space = getattr(observation, "space", None)
+    observe = getattr(observation, "observe", observation)
+    if not (isinstance(space, spaces.Space) and callable(observe)):
+        raise InputError(
+            f"observation must be one of {', '.join(map(repr, built_in))}, or an object with "
+            f"a Gymnasium `space` and `observe(view)`, not {observation!r:.60}."
+        )
+    return Custom(space, observe)
+
+
+def observe_views(observation: Any, views: Sequence[Any]) -> Any:
+    """The batch of observations that an environment would give for these views."""
+    if isinstance(observation, str):
+        return _stack([view.observation(observation) for view in views])
+    return find_kind(observation, {}).observe(views)
+
+
+def _stack(values: list[Any]) -> Any:
+    if isinstance(values[0], dict):
+        return {key: _stack([value[key] for value in values]) for key in values[0]}
+    try:
+        return np.stack(values)
+    except ValueError:
+        raise InputError("The views of one batch must have the same sizes.") from None
+
+
+class Custom(Kind):
+    """The kind of a user's own observation. It is given views, where others get windows."""
+
+    def __init__(self, space: spaces.Space[Any], observe: Callable[[Any], Any]) -> None:
+        self._space, self._observe = space, observe
+        self._checked = False
+
+    def space(self, setting: Setting) -> spaces.Space[Any]:
+        """The user's space, whatever the setting."""
+        return self._space
+
+    def observe(self, views: Sequence[Any]) -> Any:
+        """Values take the space's types. Only the first is checked against its bounds."""
+        values = list(map(self._observe, views))
+        room: Any = create_empty_array(self._space, len(values))
+        try:
+            batch = concatenate(self._space, values, room)
+            fits = self._checked or self.pick(batch, 0) in self._space
+        except (ValueError, TypeError, KeyError, IndexError) as error:
+            raise InputError(f"An observation does not fit {self._space}: {error}") from error
+        if not fits:
+            raise InputError(f"The observation {values[0]!r:.200} is not in {self._space}.")
+        self._checked = True
+        return batch
+
+    def pick(self, batch: Any, row: int) -> Any:
+        """One observation of a batch, of any space."""
+        return _pick(self._space, batch, row)
+
+
+def _pick(space: spaces.Space[Any], batch: Any, row: int) -> Any:
+    if isinstance(space, spaces.Dict):
+        return {key: _pick(part, batch[key], row) for key, part in space.items()}
+    if isinstance(space, spaces.Tuple):
+        return tuple(_pick(part, each, row) for part, each in zip(space, batch, strict=True))
+    return copy.copy(batch[row])

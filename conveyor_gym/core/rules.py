@@ -1,0 +1,95 @@
+"""The rules of the problem, written once for environments, agents and solvers.
+
+A line is an array of colors, front first, whose head moves back as boxes leave. A block is a
+maximal run of one color inside the accessible area. The moves (the paper's Σᴿ) take the first
+`min(size, fork)` boxes of a block.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Integers
+from conveyor_gym.compiled.jit import inline, kernel
+from conveyor_gym.compiled.simd import LANES, lane_numbers, load, minimum, store, where
+
+
+class Move(NamedTuple):
+    """Takes neighboring boxes of one color.
+
+    Attributes:
+        position: That of the first box, counted from 0.
+        length: How many boxes.
+    """
+
+    position: int
+    length: int
+
+
+@kernel
+def find_blocks(line: Bytes, head: int, reach: int, starts: Integers) -> int:
+    """Counts the blocks of the `reach` boxes from `head` on, and writes their edges.
+
+    Block b has the positions `starts[b]:starts[b + 1]`, counted from the head.
+    """
+    blocks, previous = 0, 0
+    for position in range(reach):
+        # Every box writes and only a new color advances: a branch here would be a coin toss.
+        starts[np.uint64(blocks)] = position
+        color = line[np.uint64(head + position)]
+        blocks, previous = blocks + (color != previous), color
+    starts[np.uint64(blocks)] = reach
+    return blocks
+
+
+@inline
+def move_length(size: Any, fork: int) -> Any:
+    """The boxes that a block's move takes. This and the next two also work on vectors."""
+    return minimum(size, fork)
+
+
+@inline
+def fills_fork(length: Any, fork: int) -> Any:
+    """The paper's Proposition 2: such a move is optimal in every order of the hidden boxes."""
+    return length == fork
+
+
+@inline
+def ends_color(length: Any, boxes_of_color: Any) -> Any:
+    """Its Proposition 3: so is a move that takes the last boxes of its color."""
+    return length == boxes_of_color
+
+
+@inline
+def block_move(starts: Integers, block: int, fork: int) -> tuple[int, int]:
+    """The position and length of a block's move."""
+    return starts[block], move_length(starts[block + 1] - starts[block], fork)
+
+
+@kernel
+def take(line: Bytes, head: int, position: int, length: int) -> None:
+    """Makes a move on the line that starts at `head`. It then starts at `head + length`.
+
+    The boxes in front close up, not those behind, so a long line costs no more.
+    They move as whole vectors, so the array must go on for one vector behind the move.
+    """
+    for first in range(position & -LANES, -1, -LANES):
+        source, target = head + first, head + first + length
+        in_front = lane_numbers() < position - first
+        store(line, target, where(in_front, load(line, source), load(line, target)))
+
+
+@kernel
+def _write_moves(line: Bytes, accessible: int, fork: int, moves: Integers) -> int:
+    starts, lengths = moves[0], moves[1]
+    blocks = find_blocks(line, 0, min(accessible, len(line)), starts)
+    for block in range(blocks):
+        lengths[block] = block_move(starts, block, fork)[1]
+    return blocks
+
+
+def list_moves(line: Bytes, accessible: int, fork: int) -> tuple[Move, ...]:
+    """The moves of a line from left to right, which is the order of actions."""
+    moves = np.empty((2, accessible + 1), np.int64)
+    blocks = _write_moves(line, accessible, fork, moves)
+    return tuple(map(Move, *moves[:, :blocks].tolist()))

@@ -1,0 +1,109 @@
+"""What the environments need of a problem: a batch of plants, each fed by a line of boxes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
+from conveyor_gym.compiled.random import derive_key, shuffle
+from conveyor_gym.compiled.workspace import OwnsArrays
+from conveyor_gym.core.belts import END, HEAD, KEY, new_belts, start_lines
+from conveyor_gym.core.custom_observation import Custom
+from conveyor_gym.core.limits import check_colors, check_integer
+from conveyor_gym.core.lines import draw_runs
+from conveyor_gym.core.observations import Kind
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.errors import InputError
+from conveyor_gym.pictures.scene import Drawable
+
+
+class Simulation(OwnsArrays, ABC):
+    """It deals the lines, and a subclass adds the rules. What it returns is new, a row a plant."""
+
+    def __init__(self, setting: Setting, count: int, kind: Kind) -> None:
+        self.setting, self.belts = setting, new_belts(setting, count)
+        self.kind, self.observation_space = kind, kind.space(setting)
+        self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(setting.actions)
+        self.started = np.zeros(count, np.bool_)
+
+    @abstractmethod
+    def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
+        """Rewards, invalid, terminated, truncated. Simulation in `restart` start anew instead."""
+
+    @abstractmethod
+    def windows(self) -> Any:
+        """What is known of the plants, as the problem's built-in observations take it."""
+
+    @abstractmethod
+    def masks(self) -> Masks: ...
+
+    @abstractmethod
+    def infos(self, invalid: Flags | None = None) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def views(self) -> list[Any]: ...
+
+    @abstractmethod
+    def scenes(self) -> Sequence[Drawable]: ...
+
+    def observe(self) -> Any:
+        return self.kind.observe(self.views() if isinstance(self.kind, Custom) else self.windows())
+
+    def given_lines(self, options: Mapping[str, Any] | None) -> list[Bytes] | None:
+        """Each belt's checked line, from a reset's options. Other keys are other libraries'."""
+        if not isinstance(options, Mapping | None):
+            raise InputError('options must be a dictionary, such as {"line": [1, 2]}.')
+        line, lines = (options.get(key) if options else None for key in ("line", "lines"))
+        count = len(self.started)
+        if lines is None:
+            return None if line is None else [self._check_line("line", line)] * count
+        if line is not None or not isinstance(lines, Sequence | np.ndarray) or len(lines) != count:
+            raise InputError(f'Give either one "line", or {count:,} "lines", one a conveyor.')
+        return [self._check_line(f"lines[{belt}]", line) for belt, line in enumerate(lines)]
+
+    def _check_line(self, name: str, boxes: Any) -> Bytes:
+        line = check_colors(name, boxes, len(self.setting.counts))
+        if len(line) > self.setting.boxes:
+            raise InputError(
+                f"{name} has {len(line):,} boxes, and this environment holds at most "
+                f"{self.setting.boxes:,}. Make it with larger counts."
+            )
+        return line
+
+    def seed(self, seeds: Mapping[int, int]) -> None:
+        for belt, seed in seeds.items():
+            self.belts.state[belt, KEY] = derive_key("reset", seed)
+
+    def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
+        """Starts an episode on each chosen belt."""
+        belts = chosen.nonzero()[0].astype(np.int64)
+        if lines is None:
+            start_lines(self.belts, belts, self.belts.template, self.belts.shuffled)
+        else:
+            for belt in belts.tolist():
+                start_lines(self.belts, np.array([belt], np.int64), lines[belt], False)
+        self.started |= chosen
+
+    def resample_hidden(self, belt: int, seed: int) -> None:
+        key = derive_key("resample", check_integer("seed", seed, 0))
+        hidden = self.boxes(belt)[self.setting.window :]
+        if self.belts.stay and len(hidden):
+            last = int(self.boxes(belt)[self.setting.window - 1])
+            draw_runs(self.belts.hidden[belt].copy(), last, self.belts.stay, key, hidden)
+        else:
+            hidden.sort()  # The new order must owe nothing to the true one.
+            shuffle(hidden, key)
+
+    def boxes(self, belt: int) -> Bytes:
+        """All that is left on a belt, hidden boxes included. It is no copy."""
+        self._require_start()
+        state = self.belts.state[belt]
+        return self.belts.lines[belt, state[HEAD] : state[END]]
+
+    def _require_start(self) -> None:
+        if not self.started[0]:  # The first reset starts them all.
+            raise ResetNeeded("Call reset() first.")

@@ -1,0 +1,108 @@
+"""Gymnasium's `Env` over a batch of one plant."""
+
+import operator
+from typing import Any, Generic, TypeVar
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.core.observations import pick
+from conveyor_gym.core.seeding import Seeding, check_reset_seed
+from conveyor_gym.core.simulation import Simulation
+from conveyor_gym.core.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from conveyor_gym.errors import InputError
+from conveyor_gym.pictures.scene import Drawable
+
+Seen = TypeVar("Seen")
+
+
+class SingleEnv(gym.Env[Any, Any], Generic[Seen]):
+    """A subclass adds `step`. `Seen` is the class of its views."""
+
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, simulation: Simulation, render_mode: str | None) -> None:
+        self._simulation, self._viewer = simulation, Viewer(render_mode)
+        self.render_mode = render_mode
+        self.observation_space = simulation.observation_space
+        self.action_space = simulation.action_space
+        self._actions = simulation.setting.actions
+        self._seeding, self._started = Seeding(1), False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Starts an episode.
+
+        Args:
+            seed: Decides this line and the following ones.
+            options: `{"line": [...]}` plays these colors for one episode.
+
+        Returns:
+            The first observation, and an info with the "action_mask".
+
+        Raises:
+            InputError: The line has more boxes or colors than the environment's `counts`.
+        """
+        simulation = self._simulation
+        lines = simulation.given_lines(options)
+        seed, chosen = None if seed is None else check_reset_seed(seed), np.ones(1, np.bool_)
+        super().reset(seed=seed)
+        simulation.seed(self._seeding.seeds(self, [seed], chosen, reseeded=seed is not None))
+        simulation.start(chosen, lines)
+        self._started = True
+        if self.render_mode == "human":
+            self.render()
+        return simulation.kind.pick(simulation.observe(), 0), pick(simulation.infos(), 0)
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal. Some action always is."""
+        mask: Flags = self._simulation.masks()[0].view(np.bool_)
+        return mask
+
+    def view(self) -> Seen:
+        """All that an honest agent may know."""
+        view: Seen = self._simulation.views()[0]
+        return view
+
+    def resample_hidden(self, seed: int | None = None) -> None:
+        """Draws the order of the hidden boxes afresh.
+
+        A copy of the environment holds the true order, so an honest search calls this on each copy.
+
+        Args:
+            seed: Decides the new order. By default it is random.
+        """
+        if seed is None:  # Copies share their generators, so it must come from outside.
+            seed = int(np.random.default_rng().integers(2**63))
+        self._simulation.resample_hidden(0, seed)
+
+    def render(self) -> Any:
+        """Text in the mode "ansi", pixels in "rgb_array", and else `None`."""
+        return self._viewer.render(self._scene())
+
+    def close(self) -> None:
+        """Closes the window of the mode "human"."""
+        self._viewer.close()
+
+    def _scene(self) -> Drawable:
+        return self._simulation.scenes()[0]
+
+    def _line(self) -> list[int]:
+        """The whole line, for the package's own clairvoyant agents."""
+        return list(self._simulation.boxes(0).tolist())
+
+    def _check_action(self, action: Any) -> int:
+        try:
+            index = operator.index(action)
+        except TypeError:
+            index = -1
+        if not 0 <= index < self._actions:
+            raise InputError(
+                f"An action is a whole number from 0 to {self._actions - 1}, not {action!r}."
+            )
+        if not self._started:
+            raise ResetNeeded("Call reset() before step().")
+        return index

@@ -1,0 +1,177 @@
+"""Gymnasium's `VectorEnv` over a batch of plants."""
+
+from collections.abc import Sequence
+from typing import Any, Generic
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from conveyor_gym.compiled.arrays import Flags, Floats, Integers
+from conveyor_gym.compiled.workspace import OwnsArrays
+from conveyor_gym.core.belts import STEPS
+from conveyor_gym.core.limits import check_choice, check_integer
+from conveyor_gym.core.observations import Kind
+from conveyor_gym.core.seeding import Seeding, spread_seed
+from conveyor_gym.core.simulation import Simulation
+from conveyor_gym.core.single_env import Seen, SingleEnv
+from conveyor_gym.core.viewer import Viewer
+from conveyor_gym.errors import InputError
+
+
+class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
+    """`Seen` is the class of its views."""
+
+    metadata: dict[str, Any] = {**SingleEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        render_mode: str | None,
+        max_episode_steps: int | None,
+        autoreset_mode: str | AutoresetMode,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit.
+            check_integer("max_episode_steps", max_episode_steps, 1)
+        self._simulation, self.num_envs = simulation, len(simulation.started)
+        self._viewer = Viewer(render_mode)
+        self._step_limit = None if max_episode_steps == -1 else max_episode_steps
+        self._mode = AutoresetMode(autoreset_mode)
+        self._finished = np.zeros(self.num_envs, np.bool_)
+        self._seeding, self._started = Seeding(self.num_envs), False
+        self.metadata = {**self.metadata, "autoreset_mode": self._mode}
+        self.render_mode = render_mode
+        self.single_observation_space = self._simulation.observation_space
+        self.single_action_space = self._simulation.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Any, dict[str, Any]]:
+        """Starts an episode on every conveyor, or on some.
+
+        Args:
+            seed: Conveyor i gets `seed + i`, or entry i of a list.
+            options: "reset_mask" says which to reset. "line" puts one line on all of them, and
+                "lines" has one for each.
+
+        Returns:
+            The observations and the infos, a row a conveyor.
+        """
+        simulation = self._simulation
+        lines, seeds = simulation.given_lines(options), spread_seed(seed, self.num_envs)
+        chosen = self._check_reset_mask((options or {}).get("reset_mask"))
+        if reseeded := isinstance(seed, int | np.integer):
+            super().reset(seed=seeds[0])
+        simulation.seed(self._seeding.seeds(self, seeds, chosen, reseeded))
+        simulation.start(chosen, lines)
+        self._finished &= ~chosen
+        self._started = True
+        if self.render_mode == "human":
+            self.render()
+        return simulation.observe(), _only(simulation.infos(), chosen)
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
+        """Steps every conveyor.
+
+        Args:
+            actions: A whole number for each.
+
+        Returns:
+            Observations, rewards, terminated, truncated and infos, a row a conveyor.
+
+        Raises:
+            InputError: An action is outside the action space.
+            ResetNeeded: A conveyor has to be reset first.
+        """
+        simulation, actions = self._simulation, self._check_actions(actions)
+        if not self._started:
+            raise ResetNeeded("Call reset() before step().")
+        if self._mode is AutoresetMode.DISABLED and self._finished.any():
+            raise ResetNeeded("Autoreset is disabled: reset the finished conveyors by reset_mask.")
+        rewards, invalid, terminated, truncated = simulation.step(actions, self._finished)
+        if self._step_limit:
+            truncated |= simulation.belts.state[:, STEPS] >= self._step_limit
+        self._finished = terminated | truncated
+        observations, infos = simulation.observe(), simulation.infos(invalid)
+
+        final = {}
+        if self._mode is AutoresetMode.SAME_STEP and self._finished.any():
+            finished, self._finished = self._finished, np.zeros_like(self._finished)
+            final = _final(simulation.kind, observations, infos, finished)
+            simulation.start(finished)
+            observations, infos = simulation.observe(), simulation.infos(invalid & ~finished)
+        infos |= {f"_{key}": simulation.started.copy() for key in infos} | final
+        if self.render_mode == "human":
+            self.render()
+        return observations, rewards, terminated, truncated, infos
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal, a row a conveyor."""
+        return self._simulation.masks().view(np.bool_)
+
+    def views(self) -> list[Seen]:
+        """All that an honest agent may know of each conveyor."""
+        return self._simulation.views()
+
+    def render(self) -> Any:
+        """A text or a picture of each conveyor. The mode "human" shows the first in a window."""
+        if self.render_mode in (None, "human"):
+            return self._viewer.render(self._simulation.scenes()[0])
+        return tuple(map(self._viewer.render, self._simulation.scenes()))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Closes the window of the mode "human"."""
+        if hasattr(self, "_viewer"):
+            self._viewer.close()
+
+    def _check_actions(self, actions: Any) -> Integers:
+        array, limit = np.asarray(actions), self._simulation.setting.actions
+        if array.shape != (self.num_envs,) or array.dtype.kind not in "iu":
+            raise InputError(
+                f"actions must be {self.num_envs} whole numbers, "
+                f"not an array of {array.dtype} with shape {array.shape}."
+            )
+        checked = array.astype(np.int64)
+        belt = checked.view(np.uint64).argmax()  # Negative numbers look huge as unsigned.
+        if not 0 <= checked[belt] < limit:
+            check_integer(f"actions[{belt}]", array[belt], 0, limit - 1)
+        return checked
+
+    def _check_reset_mask(self, mask: Any) -> Flags:
+        if mask is None:
+            return np.ones(self.num_envs, np.bool_)
+        chosen = np.array(mask)
+        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
+            raise InputError(f"reset_mask must be an array of {self.num_envs} booleans.")
+        if not (self._started or chosen.all()):
+            raise ResetNeeded("The first reset() must reset every conveyor.")
+        return chosen
+
+
+def _only(infos: dict[str, Any], chosen: Flags) -> dict[str, Any]:
+    """The infos of the chosen conveyors, in Gymnasium's form: zeros elsewhere, and `_key` masks."""
+    kept = {}
+    for key, values in infos.items():
+        kept[key], kept[f"_{key}"] = values.copy(), chosen.copy()
+        kept[key][~chosen] = 0
+    return kept
+
+
+def _final(kind: Kind, observations: Any, infos: dict[str, Any], finished: Flags) -> dict[str, Any]:
+    last = np.full(len(finished), None, object)
+    for belt in finished.nonzero()[0].tolist():
+        last[belt] = kind.pick(observations, belt)
+    return {
+        "final_obs": last,
+        "_final_obs": finished.copy(),
+        "final_info": _only(infos, finished),
+        "_final_info": finished.copy(),
+    }

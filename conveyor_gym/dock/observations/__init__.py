@@ -1,0 +1,1 @@
+"""Each built-in way to turn what is known of docks into arrays."""

@@ -1,0 +1,57 @@
+"""The default observation of a dock: the known colors and the hidden counts, as they are."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from conveyor_gym.compiled.arrays import Bytes, Integers, Masks
+from conveyor_gym.compiled.jit import hot_kernel, inline
+from conveyor_gym.conveyor.observations.colors import Colors
+from conveyor_gym.core.observations import Kind
+from conveyor_gym.dock.observations.windows import DockWindows
+from conveyor_gym.dock.rules import FRONT, SERVED, Layout, byte
+from conveyor_gym.dock.setting import DockSetting
+
+
+class DockColors(Kind):
+    """The colors as they are. `spurs` is flat, spur after spur, since SB3 takes no table."""
+
+    needs_counts = True
+
+    def space(self, setting: DockSetting) -> spaces.Space[Any]:
+        colors = len(setting.counts)
+        return spaces.Dict(
+            spurs=spaces.MultiDiscrete([colors + 1] * setting.spurs * setting.accessible),
+            feeder=spaces.MultiDiscrete([colors + 1] * setting.visible),
+            hidden=spaces.Box(0, setting.boxes, (colors,), np.int32),
+            served=spaces.MultiBinary(setting.spurs),
+        )
+
+    def observe(self, windows: DockWindows) -> Any:
+        layout, count = windows.layout, len(windows.feeders.spans)
+        feeders = Colors().observe(windows.feeders)
+        places = np.empty((count, layout.spurs * layout.accessible), np.int64)
+        served = np.empty((count, layout.spurs), np.int8)
+        _write_places(layout, windows.docks, places, served)
+        return {
+            "spurs": places,
+            "feeder": feeders["window"],
+            "hidden": feeders["hidden"],
+            "served": served,
+        }
+
+
+@hot_kernel
+def _write_places(layout: Layout, docks: Bytes, places: Integers, served: Masks) -> None:
+    for row in range(len(places)):
+        show_spurs(layout, docks, row * layout.span, places[row], served[row])
+
+
+@inline
+def show_spurs(layout: Layout, docks: Bytes, at: int, places: Integers, served: Masks) -> None:
+    for spur in range(layout.spurs):
+        spur_at, first = at + spur * layout.stride, spur * layout.accessible
+        served[spur] = byte(docks, spur_at + SERVED)
+        for position in range(layout.accessible):
+            places[np.uint64(first + position)] = byte(docks, spur_at + FRONT + position)

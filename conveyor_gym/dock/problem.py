@@ -1,0 +1,110 @@
+"""The dock: several conveyors and forklifts, and the fewest rounds."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from conveyor_gym.conveyor.solver.api import to_colors
+from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
+from conveyor_gym.core.problem import Best, Problem, Solved
+from conveyor_gym.dock.envs import DockEnv, DockVectorEnv
+from conveyor_gym.dock.observations.kinds import OBSERVATIONS
+from conveyor_gym.dock.rules import SEND, split_action
+from conveyor_gym.dock.setting import DockSetting
+from conveyor_gym.dock.solver.api import DockPlan, solve_dock
+from conveyor_gym.dock.view import DockView, name_step
+from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.files.text import plural
+
+
+class Dock(Problem):
+    options = DockSetting
+    env_id = "ConveyorDock-v0"
+    environments = {env_id: (DockEnv, DockVectorEnv, {})}  # noqa: RUF012
+    view_class = DockView
+    observations = OBSERVATIONS
+    unit = "rounds"
+    best_name = "best_known"
+    trace_columns = ("spurs", "feeder", "hidden", "action", "spur", "position", "length")
+    baselines = ("random", "near", "beam", "learned", "guided", "oracle")
+    studied = ("near", "guided")
+
+    setting: DockSetting
+
+    def make_env(self) -> gym.Env[Any, Any]:
+        return DockEnv(**self.setting.arguments())
+
+    def make_batch(self, count: int, observation: Any) -> DockVectorEnv:
+        return DockVectorEnv(count, **self.setting.arguments(), observation=observation)
+
+    def view_of(self, observation: Mapping[str, Any]) -> DockView:
+        setting = self.setting
+        return DockView.from_observation(
+            observation, fork=setting.fork, forklifts=setting.forklifts, exact=setting.exact
+        )
+
+    def check_solvable(self) -> None:
+        raise TooLargeError("Only small docks are solved exactly.")
+
+    def best(self, line: Sequence[int]) -> Best:
+        plan = self._plan(line)
+        return Best(plan.rounds, plan.lower_bound)
+
+    def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> list[int]:
+        return self._plan(line, memory_limit).actions
+
+    def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
+        plan, colors = self._plan(line, memory_limit), to_colors(line).tolist()
+        names, rows = dict(zip(colors, line, strict=True)), []
+        env = DockEnv(**{**self._sizes(), "visible": 1, "line": colors or [1]})
+        env.reset(seed=0)
+        columns = "step", "action", "round", "spur", "position", "length", "destination"
+        for action in plan.actions:
+            step, rounds = name_step(env.view(), action, names), env.step(action)[-1]["rounds"]
+            more = {"round": rounds} if step["action"] == "take" else {"length": 1}
+            rows.append(dict.fromkeys(columns[1:]) | step | more)
+        totals = {"boxes": len(line), "rounds": plan.rounds, "moves": len(rows) - len(line)}
+        proof = {"lower_bound": plan.lower_bound, "optimal": plan.optimal, "actions": plan.actions}
+        cost = f"{plural(plan.rounds, 'round')} for {plural(len(line), 'box')}"
+        verdict = f"The best known plan takes {cost}. None takes fewer than {plan.lower_bound:,}."
+        verdict = f"The optimum is {cost}." if plan.optimal else verdict
+        return Solved(totals | proof | {"steps": rows}, columns, rows, verdict)
+
+    def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
+        if not hasattr(planner, "plan_dock"):
+            raise InputError("A planner needs plan_dock(line, spurs, accessible, fork, forklifts).")
+        return list(planner.plan_dock(line, **self._sizes()))
+
+    def action_of(self, view: DockView, move: Any) -> int:
+        if (action := as_whole(move)) is None or action not in view.legal_actions:
+            raise ValueError(f"{move}, and the legal actions are {view.legal_actions}")
+        return action
+
+    def needs_guess(self, view: DockView) -> bool:
+        return len(view.legal_actions) > 1 and not view.complete
+
+    def describe(self, view: DockView, action: int) -> list[Any]:
+        spurs, feeder = " | ".join(map(self.spell, view.spurs)), self.spell(view.feeder)
+        spur, move = view.explain(action)
+        taken = (move.position + 1, move.length) if move else (None, None)
+        return [spurs, feeder, self.spell_counts(view.hidden), action, spur + 1, *taken]
+
+    def measure(self, actions: Sequence[int], cost: float) -> dict[str, float]:
+        """A spur has at most one take a round, so its takes tell how often it was served."""
+        steps = [split_action(action, self.setting.accessible) for action in actions]
+        takes = np.bincount(
+            [s for s, block in steps if block != SEND], minlength=self.setting.spurs
+        )
+        served = {f"served_{s}": n / max(cost, 1) for s, n in enumerate(takes.tolist(), start=1)}
+        return {"rounds": round(cost), "moves": int(takes.sum()), **served}
+
+    def _sizes(self) -> dict[str, Any]:
+        """Those that matter in hindsight."""
+        return {
+            size: getattr(self.setting, size) for size in DockSetting.sizes if size != "visible"
+        }
+
+    def _plan(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> DockPlan:
+        return solve_dock(line, **self._sizes(), memory_limit=memory_limit)

@@ -1,0 +1,173 @@
+"""`solve_dock`: a plan in hindsight, with a proven bound on how good it is."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Counts
+from conveyor_gym.conveyor.solver.api import solve, to_colors
+from conveyor_gym.core.limits import (
+    MEMORY_LIMIT,
+    check_boxes,
+    check_integer,
+    check_positive,
+    check_sizes,
+    gibibytes,
+)
+from conveyor_gym.core.rules import list_moves
+from conveyor_gym.dock.rules import SEND, Layout, action_number, empty_docks, lay_out
+from conveyor_gym.dock.setting import check_crew
+from conveyor_gym.dock.solver.beam import (
+    BY_BOUND,
+    NO_PLAN,
+    PAUSED,
+    TRAIL,
+    Task,
+    advance,
+    new_beam,
+    new_task,
+)
+from conveyor_gym.dock.solver.pools import NODE, ROUNDS, pool_bytes
+from conveyor_gym.dock.solver.scores import least_rounds_of_line
+from conveyor_gym.errors import TooLargeError
+
+MAX_WIDTH = 100_000
+_USUAL_WIDTH, _USUAL_BOXES, _USUAL_PLACES = 2000, 1000, 10
+_PROOF_WIDTH, _PROOF_BOXES = 50_000, 60
+
+
+@dataclass(frozen=True)
+class DockPlan:
+    """A way to empty a dock.
+
+    Attributes:
+        actions: The actions of `ConveyorDock-v0`, in order.
+        rounds: The rounds that they take.
+        lower_bound: It is proven that no plan takes fewer.
+    """
+
+    actions: list[int]
+    rounds: int
+    lower_bound: int
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the plan is proven best. Otherwise it is only the best known."""
+        return self.rounds == self.lower_bound
+
+
+def solve_dock(
+    line: Iterable[Hashable],
+    spurs: int = 2,
+    accessible: int = 5,
+    fork: int = 3,
+    forklifts: int | None = None,
+    *,
+    width: int | None = None,
+    memory_limit: float = MEMORY_LIMIT,
+) -> DockPlan:
+    """The best plan that can be found for a dock whose line is known in full.
+
+    One spur is solved exactly, as by `solve`. Otherwise a beam search finds a plan, and an
+    exhaustive search then tries to prove or improve it, which small docks allow.
+
+    Args:
+        line: The boxes, front first. Any hashable labels will do.
+        spurs: The conveyors behind the diverter, 1 to 8.
+        accessible: The boxes that a spur holds.
+        fork: The most boxes in a take.
+        forklifts: From 1 to `spurs`. By default two, or one for a single spur.
+        width: How many docks the beam keeps, up to 100,000. More is slower and better. By default
+            2,000, and fewer on long lines and large docks.
+        memory_limit: The bytes that the search may take.
+
+    Returns:
+        The plan, with a proven bound on how good it is.
+
+    Raises:
+        InputError: A size is past its limit.
+        TooLargeError: The search would pass `memory_limit`.
+
+    Example:
+        >>> from conveyor_gym import solve_dock
+        >>> plan = solve_dock([1, 2, 1, 2, 1, 2], spurs=2, accessible=3)
+        >>> plan.rounds, plan.optimal
+        (1, True)
+    """
+    layout = lay_out(*check_crew(spurs, forklifts), *check_sizes(accessible, fork))
+    limit, colors = check_positive("memory_limit", memory_limit), to_colors(line)
+    check_boxes("line", len(colors))
+    usual = max(_scale(_USUAL_WIDTH, layout) * _USUAL_BOXES // max(len(colors), _USUAL_BOXES), 4)
+    width = usual if width is None else check_integer("width", width, 1, MAX_WIDTH)
+    if not len(colors):
+        return DockPlan([], 0, 0)
+    if layout.spurs == 1:
+        try:
+            return _solve_one_spur(colors, layout, limit)
+        except TooLargeError:
+            pass  # The beam needs far less memory.
+    # The trail has about two rows of 12 bytes for each dock and box, and grows by doubling.
+    if (needed := pool_bytes(layout, width) + 48 * width * len(colors)) > limit:
+        raise TooLargeError(
+            f"A beam of {width:,} on {len(colors):,} boxes needs {gibibytes(needed)}, and the "
+            f"limit is {gibibytes(limit)}."
+        )
+
+    task, counts = new_task(colors, len(colors), True), np.bincount(colors).astype(np.int64)
+    actions, rounds = _search(layout, width, task)[0] or ([], 0)
+    bound = least_rounds_of_line(layout, counts)
+    # A long line is only proven on a dock with few states, so a narrow search is tried there.
+    room = max(_scale(_PROOF_WIDTH, layout), width) if len(colors) <= _PROOF_BOXES else width
+    if bound < rounds and pool_bytes(layout, room) <= limit:
+        proof = task._replace(ranking=BY_BOUND, left=counts, ceiling=float(rounds))
+        better, is_proven = _search(layout, room, proof)
+        actions, rounds = better or (actions, rounds)
+        bound = rounds if is_proven else bound
+    return DockPlan(actions, rounds, bound)
+
+
+def _scale(width: int, layout: Layout) -> int:
+    """A width for the usual dock, cut so that a larger dock takes about as long."""
+    places = max(layout.spurs * layout.accessible, _USUAL_PLACES)
+    return max(width * _USUAL_PLACES**2 // places**2, 16)
+
+
+def _solve_one_spur(colors: Bytes, layout: Layout, memory_limit: float) -> DockPlan:
+    """With the spur kept full, it is the accessible area of one conveyor."""
+    moves = solve(colors, layout.accessible, layout.fork, memory_limit=memory_limit)
+    feeder, spur, actions = colors.tolist()[::-1], list[int](), []
+    for move in moves:
+        while feeder and len(spur) < layout.accessible:
+            spur.append(feeder.pop())
+            actions.append(action_number(0, SEND, layout.accessible))
+        block = list_moves(np.array(spur, np.uint8), layout.accessible, layout.fork).index(move)
+        actions.append(action_number(0, block, layout.accessible))
+        del spur[move.position : move.position + move.length]
+    return DockPlan(actions, len(moves), len(moves))
+
+
+def _search(layout: Layout, width: int, task: Task) -> tuple[tuple[list[int], int] | None, bool]:
+    """The best plan below the task's ceiling with its rounds, if any, and whether all were seen."""
+    beam, dock = new_beam(layout, width), empty_docks(layout, 1)
+    task = task._replace(trail=np.empty((8 * width, 3), np.int32))
+    slot = advance(beam, dock, task, True)
+    while slot == PAUSED:
+        if task.ranking == BY_BOUND and beam.pools.dropped[0]:
+            return None, False
+        if len(task.trail) < beam.cursor[TRAIL] + 2 * width:
+            task = task._replace(trail=np.concatenate([task.trail, np.empty_like(task.trail)]))
+        slot = advance(beam, dock, task, False)
+    is_whole = not beam.pools.dropped[0]
+    if slot == NO_PLAN:
+        return None, is_whole
+    node, rounds = beam.pools.facts[slot, [NODE, ROUNDS]].tolist()
+    return (_follow(task.trail, node), rounds), is_whole
+
+
+def _follow(trail: Counts, node: int) -> list[int]:
+    actions = []
+    while node >= 0:
+        node, taken, sent = trail[node].tolist()
+        actions += [action for action in (sent, taken) if action >= 0]
+    return actions[::-1]

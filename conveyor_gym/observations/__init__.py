@@ -1,1 +1,0 @@
-"""What an agent is shown: the `View`, and each way to turn what it holds into arrays."""

@@ -1,1 +1,0 @@
-"""The problem itself: its limits, its rules, its lines and what an agent may know."""

@@ -1,0 +1,157 @@
+"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.compiled.workspace import OwnsArrays
+from conveyor_gym.core.seeding import spread_seed
+from conveyor_gym.core.vector_env import BatchEnv
+from conveyor_gym.errors import InputError
+from conveyor_gym.problems import EnvOptions
+
+
+class ConveyorVecEnv(OwnsArrays, VecEnv):
+    """A batch of conveyors for SB3, with the masks that `MaskablePPO` asks for.
+
+    As under `VecMonitor`, an episode's last info has its return and length in `info["episode"]`.
+
+    Args:
+        env_id: One of this package's environment ids.
+        num_envs: The number of conveyors.
+        seed: The seed of the first reset. Conveyor i gets `seed + i`.
+        kwargs: The arguments of the environment.
+    """
+
+    def __init__(
+        self,
+        env_id: str = "Conveyor-v0",
+        num_envs: int = 64,
+        seed: int | None = None,
+        **kwargs: Unpack[EnvOptions],
+    ) -> None:
+        options: dict[str, Any] = dict(kwargs)
+        envs = gym.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+        assert isinstance(envs, BatchEnv)
+        self.batch = envs
+        self._actions = np.zeros(num_envs, np.int64)
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
+        self._start = time.time()
+        super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
+        if seed is not None:
+            self.seed(seed)
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Sets the `seed` of the next reset, and returns that of each conveyor."""
+        self._seeds = spread_seed(super().seed()[0] if seed is None else seed, self.num_envs)
+        return self._seeds
+
+    def reset(self) -> Any:
+        """Starts an episode on every conveyor, and returns the observations."""
+        observations, infos = self.batch.reset(seed=self._seeds)
+        for belt, options in enumerate(self._options):
+            if options:
+                mask = np.arange(self.num_envs) == belt
+                observations, own = self.batch.reset(
+                    seed=self._seeds, options={**options, "reset_mask": mask}
+                )
+                for key, values in own.items():
+                    infos[key][belt] = values[belt]
+        self.reset_infos = _split(infos)
+        self._returns[:], self._lengths[:] = 0, 0
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: Any) -> None:
+        """Notes the `actions` for `step_wait`."""
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Returns observations, rewards, ends and infos. A finished conveyor restarts."""
+        observations, rewards, terminated, truncated, batched = self.batch.step(self._actions)
+        done, infos = terminated | truncated, _split(batched)
+        self._returns += rewards
+        self._lengths += 1
+        for belt in done.nonzero()[0].tolist():
+            self.reset_infos[belt] = infos[belt]
+            infos[belt] = {key: batched["final_info"][key][belt] for key in infos[belt]}
+            infos[belt]["terminal_observation"] = batched["final_obs"][belt]
+            totals = {"r": self._returns[belt].item(), "l": self._lengths[belt].item()}
+            infos[belt]["episode"] = totals | {"t": round(time.time() - self._start, 6)}
+        self._returns[done], self._lengths[done] = 0, 0
+        for info, timed_out in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = timed_out
+        return observations, rewards.astype(np.float32), done, infos
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal, a row a conveyor."""
+        return self.batch.action_masks()
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        """The result of "action_masks", "view" or "render" for each conveyor in `indices`.
+
+        Raises:
+            AttributeError: `method_name` is none of those.
+        """
+        methods: dict[str, Any] = {
+            "action_masks": self.batch.action_masks,
+            "view": self.batch.views,
+            "render": self._render_each,
+        }
+        if method_name not in methods:
+            raise AttributeError(f"A batched conveyor has no method {method_name!r}.")
+        results = list(methods[method_name]())
+        return results if indices is None else [results[i] for i in self._get_indices(indices)]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The batch's attribute `attr_name`, once for each conveyor in `indices`."""
+        own = f"single_{attr_name}"
+        value = getattr(self.batch, own if hasattr(self.batch, own) else attr_name)
+        return [value for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Sets the batch's attribute `attr_name` to `value`.
+
+        Raises:
+            InputError: `indices` leaves out a conveyor. They share their attributes.
+        """
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise InputError(f"The conveyors of a batch share {attr_name}: set it for all of them.")
+        setattr(self.batch, attr_name, value)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """False for each conveyor in `indices`: a batch holds no wrappers."""
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[Any]:
+        """A picture of each conveyor in the mode "rgb_array", and else `None` for each."""
+        return self._render_each() if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def render(self, mode: str | None = None) -> Any:
+        """In the mode "ansi", the text of every conveyor, which SB3 would drop."""
+        if self.render_mode == "ansi" and mode in (None, "ansi"):
+            return "\n".join(self._render_each())
+        return super().render(mode)
+
+    def _render_each(self) -> list[Any]:
+        return list(self.batch.render() or [None] * self.num_envs)
+
+    def close(self) -> None:
+        """Closes the batch."""
+        self.batch.close()
+
+
+def _split(infos: dict[str, Any]) -> list[dict[str, Any]]:
+    """Gymnasium's dictionary of arrays as SB3's list of dictionaries."""
+    keys = [key for key in infos if not key.startswith(("_", "final_"))]
+    columns = [infos[key].tolist() if infos[key].ndim == 1 else infos[key] for key in keys]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]

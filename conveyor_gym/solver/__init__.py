@@ -1,1 +1,0 @@
-"""The exact solver. docs/solver.md derives the recurrence and explains each kernel."""

@@ -1,0 +1,112 @@
+"""Puts the action mask into the observation, for trainers that look for it there."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.core.limits import check_choice
+from conveyor_gym.errors import InputError
+
+
+class MaskedObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Observations become `{observation_key: observation, mask_key: mask}`.
+
+    The defaults suit RLlib. Tianshou needs `observation_key="obs", mask_key="mask"`, and TorchRL
+    `observation_key="observation", dtype="bool"`.
+
+    Args:
+        env: One of this package's environments.
+        observation_key: The key of the environment's own observation.
+        mask_key: The key of the mask.
+        dtype: The mask's type: "float32", "int8" or "bool".
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Any, Any],
+        observation_key: str = "observations",
+        mask_key: str = "action_mask",
+        dtype: str = "float32",
+    ) -> None:
+        gym.utils.RecordConstructorArgs.__init__(
+            self, observation_key=observation_key, mask_key=mask_key, dtype=dtype
+        )
+        gym.ObservationWrapper.__init__(self, env)
+        self._layout = _Layout(observation_key, mask_key, dtype)
+        self.observation_space = self._layout.space(env.observation_space, env.action_space)
+
+    def observation(self, observation: Any) -> dict[str, Any]:
+        """The environment's `observation`, beside its present mask."""
+        return self._layout.join(observation, self.env.get_wrapper_attr("action_masks")())
+
+
+class MaskedVectorObservation(VectorWrapper):
+    """`MaskedObservation` for a batch from `gym.make_vec`, with the same arguments."""
+
+    def __init__(
+        self,
+        env: "VectorEnv[Any, Any, Any]",
+        observation_key: str = "observations",
+        mask_key: str = "action_mask",
+        dtype: str = "float32",
+    ) -> None:
+        if not isinstance(env, VectorEnv):
+            raise InputError(f"{env} is no batch. For one environment, use MaskedObservation.")
+        super().__init__(env)
+        self._layout = _Layout(observation_key, mask_key, dtype)
+        space = self._layout.space(env.single_observation_space, env.single_action_space)
+        self.single_observation_space = space
+        self.observation_space = batch_space(space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        """As the batch's own `reset`, with the masks in the observations."""
+        observations, infos = self.env.reset(seed=seed, options=options)
+        # After a reset of only some conveyors, the infos lack the masks of the others.
+        return self._layout.join(observations, self.action_masks()), infos
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal, a row a conveyor."""
+        batch: Any = self.env.unwrapped
+        return np.array(
+            batch.call("action_masks") if hasattr(batch, "call") else batch.action_masks()
+        )
+
+    def views(self) -> list[Any]:
+        """All that an honest agent may know of each conveyor."""
+        batch: Any = self.env.unwrapped
+        return list(batch.call("view") if hasattr(batch, "call") else batch.views())
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """As the batch's own `step`, with the masks in the observations, final ones too."""
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        for row in np.flatnonzero(infos.get("_final_obs", ())):
+            last = infos["final_obs"][row], infos["final_info"]["action_mask"][row]
+            infos["final_obs"][row] = self._layout.join(*last)
+        observations = self._layout.join(observations, infos["action_mask"])
+        return observations, rewards, terminated, truncated, infos
+
+
+class _Layout:
+    """The keys of the observation and the mask, and the mask's type."""
+
+    def __init__(self, observation_key: str, mask_key: str, dtype: str) -> None:
+        check_choice("dtype", dtype, ["float32", "int8", "bool"])
+        if observation_key == mask_key:
+            raise InputError(f"The observation and the mask need two keys, not both {mask_key!r}.")
+        self._observation_key, self._mask_key, self._dtype = (
+            observation_key,
+            mask_key,
+            np.dtype(dtype),
+        )
+
+    def space(self, observations: spaces.Space[Any], actions: Any) -> spaces.Dict:
+        mask = spaces.Box(0, 1, (int(actions.n),), self._dtype.type)
+        return spaces.Dict({self._observation_key: observations, self._mask_key: mask})
+
+    def join(self, observation: Any, mask: Any) -> dict[str, Any]:
+        return {self._observation_key: observation, self._mask_key: np.array(mask, self._dtype)}
