@@ -1,18 +1,19 @@
 """The baselines of the paper, the oracles, and the shipped policies."""
 
-from conveyor_gym.agents.deterministic import LocOpt, Near
-from conveyor_gym.agents.dock.beam import Beam
+from conveyor_gym.agents.conveyor.agents import Greedy, LocOpt, StocNear
+from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
+from conveyor_gym.agents.conveyor.search.online_opt import OnlineOpt
+from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
+from conveyor_gym.agents.dock.agents import Beam
 from conveyor_gym.agents.function_policy import from_policy
-from conveyor_gym.agents.online.online_opt import OnlineOpt
-from conveyor_gym.agents.online.steady_state import SteadyState
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
 from conveyor_gym.agents.registry import make_agent
-from conveyor_gym.agents.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.sb3.model_agent import from_sb3
 from conveyor_gym.agents.sb3.predictor import as_predictor
-from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt
+from conveyor_gym.agents.scenarios.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.seeded import Seeded
-from conveyor_gym.agents.simple import Greedy, Oracle, Random
+from conveyor_gym.agents.simple import Near, Oracle, Random
+from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.agents.stochastic import Stochastic
 
 __all__ = [

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.agents.deterministic import LocOpt, Near
-from conveyor_gym.agents.dock.beam import Beam
-from conveyor_gym.agents.online.online_opt import OnlineOpt
-from conveyor_gym.agents.online.steady_state import SteadyState
+from conveyor_gym.agents.conveyor.agents import Greedy, LocOpt, StocNear
+from conveyor_gym.agents.conveyor.search.online_opt import OnlineOpt
+from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
+from conveyor_gym.agents.dock.agents import Beam
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
-from conveyor_gym.agents.samplers import Runs, Shuffled
-from conveyor_gym.agents.scenario_agents import StocNear, StocOpt
-from conveyor_gym.agents.simple import Greedy, Oracle, Random
+from conveyor_gym.agents.scenarios.samplers import Runs, Shuffled
+from conveyor_gym.agents.simple import Near, Oracle, Random
+from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.agents.stochastic import Stochastic
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.lines import mean_run_length

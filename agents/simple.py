@@ -1,13 +1,11 @@
-"""Agents that need no thought, and the one that needs no luck."""
+"""The simple agents that play every problem: chance, the near rule and the oracle."""
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from conveyor_gym.agents.batched import Batched
+from conveyor_gym.agents.problems import players_for
 from conveyor_gym.agents.seeded import Seeded
 from conveyor_gym.conveyor.solver.api import solve
-from conveyor_gym.conveyor.view import View, require_moves
 from conveyor_gym.core.rules import Move
 from conveyor_gym.core.view import AnyView, require_actions
 from conveyor_gym.dock.solver.api import solve_dock
@@ -22,12 +20,21 @@ class Random(Seeded):
         return legal[self.key(view) % len(legal)]
 
 
-class Greedy(Batched):
-    """Takes the longest move, the leftmost on a tie."""
+class Near(Batched):
+    """Takes a large block from between two close blocks of one color.
 
-    def act(self, view: View) -> int:
-        """The action of the longest move in the `view`."""
-        return int(np.argmax([move.length for move in require_moves(view)]))
+    On a dock it sends each box to a spur that has its color, and makes room there by that rule.
+
+    Example:
+        >>> from conveyor_gym import View
+        >>> from conveyor_gym.agents import Near
+        >>> Near().act(View([1, 2, 1, 3], hidden=None, accessible=4, fork=3))
+        1
+    """
+
+    def act(self, view: AnyView) -> int:
+        """The rule's action for the `view`."""
+        return players_for(view).near_action(view)
 
 
 class Oracle:

@@ -3,13 +3,21 @@
 from collections.abc import Callable
 
 from conveyor_gym.agents.batched import Batched
-from conveyor_gym.agents.samplers import Sampler
-from conveyor_gym.agents.scenario_agents import ScenarioAgent, StocNear, StocOpt, certain_action
+from conveyor_gym.agents.conveyor.agents import StocNear
+from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
+from conveyor_gym.agents.conveyor.search.endgame import certain_action
+from conveyor_gym.agents.scenarios.paper_policy import (
+    ENOUGH_SCENARIOS,
+    FEW_SCENARIOS,
+    LENGTHS,
+    USUAL_LENGTH,
+)
+from conveyor_gym.agents.scenarios.samplers import Sampler
+from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.conveyor.view import View, require_conveyor
 from conveyor_gym.core.limits import MAX_SECONDS, check_positive
-from conveyor_gym.core.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, LENGTHS, USUAL_LENGTH
 
 
 def choose_version(scenarios_at: Callable[[int], float]) -> tuple[type[ScenarioAgent], int]:

@@ -7,9 +7,9 @@ the teacher's scenarios do not see.
 
 import numpy as np
 
-from conveyor_gym.agents.online.windows import count_windows, is_countless, number_window
-from conveyor_gym.agents.policies.arrays import Arrays
-from conveyor_gym.agents.policies.models import Afterstates
+from conveyor_gym.agents.conveyor.models.afterstates import Afterstates
+from conveyor_gym.agents.conveyor.search.windows import count_windows, is_countless, number_window
+from conveyor_gym.agents.model import Arrays
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.simd import STRIP

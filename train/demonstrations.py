@@ -7,8 +7,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from conveyor_gym.agents.samplers import matching_sampler
-from conveyor_gym.agents.scenario_agents import StocOpt, certain_action, exact_scores
+from conveyor_gym.agents.conveyor.search.endgame import certain_action, exact_scores
+from conveyor_gym.agents.scenarios.samplers import matching_sampler
+from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.envs import ConveyorVectorEnv
 from conveyor_gym.conveyor.view import View

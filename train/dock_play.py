@@ -14,7 +14,16 @@ from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import below
 from conveyor_gym.dock.rules import empty_docks, lay_out
 from conveyor_gym.dock.setting import MAX_SPURS, DockSetting
-from conveyor_gym.dock.solver.beam import BOX, SOURCE, Beam, Task, new_beam, new_task, start, sweep
+from conveyor_gym.dock.solver.beam import (
+    BOX,
+    SOURCE,
+    BeamSearch,
+    Task,
+    new_beam,
+    new_task,
+    start,
+    sweep,
+)
 from conveyor_gym.dock.solver.pools import best_slot
 from conveyor_gym.dock.solver.scores import hand_score
 from conveyor_gym.dock.solver.value import Layers, new_valuer
@@ -56,7 +65,7 @@ def play_stretch(
 
 @hot_kernel
 def _play(
-    beam: Beam,
+    beam: BeamSearch,
     task: Task,
     dock: Bytes,
     stretch: Stretch,
@@ -86,7 +95,7 @@ def _play(
 
 
 @inline
-def _show(beam: Beam, task: Task, dock: Bytes, feeder: Bytes, inputs: Singles) -> None:
+def _show(beam: BeamSearch, task: Task, dock: Bytes, feeder: Bytes, inputs: Singles) -> None:
     valuer, facts = task.valuer, task.valuer.facts
     for spur in range(beam.layout.spurs):
         for fact in facts[: common_facts(valuer.setting, feeder, facts)]:

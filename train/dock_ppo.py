@@ -1,6 +1,6 @@
 """`train ppo` on a dock: MaskablePPO on its features and its own reward."""
 
-from conveyor_gym.agents.policies.dock_models import DockNetwork
+from conveyor_gym.agents.dock.models import DockNetwork
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.ppo import SB3_HYPERPARAMETERS, PpoLearner

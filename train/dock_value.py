@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.agents.model import Arrays
 from conveyor_gym.compiled.reals import ROW
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.solver.value import to_layers

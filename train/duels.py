@@ -10,8 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.agents.policies.soft_model import Desk, SoftModel, choose_move, price_window
-from conveyor_gym.agents.policies.soft_network import Layers
+from conveyor_gym.agents.conveyor.models.soft_model import (
+    SoftModel,
+    Workspace,
+    choose_move,
+    price_window,
+)
+from conveyor_gym.agents.conveyor.models.soft_network import PriceLayers
 from conveyor_gym.compiled.arrays import Bytes, Counts, Floats, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import below
@@ -80,54 +85,58 @@ def play_duels(
         np.zeros(heads),
         exact,
     )
-    desk = model.desk(known, setting.accessible, setting.fork)
-    steps = _play(model.layers, desk, game, int(random.integers(2**62)), horizon, float(closeness))
+    space = model.workspace(known, setting.accessible, setting.fork)
+    steps = _play(model.layers, space, game, int(random.integers(2**62)), horizon, float(closeness))
     rows = game.actions[:, 1] >= 0
     arrays = game.windows[rows], game.hidden[rows], game.actions[rows], game.extra[rows]
     return Duels(*arrays, exact, setting.accessible, setting.fork), steps
 
 
 @hot_kernel
-def _play(layers: Layers, desk: Desk, game: _Game, key: int, horizon: int, closeness: float) -> int:
+def _play(
+    layers: PriceLayers, space: Workspace, game: _Game, key: int, horizon: int, closeness: float
+) -> int:
     end, known, head, steps = len(game.line), game.windows.shape[1], 0, 0
     _copy(game.line, game.played)
     while head < end:
         window = game.played[:end][head : head + known]
         _copy(window, game.windows[head])
-        best, judged = choose_move(layers, desk, window, game.hidden[head], game.exact, True)
+        best, judged = choose_move(layers, space, window, game.hidden[head], game.exact, True)
         game.steps[head], game.actions[head, 0], rivals = steps, best, 0
         for action in range(judged if closeness and head + known < end else 0):
             chance, draw = (
-                math.exp((desk.values[best] - desk.values[action]) / closeness),
+                math.exp((space.values[best] - space.values[action]) / closeness),
                 256 * head,
             )
             if action != best and below(key, draw + action, 2**20) < chance * 2**20:
                 rivals += 1
                 if below(key, draw + 128 + action, rivals) == 0:
                     game.actions[head, 1] = action
-        head, steps = _make(desk, game, head, best), steps + 1
+        head, steps = _make(space, game, head, best), steps + 1
     game.steps[end] = steps
 
     for start in range(end):
         if game.actions[start, 1] >= 0:
             # Where the last box comes into sight, no window has the size that prices are for.
-            goal = start + horizon if start + horizon + desk.fork + known < end else end
-            game.extra[start], moves = _race(layers, desk, game, start, goal)
+            goal = start + horizon if start + horizon + space.fork + known < end else end
+            game.extra[start], moves = _race(layers, space, game, start, goal)
             steps += moves
     return steps
 
 
 @inline
-def _race(layers: Layers, desk: Desk, game: _Game, start: int, goal: int) -> tuple[float, int]:
+def _race(
+    layers: PriceLayers, space: Workspace, game: _Game, start: int, goal: int
+) -> tuple[float, int]:
     """Plays on from the rival. Returns what it cost beyond the policy's move, and its moves."""
     _copy(game.line[start:], game.played[start:])
     _copy(game.windows[start], game.played[start:])
     known = game.windows.shape[1]
-    head, moves = _make(desk, game, start, game.actions[start, 1]), 1
+    head, moves = _make(space, game, start, game.actions[start, 1]), 1
     while not _has_met(game, head) and head < goal:
         window = game.played[: len(game.line)][head : head + known]
-        action = choose_move(layers, desk, window, game.hidden[head], game.exact, True)[0]
-        head, moves = _make(desk, game, head, action), moves + 1
+        action = choose_move(layers, space, window, game.hidden[head], game.exact, True)[0]
+        head, moves = _make(space, game, head, action), moves + 1
     if _has_met(game, head):
         return moves - (game.steps[head] - game.steps[start]), moves
 
@@ -139,9 +148,9 @@ def _race(layers: Layers, desk: Desk, game: _Game, start: int, goal: int) -> tup
     ours, theirs = game.windows[own, : first + known - own], game.played[head : first + known]
     longer = ours if own == first else theirs
     for color in theirs if own == first else ours:
-        desk.sums.weights.credits[color] = 0
-    price_window(layers, desk, longer, game.hidden[first], game.exact)
-    rest = start_window(desk.sums, theirs, desk.fork) - start_window(desk.sums, ours, desk.fork)
+        space.sums.weights.credits[color] = 0
+    price_window(layers, space, longer, game.hidden[first], game.exact)
+    rest = start_window(space.sums, theirs, space.fork) - start_window(space.sums, ours, space.fork)
     return moves - (game.steps[own] - game.steps[start]) + rest, moves
 
 
@@ -154,10 +163,10 @@ def _has_met(game: _Game, head: int) -> bool:
 
 
 @inline
-def _make(desk: Desk, game: _Game, head: int, action: int) -> int:
+def _make(space: Workspace, game: _Game, head: int, action: int) -> int:
     """Makes a move, and returns the new head."""
-    find_blocks(game.played, head, min(len(desk.values), len(game.line) - head), desk.starts)
-    position, length = block_move(desk.starts, action, desk.fork)
+    find_blocks(game.played, head, min(len(space.values), len(game.line) - head), space.starts)
+    position, length = block_move(space.starts, action, space.fork)
     take(game.played, head, position, length)
     return head + length
 

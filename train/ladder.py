@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.agents.deterministic import Near
+from conveyor_gym.agents.simple import Near
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.limits import MAX_EPISODES, MAX_STEPS, MAX_WORKERS, check_integer
 from conveyor_gym.core.setting import Setting

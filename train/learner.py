@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.policies.agents import agent_of
-from conveyor_gym.agents.policies.arrays import Arrays
 from conveyor_gym.agents.policies.policy import Policy, read_policy
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softsign
 
-from conveyor_gym.agents.policies import soft_network
-from conveyor_gym.agents.policies.soft_model import SoftModel
+from conveyor_gym.agents.conveyor.models import soft_network
+from conveyor_gym.agents.conveyor.models.soft_model import SoftModel
 from conveyor_gym.conveyor.observations.solver_features import SOLVER_FEATURES
 from conveyor_gym.dock.solver import value
 from conveyor_gym.train.learner import to_arrays

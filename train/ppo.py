@@ -2,8 +2,9 @@
 
 from typing import Any, ClassVar
 
-from conveyor_gym.agents.policies.arrays import Arrays
-from conveyor_gym.agents.policies.models import Network
+from conveyor_gym.agents.conveyor.models.networks import ConveyorNetwork
+from conveyor_gym.agents.model import Arrays
+from conveyor_gym.agents.network import Network
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
@@ -30,7 +31,7 @@ _ORACLE_BYTES = 2**31
 class PpoLearner(Learner):
     imitates = True
     #: The model that plays the result. It says what the network is shown.
-    played: ClassVar[type[Network]] = Network
+    played: ClassVar[type[Network]] = ConveyorNetwork
 
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:

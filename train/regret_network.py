@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from conveyor_gym.agents.policies.arrays import Arrays
-from conveyor_gym.agents.policies.models import Network
+from conveyor_gym.agents.conveyor.models.networks import ConveyorNetwork
+from conveyor_gym.agents.model import Arrays
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.demonstrations import (
@@ -45,7 +45,7 @@ class RegretNetwork(Learner):
 
         super().__init__(config, seed)
         self._device, self._tuning = config.device, config.tuning
-        self._demonstrations = Demonstrations(config, seed, Network.rows)
+        self._demonstrations = Demonstrations(config, seed, ConveyorNetwork.rows)
         self._network = BlockNetwork(self._tuning["width"])
         self._regret_a_box = torch.nn.Parameter(torch.zeros(()), requires_grad=False)
         self.module = torch.nn.ParameterDict({"network": self._network, "rate": self._regret_a_box})

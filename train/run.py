@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.policies.policy import FILE_NAME, write_policy
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.random import derive_key

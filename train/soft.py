@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from conveyor_gym.agents.policies.arrays import Arrays
+from conveyor_gym.agents.model import Arrays
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor_mix import random_setting

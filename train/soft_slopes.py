@@ -5,13 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.agents.policies.soft_inputs import GROUP_INPUTS, TRAITS, VIEW_INPUTS
-from conveyor_gym.agents.policies.soft_model import Desk, SoftModel, judge_move, price_window
-from conveyor_gym.agents.policies.soft_network import (
+from conveyor_gym.agents.conveyor.models.soft_inputs import GROUP_INPUTS, TRAITS, VIEW_INPUTS
+from conveyor_gym.agents.conveyor.models.soft_model import (
+    SoftModel,
+    Workspace,
+    judge_move,
+    price_window,
+)
+from conveyor_gym.agents.conveyor.models.soft_network import (
     TEMPERATURE,
     TRAIT_RANGE,
     VIEW_OUTPUTS,
-    Layers,
+    PriceLayers,
     write_slopes,
 )
 from conveyor_gym.compiled.arrays import Integers, Singles
@@ -41,8 +46,8 @@ class Slopes(NamedTuple):
 
 def measure(model: SoftModel, duels: Duels) -> Slopes:
     (count, boxes), sizes = duels.windows.shape, (duels.accessible, duels.fork)
-    desk = model.desk(boxes, *sizes)
-    most = count * min(boxes, duels.hidden.shape[1]) * desk.prices.credits.shape[1]
+    space = model.workspace(boxes, *sizes)
+    most = count * min(boxes, duels.hidden.shape[1]) * space.prices.credits.shape[1]
     slopes = Slopes(
         np.zeros(count, np.float32),
         np.zeros((count, VIEW_INPUTS), np.float32),
@@ -51,7 +56,7 @@ def measure(model: SoftModel, duels: Duels) -> Slopes:
         np.empty((most, GROUP_INPUTS), np.float32),
         np.empty(most, np.float32),
     )
-    groups = _measure(model.layers, desk, *_scratch(boxes, *sizes), duels, slopes)
+    groups = _measure(model.layers, space, *_scratch(boxes, *sizes), duels, slopes)
     return slopes._replace(groups=slopes.groups[:groups], by_group=slopes.by_group[:groups])
 
 
@@ -63,29 +68,34 @@ def _scratch(boxes: int, accessible: int, fork: int) -> tuple[Sums, Prices]:
 
 @hot_kernel
 def _measure(
-    layers: Layers, desk: Desk, pulls: Sums, gradient: Prices, duels: Duels, slopes: Slopes
+    layers: PriceLayers,
+    space: Workspace,
+    pulls: Sums,
+    gradient: Prices,
+    duels: Duels,
+    slopes: Slopes,
 ) -> int:
-    inputs, end, first = desk.inputs, duels.windows.shape[1], 0
+    inputs, end, first = space.inputs, duels.windows.shape[1], 0
     for duel in range(len(duels.windows)):
         window, by_view = duels.windows[duel], slopes.by_view[duel]
-        groups = price_window(layers, desk, window, duels.hidden[duel], duels.exact)
-        start_window(desk.sums, window, desk.fork)
-        find_blocks(window, 0, duels.accessible, desk.starts)
+        groups = price_window(layers, space, window, duels.hidden[duel], duels.exact)
+        start_window(space.sums, window, space.fork)
+        find_blocks(window, 0, duels.accessible, space.starts)
         gradient.charges[:], gradient.temperature[:] = 0, 0
         for color in window:
             gradient.credits[color] = 0
         own, rival = duels.actions[duel]
         for action in min(own, rival), max(own, rival):
             sign = 1.0 if action == rival else -1.0
-            position, length = block_move(desk.starts, action, desk.fork)
-            slopes.predicted[duel] += sign * judge_move(desk, window, position, length)
-            add_gradient(desk.sums, desk.prices, length, end, sign, pulls, gradient)
-            undo_move(desk.sums, window, position, length)
+            position, length = block_move(space.starts, action, space.fork)
+            slopes.predicted[duel] += sign * judge_move(space, window, position, length)
+            add_gradient(space.sums, space.prices, length, end, sign, pulls, gradient)
+            undo_move(space.sums, window, position, length)
             for trait in range(TRAITS):
                 by_view[TEMPERATURE + 1 + trait] += sign * TRAIT_RANGE * inputs.traits[trait]
 
         by_group = slopes.by_group[first : first + groups]
-        write_slopes(gradient, desk.prices, inputs, desk.curves, by_view, by_group)
+        write_slopes(gradient, space.prices, inputs, space.curves, by_view, by_group)
         for column in range(VIEW_INPUTS):
             slopes.views[duel, column] = inputs.overall[column]
         for group in range(groups):

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from conveyor_gym.agents.deterministic import Near
-from conveyor_gym.agents.samplers import matching_sampler
-from conveyor_gym.agents.scenario_agents import StocOpt
+from conveyor_gym.agents.scenarios.samplers import matching_sampler
+from conveyor_gym.agents.simple import Near
+from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.evaluation.batch import play_together
 from conveyor_gym.evaluation.compare import evaluate

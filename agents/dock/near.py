@@ -6,14 +6,14 @@
    stands idle, first take from the fullest spur that is not yet served.
 """
 
-from conveyor_gym.agents.near_rule import near_action
+from conveyor_gym.agents.conveyor import near as conveyor
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.view import require_actions
 from conveyor_gym.dock.rules import SEND, action_number
 from conveyor_gym.dock.view import DockView
 
 
-def dock_near_action(view: DockView) -> int:
+def near_action(view: DockView) -> int:
     legal, spurs, front = require_actions(view), view.spurs, view.feeder[:1]
 
     def fit(spur: int) -> tuple[bool, bool, int]:
@@ -29,5 +29,7 @@ def dock_near_action(view: DockView) -> int:
         return send
     unserved = [spur for spur in range(len(spurs)) if spurs[spur] and not view.served[spur]]
     spur = max(unserved, key=size, default=wanted) if view.served[wanted] else wanted
-    window = View(spurs[spur] + front * (spur == wanted), None, size(spur), view.fork)
-    return action_number(spur, near_action(window), view.accessible)
+    # The near rule sees the front box behind the spur that it waits for.
+    boxes = spurs[spur] + front if spur == wanted else spurs[spur]
+    window = View(boxes, None, size(spur), view.fork)
+    return action_number(spur, conveyor.near_action(window), view.accessible)

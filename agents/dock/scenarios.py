@@ -1,75 +1,88 @@
 """StocOpt's principle on a dock, with the beam as each scenario's solver."""
 
-import functools
-import itertools
-import math
-import threading
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from conveyor_gym.agents.dock.planning import (
+from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
+from conveyor_gym.agents.dock.search import (
     USUAL_DEPTH,
     USUAL_WIDTH,
     Lookahead,
     beam_for,
-    known_boxes,
+    boxes_to_plan,
     score_after,
 )
-from conveyor_gym.agents.threads import run_on_threads
-from conveyor_gym.compiled.arrays import Bytes, Floats
-from conveyor_gym.compiled.clock import clock
+from conveyor_gym.agents.scenarios.schedule import run_scenarios
+from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.dock.solver.beam import SOURCE, new_task, search
 from conveyor_gym.dock.solver.pools import FIRST
-from conveyor_gym.dock.view import DockView, dock_array
+from conveyor_gym.dock.view import DockView, dock_array, in_sight
+from conveyor_gym.errors import InputError
 
-#: A scenario costs a search for each action, so they are few and short.
-SCENARIOS, LENGTH = 16, 5
-_WIDTH, _CHUNK = 8, 16
+#: The defaults. A scenario costs a search for each action, so they are few and short.
+_SCENARIOS, _LENGTH = 16, 5
+_WIDTH, _MOST_AT_A_TIME = 8, 16
 #: What plays when there is nothing to guess.
-PLAIN = Lookahead(USUAL_DEPTH, USUAL_WIDTH)
+_PLAIN = Lookahead(USUAL_DEPTH, USUAL_WIDTH)
 
 
-class Budget(NamedTuple):
-    scenarios: int | None
-    seconds: float | None
-    threads: int
+def stoc_opt_action(agent: ScenarioAgent, view: DockView) -> int:
+    refuse_own_scoring(agent)
+    agent.last_scenarios = None
+    if view.complete or not view.waiting:
+        return _PLAIN.act(view)
+    actions = _worthwhile_actions(view)
+    return actions[_mean_scores(agent, view, actions).argmin() if len(actions) > 1 else 0]
 
 
-def worthwhile_actions(view: DockView) -> list[int]:
+def stoc_opt_scores(agent: ScenarioAgent, view: DockView) -> Floats:
+    refuse_own_scoring(agent)
+    if view.complete or not view.waiting:
+        return _PLAIN.scores(view)
+    return _mean_scores(agent, view, view.legal_actions)
+
+
+def refuse_own_scoring(agent: ScenarioAgent) -> None:
+    """A dock calls neither method, so a user's own would be ignored in silence."""
+    for cls in type(agent).__mro__:
+        if cls.__module__.startswith("conveyor_gym."):
+            return
+        for method in "handicaps", "moves_left":
+            if method in vars(cls):
+                own = f"{type(agent).__name__}.{method}"
+                raise InputError(f"{own} is for one conveyor, and has no meaning on a dock.")
+
+
+def _worthwhile_actions(view: DockView) -> list[int]:
     """Those that start a plan for the next box, and put off no take. Twins are left out."""
-    beam, line = beam_for(view, USUAL_WIDTH), known_boxes(view)
+    beam, line = beam_for(view, USUAL_WIDTH), boxes_to_plan(view)
     search(beam, dock_array(view), new_task(line, 1, False))
     pools, pool = beam.pools, beam.cursor[SOURCE]
     return sorted(set(pools.facts[pool * pools.capacity : pools.ends[pool], FIRST].tolist()))
 
 
-def mean_scores(
-    view: DockView, actions: Sequence[int], draw: Callable[[int, int], Bytes], budget: Budget
-) -> tuple[Floats, int]:
-    """Each action's mean score, and the number of scenarios. At least one is always finished.
-
-    `draw(first, count)` gives scenarios by their numbers, a row each.
-    """
-    deadline = math.inf if budget.seconds is None else clock() + budget.seconds
+def _mean_scores(agent: ScenarioAgent, view: DockView, actions: Sequence[int]) -> Floats:
+    if agent.stop_early:
+        raise InputError("stop_early is for one conveyor, and has no meaning on a dock.")
+    scenarios = _SCENARIOS if "scenarios" in agent._left_out else agent.scenarios
+    length = _LENGTH if "length" in agent._left_out else agent.length
+    budget = agent._budget(scenarios)._replace(keeps_late=True)
+    seen, key = in_sight(view), agent.key(view)
     dock, feeder = dock_array(view), np.array(view.feeder, np.uint8)
-    numbers, solved, draw_chunk = itertools.count(), {}, functools.cache(draw)
 
-    def work(_: int, over: threading.Event) -> None:
-        beam = beam_for(view, _WIDTH)
-        for number in numbers:
-            if number >= (budget.scenarios or math.inf) or over.is_set():
-                break
-            row = number % _CHUNK
-            guess = draw_chunk(number - row, _CHUNK)[row]
+    def solve(first: int, count: int) -> list[list[float]]:
+        beam, rows = beam_for(view, _WIDTH), []
+        for guess in agent._draw(seen, length, key, first, count):
             line = np.concatenate([feeder, guess])[: USUAL_DEPTH + len(guess)]
-            line = line if len(line) else known_boxes(view)
+            line = line if len(line) else boxes_to_plan(view)
             ends = view.exact and len(line) == len(feeder) + sum(view.hidden or ())
             task = new_task(line, len(line), ends)
-            solved[number] = [score_after(beam, dock, task, action) for action in actions]
-            if clock() > deadline:
-                break
+            rows.append([score_after(beam, dock, task, action) for action in actions])
+        return rows
 
-    run_on_threads(work, budget.threads)
-    return np.mean([solved[number] for number in sorted(solved)], axis=0), len(solved)
+    solved: list[list[float]] = []
+    run_scenarios(solve, solved.extend, budget, batch=1, most_batches=_MOST_AT_A_TIME)
+    agent.last_scenarios = len(solved)
+    scores: Floats = np.mean(solved, axis=0)
+    return scores

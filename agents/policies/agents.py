@@ -1,25 +1,18 @@
 """The agents that play trained policies: the shipped ones, or a user's."""
 
-import numpy as np
+from typing import cast
 
 from conveyor_gym.agents.batched import Batched
-from conveyor_gym.agents.policies.dock_models import DockValue
-from conveyor_gym.agents.policies.models import Network
+from conveyor_gym.agents.conveyor.models.value import ValueModel
+from conveyor_gym.agents.model import Model
 from conveyor_gym.agents.policies.policy import Policy, shipped_policies, training_command
-from conveyor_gym.agents.policies.soft_model import SoftModel
-from conveyor_gym.agents.samplers import Sampler
-from conveyor_gym.agents.scenario_agents import (
-    DEFAULT_LENGTH,
-    StocOpt,
-    certain_action,
-    exact_scores,
-)
+from conveyor_gym.agents.problems import players_for
+from conveyor_gym.agents.scenarios.samplers import Sampler
+from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.conveyor.solver.line_table import table_bytes
-from conveyor_gym.conveyor.view import View, require_boxes
-from conveyor_gym.core.limits import MEMORY_LIMIT, check_number
-from conveyor_gym.core.view import require_actions
-from conveyor_gym.dock.view import DockView
+from conveyor_gym.conveyor.view import View, require_conveyor
+from conveyor_gym.core.limits import check_number
+from conveyor_gym.core.view import AnyView, require_actions, require_view
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
 
@@ -35,20 +28,16 @@ class _Policies:
                 f'{self._given.source} is a "{self._given.method}" policy, not "{method}".'
             )
 
-    def for_view(self, view: View | DockView) -> Policy:
+    def model_for(self, view: AnyView) -> Model:
         """Of the shipped ones, a specialist comes before the one that plays everything."""
         for policy in [self._given] if self._given else shipped_policies(self._method):
-            if policy.fits(view) and (self._given or policy.suits(view)):
-                return policy
+            if policy.model.fits(view) and (self._given or policy.model.suits(view)):
+                return policy.model
         problem = "No policy is shipped for this setting"
         if self._given:
             problem = f"{self._given.source} is for another setting: {self._given.describe()}"
-        raise InputError(f"{problem}. Train one with: {training_command(self._method, view)}")
-
-    def dock_value(self, view: DockView) -> DockValue:
-        model = self.for_view(view).model
-        assert isinstance(model, DockValue)
-        return model
+        command = training_command(self._method, require_view(view))
+        raise InputError(f"{problem}. Train one with: {command}")
 
 
 class Ppo(Batched):
@@ -61,7 +50,7 @@ class Ppo(Batched):
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
         self._policies = _Policies("ppo", policy)
 
-    def act(self, view: View | DockView) -> int:
+    def act(self, view: AnyView) -> int:
         """The likeliest legal action.
 
         Raises:
@@ -69,11 +58,9 @@ class Ppo(Batched):
         """
         return require_actions(view)[int(self.scores(view).argmin())]
 
-    def scores(self, view: View | DockView) -> Floats:
+    def scores(self, view: AnyView) -> Floats:
         """Minus the logit of each legal action."""
-        model = self._policies.for_view(view).model
-        assert isinstance(model, Network)
-        return -model.outputs(view)[0] if view.legal_actions else np.zeros(0)
+        return self._policies.model_for(view).scores(view)
 
 
 class Learned(Batched):
@@ -96,26 +83,17 @@ class Learned(Batched):
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
         self._policies = _Policies("learned", policy)
 
-    def act(self, view: View | DockView) -> int:
+    def act(self, view: AnyView) -> int:
         """The action with the lowest score, unless one is certain to be optimal.
 
         Raises:
             InputError: A policy was given that does not suit the `view`.
         """
-        if isinstance(view, DockView):
-            return self._policies.dock_value(view).direct.act(view)
-        policy = self._policies.for_view(require_boxes(view))
-        if isinstance(policy.model, SoftModel) and not policy.is_ending(view):
-            return policy.model.choose(view)
-        too_long = view.complete and not _is_solvable(view)
-        action = view.forced_action() if too_long else certain_action(view)
-        return int(_scores(policy, view).argmin()) if action is None else action
+        return self._policies.model_for(view).act(view)
 
-    def scores(self, view: View | DockView) -> Floats:
+    def scores(self, view: AnyView) -> Floats:
         """The expected moves left after each action, or rounds on a dock, up to a constant."""
-        if isinstance(view, DockView):
-            return self._policies.dock_value(view).direct.scores(view)
-        return _scores(self._policies.for_view(view), view)
+        return self._policies.model_for(view).scores(view)
 
 
 class Guided(StocOpt):
@@ -132,7 +110,7 @@ class Guided(StocOpt):
     def __init__(
         self,
         scenarios: int | None = None,
-        length: int = DEFAULT_LENGTH,
+        length: int | None = None,
         seed: int = 0,
         *,
         policy: PathLike | Policy | None = None,
@@ -154,51 +132,18 @@ class Guided(StocOpt):
         self.weight = check_number("weight", weight, 0, 10)
         self._policies = _Policies("learned", policy)
 
-    def act(self, view: View | DockView) -> int:
+    def act(self, view: AnyView) -> int:
         """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
-        if isinstance(view, DockView):
-            self._refuse_own_scoring(Guided)
-            return self._policies.dock_value(view).searching.act(view)
-        self._policies.for_view(require_boxes(view))
-        return super().act(view)
+        return players_for(view).guided_action(self, self._policies.model_for(view), view)
 
-    def scores(self, view: View | DockView) -> Floats:
+    def scores(self, view: AnyView) -> Floats:
         """For each legal action of the `view`, the moves left after it, up to a constant."""
-        if isinstance(view, DockView):
-            self._refuse_own_scoring(Guided)
-            return self._policies.dock_value(view).searching.scores(view)
-        policy = self._policies.for_view(view)
-        return super().scores(view) / (1 + self.weight * _votes(policy, view))
+        return players_for(view).guided_scores(self, self._policies.model_for(view), view)
 
     def handicaps(self, view: View) -> Floats:
         """The policy's part of each move's score in the `view`."""
-        policy = self._policies.for_view(view)
-        if policy.is_ending(view):
-            return np.zeros(len(view.moves))
-        return self.weight * max(_votes(policy, view), 1) * _judge(policy, view)[1]
-
-
-_PLAYERS: dict[str, type[Ppo | Learned]] = {"ppo": Ppo, "learned": Learned}
-
-
-def _votes(policy: Policy, view: View) -> int:
-    """How many times its scores count in an average with StocOpt's. Only the soft value's do."""
-    return 3 if isinstance(policy.model, SoftModel) and not policy.is_ending(view) else 0
-
-
-def _scores(policy: Policy, view: View) -> Floats:
-    if not view.moves or (policy.is_ending(view) and _is_solvable(view)):
-        return exact_scores(view)
-    return _judge(policy, view)[0]
-
-
-def _judge(policy: Policy, view: View) -> tuple[Floats, Floats]:
-    assert not isinstance(policy.model, DockValue)
-    return policy.model.judge(view)
-
-
-def _is_solvable(view: View) -> bool:
-    return table_bytes(len(view.window), view.accessible) <= MEMORY_LIMIT
+        model = cast(ValueModel, self._policies.model_for(require_conveyor(view)))
+        return model.handicaps(view, self.weight)
 
 
 def load_agent(path: PathLike) -> Ppo | Learned:
@@ -218,6 +163,4 @@ def load_agent(path: PathLike) -> Ppo | Learned:
 
 def agent_of(policy: Policy) -> Ppo | Learned:
     """The agent of the policy's method."""
-    if policy.method not in _PLAYERS:
-        raise InputError(f"{policy.source} is damaged: no agent plays {policy.method!r}.")
-    return _PLAYERS[policy.method](policy)
+    return Ppo(policy) if policy.method == "ppo" else Learned(policy)

@@ -13,19 +13,17 @@ from rich.text import Text
 
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.cli import options
-from conveyor_gym.cli.adviser import Adviser
-from conveyor_gym.cli.dock_adviser import DockAdviser
 from conveyor_gym.cli.output import note, show, show_json
-from conveyor_gym.cli.requests import near_misses
 from conveyor_gym.cli.setting_options import PlanSizes
-from conveyor_gym.cli.typed import split_counts, split_names
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.printing import new_table
 from conveyor_gym.files.text import plural, printable
+from conveyor_gym.floor.adviser import Adviser
+from conveyor_gym.floor.requests import near_misses
+from conveyor_gym.floor.typed import split_counts, split_names
 from conveyor_gym.problems import make_problem
 
 _MOST_REQUEST_BYTES = 2**20
-_ADVISERS = {"Conveyor-v0": Adviser, "ConveyorDock-v0": DockAdviser}
 
 
 def command(
@@ -74,7 +72,7 @@ def command(
     if stream == bool(window) or (stream and (hidden or on_spur or served)):
         raise InputError("Give either --window, with any --hidden counts, or --stream.")
     problem = make_problem(**sizes)
-    adviser = _ADVISERS[problem.env_id](make_agent(agent), problem.setting, visible)
+    adviser = Adviser(make_agent(agent), problem, visible)
     if stream:
         adviser.warm_up()
         warned = set[str]()
@@ -147,7 +145,8 @@ def _in_words(advice: dict[str, Any], unit: str) -> Group | Text:
         table.add_row(Text(_describe(other)), f"{other[f'extra_{unit}']:.2f}")
     best = _describe(advice["move"])
     best = best if "action" in advice["move"] else f"take {best}"
-    return Group(Text(f"{best[0].upper()}{best[1:]}."), *[table] * bool(table.rows))
+    sentence = Text(f"{best[0].upper()}{best[1:]}.")
+    return Group(sentence, table) if table.rows else sentence
 
 
 def _describe(move: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from rich.console import Group
 from rich.text import Text
 
-from conveyor_gym.agents.scenario_agents import StocOpt
+from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import show
 from conveyor_gym.cli.setting_options import setting_group

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.registry import make_agent
-from conveyor_gym.agents.scenario_agents import ScenarioAgent
 from conveyor_gym.agents.stochastic import Stochastic
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine

@@ -22,7 +22,7 @@ from conveyor_gym.core.limits import (
 )
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import Move, list_moves
-from conveyor_gym.core.view import AnyView, check_hidden, kind_for, require_actions
+from conveyor_gym.core.view import AnyView, check_hidden, kind_for, require_actions, require_view
 from conveyor_gym.errors import InputError
 
 
@@ -189,9 +189,8 @@ def afterstates(view: View) -> list[tuple[int, ...]]:
 def require_conveyor(view: AnyView) -> View:
     """The view, which must be of one conveyor."""
     if not isinstance(view, View):
-        if not isinstance(view, AnyView):
-            require_actions(view)
-        raise InputError(f"This agent is for one conveyor, and has no meaning on {view.subject}.")
+        subject = require_view(view).subject
+        raise InputError(f"This agent is for one conveyor, and has no meaning on {subject}.")
     return view
 
 

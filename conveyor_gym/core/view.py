@@ -53,11 +53,16 @@ class AnyView(ABC):
         return self._window()
 
 
-def require_actions(view: AnyView) -> Sequence[int]:
-    """The legal actions, of which there must be one."""
+def require_view(view: object) -> AnyView:
+    """Refuses what is no view, such as an observation."""
     if not isinstance(view, AnyView):
         raise InputError("An agent acts on a View: see env.view() and View.from_observation().")
-    if not view.legal_actions:
+    return view
+
+
+def require_actions(view: AnyView) -> Sequence[int]:
+    """The legal actions, of which there must be one."""
+    if not require_view(view).legal_actions:
         raise InputError("The window is empty, so there is no move to choose.")
     return view.legal_actions
 

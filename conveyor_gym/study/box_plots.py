@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from conveyor_gym.core.paper_policy import FEW_SCENARIOS
+from conveyor_gym.agents.scenarios.paper_policy import FEW_SCENARIOS
 from conveyor_gym.files.text import printable
 from conveyor_gym.pictures.charts import LINE_COLORS, new_chart
 from conveyor_gym.study.paper import VERSIONS

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from conveyor_gym.agents.scenarios.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, USUAL_LENGTH
 from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.core.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, USUAL_LENGTH
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.study.paper import VERSIONS
 from conveyor_gym.study.plan import Cell, Entry

@@ -3,7 +3,7 @@
 import csv
 from importlib.resources import files
 
-from conveyor_gym.core.paper_policy import LENGTHS
+from conveyor_gym.agents.scenarios.paper_policy import LENGTHS
 
 ACCESSIBLE = [10, 20, 30, 40, 50]
 VISIBLE = [0, 20]

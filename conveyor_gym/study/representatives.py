@@ -1,6 +1,6 @@
 """Which of a study's agents stand for the paper's StocOpt and StocNear."""
 
-from conveyor_gym.core.paper_policy import ENOUGH_SCENARIOS, USUAL_LENGTH
+from conveyor_gym.agents.scenarios.paper_policy import ENOUGH_SCENARIOS, USUAL_LENGTH
 from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.results import StudyResults
 

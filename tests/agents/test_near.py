@@ -3,7 +3,7 @@ import pytest
 
 from conveyor_gym import View, optimal_actions
 from conveyor_gym.agents import Greedy, LocOpt, Near
-from conveyor_gym.agents.near_rule import near_moves_left
+from conveyor_gym.agents.conveyor.near import near_moves_left
 from tests import reference
 from tests.support import random_view
 

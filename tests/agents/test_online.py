@@ -7,7 +7,7 @@ import pytest
 
 from conveyor_gym import Estimate, TooLargeError, View, evaluate
 from conveyor_gym.agents import Near, OnlineOpt, SteadyState, StocOpt
-from conveyor_gym.agents.online.windows import count_windows
+from conveyor_gym.agents.conveyor.search.windows import count_windows
 from tests.reference import block_moves, without
 from tests.support import DATA, random_view, read_jsonl
 

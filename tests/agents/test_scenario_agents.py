@@ -8,7 +8,7 @@ from scipy.stats import chisquare
 
 from conveyor_gym import View, evaluate, make_line, optimal_actions
 from conveyor_gym.agents import LocOpt, Near, Stochastic, StocNear, StocOpt, make_agent
-from conveyor_gym.agents.samplers import Shuffled
+from conveyor_gym.agents.scenarios.samplers import Shuffled
 from conveyor_gym.agents.stochastic import choose_version
 from tests.reference import plain_moves_left
 from tests.support import read_jsonl

@@ -47,7 +47,7 @@ from conveyor_gym.dock.solver.value_inputs import AHEAD
 
 #: What docks are ranked by.
 BY_HAND, BY_VALUE, BY_BOUND = range(3)
-# The entries of `Beam.cursor`: the next box, the takes made before it, the rows of the trail, and
+# The entries of the `cursor`: the next box, the takes made before it, the rows of the trail, and
 # the pools of docks that are to be branched, have had one more take, and have had the box.
 BOX, TAKES, TRAIL, SOURCE, WAITING, TARGET = range(6)
 #: What `advance` returns in place of a slot.
@@ -56,7 +56,7 @@ NO_PLAN, PAUSED = -1, -2
 _WORK = 2**22
 
 
-class Beam(NamedTuple):
+class BeamSearch(NamedTuple):
     layout: Layout
     pools: Pools
     cursor: Integers
@@ -78,10 +78,10 @@ class Task(NamedTuple):
     trail: Counts  #: Rows of NODE, TAKEN and SENT. With no rows, only first actions are kept.
 
 
-def new_beam(layout: Layout, width: int) -> Beam:
+def new_beam(layout: Layout, width: int) -> BeamSearch:
     sizes = TARGET + 1, layout.accessible + 1, MAX_COLORS + 1
     cursor, starts, tally = (np.zeros(size, np.int64) for size in sizes)
-    return Beam(layout, new_pools(layout, width), cursor, starts, tally, WEIGHTS)
+    return BeamSearch(layout, new_pools(layout, width), cursor, starts, tally, WEIGHTS)
 
 
 _NO_INTEGERS, _NO_BYTES = np.zeros(0, np.int64), np.zeros(0, np.uint8)
@@ -94,7 +94,7 @@ def new_task(line: Bytes, sends: int, ends: bool, valuer: Valuer | None = None) 
     return Task(line, sends, ends, ranking, valuer or _NO_VALUER, _NO_INTEGERS, math.inf, _NO_TRAIL)
 
 
-def search(beam: Beam, dock: Bytes, task: Task) -> int:
+def search(beam: BeamSearch, dock: Bytes, task: Task) -> int:
     """The slot of the best dock that the task leads to, from this one."""
     slot = advance(beam, dock, task, True)
     while slot == PAUSED:
@@ -103,7 +103,7 @@ def search(beam: Beam, dock: Bytes, task: Task) -> int:
 
 
 @hot_kernel
-def advance(beam: Beam, dock: Bytes, task: Task, starts: bool) -> int:
+def advance(beam: BeamSearch, dock: Bytes, task: Task, starts: bool) -> int:
     """Searches on. It pauses after a while, when the trail is full, or when a proof has failed."""
     if starts:
         start(beam, dock, task.ceiling)
@@ -122,7 +122,7 @@ def advance(beam: Beam, dock: Bytes, task: Task, starts: bool) -> int:
 
 
 @inline
-def start(beam: Beam, dock: Bytes, ceiling: float) -> None:
+def start(beam: BeamSearch, dock: Bytes, ceiling: float) -> None:
     pools, cursor = beam.pools, beam.cursor
     for at in range(beam.layout.span):
         pools.docks[at] = dock[at]
@@ -134,7 +134,7 @@ def start(beam: Beam, dock: Bytes, ceiling: float) -> None:
 
 
 @inline
-def sweep(beam: Beam, task: Task) -> int:
+def sweep(beam: BeamSearch, task: Task) -> int:
     """Branches each dock of the source once. Returns how many docks that made."""
     pools, cursor, made = beam.pools, beam.cursor, 0
     box, source, waiting, target = cursor[BOX], cursor[SOURCE], cursor[WAITING], cursor[TARGET]
@@ -164,7 +164,7 @@ def sweep(beam: Beam, task: Task) -> int:
 
 
 @inline
-def _branch(beam: Beam, task: Task, slot: int, color: int, feeder: Bytes) -> int:
+def _branch(beam: BeamSearch, task: Task, slot: int, color: int, feeder: Bytes) -> int:
     """Offers the pools every dock that is a send, a take, or a take and a send away."""
     layout, pools, docks = beam.layout, beam.pools, beam.pools.docks
     at, puts_off, full, made = slot * layout.span, color and task.ranking != BY_BOUND, 0, 0
@@ -194,13 +194,13 @@ def _branch(beam: Beam, task: Task, slot: int, color: int, feeder: Bytes) -> int
 
 
 @inline
-def _empties(beam: Beam, at: int, block: int) -> bool:
+def _empties(beam: BeamSearch, at: int, block: int) -> bool:
     length = block_move(beam.starts, block, beam.layout.fork)[1]
     return length == sum_spurs(beam.layout, beam.pools.docks, at, SIZE)
 
 
 @inline
-def _act(beam: Beam, slot: int, spur: int, block: int, color: int) -> None:
+def _act(beam: BeamSearch, slot: int, spur: int, block: int, color: int) -> None:
     """Takes the block unless it is SEND, and then sends a box of the color unless that is 0."""
     layout, docks, facts = beam.layout, beam.pools.docks, beam.pools.facts[slot]
     facts[TAKEN] = facts[SENT] = -1
@@ -215,7 +215,7 @@ def _act(beam: Beam, slot: int, spur: int, block: int, color: int) -> None:
 
 
 @inline
-def _rest(beam: Beam, task: Task, slot: int, sent: int, feeder: Bytes) -> float:
+def _rest(beam: BeamSearch, task: Task, slot: int, sent: int, feeder: Bytes) -> float:
     layout, docks, at = beam.layout, beam.pools.docks, slot * beam.layout.span
     if task.ranking == BY_BOUND:
         task.left[sent] -= 1

@@ -4,51 +4,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.agents.online.windows import Level
+from conveyor_gym.agents.conveyor.search.windows import Level
 from conveyor_gym.compiled.arrays import Counts, Floats
 from conveyor_gym.compiled.jit import kernel
 
 
-class Stock(NamedTuple):
+class HiddenCounts(NamedTuple):
     """What may be hidden, when that is a given number of boxes. Each possibility is a column."""
 
     chance: Floats  #: `[color, column]`: that the color arrives next.
-    fewer: Counts  #: `[color, column]`: the column of the next smaller stock after it has.
+    fewer: Counts  #: `[color, column]`: the column of one hidden box fewer, once it has.
     renamed: Counts  #: `[old, new, column]`: the column once color `old` has moved to place `new`.
 
 
-def endless_stock(colors: int) -> Stock:
+def endless_counts(colors: int) -> HiddenCounts:
     """One column that never changes, and from which all colors arrive equally often."""
     columns = np.zeros((colors, colors, 1), np.int32)
-    return Stock(np.full((colors, 1), 1 / colors), columns[0], columns)
+    return HiddenCounts(np.full((colors, 1), 1 / colors), columns[0], columns)
 
 
-def await_box(level: Level, stock: Stock, smaller: Stock, longer: Floats) -> Floats:
+def await_box(level: Level, hiding: HiddenCounts, smaller: HiddenCounts, longer: Floats) -> Floats:
     """The values of a level's windows, from those of the windows one box longer."""
-    values = np.zeros((len(level.colors), stock.chance.shape[1]))
-    _add_arrivals(level, stock, smaller.renamed, longer, values)
+    values = np.zeros((len(level.colors), hiding.chance.shape[1]))
+    _add_arrivals(level, hiding, smaller.renamed, longer, values)
     return values
 
 
-def choose_move(level: Level, stock: Stock, shorter: dict[int, Floats]) -> Floats:
+def choose_move(level: Level, hiding: HiddenCounts, shorter: dict[int, Floats]) -> Floats:
     """The values of a level's windows, from those of the windows `shorter[boxes taken]`."""
-    values = np.full((len(level.colors), stock.chance.shape[1]), np.inf)
+    values = np.full((len(level.colors), hiding.chance.shape[1]), np.inf)
     for taken, after in shorter.items():
-        _try_moves(level, taken, stock.renamed, after, values)
+        _try_moves(level, taken, hiding.renamed, after, values)
     return values
 
 
 @kernel
 def _add_arrivals(
-    level: Level, stock: Stock, renamed: Counts, longer: Floats, values: Floats
+    level: Level, hiding: HiddenCounts, renamed: Counts, longer: Floats, values: Floats
 ) -> None:
     for window in range(len(values)):
-        for color in range(len(stock.chance)):
+        for color in range(len(hiding.chance)):
             name = min(color, level.colors[window])  # A new color takes the first free name.
             arrived = longer[level.longer[window] + name]
             for column in range(values.shape[1]):
-                after = renamed[color, name, stock.fewer[color, column]]
-                values[window, column] += stock.chance[color, column] * arrived[after]
+                after = renamed[color, name, hiding.fewer[color, column]]
+                values[window, column] += hiding.chance[color, column] * arrived[after]
 
 
 @kernel

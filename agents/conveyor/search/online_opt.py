@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from conveyor_gym.agents.batched import Batched
-from conveyor_gym.agents.online.expectimax import OnlineTable, Sizes
-from conveyor_gym.agents.scenario_agents import exact_scores
+from conveyor_gym.agents.conveyor.search.endgame import exact_scores
+from conveyor_gym.agents.conveyor.search.expectimax import OnlineTable, Sizes
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.view import View, afterstates, require_moves

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.agents.online.backups import Stock, await_box, choose_move
-from conveyor_gym.agents.online.windows import (
+from conveyor_gym.agents.conveyor.search.backups import HiddenCounts, await_box, choose_move
+from conveyor_gym.agents.conveyor.search.windows import (
     build_level,
     canonical_order,
     count_windows,
@@ -42,8 +42,8 @@ class Sizes(NamedTuple):
         ways = count_windows(self.window, self.colors)
         full, waiting = ways[-1][0], sum(row[0] for row in ways[:-1])
 
-        # Stocks of at most n boxes, by inclusion and exclusion of the colors that have too many.
-        def stocks(n: int) -> int:
+        # For at most n boxes, by inclusion and exclusion of the colors that have too many.
+        def ways_to_hide(n: int) -> int:
             return sum(
                 (-1) ** over
                 * math.comb(self.colors, over)
@@ -53,7 +53,7 @@ class Sizes(NamedTuple):
             )
 
         peak = min(self.hidden + self.window, self.colors * self.most // 2)
-        widest, columns = stocks(peak) - stocks(peak - 1), stocks(self.hidden)
+        widest, columns = ways_to_hide(peak) - ways_to_hide(peak - 1), ways_to_hide(self.hidden)
         links = (full + waiting) * (5 + 7 * min(self.accessible, self.window))
         passing = widest * (8 * full + 8 * self.colors**2 + 48 * self.colors)
         needed = links + passing + 8 * columns * (waiting + 1) + 2000 * self.hidden
@@ -74,14 +74,18 @@ class OnlineTable:
 
         # With nothing hidden, every window is a decision.
         self._keys = [np.zeros(1, np.int64)]
-        self._stock = self._describe(self._keys[0], self._keys[0])
+        self._hidden_counts = self._describe(self._keys[0], self._keys[0])
         endgame = {0: np.zeros((1, 1))}
         for length in range(1, full):
-            endgame[length] = self._decide(length, endgame, self._stock)
+            endgame[length] = self._decide(length, endgame, self._hidden_counts)
         self._values = [endgame]
         for _ in range(sizes.hidden):
-            keys, self._stock, values = self._hide_one(
-                self._keys[-1], self._stock, self._values[-1], max(full - sizes.fork, 0), full
+            keys, self._hidden_counts, values = self._hide_one(
+                self._keys[-1],
+                self._hidden_counts,
+                self._values[-1],
+                max(full - sizes.fork, 0),
+                full,
             )
             self._keys.append(keys)
             self._values.append(values)
@@ -100,41 +104,46 @@ class OnlineTable:
 
     def value_unseen(self, counts: list[int]) -> float:
         """The expected moves of a line before its first box is seen. It must fill this table."""
-        keys, stock, values = self._keys[-1], self._stock, self._values[-1]
+        keys, hiding, values = self._keys[-1], self._hidden_counts, self._values[-1]
         for length in range(self.sizes.window - 1, -1, -1):
-            keys, stock, values = self._hide_one(keys, stock, values, length, length + 1)
+            keys, hiding, values = self._hide_one(keys, hiding, values, length, length + 1)
         return float(values[0][0, np.searchsorted(keys, self._places @ counts)])
 
-    def _decide(self, length: int, values: dict[int, Floats], stock: Stock) -> Floats:
+    def _decide(self, length: int, values: dict[int, Floats], hiding: HiddenCounts) -> Floats:
         takes = range(1, min(self.sizes.fork, length) + 1)
-        return choose_move(self._levels[length], stock, {n: values[length - n] for n in takes})
+        return choose_move(self._levels[length], hiding, {n: values[length - n] for n in takes})
 
     def _hide_one(
-        self, keys: Integers, smaller: Stock, values: dict[int, Floats], shortest: int, stop: int
-    ) -> tuple[Integers, Stock, dict[int, Floats]]:
-        """The next larger stocks, and their values for the lengths `shortest:stop`."""
+        self,
+        keys: Integers,
+        smaller: HiddenCounts,
+        values: dict[int, Floats],
+        shortest: int,
+        stop: int,
+    ) -> tuple[Integers, HiddenCounts, dict[int, Floats]]:
+        """The counts with one more hidden box, and their values for the lengths `shortest:stop`."""
         if stop == self.sizes.window:
             values = {**values, stop: self._decide(stop, values, smaller)}
-        has_room = self._counts(keys) < self.sizes.most
+        has_room = self._unpack(keys) < self.sizes.most
         larger = np.unique((keys + self._places[:, None])[has_room])
-        stock = self._describe(larger, keys)
+        hiding = self._describe(larger, keys)
         lengths = range(shortest, stop)
         return (
             larger,
-            stock,
-            {n: await_box(self._levels[n], stock, smaller, values[n + 1]) for n in lengths},
+            hiding,
+            {n: await_box(self._levels[n], hiding, smaller, values[n + 1]) for n in lengths},
         )
 
-    def _counts(self, keys: Integers) -> Integers:
-        """A key packs a stock's counts as digits. This has a row a color."""
+    def _unpack(self, keys: Integers) -> Integers:
+        """A key packs the hidden counts as digits. This has a row a color."""
         return keys // self._places[:, None] % (self.sizes.most + 1)
 
-    def _describe(self, keys: Integers, smaller_keys: Integers) -> Stock:
-        counts, colors = self._counts(keys), self.sizes.colors
+    def _describe(self, keys: Integers, smaller_keys: Integers) -> HiddenCounts:
+        counts, colors = self._unpack(keys), self.sizes.colors
         fewer = np.searchsorted(smaller_keys, keys - self._places[:, None]) * (counts > 0)
         renamed = np.empty((colors, colors, len(keys)), np.int32)
         for old, new in np.ndindex(colors, colors):
             order = list(range(colors))
             order.insert(new, order.pop(old))
             renamed[old, new] = np.searchsorted(keys, self._places @ counts[order])
-        return Stock(counts / max(counts[:, 0].sum(), 1), fewer.astype(np.int32), renamed)
+        return HiddenCounts(counts / max(counts[:, 0].sum(), 1), fewer.astype(np.int32), renamed)

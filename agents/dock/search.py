@@ -10,7 +10,7 @@ from conveyor_gym.compiled.arrays import Bytes, Floats
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.core.view import require_actions
 from conveyor_gym.dock.rules import SIZE, Layout, apply_action
-from conveyor_gym.dock.solver.beam import Beam, Task, new_beam, new_task, search
+from conveyor_gym.dock.solver.beam import BeamSearch, Task, new_beam, new_task, search
 from conveyor_gym.dock.solver.pools import FIRST
 from conveyor_gym.dock.solver.value import Layers, Valuer, new_valuer
 from conveyor_gym.dock.solver.value_inputs import describe_lines
@@ -40,8 +40,8 @@ class Lookahead(NamedTuple):
         (beam, task), dock = self._prepare(view), dock_array(view)
         return np.array([score_after(beam, dock, task, action) for action in view.legal_actions])
 
-    def _prepare(self, view: DockView) -> tuple[Beam, Task]:
-        line = known_boxes(view)
+    def _prepare(self, view: DockView) -> tuple[BeamSearch, Task]:
+        line = boxes_to_plan(view)
         if view.complete and len(line) <= self.depth:
             # Nothing is left to estimate, and the value knows nothing of a line's end.
             return beam_for(view, max(self.width, USUAL_WIDTH)), new_task(line, len(line), True)
@@ -50,7 +50,7 @@ class Lookahead(NamedTuple):
         return beam_for(view, self.width), task
 
 
-def known_boxes(view: DockView) -> Bytes:
+def boxes_to_plan(view: DockView) -> Bytes:
     """The visible boxes. One that waits unseen is taken to be unlike all on the spurs."""
     if view.waiting and not view.feeder:
         held = {box for spur in view.spurs for box in spur}
@@ -58,7 +58,7 @@ def known_boxes(view: DockView) -> Bytes:
     return np.array(view.feeder, np.uint8)
 
 
-def score_after(beam: Beam, dock: Bytes, task: Task, action: int) -> float:
+def score_after(beam: BeamSearch, dock: Bytes, task: Task, action: int) -> float:
     """The score of the best plan that starts with this action."""
     layout, after = beam.layout, dock.copy()
     opened, sent = apply_action(
@@ -70,12 +70,12 @@ def score_after(beam: Beam, dock: Bytes, task: Task, action: int) -> float:
     return float(opened + beam.pools.scores[search(beam, after, rest)])
 
 
-def beam_for(view: DockView, width: int) -> Beam:
+def beam_for(view: DockView, width: int) -> BeamSearch:
     return _beam(layout_of(view), width, threading.get_ident())
 
 
 @functools.lru_cache(maxsize=64)
-def _beam(layout: Layout, width: int, thread: int) -> Beam:
+def _beam(layout: Layout, width: int, thread: int) -> BeamSearch:
     return new_beam(layout, width)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.agents.policies.soft_inputs import (
+from conveyor_gym.agents.conveyor.models.soft_inputs import (
     GROUP_INPUTS,
     PLAIN_CREDIT,
     TRAITS,
@@ -49,7 +49,7 @@ VIEW_OUTPUTS = TEMPERATURE + 1 + TRAITS
 _TEMPERATURE_RANGE, _CREDIT_RANGE, TRAIT_RANGE = 0.7, 0.4, 0.1
 
 
-class Layers(NamedTuple):
+class PriceLayers(NamedTuple):
     """Each has a row an input, and a last row of biases."""
 
     first: Singles
@@ -62,7 +62,7 @@ class Layers(NamedTuple):
 def layer_shapes(width: int) -> dict[str, tuple[int, ...]]:
     inputs = VIEW_INPUTS, width, width, GROUP_INPUTS, width
     outputs = width, width, VIEW_OUTPUTS, width, 1
-    sizes = zip(Layers._fields, inputs, outputs, strict=True)
+    sizes = zip(PriceLayers._fields, inputs, outputs, strict=True)
     return {name: (rows + 1, columns) for name, rows, columns in sizes}
 
 
@@ -74,7 +74,7 @@ def draw_curves(boxes: int) -> Floats:
 
 @inline
 def write_prices(
-    layers: Layers, inputs: Inputs, groups: int, curves: Floats, work: Singles, prices: Prices
+    layers: PriceLayers, inputs: Inputs, groups: int, curves: Floats, work: Singles, prices: Prices
 ) -> None:
     """Runs the network. It leaves its outputs about the view in `work[0]`."""
     outputs, first, context, own, credit = work[0], work[1], work[2], work[3], work[4]

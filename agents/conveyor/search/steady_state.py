@@ -7,15 +7,15 @@ import numpy as np
 import platformdirs
 
 from conveyor_gym.agents.batched import Batched
-from conveyor_gym.agents.online.backups import await_box, choose_move, endless_stock
-from conveyor_gym.agents.online.online_opt import best_action
-from conveyor_gym.agents.online.windows import (
+from conveyor_gym.agents.conveyor.search.backups import await_box, choose_move, endless_counts
+from conveyor_gym.agents.conveyor.search.endgame import certain_action, exact_scores
+from conveyor_gym.agents.conveyor.search.online_opt import best_action
+from conveyor_gym.agents.conveyor.search.windows import (
     build_level,
     count_windows,
     is_countless,
     window_number,
 )
-from conveyor_gym.agents.scenario_agents import certain_action, exact_scores
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.view import View, afterstates
 from conveyor_gym.errors import InputError, TooLargeError
@@ -99,14 +99,14 @@ class _Table:
 
     def _iterate(self, colors: int, window: int, accessible: int, fork: int) -> dict[int, Floats]:
         """Each round adds one box to the horizon, until all values grow by the same amount."""
-        stock, lengths = endless_stock(colors), self._lengths
+        hiding, lengths = endless_counts(colors), self._lengths
         levels = {n: build_level(n, self._ways, accessible, fork) for n in (*lengths, window)}
         values = {n: np.zeros((self._ways[n, 0], 1)) for n in lengths}
         while True:
-            full = choose_move(levels[window], stock, {window - n: values[n] for n in lengths})
+            full = choose_move(levels[window], hiding, {window - n: values[n] for n in lengths})
             longer = {**values, window: full}
             growth = {
-                n: await_box(levels[n], stock, stock, longer[n + 1]) - values[n] for n in lengths
+                n: await_box(levels[n], hiding, hiding, longer[n + 1]) - values[n] for n in lengths
             }
             low, high = min(map(np.min, growth.values())), max(map(np.max, growth.values()))
             if high - low < 1e-7:

@@ -15,8 +15,9 @@ from conveyor_gym.logs.json_rows import name_of
 from conveyor_gym.logs.names import identity, likeness
 
 
-def read_request(request: Any, setting: Setting, most: int, keys: Sequence[str]) -> View:
-    """The view that a request describes. Its window may have `most` boxes."""
+def check_request(request: Any, most: int, own_keys: Sequence[str]) -> None:
+    """Its window may have `most` boxes. `own_keys` are those that only its problem has."""
+    keys = "window", "hidden", "exact", *own_keys
     if not isinstance(request, Mapping):
         raise InputError('A request is a JSON object, such as {"window": ["Lyon", "Paris"]}.')
     for key in request.keys() - {"id", *keys}:
@@ -31,7 +32,13 @@ def read_request(request: Any, setting: Setting, most: int, keys: Sequence[str])
         raise InputError('"hidden" must give a count for each destination: {"Lyon": 7}.')
     if not isinstance(exact, bool | None):
         raise InputError(f'"exact" must be true or false, not {exact!r}.')
+    if any(request.get(key) and key not in own_keys for key in ("spurs", "served")):
+        raise InputError("The boxes on spurs are for a dock: give --spurs.")
 
+
+def read_boxes(request: Mapping[str, Any], setting: Setting, window: list[Any]) -> View:
+    """The view of these boxes, with the hidden counts of a checked request."""
+    hidden, exact = request.get("hidden"), request.get("exact")
     boxes = [_key(name, f"Box {box} of the window") for box, name in enumerate(window, start=1)]
     counts = _counts(hidden or {}, exact is not False)
     colors = {key: c for c, key in enumerate(dict.fromkeys([*boxes, *sorted(counts)]), start=1)}

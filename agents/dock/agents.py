@@ -1,7 +1,7 @@
-"""The hand-made planner of the dock."""
+"""The agents that play a dock only."""
 
 from conveyor_gym.agents.batched import Batched
-from conveyor_gym.agents.dock.planning import USUAL_DEPTH, USUAL_WIDTH, Lookahead
+from conveyor_gym.agents.dock.search import USUAL_DEPTH, USUAL_WIDTH, Lookahead
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.limits import MAX_BOXES, check_integer
 from conveyor_gym.core.view import AnyView

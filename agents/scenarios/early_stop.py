@@ -14,28 +14,38 @@ ROUND = 32
 THRESHOLD = 0.004
 
 
-class Contest:
-    """The moves of one decision, compared scenario by scenario.
+class Totals:
+    """Each move's sum over the scenarios of one decision."""
+
+    def __init__(self, moves: int) -> None:
+        self.totals, self.scenarios = np.zeros(moves, np.int64), 0
+
+    def add(self, left: NDArray[np.integer]) -> bool:
+        """Takes in the next scenarios, a column each. Returns whether no more are needed."""
+        self.totals += left.sum(axis=1, dtype=np.int64)
+        self.scenarios += left.shape[1]
+        return False
+
+
+class Contest(Totals):
+    """Totals that end with the round after which no rival of the best move is worth another.
 
     `handicaps` are added to the moves' mean scores before they are compared.
     """
 
     def __init__(self, handicaps: Floats) -> None:
-        self.totals = np.zeros(len(handicaps), np.int64)
-        self.scenarios = 0
-        self.decided = False
+        super().__init__(len(handicaps))
         self._handicaps = np.array(handicaps, np.float64)
         self._squares = np.zeros((len(handicaps), len(handicaps)), np.int64)
 
-    def add(self, left: NDArray[np.integer]) -> None:
-        """Takes in the next scenarios, a column each, up to the round that decides the contest."""
+    def add(self, left: NDArray[np.integer]) -> bool:
         for first in range(0, left.shape[1], ROUND):
-            if not self.decided:
-                columns = np.array(left[:, first : first + ROUND], np.int64, order="C")
-                _tally(columns, self.totals, self._squares)
-                self.scenarios += columns.shape[1]
-                worth = _most_worth(self.totals, self._squares, self._handicaps, self.scenarios)
-                self.decided = worth < THRESHOLD
+            columns = np.array(left[:, first : first + ROUND], np.int64, order="C")
+            _tally(columns, self.totals, self._squares)
+            self.scenarios += columns.shape[1]
+            if _most_worth(self.totals, self._squares, self._handicaps, self.scenarios) < THRESHOLD:
+                return True
+        return False
 
 
 @kernel

@@ -1,0 +1,48 @@
+"""The simple agents that play one conveyor only."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conveyor_gym.agents.batched import Batched
+from conveyor_gym.agents.conveyor.near import near_action, near_moves_left
+from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
+from conveyor_gym.compiled.arrays import Bytes
+from conveyor_gym.conveyor.solver.api import optimal_actions
+from conveyor_gym.conveyor.view import View, require_moves, window_array
+
+
+class Greedy(Batched):
+    """Takes the longest move, the leftmost on a tie."""
+
+    def act(self, view: View) -> int:
+        """The action of the longest move in the `view`."""
+        return int(np.argmax([move.length for move in require_moves(view)]))
+
+
+class LocOpt(Batched):
+    """Takes a move that is optimal for the window alone. The near rule chooses among those."""
+
+    def act(self, view: View) -> int:
+        """The rule's action for the `view`, among those that are optimal for its window."""
+        require_moves(view)
+        return near_action(view, optimal_actions(window_array(view), view.accessible, view.fork))
+
+
+class StocNear(ScenarioAgent):
+    """Like `StocOpt`, but it plays each scenario to its end by the near rule.
+
+    Args:
+        scenarios: How many guesses a decision draws. By default 200.
+        length: How many hidden boxes a guess has.
+        seed: With the view, it decides every draw.
+        seconds: A time limit for each decision. Alone it replaces the number of scenarios.
+        threads: How many threads share the scenarios. The scores do not depend on it.
+        sampler: What draws the scenarios. By default, a uniform shuffle of the hidden boxes.
+        stop_early: Stops drawing once no rival of the best move is worth more scenarios.
+    """
+
+    default_scenarios = 200
+
+    def moves_left(self, view: View, scenarios: Bytes) -> NDArray[np.integer]:
+        """The near rule's moves after each move of the `view`, in each of the `scenarios`."""
+        return near_moves_left(view, scenarios)

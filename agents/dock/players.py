@@ -1,0 +1,33 @@
+"""How the agents that play every problem play a dock."""
+
+from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
+from conveyor_gym.agents.dock.advice import advise, sample_requests
+from conveyor_gym.agents.dock.models import DockNetwork, DockValue
+from conveyor_gym.agents.dock.near import near_action
+from conveyor_gym.agents.dock.scenarios import refuse_own_scoring, stoc_opt_action, stoc_opt_scores
+from conveyor_gym.agents.players import Players
+from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.dock.view import DockView
+
+
+def _guided_action(agent: ScenarioAgent, model: DockValue, view: DockView) -> int:
+    refuse_own_scoring(agent)
+    return model.searching.act(view)
+
+
+def _guided_scores(agent: ScenarioAgent, model: DockValue, view: DockView) -> Floats:
+    refuse_own_scoring(agent)
+    return model.searching.scores(view)
+
+
+PLAYERS = Players(
+    near_action=near_action,
+    stoc_opt_action=stoc_opt_action,
+    stoc_opt_scores=stoc_opt_scores,
+    guided_action=_guided_action,
+    guided_scores=_guided_scores,
+    models={("ppo", "dock-network"): DockNetwork, ("learned", "dock-value"): DockValue},
+    request_keys=("spurs", "served"),
+    advise=advise,
+    sample_requests=sample_requests,
+)

@@ -1,1 +1,0 @@
-"""The best that an honest agent can do: exactly on short lines, and an estimate on long ones."""

@@ -1,0 +1,1 @@
+"""How agents draw guesses at the hidden boxes, and how many."""
