@@ -44,9 +44,8 @@ class Checkpoint:
         try:
             # What is not stored was at its default.
             known = config.learner.hyperparameters(config.setting)
-            tuning = {name: each.default for name, each in known.items()} | about["run"][
-                "hyperparameters"
-            ]
+            defaults = {name: each.default for name, each in known.items()}
+            tuning = defaults | about["run"]["hyperparameters"]
             stored, wanted = about["run"] | tuning, config.identity() | config.tuning
             del wanted["hyperparameters"]
             others = [name for name, value in wanted.items() if stored[name] != value]
@@ -57,15 +56,7 @@ class Checkpoint:
             raise InputError(
                 f"{folder} holds a run with another {others[0]}. Choose another folder."
             )
-        learner, best = (
-            {
-                name.removeprefix(part): array
-                for name, array in arrays.items()
-                if name.startswith(part)
-            }
-            for part in ("learner/", "best/")
-        )
-        return cls(history, learner, best)
+        return cls(history, _part(arrays, "learner/"), _part(arrays, "best/"))
 
     @staticmethod
     def model_in(folder: Path) -> str:
@@ -80,6 +71,10 @@ class Checkpoint:
         arrays |= {f"best/{name}": array for name, array in self.best.items()}
         about = {"run": config.identity(), "history": asdict(self.history)}
         write_archive(folder / FILE_NAME, FORMAT, VERSION, about, arrays)
+
+
+def _part(arrays: Arrays, prefix: str) -> Arrays:
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 
 def _read(path: Path) -> tuple[Any, Arrays]:

@@ -25,7 +25,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.problems import all_options, make_problem
 from conveyor_gym.train.hyperparameters import resolve
 from conveyor_gym.train.learner import Learner
-from conveyor_gym.train.table import LEARNERS, METHODS
+from conveyor_gym.train.problems import LEARNERS, METHODS
 
 DEFAULT_MINUTES = 5.0
 USUAL_EPISODES = 50

@@ -12,7 +12,7 @@ from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.train.hyperparameters import Hyperparameter
-from conveyor_gym.train.table import METHODS
+from conveyor_gym.train.problems import METHODS
 
 if TYPE_CHECKING:
     import torch
@@ -84,9 +84,8 @@ class Learner(ABC):
     def state(self) -> Arrays:
         """What a checkpoint holds."""
         tensors = {f"module/{name}": value for name, value in self.module.state_dict().items()}
-        for index, moments in (
-            self.optimizer.state_dict()["state"] if self.optimizer else {}
-        ).items():
+        by_parameter = self.optimizer.state_dict()["state"] if self.optimizer else {}
+        for index, moments in by_parameter.items():
             tensors |= {f"optimizer/{index}/{name}": value for name, value in moments.items()}
         return to_arrays(tensors)
 

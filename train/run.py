@@ -91,10 +91,8 @@ def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progr
         while spent < 1:
             start = clock()
             steps, metrics = learner.advance(spent)
-            history.steps, history.seconds = (
-                history.steps + steps,
-                history.seconds + clock() - start,
-            )
+            history.steps += steps
+            history.seconds += clock() - start
             before, spent = spent, config.progress(history.steps, history.seconds)
             if int(1000 * spent) > int(1000 * before):
                 progress("Training", int(100 * spent), 100)

@@ -9,7 +9,7 @@ from conveyor_gym.cli import options
 from conveyor_gym.cli.output import note, progress_bar, show_json, write_out
 from conveyor_gym.cli.setting_options import ConveyorOptions
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.train.ladder import Ladder, ladder_table, run_ladder
+from conveyor_gym.train.ladder.run import Ladder, ladder_table, run_ladder
 
 
 def command(

@@ -13,7 +13,7 @@ from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.extras import require_extra
 from conveyor_gym.train import Config, train
 from conveyor_gym.train.config import fit_arrivals
-from conveyor_gym.train.table import METHODS
+from conveyor_gym.train.problems import METHODS
 
 
 def command(

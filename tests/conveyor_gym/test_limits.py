@@ -52,7 +52,7 @@ def test_no_learner_loads_torch_to_check_its_options():
     code = """
 import sys
 from conveyor_gym.train import Config
-from conveyor_gym.train.table import LEARNERS
+from conveyor_gym.train.problems import LEARNERS
 for env_id, options in {"Conveyor-v0": {"visible": 0}, "ConveyorDock-v0": {"spurs": 2}}.items():
     for method, models in LEARNERS[env_id].items():
         assert all(Config(method, model=model, **options).tuning for model in models)

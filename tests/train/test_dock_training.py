@@ -10,9 +10,10 @@ from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver.value import to_layers
 from conveyor_gym.sb3 import ConveyorVecEnv
 from conveyor_gym.train import Config
-from conveyor_gym.train.dock_play import play_stretch, random_dock
+from conveyor_gym.train.dock.learned.play import play_stretch
+from conveyor_gym.train.dock.mix import random_setting
+from conveyor_gym.train.dock.networks import ValueNetwork
 from conveyor_gym.train.learner import to_arrays
-from conveyor_gym.train.network import ValueNetwork
 from conveyor_gym.train.validation import validate
 
 DOCK = "--spurs", 2, "--counts", "12,12,12,12", "--episodes", 4
@@ -54,7 +55,9 @@ def test_random_docks_can_be_played():
         to_layers(to_arrays(dict(ValueNetwork(16, 16).layers))),
     )
     for _ in range(40):
-        assert np.isfinite(play_stretch(layers, random_dock(random), random, 40, 0.1).targets).all()
+        assert np.isfinite(
+            play_stretch(layers, random_setting(random), random, 40, 0.1).targets
+        ).all()
 
 
 def test_a_short_run_of_learned_beats_near_and_guides_the_beam(cli, tmp_path):

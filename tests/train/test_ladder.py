@@ -7,9 +7,9 @@ import torch
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.train.ladder import ladder_table
-from conveyor_gym.train.masked_dqn import MaskedDQN, MaskedPolicy
-from conveyor_gym.train.rungs import RUNGS, make_envs
+from conveyor_gym.train.ladder.learners import LEARNERS, make_envs
+from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
+from conveyor_gym.train.ladder.run import ladder_table
 from tests.support import DATA
 
 SMALL = ["--accessible", 4, "--visible", 2, "--counts", "9,9,9", "--episodes", 20]
@@ -20,7 +20,7 @@ def test_the_ladder_learns_draws_and_goes_on(cli, tmp_path):
     gaps = {name: np.array(each) for name, each in cli.json(*command)["gaps"].items()}
     near = evaluate({"near": Near()}, 20, 1000, accessible=4, visible=2, counts=[9] * 3)
     np.testing.assert_array_equal(gaps["near"], [[near.gaps("near")]])
-    for name in RUNGS:
+    for name in LEARNERS:
         assert gaps[name].shape == (1, 10, 20)
     assert gaps["ppo-soft-features"][0, -1].mean() < gaps["near"].mean()
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
@@ -58,7 +58,7 @@ def test_a_rungs_interval_is_over_seeds():
 
 
 def test_the_dqn_never_tries_or_trusts_a_masked_action():
-    envs = make_envs(RUNGS["dqn-features"], ConveyorSetting.of(6, 2, 3, [9, 9]))
+    envs = make_envs(LEARNERS["dqn-features"], ConveyorSetting.of(6, 2, 3, [9, 9]))
     model = MaskedDQN(MaskedPolicy, envs, buffer_size=6400, learning_starts=640, seed=0).learn(3200)
     batch = model.replay_buffer.sample(500)
     legal, later = (each.reshape(500, 6, -1)[..., 0] > 0 for each in batch[:3:2])

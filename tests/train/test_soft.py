@@ -6,9 +6,9 @@ from conveyor_gym import View, evaluate
 from conveyor_gym.agents import Learned
 from conveyor_gym.agents.policies.policy import Policy
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.train.duels import play_duels
-from conveyor_gym.train.network import PriceNetwork
-from conveyor_gym.train.soft_slopes import measure
+from conveyor_gym.train.conveyor.learned.duels import play_duels
+from conveyor_gym.train.conveyor.learned.soft_slopes import measure
+from conveyor_gym.train.conveyor.networks import PriceNetwork
 from tests.reference import block_moves, without
 
 

@@ -18,7 +18,7 @@ from conveyor_gym.files.lock import folder_lock
 from conveyor_gym.train import Config, Hyperparameter, Learner, train, validation
 from conveyor_gym.train.checkpoint import Checkpoint, History
 from conveyor_gym.train.learner import to_arrays
-from conveyor_gym.train.network import INPUTS, BlockNetwork
+from conveyor_gym.train.network import BlockNetwork
 from conveyor_gym.train.run import _start_learner
 from tests.support import COMMAND, DATA, random_view
 
@@ -296,10 +296,12 @@ def test_odd_settings_train(method, sizes, tmp_path):
 
 def test_the_numpy_network_computes_what_the_torch_one_does():
     torch.manual_seed(0)
-    network, random = BlockNetwork(16), np.random.default_rng(0)
+    network, random = BlockNetwork(16, ConveyorNetwork.columns), np.random.default_rng(0)
     twin = ConveyorNetwork(to_arrays(network.state_dict()), ConveyorSetting.of())
     for _ in range(50):
         view = random_view(random)
-        rows = torch.tensor(view.observation("solver-features")).reshape(1, -1, INPUTS)
+        rows = torch.tensor(view.observation("solver-features")).reshape(
+            1, -1, ConveyorNetwork.columns
+        )
         expected = network(rows)[:, 0, : len(view.moves)].detach()
         np.testing.assert_allclose(twin.outputs(view), expected, atol=1e-6)

@@ -1,4 +1,4 @@
-"""The network that sets the prices of the soft value, compiled. `train/soft.py` has its twin.
+"""The network that sets the prices of the soft value, compiled. `PriceNetwork` is its twin.
 
 Its outputs are between -1 and 1, and correct the plain prices. So it plays well before it has
 learned anything, and a view unlike those of its training cannot get wild prices.

@@ -23,32 +23,32 @@ def endless_counts(colors: int) -> HiddenCounts:
     return HiddenCounts(np.full((colors, 1), 1 / colors), columns[0], columns)
 
 
-def await_box(level: Level, hiding: HiddenCounts, smaller: HiddenCounts, longer: Floats) -> Floats:
+def await_box(level: Level, hidden: HiddenCounts, smaller: HiddenCounts, longer: Floats) -> Floats:
     """The values of a level's windows, from those of the windows one box longer."""
-    values = np.zeros((len(level.colors), hiding.chance.shape[1]))
-    _add_arrivals(level, hiding, smaller.renamed, longer, values)
+    values = np.zeros((len(level.colors), hidden.chance.shape[1]))
+    _add_arrivals(level, hidden, smaller.renamed, longer, values)
     return values
 
 
-def choose_move(level: Level, hiding: HiddenCounts, shorter: dict[int, Floats]) -> Floats:
+def choose_move(level: Level, hidden: HiddenCounts, shorter: dict[int, Floats]) -> Floats:
     """The values of a level's windows, from those of the windows `shorter[boxes taken]`."""
-    values = np.full((len(level.colors), hiding.chance.shape[1]), np.inf)
+    values = np.full((len(level.colors), hidden.chance.shape[1]), np.inf)
     for taken, after in shorter.items():
-        _try_moves(level, taken, hiding.renamed, after, values)
+        _try_moves(level, taken, hidden.renamed, after, values)
     return values
 
 
 @kernel
 def _add_arrivals(
-    level: Level, hiding: HiddenCounts, renamed: Counts, longer: Floats, values: Floats
+    level: Level, hidden: HiddenCounts, renamed: Counts, longer: Floats, values: Floats
 ) -> None:
     for window in range(len(values)):
-        for color in range(len(hiding.chance)):
+        for color in range(len(hidden.chance)):
             name = min(color, level.colors[window])  # A new color takes the first free name.
             arrived = longer[level.longer[window] + name]
             for column in range(values.shape[1]):
-                after = renamed[color, name, hiding.fewer[color, column]]
-                values[window, column] += hiding.chance[color, column] * arrived[after]
+                after = renamed[color, name, hidden.fewer[color, column]]
+                values[window, column] += hidden.chance[color, column] * arrived[after]
 
 
 @kernel

@@ -74,15 +74,15 @@ class OnlineTable:
 
         # With nothing hidden, every window is a decision.
         self._keys = [np.zeros(1, np.int64)]
-        self._hidden_counts = self._describe(self._keys[0], self._keys[0])
+        self._hidden = self._describe(self._keys[0], self._keys[0])
         endgame = {0: np.zeros((1, 1))}
         for length in range(1, full):
-            endgame[length] = self._decide(length, endgame, self._hidden_counts)
+            endgame[length] = self._decide(length, endgame, self._hidden)
         self._values = [endgame]
         for _ in range(sizes.hidden):
-            keys, self._hidden_counts, values = self._hide_one(
+            keys, self._hidden, values = self._hide_one(
                 self._keys[-1],
-                self._hidden_counts,
+                self._hidden,
                 self._values[-1],
                 max(full - sizes.fork, 0),
                 full,
@@ -104,14 +104,14 @@ class OnlineTable:
 
     def value_unseen(self, counts: list[int]) -> float:
         """The expected moves of a line before its first box is seen. It must fill this table."""
-        keys, hiding, values = self._keys[-1], self._hidden_counts, self._values[-1]
+        keys, hidden, values = self._keys[-1], self._hidden, self._values[-1]
         for length in range(self.sizes.window - 1, -1, -1):
-            keys, hiding, values = self._hide_one(keys, hiding, values, length, length + 1)
+            keys, hidden, values = self._hide_one(keys, hidden, values, length, length + 1)
         return float(values[0][0, np.searchsorted(keys, self._places @ counts)])
 
-    def _decide(self, length: int, values: dict[int, Floats], hiding: HiddenCounts) -> Floats:
+    def _decide(self, length: int, values: dict[int, Floats], hidden: HiddenCounts) -> Floats:
         takes = range(1, min(self.sizes.fork, length) + 1)
-        return choose_move(self._levels[length], hiding, {n: values[length - n] for n in takes})
+        return choose_move(self._levels[length], hidden, {n: values[length - n] for n in takes})
 
     def _hide_one(
         self,
@@ -126,12 +126,12 @@ class OnlineTable:
             values = {**values, stop: self._decide(stop, values, smaller)}
         has_room = self._unpack(keys) < self.sizes.most
         larger = np.unique((keys + self._places[:, None])[has_room])
-        hiding = self._describe(larger, keys)
+        hidden = self._describe(larger, keys)
         lengths = range(shortest, stop)
         return (
             larger,
-            hiding,
-            {n: await_box(self._levels[n], hiding, smaller, values[n + 1]) for n in lengths},
+            hidden,
+            {n: await_box(self._levels[n], hidden, smaller, values[n + 1]) for n in lengths},
         )
 
     def _unpack(self, keys: Integers) -> Integers:

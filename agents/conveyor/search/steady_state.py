@@ -99,14 +99,14 @@ class _Table:
 
     def _iterate(self, colors: int, window: int, accessible: int, fork: int) -> dict[int, Floats]:
         """Each round adds one box to the horizon, until all values grow by the same amount."""
-        hiding, lengths = endless_counts(colors), self._lengths
+        hidden, lengths = endless_counts(colors), self._lengths
         levels = {n: build_level(n, self._ways, accessible, fork) for n in (*lengths, window)}
         values = {n: np.zeros((self._ways[n, 0], 1)) for n in lengths}
         while True:
-            full = choose_move(levels[window], hiding, {window - n: values[n] for n in lengths})
+            full = choose_move(levels[window], hidden, {window - n: values[n] for n in lengths})
             longer = {**values, window: full}
             growth = {
-                n: await_box(levels[n], hiding, hiding, longer[n + 1]) - values[n] for n in lengths
+                n: await_box(levels[n], hidden, hidden, longer[n + 1]) - values[n] for n in lengths
             }
             low, high = min(map(np.min, growth.values())), max(map(np.max, growth.values()))
             if high - low < 1e-7:

@@ -205,53 +205,64 @@ def _opening(sums: Sums, depth: int) -> Row:
 
 @kernel
 def add_gradient(
-    sums: Sums, prices: Prices, head: int, end: int, scale: float, pulls: Sums, gradient: Prices
+    sums: Sums, prices: Prices, head: int, end: int, scale: float, adjoints: Sums, gradient: Prices
 ) -> None:
-    """Adds `scale` times the gradient of the latest soft value. `pulls` is scratch.
+    """Adds `scale` times the gradient of the latest soft value.
+
+    `adjoints` is scratch, for the slope of the value by each of the `sums`.
 
     A plan's share of the sum is its chance. The slope by a charge is how often a plan pays it on
     average, by a credit minus that, and by τ minus the entropy of the chances.
     """
     table, rest, waits, opens, fewest, next_alike, _, weights, _, _ = sums
     powers, tolls, members = sums.powers[0], sums.powers[1], weights.credits.shape[1]
-    pulls.rest[:], pulls.waits[:], pulls.opens[:] = 0, 0, 0
-    pulls.rest[head, 0] = scale / rest[head, 0]
+    adjoints.rest[:], adjoints.waits[:], adjoints.opens[:] = 0, 0, 0
+    adjoints.rest[head, 0] = scale / rest[head, 0]
     moves, opened = full(0.0), full(0.0)  # Means by height: the extra moves, and the open groups.
     cost = 0.0  # The mean of all the rest of a plan's cost.
     overflow, overflows = _overflow(sums), 0.0
     for i in range(head, end):
-        color, base, depth, pull = table.line[i], fewest[i], end - 1 - i, load_row(pulls.rest, i)
+        color, base, depth, adjoint = (
+            table.line[i],
+            fewest[i],
+            end - 1 - i,
+            load_row(adjoints.rest, i),
+        )
         for j in range(i, end + 1):
-            _add(pulls.opens, j, pull * _clearing(sums, powers, i, j, head, base))
-            moves = moves + pull * _clearing(sums, tolls, i, j, head, base) * load_row(opens, j)
+            _add(adjoints.opens, j, adjoint * _clearing(sums, powers, i, j, head, base))
+            moves = moves + adjoint * _clearing(sums, tolls, i, j, head, base) * load_row(opens, j)
 
-        starts = load_row(pulls.opens, i) * load_row(opens, i)
+        starts = load_row(adjoints.opens, i) * load_row(opens, i)
         opened = opened + starts
         cost += _pay(prices.charges, gradient.charges, FIRST, depth, total(starts))
-        store_row(pulls.waits, (i, 0), load_row(pulls.opens, i) * _opening(sums, depth))
+        store_row(adjoints.waits, (i, 0), load_row(adjoints.opens, i) * _opening(sums, depth))
 
         extra = fewest[i + 1] - base + 1
         for t in range(members):
-            pull = load_row(pulls.waits, (i, t))
-            pull = from_below(pull) + pull * overflow
-            overflows += pulls.waits[i, t, _TOP] * waits[i, t, _TOP]
+            adjoint = load_row(adjoints.waits, (i, t))
+            adjoint = from_below(adjoint) + adjoint * overflow
+            overflows += adjoints.waits[i, t, _TOP] * waits[i, t, _TOP]
             ends = powers[extra + 1] * weights.charges[LAST, depth] * weights.credits[color, t]
-            _add(pulls.rest, i + 1, pull * ends)
-            chance = total(pull * ends * load_row(rest, i + 1))
+            _add(adjoints.rest, i + 1, adjoint * ends)
+            chance = total(adjoint * ends * load_row(rest, i + 1))
             if chance != 0:
                 cost += _pay(prices.credits, gradient.credits, color, t, -chance) + chance * extra
                 cost += _pay(prices.charges, gradient.charges, LAST, depth, chance)
             m = next_alike[i] if t + 1 < members else end
             while m < end:
-                _add(pulls.waits, (m, t + 1), pull * _clearing(sums, powers, i + 1, m, head, base))
+                _add(
+                    adjoints.waits,
+                    (m, t + 1),
+                    adjoint * _clearing(sums, powers, i + 1, m, head, base),
+                )
                 toll = _clearing(sums, tolls, i + 1, m, head, base)
-                moves, m = moves + pull * toll * load_row(waits, (m, t + 1)), next_alike[m]
+                moves, m = moves + adjoint * toll * load_row(waits, (m, t + 1)), next_alike[m]
 
-    store_row(pulls.waits, (end, 0), opened)
+    store_row(adjoints.waits, (end, 0), opened)
     for h in range(ROW):
-        chance = pulls.rest[end, h] * rest[end, h] + pulls.opens[end, h] * opens[end, h]
+        chance = adjoints.rest[end, h] * rest[end, h] + adjoints.opens[end, h] * opens[end, h]
         cost += _pay(prices.charges, gradient.charges, HEIGHT, h, chance)
-        cost += _pay(prices.charges, gradient.charges, OPENING, h, pulls.waits[end, 0, h])
+        cost += _pay(prices.charges, gradient.charges, OPENING, h, adjoints.waits[end, 0, h])
     cost += _pay(prices.charges, gradient.charges, HEIGHT, _TOP, overflows)
     cost += _pay(prices.charges, gradient.charges, HEIGHT, _TOP - 1, -overflows)
     entropy = scale * math.log(rest[head, 0]) + (cost + total(moves)) / weights.temperature[0]

@@ -13,7 +13,7 @@ from conveyor_gym.compiled.arrays import Bytes, Floats, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import below
 from conveyor_gym.dock.rules import empty_docks, lay_out
-from conveyor_gym.dock.setting import MAX_SPURS, DockSetting
+from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver.beam import (
     BOX,
     SOURCE,
@@ -103,19 +103,3 @@ def _show(beam: BeamSearch, task: Task, dock: Bytes, feeder: Bytes, inputs: Sing
         known = feeder, valuer.shares, valuer.starts
         for fact in facts[: spur_facts(beam.layout, dock, 0, spur, *known, facts)]:
             inputs[spur, fact] += 1
-
-
-def random_dock(random: np.random.Generator) -> DockSetting:
-    """Mostly small docks, with 2 to 40 colors that may be uneven or come in runs."""
-    spurs = min(int(random.geometric(0.4)) + (random.random() < 0.85), MAX_SPURS)
-    colors = round(2 * 20 ** random.beta(1.3, 2.2))
-    shares = np.arange(1, colors + 1) ** -random.choice([0, 0, 0.5, 1.0])
-    return DockSetting.of(
-        spurs=spurs,
-        forklifts=int(random.integers(1, spurs + 1)),
-        accessible=round(2 * 8 ** random.beta(2, 2.4)),
-        visible=int(random.choice([1, 2, 3, 5, 5, 5, 8])),
-        fork=int(random.choice([2, 2, 3, 3, 3, 4, 4, 5, 6, 8])),
-        counts=np.ceil(400 * shares / shares.sum()).astype(int),
-        run_length=random.uniform(1, 3) if random.random() < 0.2 else 1,
-    )

@@ -30,7 +30,7 @@ from conveyor_gym.conveyor.solver.soft_value import (
     undo_move,
 )
 from conveyor_gym.core.rules import block_move, find_blocks
-from conveyor_gym.train.duels import Duels
+from conveyor_gym.train.conveyor.learned.duels import Duels
 
 
 class Slopes(NamedTuple):
@@ -62,15 +62,15 @@ def measure(model: SoftModel, duels: Duels) -> Slopes:
 
 @functools.lru_cache(maxsize=256)
 def _scratch(boxes: int, accessible: int, fork: int) -> tuple[Sums, Prices]:
-    pulls = new_sums(boxes, accessible, fork)
-    return pulls, zeros_like(pulls.weights)
+    adjoints = new_sums(boxes, accessible, fork)
+    return adjoints, zeros_like(adjoints.weights)
 
 
 @hot_kernel
 def _measure(
     layers: PriceLayers,
     space: Workspace,
-    pulls: Sums,
+    adjoints: Sums,
     gradient: Prices,
     duels: Duels,
     slopes: Slopes,
@@ -89,7 +89,7 @@ def _measure(
             sign = 1.0 if action == rival else -1.0
             position, length = block_move(space.starts, action, space.fork)
             slopes.predicted[duel] += sign * judge_move(space, window, position, length)
-            add_gradient(space.sums, space.prices, length, end, sign, pulls, gradient)
+            add_gradient(space.sums, space.prices, length, end, sign, adjoints, gradient)
             undo_move(space.sums, window, position, length)
             for trait in range(TRAITS):
                 by_view[TEMPERATURE + 1 + trait] += sign * TRAIT_RANGE * inputs.traits[trait]

@@ -25,7 +25,7 @@ _MOST_BYTES = 2**29
 _OPEN, _LAST = -2, -1
 
 
-class Batch(NamedTuple):
+class Decisions(NamedTuple):
     inputs: "Tensor"
     regrets: "Tensor"  #: A column an action.
     actions: "Tensor"
@@ -37,13 +37,13 @@ class Batch(NamedTuple):
 
 def teacher_hyperparameters(setting: Setting) -> dict[str, Hyperparameter]:
     return {
-        "teacher_conveyors": Hyperparameter(128, 1, 2**16),
-        "teacher_scenarios": Hyperparameter(64, 1, 10**5),
-        # Short scenarios do behind a wide window.
+        "teacher_conveyors": Hyperparameter(128, 1, 2**16),  # Those that StocOpt plays.
+        "teacher_scenarios": Hyperparameter(64, 1, 10**5),  # Drawn for each decision.
+        # The boxes in a scenario. Behind a wide window, few are enough.
         "teacher_length": Hyperparameter(max(50 - setting.window, 20), 1, 1000),
         # The teacher strays to moves that are this much worse, so that those get tried too.
         "teacher_temperature": Hyperparameter(0.05),
-        "teacher_memory": Hyperparameter(10**6, 1, 10**9),
+        "teacher_memory": Hyperparameter(10**6, 1, 10**9),  # The most decisions that are kept.
     }
 
 
@@ -87,7 +87,7 @@ class Demonstrations:
         self._envs.step([self._teach(belt, view) for belt, view in enumerate(views)])
         return len(views)
 
-    def sample(self, size: int, device: str) -> Batch | None:
+    def sample(self, size: int, device: str) -> Decisions | None:
         """Random decisions whose sequel is known, or `None` while there are none."""
         import torch
 
@@ -103,7 +103,7 @@ class Demonstrations:
             self._revealed[rows],
         )
         sequel = (self._next[rows] != _LAST, self._inputs[after], self._regrets[after])
-        return Batch(*(torch.as_tensor(field, device=device) for field in (*fields, *sequel)))
+        return Decisions(*(torch.as_tensor(field, device=device) for field in (*fields, *sequel)))
 
     def _teach(self, belt: int, view: View) -> int:
         latest, action = self._latest[belt], certain_action(view)

@@ -6,8 +6,8 @@ from conveyor_gym.agents.conveyor.models.networks import ConveyorNetwork
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.demonstrations import (
-    Batch,
+from conveyor_gym.train.conveyor.learned.demonstrations import (
+    Decisions,
     Demonstrations,
     check_hides_enough,
     teacher_hyperparameters,
@@ -23,13 +23,15 @@ class RegretNetwork(Learner):
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
         return {
-            "width": Hyperparameter(96, 1, 1024),
-            "learning_rate": Hyperparameter(6e-3, 0, 1),
-            "batch_size": Hyperparameter(128, 1, 2**20),
-            "updates_a_collection": Hyperparameter(3, 1, 10_000),
+            "width": Hyperparameter(96, 1, 1024),  # The units of each hidden layer.
+            "learning_rate": Hyperparameter(6e-3, 0, 1),  # At the start. It falls to 0 by the end.
+            "batch_size": Hyperparameter(128, 1, 2**20),  # The decisions in an update.
+            "updates_a_collection": Hyperparameter(3, 1, 10_000),  # After each move of the teacher.
             # Discounting by boxes, not by moves, favors no length of move.
             "discount_a_box": Hyperparameter(0.98, 0, 1),
+            # Of later regret's loss, against the regret's own.
             "later_weight": Hyperparameter(2.0),
+            # How fast the usual regret of a box follows.
             "average_step": Hyperparameter(0.02, 0, 1),
             **teacher_hyperparameters(setting),
         }
@@ -46,7 +48,7 @@ class RegretNetwork(Learner):
         super().__init__(config, seed)
         self._device, self._tuning = config.device, config.tuning
         self._demonstrations = Demonstrations(config, seed, ConveyorNetwork.rows)
-        self._network = BlockNetwork(self._tuning["width"])
+        self._network = BlockNetwork(self._tuning["width"], ConveyorNetwork.columns)
         self._regret_a_box = torch.nn.Parameter(torch.zeros(()), requires_grad=False)
         self.module = torch.nn.ParameterDict({"network": self._network, "rate": self._regret_a_box})
         self.module.to(config.device)
@@ -63,7 +65,7 @@ class RegretNetwork(Learner):
     def policy_arrays(self) -> Arrays:
         return to_arrays(self._network.state_dict())
 
-    def _update(self, batch: Batch) -> dict[str, float]:
+    def _update(self, batch: Decisions) -> dict[str, float]:
         import torch
         from torch.nn import functional
 
@@ -82,7 +84,7 @@ class RegretNetwork(Learner):
         self.optimizer.step()
         return {"regret_loss": regret_loss.item(), "later_loss": later_loss.item()}
 
-    def _later_target(self, batch: Batch, legal: "Tensor") -> "Tensor":
+    def _later_target(self, batch: Decisions, legal: "Tensor") -> "Tensor":
         """What the policy loses from its next decision on, beyond the usual loss for each box."""
         regret_logits, later = self._network(batch.next_inputs)
         scores = (regret_logits.sigmoid() + later).masked_fill(~legal, float("inf"))

@@ -8,12 +8,12 @@ import numpy as np
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.conveyor_mix import random_setting
-from conveyor_gym.train.demonstrations import check_hides_enough
-from conveyor_gym.train.duels import Duels, play_duels
+from conveyor_gym.train.conveyor.learned.demonstrations import check_hides_enough
+from conveyor_gym.train.conveyor.learned.duels import Duels, play_duels
+from conveyor_gym.train.conveyor.learned.soft_slopes import measure
+from conveyor_gym.train.conveyor.mix import random_setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
-from conveyor_gym.train.soft_slopes import measure
 
 
 class SoftLearner(Learner):
@@ -24,15 +24,16 @@ class SoftLearner(Learner):
         return {
             # Trains on random settings. The run's own setting then only serves to judge it.
             "mix": Hyperparameter(False),
-            "width": Hyperparameter(32, 4, 1024),
-            "learning_rate": Hyperparameter(6e-3, 0, 1),
-            "weight_decay": Hyperparameter(0.01),
-            "new_lines": Hyperparameter(1, 1, 2**16),
-            "batch_lines": Hyperparameter(4, 1, 2**16),
-            "memory": Hyperparameter(10_000, 1, 10**7),
-            "horizon": Hyperparameter(8, 1, 10_000),
+            "width": Hyperparameter(32, 4, 1024),  # The units of each hidden layer.
+            "learning_rate": Hyperparameter(6e-3, 0, 1),  # At the start. It falls to 0 by the end.
+            "weight_decay": Hyperparameter(0.01),  # That of AdamW.
+            "new_lines": Hyperparameter(1, 1, 2**16),  # Played for each update.
+            "batch_lines": Hyperparameter(4, 1, 2**16),  # Those whose duels an update fits.
+            "memory": Hyperparameter(10_000, 1, 10**7),  # The latest lines that a batch is from.
+            "horizon": Hyperparameter(8, 1, 10_000),  # The most boxes that a duel is played for.
+            # A move worse by this is a rival 1 / e as often.
             "closeness": Hyperparameter(0.1, 1e-3),
-            "trailing_step": Hyperparameter(0.003, 0, 1),
+            "trailing_step": Hyperparameter(0.003, 0, 1),  # How fast the average follows.
         }
 
     @classmethod
@@ -42,7 +43,7 @@ class SoftLearner(Learner):
     def __init__(self, config: Config, seed: int) -> None:
         import torch
 
-        from conveyor_gym.train.network import PriceNetwork
+        from conveyor_gym.train.conveyor.networks import PriceNetwork
 
         super().__init__(config, seed)
         self._tuning, self._random = config.tuning, np.random.default_rng(seed)
@@ -85,11 +86,12 @@ class SoftLearner(Learner):
         )
         outcomes = np.concatenate([duels.extra for duels in batch], dtype=np.float32)
         errors = predicted - torch.as_tensor(outcomes, device=device)
-        pulls = errors / (100 * len(batch))
+        # The slope of the squared error, scaled for about 100 duels a line.
+        by_prediction = errors / (100 * len(batch))
         self.optimizer.zero_grad()
         torch.autograd.backward(
             self._network(views, groups, sizes),
-            [pulls[:, None] * by_view, pulls.repeat_interleave(sizes) * by_group],
+            [by_prediction[:, None] * by_view, by_prediction.repeat_interleave(sizes) * by_group],
         )
         self.optimizer.step()
         pairs = zip(self._average.parameters(), self._network.parameters(), strict=True)

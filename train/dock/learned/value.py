@@ -10,7 +10,8 @@ from conveyor_gym.compiled.reals import ROW
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.solver.value import to_layers
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.dock_play import Stretch, play_stretch, random_dock
+from conveyor_gym.train.dock.learned.play import Stretch, play_stretch
+from conveyor_gym.train.dock.mix import random_setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
 
@@ -30,20 +31,21 @@ class DockValueLearner(Learner):
         return {
             # The share of the stretches that are played on random docks, not on the run's own.
             "mix": Hyperparameter(0.0, 0, 1),
-            "width": Hyperparameter(96, choices=_WIDTHS),
-            "second_width": Hyperparameter(32, choices=_WIDTHS),
-            "learning_rate": Hyperparameter(3e-3, 0, 1),
-            "weight_decay": Hyperparameter(0.01),
-            "stretches": Hyperparameter(6, 1, 1024),
-            "boxes": Hyperparameter(128, 8, 4096),
+            "width": Hyperparameter(96, choices=_WIDTHS),  # The units of the first layer.
+            "second_width": Hyperparameter(32, choices=_WIDTHS),  # Those of the second.
+            "learning_rate": Hyperparameter(3e-3, 0, 1),  # At the start. It falls to 0 by the end.
+            "weight_decay": Hyperparameter(0.01),  # That of AdamW.
+            "stretches": Hyperparameter(6, 1, 1024),  # Pieces of lines, played for each update.
+            "boxes": Hyperparameter(128, 8, 4096),  # The length of a stretch.
+            # A step worse by so many rounds is tried 1 / e as often.
             "noise": Hyperparameter(0.08),
-            "trailing_step": Hyperparameter(0.02, 0, 1),
+            "trailing_step": Hyperparameter(0.02, 0, 1),  # How fast the average follows.
         }
 
     def __init__(self, config: Config, seed: int) -> None:
         import torch
 
-        from conveyor_gym.train.network import ValueNetwork
+        from conveyor_gym.train.dock.networks import ValueNetwork
 
         super().__init__(config, seed)
         self._tuning, self._random = config.tuning, np.random.default_rng(seed)
@@ -64,7 +66,7 @@ class DockValueLearner(Learner):
         by_spurs: dict[int, list[Stretch]] = {}
         for _ in range(tuning["stretches"]):
             setting = (
-                random_dock(random) if random.random() < tuning["mix"] else self.config.setting
+                random_setting(random) if random.random() < tuning["mix"] else self.config.setting
             )
             stretch = play_stretch(layers, setting, random, tuning["boxes"], tuning["noise"])
             by_spurs.setdefault(setting.spurs, []).append(stretch)

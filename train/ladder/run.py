@@ -1,4 +1,4 @@
-"""The ladder: standard learners that are shown more and more, as reference results for papers."""
+"""Runs what is left of a ladder, and writes its table and its curves."""
 
 import functools
 from collections.abc import Callable
@@ -20,7 +20,7 @@ from conveyor_gym.extras import require_extra
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.lock import folder_lock
-from conveyor_gym.train.rungs import CONVEYORS, RUNGS, climb, make_envs
+from conveyor_gym.train.ladder.learners import CONVEYORS, LEARNERS, make_envs, train_learner
 from conveyor_gym.train.validation import opponent
 
 FORMAT = "conveyor-gym ladder run"
@@ -30,7 +30,7 @@ LINE_SEED = 1000
 _POINTS = 10
 _BASELINES = "near", "stoc-opt"
 
-#: The gaps of each rung or baseline, by seed, point of the curve and line.
+#: The gaps of each learner or baseline, by seed, point of the curve and line.
 Gaps = dict[str, Floats]
 
 
@@ -61,15 +61,16 @@ def run_ladder(
     """Makes the runs that the folder lacks, and then writes curves.png and table.md."""
     check_integer("workers", workers, 1, MAX_WORKERS)
     require_extra("train")
-    make_envs(RUNGS["ppo-regret"], ladder.setting)  # It refuses lines too long for the oracle.
-    seeds = dict.fromkeys(RUNGS, ladder.seeds) | dict.fromkeys(_BASELINES, 1)
+    make_envs(LEARNERS["ppo-regret"], ladder.setting)  # It refuses lines too long for the oracle.
+    seeds = dict.fromkeys(LEARNERS, ladder.seeds) | dict.fromkeys(_BASELINES, 1)
     paths = {(n, seed): folder / f"{n}-{seed}.npz" for n in seeds for seed in range(seeds[n])}
     with folder_lock(folder, "ladder"):
         runs = {job: _read(path, ladder) for job, path in paths.items() if path.exists()}
         missing = [job for job in paths if job not in runs]
         progress(len(runs), len(paths))
-        for job, runs[job] in run_jobs(functools.partial(_run, ladder), missing, workers):
-            write_archive(paths[job], FORMAT, VERSION, ladder.identity(), {"gaps": runs[job]})
+        for job, curve in run_jobs(functools.partial(_run, ladder), missing, workers):
+            runs[job] = curve
+            write_archive(paths[job], FORMAT, VERSION, ladder.identity(), {"gaps": curve})
             progress(len(runs), len(paths))
         gaps = {n: np.array([runs[n, seed] for seed in range(seeds[n])]) for n in seeds}
         write_text(folder / "table.md", ladder_table(gaps))
@@ -78,14 +79,15 @@ def run_ladder(
 
 
 def ladder_table(gaps: Gaps) -> str:
-    """The last policies. A rung's intervals are over seeds, and a baseline's over lines."""
+    """The last policies. A learner's intervals are over seeds, and a baseline's over lines."""
     rows = [["learner", "observation", "reward", "gap, %", "worst seed", "against StocOpt"]]
     rows.append(["---"] * 3 + ["---:"] * 3)
     for name, values in gaps.items():
-        last, axis = values[:, -1], int(name in RUNGS)
+        last = values[:, -1]  # By seed and line.
+        axis = 1 if name in LEARNERS else 0
         gap, behind = (Estimate.of(each.mean(axis)) for each in (last, last - gaps["stoc-opt"][0]))
-        labels = RUNGS[name][:3] if name in RUNGS else (name, "", "")
-        worst = f"{last.mean(axis=1).max():.2f}" if name in RUNGS else ""
+        labels = LEARNERS[name][:3] if name in LEARNERS else (name, "", "")
+        worst = f"{last.mean(axis=1).max():.2f}" if name in LEARNERS else ""
         rows.append([*labels, f"{gap}", worst, "" if name == "stoc-opt" else f"{behind:+.2f}"])
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
@@ -97,8 +99,8 @@ def _run(ladder: Ladder, job: tuple[str, int]) -> Floats:
         results = evaluate({name: agent}, ladder.episodes, LINE_SEED, **setting.arguments())
         curve.append(results.gaps(name))
 
-    if name in RUNGS:
-        climb(RUNGS[name], setting, seed, ladder.stops, judge)
+    if name in LEARNERS:
+        train_learner(LEARNERS[name], setting, seed, ladder.stops, judge)
     else:
         judge(Near() if name == "near" else opponent(setting))
     return np.array(curve)
@@ -119,8 +121,8 @@ def _draw(path: Path, ladder: Ladder, gaps: Gaps) -> None:
 
     figure, panels = new_chart(1, 1, 8.5, 4.5)
     panel = panels[0, 0]
-    for name, color in zip(RUNGS, LINE_COLORS, strict=False):
-        curves, label = gaps[name].mean(axis=2), ", ".join(RUNGS[name][:3])
+    for name, color in zip(LEARNERS, LINE_COLORS, strict=False):
+        curves, label = gaps[name].mean(axis=2), ", ".join(LEARNERS[name][:3])
         panel.plot(ladder.stops, curves.mean(axis=0), color=color, marker=".", label=label)
         panel.fill_between(ladder.stops, curves.min(0), curves.max(0), color=color, alpha=0.2, lw=0)
     for name, style in zip(_BASELINES, (":", "--"), strict=True):

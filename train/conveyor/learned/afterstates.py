@@ -21,7 +21,7 @@ from conveyor_gym.core.rules import block_move, take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.demonstrations import (
+from conveyor_gym.train.conveyor.learned.demonstrations import (
     Demonstrations,
     check_hides_enough,
     teacher_hyperparameters,
@@ -39,16 +39,18 @@ class AfterstateTable(Learner):
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
         return {
+            # The environments of the batch.
             "conveyors": Hyperparameter(min(4096, 2**28 // setting.boxes), 1, 2**20),
-            "steps_a_collection": Hyperparameter(20, 1, 10_000),
-            "exploration": Hyperparameter(0.15, 0, 1),
+            "steps_a_collection": Hyperparameter(20, 1, 10_000),  # Between the teacher's moves.
+            "exploration": Hyperparameter(0.15, 0, 1),  # The share of moves that are random.
+            # An entry's step is 1 / (1 + visits / this).
             "score_memory": Hyperparameter(12.0, 1e-3),
-            "later_memory": Hyperparameter(4.0, 1e-3),
-            "batch_size": Hyperparameter(2048, 1, 2**20),
-            "average_step": Hyperparameter(0.01, 0, 1),
+            "later_memory": Hyperparameter(4.0, 1e-3),  # The same for later regret.
+            "batch_size": Hyperparameter(2048, 1, 2**20),  # The decisions in an update of that.
+            "average_step": Hyperparameter(0.01, 0, 1),  # How fast the usual moves of a box follow.
             # From this share of the budget on, the policy trails and later regret is learned.
             "settled_share": Hyperparameter(0.3, 0, 1),
-            "trailing_step": Hyperparameter(0.02, 0, 1),
+            "trailing_step": Hyperparameter(0.02, 0, 1),  # How fast the policy follows the table.
             **teacher_hyperparameters(setting),
         }
 
@@ -70,7 +72,7 @@ class AfterstateTable(Learner):
         import torch
         from torch import nn
 
-        from conveyor_gym.train.network import Estimates
+        from conveyor_gym.train.conveyor.networks import Estimates
 
         super().__init__(config, seed)
         setting, self._device = config.setting, config.device

@@ -1,0 +1,77 @@
+"""`train ppo` on one conveyor: the solver's features, the regret reward, and a warm start."""
+
+import math
+
+from conveyor_gym.agents.conveyor.models.networks import ConveyorNetwork
+from conveyor_gym.conveyor.solver.line_table import table_bytes
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.train.config import Config
+from conveyor_gym.train.conveyor.learned.demonstrations import (
+    Demonstrations,
+    teacher_hyperparameters,
+)
+from conveyor_gym.train.hyperparameters import Hyperparameter
+from conveyor_gym.train.ppo import SB3_HYPERPARAMETERS, PpoLearner
+
+_ORACLE_BYTES = 2**31
+
+
+class ConveyorPpoLearner(PpoLearner):
+    imitates = True
+    played = ConveyorNetwork
+
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
+        # Long lines get fewer conveyors, so that their oracles fit, or else do without the oracle.
+        affordable = _ORACLE_BYTES // table_bytes(setting.boxes, setting.accessible)
+        regret = affordable >= 4
+        conveyors = 2 ** int(math.log2(min(128, affordable))) if regret else 128
+        return {
+            "width": Hyperparameter(64, 1, 1024),  # The units of each hidden layer.
+            "learning_rate": Hyperparameter(3e-3, 0, 1),  # At the start. It falls to 0 by the end.
+            # The environment's reward.
+            "reward": Hyperparameter("regret" if regret else "moves", choices=("regret", "moves")),
+            "conveyors": Hyperparameter(conveyors, 1, 2**16),  # The environments of the batch.
+            "n_steps": Hyperparameter(4096 // conveyors, 2, 2**20),  # Of each, between updates.
+            # Regret comes at once, so a short trace has little bias and far less noise.
+            "gae_lambda": Hyperparameter(0.3 if regret else 0.9, 0, 1),
+            **SB3_HYPERPARAMETERS,
+            "imitation_batch_size": Hyperparameter(256, 1, 2**20),  # For an update of a warm start.
+            # A warm start's target is the softmax of minus this times each move's regret.
+            "imitation_sharpness": Hyperparameter(30.0),
+            **teacher_hyperparameters(setting),
+        }
+
+    def __init__(self, config: Config, seed: int) -> None:
+        super().__init__(config, seed)
+        self._demonstrations = None
+        if config.warm_start:
+            unused_seed = seed + config.tuning["conveyors"]
+            self._demonstrations = Demonstrations(config, unused_seed, self.played.rows)
+
+    def advance(self, progress: float) -> tuple[int, dict[str, float]]:
+        if self._demonstrations and self._imitated < self.config.warm_start:
+            return self._imitate(self._demonstrations)
+        return super().advance(progress)
+
+    def _imitate(self, demonstrations: Demonstrations) -> tuple[int, dict[str, float]]:
+        """The warm start: makes the teacher's best moves the likeliest."""
+        import torch
+
+        from conveyor_gym.train.network import is_legal
+
+        before, steps = demonstrations.count, demonstrations.collect()
+        # A line that hides nothing has no demonstrations, and must not hold up the rest.
+        self._imitated.add_(max(demonstrations.count - before, 1))
+        batch = demonstrations.sample(self._tuning["imitation_batch_size"], self.config.device)
+        if batch is None:
+            return steps, {}
+        masked = ~is_legal(batch.inputs)
+        logits = self._network(batch.inputs)[0].masked_fill(masked, -1e9)
+        wanted = (-self._tuning["imitation_sharpness"] * (batch.regrets + masked)).softmax(1)
+        loss = torch.nn.functional.cross_entropy(logits, wanted)
+        self.set_learning_rate(self._tuning["learning_rate"])
+        self.optimizer.zero_grad()
+        torch.autograd.backward(loss)
+        self.optimizer.step()
+        return steps, {"imitation_loss": loss.item()}

@@ -1,0 +1,1 @@
+"""The ladder: standard learners that are shown more and more, as reference results."""
