@@ -25,7 +25,7 @@ def build_wheel(folder):
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
     assert {name.partition("/")[0].partition("-")[0] for name in names} == {"conveyor_gym"}
-    assert {"conveyor_gym/py.typed", "conveyor_gym/study/paper_table2.csv"} < set(names)
+    assert {"conveyor_gym/py.typed", "conveyor_gym/study/paper/table2.csv"} < set(names)
     return wheel
 
 

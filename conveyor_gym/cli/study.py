@@ -16,9 +16,9 @@ from conveyor_gym.core.limits import MAX_WORKERS, check_choice, check_integer, c
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.printing import duration
 from conveyor_gym.problems import all_sizes, find_problem
-from conveyor_gym.study import paper
 from conveyor_gym.study.estimate import estimate_seconds
 from conveyor_gym.study.folder import SETTINGS, check_same_study, read_plan, read_runs
+from conveyor_gym.study.paper import benchmark
 from conveyor_gym.study.plan import Entry, Plan
 from conveyor_gym.study.run import run_study
 
@@ -73,7 +73,11 @@ def command(
         grid = {}
         if preset is not None:
             check_choice("--preset", preset, ["paper"])
-            grid = {"accessible": paper.ACCESSIBLE, "visible": paper.VISIBLE, "fork": paper.FORK}
+            grid = {
+                "accessible": benchmark.ACCESSIBLE,
+                "visible": benchmark.VISIBLE,
+                "fork": benchmark.FORK,
+            }
         grid |= {axis: setting.pop(axis) for axis in all_sizes() if axis in setting}
         lines = 1 if log.line and episodes is None else episodes
         agents = agents or (None if preset else list(find_problem(grid).studied))
@@ -104,7 +108,7 @@ def _entries(
         limits = [
             check_positive("--seconds", each) for each in options.numbers("--seconds", seconds)
         ]
-        return [_entry(*pair) for pair in paper.preset_agents(limits, episodes).items()]
+        return [_entry(*pair) for pair in benchmark.preset_agents(limits, episodes).items()]
     lines = DEFAULT_EPISODES if episodes is None else episodes
     return [_entry(text, lines) for text in agents or ()]
 

@@ -37,6 +37,7 @@ class Conveyor(Problem):
     env_id = "Conveyor-v0"
     view_class = View
     observations = OBSERVATIONS
+    is_the_papers = True
     unit = "moves"
     trace_columns = ("window", "hidden", "action", "position", "length")
     studied = ("near", "stoc-opt")

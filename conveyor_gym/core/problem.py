@@ -50,6 +50,8 @@ class Problem(ABC):
     view_class: ClassVar[type[AnyView]]
     #: Its built-in observations, by name.
     observations: ClassVar[Mapping[str, Kind]]
+    #: Whether the paper's table, claims and figures apply to it.
+    is_the_papers: ClassVar[bool] = False
     #: What a cost counts.
     unit: ClassVar[str]
     #: What the cost from `best` is called in files.

@@ -8,7 +8,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.core.limits import check_choice
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.evaluation.statistics import Estimate
+from conveyor_gym.evaluation.statistics import Estimate, json_fields
 from conveyor_gym.extras import require_extra
 
 if TYPE_CHECKING:
@@ -207,8 +207,7 @@ class Results:
             "seconds_per_decision": self.seconds_per_decision(agent),
         }
         for name, estimate in estimates.items():
-            summary[name] = estimate and estimate.mean
-            summary[f"{name}_ci"] = estimate and estimate.interval
+            summary |= json_fields(name, estimate)
         return summary
 
     def __rich__(self) -> Any:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +46,12 @@ class Estimate(NamedTuple):
         if math.isnan(self.low):
             return mean
         return f"{mean} ± {format(self.high - self.mean, spec.lstrip('+') or '.2f')}"
+
+
+def json_fields(name: str, estimate: Estimate | None) -> dict[str, Any]:
+    """The mean and the interval, as JSON output has them."""
+    mean, interval = (None, None) if estimate is None else (estimate.mean, estimate.interval)
+    return {name: mean, f"{name}_ci": interval}
 
 
 @functools.cache

@@ -36,12 +36,8 @@ def estimate_seconds(
                 limit = entry.seconds if entry.scenarios is None else None
                 each = limit or _time(players[entry.agent], short, sample, len(hard))
                 episode = each * len(hard) + _SECONDS_A_MOVE * len(views)
-                total += (
-                    episodes[cell, entry.agent]
-                    * episode
-                    * problem.setting.boxes
-                    / max(len(line), 1)
-                )
+                scale = problem.setting.boxes / max(len(line), 1)
+                total += episodes[cell, entry.agent] * episode * scale
         progress(done, len(plan.cells))
     return total
 

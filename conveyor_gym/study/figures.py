@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.files.text import printable
 from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
-from conveyor_gym.study.box_plots import box_plots
+from conveyor_gym.study.paper.box_plots import box_plots
 from conveyor_gym.study.representatives import budget_label, by_budget, headline_agents
 from conveyor_gym.study.results import StudyResults
 from conveyor_gym.study.summary import axis_labels
@@ -47,7 +47,7 @@ def _moves_saved(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
 
 
 def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
-    visible = sorted(results.plan.visible)
+    visible = sorted(results.plan.grid["visible"])
     families = list(dict.fromkeys(entry.family for entry in results.plan.entries))
     if not any(results.estimate("gap", agent, results.cells()) for agent in results.plan.agents):
         return
@@ -69,7 +69,7 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
                 )
                 # Curves are labelled on the left, and single points on the right. The budgets
                 # that a plan knows are those of one conveyor.
-                if any(of) and results.plan.is_papers_problem:
+                if any(of) and results.plan.largest.is_the_papers:
                     label = budget_label(of).removesuffix(" scenarios")
                     shift, side = (-7, "right") if len(entries) > 1 else (7, "left")
                     style = {"textcoords": "offset points", "ha": side, "va": "center", "size": 8}
@@ -80,12 +80,10 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
     figure.legend(
         handles.values(), map(printable, families), loc="outside right upper", frameon=False
     )
-    yield (
-        "gap-against-time",
-        "Over all other sizes."
-        + " A curve joins the scenario lengths of the budget beside it." * has_curves,
-        figure,
-    )
+    caption = "Over all other sizes."
+    if has_curves:
+        caption += " A curve joins the scenario lengths of the budget beside it."
+    yield "gap-against-time", caption, figure
 
 
 def _bars(estimates: list[Estimate | None]) -> tuple[list[float], list[float]]:

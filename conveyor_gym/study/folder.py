@@ -4,14 +4,17 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.archive import check_format
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.lock import folder_lock
 from conveyor_gym.files.text import csv_text
-from conveyor_gym.study.plan import Job, Plan
+from conveyor_gym.study.plan import Entry, Job, Plan
 from conveyor_gym.study.runs import Run, columns, format_run, parse_runs
 from conveyor_gym.version import __version__
 
@@ -29,11 +32,25 @@ def read_plan(folder: Path) -> Plan:
         if isinstance(stored, dict) and stored.get("version") == 1:
             stored["version"] = 2  # It added the plan's "more", and changed nothing else.
         check_format(path, stored, FORMAT, VERSION)
-        return Plan.from_dict(stored["plan"])
+        return _plan_of(**stored["plan"])
     except (ValueError, KeyError, TypeError) as error:
         if str(error).startswith(str(path)):
             raise
         raise InputError(f"{path} is damaged: {error!r}.") from error
+
+
+def _plan_of(
+    *, lines: Any, seed: int, entries: Any, more: Any = None, **common_sizes: list[int]
+) -> Plan:
+    """In the file, the sizes that only some problems have stand apart, under "more"."""
+    grid = {size: common_sizes[size] for size in Setting.sizes} | (more or {})
+    return Plan(grid, lines, seed, [Entry(**entry) for entry in entries])
+
+
+def _as_stored(plan: Plan) -> dict[str, Any]:
+    stored = asdict(plan)
+    grid = stored.pop("grid")
+    return {size: grid.pop(size) for size in Setting.sizes} | stored | {"more": grid}
 
 
 def read_runs(folder: Path, plan: Plan) -> dict[Job, Run]:
@@ -59,7 +76,9 @@ def open_study(folder: Path, plan: Plan) -> Iterator[tuple[set[Job], Callable[[J
         check_same_study(folder, plan)
         if not (folder / SETTINGS).exists():
             header = {"format": FORMAT, "version": VERSION, "package_version": __version__}
-            write_text(folder / SETTINGS, json.dumps({**header, "plan": plan.to_dict()}, indent=1))
+            write_text(
+                folder / SETTINGS, json.dumps({**header, "plan": _as_stored(plan)}, indent=1)
+            )
         runs, added = parse_runs(folder / RUNS, plan)
         if added:
             raise InputError(

@@ -2,29 +2,31 @@
 
 import itertools
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from conveyor_gym.core.limits import MAX_CELLS, MAX_EPISODES, MAX_RUNS, check_integer, check_seed
 from conveyor_gym.core.problem import Problem
-from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.problems import find_problem, make_problem
 
 
 class Cell(NamedTuple):
-    accessible: int
-    visible: int
-    fork: int
-    more: tuple[tuple[str, int], ...] = ()  #: The sizes that only some problems have, by name.
+    """One value of each size, in the grid's order. Unlike a dictionary, it can be a key."""
+
+    pairs: tuple[tuple[str, int], ...]
 
     @classmethod
-    def of(cls, accessible: int, visible: int, fork: int, **more: int) -> "Cell":
-        return cls(accessible, visible, fork, tuple(more.items()))
+    def of(cls, sizes: Mapping[str, int]) -> "Cell":
+        return cls(tuple(sizes.items()))
 
     def sizes(self) -> dict[str, int]:
-        return dict(zip(Setting.sizes, self[:3], strict=True), **dict(self.more))
+        return dict(self.pairs)
+
+    def changed(self, **sizes: int) -> "Cell":
+        return Cell.of(self.sizes() | sizes)
 
 
 class Job(NamedTuple):
@@ -52,13 +54,10 @@ class Entry:
 class Plan:
     """Every entry in every cell of a grid. All cells share the same lines."""
 
-    accessible: list[int]
-    visible: list[int]
-    fork: list[int]
+    grid: dict[str, list[int]]  #: The values of each of the problem's sizes.
     lines: dict[str, Any]  #: The options of the setting that say where lines come from.
     seed: int
     entries: list[Entry]
-    more: dict[str, list[int]] = field(default_factory=dict)  #: Further axes, as in `Cell`.
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
@@ -86,25 +85,11 @@ class Plan:
             axis: grid.get(axis) or sorted({getattr(setting, axis) for setting in settings})
             for axis in problem.options.sizes
         }
-        accessible, visible, fork = map(axes.pop, Setting.sizes)
-        return cls(accessible, visible, fork, settings[0].line_arguments(), seed, entries, axes)
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Plan":
-        return cls(**{**stored, "entries": [Entry(**entry) for entry in stored["entries"]]})
+        return cls(axes, settings[0].line_arguments(), seed, entries)
 
     @property
     def agents(self) -> list[str]:
         return [entry.agent for entry in self.entries]
-
-    @property
-    def grid(self) -> dict[str, list[int]]:
-        return {axis: getattr(self, axis) for axis in Setting.sizes} | self.more
-
-    @property
-    def is_papers_problem(self) -> bool:
-        """Only then do the paper's table, claims and figures apply."""
-        return not self.more
 
     @cached_property
     def cells(self) -> list[Cell]:
@@ -148,13 +133,10 @@ class Plan:
         ours, theirs = settings(self), settings(other)
         return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
     def _combinations(self) -> list[Cell]:
         grid = self.grid
         rows = itertools.product(*grid.values())
-        return [Cell.of(**dict(zip(grid, sizes, strict=True))) for sizes in rows]
+        return [Cell.of(dict(zip(grid, sizes, strict=True))) for sizes in rows]
 
 
 def _check_size(grid: dict[str, list[int]], runs_a_cell: int) -> None:

@@ -5,20 +5,20 @@ from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.results import StudyResults
 
 #: A time limit, or else a number of scenarios. Sorting puts the larger budgets last.
-Budget = tuple[float, int]
+Limit = tuple[float, int]
 
 
-def budget(entry: Entry) -> Budget:
+def budget(entry: Entry) -> Limit:
     return entry.seconds or 0, 0 if entry.seconds else entry.scenarios or 0
 
 
-def budget_label(of: Budget) -> str:
+def budget_label(of: Limit) -> str:
     return f"{of[0]:g} s" if of[0] else f"{of[1]:,} scenarios"
 
 
-def by_budget(results: StudyResults, family: str) -> dict[Budget, list[Entry]]:
+def by_budget(results: StudyResults, family: str) -> dict[Limit, list[Entry]]:
     """A version's entries for each budget, both ascending: by budget, and within it by length."""
-    groups: dict[Budget, list[Entry]] = {}
+    groups: dict[Limit, list[Entry]] = {}
     for entry in sorted(results.family(family), key=lambda e: (budget(e), e.length or 0)):
         groups.setdefault(budget(entry), []).append(entry)
     return groups

@@ -27,7 +27,7 @@ class StudyResults:
         }
         for job, run in runs.items():
             tables, row = self._measures[job.agent], self._rows[job.cell]
-            for name, value in (run._asdict() | run.measures()).items():
+            for name, value in (run._asdict() | run.measures).items():
                 if name in tables:
                     tables[name][row, job.episode] = value
         best = np.fmin.reduce([tables[self.unit] for tables in self._measures.values()])
@@ -41,8 +41,13 @@ class StudyResults:
 
     def areas(self) -> list[dict[str, int]]:
         """The sizes of the cells but for the fork, as arguments of `cells`."""
-        areas = sorted({(cell.more, cell.visible, cell.accessible) for cell in self._rows})
-        return [{"accessible": a, "visible": v, **dict(more)} for more, v, a in areas]
+        areas = [cell.sizes() for cell in self.cells(fork=self.plan.grid["fork"][0])]
+        for area in areas:
+            del area["fork"]
+        # The accessible area changes fastest and then the visible one, as in the paper's Table 2.
+        return sorted(
+            areas, key=lambda area: ([*area.values()][2:], area["visible"], area["accessible"])
+        )
 
     def values(self, measure: str, agent: str, cells: Iterable[Cell]) -> Floats:
         values: Floats = self._measures[agent][measure][[self._rows[cell] for cell in cells]]
@@ -69,7 +74,7 @@ class StudyResults:
         changes = {
             cell: changed
             for cell in self.cells(**{axis: smallest})
-            if (changed := Cell.of(**cell.sizes() | {axis: size})) in self._rows
+            if (changed := cell.changed(**{axis: size})) in self._rows
         }
         return self.saved(agent, changes, changes.values())
 

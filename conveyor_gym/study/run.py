@@ -69,11 +69,11 @@ class Work:
         if job.agent not in _local.players:
             _local.players[job.agent] = Player(job.agent, self._build(job.agent))
         episode = Episode(self._plan.problem(job.cell), self._plan.seed, job.episode)
-        line = job.cell._replace(visible=0), job.episode  # Hindsight sees all.
+        line = job.cell.changed(visible=0), job.episode  # Hindsight sees all.
         if line not in _local.optima:
             best = episode.best()
-            _local.optima[line] = best and best.cost
+            _local.optima[line] = None if best is None else best.cost
         outcome = episode.play(_local.players[job.agent])
-        more = episode.problem.measure(outcome.actions, outcome.cost)
+        measures = episode.problem.measure(outcome.actions, outcome.cost)
         seconds = outcome.seconds / max(len(outcome.actions), 1)
-        return Run(int(more.pop("moves")), _local.optima[line], outcome.scenarios, seconds, more)
+        return Run(measures, _local.optima[line], outcome.scenarios, seconds)

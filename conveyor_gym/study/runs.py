@@ -1,7 +1,6 @@
 """The rows of runs.csv, as a study writes them and as a spreadsheet may save them again."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,14 +13,10 @@ from conveyor_gym.study.plan import Cell, Job, Plan
 
 
 class Run(NamedTuple):
-    moves: int
+    measures: dict[str, float]  #: As `Problem.measure` gives them.
     best: int | None  #: The cost in hindsight: the optimum, or the best known.
     scenarios: float | None  #: The mean over the decisions that drew any.
     seconds_per_decision: float
-    more: Mapping[str, float] = {}  #: The problem's measures other than the moves.
-
-    def measures(self) -> dict[str, float]:
-        return {"moves": self.moves, **self.more}
 
 
 def columns(plan: Plan) -> list[str]:
@@ -31,7 +26,7 @@ def columns(plan: Plan) -> list[str]:
 
 def format_run(plan: Plan, job: Job, run: Run) -> str:
     scenarios = None if run.scenarios is None else round(run.scenarios, 2)
-    measures = {name: round(value, 4) for name, value in run.measures().items()}
+    measures = {name: round(value, 4) for name, value in run.measures.items()}
     results = *map(measures.get, plan.measures), run.best, scenarios
     row = job.agent, *job.cell.sizes().values(), job.episode, *results
     return csv_text([[*row, f"{run.seconds_per_decision:.9f}"]])
@@ -94,9 +89,10 @@ def _parse(plan: Plan, agent: str, numbers: dict[str, float | None]) -> tuple[Jo
     if (seconds := numbers["seconds_per_decision"]) is None:
         raise ValueError("seconds_per_decision is empty")
     best, unit = plan.largest.best_name, plan.largest.unit
-    more = {name: n for name in plan.measures if (n := numbers[name]) is not None}
-    more |= {unit: whole(unit)}
-    more.pop("moves", None)
+    measures = {name: n for name in plan.measures if (n := numbers[name]) is not None}
+    measures |= {unit: whole(unit), "moves": whole("moves")}
     hindsight = None if numbers[best] is None else whole(best)
-    run = Run(whole("moves"), hindsight, numbers["scenarios"], seconds, more)
-    return Job(agent, Cell.of(**{axis: whole(axis) for axis in plan.grid}), whole("episode")), run
+    cell = Cell.of({axis: whole(axis) for axis in plan.grid})
+    return Job(agent, cell, whole("episode")), Run(
+        measures, hindsight, numbers["scenarios"], seconds
+    )

@@ -7,8 +7,9 @@ from rich.console import Group
 from rich.text import Text
 
 from conveyor_gym.evaluation.printing import duration, group_measures, measure_text, new_table
+from conveyor_gym.evaluation.statistics import json_fields
 from conveyor_gym.files.text import printable
-from conveyor_gym.study.claims import check_claims
+from conveyor_gym.study.paper.claims import check_claims
 from conveyor_gym.study.plan import Cell
 from conveyor_gym.study.representatives import headline_agents
 from conveyor_gym.study.results import StudyResults
@@ -45,7 +46,7 @@ def summary_table(results: StudyResults) -> Group:
     cells, grid = results.cells(), results.plan.grid
     groups = [[cell] for cell in cells] if len(cells) <= _FEW_CELLS else [cells]
     # Where there is much to show, the sizes that never change are left out.
-    axes = [axis for axis in grid if len(grid[axis]) > 1 or not results.plan.more]
+    axes = [axis for axis in grid if len(grid[axis]) > 1 or len(grid) <= 3]
     table = new_table("agent", *axis_labels(axes), *agent_headers(results))
     for agent in headline_agents(results):
         for group in groups:
@@ -60,18 +61,11 @@ def summary_json(results: StudyResults) -> dict[str, Any]:
         for cell in results.cells():
             row: dict[str, Any] = {"agent": agent, **cell.sizes()}
             for measure in *results.plan.measures, "gap":
-                estimate = results.estimate(measure, agent, [cell])
-                row[measure], row[f"{measure}_ci"] = (
-                    estimate and estimate.mean,
-                    estimate and estimate.interval,
-                )
-            rows.append(
-                row | {"seconds_per_decision": results.mean("seconds_per_decision", agent, [cell])}
-            )
+                row |= json_fields(measure, results.estimate(measure, agent, [cell]))
+            row["seconds_per_decision"] = results.mean("seconds_per_decision", agent, [cell])
+            rows.append(row)
     claims = [
-        finding._asdict()
-        | {"difference": each and each.mean, "difference_ci": each and each.interval}
+        finding._asdict() | json_fields("difference", finding.difference)
         for finding in check_claims(results)
-        for each in [finding.difference]
     ]
     return {"runs": results.finished, "planned": results.planned, "cells": rows, "claims": claims}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from conveyor_gym.study import paper
-from conveyor_gym.study.claims import check_claims
+from conveyor_gym.study.paper import benchmark
+from conveyor_gym.study.paper.claims import check_claims
 from conveyor_gym.study.plan import Entry, Plan
 from conveyor_gym.study.report import write_report
 from conveyor_gym.study.results import StudyResults
@@ -16,16 +16,21 @@ def invented_study(gap):
     """Runs in which an entry's gap in a cell is `gap(entry, cell)`, plus a little noise."""
     entries = [Entry("near", 6)] + [
         Entry(f"{family},scenarios={count},length={length}", 6, count, None, length)
-        for family in paper.VERSIONS
+        for family in benchmark.VERSIONS
         for count in (4, 128)
         for length in (10, 40)
     ]
-    plan = Plan([10, 20], [0, 20], paper.FORK, {"counts": [80] * 5}, 0, entries)
+    plan = Plan(
+        {"accessible": [10, 20], "visible": [0, 20], "fork": benchmark.FORK},
+        {"counts": [80] * 5},
+        0,
+        entries,
+    )
     random, by_name, runs = np.random.default_rng(0), {e.agent: e for e in entries}, {}
     for job in plan.jobs():
         entry = by_name[job.agent]
         moves = round(10_000 + 100 * gap(entry, job.cell) + random.normal(0, 2))
-        runs[job] = Run(moves, 10_000, entry.scenarios, 0.001)
+        runs[job] = Run({"moves": moves}, 10_000, entry.scenarios, 0.001)
     return StudyResults(plan, runs)
 
 
@@ -59,7 +64,7 @@ def test_the_report_has_the_papers_table_and_figures(tmp_path):
 
 
 def test_the_papers_means_are_the_published_ones():
-    table = paper.table_2()
+    table = benchmark.table_2()
     for agent, mean in ("near", 6.49), ("stoc-near", 4.05), ("stoc-opt", 2.31):
         cells = [gap for key, gap in table.items() if key[:2] == (agent, 60)]
         assert (len(cells), np.mean(cells)) == (10, pytest.approx(mean, abs=0.006))
@@ -68,8 +73,13 @@ def test_the_papers_means_are_the_published_ones():
 @pytest.mark.parametrize("finished", [0, 3, 8])
 def test_a_partial_study_with_an_odd_name_gets_a_report(tmp_path, finished):
     name = r"_my:A,x=$\nope$|<b>*東京*"
-    plan = Plan([3, 4], [0], [2], {"counts": [3, 3]}, 0, [Entry(name, 2), Entry("near", 2)])
-    runs = dict.fromkeys(plan.jobs()[:finished], Run(5, 4, None, 0.001))
+    plan = Plan(
+        {"accessible": [3, 4], "visible": [0], "fork": [2]},
+        {"counts": [3, 3]},
+        0,
+        [Entry(name, 2), Entry("near", 2)],
+    )
+    runs = dict.fromkeys(plan.jobs()[:finished], Run({"moves": 5}, 4, None, 0.001))
     write_report(tmp_path, StudyResults(plan, runs))
     report = (tmp_path / "report.md").read_text("utf-8")
     assert f"{finished} of 8 runs" in report

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from conveyor_gym.agents.scenarios.paper_policy import ENOUGH_SCENARIOS, FEW_SCENARIOS, USUAL_LENGTH
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.study.paper import VERSIONS
+from conveyor_gym.study.paper.benchmark import VERSIONS
 from conveyor_gym.study.plan import Cell, Entry
 from conveyor_gym.study.representatives import budget, strongest
 from conveyor_gym.study.results import StudyResults, by_line
@@ -24,7 +24,7 @@ class Finding(NamedTuple):
 
 
 def check_claims(results: StudyResults) -> list[Finding]:
-    if not (results.plan.is_papers_problem and results.has_intervals):
+    if not (results.plan.largest.is_the_papers and results.has_intervals):
         return []
     return [*_few_scenarios(results), *_length(results), _visible_area(results)]
 
@@ -64,10 +64,10 @@ def _length(results: StudyResults) -> Iterator[Finding]:
 
 
 def _visible_area(results: StudyResults) -> Finding:
-    least, most = min(results.plan.visible), max(results.plan.visible)
+    least, most = min(results.plan.grid["visible"]), max(results.plan.grid["visible"])
     gains = []
     for cell in results.cells(visible=least) if least < most else []:
-        pair = cell, cell._replace(visible=most)
+        pair = cell, cell.changed(visible=most)
         opt, near = ([strongest(results, family, [c]) for c in pair] for family in VERSIONS)
         if opt[0] and opt[1] and near[0] and near[1]:
             opt_gain = _gaps(results, opt[0], pair[0]) - _gaps(results, opt[1], pair[1])

@@ -9,9 +9,9 @@ from matplotlib.patches import Patch
 from conveyor_gym.agents.scenarios.paper_policy import FEW_SCENARIOS
 from conveyor_gym.files.text import printable
 from conveyor_gym.pictures.charts import LINE_COLORS, new_chart
-from conveyor_gym.study.paper import VERSIONS
+from conveyor_gym.study.paper.benchmark import VERSIONS
 from conveyor_gym.study.plan import Cell, Entry
-from conveyor_gym.study.representatives import Budget, budget_label, by_budget, suggested
+from conveyor_gym.study.representatives import Limit, budget_label, by_budget, suggested
 from conveyor_gym.study.results import StudyResults, finite
 
 # The paper's shades for the mean number of scenarios, by their lower bounds.
@@ -34,7 +34,7 @@ Panel = tuple[str, list[Cell], list[Box]]
 
 def box_plots(results: StudyResults) -> Figures:
     gaps = [results.mean("gap", agent, results.cells()) for agent in results.plan.agents]
-    has_spread = results.plan.is_papers_problem and results.has_intervals
+    has_spread = results.plan.largest.is_the_papers and results.has_intervals
     if not has_spread or all(gap is None for gap in gaps):
         return
     drawn = False
@@ -48,7 +48,7 @@ def box_plots(results: StudyResults) -> Figures:
 def _lengths(results: StudyResults) -> Figures:
     for first, (family, name) in zip((8, 10), VERSIONS.items(), strict=True):
         groups = {of: group for of, group in by_budget(results, family).items() if len(group) > 1}
-        for visible in sorted(results.plan.visible) if groups else []:
+        for visible in sorted(results.plan.grid["visible"]) if groups else []:
             grid = [
                 [
                     (
@@ -68,7 +68,7 @@ def _lengths(results: StudyResults) -> Figures:
 def _versions(results: StudyResults) -> Figures:
     opt, near = (by_budget(results, family) for family in VERSIONS)
     budgets = [of for of in opt if of in near]
-    for visible in sorted(results.plan.visible) if budgets else []:
+    for visible in sorted(results.plan.grid["visible"]) if budgets else []:
         grid = [
             [
                 (
@@ -96,7 +96,7 @@ def _against_near(results: StudyResults) -> Figures:
     if not (results.family("near") and len(opt) > 1):
         return
 
-    def box(of: Budget, cells: list[Cell]) -> Box:
+    def box(of: Limit, cells: list[Cell]) -> Box:
         entry = suggested(results, opt[of], cells)
         if (
             entry.seconds
@@ -113,7 +113,7 @@ def _against_near(results: StudyResults) -> Figures:
             (f"{title}, V = {visible}", cells, [rule, *(box(of, cells) for of in opt)])
             for title, cells in _columns(results, visible)
         ]
-        for visible in sorted(results.plan.visible)
+        for visible in sorted(results.plan.grid["visible"])
     ]
     title = "The near rule against the stochastic algorithms"
     caption = (
@@ -130,7 +130,7 @@ def _all_agents(results: StudyResults) -> tuple[str, str, Figure]:
     ]
     grid = [
         [(f"{title}, V = {visible}", cells, boxes) for title, cells in _columns(results, visible)]
-        for visible in sorted(results.plan.visible)
+        for visible in sorted(results.plan.grid["visible"])
     ]
     legend = {f"{box.label}: {printable(box.entry.agent)}": box.color or "" for box in boxes}
     return "gaps", f"Each agent's gaps. {_READING}", _draw(results, grid, "Gaps", "agent", legend)
@@ -139,7 +139,7 @@ def _all_agents(results: StudyResults) -> tuple[str, str, Figure]:
 def _columns(results: StudyResults, visible: int) -> list[tuple[str, list[Cell]]]:
     return [
         (f"A = {accessible}", results.cells(accessible=accessible, visible=visible))
-        for accessible in sorted(results.plan.accessible)
+        for accessible in sorted(results.plan.grid["accessible"])
     ]
 
 
