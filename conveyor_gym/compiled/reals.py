@@ -10,15 +10,15 @@ from typing import Any, Protocol
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.core.imputils import lower_builtin
-from numba.extending import intrinsic, models, register_model, type_callable
+from numba.extending import intrinsic, type_callable
 
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.compiled.vectors import INDEX, address, held_in_registers, repeat
 
 ROW = 16
-_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), ROW), ir.IntType(32)
-_ZEROS, _ORDER = _VECTOR([0.0] * ROW), ir.VectorType(_INDEX, ROW)
+_VECTOR = ir.VectorType(ir.DoubleType(), ROW)
+_ZEROS, _ORDER = _VECTOR([0.0] * ROW), ir.VectorType(INDEX, ROW)
 
 
 class Row(Protocol):
@@ -28,30 +28,20 @@ class Row(Protocol):
     def __mul__(self, other: "Row | float") -> "Row": ...
 
 
+@held_in_registers
 class _RowType(types.Type):  # type: ignore[misc]
+    llvm = _VECTOR
+
     def __init__(self) -> None:
         super().__init__(name="Row")
-
-
-@register_model(_RowType)
-class _RowModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _RowType) -> None:
-        super().__init__(manager, kind, _VECTOR)
 
 
 _ROW = _RowType()
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    if isinstance(value.type, ir.VectorType):
-        return value
-    single = builder.insert_element(ir.VectorType(value.type, 1)(ir.Undefined), value, _INDEX(0))
-    return builder.shuffle_vector(single, single, _ORDER([0] * ROW))
-
-
 def _lanewise(function: Any, emit: Callable[..., Any]) -> None:
     def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return emit(builder, values[0], _spread(builder, values[1]))
+        return emit(builder, values[0], repeat(builder, values[1], ROW))
 
     type_callable(function)(
         lambda _: lambda a, b: _ROW if a == _ROW and b in (_ROW, types.float64) else None
@@ -65,19 +55,8 @@ _lanewise(operator.mul, ir.IRBuilder.fmul)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    (array_type, index_type), (array, index) = signature.args[:2], values[:2]
-    assert (array_type.layout, array_type.dtype) == ("C", types.float64)
-    pairs = [(index, index_type)]
-    if isinstance(index_type, types.BaseTuple):
-        pairs = list(zip(cgutils.unpack_tuple(builder, index), index_type, strict=True))
-    indices = [*(context.cast(builder, *pair, types.intp) for pair in pairs), cgutils.intp_t(0)]
-    array = context.make_array(array_type)(context, builder, array)
-    shape = [*cgutils.unpack_tuple(builder, array.shape)[:-1], cgutils.intp_t(ROW)]
-    for position, size in zip(indices, shape, strict=True):
-        if context.enable_boundscheck:
-            cgutils.do_boundscheck(context, builder, position, size)
-    pointer = cgutils.get_item_pointer2(context, builder, array.data, shape, None, "C", indices)
-    return builder.bitcast(pointer, _VECTOR.as_pointer())
+    assert signature.args[0].dtype == types.float64
+    return address(context, builder, signature, values, _VECTOR, ROW)
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:
@@ -95,12 +74,12 @@ def _store(_: Any, array: Any, index: Any, row: Any) -> Any:
 
 
 def _full(_: Any, value: Any) -> Any:
-    return _ROW(types.float64), lambda _, builder, __, values: _spread(builder, values[0])
+    return _ROW(types.float64), lambda _, builder, __, values: repeat(builder, values[0], ROW)
 
 
 def _with_lane(_: Any, row: Any, lane: Any, value: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        row, lane, value = (_spread(builder, each) for each in values)
+        row, lane, value = (repeat(builder, each, ROW) for each in values)
         return builder.select(
             builder.icmp_signed("==", lane, lane.type(list(range(ROW)))), value, row
         )
@@ -130,7 +109,7 @@ def _total(_: Any, row: Any) -> Any:
         for distance in 8, 4, 2, 1:
             order = _ORDER([lane ^ distance for lane in range(ROW)])
             row = builder.fadd(row, builder.shuffle_vector(row, row, order))
-        return builder.extract_element(row, _INDEX(0))
+        return builder.extract_element(row, INDEX(0))
 
     return types.float64(_ROW), emit
 

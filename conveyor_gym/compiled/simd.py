@@ -1,4 +1,4 @@
-"""Vectors of unsigned integers as a Numba type. With `reals.py`, it is all of our LLVM code.
+"""Vectors of unsigned integers as a Numba type.
 
 A vector takes its element type from the array that it is loaded from. `+` and `-` wrap, a
 comparison gives a `Mask`, and an integer beside a vector stands for that integer in every lane.
@@ -16,10 +16,11 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_builtin
-from numba.extending import intrinsic, models, register_model, type_callable
+from numba.extending import intrinsic, type_callable
 from numpy.typing import NDArray
 
 from conveyor_gym.compiled.target import WIDTHS, vector_width
+from conveyor_gym.compiled.vectors import address, held_in_registers, repeat
 
 LANES = vector_width()
 #: Stored arrays are laid out and padded by strips, so they suit any CPU that they are sent to.
@@ -51,6 +52,7 @@ class Vector(Protocol):
     def __ge__(self, other: "Vector | int") -> Mask: ...
 
 
+@held_in_registers
 class _Lanes(types.Type):  # type: ignore[misc]
     """Numba's type for both: a mask is a vector of one-bit integers."""
 
@@ -58,15 +60,9 @@ class _Lanes(types.Type):  # type: ignore[misc]
         self.width, self.count = width, count
         super().__init__(name=f"Lanes{width}x{count}")
 
-
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        super().__init__(manager, lanes, _llvm(lanes))
-
-
-def _llvm(lanes: _Lanes) -> ir.VectorType:
-    return ir.VectorType(ir.IntType(lanes.width), lanes.count)
+    @property
+    def llvm(self) -> ir.VectorType:
+        return ir.VectorType(ir.IntType(self.width), self.count)
 
 
 def _widest(*operands: Any) -> _Lanes | None:
@@ -78,15 +74,13 @@ def _widest(*operands: Any) -> _Lanes | None:
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
     """An integer or a vector, repeated until it has as many lanes as `lanes`."""
-    index = ir.IntType(32)
     if not isinstance(kind, _Lanes):
-        element = context.cast(builder, value, kind, types.Integer(f"uint{lanes.width}"))
-        kind = _Lanes(lanes.width, 1)
-        value = builder.insert_element(_llvm(kind)(ir.Undefined), element, index(0))
-    if kind.count == lanes.count:
-        return value
-    order = ir.VectorType(index, lanes.count)([lane % kind.count for lane in range(lanes.count)])
-    return builder.shuffle_vector(value, value, order)
+        value = context.cast(builder, value, kind, types.Integer(f"uint{lanes.width}"))
+    return repeat(builder, value, lanes.count)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: _Lanes) -> Any:
+    return address(context, builder, signature, values, lanes.llvm, LANES)
 
 
 def _lanewise(function: Any, emit: Callable[..., Any], compares: bool = False) -> Any:
@@ -158,35 +152,6 @@ def _minimum_of_integers(context: Any, builder: Any, signature: Any, values: Any
     return builder.select(builder.icmp_signed("<", left, right), left, right)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: _Lanes) -> Any:
-    """A pointer to the lanes from array[index] on, in a contiguous array.
-
-    An index that leaves out the last axis means the whole of it, which must be one vector long.
-    A tile then goes on along the axis before it.
-    """
-    (array_type, index_type), (array, index) = signature.args[:2], values[:2]
-    assert array_type.layout == "C", "vectors need a contiguous array"
-    if isinstance(index_type, types.BaseTuple):
-        pairs = list(zip(cgutils.unpack_tuple(builder, index), index_type, strict=True))
-    else:
-        pairs = [(index, index_type)]
-    indices = [context.cast(builder, *pair, types.intp) for pair in pairs]
-    array = context.make_array(array_type)(context, builder, array)
-    shape = cgutils.unpack_tuple(builder, array.shape)
-    whole_axis = len(indices) < len(shape)
-    if whole_axis:
-        indices.append(cgutils.intp_t(0))
-    if context.enable_boundscheck:
-        axis, span = (-2, lanes.count // LANES) if whole_axis else (-1, lanes.count)
-        last = builder.add(indices[axis], cgutils.intp_t(span - 1))
-        for position, size in zip([*indices, last], [*shape, shape[axis]], strict=True):
-            cgutils.do_boundscheck(context, builder, position, size)
-    if whole_axis:
-        shape[-1] = cgutils.intp_t(LANES)  # A known stride is a shift, not a multiplication.
-    pointer = cgutils.get_item_pointer2(context, builder, array.data, shape, None, "C", indices)
-    return builder.bitcast(pointer, _llvm(lanes).as_pointer())
-
-
 def _loader(count: int) -> Any:
     def load(_: Any, array: Any, index: Any) -> Any:
         lanes = _Lanes(array.dtype.bitwidth, count)
@@ -204,7 +169,7 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         lanes = _Lanes(array.dtype.bitwidth, getattr(vector, "count", LANES))
         value = _spread(context, builder, values[2], vector, lanes)
         if isinstance(vector, _Lanes) and vector.width < lanes.width:
-            value = builder.zext(value, _llvm(lanes))
+            value = builder.zext(value, lanes.llvm)
         builder.store(value, _address(context, builder, signature, values, lanes), align=1)
 
     return types.void(array, index, vector), emit
@@ -248,11 +213,11 @@ def _count_bits(_: Any, word: Any) -> Any:
 
 def _numbers(count: int) -> Any:
     lanes = _Lanes(8, count)
-    return intrinsic(lambda _: (lanes(), lambda *_: _llvm(lanes)(list(range(count)))))
+    return intrinsic(lambda _: (lanes(), lambda *_: lanes.llvm(list(range(count)))))
 
 
 def _no_lane(_: Any) -> Any:
-    return _Lanes(1)(), lambda *_: _llvm(_Lanes(1))(None)
+    return _Lanes(1)(), lambda *_: _Lanes(1).llvm(None)
 
 
 _Index = int | tuple[int, ...]
