@@ -98,11 +98,8 @@ class _Layout:
         check_choice("dtype", dtype, ["float32", "int8", "bool"])
         if observation_key == mask_key:
             raise InputError(f"The observation and the mask need two keys, not both {mask_key!r}.")
-        self._observation_key, self._mask_key, self._dtype = (
-            observation_key,
-            mask_key,
-            np.dtype(dtype),
-        )
+        self._observation_key, self._mask_key = observation_key, mask_key
+        self._dtype = np.dtype(dtype)
 
     def space(self, observations: spaces.Space[Any], actions: Any) -> spaces.Dict:
         mask = spaces.Box(0, 1, (int(actions.n),), self._dtype.type)

@@ -12,7 +12,7 @@ from conveyor_gym.core.view import require_actions
 from conveyor_gym.dock.rules import SIZE, Layout, apply_action
 from conveyor_gym.dock.solver.beam import BeamSearch, Task, new_beam, new_task, search
 from conveyor_gym.dock.solver.pools import FIRST
-from conveyor_gym.dock.solver.value import Layers, Valuer, new_valuer
+from conveyor_gym.dock.solver.value import ValueLayers, Valuer, new_valuer
 from conveyor_gym.dock.solver.value_inputs import describe_lines
 from conveyor_gym.dock.view import DockView, dock_array, layout_of
 
@@ -26,7 +26,7 @@ class Lookahead(NamedTuple):
 
     depth: int
     width: int
-    layers: Layers | None = None
+    layers: ValueLayers | None = None
 
     def act(self, view: DockView) -> int:
         legal = require_actions(view)
@@ -79,7 +79,7 @@ def _beam(layout: Layout, width: int, thread: int) -> BeamSearch:
     return new_beam(layout, width)
 
 
-def _valuer(view: DockView, layers: Layers) -> Valuer:
+def _valuer(view: DockView, layers: ValueLayers) -> Valuer:
     """The colors' shares come from the hidden counts, steadied by the boxes in sight."""
     seen = np.bincount(view._known_boxes() or [1])[1:]
     counts = np.array(view.hidden or np.zeros(len(seen)), np.float64)

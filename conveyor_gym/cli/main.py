@@ -13,9 +13,8 @@ from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
 
 # Typer's versions give the base of its errors different names, in different packages.
-_UsageError: Any = [kind for kind in typer.BadParameter.__mro__ if hasattr(kind, "format_message")][
-    -1
-]
+_ERROR_CLASSES = [kind for kind in typer.BadParameter.__mro__ if hasattr(kind, "format_message")]
+_UsageError: Any = _ERROR_CLASSES[-1]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for module in evaluate, study, train, ladder, solve, advise, play, record, collect:

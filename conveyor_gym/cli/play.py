@@ -17,6 +17,7 @@ from conveyor_gym.core.limits import check_seed
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.printing import new_table
+from conveyor_gym.files.text import first_few
 from conveyor_gym.problems import make_problem
 
 # The sizes of the paper's example.
@@ -55,9 +56,7 @@ def command(
     table = new_table("", "moves", "the moves that lost")
     for name, played in games.items():
         lost = game.film(played, len(played)).lost
-        table.add_row(
-            name, str(len(played)), ", ".join(map(str, lost[:12])) + ", ..." * (len(lost) > 12)
-        )
+        table.add_row(name, str(len(played)), first_few(map(str, lost), 12))
     table.add_row("optimum", str(len(played) - len(lost)))
     show(table)
 

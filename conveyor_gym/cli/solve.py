@@ -17,6 +17,8 @@ from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import csv_text, plural, printable
 from conveyor_gym.problems import make_problem
 
+_LIMIT = MEMORY_LIMIT / 2**30
+
 
 def command(
     *,
@@ -26,8 +28,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write here. .csv and .json set the format.")
     ] = None,
-    memory_limit: Annotated[float, options.number("The solver's limit, in GiB.")] = MEMORY_LIMIT
-    / 2**30,
+    memory_limit: Annotated[float, options.number("The solver's limit, in GiB.")] = _LIMIT,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the plan as CSV.")] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -54,7 +55,8 @@ def command(
         write_out(text)
     else:
         # Without the mark, Excel would read names in the machine's own code page.
-        write_text(out, "\ufeff" * (kind == ".csv" and not text.isascii()) + text)
+        mark = "\ufeff" if kind == ".csv" and not text.isascii() else ""
+        write_text(out, mark + text)
         note(f"Wrote {plural(len(plan.rows), plan.columns[0])} to {out}.")
 
 

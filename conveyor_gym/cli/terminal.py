@@ -18,7 +18,9 @@ def draw_terminal(view: View) -> Text:
     for first in range(0, len(view.window), columns):
         below = ""
         for position, color in enumerate(view.window[first : first + columns], start=first):
-            picture.append("| " * (position == view.accessible)).append(_box(color)).append(" ")
+            if position == view.accessible:
+                picture.append("| ")
+            picture.append(_box(color)).append(" ")
             below += (f"{labels.get(position, ''):-^3}" if position in taken else "").ljust(_CELL)
         picture.append(f"\n{below.rstrip()}\n")
     picture.append("hidden:")

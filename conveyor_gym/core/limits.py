@@ -50,7 +50,7 @@ def check_positive(name: str, value: Any, high: float = math.inf) -> float:
     """The value as a `float`, if it is a finite number above 0, and at most `high`."""
     if _is_real(value) and 0 < value <= high:
         return float(value)
-    limit = f" and at most {high:,}" * (high < math.inf)
+    limit = f" and at most {high:,}" if high < math.inf else ""
     raise InputError(f"{name} must be a number above 0{limit}, not {_show(value)}.")
 
 

@@ -23,8 +23,10 @@ class Viewer:
         return {**vars(self), "_window": None}
 
     def render(self, scene: Drawable) -> Any:
-        if self._mode in (None, "ansi"):
-            return self._mode and scene.text()
+        if self._mode is None:
+            return None
+        if self._mode == "ansi":
+            return scene.text()
         require_extra("render")
         from conveyor_gym.pictures.window import Window
 

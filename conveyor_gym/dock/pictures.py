@@ -48,7 +48,7 @@ def draw_dock(view: DockView, names: Sequence[str], heading: str, action: int | 
     canvas.fill(VISIBLE_AREA, hub[0], middle - 5, width - hub[0], BOX + 10)
     canvas.disc(FAINT, hub, 10)
     canvas.text("diverter", 18, FAINT, midtop=(hub[0] - 24, top - 22))
-    more = f", with {len(view.feeder) - visible:,} more" * (len(view.feeder) > visible)
+    more = f", with {len(view.feeder) - visible:,} more" if len(view.feeder) > visible else ""
     canvas.text(f"feeder{more}", 18, FAINT, topleft=(x + 8, middle - 22))
     for position, color in enumerate(view.feeder[:visible]):
         canvas.box(color, x + position * BOX, middle)

@@ -29,9 +29,8 @@ class DockScene:
     def text(self) -> str:
         view, rows = self.view, []
         for spur, (boxes, served) in enumerate(zip(view.spurs, view.served, strict=True)):
-            rows.append(
-                [f"spur {spur + 1}:", *bracket(boxes, view.moves(spur)), *["(served)"] * served]
-            )
+            row = [f"spur {spur + 1}:", *bracket(boxes, view.moves(spur))]
+            rows.append([*row, "(served)"] if served else row)
         rows += [
             ["feeder:", *map(str, view.feeder), "|", hidden_text(view.hidden)],
             [self.caption()],

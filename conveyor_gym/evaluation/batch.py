@@ -29,21 +29,17 @@ def play_together(player: Player, episodes: list[Episode]) -> list[Outcome]:
         return [episode.play(player) for episode in episodes]
 
     seeds, lines = zip(*((each.reset_seed, each.line) for each in episodes), strict=True)
-    numbers, running = (
-        np.array([each.number for each in episodes]),
-        np.flatnonzero(list(map(len, lines))),
-    )
+    numbers = np.array([each.number for each in episodes])
+    running = np.flatnonzero(list(map(len, lines)))
     history: list[Any] = []
     (costs, seconds), steps = np.zeros((2, count)), np.zeros(count, np.int64)
     with player.blame():
         observations, infos = envs.reset(seed=list(seeds), options={"lines": lines})  # type: ignore[arg-type]
     while len(running):
         player.seconds, actions = 0.0, np.zeros(count, np.int64)
-        shown = (
-            map_arrays(itemgetter(running), observations),
-            infos["action_mask"][running].astype(np.bool_),
-        )
-        actions[running] = player.choose_all(*shown, numbers[running], len(history) + 1)
+        shown = map_arrays(itemgetter(running), observations)
+        masks = infos["action_mask"][running].astype(np.bool_)
+        actions[running] = player.choose_all(shown, masks, numbers[running], len(history) + 1)
         with player.blame():
             observations, rewards, terminated, _, infos = envs.step(actions)
         history.append(actions.astype(np.int16))

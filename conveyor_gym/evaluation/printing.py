@@ -19,9 +19,8 @@ def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str
     """The table of `Results.to_dict()`."""
     unit, optima = results["unit"], results["best_known"]
     others = group_measures([name for name in measures if name != unit and unit in measures])
-    table = new_table(
-        "agent", unit, *others, *["gap %"] * bool(optima), f"{unit} vs reference", "per decision"
-    )
+    gap_header = ["gap %"] if optima else []
+    table = new_table("agent", unit, *others, *gap_header, f"{unit} vs reference", "per decision")
     for agent, summary in results["agents"].items():
         table.add_row(
             Text(printable(agent)),
@@ -41,9 +40,9 @@ def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str
             f"Gaps are to the best known in hindsight: {fmean(optima):.1f} {unit} on average. "
             f"The proven bound is {fmean(results['lower_bound']):.1f}."
         )
-    notes = [note, "± is a 95% interval. Differences are paired line by line."][
-        : results["episodes"]
-    ]
+    notes = [note]
+    if results["episodes"] > 1:
+        notes.append("± is a 95% interval. Differences are paired line by line.")
     split = _split_table(results) if optima and results["online_oracle"] else []
     return Group(Text(_title(results)), table, *map(Text, notes), *split)
 

@@ -50,7 +50,7 @@ def run_jobs(
                 running[pool.submit(_run, job)] = job
             if not running:
                 return
-            # On Windows, a wait with no end does not hear Ctrl-C.
+            # On Windows, a wait with no end does not notice Ctrl-C.
             for future in wait(running, 0.2, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     except BrokenProcessPool as error:

@@ -47,10 +47,8 @@ def read_archive(
                 raise zipfile.BadZipFile("a checksum is wrong")
             header = json.loads(archive.read(_HEADER))
             for old, upgrade in sorted((upgrades or {}).items()):
-                if isinstance(header, dict) and (header.get("format"), header.get("version")) == (
-                    kind,
-                    old,
-                ):
+                is_ours = isinstance(header, dict) and header.get("format") == kind
+                if is_ours and header.get("version") == old:
                     header |= {"version": old + 1, "about": upgrade(header["about"])}
             check_format(path, header, kind, version)
             arrays = {

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 
 # These would end a line or reverse the reading order of what follows.
 _LAYOUT = frozenset("\u2028\u2029\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -24,6 +25,12 @@ def shorten(text: str, most: int = 24) -> str:
     """`printable`, with the middle left out of a long text."""
     text = printable(text)
     return text if len(text) <= most else f"{text[: most // 2 - 1]}...{text[2 - most // 2 :]}"
+
+
+def first_few(texts: Iterable[str], most: int) -> str:
+    """The texts with commas between, and dots in place of all but the first `most`."""
+    shown = list(islice(texts, most + 1))
+    return ", ".join(shown if len(shown) <= most else [*shown[:most], "..."])
 
 
 def csv_cell(text: str) -> str:

@@ -10,6 +10,7 @@ from statistics import median
 
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.headers import words
+from conveyor_gym.logs.log_table import LogTable, cell_at, listing
 from conveyor_gym.logs.names import identity, likeness
 from conveyor_gym.logs.selection import Selection, read_times
 from conveyor_gym.logs.shapes import (
@@ -20,7 +21,6 @@ from conveyor_gym.logs.shapes import (
     serial_columns,
     time_columns,
 )
-from conveyor_gym.logs.table import Table, cell_at, listing
 from conveyor_gym.logs.values import is_time
 
 # A few values in a column may as well be customers or scanners. Only its heading tells.
@@ -36,7 +36,7 @@ _NO_QUANTITY = re.compile(
 )
 
 
-def cautions(table: Table, boxes: list[str], selection: Selection) -> list[str]:
+def cautions(table: LogTable, boxes: list[str], selection: Selection) -> list[str]:
     """`table` has the rows that were kept, each once. The texts go on from the file's name."""
     used = [table.find(column, "") for column in selection.columns()]
     unused = [index for index in table.others() if index not in used]
@@ -50,7 +50,7 @@ def cautions(table: Table, boxes: list[str], selection: Selection) -> list[str]:
     ]
 
 
-def _disorder(table: Table, sort_by: str | None) -> Iterator[str]:
+def _disorder(table: LogTable, sort_by: str | None) -> Iterator[str]:
     """If any column of times rises, the rows are in its order, and the others are due dates."""
     columns, found = time_columns(table), []
     dates = {date_column(table, index) for index in columns}
@@ -76,7 +76,7 @@ def _disorder(table: Table, sort_by: str | None) -> Iterator[str]:
         )
 
 
-def _backward_ties(table: Table, index: int) -> Iterator[str]:
+def _backward_ties(table: LogTable, index: int) -> Iterator[str]:
     """Ties keep the order of the file. If that has its newest row first, they stand backward."""
     ties, falls = 0, []
     for row, after in pairwise(table.rows):
@@ -91,7 +91,7 @@ def _backward_ties(table: Table, index: int) -> Iterator[str]:
         )
 
 
-def _last_row(table: Table, boxes: list[str]) -> Iterator[str]:
+def _last_row(table: LogTable, boxes: list[str]) -> Iterator[str]:
     """A total may repeat the time of the last box. Only a serial number proves a box."""
     name = boxes[-1]
     if (
@@ -102,7 +102,7 @@ def _last_row(table: Table, boxes: list[str]) -> Iterator[str]:
         yield f'ends with a box for "{name}". If it is a total, give --ignore {shlex.quote(name)}.'
 
 
-def _quantities(table: Table, columns: list[int]) -> Iterator[str]:
+def _quantities(table: LogTable, columns: list[int]) -> Iterator[str]:
     for index in columns:
         name, cells = table.name(index), [cell for cell in table.sample(index) if cell]
         if any(map(_NO_QUANTITY.fullmatch, words(name))) or counts_up(cells):
@@ -123,7 +123,7 @@ def _quantities(table: Table, columns: list[int]) -> Iterator[str]:
                 )
 
 
-def _conveyors(table: Table, columns: list[int]) -> Iterator[str]:
+def _conveyors(table: LogTable, columns: list[int]) -> Iterator[str]:
     """A conveyor that goes with the destination is where the box is sent, not where it came."""
     for index in columns:
         if not _names_a_conveyor(name := table.name(index)):
@@ -146,7 +146,7 @@ def _names_a_conveyor(heading: str) -> bool:
     return bool(_CONVEYOR.fullmatch(first)) and set(rest) <= {"id", "no", "nr", "number", "name"}
 
 
-def _repeated_serials(table: Table) -> Iterator[str]:
+def _repeated_serials(table: LogTable) -> Iterator[str]:
     """A second scan has the destination of the first. A code of the destination is no serial."""
     destinations = table.column(table.index)
     for index in serial_columns(table, 0.25):
@@ -167,7 +167,7 @@ def _repeated_serials(table: Table) -> Iterator[str]:
             return
 
 
-def _odd_names(table: Table, counts: Counter[str]) -> Iterator[str]:
+def _odd_names(table: LogTable, counts: Counter[str]) -> Iterator[str]:
     alike = defaultdict(list)
     for name, count in counts.items():
         alike[likeness(name)].append(name)

@@ -6,13 +6,15 @@ from dataclasses import replace
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.headers import NAMED, PLAIN, Header, find_header, heading_strength
+from conveyor_gym.logs.log_table import LogTable, is_place, listing
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, Row, is_one_list
+from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, is_one_list
 from conveyor_gym.logs.suspect_cells import refuse_unsplit_rows
-from conveyor_gym.logs.table import Table, is_place, listing
 
 
-def find_table(rows: list[Row], column: str | None, other_columns: Sequence[str] = ()) -> Table:
+def find_table(
+    rows: list[LogRow], column: str | None, other_columns: Sequence[str] = ()
+) -> LogTable:
     """`other_columns` are those that options name. They may show where the header is."""
     if not rows:
         raise InputError("has no boxes.")
@@ -35,18 +37,18 @@ def find_table(rows: list[Row], column: str | None, other_columns: Sequence[str]
     return _under_header(rows, header.at, header.matches[0])
 
 
-def list_table(names: Sequence[str], heading: str | None, place: str) -> Table:
-    rows = [Row(number, [name]) for number, name in enumerate(names, start=1)]
+def list_table(names: Sequence[str], heading: str | None, place: str) -> LogTable:
+    rows = [LogRow(number, [name]) for number, name in enumerate(names, start=1)]
     if not rows:
         raise InputError("has no boxes.")
-    return Table(rows, 0, [heading] if heading else [], place=place, is_report=False)
+    return LogTable(rows, 0, [heading] if heading else [], place=place, is_report=False)
 
 
-def _from_one_row(row: Row, column: str | None) -> Table:
+def _from_one_row(row: LogRow, column: str | None) -> LogTable:
     cells, heading = row.cells[next(i for i, cell in enumerate(row.cells) if cell.strip()) :], None
     label, colon, first = cells[0].partition(":")
     if colon and heading_strength(label) == PLAIN:
-        cells = [label, *[first] * bool(first.strip()), *cells[1:]]
+        cells = [label, first, *cells[1:]] if first.strip() else [label, *cells[1:]]
     all_differ = len(set(map(identity, set(cells)))) == len(cells)
     if all_differ and not colon and (column or any(map(heading_strength, cells))):
         raise InputError(f"has only row {row.number}, so there are no boxes under a header.")
@@ -57,7 +59,7 @@ def _from_one_row(row: Row, column: str | None) -> Table:
     return list_table(cells, heading, f"item {{}} of row {row.number}")
 
 
-def _by_place(rows: list[Row], header: Header | None, column: str) -> Table:
+def _by_place(rows: list[LogRow], header: Header | None, column: str) -> LogTable:
     widest = max(rows[:TOP_ROWS], key=lambda row: len(row.cells))
     if not is_place(column, len(widest.cells)):
         names = listing((rows[header.at] if header else widest).cells)
@@ -73,32 +75,32 @@ def _by_place(rows: list[Row], header: Header | None, column: str) -> Table:
     if wrapped[index] or (any(wrapped) and not any(map(str.isdigit, "".join(rows[at].cells)))):
         return _under_header(rows, at, index)
     if any(sum(bool(cell.strip()) for cell in row.cells) > 1 for row in rows[:TOP_ROWS]):
-        return Table(rows, index, if_a_box="If it is a box, add a header row.")
-    return Table(rows, index, is_report=False)
+        return LogTable(rows, index, if_a_box="If it is a box, add a header row.")
+    return LogTable(rows, index, is_report=False)
 
 
-def _without_header(rows: list[Row]) -> Table:
+def _without_header(rows: list[LogRow]) -> LogTable:
     comments = next((i for i, row in enumerate(rows) if not row.cells[0].startswith("# ")), 0)
     rows = rows[comments:]
     filled = {i for row in rows for i, cell in enumerate(row.cells) if cell.strip()}
     if len(filled) > 1:
         widest = max(rows, key=lambda row: len(row.cells))
         raise InputError(
-            f"has no column named like destination or color. Row {widest.number} has: "
+            f"has no column named like destination or color. LogRow {widest.number} has: "
             f"{listing(widest.cells)}. Choose one with --column, by its name or number."
         )
     index = min(filled)
-    lone = [Row(row.number, row.cells[index:]) for row in rows] if index else rows
+    lone = [LogRow(row.number, row.cells[index:]) for row in rows] if index else rows
     remarks, if_a_box = (
         _skipped(comments, "of comment"),
         f"If it is a box, use --column {index + 1}.",
     )
-    refuse_unsplit_rows(table := Table(lone, 0, remarks=remarks, if_a_box=if_a_box))
+    refuse_unsplit_rows(table := LogTable(lone, 0, remarks=remarks, if_a_box=if_a_box))
     return table
 
 
-def _under_header(rows: list[Row], at: int, index: int) -> Table:
-    header, body, breaks, titles = rows[at], list[Row](), [], 0
+def _under_header(rows: list[LogRow], at: int, index: int) -> LogTable:
+    header, body, breaks, titles = rows[at], list[LogRow](), [], 0
     headings = _plain(header)
     for row in rows[at + 1 :]:
         if not _repeats(row, headings):
@@ -119,14 +121,14 @@ def _under_header(rows: list[Row], at: int, index: int) -> Table:
             )
     remarks = _skipped(at, "above the header") + _skipped(len(breaks), "repeating the header")
     remarks += _skipped(titles, "repeating the title")
-    table = Table(body, index, header.cells, remarks, breaks=breaks)
+    table = LogTable(body, index, header.cells, remarks, breaks=breaks)
     _refuse_other_boxes(table, rows[:at], header)
     if len(headings) == 1:
         refuse_unsplit_rows(table)
     return table
 
 
-def _refuse_other_boxes(table: Table, above: list[Row], header: Row) -> None:
+def _refuse_other_boxes(table: LogTable, above: list[LogRow], header: LogRow) -> None:
     """Boxes above the header, or in rows with another separator, must not pass for titles."""
     index, width = table.index, len(table.headings)
     unsplit = [row for row in (*above, *table.rows) if len(row.cells) == 1 < width]
@@ -147,15 +149,15 @@ def _refuse_other_boxes(table: Table, above: list[Row], header: Row) -> None:
             )
 
 
-def _plain(row: Row) -> list[str]:
+def _plain(row: LogRow) -> list[str]:
     return [cell.strip("\ufeff ").casefold() for cell in row.cells]
 
 
-def _repeats(row: Row, headings: list[str]) -> bool:
+def _repeats(row: LogRow, headings: list[str]) -> bool:
     return len(row.cells) == len(headings) and _plain(row) == headings
 
 
-def _is_like(row: Row, title: Row, width: int) -> bool:
+def _is_like(row: LogRow, title: LogRow, width: int) -> bool:
     """Whether a row above a later header is that export's title. Only its numbers may differ."""
     ours, theirs = (
         "".join(letter for letter in "|".join(_plain(each)) if not letter.isdigit())

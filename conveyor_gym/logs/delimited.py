@@ -12,7 +12,7 @@ from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import (
     SEPARATORS,
     TOP_ROWS,
-    Row,
+    LogRow,
     check_row_count,
     filled_rows,
     is_one_list,
@@ -21,7 +21,7 @@ from conveyor_gym.logs.rows import (
 _NONE = "\0"  # Stands for no separator: each line is one cell.
 
 
-def text_rows(text: str, column: str | None) -> list[Row]:
+def text_rows(text: str, column: str | None) -> list[LogRow]:
     text = re.sub("\r\r\n|\r\n?|[\x85\u2028\u2029]", "\n", text)
     if text.count("\n") > MAX_BOXES:  # Counting takes a moment, and parsing takes seconds.
         check_row_count(len(re.findall(r"\w.*", text)))
@@ -60,8 +60,8 @@ def _find_separator(text: str, column: str | None) -> str:
     return max(tops, key=merit)
 
 
-def _top(text: str, separator: str) -> list[Row]:
-    rows: list[Row] = []
+def _top(text: str, separator: str) -> list[LogRow]:
+    rows: list[LogRow] = []
     try:
         for row in _split(text, separator):
             rows += filled_rows([row])
@@ -69,14 +69,14 @@ def _top(text: str, separator: str) -> list[Row]:
                 break
     except InputError:
         pass  # It is raised again if this separator is chosen.
-    return rows or [Row(1, [""])]
+    return rows or [LogRow(1, [""])]
 
 
-def _split(text: str, separator: str) -> Iterator[Row]:
+def _split(text: str, separator: str) -> Iterator[LogRow]:
     if separator == _NONE:
         for number, line in enumerate(io.StringIO(text), start=1):
             quoted = re.fullmatch(r'\s*"((?:[^"]|"")*)"\s*', line)
-            yield Row(number, [quoted[1].replace('""', '"') if quoted else line.rstrip("\n")])
+            yield LogRow(number, [quoted[1].replace('""', '"') if quoted else line.rstrip("\n")])
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     number = 1
@@ -84,7 +84,7 @@ def _split(text: str, separator: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > number and _swallows_rows(cells, separator):
                 raise InputError(f"has a quote in row {number} that is not closed there.")
-            yield Row(number, cells, len(cells))
+            yield LogRow(number, cells, len(cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"cannot be read from row {number} on: {error}.") from error

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from conveyor_gym.logs.log_table import MOST_COLUMNS
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.rows import TOP_ROWS, Row
-from conveyor_gym.logs.table import MOST_COLUMNS
+from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 
 #: How surely a cell heads the destinations: "dest_code", "Destination", or the name asked for.
 LIKELY, PLAIN, NAMED = 1, 2, 3
@@ -39,7 +39,7 @@ def heading_strength(cell: str) -> int:
     return 0 if is_name or _NOT_A_PLACE & {*found[:-1], *{found[-1]} - {"no"}} else LIKELY
 
 
-def find_header(rows: list[Row], column: str | None) -> Header | None:
+def find_header(rows: list[LogRow], column: str | None) -> Header | None:
     top = rows[:TOP_ROWS]
     if column is not None:
         # A number names a column only beside other headings. Otherwise it gives its place.
@@ -57,7 +57,7 @@ def find_header(rows: list[Row], column: str | None) -> Header | None:
     return best
 
 
-def _candidates(top: list[Row]) -> list[Header]:
+def _candidates(top: list[LogRow]) -> list[Header]:
     lone_cells = Counter(identity(row.cells[0]) for row in top if len(row.cells) == 1)
     # In a list of "Color red" and "Color blue", none is a heading.
     named_so = (
@@ -75,7 +75,7 @@ def _candidates(top: list[Row]) -> list[Header]:
     return found
 
 
-def _is_a_title(top: list[Row], earlier: Header, later: Header) -> bool:
+def _is_a_title(top: list[LogRow], earlier: Header, later: Header) -> bool:
     """Whether the earlier candidate only mentions the word, and the later one is the header."""
     width, later_width = len(top[earlier.at].cells), len(top[later.at].cells)
     between = top[earlier.at + 1 : later.at]

@@ -6,8 +6,8 @@ from typing import Any
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import heading_strength
+from conveyor_gym.logs.log_table import listing
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.table import listing
 
 #: The keys that lead to a value. DockColors in lists are left out.
 Path = tuple[str, ...]

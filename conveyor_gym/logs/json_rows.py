@@ -10,12 +10,12 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.logs.columns import find_table, list_table
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.json_records import BOX, Records, destination_paths, leaf_paths
+from conveyor_gym.logs.log_table import MOST_COLUMNS, LogTable, listing
 from conveyor_gym.logs.names import tidy
-from conveyor_gym.logs.rows import Row, check_row_count
-from conveyor_gym.logs.table import MOST_COLUMNS, Table, listing
+from conveyor_gym.logs.rows import LogRow, check_row_count
 
 
-def json_table(text: str, column: str | None, skips_empty: bool) -> Table:
+def json_table(text: str, column: str | None, skips_empty: bool) -> LogTable:
     document = _by_rows(_parse(text))
     try:
         if paths := destination_paths(document, column):
@@ -49,7 +49,7 @@ def _is_nested(value: Any) -> bool:
     return isinstance(value, dict | list)
 
 
-def _from_records(document: Any, paths: set[tuple[str, ...]], column: str | None) -> Table:
+def _from_records(document: Any, paths: set[tuple[str, ...]], column: str | None) -> LogTable:
     records = []
     for record in Records(paths, column is not None).of(document):
         records.append(record)
@@ -57,14 +57,14 @@ def _from_records(document: Any, paths: set[tuple[str, ...]], column: str | None
     keys = dict.fromkeys(key for record in records for key in record if key != BOX)
     others = [key for key in keys if key not in paths][:MOST_COLUMNS]
     rows = [
-        Row(number, [name_of(record.get(key)) or "" for key in (BOX, *others)])
+        LogRow(number, [name_of(record.get(key)) or "" for key in (BOX, *others)])
         for number, record in enumerate(records, start=1)
     ]
     headings = [column or min(paths)[-1], *map(".".join, others)]
-    return Table(rows, 0, headings, place="record {}", is_report=False)
+    return LogTable(rows, 0, headings, place="record {}", is_report=False)
 
 
-def _without_known_key(document: Any, column: str | None, skips_empty: bool) -> Table:
+def _without_known_key(document: Any, column: str | None, skips_empty: bool) -> LogTable:
     """The document's one list: of names, or of records that have one key or a numbered column."""
     items = document
     if isinstance(document, dict):
@@ -81,10 +81,10 @@ def _without_known_key(document: Any, column: str | None, skips_empty: bool) -> 
                 f"has no column {wanted}. Its keys are: {listing(paths)}. Choose one with --column."
             )
         rows = [
-            Row(n, [name_of(item.get(key)) or "" for key in keys])
+            LogRow(n, [name_of(item.get(key)) or "" for key in keys])
             for n, item in enumerate(items, 1)
         ]
-        table = find_table([Row(0, keys), *rows], keys[0] if column == "1" else column, keys)
+        table = find_table([LogRow(0, keys), *rows], keys[0] if column == "1" else column, keys)
         return replace(table, place="record {}", is_report=False)
     if column is not None:
         raise InputError(f'is a plain JSON list, so it has no column "{column}".')

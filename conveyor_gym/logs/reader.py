@@ -17,12 +17,13 @@ from typing import Any
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, MAX_FILE_BYTES
 from conveyor_gym.errors import InputError, LogWarning, TooLargeError
 from conveyor_gym.files.atomic import PathLike
-from conveyor_gym.files.text import plural
+from conveyor_gym.files.text import first_few, plural
 from conveyor_gym.logs.cautions import cautions
 from conveyor_gym.logs.columns import find_table
 from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
 from conveyor_gym.logs.json_rows import json_table
+from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.names import identity, unify
 from conveyor_gym.logs.report_rows import refuse_report_rows
 from conveyor_gym.logs.selection import (
@@ -34,7 +35,6 @@ from conveyor_gym.logs.selection import (
     sort_rows,
 )
 from conveyor_gym.logs.suspect_cells import check_cells, doubt_first_row
-from conveyor_gym.logs.table import Table
 from conveyor_gym.logs.workbook import workbook_rows
 
 _OTHER_FORMATS = {
@@ -69,9 +69,7 @@ class Log:
 
     def describe(self) -> str:
         """One sentence on what was read, and what was skipped."""
-        names = ", ".join(name[:30] for name in self.destinations[:8]) + ", ..." * (
-            len(self.destinations) > 8
-        )
+        names = first_few((name[:30] for name in self.destinations), 8)
         column = "" if self.column is None else f', column "{self.column}"'
         found = (
             f"{plural(len(self.boxes), 'box')} for {plural(len(self.destinations), 'destination')}"
@@ -148,7 +146,7 @@ def read_log(
     return Log(source, boxes, name, table.remarks, [f"{source} {doubt}" for doubt in doubts])
 
 
-def _select(table: Table, selection: Selection) -> tuple[Table, list[str], list[str]]:
+def _select(table: LogTable, selection: Selection) -> tuple[LogTable, list[str], list[str]]:
     """The rows that count, their boxes, and the warnings."""
     whole = drop_ignored(table, selection.ignore)
     table = keep_where(whole, selection.where)
@@ -212,7 +210,7 @@ def _find(
     sheet: str | None,
     encoding: str | None,
     selection: Selection,
-) -> Table:
+) -> LogTable:
     """The content tells the format, since a name may be wrong and standard input has none."""
     if data.startswith(b"PK\x03\x04"):
         sheet, rows = workbook_rows(data, column, sheet)

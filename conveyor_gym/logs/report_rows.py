@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import PLAIN, heading_strength
+from conveyor_gym.logs.log_table import LogTable, cell_at
 from conveyor_gym.logs.names import identity, tidy
-from conveyor_gym.logs.rows import Row
+from conveyor_gym.logs.rows import LogRow
 from conveyor_gym.logs.shapes import mostly, serial_columns, serial_like, time_columns
-from conveyor_gym.logs.table import Table, cell_at
 from conveyor_gym.logs.values import is_time, time_parts
 
 #: A lone column has no shape to go by, so there alone words must do.
@@ -23,7 +23,7 @@ REPORT_TEXT = re.compile(
 _FEWEST_SUMMED, _FEWEST_COUNTED = 3, 5
 
 
-def refuse_report_rows(table: Table, kept: list[Row]) -> None:
+def refuse_report_rows(table: LogTable, kept: list[LogRow]) -> None:
     """Of the table's rows, only those that are `kept` do harm."""
     wanted, report = {row.number for row in kept}, _Report(table)
     signs = itertools.chain(report.headers(), report.lacking(), report.totals(), report.lone_text())
@@ -40,7 +40,7 @@ def refuse_report_rows(table: Table, kept: list[Row]) -> None:
 class _Report:
     """Each sign yields the places of its rows in the table, with what they look like."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: LogTable) -> None:
         self._table, self._rows = table, table.rows
         cells = table.column(table.index)
         keys = {cell: identity(cell) for cell in set(cells)}
@@ -153,7 +153,7 @@ class _Report:
             for index, cell in enumerate(self._rows[at].cells)
         )
 
-    def _is_usual(self, index: int, number: str, above: list[Row]) -> bool:
+    def _is_usual(self, index: int, number: str, above: list[LogRow]) -> bool:
         """Whether a cell with a number is nothing special in its column."""
         if index in self._marks:
             return self._marks[index](number)

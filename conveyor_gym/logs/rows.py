@@ -16,13 +16,13 @@ SEPARATORS = "\t;,|"
 _RULER = re.compile(r"[\s|+:]*[-=_]{3}[-=_\s|+:]*")
 
 
-class Row(NamedTuple):
+class LogRow(NamedTuple):
     number: int  #: As an editor or a spreadsheet shows it.
     cells: list[str]
     width: int = sys.maxsize  #: Its cells with the empty last ones. A sheet has no such end.
 
 
-def filled_rows(rows: Iterable[Row]) -> list[Row]:
+def filled_rows(rows: Iterable[LogRow]) -> list[LogRow]:
     """The rows that hold more than a ruler, each up to its last filled cell."""
     kept = []
     for row in rows:
@@ -40,7 +40,7 @@ def check_row_count(rows: int) -> None:
         raise TooLargeError(f"has more than {MAX_BOXES:,} rows, the limit on boxes.")
 
 
-def is_one_list(rows: list[Row]) -> bool:
+def is_one_list(rows: list[LogRow]) -> bool:
     """Whether the last row has all the boxes, below a few lines of title."""
     if not 1 < len(rows) < 6 or any(len(row.cells) > 1 for row in rows[:-1]):
         return False

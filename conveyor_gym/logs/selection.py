@@ -9,10 +9,10 @@ from typing import Any
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
+from conveyor_gym.logs.log_table import LogTable, cell_at, listing
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.rows import Row
+from conveyor_gym.logs.rows import LogRow
 from conveyor_gym.logs.shapes import NO_READ, date_column
-from conveyor_gym.logs.table import Table, cell_at, listing
 from conveyor_gym.logs.values import (
     number_readings,
     over_midnight,
@@ -46,7 +46,7 @@ class Selection:
         return [name for name in names if name is not None]
 
 
-def drop_ignored(table: Table, names: list[str]) -> Table:
+def drop_ignored(table: LogTable, names: list[str]) -> LogTable:
     if not names:
         return table
     keys, cells = set(map(identity, names)), table.column(table.index)
@@ -55,7 +55,7 @@ def drop_ignored(table: Table, names: list[str]) -> Table:
     return _narrowed(table, rows, "--ignore")
 
 
-def keep_where(table: Table, conditions: list[tuple[str, str]]) -> Table:
+def keep_where(table: LogTable, conditions: list[tuple[str, str]]) -> LogTable:
     """A row must have one of the values that are given for each column. A day matches its times."""
     wanted, rows = defaultdict(list), table.rows
     for column, value in conditions:
@@ -76,7 +76,7 @@ def keep_where(table: Table, conditions: list[tuple[str, str]]) -> Table:
     return _narrowed(table, rows, "--where") if wanted else table
 
 
-def sort_rows(table: Table, column: str) -> Table:
+def sort_rows(table: LogTable, column: str) -> LogTable:
     index = table.find(column, "--sort-by")
     cells, remark = table.column(index), f'sorted by "{table.name(index)}"'
     readings, furthest = read_all(number_readings(), _without_prefix(cells))
@@ -104,7 +104,7 @@ def sort_rows(table: Table, column: str) -> Table:
     return replace(table, rows=[table.rows[at] for at in order], remarks=[*table.remarks, remark])
 
 
-def read_times(table: Table, index: int) -> tuple[list[list[float]], int, str]:
+def read_times(table: LogTable, index: int) -> tuple[list[list[float]], int, str]:
     """What `read_all` gives for a column of times, and where bare times of day got their days."""
     cells, dates = table.column(index), date_column(table, index)
     if dates is not None:
@@ -120,7 +120,7 @@ def read_times(table: Table, index: int) -> tuple[list[list[float]], int, str]:
     return readings, furthest, ""
 
 
-def first_scans(table: Table, column: str) -> Table:
+def first_scans(table: LogTable, column: str) -> LogTable:
     """A row whose serial number was not read is like no other."""
     index, seen, rows = table.find(column, "--unique"), set(), []
     for row in table.rows:
@@ -131,7 +131,7 @@ def first_scans(table: Table, column: str) -> Table:
     return _narrowed(table, rows, "--unique")
 
 
-def repeat_rows(table: Table, column: str) -> Table:
+def repeat_rows(table: LogTable, column: str) -> LogTable:
     index, counts = table.find(column, "--quantity"), dict[str, int]()
     for row, cell in zip(table.rows, cells := table.column(index), strict=True):
         if cell not in counts:
@@ -150,7 +150,7 @@ def repeat_rows(table: Table, column: str) -> Table:
     return replace(table, rows=rows)
 
 
-def _narrowed(table: Table, rows: list[Row], option: str) -> Table:
+def _narrowed(table: LogTable, rows: list[LogRow], option: str) -> LogTable:
     if not rows:
         raise InputError(f"has no boxes left after {option}.")
     remark = f"{option} dropped {plural(len(table.rows) - len(rows), 'row')}"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from itertools import pairwise
 
-from conveyor_gym.logs.table import Table
+from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.values import is_time, time_parts
 
 #: Cells that stand for a label that could not be read.
@@ -34,11 +34,11 @@ def mostly(test: Callable[[str], object], cells: list[str]) -> bool:
     return passed >= max(min(0.8 * len(cells), len(cells) - 2), 0.5 * len(cells), 2)
 
 
-def time_columns(table: Table) -> list[int]:
+def time_columns(table: LogTable) -> list[int]:
     return [index for index in table.others() if mostly(is_time, table.sample(index))]
 
 
-def date_column(table: Table, clock: int) -> int | None:
+def date_column(table: LogTable, clock: int) -> int | None:
     """The one column with the dates to another's bare times of day, if there is one."""
     if any(time_parts(cell)[0] for cell in table.sample(clock)):
         return None
@@ -50,7 +50,7 @@ def date_column(table: Table, clock: int) -> int | None:
     return dates[0] if len(dates) == 1 and dates != [clock] else None
 
 
-def serial_columns(table: Table, least_share: float) -> list[int]:
+def serial_columns(table: LogTable, least_share: float) -> list[int]:
     """Those with this share of different values. Short numbers must count up, unlike weights."""
     found = []
     for index in sorted(set(table.others()) - set(time_columns(table))):

@@ -5,10 +5,10 @@ from collections import Counter
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import heading_strength
+from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.names import identity, tidy
 from conveyor_gym.logs.report_rows import REPORT_TEXT
 from conveyor_gym.logs.rows import TOP_ROWS
-from conveyor_gym.logs.table import Table
 
 # Above a list too short for any name to come again, only its word gives a header away.
 _OTHER_HEADINGS = re.compile(
@@ -17,7 +17,7 @@ _OTHER_HEADINGS = re.compile(
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA!)")
 
 
-def check_cells(table: Table) -> None:
+def check_cells(table: LogTable) -> None:
     cells = table.column(table.index)
     first_rows = dict(zip(reversed(cells), reversed(table.rows), strict=True))
     for cell, row in sorted(first_rows.items(), key=lambda pair: pair[1].number):
@@ -37,7 +37,7 @@ def check_cells(table: Table) -> None:
             )
 
 
-def doubt_first_row(table: Table) -> list[str]:
+def doubt_first_row(table: LogTable) -> list[str]:
     """Destinations come again and again, so a first one that does not may be a header.
 
     With a further sign of that it stops. Without, it returns a warning.
@@ -68,7 +68,7 @@ def doubt_first_row(table: Table) -> list[str]:
     return [doubt] if loners < len(cells) and not any(has_digits[0][: table.index]) else []
 
 
-def refuse_unsplit_rows(table: Table) -> None:
+def refuse_unsplit_rows(table: LogTable) -> None:
     """Rows that all differ but share their words hold several boxes, or several columns."""
     top = table.sample(table.index)[:TOP_ROWS]
     parts = [re.split(r"[\s,;|]+", tidy(cell)) for cell in top]

@@ -11,14 +11,14 @@ from conveyor_gym.core.limits import MAX_FILE_BYTES
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.headers import NAMED, find_header
 from conveyor_gym.logs.names import identity
-from conveyor_gym.logs.rows import Row, filled_rows
+from conveyor_gym.logs.rows import LogRow, filled_rows
 
 _MOST_CELLS = 30_000_000
 # A number format of zeros, with only literal text around and between them.
 _CODE_FORMAT = re.compile(r'(?:"[^"]*"|\\.|[- ])*0(?:"[^"]*"|\\.|[- 0])*')
 
 
-def workbook_rows(data: bytes, column: str | None, sheet: str | None) -> tuple[str, list[Row]]:
+def workbook_rows(data: bytes, column: str | None, sheet: str | None) -> tuple[str, list[LogRow]]:
     """The name and rows of the sheet that holds the line."""
     sheets, visible = _read_sheets(data)
     if sheet is not None:
@@ -41,7 +41,7 @@ def workbook_rows(data: bytes, column: str | None, sheet: str | None) -> tuple[s
     return likely[0], sheets[likely[0]]
 
 
-def _read_sheets(data: bytes) -> tuple[dict[str, list[Row]], list[str]]:
+def _read_sheets(data: bytes) -> tuple[dict[str, list[LogRow]], list[str]]:
     """The rows of every sheet, and the names of those that are not hidden."""
     from openpyxl import load_workbook
 
@@ -68,7 +68,7 @@ def _read_sheets(data: bytes) -> tuple[dict[str, list[Row]], list[str]]:
         raise InputError(f"is damaged, or is no .xlsx workbook: {error!r}.") from error
 
 
-def _rows(sheet: Any, formulas: Any) -> Iterator[Row]:
+def _rows(sheet: Any, formulas: Any) -> Iterator[LogRow]:
     for each in filter(None, (sheet, formulas)):
         each.reset_dimensions()  # Some programs state a size that leaves rows out.
     sources, seen = formulas and formulas.iter_rows(), 0
@@ -80,7 +80,7 @@ def _rows(sheet: Any, formulas: Any) -> Iterator[Row]:
             # A formula that was never calculated must not pass for an empty cell.
             if source.data_type == "f" and row[index].value is None and row[index].data_type == "n":
                 cells[index] = "#FORMULA!"
-        yield Row(number, cells)
+        yield LogRow(number, cells)
 
 
 def _shown(cell: Any) -> str:

@@ -53,7 +53,7 @@ class Canvas:
         self.fill(fill, x + 1, y + 1, size, size)
         if band:
             self.fill(band, x + 3, y + 3, size - 4, size // 7)
-        middle = x + 1 + size // 2, y + 2 + size // 2 + bool(band) * size // 10
+        middle = x + 1 + size // 2, y + 2 + size // 2 + (size // 10 if band else 0)
         label = self._labels[color - 1] if self._labels else str(color)
         self.text(label, size * 8 // 10, ink, size - 2, center=middle)
 

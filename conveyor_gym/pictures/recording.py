@@ -32,7 +32,7 @@ def write_strip(file: BinaryIO, replays: Mapping[str, Replay]) -> None:
     draw_legend(canvas, [""] * len(names), height)
     for column, (name, replay) in enumerate(replays.items()):
         _draw_column(canvas, column * width, name, replay)
-    legend = first.end.legend + " Red: lost against the optimum." * first.is_judged
+    legend = first.end.legend + (" Red: lost against the optimum." if first.is_judged else "")
     canvas.text(legend, 17, FAINT, across - 16, midleft=(8, height - _FOOTER // 2))
     Image.fromarray(canvas.pixels()).save(file, "PNG", optimize=True)
 
@@ -42,7 +42,7 @@ def _frames(replays: Mapping[str, Replay], count: int) -> Iterator[Image.Image]:
         pictures = []
         for name, replay in replays.items():
             lost = sum(step.regret or 0 for step in replay.steps[:frame])
-            title = shorten(name) + f"   lost: {lost}" * replay.is_judged
+            title = f"{shorten(name)}   lost: {lost}" if replay.is_judged else shorten(name)
             if frame < len(replay.steps):
                 scene, action, regret = replay.steps[frame]
                 canvas = scene.frame(title, action, bool(regret))

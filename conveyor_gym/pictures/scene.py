@@ -75,4 +75,6 @@ class Replay(NamedTuple):
 
     def summary(self) -> str:
         parts = [f"{count} {name}" for name, count in self.totals.items()]
-        return ", ".join(parts + [f"{len(self.lost)} above the optimum"] * self.is_judged)
+        if self.is_judged:
+            parts.append(f"{len(self.lost)} above the optimum")
+        return ", ".join(parts)

@@ -4,8 +4,8 @@ Each solver has an inside pass, which fills the cells of the recurrence, and an 
 marks the cells that some optimal plan goes through. A move is optimal if a marked cell starts
 with it and costs one move less without it.
 
-Any position may hold a partner in some lane, so both passes must hear nearly all of them. They
-hear them in pairs, m and m + 1: a box right behind one of its own color offers nothing new, so no
+Any position may hold a partner in some lane, so both passes must try nearly all of them. They
+try them in pairs, m and m + 1: a box right behind one of its own color offers nothing new, so no
 lane needs both.
 """
 
@@ -51,7 +51,7 @@ class Batch(NamedTuple):
     notes: Bytes  #: Scratch: three vectors a position.
     colors: Bytes  #: A tile of zeros follows the last box.
     row: Integers
-    listed: Integers  #: Scratch: the partners that a row hears.
+    listed: Integers  #: Scratch: the partners that a row tries.
     ends: Integers  #: Scratch: the ends of the cells in which a group may go on.
 
 
@@ -99,7 +99,7 @@ def store_empty(batch: Batch, cells: Bytes, i: int, value: int) -> None:
 
 @inline
 def last_partner(batch: Batch, i: int) -> int:
-    """The last position worth hearing. If the next box is a partner, no later one offers more."""
+    """The last position worth trying. If the next box is a partner, no later one offers more."""
     differs = load(batch.colors, i + 1) != load(batch.colors, i)
     return count_boxes(batch) - 1 if bits(differs) else i + 1
 

@@ -35,7 +35,7 @@ def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> 
         if i == end:
             continue
         this, following = row[i], row[i + 1]
-        heard = 0
+        kept = 0
         for first in range((i + 1) // STRIP * STRIP, end + 1, STRIP):
             after = load_strip(moves, following + first)
             need_after = load_strip(need, (0, following + first))
@@ -43,7 +43,7 @@ def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> 
             if bits(need_after >= NEVER - MAX_FORK):
                 return False
             colors = where(behind(i, first), load_strip(line, first), 0)
-            listed = list_partners(partners, heard, first, bits(colors == line[i]))
+            listed = list_partners(partners, kept, first, bits(colors == line[i]))
 
             alone = zeros
             for waiting in range(fork):
@@ -64,5 +64,5 @@ def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> 
 
             # If a box inside the pocket takes box i no higher than m could, m adds nothing.
             fresh = (colors == line[i]) & (alone > need_after + 1)
-            heard = list_partners(partners, heard, first, bits(fresh))
+            kept = list_partners(partners, kept, first, bits(fresh))
     return True

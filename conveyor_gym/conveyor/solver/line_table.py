@@ -36,7 +36,7 @@ class LineTable(NamedTuple):
     row: Integers
     line: Bytes  #: The colors, then zeros: whole strips, and one more.
     room: Bytes  #: Scratch: the room of the pocket that ends at each position.
-    partners: Integers  #: Scratch: the partners worth hearing.
+    partners: Integers  #: Scratch: the partners worth trying.
 
 
 def padded(boxes: int) -> int:
@@ -129,7 +129,7 @@ def _fill_height(
 def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int) -> None:
     moves, spare, row, line, room, partners = table
     this, following, color = row[i], row[i + 1], line[i]
-    most_room, heard = min(fork - 1, len(moves) - 1 - h, highest + 1 - h), 0
+    most_room, kept = min(fork - 1, len(moves) - 1 - h, highest + 1 - h), 0
     later = -1 << ((i + 1) % STRIP)  # The lanes behind box i, as bits.
     for first in range((i + 1) // STRIP * STRIP, end + 1, STRIP):
         after = load_strip(moves, (h, following + first))
@@ -148,10 +148,10 @@ def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: in
             most_room -= 1  # Only wrapping could bring such a toll back to 0.
         store(room, first, pocket_room)
         found = bits(where(load_strip(line, first) == color, pocket_room, 0) != 0)
-        heard, later = list_partners(partners, heard, first, found & later), -1
+        kept, later = list_partners(partners, kept, first, found & later), -1
 
         seats = splat(after, 0)
-        for index in range(heard):
+        for index in range(kept):
             m = np.uint64(partners[index])
             pocket, cell = moves[h, np.uint64(following) + m], row[m] + first
             splits = load_strip(moves, (h, cell)) + pocket == after
@@ -166,14 +166,14 @@ def fill_roomy_rows(table: LineTable, head: int, stop: int, end: int, fork: int)
     """`fill_rows` as if any number of boxes could wait. Then one height stands for all."""
     moves, spare, row, line = table.moves[0], table.spare[0], table.row, table.line
     for i in range(stop - 1, head - 1, -1):
-        heard = 0
+        kept = 0
         for first in range(i // STRIP * STRIP, end + 1, STRIP):
             cell_moves = cell_spare = seats = splat(strip_numbers(), 0)
             if i < min(end, first + STRIP - 1):
                 alike = behind(i, first) & (load_strip(line, first) == line[i])
-                heard = list_partners(table.partners, heard, first, bits(alike))
+                kept = list_partners(table.partners, kept, first, bits(alike))
                 after = load_strip(moves, row[i + 1] + first)
-                for m in table.partners[:heard]:
+                for m in table.partners[:kept]:
                     cell = row[np.uint64(m)] + first
                     splits = load_strip(moves, cell) + moves[np.uint64(row[i + 1] + m)] == after
                     seats = offer(seats, where(splits, load_strip(spare, cell), 0), fork)

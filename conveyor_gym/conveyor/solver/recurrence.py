@@ -26,7 +26,7 @@ NEVER = 255
 
 @inline
 def offer(seats: Vector, spare: Vector, room: Vector | int) -> Vector:
-    """The most free seats that any partner offers box i, after one more partner is heard.
+    """The most free seats that any partner offers box i, after one more partner is tried.
 
     `room` is the pocket's. `spare` is the partner's where it splits the cell, and nothing
     elsewhere. It splits if the pocket and the boxes from the partner on, cleared apart, cost no
@@ -46,7 +46,7 @@ def settle(seats: Vector, after: Vector, fork: int) -> tuple[Vector, Vector]:
 def offer_relaxed(
     need: Vector, splits: Mask, pocket_height: Vector, partner_need: Vector
 ) -> Vector:
-    """The lowest need[t] that any partner offers, after one more partner is heard.
+    """The lowest need[t] that any partner offers, after one more partner is tried.
 
     `pocket_height` is the pocket's need[0] above t + 1 waiting boxes.
     `partner_need` is need[t + 1].

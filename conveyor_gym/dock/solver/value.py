@@ -16,7 +16,7 @@ from conveyor_gym.dock.rules import Layout
 from conveyor_gym.dock.solver.value_inputs import INPUTS, common_facts, most_facts, spur_facts
 
 
-class Layers(NamedTuple):
+class ValueLayers(NamedTuple):
     """Outputs are cut into rows of 16, which come first: [row, input, 16]."""
 
     embed: Floats
@@ -29,21 +29,21 @@ class Layers(NamedTuple):
 def layer_shapes(width: int, second_width: int) -> dict[str, tuple[int, ...]]:
     inputs = INPUTS, width, width, 1, 1
     outputs = width, *[second_width] * 4
-    return dict(zip(Layers._fields, zip(inputs, outputs, strict=True), strict=True))
+    return dict(zip(ValueLayers._fields, zip(inputs, outputs, strict=True), strict=True))
 
 
-def to_layers(arrays: Mapping[str, Any]) -> Layers:
-    rows = (np.reshape(arrays[name], (len(arrays[name]), -1, ROW)) for name in Layers._fields)
-    return Layers(*(np.array(each.swapaxes(0, 1), np.float64, order="C") for each in rows))
+def to_layers(arrays: Mapping[str, Any]) -> ValueLayers:
+    rows = (np.reshape(arrays[name], (len(arrays[name]), -1, ROW)) for name in ValueLayers._fields)
+    return ValueLayers(*(np.array(each.swapaxes(0, 1), np.float64, order="C") for each in rows))
 
 
-NO_LAYERS = to_layers({name: np.zeros((1, ROW)) for name in Layers._fields})
+NO_LAYERS = to_layers({name: np.zeros((1, ROW)) for name in ValueLayers._fields})
 
 
 class Valuer(NamedTuple):
     """The network, what it knows of the lines, and its memory."""
 
-    layers: Layers
+    layers: ValueLayers
     setting: Integers
     shares: Bytes
     facts: Integers
@@ -51,7 +51,7 @@ class Valuer(NamedTuple):
     own: Floats  #: A row for each spur, then for their mean, then for the common facts.
 
 
-def new_valuer(layout: Layout, layers: Layers, setting: Integers, shares: Bytes) -> Valuer:
+def new_valuer(layout: Layout, layers: ValueLayers, setting: Integers, shares: Bytes) -> Valuer:
     return Valuer(
         layers,
         setting,

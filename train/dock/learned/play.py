@@ -26,7 +26,7 @@ from conveyor_gym.dock.solver.beam import (
 )
 from conveyor_gym.dock.solver.pools import best_slot
 from conveyor_gym.dock.solver.scores import hand_score
-from conveyor_gym.dock.solver.value import Layers, new_valuer
+from conveyor_gym.dock.solver.value import ValueLayers, new_valuer
 from conveyor_gym.dock.solver.value_inputs import (
     AHEAD,
     INPUTS,
@@ -47,7 +47,7 @@ class Stretch(NamedTuple):
 
 
 def play_stretch(
-    layers: Layers, setting: DockSetting, random: np.random.Generator, boxes: int, noise: float
+    layers: ValueLayers, setting: DockSetting, random: np.random.Generator, boxes: int, noise: float
 ) -> Stretch:
     """A step that looks worse by `noise` rounds is tried 1 / e times as often."""
     layout = lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)

@@ -4,16 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from conveyor_gym.errors import InputError
+from conveyor_gym.files.text import first_few
 from conveyor_gym.logs.names import identity, tidy
-from conveyor_gym.logs.rows import TOP_ROWS, Row
+from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 
 MOST_COLUMNS = 200
 _SAMPLE = 400
 
 
 @dataclass(frozen=True)
-class Table:
-    rows: list[Row]
+class LogTable:
+    rows: list[LogRow]
     index: int  #: The column of the destinations.
     headings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
@@ -46,7 +47,7 @@ class Table:
         """What an option calls a column."""
         return (tidy(self.headings[index]) if index < len(self.headings) else "") or str(index + 1)
 
-    def where(self, row: Row) -> str:
+    def where(self, row: LogRow) -> str:
         return self.place.format(row.number)
 
     def find(self, name: str, option: str) -> int:
@@ -63,7 +64,7 @@ class Table:
         return found[0] if found else int(name) - 1
 
 
-def cell_at(row: Row, index: int) -> str:
+def cell_at(row: LogRow, index: int) -> str:
     return row.cells[index].strip() if index < len(row.cells) else ""
 
 
@@ -73,4 +74,4 @@ def is_place(name: str, width: int) -> bool:
 
 def listing(cells: Iterable[str], most: int = 20) -> str:
     cells = list(cells)
-    return ", ".join(tidy(cell)[:40] for cell in cells[:most]) + ", ..." * (len(cells) > most)
+    return first_few((tidy(cell)[:40] for cell in cells), most)
