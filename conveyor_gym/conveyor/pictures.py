@@ -1,11 +1,13 @@
-"""A picture of the conveyor at one moment. All pictures of a setting have one size."""
+"""A conveyor at one moment, as text and as pixels. All frames of a setting have one size."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
 
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.rules import Move
-from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, LOSS, VISIBLE_AREA, Canvas
+from conveyor_gym.pictures.colors import ACCESSIBLE_AREA, FAINT, INK, LOSS, VISIBLE_AREA
 from conveyor_gym.pictures.layout import (
     BOX,
     HEADER,
@@ -16,23 +18,76 @@ from conveyor_gym.pictures.layout import (
     hidden_height,
     video_size,
 )
+from conveyor_gym.pictures.scene import bracket, describe_move, hidden_text
+
+if TYPE_CHECKING:
+    from conveyor_gym.pictures.canvas import Canvas
 
 _ROW = 80
 _FEWEST_COLUMNS, _MOST_COLUMNS, _MOST_VISIBLE = 20, 36, 180
 
 
-def draw_belt(
+@dataclass(frozen=True)
+class ConveyorScene:
+    legend: ClassVar[str] = "Shaded: within reach."
+
+    view: View
+    steps: int
+    last_move: Move | None
+    last_color: int
+    names: Sequence[str] = ()
+
+    def named(self, names: Sequence[str]) -> "ConveyorScene":
+        return replace(self, names=names)
+
+    def caption(self) -> str:
+        """The move count and the last move. Positions count from 1."""
+        if self.last_move is None:
+            return f"moves: {self.steps}"
+        last = describe_move(self.last_move, self.last_color, self.names)
+        return f"moves: {self.steps}   last: {last}"
+
+    def text(self) -> str:
+        """Bars end the accessible and visible areas."""
+        view, boxes = self.view, bracket(self.view.window, self.view.moves)
+        areas = " ".join(boxes[: view.accessible]), " ".join(boxes[view.accessible :])
+        return f"{areas[0]} | {areas[1]} | {hidden_text(view.hidden)}\n{self.caption()}\n"
+
+    def frame(self, title: str = "", action: int | None = None, lost: bool = False) -> "Canvas":
+        if action is None:
+            heading = f"{title}   {self.caption()}".strip()
+            return _draw_frame(self.view, self.names, heading, self.last_move, None, lost)
+        move = self.view.moves[action]
+        leaving = describe_move(move, self.view.window[move.position], self.names)
+        heading = f"{title}   move {self.steps + 1} takes {leaving}".strip()
+        return _draw_frame(self.view, self.names, heading, None, move, lost)
+
+    def row_width(self, box: int) -> int:
+        return (self.view.accessible + min(self.view.visible, MOST_IN_A_ROW)) * box
+
+    def draw_row(self, canvas: "Canvas", action: int, x: int, y: int, ink: str) -> None:
+        """The window, with the move framed."""
+        view, box = self.view, canvas.box_size
+        canvas.fill(ACCESSIBLE_AREA, x - 2, y - 3, view.accessible * box + 4, box + 6)
+        for position, color in enumerate(view.window[: view.accessible + MOST_IN_A_ROW]):
+            canvas.box(color, x + position * box + 6 * (position >= view.accessible), y)
+        canvas.outline(view.moves[action], x, y, ink)
+
+
+def _draw_frame(
     view: View,
     names: Sequence[str],
     heading: str,
     last_move: Move | None,
     chosen: Move | None,
     lost: bool,
-) -> Canvas:
+) -> "Canvas":
     """Bars mark the moves that can be made, and an arrow where the last one was.
 
     `chosen` lifts and frames the next move, in red if it is `lost` against the optimum.
     """
+    from conveyor_gym.pictures.canvas import Canvas  # Text must do without pygame.
+
     slots = view.accessible + min(view.visible, _MOST_VISIBLE)
     rows = math.ceil(slots / _MOST_COLUMNS)
     columns = max(math.ceil(slots / rows), _FEWEST_COLUMNS)
@@ -72,27 +127,10 @@ def draw_belt(
 
 
 def _label_areas(
-    canvas: Canvas, view: View, front: tuple[int, int], behind: tuple[int, int], undrawn: int
+    canvas: "Canvas", view: View, front: tuple[int, int], behind: tuple[int, int], undrawn: int
 ) -> None:
     labels = [("accessible" if view.accessible > 2 else "A", front)]
     if view.visible:
         labels.append((f"visible, with {undrawn:,} more" if undrawn > 0 else "visible", behind))
     for label, (x, y) in labels:
         canvas.text(label, 18, FAINT, topleft=(x + 4, y - 21))
-
-
-def row_width(view: View, box: int) -> int:
-    return _row_slots(view) * box
-
-
-def draw_row(canvas: Canvas, view: View, move: Move, x: int, y: int, ink: str) -> None:
-    """The window as one row of a strip, with the move framed."""
-    box = canvas.box_size
-    canvas.fill(ACCESSIBLE_AREA, x - 2, y - 3, view.accessible * box + 4, box + 6)
-    for position, color in enumerate(view.window[: _row_slots(view)]):
-        canvas.box(color, x + position * box + 6 * (position >= view.accessible), y)
-    canvas.outline(move, x, y, ink)
-
-
-def _row_slots(view: View) -> int:
-    return view.accessible + min(view.visible, MOST_IN_A_ROW)

@@ -8,8 +8,8 @@ from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers,
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.colors import Colors
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
+from conveyor_gym.conveyor.pictures import ConveyorScene
 from conveyor_gym.conveyor.rules import count_actions, mask_all
-from conveyor_gym.conveyor.scene import ConveyorScene
 from conveyor_gym.conveyor.solver.hindsight import Hindsight
 from conveyor_gym.conveyor.view import View, views_of
 from conveyor_gym.core.belts import (

@@ -1,10 +1,12 @@
-"""Pictures of a dock. Boxes travel to the left: feeder, diverter, spurs, forklifts."""
+"""A dock at one moment, as text and as pixels. Boxes travel to the left, from the feeder on."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
 
 from conveyor_gym.core.rules import Move
 from conveyor_gym.dock.view import DockView, opens_round
-from conveyor_gym.pictures.canvas import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA, Canvas
+from conveyor_gym.pictures.colors import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA
 from conveyor_gym.pictures.layout import (
     BOX,
     HEADER,
@@ -15,12 +17,77 @@ from conveyor_gym.pictures.layout import (
     hidden_height,
     video_size,
 )
+from conveyor_gym.pictures.scene import bracket, describe_move, hidden_text
+
+if TYPE_CHECKING:
+    from conveyor_gym.pictures.canvas import Canvas
 
 _LABEL, _DIVERTER, _ROW, _LEAST_WIDTH, _GAP, _ROUND = 64, 80, 52, 672, 10, 56
 
 
-def draw_dock(view: DockView, names: Sequence[str], heading: str, action: int | None) -> Canvas:
+@dataclass(frozen=True)
+class DockScene:
+    legend: ClassVar[str] = "Shaded: the spurs. Then the feeder. Black frame: a take. Gray: a send."
+
+    view: DockView
+    moves: int
+    rounds: int
+    names: Sequence[str] = ()
+
+    def named(self, names: Sequence[str]) -> "DockScene":
+        return replace(self, names=names)
+
+    def caption(self) -> str:
+        return f"rounds: {self.rounds}   moves: {self.moves}"
+
+    def text(self) -> str:
+        view, rows = self.view, []
+        for spur, (boxes, served) in enumerate(zip(view.spurs, view.served, strict=True)):
+            row = [f"spur {spur + 1}:", *bracket(boxes, view.moves(spur))]
+            rows.append([*row, "(served)"] if served else row)
+        rows += [
+            ["feeder:", *map(str, view.feeder), "|", hidden_text(view.hidden)],
+            [self.caption()],
+        ]
+        return "".join(" ".join(row) + "\n" for row in rows)
+
+    def frame(self, title: str = "", action: int | None = None, lost: bool = False) -> "Canvas":
+        heading = f"{title}   {self.caption()}".strip()
+        if action is not None:
+            spur, move = self.view.explain(action)
+            step = f"send to spur {spur + 1}"
+            if move:
+                boxes = describe_move(move, self.view.spurs[spur][move.position], self.names)
+                step = f"take {boxes} of spur {spur + 1}"
+            heading += f"   next: {step}"
+        return _draw_frame(self.view, self.names, heading, action)
+
+    def row_width(self, box: int) -> int:
+        spurs = len(self.view.spurs) * (self.view.accessible * box + _GAP)
+        return spurs + min(self.view.visible, MOST_IN_A_ROW) * box + _ROUND
+
+    def draw_row(self, canvas: "Canvas", action: int, x: int, y: int, ink: str) -> None:
+        """The spurs side by side, the feeder, and a take's round. A send frames its place."""
+        view, box = self.view, canvas.box_size
+        chosen, move = view.explain(action)
+        for spur, boxes in enumerate([*view.spurs, view.feeder[:MOST_IN_A_ROW]]):
+            left = x + spur * (view.accessible * box + _GAP)
+            if spur < len(view.spurs):
+                canvas.fill(ACCESSIBLE_AREA, left - 2, y - 3, view.accessible * box + 4, box + 6)
+            for position, color in enumerate(boxes):
+                canvas.box(color, left + position * box, y)
+            if spur == chosen:
+                canvas.outline(move or Move(len(boxes), 1), left, y, ink if move else FAINT)
+        if move:
+            opens, left = opens_round(view, action), x + self.row_width(box) - _ROUND + _GAP
+            label = f"round {self.rounds + opens}"
+            canvas.text(label, 20, INK if opens else FAINT, midleft=(left, y + box // 2))
+
+
+def _draw_frame(view: DockView, names: Sequence[str], heading: str, action: int | None) -> "Canvas":
     """The next action's boxes are framed. For a send, the diverter points at the spur."""
+    from conveyor_gym.pictures.canvas import Canvas  # Text must do without pygame.
+
     chosen, move = (None, None) if action is None else view.explain(action)
     left, visible, spurs = MARGIN + _LABEL, min(view.visible, MOST_IN_A_ROW), len(view.spurs)
     back = left + view.accessible * BOX + 4
@@ -56,31 +123,3 @@ def draw_dock(view: DockView, names: Sequence[str], heading: str, action: int | 
         canvas.outline(Move(0, 1), x, middle, INK)
     draw_hidden(canvas, view.hidden or (), view.exact, bottom - 8)
     return canvas
-
-
-def row_width(view: DockView, box: int) -> int:
-    spurs = len(view.spurs) * (view.accessible * box + _GAP)
-    return spurs + min(view.visible, MOST_IN_A_ROW) * box + _ROUND
-
-
-def draw_row(
-    canvas: Canvas, view: DockView, action: int, rounds: int, x: int, y: int, ink: str
-) -> None:
-    """The spurs side by side, the feeder, and a take's round. A send frames its place.
-
-    `rounds` is how many were opened before this action.
-    """
-    box, (chosen, move) = canvas.box_size, view.explain(action)
-    for spur, boxes in enumerate([*view.spurs, view.feeder[:MOST_IN_A_ROW]]):
-        left = x + spur * (view.accessible * box + _GAP)
-        if spur < len(view.spurs):
-            canvas.fill(ACCESSIBLE_AREA, left - 2, y - 3, view.accessible * box + 4, box + 6)
-        for position, color in enumerate(boxes):
-            canvas.box(color, left + position * box, y)
-        if spur == chosen:
-            canvas.outline(move or Move(len(boxes), 1), left, y, ink if move else FAINT)
-    if move:
-        opens, left = opens_round(view, action), x + row_width(view, box) - _ROUND + _GAP
-        canvas.text(
-            f"round {rounds + opens}", 20, INK if opens else FAINT, midleft=(left, y + box // 2)
-        )

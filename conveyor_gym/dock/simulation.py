@@ -22,6 +22,7 @@ from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.dock.observations.colors import DockColors, show_spurs
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
 from conveyor_gym.dock.observations.windows import DockWindows
+from conveyor_gym.dock.pictures import DockScene
 from conveyor_gym.dock.rules import (
     SEND,
     SIZE,
@@ -37,7 +38,6 @@ from conveyor_gym.dock.rules import (
     sum_spurs,
     write_mask,
 )
-from conveyor_gym.dock.scene import DockScene
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.view import DockView, views_of
 

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from conveyor_gym.compiled.arrays import Bytes
-from conveyor_gym.pictures.colors import box_labels, box_style
+from conveyor_gym.pictures.colors import INK, box_labels, box_style
 
 os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
 
 import pygame
 
-INK, FAINT, LOSS = "#1A1A1A", "#666666", "#B3261E"
-ACCESSIBLE_AREA, VISIBLE_AREA, LOSS_AREA = "#D5E5F2", "#EEEEEE", "#FBD9D5"
 # Pygame's own font ends with Cyrillic. Other scripts take one of these, if the system has it.
 _LAST_BUILT_IN = "\u04ff"
 _WIDE_FONTS = "notosanscjksc,microsoftyahei,pingfangsc,arialunicodems,droidsansfallback,dejavusans"

@@ -17,6 +17,8 @@ SAFE_COLORS = [
     "#F0E442",
     "#999999",
 ]
+INK, FAINT, LOSS = "#1A1A1A", "#666666", "#B3261E"
+ACCESSIBLE_AREA, VISIBLE_AREA, LOSS_AREA = "#D5E5F2", "#EEEEEE", "#FBD9D5"
 
 
 def box_style(color: int) -> tuple[str, str, str | None]:

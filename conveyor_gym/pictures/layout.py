@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from conveyor_gym.files.text import shorten
-from conveyor_gym.pictures.canvas import FAINT, Canvas
+from conveyor_gym.pictures.colors import FAINT
+
+if TYPE_CHECKING:
+    from conveyor_gym.pictures.canvas import Canvas
 
 #: In pixels. LIFT is how far the boxes that are about to leave are raised.
 BOX, MARGIN, HEADER, LIFT = 32, 16, 40, 8
@@ -18,7 +22,7 @@ def hidden_height(names: Sequence[str], colors: int, width: int) -> int:
     return 24 + legend_height(names, colors, width, BOX) + MARGIN // 2
 
 
-def draw_hidden(canvas: Canvas, hidden: Sequence[int], exact: bool, top: int) -> None:
+def draw_hidden(canvas: "Canvas", hidden: Sequence[int], exact: bool, top: int) -> None:
     canvas.text("hidden" if exact else "hidden, estimated", 18, FAINT, topleft=(MARGIN, top + 6))
     draw_legend(canvas, [f"×{count}" for count in hidden], top + 24)
 
@@ -27,7 +31,7 @@ def legend_height(names: Sequence[str], colors: int, width: int, box: int) -> in
     return math.ceil(colors / _legend_grid(names, width)[0]) * (box + 4)
 
 
-def draw_legend(canvas: Canvas, notes: Sequence[str], top: int) -> None:
+def draw_legend(canvas: "Canvas", notes: Sequence[str], top: int) -> None:
     """A box of each color, with its name if it has one, and a note."""
     (columns, step), box = _legend_grid(canvas.names, canvas.surface.get_width()), canvas.box_size
     for color, note in enumerate(notes, start=1):

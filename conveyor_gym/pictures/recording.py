@@ -7,7 +7,8 @@ import numpy as np
 from PIL import Image
 
 from conveyor_gym.files.text import shorten
-from conveyor_gym.pictures.canvas import FAINT, INK, LOSS, LOSS_AREA, Canvas
+from conveyor_gym.pictures.canvas import Canvas
+from conveyor_gym.pictures.colors import FAINT, INK, LOSS, LOSS_AREA
 from conveyor_gym.pictures.layout import draw_legend, legend_height
 from conveyor_gym.pictures.scene import Replay
 

@@ -7,8 +7,7 @@ from PIL import Image, ImageColor
 
 from conveyor_gym import make_line, optimum
 from conveyor_gym.pictures import canvas
-from conveyor_gym.pictures.canvas import LOSS_AREA
-from conveyor_gym.pictures.colors import SAFE_COLORS, box_labels, box_style
+from conveyor_gym.pictures.colors import LOSS_AREA, SAFE_COLORS, box_labels, box_style
 from tests.support import python
 
 SMALL = "--counts", "11,10,9", "--accessible", 9, "--visible", 3
