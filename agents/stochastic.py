@@ -1,6 +1,7 @@
 """The paper's policy for choosing the version and the scenario length (its Section 5.1)."""
 
 from collections.abc import Callable
+from typing import Any
 
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.conveyor.agents import StocNear
@@ -89,14 +90,8 @@ class Stochastic(Batched):
         self, version: type[ScenarioAgent], length: int, scenarios: int | None = None
     ) -> ScenarioAgent:
         old = self.chosen
-        agent = version(
-            scenarios,
-            length,
-            old.seed,
-            seconds=old.seconds,
-            threads=old.threads,
-            sampler=old.sampler,
-        )
+        shared: Any = {"seconds": old.seconds, "threads": old.threads, "sampler": old.sampler}
+        agent = version(scenarios, length, old.seed, **shared)
         agent.reset(self._episode_seed)
         return agent
 

@@ -31,14 +31,7 @@ class LocOpt(Batched):
 class StocNear(ScenarioAgent):
     """Like `StocOpt`, but it plays each scenario to its end by the near rule.
 
-    Args:
-        scenarios: How many guesses a decision draws. By default 200.
-        length: How many hidden boxes a guess has.
-        seed: With the view, it decides every draw.
-        seconds: A time limit for each decision. Alone it replaces the number of scenarios.
-        threads: How many threads share the scenarios. The scores do not depend on it.
-        sampler: What draws the scenarios. By default, a uniform shuffle of the hidden boxes.
-        stop_early: Stops drawing once no rival of the best move is worth more scenarios.
+    It takes the same arguments, and by default draws 200 scenarios.
     """
 
     default_scenarios = 200

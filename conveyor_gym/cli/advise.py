@@ -13,7 +13,7 @@ from rich.text import Text
 
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.cli import options
-from conveyor_gym.cli.output import note, show, show_json
+from conveyor_gym.cli.output import note, show_json, show_result
 from conveyor_gym.cli.setting_options import PlanSizes
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.printing import new_table
@@ -87,10 +87,7 @@ def command(
     advice = adviser.answer(
         request | {"spurs": spurs, "served": options.integers("--served", served)}
     )
-    if as_json:
-        show_json(advice)
-    else:
-        show(_in_words(advice, problem.unit))
+    show_result(as_json, advice, _in_words(advice, problem.unit))
 
 
 def _lines() -> Iterator[bytes]:

@@ -6,7 +6,7 @@ import typer
 
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.cli import options
-from conveyor_gym.cli.output import progress_bar, show, show_json
+from conveyor_gym.cli.output import progress_bar, show_result
 from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.core.limits import MAX_EPISODES, check_integer, check_seed
 from conveyor_gym.evaluation.datasets import collect
@@ -44,11 +44,6 @@ def command(
         folder, steps = collect(
             dataset, Player(agent, make_agent(agent)), problem, arguments, *run, progress
         )
-    if as_json:
-        show_json({"dataset": dataset, "folder": str(folder), "episodes": episodes, "steps": steps})
-    else:
-        show(
-            printable(
-                f"Saved {episodes:,} episodes of {steps:,} steps in all as {dataset}, in {folder}."
-            )
-        )
+    saved = {"dataset": dataset, "folder": str(folder), "episodes": episodes, "steps": steps}
+    text = f"Saved {episodes:,} episodes of {steps:,} steps in all as {dataset}, in {folder}."
+    show_result(as_json, saved, printable(text))

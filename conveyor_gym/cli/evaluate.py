@@ -7,7 +7,7 @@ import typer
 
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
-from conveyor_gym.cli.output import progress_bar, show, show_json
+from conveyor_gym.cli.output import progress_bar, show_result
 from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.problems import make_problem
@@ -52,7 +52,4 @@ def command(
             progress=progress,
             names=log.names,
         )
-    if as_json:
-        show_json(results.to_dict())
-    else:
-        show(results)
+    show_result(as_json, results.to_dict(), results)

@@ -37,6 +37,13 @@ def show_json(value: Any) -> None:
     print(json.dumps(value, allow_nan=False), flush=True)
 
 
+def show_result(as_json: bool, document: Any, for_people: Any) -> None:
+    if as_json:
+        show_json(document)
+    else:
+        show(for_people)
+
+
 def note(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
@@ -48,18 +55,9 @@ def progress_bar(description: str, quiet_seconds: float = 10) -> Iterator[Callab
     A log or a pipe gets a line for each tenth, once the work has taken `quiet_seconds`.
     """
     console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeRemainingColumn(),
-    )
-    bar = Progress(
-        *columns,
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-    )
+    done_so_far = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    columns = TextColumn("{task.description}"), *done_so_far
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     task, logged = bar.add_task(description, total=None), (description, 0)
 
     def update(done: int, total: int, stage: str = description) -> None:

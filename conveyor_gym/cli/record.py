@@ -7,7 +7,7 @@ import typer
 
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
-from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.cli.output import note, progress_bar, show_result
 from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.core.limits import check_integer, check_number, check_seed
 from conveyor_gym.errors import InputError, TooLargeError
@@ -69,12 +69,9 @@ def command(
             write_strip(file, replays)
 
     note(f"Wrote {out}.")
-    if as_json:
-        summary = {
-            name: replay.totals | {"lost": replay.lost if replay.is_judged else None}
-            for name, replay in replays.items()
-        }
-        show_json({"agents": summary})
-    else:
-        for name, replay in replays.items():
-            show(f"{printable(name)}: {replay.summary()}")
+    summary = {
+        name: replay.totals | {"lost": replay.lost if replay.is_judged else None}
+        for name, replay in replays.items()
+    }
+    lines = [f"{printable(name)}: {replay.summary()}" for name, replay in replays.items()]
+    show_result(as_json, {"agents": summary}, "\n".join(lines))

@@ -10,7 +10,7 @@ from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.stochastic import Stochastic
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
-from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.cli.output import note, progress_bar, show, show_json, show_result
 from conveyor_gym.cli.setting_options import setting_group
 from conveyor_gym.core.limits import MAX_WORKERS, check_choice, check_integer, check_positive
 from conveyor_gym.errors import InputError
@@ -124,15 +124,11 @@ def _estimate(out: Path, plan: Plan, workers: int, as_json: bool) -> None:
     finished = read_runs(out, plan)
     left = [job for job in plan.jobs() if job not in finished]
     with progress_bar("Timing") as progress:
-        seconds = estimate_seconds(plan, left, make_agent, progress) / max(
-            min(workers, len(left)), 1
-        )
-    if as_json:
-        show_json(
-            {"runs": len(left), "finished": len(finished), "workers": workers, "seconds": seconds}
-        )
-    else:
-        show(f"{len(left):,} runs to do: about {duration(seconds)} with --workers {workers}.")
+        on_one_core = estimate_seconds(plan, left, make_agent, progress)
+    seconds = on_one_core / max(min(workers, len(left)), 1)
+    work = {"runs": len(left), "finished": len(finished), "workers": workers, "seconds": seconds}
+    text = f"{len(left):,} runs to do: about {duration(seconds)} with --workers {workers}."
+    show_result(as_json, work, text)
 
 
 def _report(out: Path, as_json: bool) -> None:

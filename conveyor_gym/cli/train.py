@@ -8,7 +8,7 @@ import typer
 from conveyor_gym.agents.registry import parse_options
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
-from conveyor_gym.cli.output import note, progress_bar, show, show_json
+from conveyor_gym.cli.output import note, progress_bar, show_result
 from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.extras import require_extra
 from conveyor_gym.train import Config, train
@@ -78,7 +78,4 @@ def command(
     with progress_bar("Starting", quiet_seconds=0) as bar:
         results = train(config, folder, lambda stage, done, total: bar(done, total, stage))
     note(f"The policy, its learning curve and the TensorBoard log are in {folder}.")
-    if as_json:
-        show_json(results.to_dict())
-    else:
-        show(results)
+    show_result(as_json, results.to_dict(), results)

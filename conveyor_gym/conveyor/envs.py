@@ -128,7 +128,7 @@ class ConveyorEnv(SingleEnv[View]):
         if not self._plain:
             if (regrets := simulation.follow_step(_NO_RESTART)) is not None:
                 reward = regrets.item()
-            info |= pick(simulation.oracle_infos(), 0)
+            info |= pick(simulation.own_infos(), 0)
             if not simulation.plain_observation:
                 observation = simulation.kind.pick(simulation.observe(), 0)
             if self.render_mode == "human":

@@ -47,14 +47,8 @@ class Conveyor(Problem):
         honest = "random", "greedy", "near", "loc-opt", "stoc-near", "learned", "stoc-opt"
         self.baselines = (*honest, "oracle") if self.is_solvable() else honest
 
-    def make_env(self) -> gym.Env[Any, Any]:
-        return ConveyorEnv(**self.setting.arguments())
-
     def make_judged_env(self) -> gym.Env[Any, Any]:
-        return ConveyorEnv(**self.setting.arguments(), oracle=self.is_solvable())
-
-    def make_batch(self, count: int, observation: Any) -> ConveyorVectorEnv:
-        return ConveyorVectorEnv(count, **self.setting.arguments(), observation=observation)
+        return self.make_env(oracle=self.is_solvable())
 
     def view_of(self, observation: Mapping[str, Any]) -> View:
         setting = self.setting

@@ -83,11 +83,7 @@ class ConveyorSimulation(Simulation):
     def masks(self) -> Masks:
         return mask_all(self.belts)
 
-    def infos(self, invalid: Flags | None = None) -> dict[str, Any]:
-        invalid = np.zeros_like(self.started) if invalid is None else invalid
-        return {"action_mask": self.masks(), "invalid_action": invalid, **self.oracle_infos()}
-
-    def oracle_infos(self) -> dict[str, Any]:
+    def own_infos(self) -> dict[str, Any]:
         if not (self._oracle and self._hindsight):
             return {}
         return {

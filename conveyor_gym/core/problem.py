@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import zip_longest
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import gymnasium as gym
 
@@ -11,6 +11,7 @@ from conveyor_gym.core.limits import MEMORY_LIMIT
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.single_env import SingleEnv
+from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import TooLargeError
 from conveyor_gym.files.text import quoted
@@ -68,9 +69,10 @@ class Problem(ABC):
         #: What traces and pictures call the colors from 1 on. Without any, they show numbers.
         self.names: tuple[str, ...] = ()
 
-    @abstractmethod
-    def make_env(self) -> gym.Env[Any, Any]:
-        """A new environment."""
+    def make_env(self, **options: Any) -> gym.Env[Any, Any]:
+        """A new environment of the setting."""
+        single: type[gym.Env[Any, Any]] = self.environments[self.env_id][0]
+        return single(**self.setting.arguments(), **options)
 
     def check_start(self, env: gym.Env[Any, Any], line: Sequence[int]) -> None:  # noqa: B027
         """Raises `InputError` if an environment that was reset to this line shows another."""
@@ -79,11 +81,12 @@ class Problem(ABC):
         """One whose steps also give `info["regret"]`, if the solver can tell it."""
         return self.make_env()
 
-    def make_batch(
-        self, count: int, observation: Any
-    ) -> "gym.vector.VectorEnv[Any, Any, Any] | None":
-        """A native batch whose `reset` takes `options={"lines": ...}`, if the problem has one."""
-        return None
+    def make_batch(self, count: int, observation: Any) -> BatchEnv[Any] | None:
+        """The native batch of the setting, if the problem has one."""
+        batch = self.environments[self.env_id][1]
+        return cast(
+            BatchEnv[Any], batch(count, **self.setting.arguments(), observation=observation)
+        )
 
     @abstractmethod
     def view_of(self, observation: Mapping[str, Any]) -> AnyView:

@@ -42,7 +42,8 @@ class Simulation(OwnsArrays, ABC):
     def masks(self) -> Masks: ...
 
     @abstractmethod
-    def infos(self, invalid: Flags | None = None) -> dict[str, Any]: ...
+    def own_infos(self) -> dict[str, Any]:
+        """Those beyond the mask and the flag of an invalid action."""
 
     @abstractmethod
     def views(self) -> list[Any]: ...
@@ -52,6 +53,10 @@ class Simulation(OwnsArrays, ABC):
 
     def observe(self) -> Any:
         return self.kind.observe(self.views() if isinstance(self.kind, Custom) else self.windows())
+
+    def infos(self, invalid: Flags | None = None) -> dict[str, Any]:
+        invalid = np.zeros_like(self.started) if invalid is None else invalid
+        return {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
 
     def given_lines(self, options: Mapping[str, Any] | None) -> list[Bytes] | None:
         """Each belt's checked line, from a reset's options. Other keys are other libraries'."""

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from conveyor_gym.conveyor.solver.api import to_colors
@@ -32,12 +31,6 @@ class Dock(Problem):
     studied = ("near", "guided")
 
     setting: DockSetting
-
-    def make_env(self) -> gym.Env[Any, Any]:
-        return DockEnv(**self.setting.arguments())
-
-    def make_batch(self, count: int, observation: Any) -> DockVectorEnv:
-        return DockVectorEnv(count, **self.setting.arguments(), observation=observation)
 
     def view_of(self, observation: Mapping[str, Any]) -> DockView:
         setting = self.setting

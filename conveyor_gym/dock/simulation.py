@@ -19,9 +19,8 @@ from conveyor_gym.core.belts import (
 )
 from conveyor_gym.core.custom_observation import find_kind
 from conveyor_gym.core.simulation import Simulation
-from conveyor_gym.dock.observations.colors import DockColors, show_spurs
+from conveyor_gym.dock.observations.colors import DockColors, DockWindows, show_spurs
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
-from conveyor_gym.dock.observations.windows import DockWindows
 from conveyor_gym.dock.pictures import DockScene
 from conveyor_gym.dock.rules import (
     SEND,
@@ -95,15 +94,9 @@ class DockSimulation(Simulation):
         waiting = self.belts.state[:, HEAD] < self.belts.state[:, END]
         return mask_docks(self._docks.layout, self._docks.spurs, waiting)
 
-    def infos(self, invalid: Flags | None = None) -> dict[str, Any]:
-        invalid = np.zeros_like(self.started) if invalid is None else invalid
+    def own_infos(self) -> dict[str, Any]:
         totals = self._docks.totals.copy()
-        return {
-            "action_mask": self.masks(),
-            "invalid_action": invalid,
-            "moves": totals[MOVES],
-            "rounds": totals[ROUNDS],
-        }
+        return {"moves": totals[MOVES], "rounds": totals[ROUNDS]}
 
     def views(self) -> list[DockView]:
         self._require_start()

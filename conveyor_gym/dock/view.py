@@ -22,8 +22,8 @@ from conveyor_gym.core.limits import (
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import Move, list_moves
 from conveyor_gym.core.view import AnyView, check_hidden, kind_for
+from conveyor_gym.dock.observations.colors import DockWindows
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
-from conveyor_gym.dock.observations.windows import DockWindows
 from conveyor_gym.dock.rules import (
     FRONT,
     SEND,

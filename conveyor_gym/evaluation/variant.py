@@ -44,7 +44,8 @@ class Variant(Conveyor):
         own = sample.get_wrapper_attr("setting") if sample.has_wrapper_attr("setting") else None
         super().__init__(own if isinstance(own, Setting) else ConveyorSetting.of(**options))
 
-    def make_env(self) -> gym.Env[Any, Any]:
+    def make_env(self, **options: Any) -> gym.Env[Any, Any]:
+        """It has its options already, and no oracle to turn on."""
         env: gym.Env[Any, Any] = self._make()
         return env
 
@@ -52,9 +53,6 @@ class Variant(Conveyor):
         view = env.get_wrapper_attr("view")()
         if isinstance(view, View) and list(view.window) != list(line[: len(view.window)]):
             raise InputError(f'{env} does not play the line in reset(options={{"line": ...}}).')
-
-    def make_judged_env(self) -> gym.Env[Any, Any]:
-        return self.make_env()
 
     def make_batch(self, count: int, observation: Any) -> Any:
         return None

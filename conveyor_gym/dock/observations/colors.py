@@ -1,17 +1,32 @@
 """The default observation of a dock: the known colors and the hidden counts, as they are."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from conveyor_gym.compiled.arrays import Bytes, Integers, Masks
+from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.colors import Colors
-from conveyor_gym.core.observations import Kind
-from conveyor_gym.dock.observations.windows import DockWindows
+from conveyor_gym.core.observations import Kind, Windows
 from conveyor_gym.dock.rules import FRONT, SERVED, Layout, byte
 from conveyor_gym.dock.setting import DockSetting
+
+
+class DockWindows(NamedTuple):
+    """What is known of many docks."""
+
+    layout: Layout
+    docks: Bytes
+    feeders: Windows
+
+    def spurs(self) -> Bytes:
+        """The docks as [dock, spur, byte]."""
+        count = len(self.feeders.spans)
+        return self.docks[: count * self.layout.span].reshape(count, self.layout.spurs, -1)
+
+    def waiting(self) -> Flags:
+        return self.feeders.spans[:, 0] < self.feeders.spans[:, 1]
 
 
 class DockColors(Kind):

@@ -9,7 +9,7 @@ from conveyor_gym.compiled.arrays import Bytes, Integers, Masks, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.observations import Kind, Windows
 from conveyor_gym.core.rules import fills_fork, move_length
-from conveyor_gym.dock.observations.windows import DockWindows
+from conveyor_gym.dock.observations.colors import DockWindows
 from conveyor_gym.dock.rules import (
     FRONT,
     SEND,

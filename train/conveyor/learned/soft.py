@@ -1,22 +1,20 @@
 """`train learned` with the soft value: its network is fitted to the outcomes of duels."""
 
-import copy
 from collections import deque
 
 import numpy as np
 
-from conveyor_gym.agents.model import Arrays
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.train.averaged import AveragedLearner
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor.learned.demonstrations import check_hides_enough
 from conveyor_gym.train.conveyor.learned.duels import Duels, play_duels
 from conveyor_gym.train.conveyor.learned.soft_slopes import measure
 from conveyor_gym.train.conveyor.mix import random_setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
-from conveyor_gym.train.learner import Learner, to_arrays
 
 
-class SoftLearner(Learner):
+class SoftLearner(AveragedLearner):
     usual_steps = 5_000_000
 
     @classmethod
@@ -41,20 +39,9 @@ class SoftLearner(Learner):
         check_hides_enough(setting)
 
     def __init__(self, config: Config, seed: int) -> None:
-        import torch
-
         from conveyor_gym.train.conveyor.networks import PriceNetwork
 
-        super().__init__(config, seed)
-        self._tuning, self._random = config.tuning, np.random.default_rng(seed)
-        self._network = PriceNetwork(self._tuning["width"])
-        # The policy is a trailing average, which has less noise than the network at any moment.
-        self._average = copy.deepcopy(self._network).requires_grad_(False)
-        self.module = torch.nn.ModuleDict({"network": self._network, "average": self._average})
-        self.module.to(config.device)
-        self.optimizer: torch.optim.AdamW = torch.optim.AdamW(
-            self._network.parameters(), weight_decay=self._tuning["weight_decay"]
-        )
+        super().__init__(config, seed, PriceNetwork(config.tuning["width"]))
         self._memory: deque[Duels] = deque(maxlen=self._tuning["memory"])
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
@@ -68,14 +55,10 @@ class SoftLearner(Learner):
             )
             self._memory.append(duels)
             steps += moves
-        self.set_learning_rate(tuning["learning_rate"] * (1 - progress))
         rows = random.integers(len(self._memory), size=tuning["batch_lines"])
-        return steps, self._update([self._memory[row] for row in rows])
+        return steps, self._update([self._memory[row] for row in rows], progress)
 
-    def policy_arrays(self) -> Arrays:
-        return to_arrays(dict(self._average.layers))
-
-    def _update(self, batch: list[Duels]) -> dict[str, float]:
+    def _update(self, batch: list[Duels], progress: float) -> dict[str, float]:
         """The kernel gives the slopes by the outputs, and torch carries them into the network."""
         import torch
 
@@ -88,13 +71,6 @@ class SoftLearner(Learner):
         errors = predicted - torch.as_tensor(outcomes, device=device)
         # The slope of the squared error, scaled for about 100 duels a line.
         by_prediction = errors / (100 * len(batch))
-        self.optimizer.zero_grad()
-        torch.autograd.backward(
-            self._network(views, groups, sizes),
-            [by_prediction[:, None] * by_view, by_prediction.repeat_interleave(sizes) * by_group],
-        )
-        self.optimizer.step()
-        pairs = zip(self._average.parameters(), self._network.parameters(), strict=True)
-        for average, latest in pairs:
-            average.lerp_(latest.detach(), self._tuning["trailing_step"])
+        slopes = by_prediction[:, None] * by_view, by_prediction.repeat_interleave(sizes) * by_group
+        self._descend(progress, self._network(views, groups, sizes), slopes)
         return {"squared_error": float(errors.square().mean())} if len(errors) else {}

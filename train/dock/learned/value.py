@@ -1,19 +1,17 @@
 """`train learned` on a dock: relative value iteration, with a network in place of a table."""
 
-import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conveyor_gym.agents.model import Arrays
 from conveyor_gym.compiled.reals import ROW
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.solver.value import to_layers
+from conveyor_gym.train.averaged import AveragedLearner
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.dock.learned.play import Stretch, play_stretch
 from conveyor_gym.train.dock.mix import random_setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
-from conveyor_gym.train.learner import Learner, to_arrays
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -23,7 +21,7 @@ _WIDTHS = tuple(ROW * rows for rows in (1, 2, 3, 4, 6, 8, 12, 16))
 _ANCHOR = 0.002
 
 
-class DockValueLearner(Learner):
+class DockValueLearner(AveragedLearner):
     usual_steps = 8_000_000
 
     @classmethod
@@ -43,20 +41,10 @@ class DockValueLearner(Learner):
         }
 
     def __init__(self, config: Config, seed: int) -> None:
-        import torch
-
         from conveyor_gym.train.dock.networks import ValueNetwork
 
-        super().__init__(config, seed)
-        self._tuning, self._random = config.tuning, np.random.default_rng(seed)
-        self._network = ValueNetwork(self._tuning["width"], self._tuning["second_width"])
-        # A trailing average plays, and gives the targets.
-        self._average = copy.deepcopy(self._network).requires_grad_(False)
-        self.module = torch.nn.ModuleDict({"network": self._network, "average": self._average})
-        self.module.to(config.device)
-        self.optimizer: torch.optim.AdamW = torch.optim.AdamW(
-            self._network.parameters(), weight_decay=self._tuning["weight_decay"]
-        )
+        widths = config.tuning["width"], config.tuning["second_width"]
+        super().__init__(config, seed, ValueNetwork(*widths))
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
         """Plays a few stretches, and makes one update from them. A step is a box."""
@@ -71,17 +59,8 @@ class DockValueLearner(Learner):
             stretch = play_stretch(layers, setting, random, tuning["boxes"], tuning["noise"])
             by_spurs.setdefault(setting.spurs, []).append(stretch)
         loss = torch.cat([self._losses(stretches) for stretches in by_spurs.values()]).mean()
-        self.set_learning_rate(tuning["learning_rate"] * (1 - progress))
-        self.optimizer.zero_grad()
-        torch.autograd.backward(loss)
-        self.optimizer.step()
-        pairs = zip(self._average.parameters(), self._network.parameters(), strict=True)
-        for average, latest in pairs:
-            average.lerp_(latest.detach(), tuning["trailing_step"])
+        self._descend(progress, loss)
         return tuning["stretches"] * tuning["boxes"], {"squared_error": loss.item()}
-
-    def policy_arrays(self) -> Arrays:
-        return to_arrays(dict(self._average.layers))
 
     def _losses(self, stretches: list[Stretch]) -> "Tensor":
         import torch
