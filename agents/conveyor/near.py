@@ -122,8 +122,6 @@ def _choose(
             if right < reach:
                 weight = load(blocks, (WHOLE, right))
                 larger = weight > between_length
-                between, between_length = (
-                    where(larger, right, between),
-                    where(larger, weight, between_length),
-                )
+                between = where(larger, right, between)
+                between_length = where(larger, weight, between_length)
     return chosen, length

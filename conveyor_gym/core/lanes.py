@@ -88,10 +88,8 @@ def list_lane_moves(
                 ends_color(length, load(blocks, (TOTAL, reach))) & (size != 0), _LAST, rank
             )
         rank = where(fills_fork(length, fork), _FULL, rank)
-        chosen, chosen_length = (
-            where(rank > best, reach, chosen),
-            where(rank > best, length, chosen_length),
-        )
+        chosen = where(rank > best, reach, chosen)
+        chosen_length = where(rank > best, length, chosen_length)
         best, free, reach = maximum(best, rank), saturating_sub(free, size), reach + 1
     return reach, chosen, chosen_length, best >= _LAST
 

@@ -91,10 +91,8 @@ def _without_header(rows: list[LogRow]) -> LogTable:
         )
     index = min(filled)
     lone = [LogRow(row.number, row.cells[index:]) for row in rows] if index else rows
-    remarks, if_a_box = (
-        _skipped(comments, "of comment"),
-        f"If it is a box, use --column {index + 1}.",
-    )
+    remarks = _skipped(comments, "of comment")
+    if_a_box = f"If it is a box, use --column {index + 1}."
     refuse_unsplit_rows(table := LogTable(lone, 0, remarks=remarks, if_a_box=if_a_box))
     return table
 

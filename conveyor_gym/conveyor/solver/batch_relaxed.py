@@ -71,10 +71,8 @@ def solve_relaxed(
             for waiting in range(fork):
                 store_empty(batch, batch.spare[waiting], i, NEVER if waiting else 0)
 
-        optimum, overflows = (
-            load(batch.moves, (0, batch.row[0] + boxes)),
-            load(batch.spare, (0, batch.row[0] + boxes)) > accessible,
-        )
+        optimum = load(batch.moves, (0, batch.row[0] + boxes))
+        overflows = load(batch.spare, (0, batch.row[0] + boxes)) > accessible
         clear(batch, batch.marks[0], 0, reach)
         clear(batch, batch.waiting[COST], 0, reach)
         store(batch.marks, (0, batch.row[0] + boxes), 0)

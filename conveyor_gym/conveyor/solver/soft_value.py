@@ -222,12 +222,10 @@ def add_gradient(
     cost = 0.0  # The mean of all the rest of a plan's cost.
     overflow, overflows = _overflow(sums), 0.0
     for i in range(head, end):
-        color, base, depth, adjoint = (
-            table.line[i],
-            fewest[i],
-            end - 1 - i,
-            load_row(adjoints.rest, i),
-        )
+        color = table.line[i]
+        base = fewest[i]
+        depth = end - 1 - i
+        adjoint = load_row(adjoints.rest, i)
         for j in range(i, end + 1):
             _add(adjoints.opens, j, adjoint * _clearing(sums, powers, i, j, head, base))
             moves = moves + adjoint * _clearing(sums, tolls, i, j, head, base) * load_row(opens, j)

@@ -94,12 +94,10 @@ def _write_row(
     feeder: Bytes,
     row: Singles,
 ) -> None:
-    spur_at, blocks, fork, sends = (
-        at + spur * layout.stride,
-        len(edges) - 1,
-        layout.fork,
-        block == SEND,
-    )
+    spur_at = at + spur * layout.stride
+    blocks = len(edges) - 1
+    fork = layout.fork
+    sends = block == SEND
     boxes = docks[spur_at + FRONT : spur_at + FRONT + byte(docks, spur_at + SIZE)]
     if sends:
         color = feeder[0] if len(feeder) else 0

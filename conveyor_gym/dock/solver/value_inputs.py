@@ -100,10 +100,8 @@ def spur_facts(
     facts[1] = _ROOM + 3 * min(room, 7) + (idle > 0) + byte(docks, spur_at + SERVED)
     count, blocks = 2, spur_blocks(docks, spur_at, starts)
     for block in range(blocks):
-        color, size = (
-            byte(docks, spur_at + FRONT + starts[block]),
-            starts[block + 1] - starts[block],
-        )
+        color = byte(docks, spur_at + FRONT + starts[block])
+        size = starts[block + 1] - starts[block]
         rank = min(blocks - 1 - block, _RANKS - 1)
         facts[count] = _BLOCK + 12 * rank + 3 * min(max(fork - size, 0), 3) + min(size - 1, 2)
         count += 1

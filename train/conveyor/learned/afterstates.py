@@ -79,10 +79,8 @@ class AfterstateTable(Learner):
         self._tuning = tuning = config.tuning
         self._afterstates = Afterstates(setting)
         size, count = self._afterstates.offsets[-1], tuning["conveyors"]
-        self._score, self._later = (
-            Estimates(size, tuning["score_memory"]),
-            Estimates(size, tuning["later_memory"]),
-        )
+        self._score = Estimates(size, tuning["score_memory"])
+        self._later = Estimates(size, tuning["later_memory"])
         self._average = nn.Parameter(torch.zeros(size), requires_grad=False)
         self._moves_a_box = nn.Parameter(torch.tensor(0.5), requires_grad=False)
         parts = {"score": self._score, "later": self._later}

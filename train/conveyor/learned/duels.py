@@ -104,10 +104,8 @@ def _play(
         best, judged = choose_move(layers, space, window, game.hidden[head], game.exact, True)
         game.steps[head], game.actions[head, 0], rivals = steps, best, 0
         for action in range(judged if closeness and head + known < end else 0):
-            chance, draw = (
-                math.exp((space.values[best] - space.values[action]) / closeness),
-                256 * head,
-            )
+            chance = math.exp((space.values[best] - space.values[action]) / closeness)
+            draw = 256 * head
             if action != best and below(key, draw + action, 2**20) < chance * 2**20:
                 rivals += 1
                 if below(key, draw + 128 + action, rivals) == 0:
