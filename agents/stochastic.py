@@ -7,12 +7,7 @@ from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.conveyor.agents import StocNear
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.conveyor.search.endgame import certain_action
-from conveyor_gym.agents.scenarios.paper_policy import (
-    ENOUGH_SCENARIOS,
-    FEW_SCENARIOS,
-    LENGTHS,
-    USUAL_LENGTH,
-)
+from conveyor_gym.agents.scenarios import paper_policy
 from conveyor_gym.agents.scenarios.samplers import Sampler
 from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.compiled.arrays import Floats
@@ -23,11 +18,11 @@ from conveyor_gym.core.limits import MAX_SECONDS, check_positive
 
 def choose_version(scenarios_at: Callable[[int], float]) -> tuple[type[ScenarioAgent], int]:
     """The version and length, given how many scenarios of a length StocOpt can finish in time."""
-    if scenarios_at(LENGTHS[0]) < FEW_SCENARIOS:
-        return StocNear, USUAL_LENGTH
-    chosen = LENGTHS[0]
-    for length in LENGTHS[1:]:
-        if scenarios_at(length) < ENOUGH_SCENARIOS:
+    if scenarios_at(paper_policy.LENGTHS[0]) < paper_policy.FEW_SCENARIOS:
+        return StocNear, paper_policy.USUAL_LENGTH
+    chosen = paper_policy.LENGTHS[0]
+    for length in paper_policy.LENGTHS[1:]:
+        if scenarios_at(length) < paper_policy.ENOUGH_SCENARIOS:
             break
         chosen = length
     return StocOpt, chosen

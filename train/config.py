@@ -9,15 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from conveyor_gym.agents.registry import import_object
-from conveyor_gym.core.limits import (
-    MAX_EPISODES,
-    MAX_MINUTES,
-    MAX_STEPS,
-    check_choice,
-    check_integer,
-    check_positive,
-    check_seed,
-)
+from conveyor_gym.core import limits
 from conveyor_gym.core.lines import mean_run_length
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.core.setting import COMMON_OPTIONS, COUNTS, Setting
@@ -72,27 +64,27 @@ class Config:
 
     def __post_init__(self) -> None:
         if not (inspect.isclass(self.method) or ":" in str(self.method)):
-            check_choice("method", self.method, METHODS)
+            limits.check_choice("method", self.method, METHODS)
         # Sizes that were left out get the defaults of the problem that the others choose.
         for size in self.setting.sizes:
             if getattr(self, size) is None:
                 object.__setattr__(self, size, getattr(self.setting, size))
-        check_choice("model", self.model, ["auto", *self.models])
-        check_seed(self.seed)
-        check_integer("warm_start", self.warm_start, 0, MAX_STEPS)
+        limits.check_choice("model", self.model, ["auto", *self.models])
+        limits.check_seed(self.seed)
+        limits.check_integer("warm_start", self.warm_start, 0, limits.MAX_STEPS)
         if self.minutes is not None and self.steps is not None:
             raise InputError("Give either minutes or steps, but not both.")
         if self.minutes is not None:
-            check_positive("minutes", self.minutes, MAX_MINUTES)
+            limits.check_positive("minutes", self.minutes, limits.MAX_MINUTES)
         if self.steps is not None:
-            check_integer("steps", self.steps, 1, MAX_STEPS)
+            limits.check_integer("steps", self.steps, 1, limits.MAX_STEPS)
         if not isinstance(self.hyperparameters, Mapping):
             raise InputError('hyperparameters must be a dictionary: {"learning_rate": 1e-4}.')
         if self.episodes is None:
             object.__setattr__(self, "episodes", self.scale_lines(USUAL_EPISODES))
-        check_integer("episodes", self.episodes, 2, MAX_EPISODES)
+        limits.check_integer("episodes", self.episodes, 2, limits.MAX_EPISODES)
         self.learner.check(self.setting)
-        check_integer("warm_start", self.warm_start, 0, None if self.learner.imitates else 0)
+        limits.check_integer("warm_start", self.warm_start, 0, None if self.learner.imitates else 0)
         _ = self.tuning
 
     @cached_property

@@ -15,17 +15,11 @@ from conveyor_gym.evaluation.results import Results
 from conveyor_gym.extras import require_extra
 from conveyor_gym.files.atomic import PathLike, write_text
 from conveyor_gym.files.lock import folder_lock
+from conveyor_gym.train import validation
 from conveyor_gym.train.checkpoint import Checkpoint
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.curve import draw_curve
 from conveyor_gym.train.learner import Learner
-from conveyor_gym.train.validation import (
-    final_comparison,
-    is_worth_keeping,
-    measure_baselines,
-    validate,
-    validation_lines,
-)
 from conveyor_gym.version import __version__
 
 CURVE_POINTS = 10
@@ -71,7 +65,9 @@ def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -
             checkpoint.save(folder, config)
         _publish(config, folder, checkpoint)
         agent = config.learner.agent(config.identity(), checkpoint.best)
-        results = final_comparison(agent, config, lambda *done: progress("Comparing", *done))
+        results = validation.final_comparison(
+            agent, config, lambda *done: progress("Comparing", *done)
+        )
         write_text(folder / "comparison.json", json.dumps(results.to_dict()))
     return results
 
@@ -80,10 +76,10 @@ def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progr
     from torch.utils.tensorboard import SummaryWriter
 
     history, learner = checkpoint.history, _start_learner(config, checkpoint)
-    if (lines := validation_lines(config)) > history.validation_lines:
+    if (lines := validation.validation_lines(config)) > history.validation_lines:
         progress("Measuring the baselines", 0, 1)
         history.validation_lines, history.first_comparable = lines, len(history.curve)
-        history.baselines = measure_baselines(config.setting, lines)
+        history.baselines = validation.measure_baselines(config.setting, lines)
     spent, saved = config.progress(history.steps, history.seconds), history.seconds
     # Steps that a killed run logged after its last checkpoint are purged.
     board: Any = SummaryWriter(folder / "tensorboard", purge_step=history.steps + 1)
@@ -133,8 +129,8 @@ def _start_learner(config: Config, checkpoint: Checkpoint) -> Learner:
 def _validate(config: Config, checkpoint: Checkpoint, arrays: Arrays) -> float:
     history = checkpoint.history
     agent = config.learner.agent(config.identity(), arrays)
-    result = validate(agent, config.setting, history.validation_lines)[0]
-    if is_worth_keeping(result, history):
+    result = validation.validate(agent, config.setting, history.validation_lines)[0]
+    if validation.is_worth_keeping(result, history):
         checkpoint.best, history.best_steps = arrays, history.steps
     history.curve.append((history.steps, result.mean))
     return result.mean

@@ -7,18 +7,7 @@ from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
 from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.compiled.simd import LANES, Vector, bits, load, splat, store, where
 from conveyor_gym.conveyor.view import View, require_moves, window_array
-from conveyor_gym.core.lanes import (
-    COLOR,
-    SIZE,
-    TOTAL,
-    WHOLE,
-    Blocks,
-    clear_blocks,
-    cut_blocks,
-    list_lane_moves,
-    scratch_blocks,
-    take_blocks,
-)
+from conveyor_gym.core import lanes
 
 
 def near_action(view: View, allowed: list[int] | None = None) -> int:
@@ -27,7 +16,7 @@ def near_action(view: View, allowed: list[int] | None = None) -> int:
     candidates = np.zeros(view.accessible, np.bool_)
     candidates[allowed or slice(legal)] = True
     window = window_array(view)
-    blocks, work, edges = scratch_blocks(len(window))
+    blocks, work, edges = lanes.scratch_blocks(len(window))
     return _choose_one(window, candidates, view.fork, view.complete, blocks, work, edges)
 
 
@@ -35,7 +24,7 @@ def near_moves_left(view: View, scenarios: Bytes) -> NDArray[np.integer]:
     """The moves that the rule needs after each of the view's moves (rows), in each scenario."""
     lengths = np.array([move.length for move in view.moves])
     line = np.concatenate([window_array(view), scenarios[0]])
-    blocks, work, edges = scratch_blocks(len(line))
+    blocks, work, edges = lanes.scratch_blocks(len(line))
     left = np.empty((len(lengths), len(scenarios) + LANES), blocks.dtype)
     candidates = np.ones(view.accessible, np.bool_)
     _play_out(line, scenarios, lengths, candidates, view.fork, blocks, work, edges, left)
@@ -48,12 +37,12 @@ def _choose_one(
     candidates: Flags,
     fork: int,
     complete: bool,
-    blocks: Blocks,
-    work: Blocks,
+    blocks: lanes.Blocks,
+    work: lanes.Blocks,
     edges: Integers,
 ) -> int:
-    clear_blocks(blocks)
-    count = cut_blocks(line, 0, blocks, edges)
+    lanes.clear_blocks(blocks)
+    count = lanes.cut_blocks(line, 0, blocks, edges)
     store(work, (0, 0), _choose(blocks, count, candidates, fork, complete)[0])
     return int(work[0, 0, 0])
 
@@ -65,49 +54,49 @@ def _play_out(
     lengths: Integers,
     candidates: Flags,
     fork: int,
-    blocks: Blocks,
-    work: Blocks,
+    blocks: lanes.Blocks,
+    work: lanes.Blocks,
     edges: Integers,
-    left: Blocks,
+    left: lanes.Blocks,
 ) -> None:
     behind = line[len(line) - scenarios.shape[1] :]
     for first in range(0, len(scenarios), LANES):
-        clear_blocks(blocks)
+        lanes.clear_blocks(blocks)
         most = 0
         for lane in range(min(LANES, len(scenarios) - first)):
             for position in range(len(behind)):
                 behind[position] = scenarios[first + lane, position]
-            most = max(most, cut_blocks(line, lane, blocks, edges))
+            most = max(most, lanes.cut_blocks(line, lane, blocks, edges))
 
         for action in range(len(lengths)):
-            for field in (COLOR, SIZE, TOTAL):
+            for field in (lanes.COLOR, lanes.SIZE, lanes.TOTAL):
                 for block in range(most + 2):
                     store(work, (field, block), load(blocks, (field, block)))
             moves = splat(work, 0)
-            count = take_blocks(work, most, splat(work, action), splat(work, lengths[action]))
+            count = lanes.take_blocks(work, most, splat(work, action), splat(work, lengths[action]))
             while count:
                 chosen, length = _choose(work, count, candidates, fork, True)
                 moves = where(length != 0, moves + 1, moves)
-                count = take_blocks(work, count, chosen, length)
+                count = lanes.take_blocks(work, count, chosen, length)
             store(left, (action, first), moves)
 
 
 @inline
 def _choose(
-    blocks: Blocks, count: int, candidates: Flags, fork: int, complete: bool
+    blocks: lanes.Blocks, count: int, candidates: Flags, fork: int, complete: bool
 ) -> tuple[Vector, Vector]:
     """The chosen block and its move's length, which is 0 in a lane whose line is empty."""
-    reach, chosen, length, forced = list_lane_moves(blocks, count, candidates, fork, complete)
+    reach, chosen, length, forced = lanes.list_lane_moves(blocks, count, candidates, fork, complete)
     # A lane that has a forced move starts at distance 0, so that it keeps no pair's search going.
     distance = where(forced, splat(blocks, 0), count + 2)
     for left in range(reach - 1):
-        color, size = load(blocks, (COLOR, left)), load(blocks, (SIZE, left))
-        unpaired = (color != 0) & (load(blocks, (COLOR, left + 1)) != 0) & (distance != 0)
-        between, between_length = splat(blocks, left + 1), load(blocks, (WHOLE, left + 1))
+        color, size = load(blocks, (lanes.COLOR, left)), load(blocks, (lanes.SIZE, left))
+        unpaired = (color != 0) & (load(blocks, (lanes.COLOR, left + 1)) != 0) & (distance != 0)
+        between, between_length = splat(blocks, left + 1), load(blocks, (lanes.WHOLE, left + 1))
         for right in range(left + 2, count):
-            same = unpaired & (load(blocks, (COLOR, right)) == color)
+            same = unpaired & (load(blocks, (lanes.COLOR, right)) == color)
             apart = splat(blocks, right - left - 1)
-            apart = where(size + load(blocks, (SIZE, right)) > fork, apart + 1, apart)
+            apart = where(size + load(blocks, (lanes.SIZE, right)) > fork, apart + 1, apart)
             wins_tie = (between_length > length) | ((between_length == length) & (between < chosen))
             wins = (
                 same
@@ -120,7 +109,7 @@ def _choose(
             if not bits(unpaired):
                 break
             if right < reach:
-                weight = load(blocks, (WHOLE, right))
+                weight = load(blocks, (lanes.WHOLE, right))
                 larger = weight > between_length
                 between = where(larger, right, between)
                 between_length = where(larger, weight, between_length)

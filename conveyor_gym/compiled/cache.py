@@ -24,7 +24,7 @@ from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.files.atomic import atomic_file
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^from conveyor_gym\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from conveyor_gym\.([\w.]+) import (.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
 
 
@@ -91,13 +91,17 @@ def _fingerprint(path: Path) -> str:
 @functools.cache
 def _read(path: Path) -> tuple[str, set[Path]]:
     """The digest of a source file, and the files of this package that it imports."""
-    source = path.read_bytes()
-    names = (name.decode().split(".") for name in _IMPORT.findall(source))
-    return _digest(source), {_locate(parts) for parts in names}
+    source, imported = path.read_bytes(), set[Path]()
+    for module, names in _IMPORT.findall(source.decode()):
+        base = _locate(module.split("."))
+        if base.is_dir():  # Then the names are its modules.
+            imported |= {base / f"{name.split()[0]}.py" for name in names.split(",")}
+        else:
+            imported.add(base.with_suffix(".py"))
+    return _digest(source), imported
 
 
 def _locate(parts: list[str]) -> Path:
-    base = _PACKAGE.joinpath(*parts)
-    if not _PACKAGE.joinpath(parts[0]).is_dir() and len(parts) > 1:
-        base = _PACKAGE.parent.joinpath(*parts)  # A checkout whose links are plain files.
-    return base / "__init__.py" if base.is_dir() else base.with_suffix(".py")
+    # In a checkout whose links are plain files, agents/ and train/ lie beside the package.
+    is_beside = _PACKAGE.joinpath(parts[0]).is_file()
+    return (_PACKAGE.parent if is_beside else _PACKAGE).joinpath(*parts)

@@ -5,12 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from conveyor_gym.conveyor.envs import (
-    ConveyorEnv,
-    ConveyorVectorEnv,
-    SmallConveyorEnv,
-    SmallConveyorVectorEnv,
-)
+from conveyor_gym.conveyor import envs
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.solver.api import check_fits, optimum, solve
@@ -25,9 +20,9 @@ from conveyor_gym.files.text import plural
 #: The sizes of the paper's example.
 _SMALL = {"accessible": 9, "visible": 3, "fork": 3}
 _ENVIRONMENTS = {
-    "Conveyor-v0": (ConveyorEnv, ConveyorVectorEnv, {}),
-    "ConveyorBlind-v0": (ConveyorEnv, ConveyorVectorEnv, {"visible": 0}),
-    "ConveyorSmall-v0": (SmallConveyorEnv, SmallConveyorVectorEnv, _SMALL),
+    "Conveyor-v0": (envs.ConveyorEnv, envs.ConveyorVectorEnv, {}),
+    "ConveyorBlind-v0": (envs.ConveyorEnv, envs.ConveyorVectorEnv, {"visible": 0}),
+    "ConveyorSmall-v0": (envs.SmallConveyorEnv, envs.SmallConveyorVectorEnv, _SMALL),
 }
 
 

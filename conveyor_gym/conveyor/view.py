@@ -11,15 +11,7 @@ from conveyor_gym.compiled.arrays import Bytes, Counts
 from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.rules import find_forced
-from conveyor_gym.core.limits import (
-    MAX_BOXES,
-    MAX_COLORS,
-    check_choice,
-    check_colors,
-    check_integer,
-    check_sequence,
-    check_sizes,
-)
+from conveyor_gym.core import limits
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import Move, list_moves
 from conveyor_gym.core.view import AnyView, check_hidden, kind_for, require_actions, require_view
@@ -69,12 +61,16 @@ class View(AnyView):
         exact: bool = True,
         visible: int | None = None,
     ) -> None:
-        accessible, fork = check_sizes(accessible, fork)
-        check_choice("exact", exact, (True, False))
+        accessible, fork = limits.check_sizes(accessible, fork)
+        limits.check_choice("exact", exact, (True, False))
         counts = None if hidden is None else check_hidden(hidden, exact)
-        boxes = check_colors("window", window, len(counts) if counts else MAX_COLORS)
+        boxes = limits.check_colors("window", window, len(counts) if counts else limits.MAX_COLORS)
         shown = max(len(boxes) - accessible, 0)
-        visible = shown if visible is None else check_integer("visible", visible, shown, MAX_BOXES)
+        visible = (
+            shown
+            if visible is None
+            else limits.check_integer("visible", visible, shown, limits.MAX_BOXES)
+        )
         self._set(boxes, counts, accessible, fork, bool(exact) and counts is not None, visible)
 
     def _set(self, boxes: Bytes, hidden: tuple[int, ...] | None, *sizes: int) -> None:
@@ -101,8 +97,8 @@ class View(AnyView):
         """
         if not isinstance(observation, Mapping) or not {"window", "hidden"} <= observation.keys():
             raise InputError('A view needs the default observation, with "window" and "hidden".')
-        accessible, fork = check_sizes(accessible, fork)
-        window = check_sequence("window", observation["window"])
+        accessible, fork = limits.check_sizes(accessible, fork)
+        window = limits.check_sequence("window", observation["window"])
         visible = max(len(window) - accessible, 0)
         while window and window[-1] == 0:
             window.pop()

@@ -9,21 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from conveyor_gym.compiled import simd
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
 from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.simd import (
-    LANES,
-    Mask,
-    Vector,
-    bits,
-    load,
-    maximum,
-    minimum,
-    saturating_sub,
-    splat,
-    store,
-    where,
-)
 from conveyor_gym.compiled.workspace import scratch
 from conveyor_gym.core.limits import MAX_FORK
 from conveyor_gym.core.rules import ends_color, fills_fork, find_blocks, move_length
@@ -40,7 +28,7 @@ def scratch_blocks(boxes: int) -> tuple[Blocks, Blocks, Integers]:
     """Room for two sets of lines, and the scratch of `cut_blocks`."""
     # A lane holds sizes and distances, which can reach the line's length plus two.
     dtype = np.dtype(np.uint8 if boxes < 250 else np.uint32)
-    shape = 4, boxes + 2, LANES * dtype.itemsize
+    shape = 4, boxes + 2, simd.LANES * dtype.itemsize
     blocks, work = scratch(shape, shape)
     return blocks.view(dtype), work.view(dtype), np.empty((2, max(boxes + 1, 256)), np.int64)
 
@@ -49,7 +37,7 @@ def scratch_blocks(boxes: int) -> tuple[Blocks, Blocks, Integers]:
 def clear_blocks(blocks: Blocks) -> None:
     for field in (COLOR, SIZE, TOTAL):
         for block in range(blocks.shape[1]):
-            store(blocks, (field, block), 0)
+            simd.store(blocks, (field, block), 0)
 
 
 @inline
@@ -71,41 +59,41 @@ def cut_blocks(line: Bytes, lane: int, blocks: Blocks, edges: Integers) -> int:
 @inline
 def list_lane_moves(
     blocks: Blocks, count: int, allowed: Flags, fork: int, complete: bool
-) -> tuple[int, Vector, Vector, Mask]:
+) -> tuple[int, simd.Vector, simd.Vector, simd.Mask]:
     """Fills in WHOLE, with 0 for an action that is not `allowed`.
 
     Returns the most blocks within reach in any lane. Then each lane's block and length of the move
     of `View.forced_action`, or else of the first longest move, and whether it is forced.
     """
-    chosen = chosen_length = best = splat(blocks, 0)
-    free, reach = splat(blocks, len(allowed)), 0
-    while reach < min(count, len(allowed)) and bits(free != 0):
-        size = load(blocks, (SIZE, reach))
-        rank = length = move_length(minimum(size, free), fork if allowed[reach] else 0)
-        store(blocks, (WHOLE, reach), where(size <= free, length, 0))
+    chosen = chosen_length = best = simd.splat(blocks, 0)
+    free, reach = simd.splat(blocks, len(allowed)), 0
+    while reach < min(count, len(allowed)) and simd.bits(free != 0):
+        size = simd.load(blocks, (SIZE, reach))
+        rank = length = move_length(simd.minimum(size, free), fork if allowed[reach] else 0)
+        simd.store(blocks, (WHOLE, reach), simd.where(size <= free, length, 0))
         if complete:
-            rank = where(
-                ends_color(length, load(blocks, (TOTAL, reach))) & (size != 0), _LAST, rank
+            rank = simd.where(
+                ends_color(length, simd.load(blocks, (TOTAL, reach))) & (size != 0), _LAST, rank
             )
-        rank = where(fills_fork(length, fork), _FULL, rank)
-        chosen = where(rank > best, reach, chosen)
-        chosen_length = where(rank > best, length, chosen_length)
-        best, free, reach = maximum(best, rank), saturating_sub(free, size), reach + 1
+        rank = simd.where(fills_fork(length, fork), _FULL, rank)
+        chosen = simd.where(rank > best, reach, chosen)
+        chosen_length = simd.where(rank > best, length, chosen_length)
+        best, free, reach = simd.maximum(best, rank), simd.saturating_sub(free, size), reach + 1
     return reach, chosen, chosen_length, best >= _LAST
 
 
 @inline
-def take_blocks(blocks: Blocks, count: int, chosen: Vector, length: Vector) -> int:
+def take_blocks(blocks: Blocks, count: int, chosen: simd.Vector, length: simd.Vector) -> int:
     """Makes each lane's move. Returns the most blocks left in any lane."""
-    color = before = after = size = after_size = splat(blocks, 0)
+    color = before = after = size = after_size = simd.splat(blocks, 0)
     for block in range(count):
         here = chosen == block
-        color = where(here, load(blocks, (COLOR, block)), color)
-        size = where(here, load(blocks, (SIZE, block)), size)
-        after = where(here, load(blocks, (COLOR, block + 1)), after)
-        after_size = where(here, load(blocks, (SIZE, block + 1)), after_size)
-        before = where(chosen == block + 1, load(blocks, (COLOR, block)), before)
-        if not bits(chosen > block):
+        color = simd.where(here, simd.load(blocks, (COLOR, block)), color)
+        size = simd.where(here, simd.load(blocks, (SIZE, block)), size)
+        after = simd.where(here, simd.load(blocks, (COLOR, block + 1)), after)
+        after_size = simd.where(here, simd.load(blocks, (SIZE, block + 1)), after_size)
+        before = simd.where(chosen == block + 1, simd.load(blocks, (COLOR, block)), before)
+        if not simd.bits(chosen > block):
             break
     gone = size == length
     merges = gone & (before == after)
@@ -113,16 +101,20 @@ def take_blocks(blocks: Blocks, count: int, chosen: Vector, length: Vector) -> i
     for block in range(count):
         behind = chosen <= block
         for field in (COLOR, SIZE, TOTAL):
-            value = where(
-                behind & gone, load(blocks, (field, block + 1)), load(blocks, (field, block))
+            value = simd.where(
+                behind & gone,
+                simd.load(blocks, (field, block + 1)),
+                simd.load(blocks, (field, block)),
             )
-            value = where(behind & merges, load(blocks, (field, block + 2)), value)
+            value = simd.where(behind & merges, simd.load(blocks, (field, block + 2)), value)
             if field == SIZE:
-                value = where((chosen == block) & ~gone, value - length, value)
-                value = where((chosen == block + 1) & merges, value + after_size, value)
+                value = simd.where((chosen == block) & ~gone, value - length, value)
+                value = simd.where((chosen == block + 1) & merges, value + after_size, value)
             elif field == TOTAL:
-                value = where(load(blocks, (COLOR, block)) == color, value - length, value)
-            store(blocks, (field, block), value)
-    while count and not bits(load(blocks, (COLOR, count - 1)) != 0):
+                value = simd.where(
+                    simd.load(blocks, (COLOR, block)) == color, value - length, value
+                )
+            simd.store(blocks, (field, block), value)
+    while count and not simd.bits(simd.load(blocks, (COLOR, count - 1)) != 0):
         count -= 1
     return count

@@ -8,13 +8,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.random import below, derive_key, shuffle
-from conveyor_gym.core.limits import (
-    MAX_BOXES,
-    check_counts,
-    check_integer,
-    check_number,
-    check_seed,
-)
+from conveyor_gym.core import limits
 
 #: A chance of 1, in the whole numbers that kernels take.
 CERTAIN = 2**20
@@ -44,8 +38,10 @@ def make_line(
         >>> sorted(make_line([2, 3], seed=0).tolist())
         [1, 1, 2, 2, 2]
     """
-    counts = check_counts("counts", counts)
-    key = derive_key("evaluation", check_seed(seed), check_integer("episode", episode, 0))
+    counts = limits.check_counts("counts", counts)
+    key = derive_key(
+        "evaluation", limits.check_seed(seed), limits.check_integer("episode", episode, 0)
+    )
     line = sorted_line(counts)
     if stay := stay_chance(counts, check_run_length(run_length)):
         draw_runs(np.array(counts, np.int32), 0, stay, key, line)
@@ -61,7 +57,7 @@ def sorted_line(counts: Sequence[int]) -> Bytes:
 
 def check_run_length(run_length: float) -> float:
     """The value as a `float`, if it can be a mean length."""
-    return check_number("run_length", run_length, 1, MAX_BOXES)
+    return limits.check_number("run_length", run_length, 1, limits.MAX_BOXES)
 
 
 def mean_run_length(line: Sequence[object]) -> float:

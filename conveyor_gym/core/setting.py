@@ -12,14 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Integers
-from conveyor_gym.core.limits import (
-    MAX_BOXES,
-    check_colors,
-    check_counts,
-    check_integer,
-    check_number,
-    check_sizes,
-)
+from conveyor_gym.core import limits
 from conveyor_gym.core.lines import check_run_length, make_line
 from conveyor_gym.errors import InputError
 
@@ -60,13 +53,13 @@ class Setting(ABC):
 
     def checked(self) -> Self:
         """A copy with plain values and every default filled in. It refuses a bad value."""
-        accessible, fork = check_sizes(self.accessible, self.fork)
-        visible = check_integer("visible", self.visible, 0, MAX_BOXES)
+        accessible, fork = limits.check_sizes(self.accessible, self.fork)
+        visible = limits.check_integer("visible", self.visible, 0, limits.MAX_BOXES)
         run_length = check_run_length(self.run_length)
-        count_error = check_number("count_error", self.count_error, 0, 1)
+        count_error = limits.check_number("count_error", self.count_error, 0, 1)
         if self.line is None:
             line = None
-            counts = check_counts("counts", COUNTS if self.counts is None else self.counts)
+            counts = limits.check_counts("counts", COUNTS if self.counts is None else self.counts)
             if not any(counts):
                 raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
         elif self.counts is not None:
@@ -74,7 +67,7 @@ class Setting(ABC):
         elif run_length != 1:
             raise InputError("run_length is for random lines: a given line has its own runs.")
         else:
-            colors = check_colors("line", self.line)
+            colors = limits.check_colors("line", self.line)
             line = tuple(colors.tolist())
             counts = tuple(np.bincount(colors, minlength=2)[1:].tolist())
         return type(self)(accessible, visible, fork, counts, run_length, count_error, line)

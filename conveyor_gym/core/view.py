@@ -4,13 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from conveyor_gym.core.limits import (
-    MAX_BOXES,
-    check_choice,
-    check_counts,
-    check_number,
-    check_sequence,
-)
+from conveyor_gym.core import limits
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.errors import InputError
 
@@ -70,14 +64,17 @@ def require_actions(view: AnyView) -> Sequence[int]:
 def check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:
     """Hidden counts as a tuple. Estimates are rounded."""
     if not exact:
-        estimates = check_sequence("hidden", hidden)
-        hidden = [round(check_number("Each of hidden", each, 0, MAX_BOXES)) for each in estimates]
-    return check_counts("hidden", hidden)
+        estimates = limits.check_sequence("hidden", hidden)
+        hidden = [
+            round(limits.check_number("Each of hidden", each, 0, limits.MAX_BOXES))
+            for each in estimates
+        ]
+    return limits.check_counts("hidden", hidden)
 
 
 def kind_for(view: AnyView, name: str, built_in: Mapping[str, Kind]) -> Kind:
     """The built-in observation of this name, which must be able to show the view."""
-    check_choice("observation", name, built_in)
+    limits.check_choice("observation", name, built_in)
     if view.hidden is None and built_in[name].needs_counts:
         raise InputError(f'The "{name}" observation needs hidden counts, and this view has none.')
     return built_in[name]

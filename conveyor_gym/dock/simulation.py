@@ -19,24 +19,10 @@ from conveyor_gym.core.belts import (
 )
 from conveyor_gym.core.custom_observation import find_kind
 from conveyor_gym.core.simulation import Simulation
+from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockColors, DockWindows, show_spurs
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
 from conveyor_gym.dock.pictures import DockScene
-from conveyor_gym.dock.rules import (
-    SEND,
-    SIZE,
-    Layout,
-    empty_docks,
-    has_room,
-    lay_out,
-    mask_docks,
-    send,
-    serve,
-    split_inline,
-    spur_blocks,
-    sum_spurs,
-    write_mask,
-)
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.view import DockView, views_of
 
@@ -47,7 +33,7 @@ Outcome = tuple[float, bool, bool, bool]
 
 
 class Docks(NamedTuple):
-    layout: Layout
+    layout: rules.Layout
     spurs: Bytes
     totals: Integers  #: The MOVES and ROUNDS of each dock.
     starts: Integers
@@ -56,9 +42,9 @@ class Docks(NamedTuple):
 class DockSimulation(Simulation):
     def __init__(self, setting: DockSetting, count: int, observation: Any) -> None:
         super().__init__(setting, count, find_kind(observation, OBSERVATIONS))
-        layout = lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
+        layout = rules.lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
         totals, starts = np.zeros((2, count), np.int64), np.zeros(layout.accessible + 1, np.int64)
-        self._docks = Docks(layout, empty_docks(layout, count), totals, starts)
+        self._docks = Docks(layout, rules.empty_docks(layout, count), totals, starts)
         self._is_plain = isinstance(self.kind, DockColors) and setting.exact
         places, colors = setting.spurs * setting.accessible, len(setting.counts)
         self._sizes = places, setting.visible, colors, setting.spurs, setting.actions
@@ -92,7 +78,7 @@ class DockSimulation(Simulation):
 
     def masks(self) -> Masks:
         waiting = self.belts.state[:, HEAD] < self.belts.state[:, END]
-        return mask_docks(self._docks.layout, self._docks.spurs, waiting)
+        return rules.mask_docks(self._docks.layout, self._docks.spurs, waiting)
 
     def own_infos(self) -> dict[str, Any]:
         totals = self._docks.totals.copy()
@@ -138,7 +124,7 @@ def _step_one(
     outcome, waiting = _step(belts, docks, 0, action), belts.state[0, HEAD] < belts.state[0, END]
     show_spurs(docks.layout, docks.spurs, 0, places, served)
     show_first(belts, feeder, hidden)
-    write_mask(docks.layout, docks.spurs, 0, waiting, docks.starts, mask)
+    rules.write_mask(docks.layout, docks.spurs, 0, waiting, docks.starts, mask)
     return outcome, docks.totals[MOVES, 0], docks.totals[ROUNDS, 0]
 
 
@@ -147,7 +133,9 @@ def _step(belts: Belts, docks: Docks, row: int, action: int) -> Outcome:
     state, at = belts.state[row], row * docks.layout.span
     cost, valid = _act(belts, docks, row, action)
     state[STEPS] += 1
-    ended = state[HEAD] == state[END] and not sum_spurs(docks.layout, docks.spurs, at, SIZE)
+    ended = state[HEAD] == state[END] and not rules.sum_spurs(
+        docks.layout, docks.spurs, at, rules.SIZE
+    )
     valid |= ended and action == 0
     truncated = not ended and state[STEPS] >= _STEPS_A_BOX * state[END]
     return REWARD if cost or not valid else 0.0, not valid, ended, truncated
@@ -157,18 +145,18 @@ def _step(belts: Belts, docks: Docks, row: int, action: int) -> Outcome:
 def _act(belts: Belts, docks: Docks, row: int, action: int) -> tuple[int, bool]:
     """The rounds that it opened, and whether the action was legal."""
     layout, state, at = docks.layout, belts.state[row], row * docks.layout.span
-    spur, block = split_inline(action, layout.accessible)
+    spur, block = rules.split_inline(action, layout.accessible)
     spur_at, head = at + spur * layout.stride, state[HEAD]
-    if block == SEND:
-        if head == state[END] or not has_room(layout, docks.spurs, spur_at):
+    if block == rules.SEND:
+        if head == state[END] or not rules.has_room(layout, docks.spurs, spur_at):
             return 0, False
-        send(docks.spurs, spur_at, belts.lines[row, head])
+        rules.send(docks.spurs, spur_at, belts.lines[row, head])
         arrival, state[HEAD] = head + belts.window, head + 1
         reveal(belts.lines[row], belts.hidden[row], arrival, min(arrival + 1, state[END]))
         return 0, True
-    if block >= spur_blocks(docks.spurs, spur_at, docks.starts):
+    if block >= rules.spur_blocks(docks.spurs, spur_at, docks.starts):
         return 0, False
-    opened = serve(layout, docks.spurs, at, spur, docks.starts, block)
+    opened = rules.serve(layout, docks.spurs, at, spur, docks.starts, block)
     docks.totals[MOVES, row] += 1
     docks.totals[ROUNDS, row] += opened
     return opened, True

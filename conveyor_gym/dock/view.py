@@ -10,32 +10,13 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.view import View, hidden_array
-from conveyor_gym.core.limits import (
-    MAX_BOXES,
-    MAX_COLORS,
-    check_choice,
-    check_colors,
-    check_integer,
-    check_sequence,
-    check_sizes,
-)
+from conveyor_gym.core import limits
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import Move, list_moves
 from conveyor_gym.core.view import AnyView, check_hidden, kind_for
+from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockWindows
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
-from conveyor_gym.dock.rules import (
-    FRONT,
-    SEND,
-    SERVED,
-    SIZE,
-    Layout,
-    apply_action,
-    empty_docks,
-    lay_out,
-    mask_docks,
-    split_action,
-)
 from conveyor_gym.dock.setting import check_crew
 from conveyor_gym.errors import InputError
 
@@ -96,16 +77,18 @@ class DockView(AnyView):
         exact: bool = True,
         visible: int | None = None,
     ) -> None:
-        accessible, fork = check_sizes(accessible, fork)
-        check_choice("exact", exact, (True, False))
+        accessible, fork = limits.check_sizes(accessible, fork)
+        limits.check_choice("exact", exact, (True, False))
         counts = None if hidden is None else check_hidden(hidden, exact)
-        colors = len(counts) if counts else MAX_COLORS
-        rows = list(spurs) if isinstance(spurs, np.ndarray) else check_sequence("spurs", spurs)
+        colors = len(counts) if counts else limits.MAX_COLORS
+        rows = (
+            list(spurs) if isinstance(spurs, np.ndarray) else limits.check_sequence("spurs", spurs)
+        )
         _, forklifts = check_crew(len(rows), forklifts)
-        held = tuple(tuple(check_colors("spurs", row, colors).tolist()) for row in rows)
+        held = tuple(tuple(limits.check_colors("spurs", row, colors).tolist()) for row in rows)
         if (most := max(map(len, held))) > accessible:
             raise InputError(f"A spur has {most} boxes, and holds at most {accessible}.")
-        seen = tuple(check_colors("feeder", feeder, colors).tolist())
+        seen = tuple(limits.check_colors("feeder", feeder, colors).tolist())
         visible = len(seen) if visible is None else visible
         vars(self).update(
             spurs=held,
@@ -117,7 +100,7 @@ class DockView(AnyView):
             forklifts=forklifts,
             exact=bool(exact) and counts is not None,
             waiting=bool(seen) or (not visible and any(counts or ())),
-            visible=check_integer("visible", visible, len(seen), MAX_BOXES),
+            visible=limits.check_integer("visible", visible, len(seen), limits.MAX_BOXES),
         )
 
     @classmethod
@@ -150,7 +133,7 @@ class DockView(AnyView):
     @cached_property
     def legal_actions(self) -> tuple[int, ...]:
         """The environment's legal actions, ascending. There are none once all boxes are gone."""
-        mask = mask_docks(layout_of(self), dock_array(self), np.array([self.waiting]))[0]
+        mask = rules.mask_docks(layout_of(self), dock_array(self), np.array([self.waiting]))[0]
         return tuple(mask.nonzero()[0].tolist()) if self.waiting or any(self.spurs) else ()
 
     @property
@@ -179,9 +162,9 @@ class DockView(AnyView):
         Raises:
             InputError: The action is not legal.
         """
-        check_choice("action", action, self.legal_actions)
-        spur, block = split_action(int(action), self.accessible)
-        return spur, None if block == SEND else self.moves(spur)[block]
+        limits.check_choice("action", action, self.legal_actions)
+        spur, block = rules.split_action(int(action), self.accessible)
+        return spur, None if block == rules.SEND else self.moves(spur)[block]
 
     def observation(self, kind: str = "dict") -> Any:
         """What the environment would show with `observation=kind`: "dict" or "features"."""
@@ -216,10 +199,12 @@ def views_of(windows: DockWindows) -> list[DockView]:
     for row, (head, end, *_) in enumerate(feeders.spans.tolist()):
         view = object.__new__(DockView)
         vars(view).update(
-            spurs=tuple(tuple(spur[FRONT : FRONT + spur[SIZE]]) for spur in docks[row]),
+            spurs=tuple(
+                tuple(spur[rules.FRONT : rules.FRONT + spur[rules.SIZE]]) for spur in docks[row]
+            ),
             feeder=tuple(feeders.lines[row, head : min(end, head + feeders.size)].tolist()),
             hidden=tuple(feeders.hidden[row].tolist()),
-            served=tuple(bool(spur[SERVED]) for spur in docks[row]),
+            served=tuple(bool(spur[rules.SERVED]) for spur in docks[row]),
             accessible=layout.accessible,
             fork=layout.fork,
             forklifts=layout.forklifts,
@@ -231,25 +216,25 @@ def views_of(windows: DockWindows) -> list[DockView]:
     return views
 
 
-def layout_of(view: DockView) -> Layout:
+def layout_of(view: DockView) -> rules.Layout:
     """How the kernels hold a dock of these sizes."""
-    return lay_out(len(view.spurs), view.forklifts, view.accessible, view.fork)
+    return rules.lay_out(len(view.spurs), view.forklifts, view.accessible, view.fork)
 
 
 def dock_array(view: DockView) -> Bytes:
     """The spurs and the open round, as the kernels hold them."""
     layout = layout_of(view)
-    dock = empty_docks(layout, 1)
+    dock = rules.empty_docks(layout, 1)
     for spur, (boxes, served) in enumerate(zip(view.spurs, view.served, strict=True)):
         at = spur * layout.stride
-        dock[at : at + FRONT + len(boxes)] = len(boxes), served, *boxes
+        dock[at : at + rules.FRONT + len(boxes)] = len(boxes), served, *boxes
     return dock
 
 
 def opens_round(view: DockView, action: int) -> int:
     """1 if this legal action opens a round, and else 0."""
     starts = np.empty(view.accessible + 1, np.int64)
-    return apply_action(layout_of(view), dock_array(view), action, 1, starts)[0]
+    return rules.apply_action(layout_of(view), dock_array(view), action, 1, starts)[0]
 
 
 def in_sight(view: DockView) -> View:
@@ -267,7 +252,9 @@ def name_step(view: DockView, action: int, names: Mapping[int, Any]) -> dict[str
 
 
 def _check_served(served: Any, spurs: int, forklifts: int) -> tuple[bool, ...]:
-    flags: Sequence[Any] = [False] * spurs if served is None else check_sequence("served", served)
+    flags: Sequence[Any] = (
+        [False] * spurs if served is None else limits.check_sequence("served", served)
+    )
     if len(flags) != spurs or not all(flag in (0, 1) for flag in flags):
         raise InputError(f"served must have true or false for each of the {spurs} spurs.")
     if sum(flags) >= forklifts:

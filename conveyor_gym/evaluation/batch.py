@@ -34,7 +34,7 @@ def play_together(player: Player, episodes: list[Episode]) -> list[Outcome]:
     history: list[Any] = []
     (costs, seconds), steps = np.zeros((2, count)), np.zeros(count, np.int64)
     with player.blame():
-        observations, infos = envs.reset(seed=list(seeds), options={"lines": lines})  # type: ignore[arg-type]
+        observations, infos = envs.reset(seed=list(seeds), options={"lines": lines})
     while len(running):
         player.seconds, actions = 0.0, np.zeros(count, np.int64)
         shown = map_arrays(itemgetter(running), observations)

@@ -7,14 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from conveyor_gym.core.limits import (
-    MAX_EPISODES,
-    MAX_WORKERS,
-    check_choice,
-    check_integer,
-    check_seed,
-    check_sequence,
-)
+from conveyor_gym.core import limits
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.batch import batch_size, play_together
@@ -84,14 +77,14 @@ def evaluate(
         >>> results.moves["greedy"].tolist(), results.gap("greedy").mean
         ([3], 50.0)
     """
-    games = _episodes(episodes, check_seed(seed), lines, env, names, dict(setting))
+    games = _episodes(episodes, limits.check_seed(seed), lines, env, names, dict(setting))
     problem, numbers = games[0].problem, range(len(games))
-    workers = check_integer("workers", workers, 1, MAX_WORKERS)
+    workers = limits.check_integer("workers", workers, 1, limits.MAX_WORKERS)
     if not (isinstance(agents, Mapping) and agents and all(isinstance(n, str) for n in agents)):
         raise InputError('agents must be a dictionary with at least one entry: {"near": Near()}.')
     if reference is None:
         reference = "stoc-opt" if "stoc-opt" in agents else next(iter(agents))
-    check_choice("reference", reference, agents)
+    limits.check_choice("reference", reference, agents)
     work = _Work(dict(agents), games, tracing=trace is not None)
     oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
 
@@ -168,8 +161,11 @@ def _episodes(
     problem = make_problem(**options) if env is None else Variant(env, options)
     problem.names = _check_names(own_names if names is None else names, problem)
     most = len(given) if given else None
-    count = check_integer(
-        "episodes", (most or DEFAULT_EPISODES) if count is None else count, 1, most or MAX_EPISODES
+    count = limits.check_integer(
+        "episodes",
+        (most or DEFAULT_EPISODES) if count is None else count,
+        1,
+        most or limits.MAX_EPISODES,
     )
     return [
         Episode(problem, seed, number, given[number] if given else None) for number in range(count)
@@ -178,7 +174,7 @@ def _episodes(
 
 def _check_names(names: Any, problem: Problem) -> tuple[str, ...]:
     """Colors beyond the last name keep their numbers."""
-    texts = list(map(str, check_sequence("names", names)))
+    texts = list(map(str, limits.check_sequence("names", names)))
     colors = range(1, len(problem.setting.counts) + 1) if texts else ()
     return tuple(texts[color - 1] if color <= len(texts) else str(color) for color in colors)
 

@@ -9,18 +9,11 @@ from itertools import pairwise
 from statistics import median
 
 from conveyor_gym.files.text import plural
+from conveyor_gym.logs import shapes
 from conveyor_gym.logs.headers import words
 from conveyor_gym.logs.log_table import LogTable, cell_at, listing
 from conveyor_gym.logs.names import identity, likeness
 from conveyor_gym.logs.selection import Selection, read_times
-from conveyor_gym.logs.shapes import (
-    NO_READ,
-    counts_up,
-    date_column,
-    is_serial,
-    serial_columns,
-    time_columns,
-)
 from conveyor_gym.logs.values import is_time
 
 # A few values in a column may as well be customers or scanners. Only its heading tells.
@@ -52,8 +45,8 @@ def cautions(table: LogTable, boxes: list[str], selection: Selection) -> list[st
 
 def _disorder(table: LogTable, sort_by: str | None) -> Iterator[str]:
     """If any column of times rises, the rows are in its order, and the others are due dates."""
-    columns, found = time_columns(table), []
-    dates = {date_column(table, index) for index in columns}
+    columns, found = shapes.time_columns(table), []
+    dates = {shapes.date_column(table, index) for index in columns}
     if sort_by is not None and (sorted_by := table.find(sort_by, "")) not in dates:
         yield from _backward_ties(table, sorted_by)
         return
@@ -65,7 +58,7 @@ def _disorder(table: LogTable, sort_by: str | None) -> Iterator[str]:
                 return
             if falls:
                 found.append((table.name(index), table.where(timed.rows[falls])))
-    for index in () if found else serial_columns(table, 0.45):
+    for index in () if found else shapes.serial_columns(table, 0.45):
         numbers = [int(cell) for cell in table.column(index) if cell.isdecimal() and len(cell) < 20]
         if len(set(numbers)) > 5 and numbers == sorted(numbers, reverse=True):
             found.append((table.name(index), table.where(table.rows[1])))
@@ -97,7 +90,7 @@ def _last_row(table: LogTable, boxes: list[str]) -> Iterator[str]:
     if (
         re.match(r"(?i)(grand )?(total|sum)\w{0,2}\W*$", name)
         and boxes.count(name) == 1
-        and not serial_columns(table, 0.45)
+        and not shapes.serial_columns(table, 0.45)
     ):
         yield f'ends with a box for "{name}". If it is a total, give --ignore {shlex.quote(name)}.'
 
@@ -105,7 +98,7 @@ def _last_row(table: LogTable, boxes: list[str]) -> Iterator[str]:
 def _quantities(table: LogTable, columns: list[int]) -> Iterator[str]:
     for index in columns:
         name, cells = table.name(index), [cell for cell in table.sample(index) if cell]
-        if any(map(_NO_QUANTITY.fullmatch, words(name))) or counts_up(cells):
+        if any(map(_NO_QUANTITY.fullmatch, words(name))) or shapes.counts_up(cells):
             continue
         if cells and all(re.fullmatch(r"(0|[1-9]\d{0,2})([.,]0+)?", cell) for cell in cells):
             numbers = [
@@ -149,11 +142,11 @@ def _names_a_conveyor(heading: str) -> bool:
 def _repeated_serials(table: LogTable) -> Iterator[str]:
     """A second scan has the destination of the first. A code of the destination is no serial."""
     destinations = table.column(table.index)
-    for index in serial_columns(table, 0.25):
+    for index in shapes.serial_columns(table, 0.25):
         scans = [
             pair
             for pair in zip(table.column(index), destinations, strict=True)
-            if is_serial(pair[0])
+            if shapes.is_serial(pair[0])
         ]
         serials = len({serial for serial, _ in scans})
         repeats, alike = len(scans) - serials, len(scans) - len(set(scans))
@@ -171,7 +164,7 @@ def _odd_names(table: LogTable, counts: Counter[str]) -> Iterator[str]:
     alike = defaultdict(list)
     for name, count in counts.items():
         alike[likeness(name)].append(name)
-        if NO_READ.fullmatch(name[:100]):
+        if shapes.NO_READ.fullmatch(name[:100]):
             yield (
                 f'has {plural(count, "box")} for "{name}", which looks like a no-read. To drop '
                 f"such rows, give --ignore {shlex.quote(name)}."

@@ -7,13 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.agents.conveyor.models.soft_inputs import (
-    TRAITS,
-    Inputs,
-    new_inputs,
-    write_inputs,
-    write_traits,
-)
+from conveyor_gym.agents.conveyor.models import soft_inputs
 from conveyor_gym.agents.conveyor.models.soft_network import (
     TEMPERATURE,
     TRAIT_RANGE,
@@ -29,16 +23,8 @@ from conveyor_gym.compiled.arrays import Bytes, Counts, Floats, Integers, Single
 from conveyor_gym.compiled.jit import hot_kernel, inline, kernel
 from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.conveyor.rules import find_forced
+from conveyor_gym.conveyor.solver import soft_value
 from conveyor_gym.conveyor.solver.soft_prices import Prices, plain_prices
-from conveyor_gym.conveyor.solver.soft_value import (
-    Sums,
-    boxes_judged,
-    make_move,
-    new_sums,
-    set_prices,
-    start_window,
-    undo_move,
-)
 from conveyor_gym.conveyor.view import View, hidden_array, window_array
 from conveyor_gym.core.rules import block_move, find_blocks
 from conveyor_gym.core.setting import Setting
@@ -48,9 +34,9 @@ from conveyor_gym.core.view import AnyView
 class Workspace(NamedTuple):
     """All the memory that judging needs, for one fork and windows up to one size."""
 
-    sums: Sums
+    sums: soft_value.Sums
     prices: Prices
-    inputs: Inputs
+    inputs: soft_inputs.Inputs
     curves: Floats
     work: Singles
     starts: Integers
@@ -62,9 +48,9 @@ class Workspace(NamedTuple):
 def _workspace(boxes: int, accessible: int, fork: int, width: int, thread: int) -> Workspace:
     prices = plain_prices(boxes, accessible, fork)
     return Workspace(
-        new_sums(boxes, accessible, fork),
+        soft_value.new_sums(boxes, accessible, fork),
         prices,
-        new_inputs(boxes * prices.credits.shape[1]),
+        soft_inputs.new_inputs(boxes * prices.credits.shape[1]),
         draw_curves(boxes),
         np.zeros((5, max(width, VIEW_OUTPUTS)), np.float32),
         np.zeros(accessible + 1, np.int64),
@@ -84,7 +70,7 @@ class SoftModel(OwnsArrays, ValueModel):
         )
 
     def workspace(self, boxes: int, accessible: int, fork: int) -> Workspace:
-        boxes = boxes_judged(boxes, accessible)
+        boxes = soft_value.boxes_judged(boxes, accessible)
         return _workspace(boxes, accessible, fork, self.width, threading.get_ident())
 
     def fits(self, view: AnyView) -> bool:
@@ -130,12 +116,12 @@ def choose_move(
     if forced >= 0:
         return forced, 0
     price_window(layers, space, window, hidden, exact)
-    start_window(space.sums, window, space.fork)
+    soft_value.start_window(space.sums, window, space.fork)
     best, moves = 0, find_blocks(window, 0, min(len(space.values), len(window)), space.starts)
     for action in range(moves):
         position, length = block_move(space.starts, action, space.fork)
         space.values[action] = judge_move(space, window, position, length)
-        undo_move(space.sums, window, position, length)
+        soft_value.undo_move(space.sums, window, position, length)
         # Moves that leave the same window differ by rounding alone.
         best = action if space.values[action] < space.values[best] - 1e-12 else best
     return best, moves
@@ -149,9 +135,9 @@ def price_window(
     prices, sizes = space.prices, (len(space.values), space.fork, space.prices.credits.shape[1])
     for color in window:
         prices.credits[color] = -math.inf
-    groups = write_inputs(window, hidden, exact, *sizes, space.inputs)
+    groups = soft_inputs.write_inputs(window, hidden, exact, *sizes, space.inputs)
     write_prices(layers, space.inputs, groups, space.curves, space.work, prices)
-    set_prices(space.sums, window, prices)
+    soft_value.set_prices(space.sums, window, prices)
     return groups
 
 
@@ -159,8 +145,8 @@ def price_window(
 def judge_move(space: Workspace, window: Bytes, position: int, length: int) -> float:
     """Makes the move. Its traits are left in `space.inputs`."""
     traits = space.inputs.traits
-    value = make_move(space.sums, len(window), position, length, space.fork)
-    write_traits(window, position, length, len(space.values), space.fork, traits)
-    for trait in range(TRAITS):
+    value = soft_value.make_move(space.sums, len(window), position, length, space.fork)
+    soft_inputs.write_traits(window, position, length, len(space.values), space.fork, traits)
+    for trait in range(soft_inputs.TRAITS):
         value += TRAIT_RANGE * space.work[0, TEMPERATURE + 1 + trait] * traits[trait]
     return value

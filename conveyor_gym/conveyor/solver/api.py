@@ -6,31 +6,20 @@ from typing import Any
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes
+from conveyor_gym.conveyor.solver import line_table
 from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
 from conveyor_gym.conveyor.solver.line_relaxed import fill_relaxed
-from conveyor_gym.conveyor.solver.line_table import (
-    LineTable,
-    count_moves,
-    fill_table,
-    scratch_table,
-    table_bytes,
-)
 from conveyor_gym.conveyor.solver.plan import read_plan
-from conveyor_gym.core.limits import (
-    MAX_COLORS,
-    MEMORY_LIMIT,
-    check_positive,
-    check_sequence,
-    check_sizes,
-    gibibytes,
-)
+from conveyor_gym.core import limits
 from conveyor_gym.core.rules import Move
 from conveyor_gym.errors import InputError, TooLargeError
 
 Labels = Iterable[Hashable]
 
 
-def optimum(line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT) -> int:
+def optimum(
+    line: Labels, accessible: int, fork: int, *, memory_limit: float = limits.MEMORY_LIMIT
+) -> int:
     """The fewest moves that empty a line which is known in full.
 
     Args:
@@ -55,14 +44,14 @@ def optimum(line: Labels, accessible: int, fork: int, *, memory_limit: float = M
     boxes = len(colors)
     # A best relaxed plan of a random line needs a height of about the root of its length.
     if fork <= min(accessible, boxes) and accessible**2 >= 2 * boxes:
-        table = scratch_table(colors, heights=fork)
+        table = line_table.scratch_table(colors, heights=fork)
         if fill_relaxed(table, boxes, fork) <= accessible:
-            return count_moves(table, 0, boxes)
-    return count_moves(filled_table(colors, accessible, fork), 0, boxes)
+            return line_table.count_moves(table, 0, boxes)
+    return line_table.count_moves(filled_table(colors, accessible, fork), 0, boxes)
 
 
 def solve(
-    line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT
+    line: Labels, accessible: int, fork: int, *, memory_limit: float = limits.MEMORY_LIMIT
 ) -> list[Move]:
     """An optimal plan for a line that is known in full.
 
@@ -89,7 +78,7 @@ def solve(
 
 
 def optimal_actions(
-    line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT
+    line: Labels, accessible: int, fork: int, *, memory_limit: float = limits.MEMORY_LIMIT
 ) -> list[int]:
     """The actions that start an optimal plan. It takes and refuses what `optimum` does.
 
@@ -114,30 +103,30 @@ def optimal_actions(
     return list(optimal.nonzero()[0].tolist())
 
 
-def filled_table(colors: Bytes, accessible: int, fork: int) -> LineTable:
+def filled_table(colors: Bytes, accessible: int, fork: int) -> line_table.LineTable:
     """The exact table of a checked line, in this thread's scratch memory."""
     boxes = len(colors)
-    table = scratch_table(colors, min(accessible, boxes + 1))
-    fill_table(table, 0, boxes, fork)
+    table = line_table.scratch_table(colors, min(accessible, boxes + 1))
+    line_table.fill_table(table, 0, boxes, fork)
     return table
 
 
-def check_fits(boxes: int, accessible: int, memory_limit: float = MEMORY_LIMIT) -> None:
+def check_fits(boxes: int, accessible: int, memory_limit: float = limits.MEMORY_LIMIT) -> None:
     """Refuses a line whose table would pass the memory limit."""
-    needed = table_bytes(boxes, accessible)
-    if needed > check_positive("memory_limit", memory_limit):
+    needed = line_table.table_bytes(boxes, accessible)
+    if needed > limits.check_positive("memory_limit", memory_limit):
         most = int((memory_limit / accessible) ** 0.5)
-        while most and table_bytes(most, accessible) > memory_limit:
+        while most and line_table.table_bytes(most, accessible) > memory_limit:
             most -= 1
         raise TooLargeError(
-            f"Solving {boxes:,} boxes at accessible={accessible} needs {gibibytes(needed)}, and "
-            f"the memory limit is {gibibytes(memory_limit)}, enough for {most:,} boxes. "
+            f"Solving {boxes:,} boxes at accessible={accessible} needs {limits.gibibytes(needed)}, and "
+            f"the memory limit is {limits.gibibytes(memory_limit)}, enough for {most:,} boxes. "
             "Split the line, or raise the limit."
         )
 
 
 def _check(line: Any, accessible: int, fork: int, memory_limit: float) -> tuple[Bytes, int, int]:
-    accessible, fork = check_sizes(accessible, fork)
+    accessible, fork = limits.check_sizes(accessible, fork)
     colors = to_colors(line)
     check_fits(len(colors), accessible, memory_limit)
     return colors, accessible, fork
@@ -149,13 +138,15 @@ def to_colors(line: Any) -> Bytes:
         narrowed: Bytes = line.astype(np.uint8)
         if narrowed.all() and (narrowed == line).all():
             return narrowed
-    labels = check_sequence("line", line)
+    labels = limits.check_sequence("line", line)
     try:
         colors = {label: color for color, label in enumerate(dict.fromkeys(labels), start=1)}
     except TypeError as error:
         raise InputError(f"The labels of a line must be hashable, but got {error}.") from None
     if any(isinstance(label, float) and label != label for label in colors):
         raise InputError("The line has a label that is NaN. Every box needs a destination.")
-    if len(colors) > MAX_COLORS:
-        raise TooLargeError(f"The line has {len(colors):,} colors, and the limit is {MAX_COLORS}.")
+    if len(colors) > limits.MAX_COLORS:
+        raise TooLargeError(
+            f"The line has {len(colors):,} colors, and the limit is {limits.MAX_COLORS}."
+        )
     return np.fromiter(map(colors.__getitem__, labels), np.uint8, len(labels))

@@ -9,17 +9,9 @@ optimal if it is a group of one of them. `marks[h, i - head, k]` says how plans 
 
 import numpy as np
 
+from conveyor_gym.compiled import simd
 from conveyor_gym.compiled.arrays import Bytes, Integers, Masks
 from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import (
-    STRIP,
-    bits,
-    load_strip,
-    lowest_bit,
-    splat,
-    store,
-    strip_numbers,
-)
 from conveyor_gym.conveyor.solver.line_table import LineTable, behind, padded
 from conveyor_gym.core.limits import MAX_ACCESSIBLE
 from conveyor_gym.core.rules import block_move, find_blocks
@@ -49,19 +41,19 @@ def mark_optimal(
         block += starts[block + 1] == i - head
         position, length = block_move(starts, block, fork)
         for h in range(i - head + 1):
-            for first in range(i // STRIP * STRIP, end + 1, STRIP):
-                ends = bits(load_strip(marks, (h, i - head, first)) != 0)
+            for first in range(i // simd.STRIP * simd.STRIP, end + 1, simd.STRIP):
+                ends = simd.bits(simd.load_strip(marks, (h, i - head, first)) != 0)
                 if not ends:
                     continue
                 while ends:
-                    k, ends = first + lowest_bit(ends), ends & (ends - 1)
+                    k, ends = first + simd.lowest_bit(ends), ends & (ends - 1)
                     mark = marks[h, i - head, k]
                     if mark & OPENS and position == i - head and k >= i + length:
                         saving = np.uint8(moves[h, row[i] + k] - moves[h, row[i + length] + k])
                         optimal[block] |= saving == 1
                     if i + 1 < stop:
                         _follow(table, marks, head, stop, fork, (i, k, h), mark)
-                store(marks, (h, i - head, first), splat(strip_numbers(), 0))
+                simd.store(marks, (h, i - head, first), simd.splat(simd.strip_numbers(), 0))
 
 
 @inline
@@ -90,18 +82,18 @@ def _follow(
     if members == fork:
         return
 
-    for first in range((i + 1) // STRIP * STRIP, k, STRIP):
+    for first in range((i + 1) // simd.STRIP * simd.STRIP, k, simd.STRIP):
         pockets = row[i + 1] + first
-        toll = load_strip(moves, (h + members, pockets)) - load_strip(moves, (h, pockets))
+        toll = simd.load_strip(moves, (h + members, pockets)) - simd.load_strip(moves, (h, pockets))
         # At a toll of 2, closing the group is as good, whichever move is made in the pocket.
-        partners = bits(
-            (load_strip(line, first) == line[i])
+        partners = simd.bits(
+            (simd.load_strip(line, first) == line[i])
             & (toll < 2)
             & behind(i, first)
             & ~behind(k - 1, first)
         )
         while partners:
-            m, partners = first + lowest_bit(partners), partners & (partners - 1)
+            m, partners = first + simd.lowest_bit(partners), partners & (partners - 1)
             pocket, rest = moves[h + members, row[i + 1] + m], row[m] + k
             bonus = np.uint8(budget - pocket - moves[h, rest] + 1)
             seated = bonus == 0 and spare[h, rest] >= members
@@ -112,5 +104,5 @@ def _follow(
                 marks[h, m - head, k] = old & OPENS | max(
                     old & (OPENS - 1), _rank(members + 1, int(bonus))
                 )
-        if bits(toll > MAX_ACCESSIBLE):
+        if simd.bits(toll > MAX_ACCESSIBLE):
             break  # Only wrapping could bring it back down.

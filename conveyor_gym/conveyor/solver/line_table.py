@@ -4,20 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conveyor_gym.compiled import simd
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import (
-    STRIP,
-    Mask,
-    bits,
-    count_bits,
-    load_strip,
-    lowest_bit,
-    splat,
-    store,
-    strip_numbers,
-    where,
-)
 from conveyor_gym.compiled.workspace import aligned, scratch
 from conveyor_gym.conveyor.solver.recurrence import offer, settle
 from conveyor_gym.core.limits import MAX_ACCESSIBLE
@@ -41,13 +30,13 @@ class LineTable(NamedTuple):
 
 def padded(boxes: int) -> int:
     """The lanes that the ends 0..boxes take up."""
-    return (boxes // STRIP + 1) * STRIP
+    return (boxes // simd.STRIP + 1) * simd.STRIP
 
 
 def count_cells(boxes: int) -> int:
     """The cells at one height: row i starts with the strip that holds the end k = i."""
-    whole, rest = divmod(boxes + 1, STRIP)
-    skipped = STRIP * (STRIP * whole * (whole - 1) // 2 + rest * whole)
+    whole, rest = divmod(boxes + 1, simd.STRIP)
+    skipped = simd.STRIP * (simd.STRIP * whole * (whole - 1) // 2 + rest * whole)
     return (boxes + 1) * padded(boxes) - skipped
 
 
@@ -60,26 +49,26 @@ def lay_rows(row: Integers, boxes: int) -> None:
     """Packs the rows one after another, each without the strips left of its diagonal."""
     cells = 0
     for i in range(boxes + 1):
-        skipped = i // STRIP * STRIP
+        skipped = i // simd.STRIP * simd.STRIP
         row[i] = cells - skipped
-        cells += (boxes // STRIP + 1) * STRIP - skipped
+        cells += (boxes // simd.STRIP + 1) * simd.STRIP - skipped
 
 
 def new_table(boxes: int, heights: int) -> LineTable:
     """An unfilled table of its own, for lines of up to so many boxes. Its rows are not yet laid."""
     moves, spare = aligned(2, heights, count_cells(boxes))
-    colors, room = np.zeros((2, padded(boxes) + STRIP), np.uint8)
-    row, partners = np.zeros((2, boxes + STRIP), np.int64)
+    colors, room = np.zeros((2, padded(boxes) + simd.STRIP), np.uint8)
+    row, partners = np.zeros((2, boxes + simd.STRIP), np.int64)
     return LineTable(moves, spare, row, colors, room, partners)
 
 
 def scratch_table(line: Bytes, heights: int) -> LineTable:
     """An unfilled table for the line, valid until this thread asks for scratch memory again."""
     boxes = len(line)
-    cells, width = (heights, count_cells(boxes)), (padded(boxes) + STRIP,)
+    cells, width = (heights, count_cells(boxes)), (padded(boxes) + simd.STRIP,)
     moves, spare, colors, room = scratch(cells, cells, width, width)
     colors[:boxes], colors[boxes:] = line, 0
-    row, partners = np.empty((2, boxes + STRIP), np.int64)
+    row, partners = np.empty((2, boxes + simd.STRIP), np.int64)
     lay_rows(row, boxes)
     return LineTable(moves, spare, row, colors, room, partners)
 
@@ -89,7 +78,7 @@ def rows_per_call(boxes: int) -> int:
 
     Python sees Ctrl-C only between calls of a kernel, so long work is cut into such calls.
     """
-    return max(2**34 // (boxes + STRIP) ** 2, 1)
+    return max(2**34 // (boxes + simd.STRIP) ** 2, 1)
 
 
 def fill_table(table: LineTable, head: int, end: int, fork: int) -> None:
@@ -119,10 +108,10 @@ def _fill_height(
     for i in range(stop - 1, max(start, head + h) - 1, -1):
         if i < end:
             _fill_row(table, i, h, i - head, end, fork)
-        first = i // STRIP * STRIP
+        first = i // simd.STRIP * simd.STRIP
         for cells in table.moves, table.spare:
             strip = h, table.row[i] + first  # Its cells up to the end k = i are empty.
-            store(cells, strip, where(behind(i, first), load_strip(cells, strip), 0))
+            simd.store(cells, strip, simd.where(behind(i, first), simd.load_strip(cells, strip), 0))
 
 
 @inline
@@ -130,35 +119,35 @@ def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: in
     moves, spare, row, line, room, partners = table
     this, following, color = row[i], row[i + 1], line[i]
     most_room, kept = min(fork - 1, len(moves) - 1 - h, highest + 1 - h), 0
-    later = -1 << ((i + 1) % STRIP)  # The lanes behind box i, as bits.
-    for first in range((i + 1) // STRIP * STRIP, end + 1, STRIP):
-        after = load_strip(moves, (h, following + first))
-        pocket_room = splat(after, 0)
+    later = -1 << ((i + 1) % simd.STRIP)  # The lanes behind box i, as bits.
+    for first in range((i + 1) // simd.STRIP * simd.STRIP, end + 1, simd.STRIP):
+        after = simd.load_strip(moves, (h, following + first))
+        pocket_room = simd.splat(after, 0)
         for waiting in range(1, most_room + 1):
-            offered = splat(after, waiting)
+            offered = simd.splat(after, waiting)
             if h < highest:
                 # If a box inside the pocket takes box i while the others wait, m offers nothing
                 # new.
-                nearer = load_strip(moves, (h + max(waiting - 1, 1), this + first)) == after
-                offered = where(nearer, 0, offered)
-            fits = load_strip(moves, (h + waiting, following + first)) == after
-            pocket_room = where(fits, offered, pocket_room)
-        last = np.uint64(following + first + STRIP - 1)
+                nearer = simd.load_strip(moves, (h + max(waiting - 1, 1), this + first)) == after
+                offered = simd.where(nearer, 0, offered)
+            fits = simd.load_strip(moves, (h + waiting, following + first)) == after
+            pocket_room = simd.where(fits, offered, pocket_room)
+        last = np.uint64(following + first + simd.STRIP - 1)
         while np.uint8(moves[h + most_room, last] - moves[h, last]) > MAX_ACCESSIBLE:
             most_room -= 1  # Only wrapping could bring such a toll back to 0.
-        store(room, first, pocket_room)
-        found = bits(where(load_strip(line, first) == color, pocket_room, 0) != 0)
+        simd.store(room, first, pocket_room)
+        found = simd.bits(simd.where(simd.load_strip(line, first) == color, pocket_room, 0) != 0)
         kept, later = list_partners(partners, kept, first, found & later), -1
 
-        seats = splat(after, 0)
+        seats = simd.splat(after, 0)
         for index in range(kept):
             m = np.uint64(partners[index])
             pocket, cell = moves[h, np.uint64(following) + m], row[m] + first
-            splits = load_strip(moves, (h, cell)) + pocket == after
-            seats = offer(seats, where(splits, load_strip(spare, (h, cell)), 0), room[m])
+            splits = simd.load_strip(moves, (h, cell)) + pocket == after
+            seats = offer(seats, simd.where(splits, simd.load_strip(spare, (h, cell)), 0), room[m])
         cell_moves, cell_spare = settle(seats, after, fork)
-        store(moves, (h, this + first), cell_moves)
-        store(spare, (h, this + first), cell_spare)
+        simd.store(moves, (h, this + first), cell_moves)
+        simd.store(spare, (h, this + first), cell_spare)
 
 
 @kernel
@@ -167,35 +156,37 @@ def fill_roomy_rows(table: LineTable, head: int, stop: int, end: int, fork: int)
     moves, spare, row, line = table.moves[0], table.spare[0], table.row, table.line
     for i in range(stop - 1, head - 1, -1):
         kept = 0
-        for first in range(i // STRIP * STRIP, end + 1, STRIP):
-            cell_moves = cell_spare = seats = splat(strip_numbers(), 0)
-            if i < min(end, first + STRIP - 1):
-                alike = behind(i, first) & (load_strip(line, first) == line[i])
-                kept = list_partners(table.partners, kept, first, bits(alike))
-                after = load_strip(moves, row[i + 1] + first)
+        for first in range(i // simd.STRIP * simd.STRIP, end + 1, simd.STRIP):
+            cell_moves = cell_spare = seats = simd.splat(simd.strip_numbers(), 0)
+            if i < min(end, first + simd.STRIP - 1):
+                alike = behind(i, first) & (simd.load_strip(line, first) == line[i])
+                kept = list_partners(table.partners, kept, first, simd.bits(alike))
+                after = simd.load_strip(moves, row[i + 1] + first)
                 for m in table.partners[:kept]:
                     cell = row[np.uint64(m)] + first
-                    splits = load_strip(moves, cell) + moves[np.uint64(row[i + 1] + m)] == after
-                    seats = offer(seats, where(splits, load_strip(spare, cell), 0), fork)
+                    splits = (
+                        simd.load_strip(moves, cell) + moves[np.uint64(row[i + 1] + m)] == after
+                    )
+                    seats = offer(seats, simd.where(splits, simd.load_strip(spare, cell), 0), fork)
                 cell_moves, cell_spare = settle(seats, after, fork)
-            store(moves, row[i] + first, where(behind(i, first), cell_moves, 0))
-            store(spare, row[i] + first, where(behind(i, first), cell_spare, 0))
+            simd.store(moves, row[i] + first, simd.where(behind(i, first), cell_moves, 0))
+            simd.store(spare, row[i] + first, simd.where(behind(i, first), cell_spare, 0))
 
 
 @inline
-def behind(i: int, first: int) -> Mask:
+def behind(i: int, first: int) -> simd.Mask:
     """Which of the positions `first:first + 64` are behind position i."""
-    return strip_numbers() >= min(max(i + 1 - first, 0), STRIP)
+    return simd.strip_numbers() >= min(max(i + 1 - first, 0), simd.STRIP)
 
 
 @inline
 def list_partners(partners: Integers, count: int, first: int, lanes: int) -> int:
     """Appends the positions of the lanes whose bits are set, and returns the new count."""
-    total = count + count_bits(lanes)
+    total = count + simd.count_bits(lanes)
     while lanes:
         # Writing four, wanted or not, is quicker than a branch on how many there are.
         for _ in range(4):
-            partners[np.uint64(count)] = first + lowest_bit(lanes)
+            partners[np.uint64(count)] = first + simd.lowest_bit(lanes)
             count, lanes = count + 1, lanes & (lanes - 1)
     return total
 

@@ -31,13 +31,7 @@ from conveyor_gym.compiled.reals import (
     with_lane,
 )
 from conveyor_gym.compiled.workspace import aligned
-from conveyor_gym.conveyor.solver.line_table import (
-    LineTable,
-    fill_roomy_rows,
-    fill_rows,
-    lay_rows,
-    new_table,
-)
+from conveyor_gym.conveyor.solver import line_table
 from conveyor_gym.conveyor.solver.soft_prices import (
     FIRST,
     HEIGHT,
@@ -59,7 +53,7 @@ _TOP = ROW - 1
 class Sums(NamedTuple):
     """The memory for the soft values of windows up to one size."""
 
-    table: LineTable
+    table: line_table.LineTable
     rest: Floats
     waits: Floats
     opens: Floats
@@ -78,7 +72,7 @@ def boxes_judged(boxes: int, accessible: int) -> int:
 def new_sums(boxes: int, accessible: int, fork: int) -> Sums:
     # The best plans of a window seldom stack up two fifths of it.
     is_roomy = accessible >= max(ROW, 0.4 * boxes)
-    table = new_table(boxes, 1 if is_roomy else accessible)
+    table = line_table.new_table(boxes, 1 if is_roomy else accessible)
     weights = zeros_like(plain_prices(boxes, accessible, fork))
     rest, waits, opens = (
         _rows(boxes + 1, *shape) for shape in ([], [weights.credits.shape[1] + 1], [])
@@ -121,7 +115,7 @@ def start_window(sums: Sums, window: Bytes, fork: int) -> float:
     table, end = sums.table, len(window)
     for position in range(len(table.line)):
         table.line[position] = window[position] if position < end else 0
-    lay_rows(table.row, end)
+    line_table.lay_rows(table.row, end)
     ending = load_row(sums.weights.charges[HEIGHT : HEIGHT + 1], 0)
     store_row(sums.rest, end, ending)
     store_row(sums.opens, end, with_lane(ending, sums.accessible, 0.0))  # No box is in reach there.
@@ -161,9 +155,9 @@ def _clearing(sums: Sums, powers: Floats, i: int, k: int, head: int, base: int) 
 def _fill(sums: Sums, head: int, stop: int, end: int, fork: int) -> float:
     table, rest, waits, opens, fewest, next_alike, _, weights, _, _ = sums
     if sums.is_roomy:
-        fill_roomy_rows(table, head, stop, end, fork)
+        line_table.fill_roomy_rows(table, head, stop, end, fork)
     else:
-        fill_rows(table, head, stop, end, fork)
+        line_table.fill_rows(table, head, stop, end, fork)
     powers, charges, members = sums.powers[0], weights.charges, weights.credits.shape[1]
     overflow = _overflow(sums)
     for i in range(min(stop, end) - 1, head - 1, -1):

@@ -9,19 +9,8 @@ from conveyor_gym.compiled.arrays import Bytes, Integers, Masks, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.observations import Kind, Windows
 from conveyor_gym.core.rules import fills_fork, move_length
+from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockWindows
-from conveyor_gym.dock.rules import (
-    FRONT,
-    SEND,
-    SIZE,
-    Layout,
-    byte,
-    idle_forklifts,
-    joins_round,
-    mask_docks,
-    number_inline,
-    spur_blocks,
-)
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver.value_inputs import find_elsewhere
 
@@ -58,7 +47,7 @@ class DockFeatures(Kind):
         return spaces.Box(0, 1, (setting.actions * len(FEATURES),), np.float32)
 
     def observe(self, windows: DockWindows) -> Any:
-        masks = mask_docks(windows.layout, windows.docks, windows.waiting())
+        masks = rules.mask_docks(windows.layout, windows.docks, windows.waiting())
         rows = np.zeros((*masks.shape, len(FEATURES)), np.float32)
         starts = np.empty(windows.layout.accessible + 1, np.int64)
         _write_features(windows.layout, windows.docks, windows.feeders, masks, starts, rows)
@@ -67,7 +56,12 @@ class DockFeatures(Kind):
 
 @hot_kernel
 def _write_features(
-    layout: Layout, docks: Bytes, feeders: Windows, masks: Masks, starts: Integers, rows: Singles
+    layout: rules.Layout,
+    docks: Bytes,
+    feeders: Windows,
+    masks: Masks,
+    starts: Integers,
+    rows: Singles,
 ) -> None:
     """`rows` is zero at first, and stays so for masked actions."""
     for dock in range(len(rows)):
@@ -75,9 +69,9 @@ def _write_features(
         feeder = feeders.lines[dock][head : head + min(feeders.size, _AHEAD)]
         for spur in range(layout.spurs):
             at = dock * layout.span
-            blocks = spur_blocks(docks, at + spur * layout.stride, starts)
-            for block in range(SEND, blocks):
-                action = number_inline(spur, block, layout.accessible)
+            blocks = rules.spur_blocks(docks, at + spur * layout.stride, starts)
+            for block in range(rules.SEND, blocks):
+                action = rules.number_inline(spur, block, layout.accessible)
                 if masks[dock, action]:
                     edges = starts[: blocks + 1]
                     _write_row(layout, docks, at, spur, block, edges, feeder, rows[dock, action])
@@ -85,7 +79,7 @@ def _write_features(
 
 @inline
 def _write_row(
-    layout: Layout,
+    layout: rules.Layout,
     docks: Bytes,
     at: int,
     spur: int,
@@ -97,8 +91,10 @@ def _write_row(
     spur_at = at + spur * layout.stride
     blocks = len(edges) - 1
     fork = layout.fork
-    sends = block == SEND
-    boxes = docks[spur_at + FRONT : spur_at + FRONT + byte(docks, spur_at + SIZE)]
+    sends = block == rules.SEND
+    boxes = docks[
+        spur_at + rules.FRONT : spur_at + rules.FRONT + rules.byte(docks, spur_at + rules.SIZE)
+    ]
     if sends:
         color = feeder[0] if len(feeder) else 0
         block = blocks - (blocks > 0 and boxes[-1] == color)
@@ -116,8 +112,8 @@ def _write_row(
     values = (
         1.0,
         1.0 * sends,
-        1.0 * (not sends and joins_round(layout, docks, at, spur_at)),
-        idle_forklifts(layout, docks, at) / layout.forklifts,
+        1.0 * (not sends and rules.joins_round(layout, docks, at, spur_at)),
+        rules.idle_forklifts(layout, docks, at) / layout.forklifts,
         move_length(size, fork) / fork,
         1.0 * fills_fork(move_length(size, fork), fork),
         1.0 * (block >= blocks - 1),

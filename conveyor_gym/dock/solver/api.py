@@ -7,14 +7,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts
 from conveyor_gym.conveyor.solver.api import solve, to_colors
-from conveyor_gym.core.limits import (
-    MEMORY_LIMIT,
-    check_boxes,
-    check_integer,
-    check_positive,
-    check_sizes,
-    gibibytes,
-)
+from conveyor_gym.core import limits
 from conveyor_gym.core.rules import list_moves
 from conveyor_gym.dock.rules import SEND, Layout, action_number, empty_docks, lay_out
 from conveyor_gym.dock.setting import check_crew
@@ -65,7 +58,7 @@ def solve_dock(
     forklifts: int | None = None,
     *,
     width: int | None = None,
-    memory_limit: float = MEMORY_LIMIT,
+    memory_limit: float = limits.MEMORY_LIMIT,
 ) -> DockPlan:
     """The best plan that can be found for a dock whose line is known in full.
 
@@ -95,11 +88,11 @@ def solve_dock(
         >>> plan.rounds, plan.optimal
         (1, True)
     """
-    layout = lay_out(*check_crew(spurs, forklifts), *check_sizes(accessible, fork))
-    limit, colors = check_positive("memory_limit", memory_limit), to_colors(line)
-    check_boxes("line", len(colors))
+    layout = lay_out(*check_crew(spurs, forklifts), *limits.check_sizes(accessible, fork))
+    limit, colors = limits.check_positive("memory_limit", memory_limit), to_colors(line)
+    limits.check_boxes("line", len(colors))
     usual = max(_scale(_USUAL_WIDTH, layout) * _USUAL_BOXES // max(len(colors), _USUAL_BOXES), 4)
-    width = usual if width is None else check_integer("width", width, 1, MAX_WIDTH)
+    width = usual if width is None else limits.check_integer("width", width, 1, MAX_WIDTH)
     if not len(colors):
         return DockPlan([], 0, 0)
     if layout.spurs == 1:
@@ -110,8 +103,8 @@ def solve_dock(
     # The trail has about two rows of 12 bytes for each dock and box, and grows by doubling.
     if (needed := pool_bytes(layout, width) + 48 * width * len(colors)) > limit:
         raise TooLargeError(
-            f"A beam of {width:,} on {len(colors):,} boxes needs {gibibytes(needed)}, and the "
-            f"limit is {gibibytes(limit)}."
+            f"A beam of {width:,} on {len(colors):,} boxes needs {limits.gibibytes(needed)}, and the "
+            f"limit is {limits.gibibytes(limit)}."
         )
 
     task, counts = new_task(colors, len(colors), True), np.bincount(colors).astype(np.int64)

@@ -14,18 +14,7 @@ from conveyor_gym.compiled.arrays import Bytes, Counts, Floats, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.core.rules import block_move
-from conveyor_gym.dock.rules import (
-    SEND,
-    SIZE,
-    Layout,
-    has_room,
-    joins_round,
-    number_inline,
-    send,
-    serve,
-    spur_blocks,
-    sum_spurs,
-)
+from conveyor_gym.dock import rules
 from conveyor_gym.dock.solver.pools import (
     FIRST,
     NODE,
@@ -57,7 +46,7 @@ _WORK = 2**22
 
 
 class BeamSearch(NamedTuple):
-    layout: Layout
+    layout: rules.Layout
     pools: Pools
     cursor: Integers
     starts: Integers
@@ -78,14 +67,14 @@ class Task(NamedTuple):
     trail: Counts  #: Rows of NODE, TAKEN and SENT. With no rows, only first actions are kept.
 
 
-def new_beam(layout: Layout, width: int) -> BeamSearch:
+def new_beam(layout: rules.Layout, width: int) -> BeamSearch:
     sizes = TARGET + 1, layout.accessible + 1, MAX_COLORS + 1
     cursor, starts, tally = (np.zeros(size, np.int64) for size in sizes)
     return BeamSearch(layout, new_pools(layout, width), cursor, starts, tally, WEIGHTS)
 
 
 _NO_INTEGERS, _NO_BYTES = np.zeros(0, np.int64), np.zeros(0, np.uint8)
-_NO_VALUER = new_valuer(Layout(0, 0, 0, 0, 0, 0), NO_LAYERS, _NO_INTEGERS, _NO_BYTES)
+_NO_VALUER = new_valuer(rules.Layout(0, 0, 0, 0, 0, 0), NO_LAYERS, _NO_INTEGERS, _NO_BYTES)
 _NO_TRAIL = np.zeros((0, 3), np.int32)
 
 
@@ -169,18 +158,20 @@ def _branch(beam: BeamSearch, task: Task, slot: int, color: int, feeder: Bytes) 
     layout, pools, docks = beam.layout, beam.pools, beam.pools.docks
     at, puts_off, full, made = slot * layout.span, color and task.ranking != BY_BOUND, 0, 0
     for spur in range(layout.spurs):
-        full += not has_room(layout, docks, at + spur * layout.stride)
+        full += not rules.has_room(layout, docks, at + spur * layout.stride)
     for spur in range(layout.spurs):
         spur_at = at + spur * layout.stride
-        is_full = not has_room(layout, docks, spur_at)
+        is_full = not rules.has_room(layout, docks, spur_at)
         only_sends = color and not is_full and not (puts_off and beam.cursor[TAKES])
-        only_takes = not puts_off or (full > is_full and joins_round(layout, docks, at, spur_at))
+        only_takes = not puts_off or (
+            full > is_full and rules.joins_round(layout, docks, at, spur_at)
+        )
         does_both = puts_off and is_full
-        blocks = spur_blocks(docks, spur_at, beam.starts) if only_takes or does_both else 0
+        blocks = rules.spur_blocks(docks, spur_at, beam.starts) if only_takes or does_both else 0
         # One loop for all three, so that what follows is compiled once.
-        for choice in range(2 * SEND + 1, 2 * blocks):
+        for choice in range(2 * rules.SEND + 1, 2 * blocks):
             block, sends = choice >> 1, choice & 1
-            if not (only_sends if block == SEND else does_both if sends else only_takes):
+            if not (only_sends if block == rules.SEND else does_both if sends else only_takes):
                 continue
             is_last = not color and _empties(beam, at, block)
             pool = beam.cursor[TARGET if sends or is_last else WAITING]
@@ -196,7 +187,7 @@ def _branch(beam: BeamSearch, task: Task, slot: int, color: int, feeder: Bytes) 
 @inline
 def _empties(beam: BeamSearch, at: int, block: int) -> bool:
     length = block_move(beam.starts, block, beam.layout.fork)[1]
-    return length == sum_spurs(beam.layout, beam.pools.docks, at, SIZE)
+    return length == rules.sum_spurs(beam.layout, beam.pools.docks, at, rules.SIZE)
 
 
 @inline
@@ -204,14 +195,14 @@ def _act(beam: BeamSearch, slot: int, spur: int, block: int, color: int) -> None
     """Takes the block unless it is SEND, and then sends a box of the color unless that is 0."""
     layout, docks, facts = beam.layout, beam.pools.docks, beam.pools.facts[slot]
     facts[TAKEN] = facts[SENT] = -1
-    if block != SEND:
-        facts[ROUNDS] += serve(layout, docks, slot * layout.span, spur, beam.starts, block)
-        facts[TAKEN] = number_inline(spur, block, layout.accessible)
+    if block != rules.SEND:
+        facts[ROUNDS] += rules.serve(layout, docks, slot * layout.span, spur, beam.starts, block)
+        facts[TAKEN] = rules.number_inline(spur, block, layout.accessible)
     if color:
-        send(docks, slot * layout.span + spur * layout.stride, color)
-        facts[SENT] = number_inline(spur, SEND, layout.accessible)
+        rules.send(docks, slot * layout.span + spur * layout.stride, color)
+        facts[SENT] = rules.number_inline(spur, rules.SEND, layout.accessible)
     if facts[FIRST] < 0:
-        facts[FIRST] = number_inline(spur, block, layout.accessible)
+        facts[FIRST] = rules.number_inline(spur, block, layout.accessible)
 
 
 @inline

@@ -21,11 +21,7 @@ from conveyor_gym.core.rules import block_move, take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.conveyor.learned.demonstrations import (
-    Demonstrations,
-    check_hides_enough,
-    teacher_hyperparameters,
-)
+from conveyor_gym.train.conveyor.learned import demonstrations
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
 
@@ -51,7 +47,7 @@ class AfterstateTable(Learner):
             # From this share of the budget on, the policy trails and later regret is learned.
             "settled_share": Hyperparameter(0.3, 0, 1),
             "trailing_step": Hyperparameter(0.02, 0, 1),  # How fast the policy follows the table.
-            **teacher_hyperparameters(setting),
+            **demonstrations.teacher_hyperparameters(setting),
         }
 
     @classmethod
@@ -62,7 +58,7 @@ class AfterstateTable(Learner):
 
     @classmethod
     def check(cls, setting: Setting) -> None:
-        check_hides_enough(setting)
+        demonstrations.check_hides_enough(setting)
         if not _fits(setting):
             raise InputError(
                 f"A table holds {_MOST_AFTERSTATES:,} windows at most. Use the soft model."
@@ -89,7 +85,7 @@ class AfterstateTable(Learner):
         )
         self.module.to(config.device)
 
-        self._demonstrations = Demonstrations(config, seed + count, self._encode)
+        self._demonstrations = demonstrations.Demonstrations(config, seed + count, self._encode)
         self._conveyors = ConveyorSimulation(setting, count, "dict", "moves", False, MEMORY_LIMIT)
         self._conveyors.seed({belt: seed + belt for belt in range(count)})
         self._conveyors.start(np.ones(count, np.bool_))

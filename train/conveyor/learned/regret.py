@@ -6,12 +6,7 @@ from conveyor_gym.agents.conveyor.models.networks import ConveyorNetwork
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.conveyor.learned.demonstrations import (
-    Decisions,
-    Demonstrations,
-    check_hides_enough,
-    teacher_hyperparameters,
-)
+from conveyor_gym.train.conveyor.learned import demonstrations
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.learner import Learner, to_arrays
 
@@ -33,12 +28,12 @@ class RegretNetwork(Learner):
             "later_weight": Hyperparameter(2.0),
             # How fast the usual regret of a box follows.
             "average_step": Hyperparameter(0.02, 0, 1),
-            **teacher_hyperparameters(setting),
+            **demonstrations.teacher_hyperparameters(setting),
         }
 
     @classmethod
     def check(cls, setting: Setting) -> None:
-        check_hides_enough(setting)
+        demonstrations.check_hides_enough(setting)
 
     def __init__(self, config: Config, seed: int) -> None:
         import torch
@@ -47,7 +42,7 @@ class RegretNetwork(Learner):
 
         super().__init__(config, seed)
         self._device, self._tuning = config.device, config.tuning
-        self._demonstrations = Demonstrations(config, seed, ConveyorNetwork.rows)
+        self._demonstrations = demonstrations.Demonstrations(config, seed, ConveyorNetwork.rows)
         self._network = BlockNetwork(self._tuning["width"], ConveyorNetwork.columns)
         self._regret_a_box = torch.nn.Parameter(torch.zeros(()), requires_grad=False)
         self.module = torch.nn.ParameterDict({"network": self._network, "rate": self._regret_a_box})
@@ -65,7 +60,7 @@ class RegretNetwork(Learner):
     def policy_arrays(self) -> Arrays:
         return to_arrays(self._network.state_dict())
 
-    def _update(self, batch: Decisions) -> dict[str, float]:
+    def _update(self, batch: demonstrations.Decisions) -> dict[str, float]:
         import torch
         from torch.nn import functional
 
@@ -84,7 +79,7 @@ class RegretNetwork(Learner):
         self.optimizer.step()
         return {"regret_loss": regret_loss.item(), "later_loss": later_loss.item()}
 
-    def _later_target(self, batch: Decisions, legal: "Tensor") -> "Tensor":
+    def _later_target(self, batch: demonstrations.Decisions, legal: "Tensor") -> "Tensor":
         """What the policy loses from its next decision on, beyond the usual loss for each box."""
         regret_logits, later = self._network(batch.next_inputs)
         scores = (regret_logits.sigmoid() + later).masked_fill(~legal, float("inf"))

@@ -14,6 +14,7 @@ from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import below
 from conveyor_gym.dock.rules import empty_docks, lay_out
 from conveyor_gym.dock.setting import DockSetting
+from conveyor_gym.dock.solver import value_inputs
 from conveyor_gym.dock.solver.beam import (
     BOX,
     SOURCE,
@@ -27,13 +28,6 @@ from conveyor_gym.dock.solver.beam import (
 from conveyor_gym.dock.solver.pools import best_slot
 from conveyor_gym.dock.solver.scores import hand_score
 from conveyor_gym.dock.solver.value import ValueLayers, new_valuer
-from conveyor_gym.dock.solver.value_inputs import (
-    AHEAD,
-    INPUTS,
-    common_facts,
-    describe_lines,
-    spur_facts,
-)
 
 _WIDTH = 12
 
@@ -51,11 +45,13 @@ def play_stretch(
 ) -> Stretch:
     """A step that looks worse by `noise` rounds is tried 1 / e times as often."""
     layout = lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
-    known = min(max(setting.visible - 1, 0), AHEAD)
+    known = min(max(setting.visible - 1, 0), value_inputs.AHEAD)
     whole = setting.evaluation_line(int(random.integers(2**62)), 0).astype(np.uint8)
     line = np.resize(whole, boxes + known + 1)
-    valuer = new_valuer(layout, layers, *describe_lines(layout, setting.visible, setting.counts))
-    inputs = np.zeros((2, boxes, layout.spurs, INPUTS), np.float32)
+    valuer = new_valuer(
+        layout, layers, *value_inputs.describe_lines(layout, setting.visible, setting.counts)
+    )
+    inputs = np.zeros((2, boxes, layout.spurs, value_inputs.INPUTS), np.float32)
     stretch = Stretch(inputs, np.zeros(boxes), layout.forklifts)
     beam, task = new_beam(layout, _WIDTH), new_task(line, 1, False, valuer)
     chance = int(random.integers(max(known, 1))), int(random.integers(2**62)), float(noise)
@@ -98,8 +94,8 @@ def _play(
 def _show(beam: BeamSearch, task: Task, dock: Bytes, feeder: Bytes, inputs: Singles) -> None:
     valuer, facts = task.valuer, task.valuer.facts
     for spur in range(beam.layout.spurs):
-        for fact in facts[: common_facts(valuer.setting, feeder, facts)]:
+        for fact in facts[: value_inputs.common_facts(valuer.setting, feeder, facts)]:
             inputs[spur, fact] += 1
         known = feeder, valuer.shares, valuer.starts
-        for fact in facts[: spur_facts(beam.layout, dock, 0, spur, *known, facts)]:
+        for fact in facts[: value_inputs.spur_facts(beam.layout, dock, 0, spur, *known, facts)]:
             inputs[spur, fact] += 1
