@@ -35,9 +35,8 @@ class Batched:
             An action for each view, and 0 for a conveyor that is finished.
         """
         views = check_views(views)
-        threads = (
-            count_cpus() if threads is None else check_integer("threads", threads, 1, MAX_THREADS)
-        )
+        threads = min(count_cpus(), MAX_THREADS) if threads is None else threads
+        threads = check_integer("threads", threads, 1, MAX_THREADS)
         actions, rows = np.zeros(len(views), np.int64), iter(range(len(views)))
 
         def work(_: int, over: threading.Event) -> None:

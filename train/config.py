@@ -133,20 +133,17 @@ class Config:
 
     def scale_lines(self, usual: int) -> int:
         """How many lines to judge on, so that judging a short run takes no longer than the run."""
-        share = (
-            self.steps / self.learner.usual_steps
-            if self.steps
-            else (self.minutes or DEFAULT_MINUTES) / DEFAULT_MINUTES
-        )
+        share = (self.minutes or DEFAULT_MINUTES) / DEFAULT_MINUTES
+        if self.steps:
+            share = self.steps / self.learner.usual_steps
         cheapness = max(sum(COUNTS) / self.setting.boxes, 1)
         return min(max(round(usual * share * cheapness), 3), usual)
 
     def progress(self, steps: int, seconds: float) -> float:
         """The share of the budget that is spent."""
-        spent = (
-            steps / self.steps if self.steps else seconds / 60 / (self.minutes or DEFAULT_MINUTES)
-        )
-        return min(spent, 1.0)
+        if self.steps:
+            return min(steps / self.steps, 1.0)
+        return min(seconds / 60 / (self.minutes or DEFAULT_MINUTES), 1.0)
 
     def identity(self) -> dict[str, Any]:
         """What a run must share with the checkpoint that it resumes. The budget may change."""
@@ -161,16 +158,10 @@ class Config:
 
     def command(self) -> str:
         """The command line of this run, but for --out."""
-        options = {
-            **self.setting.arguments(),
-            "seed": self.seed,
-            "minutes": self.minutes,
-            "steps": self.steps,
-        }
-        options |= {
-            "warm_start": self.warm_start or None,
-            "model": None if self.model == "auto" else self.model,
-        }
+        options = self.setting.arguments()
+        options |= {"seed": self.seed, "minutes": self.minutes, "steps": self.steps}
+        options["warm_start"] = self.warm_start or None
+        options["model"] = None if self.model == "auto" else self.model
         words = ["conveyor-gym", "train", self.name]
         for name, value in options.items():
             if value is not None:

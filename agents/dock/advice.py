@@ -52,15 +52,8 @@ def _read_dock(
     seen = read(boxes)
     colors = iter(seen.window)
     feeder, *held = ([next(colors) for _ in part] for part in (request["window"], *spurs))
-    view = DockView(
-        held,
-        feeder,
-        seen.hidden,
-        [spur in numbers for spur in range(1, setting.spurs + 1)],
-        accessible=setting.accessible,
-        fork=setting.fork,
-        forklifts=setting.forklifts,
-        exact=seen.exact,
-        visible=max(len(feeder), 1),
-    )
+    is_served = [spur in numbers for spur in range(1, setting.spurs + 1)]
+    sizes: Any = {size: getattr(setting, size) for size in ("accessible", "fork", "forklifts")}
+    sizes["visible"] = max(len(feeder), 1)
+    view = DockView(held, feeder, seen.hidden, is_served, exact=seen.exact, **sizes)
     return view, dict(zip(seen.window[::-1], boxes[::-1], strict=True))

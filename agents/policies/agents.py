@@ -1,6 +1,6 @@
 """The agents that play trained policies: the shipped ones, or a user's."""
 
-from typing import cast
+from typing import Any, cast
 
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.conveyor.models.value import ValueModel
@@ -120,15 +120,8 @@ class Guided(StocOpt):
         sampler: Sampler | None = None,
         stop_early: bool = False,
     ) -> None:
-        super().__init__(
-            scenarios,
-            length,
-            seed,
-            seconds=seconds,
-            threads=threads,
-            sampler=sampler,
-            stop_early=stop_early,
-        )
+        shared: Any = {"seconds": seconds, "threads": threads, "sampler": sampler}
+        super().__init__(scenarios, length, seed, stop_early=stop_early, **shared)
         self.weight = check_number("weight", weight, 0, 10)
         self._policies = _Policies("learned", policy)
 

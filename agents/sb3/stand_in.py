@@ -53,10 +53,8 @@ class StandIn(gym.Env[Any, Any]):
         super().reset(seed=seed)
         kind = self.observation_kind
         observation = find_kind(kind, all_observations()).pick(observe_views(kind, [self.shown]), 0)
-        return observation, {
-            "action_mask": self.action_masks().astype(np.int8),
-            "invalid_action": False,
-        }
+        mask = self.action_masks().astype(np.int8)
+        return observation, {"action_mask": mask, "invalid_action": False}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self.actions.append(int(action))

@@ -39,17 +39,9 @@ def layers(env: Any) -> Iterator[Any]:
 def wrapper_names(env: Any) -> list[str]:
     """The wrappers that may change observations, outermost first, in whatever process."""
     *outer, core = layers(env)
-    names = [
-        type(layer).__name__
-        for layer in outer
-        if not (
-            _is_left_out(layer)
-            or _is_list(layer)
-            or isinstance(layer, gym.RewardWrapper)
-            or type(layer).__name__ == "ActionMasker"
-        )
-    ]
-    return names + _remote_wrappers(core)
+    kept = [layer for layer in outer if not (_is_left_out(layer) or _is_list(layer))]
+    names = [type(layer).__name__ for layer in kept if not isinstance(layer, gym.RewardWrapper)]
+    return [name for name in names if name != "ActionMasker"] + _remote_wrappers(core)
 
 
 def copy_wrappers(env: Any) -> bytes:

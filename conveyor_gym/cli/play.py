@@ -66,11 +66,8 @@ def _ask(view: View, number: int) -> int | None:
     choices = {str(action + 1): action for action in range(len(view.moves))}
     while True:
         try:
-            print(
-                f"Move {number}. Take 1 to {len(choices)}, h for a hint, q to quit: ",
-                end="",
-                flush=True,
-            )
+            prompt = f"Move {number}. Take 1 to {len(choices)}, h for a hint, q to quit: "
+            print(prompt, end="", flush=True)
             typed = sys.stdin.buffer.readline()
         except KeyboardInterrupt:
             print()

@@ -45,9 +45,8 @@ class Seeding(OwnsArrays):
             self._unseeded[:] = True
         self._generator = env.np_random
         found = {belt: given[belt] for belt in chosen.nonzero()[0].tolist()}
-        if missing := [
-            belt for belt, seed in found.items() if seed is None and self._unseeded[belt]
-        ]:
+        missing = [belt for belt in found if found[belt] is None and self._unseeded[belt]]
+        if missing:
             own = env.np_random_seed  # It is -1 if the user set the generator.
             spread = None if own == -1 else spread_seed(own, len(given))
             for belt in missing:

@@ -11,7 +11,7 @@ from conveyor_gym.core import limits
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.batch import batch_size, play_together
-from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.given_lines import check_lines, counts_to_hold
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
@@ -111,18 +111,14 @@ def evaluate(
         return {name: np.array([of(done[name, number]) for number in numbers]) for name in agents}
 
     costs, arguments = measure(lambda outcome: outcome.cost), problem.setting.arguments()
-    measures = {
-        name: _columns(
-            [problem.measure(done[name, n].actions, done[name, n].cost) for n in numbers]
-        )
-        for name in agents
-    }
+    measures = {name: _measures(problem, [done[name, n] for n in numbers]) for name in agents}
     best_known = lower_bound = None
     if None not in (bests := [done[None, number] for number in numbers]):
         solved, lower_bound = np.array(bests).T
         best_known = np.min([solved, *costs.values()], axis=0).astype(np.int64)
     if lines is not None:
         arguments.pop("counts", None)
+    boxes = [problem.setting.boxes if game.given is None else len(game.given) for game in games]
     shuffled = lines is None and problem.setting.line_arguments().keys() == {"counts"}
     return Results(
         setting=arguments,
@@ -135,9 +131,7 @@ def evaluate(
         online_oracle_is_exact="exact" in oracles and shuffled and env is None,
         costs=None if problem.unit == "moves" else costs,
         unit=problem.unit,
-        boxes=np.array(
-            [problem.setting.boxes if each.given is None else len(each.given) for each in games]
-        ),
+        boxes=np.array(boxes),
         best_known=best_known,
         lower_bound=lower_bound,
         measures=measures,
@@ -145,7 +139,8 @@ def evaluate(
     )
 
 
-def _columns(rows: list[dict[str, float]]) -> dict[str, Any]:
+def _measures(problem: Problem, outcomes: list[Outcome]) -> dict[str, Any]:
+    rows = [problem.measure(outcome.actions, outcome.cost) for outcome in outcomes]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -208,10 +203,8 @@ class _Work:
         if name is None:
             return [(episode.best(), "") for episode in episodes]
         player = self.player(name)
-        return [
-            (
-                outcome,
-                csv_text(trace_rows(player, episode, outcome.actions)) if self._tracing else "",
-            )
-            for episode, outcome in zip(episodes, play_together(player, episodes), strict=True)
-        ]
+        results = []
+        for episode, outcome in zip(episodes, play_together(player, episodes), strict=True):
+            rows = trace_rows(player, episode, outcome.actions) if self._tracing else []
+            results.append((outcome, csv_text(rows)))
+        return results

@@ -22,16 +22,13 @@ def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str
     gap_header = ["gap %"] if optima else []
     table = new_table("agent", unit, *others, *gap_header, f"{unit} vs reference", "per decision")
     for agent, summary in results["agents"].items():
-        table.add_row(
-            Text(printable(agent)),
-            f"{summary['mean_cost']:.1f}",
-            *(measure_text({n: summary[f"mean_{n}"] for n in group}) for group in others.values()),
-            *([f"{_estimate(summary, 'gap')}"] if optima else []),
-            "reference"
-            if agent == results["reference"]
-            else f"{_estimate(summary, 'difference'):+.2f}",
-            duration(summary["seconds_per_decision"]),
-        )
+        row = [f"{summary['mean_cost']:.1f}"]
+        row += [measure_text({n: summary[f"mean_{n}"] for n in group}) for group in others.values()]
+        if optima:
+            row.append(f"{_estimate(summary, 'gap')}")
+        is_reference = agent == results["reference"]
+        row.append("reference" if is_reference else f"{_estimate(summary, 'difference'):+.2f}")
+        table.add_row(Text(printable(agent)), *row, duration(summary["seconds_per_decision"]))
     note = why_no_gaps
     if results["optimum"]:
         note = f"Gaps are to the optimum in hindsight: {fmean(optima):.1f} {unit} on average."

@@ -158,23 +158,14 @@ class Results:
 
         solved = self.best_known is not None
         bounds = dict(self._bests()[1:]) if solved and self.costs else {}
-        frames = (
-            pandas.DataFrame(
-                {
-                    "agent": agent,
-                    "episode": range(self.episodes),
-                    "boxes": self.boxes,
-                    "moves": moves,
-                    "cost": self._costs(agent),
-                    "optimum": np.nan if self.optimum is None else self.optimum,
-                    "gap": self.gaps(agent) if solved else np.nan,
-                    "seconds": self.seconds[agent],
-                    **self.measures[agent],
-                    **bounds,
-                }
-            )
-            for agent, moves in self.moves.items()
-        )
+        frames = []
+        for agent, moves in self.moves.items():
+            columns: dict[str, Any] = {"agent": agent, "episode": range(self.episodes)}
+            columns |= {"boxes": self.boxes, "moves": moves, "cost": self._costs(agent)}
+            columns["optimum"] = np.nan if self.optimum is None else self.optimum
+            columns["gap"] = self.gaps(agent) if solved else np.nan
+            columns["seconds"] = self.seconds[agent]
+            frames.append(pandas.DataFrame(columns | self.measures[agent] | bounds))
         return pandas.concat(frames, ignore_index=True)
 
     def _bests(self) -> list[tuple[str, Integers | None]]:

@@ -53,13 +53,8 @@ def read_boxes(request: Mapping[str, Any], setting: Setting, window: list[Any]) 
     filled: Any = [usual if count is None else count for count in listed]
     unknown = hidden is None or not colors or None in filled
     exact = exact is not False and None not in listed
-    return View(
-        [colors[key] for key in boxes],
-        None if unknown else filled,
-        setting.accessible,
-        setting.fork,
-        exact,
-    )
+    line = [colors[key] for key in boxes]
+    return View(line, None if unknown else filled, setting.accessible, setting.fork, exact)
 
 
 def near_misses(request: Mapping[str, Any]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """A study's report in Markdown, made from its folder alone."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,11 +9,16 @@ from conveyor_gym.extras import require_extra
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import markdown
 from conveyor_gym.study.folder import REPORT
-from conveyor_gym.study.markdown_tables import estimate_text, markdown_table
 from conveyor_gym.study.paper.report import claims_section, table_2_section
 from conveyor_gym.study.representatives import headline_agents
 from conveyor_gym.study.results import StudyResults
-from conveyor_gym.study.summary import agent_headers, agent_row, axis_labels
+from conveyor_gym.study.summary import (
+    agent_headers,
+    agent_row,
+    axis_labels,
+    estimate_text,
+    markdown_table,
+)
 
 
 def write_report(folder: Path, results: StudyResults) -> list[str]:
@@ -63,18 +69,12 @@ def _settings(results: StudyResults) -> Iterator[str]:
     """The answer to "what if": each setting's cost, and what it saves against the first."""
     cells, agents, grid = results.cells(), headline_agents(results), results.plan.grid
     axes = [axis for axis in grid if len(grid[axis]) > 1]
-    rows = [
-        [
-            markdown(agent),
-            *(str(cell.sizes()[axis]) for axis in axes),
-            *agent_row(results, agent, [cell])[:-2],
-            ""
-            if cell == cells[0]
-            else estimate_text(results.saved(agent, cells[:1], [cell]), ".1f"),
-        ]
-        for agent in agents
-        for cell in cells
-    ]
+    rows = []
+    for agent, cell in itertools.product(agents, cells):
+        sizes = [str(cell.sizes()[axis]) for axis in axes]
+        costs = agent_row(results, agent, [cell])[:-2]
+        saving = None if cell == cells[0] else results.saved(agent, cells[:1], [cell])
+        rows.append([markdown(agent), *sizes, *costs, estimate_text(saving, ".1f")])
     yield f"## {results.unit.title()} in each setting"
     saved = f"{results.unit} saved against the first"
     yield markdown_table(["agent", *axes, *agent_headers(results)[:-2], saved], rows)
@@ -83,16 +83,11 @@ def _settings(results: StudyResults) -> Iterator[str]:
 def _gaps(results: StudyResults) -> Iterator[str]:
     agents = headline_agents(results)
     yield "## Gaps, over all forks" if len(results.plan.grid["fork"]) > 1 else "## Gaps"
-    yield markdown_table(
-        [*axis_labels(results.areas()[0]), *map(markdown, agents)],
-        [
-            [
-                *map(str, area.values()),
-                *(estimate_text(results.estimate("gap", a, results.cells(**area))) for a in agents),
-            ]
-            for area in results.areas()
-        ],
-    )
+    rows = []
+    for area in results.areas():
+        gaps = [results.estimate("gap", agent, results.cells(**area)) for agent in agents]
+        rows.append([*map(str, area.values()), *map(estimate_text, gaps)])
+    yield markdown_table([*axis_labels(results.areas()[0]), *map(markdown, agents)], rows)
 
 
 def _what_if(results: StudyResults) -> Iterator[str]:
@@ -110,14 +105,8 @@ def _what_if(results: StudyResults) -> Iterator[str]:
 
 def _all_agents(results: StudyResults) -> Iterator[str]:
     yield "## Every agent, over all cells"
-    yield markdown_table(
-        ["agent", "lines", *agent_headers(results)],
-        [
-            [
-                markdown(entry.agent),
-                str(entry.episodes),
-                *agent_row(results, entry.agent, results.cells()),
-            ]
-            for entry in results.plan.entries
-        ],
-    )
+    rows = [
+        [markdown(each.agent), str(each.episodes), *agent_row(results, each.agent, results.cells())]
+        for each in results.plan.entries
+    ]
+    yield markdown_table(["agent", "lines", *agent_headers(results)], rows)

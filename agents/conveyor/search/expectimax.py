@@ -28,11 +28,8 @@ class Sizes(NamedTuple):
 
     def covers(self, other: "Sizes") -> bool:
         """Whether a table of these sizes has the other's states."""
-        same = (self.window, self.accessible, self.fork) == (
-            other.window,
-            other.accessible,
-            other.fork,
-        )
+        same = self.window == other.window and self.accessible == other.accessible
+        same = same and self.fork == other.fork
         larger = self.colors >= other.colors and self.hidden >= other.hidden
         return same and larger and self.most >= other.most
 
@@ -44,13 +41,11 @@ class Sizes(NamedTuple):
 
         # For at most n boxes, by inclusion and exclusion of the colors that have too many.
         def ways_to_hide(n: int) -> int:
-            return sum(
-                (-1) ** over
-                * math.comb(self.colors, over)
-                * math.comb(left + self.colors, self.colors)
-                for over in range(self.colors + 1)
-                if (left := n - over * (self.most + 1)) >= 0
-            )
+            total = 0
+            for over in range(min(self.colors, n // (self.most + 1)) + 1):
+                unlimited = math.comb(n - over * (self.most + 1) + self.colors, self.colors)
+                total += (-1) ** over * math.comb(self.colors, over) * unlimited
+            return total
 
         peak = min(self.hidden + self.window, self.colors * self.most // 2)
         widest, columns = ways_to_hide(peak) - ways_to_hide(peak - 1), ways_to_hide(self.hidden)
@@ -95,12 +90,9 @@ class OnlineTable:
         order = canonical_order(window)
         counts = [hidden.get(color, 0) for color in order]
         counts += sorted(count for color, count in hidden.items() if count and color not in order)
-        column = np.searchsorted(
-            self._keys[sum(counts)], self._places[: len(counts)] @ np.array(counts, np.int64)
-        )
-        return float(
-            self._values[sum(counts)][len(window)][window_number(window, self._ways), column]
-        )
+        key = self._places[: len(counts)] @ np.array(counts, np.int64)
+        values = self._values[sum(counts)][len(window)][window_number(window, self._ways)]
+        return float(values[np.searchsorted(self._keys[sum(counts)], key)])
 
     def value_unseen(self, counts: list[int]) -> float:
         """The expected moves of a line before its first box is seen. It must fill this table."""
@@ -128,11 +120,8 @@ class OnlineTable:
         larger = np.unique((keys + self._places[:, None])[has_room])
         hidden = self._describe(larger, keys)
         lengths = range(shortest, stop)
-        return (
-            larger,
-            hidden,
-            {n: await_box(self._levels[n], hidden, smaller, values[n + 1]) for n in lengths},
-        )
+        awaiting = {n: await_box(self._levels[n], hidden, smaller, values[n + 1]) for n in lengths}
+        return larger, hidden, awaiting
 
     def _unpack(self, keys: Integers) -> Integers:
         """A key packs the hidden counts as digits. This has a row a color."""

@@ -72,14 +72,8 @@ class OnlineOpt(Batched):
         """
         setting = ConveyorSetting.of(accessible, visible, fork, counts)
         present, window = [n for n in setting.counts if n], min(setting.window, setting.boxes)
-        sizes = Sizes(
-            len(present),
-            window,
-            setting.accessible,
-            setting.fork,
-            setting.boxes - window,
-            max(present),
-        )
+        hidden = setting.boxes - window
+        sizes = Sizes(len(present), window, setting.accessible, setting.fork, hidden, max(present))
         if self._table and self._table.sizes != sizes:
             self._table = None
         return self._table_for(sizes, sizes).value_unseen(present)

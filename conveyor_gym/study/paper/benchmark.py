@@ -32,11 +32,8 @@ def preset_agents(seconds: list[float] | None, episodes: int | None) -> dict[str
 def table_2() -> dict[tuple[str, float, int, int], float]:
     """The mean gap by agent, seconds a move, A and V. The paper leaves some cells blank."""
     text = files("conveyor_gym.study.paper").joinpath("table2.csv").read_text()
-    return {
-        (agent, float(row["seconds"]), int(row["accessible"]), int(row["visible"])): float(
-            row[agent]
-        )
-        for row in csv.DictReader(text.splitlines())
-        for agent in ("near", *VERSIONS)
-        if row[agent]
-    }
+    gaps = {}
+    for row in csv.DictReader(text.splitlines()):
+        cell = float(row["seconds"]), int(row["accessible"]), int(row["visible"])
+        gaps |= {(agent, *cell): float(row[agent]) for agent in ("near", *VERSIONS) if row[agent]}
+    return gaps

@@ -1,6 +1,7 @@
 """The paper's Figures 8 to 14, from a study's runs. A box covers all forks and lines."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
@@ -17,6 +18,7 @@ from conveyor_gym.study.results import StudyResults, finite
 # The paper's shades for the mean number of scenarios, by their lower bounds.
 _SHADES = {90: "white", 40: "0.8", 10: "0.6", 0: "0.4"}
 _SHADE_NAMES = ["90 scenarios or more", "40 to 89", "10 to 39", "fewer than 10"]
+_DIAMOND = {"marker": "D", "markersize": 4, "markerfacecolor": "k", "markeredgecolor": "white"}
 _READING = "Diamonds are means, and whiskers reach the extremes."
 
 Figures = Iterator[tuple[str, str, Figure]]
@@ -30,6 +32,8 @@ class Box(NamedTuple):
 
 #: A panel's title, cells and boxes.
 Panel = tuple[str, list[Cell], list[Box]]
+#: The boxes of a panel, or what chooses them for its cells.
+Boxes = list[Box] | Callable[[list[Cell]], list[Box]]
 
 
 def box_plots(results: StudyResults) -> Figures:
@@ -49,17 +53,10 @@ def _lengths(results: StudyResults) -> Figures:
     for first, (family, name) in zip((8, 10), VERSIONS.items(), strict=True):
         groups = {of: group for of, group in by_budget(results, family).items() if len(group) > 1}
         for visible in sorted(results.plan.grid["visible"]) if groups else []:
-            grid = [
-                [
-                    (
-                        f"{title}, {budget_label(of)}",
-                        cells,
-                        [Box(str(e.length), e) for e in entries],
-                    )
-                    for title, cells in _columns(results, visible)
-                ]
-                for of, entries in groups.items()
-            ]
+            grid = []
+            for of, entries in groups.items():
+                boxes = [Box(str(entry.length), entry) for entry in entries]
+                grid.append(_row(results, visible, budget_label(of), boxes))
             title = f"{name} by scenario length, V = {visible}"
             caption = f"{title}{_like(first, visible)}. {_READING}"
             yield f"{family}-v{visible}", caption, _draw(results, grid, title, "scenario length")
@@ -68,27 +65,16 @@ def _lengths(results: StudyResults) -> Figures:
 def _versions(results: StudyResults) -> Figures:
     opt, near = (by_budget(results, family) for family in VERSIONS)
     budgets = [of for of in opt if of in near]
+
+    def boxes(of: Limit, cells: list[Cell]) -> list[Box]:
+        pairs = zip(VERSIONS.values(), (opt, near), strict=True)
+        return [Box(name, suggested(results, groups[of], cells)) for name, groups in pairs]
+
     for visible in sorted(results.plan.grid["visible"]) if budgets else []:
-        grid = [
-            [
-                (
-                    f"{title}, {budget_label(of)}",
-                    cells,
-                    [
-                        Box(name, suggested(results, groups[of], cells))
-                        for name, groups in zip(VERSIONS.values(), (opt, near), strict=True)
-                    ],
-                )
-                for title, cells in _columns(results, visible)
-            ]
-            for of in budgets
-        ]
+        grid = [_row(results, visible, budget_label(of), partial(boxes, of)) for of in budgets]
         title = f"StocOpt against StocNear, V = {visible}"
-        yield (
-            f"versions-v{visible}",
-            f"{title}{_like(12, visible)}.",
-            _draw(results, grid, title, ""),
-        )
+        caption = f"{title}{_like(12, visible)}."
+        yield f"versions-v{visible}", caption, _draw(results, grid, title, "")
 
 
 def _against_near(results: StudyResults) -> Figures:
@@ -98,23 +84,14 @@ def _against_near(results: StudyResults) -> Figures:
 
     def box(of: Limit, cells: list[Cell]) -> Box:
         entry = suggested(results, opt[of], cells)
-        if (
-            entry.seconds
-            and (results.mean("scenarios", entry.agent, cells) or 0) < FEW_SCENARIOS
-            and of in near
-        ):
+        drawn = results.mean("scenarios", entry.agent, cells) or 0
+        if entry.seconds and drawn < FEW_SCENARIOS and of in near:
             entry = suggested(results, near[of], cells)
         letter = "O" if entry.family == "stoc-opt" else "N"
         return Box(f"{budget_label(of).removesuffix(' scenarios')}\n{letter}", entry)
 
     rule = Box("near", results.family("near")[0], LINE_COLORS[1])
-    grid = [
-        [
-            (f"{title}, V = {visible}", cells, [rule, *(box(of, cells) for of in opt)])
-            for title, cells in _columns(results, visible)
-        ]
-        for visible in sorted(results.plan.grid["visible"])
-    ]
+    grid = _rows_by_visible(results, lambda cells: [rule, *(box(of, cells) for of in opt)])
     title = "The near rule against the stochastic algorithms"
     caption = (
         f"{title}, as in the paper's Figure 14. O is StocOpt. N is StocNear, which the paper's "
@@ -128,19 +105,23 @@ def _all_agents(results: StudyResults) -> tuple[str, str, Figure]:
         Box(str(index + 1), entry, LINE_COLORS[index % len(LINE_COLORS)])
         for index, entry in enumerate(results.plan.entries)
     ]
-    grid = [
-        [(f"{title}, V = {visible}", cells, boxes) for title, cells in _columns(results, visible)]
-        for visible in sorted(results.plan.grid["visible"])
-    ]
+    grid = _rows_by_visible(results, boxes)
     legend = {f"{box.label}: {printable(box.entry.agent)}": box.color or "" for box in boxes}
     return "gaps", f"Each agent's gaps. {_READING}", _draw(results, grid, "Gaps", "agent", legend)
 
 
-def _columns(results: StudyResults, visible: int) -> list[tuple[str, list[Cell]]]:
-    return [
-        (f"A = {accessible}", results.cells(accessible=accessible, visible=visible))
-        for accessible in sorted(results.plan.grid["accessible"])
-    ]
+def _row(results: StudyResults, visible: int, label: str, boxes: Boxes) -> list[Panel]:
+    """A panel for each accessible area."""
+    panels = []
+    for accessible in sorted(results.plan.grid["accessible"]):
+        cells = results.cells(accessible=accessible, visible=visible)
+        own = boxes(cells) if callable(boxes) else boxes
+        panels.append((f"A = {accessible}, {label}", cells, own))
+    return panels
+
+
+def _rows_by_visible(results: StudyResults, boxes: Boxes) -> list[list[Panel]]:
+    return [_row(results, v, f"V = {v}", boxes) for v in sorted(results.plan.grid["visible"])]
 
 
 def _like(first: int, visible: int) -> str:
@@ -189,10 +170,5 @@ def _draw_box(
         patch_artist=True,
         boxprops={"facecolor": box.color or shade},
         medianprops={"color": "black"},
-        meanprops={
-            "marker": "D",
-            "markersize": 4,
-            "markerfacecolor": "black",
-            "markeredgecolor": "white",
-        },
+        meanprops=_DIAMOND,
     )

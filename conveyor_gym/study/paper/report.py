@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from conveyor_gym.core.setting import COUNTS
-from conveyor_gym.study.markdown_tables import estimate_text, markdown_table
 from conveyor_gym.study.paper import benchmark
 from conveyor_gym.study.paper.claims import LITTLE, check_claims
-from conveyor_gym.study.plan import Cell, Entry
+from conveyor_gym.study.plan import Cell
 from conveyor_gym.study.representatives import by_budget, strongest, suggested
 from conveyor_gym.study.results import StudyResults, by_line
+from conveyor_gym.study.summary import estimate_text, markdown_table
 
 
 def table_2_section(results: StudyResults) -> Iterator[str]:
@@ -35,14 +35,13 @@ def table_2_section(results: StudyResults) -> Iterator[str]:
     for limit in limits or [60]:
         columns = []
         for family in families:
-            ours = [_stand_in(results, family, limit, results.cells(**area)) for area in areas]
-            gaps = [
-                results.values("gap", e.agent, results.cells(**a))
-                for e, a in zip(ours, areas, strict=True)
-            ]
-            theirs = [
-                printed.get((family, limit, a["accessible"], a["visible"]), np.nan) for a in areas
-            ]
+            gaps, theirs = [], []
+            for area in areas:
+                cells = results.cells(**area)
+                gaps.append(results.values("gap", _stand_in(results, family, limit, cells), cells))
+                theirs.append(
+                    printed.get((family, limit, area["accessible"], area["visible"]), np.nan)
+                )
             columns.append([*map(estimate_text, map(by_line, [*gaps, np.concatenate(gaps)]))])
             columns.append([f"{gap:.2f}".replace("nan", "") for gap in (*theirs, np.mean(theirs))])
         labels = [f"{area['accessible']}, {area['visible']}" for area in areas]
@@ -52,11 +51,11 @@ def table_2_section(results: StudyResults) -> Iterator[str]:
         )
 
 
-def _stand_in(results: StudyResults, family: str, seconds: float, cells: list[Cell]) -> Entry:
+def _stand_in(results: StudyResults, family: str, seconds: float, cells: list[Cell]) -> str:
     timed = by_budget(results, family).get((seconds, 0))
     entry = suggested(results, timed, cells) if timed else strongest(results, family, cells)
     assert entry is not None
-    return entry
+    return entry.agent
 
 
 def claims_section(results: StudyResults) -> Iterator[str]:

@@ -118,16 +118,14 @@ class AfterstateTable(Learner):
 
         known = (self._previous != MASKED) & legal[:, 0]
         revealed = torch.as_tensor(belts.state[:, LENGTH], device=self._device)
-        errors = (1 - self._moves_a_box * revealed + best - self._score.values[self._previous])[
-            known
-        ]
+        targets = 1 - self._moves_a_box * revealed + best
+        errors = (targets - self._score.values[self._previous])[known]
         self._score.correct(self._previous[known], errors)
         self._moves_a_box.add_(self._tuning["average_step"] * errors.sum() / len(known))
 
         chance = torch.rand(2, len(actions), device=self._device)
-        actions = torch.where(
-            chance[0] < self._tuning["exploration"], (chance[1] * legal.sum(1)).long(), actions
-        )
+        explores = chance[0] < self._tuning["exploration"]
+        actions = torch.where(explores, (chance[1] * legal.sum(1)).long(), actions)
         self._previous = numbers.gather(1, actions[:, None])[:, 0]
         self._conveyors.step(actions.cpu().numpy(), restart=found[:, 0] == MASKED)
         return float(errors.square().sum()) / max(len(errors), 1)
@@ -141,9 +139,8 @@ class AfterstateTable(Learner):
             self._later.correct(numbers[legal], errors[legal])
 
     def _encode(self, view: View) -> Integers:
-        return np.array(
-            self._afterstates.numbers(view) + [MASKED] * (view.accessible - len(view.moves))
-        )
+        numbers = self._afterstates.numbers(view)
+        return np.array(numbers + [MASKED] * (view.accessible - len(numbers)))
 
 
 def _fits(setting: Setting) -> bool:
@@ -162,14 +159,12 @@ def _number_afterstates(
     numbers[:] = MASKED
     for belt in range(len(numbers)):
         head = belts.state[belt, HEAD]
-        for action in range(
-            belts.state[belt, BLOCKS] if head + size <= belts.state[belt, END] else 0
-        ):
+        is_full = head + size <= belts.state[belt, END]
+        for action in range(belts.state[belt, BLOCKS] if is_full else 0):
             position, length = block_move(belts.starts[belt], action, belts.fork)
             for box in range(size):
                 rest[box] = belts.lines[belt, head + box]
             take(rest, 0, position, length)
             names[: ways.shape[1]] = 0
-            numbers[belt, action] = offsets[size - length] + number_window(
-                rest, length, size, ways, names
-            )
+            number = number_window(rest, length, size, ways, names)
+            numbers[belt, action] = offsets[size - length] + number

@@ -96,12 +96,8 @@ class Demonstrations:
         if not (self.count and len(rows)):
             return None
         after = self._next[rows].clip(0)
-        fields = (
-            self._inputs[rows],
-            self._regrets[rows],
-            self._actions[rows],
-            self._revealed[rows],
-        )
+        kept = self._inputs, self._regrets, self._actions, self._revealed
+        fields = [each[rows] for each in kept]
         sequel = (self._next[rows] != _LAST, self._inputs[after], self._regrets[after])
         return Decisions(*(torch.as_tensor(field, device=device) for field in (*fields, *sequel)))
 
@@ -111,9 +107,8 @@ class Demonstrations:
             action = int(exact_scores(view).argmin())
         if action is None:
             regrets, row = self._measure(view), self.count % len(self._next)
-            action = int(
-                np.argmin(regrets - self._temperature * self._random.gumbel(size=len(regrets)))
-            )
+            noise = self._temperature * self._random.gumbel(size=len(regrets))
+            action = int(np.argmin(regrets - noise))
             self._inputs[row], self._regrets[row] = self._encode(view), 0
             self._regrets[row, : len(regrets)] = regrets
             self._actions[row], self._revealed[row], self._next[row] = action, 0, _OPEN
@@ -131,8 +126,7 @@ class Demonstrations:
     def _measure(self, view: View) -> Floats:
         """The share of scenarios in which each move is not optimal."""
         teacher, key = self._teacher, int(self._random.integers(2**63))
-        left = teacher.moves_left(
-            view, teacher.sampler.draw(view, teacher.length, key, 0, self._scenarios)
-        )
+        scenarios = teacher.sampler.draw(view, teacher.length, key, 0, self._scenarios)
+        left = teacher.moves_left(view, scenarios)
         regrets: Floats = (left - left.min(axis=0)).sum(axis=1) / self._scenarios
         return regrets
