@@ -50,9 +50,6 @@ def make_agent(text: str) -> Agent | Planner | Callable[[View], int]:
             built-in agent's, or `my_module:MyAgent` for a class, an object or a function that can
             be imported from the current folder. The text may also be the path of a saved policy.
 
-    Returns:
-        The agent.
-
     Raises:
         InputError: The name or an option is unknown, or a value is past its limit.
 

@@ -68,13 +68,9 @@ class Learner(ABC):
 
     @abstractmethod
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
-        """Learns for a moment.
+        """Learns for a moment. Returns the environment steps made, and numbers to log by name.
 
-        Args:
-            progress: The share of the budget that is spent, from 0 to 1.
-
-        Returns:
-            The environment steps that it made, and numbers to log by name.
+        `progress` is the share of the budget that is spent, from 0 to 1.
         """
 
     @abstractmethod

@@ -110,14 +110,10 @@ class ScenarioAgent(Seeded, ABC):
         return int(self.scores(view).argmin()) if action is None else action
 
     def scores(self, view: View) -> Floats:
-        """Scores the moves. Only differences between scores mean anything.
+        """For each move of the `view`, the mean number of moves left after it.
 
-        Args:
-            view: What is known.
-
-        Returns:
-            For each move, the mean number of moves left after it. If the time ends before any
-            scenario does, the near rule's move gets 0 and the others 1.
+        Only differences between scores mean anything. If the time ends before any scenario does,
+        the near rule's move gets 0 and the others 1.
         """
         if not require_conveyor(view).moves:
             return np.zeros(0)

@@ -140,13 +140,10 @@ class Guided(StocOpt):
 
 
 def load_agent(path: PathLike) -> Ppo | Learned:
-    """Opens a saved policy.
+    """The agent that plays a saved policy.
 
     Args:
         path: Its file, or the folder of its training run.
-
-    Returns:
-        The agent that plays it.
 
     Raises:
         InputError: The file is missing, damaged, or of a later format.

@@ -35,9 +35,6 @@ def from_sb3(model: Any, env: Any = None) -> Agent:
 
     Raises:
         InputError: The model or a wrapper cannot be played. The message names it.
-
-    Returns:
-        The agent.
     """
     if not hasattr(model, "predict"):
         raise InputError(f"model must be a loaded SB3 model, not {model!r}.")

@@ -23,9 +23,6 @@ def as_predictor(agent: Agent | Callable[[View], int], env: Any) -> "_Predictor"
         agent: An agent, or a function of the view.
         env: The environment that it is to play, single or batched.
 
-    Returns:
-        An object with `predict`.
-
     Raises:
         InputError: The agent is clairvoyant, or the environment is not one of this package's.
     """

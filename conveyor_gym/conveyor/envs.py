@@ -106,10 +106,7 @@ class ConveyorEnv(SingleEnv[View]):
         self._plain = self._simulation.plain and render_mode != "human"
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Makes a move.
-
-        Args:
-            action: The number of the block to take from.
+        """Takes from the block whose number is `action`.
 
         Returns:
             The observation, the reward, terminated, truncated, and the info.

@@ -83,14 +83,7 @@ class View(AnyView):
     ) -> "View":
         """The view behind one of the environment's default observations.
 
-        Args:
-            observation: A dictionary with "window" and "hidden".
-            accessible: That of the environment.
-            fork: That of the environment.
-            exact: False if its counts are estimates.
-
-        Returns:
-            The view.
+        `accessible` and `fork` are the environment's. `exact` is False if its counts are estimates.
 
         Raises:
             InputError: It is another kind of observation.

@@ -79,10 +79,7 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
         return simulation.observe(), _only(simulation.infos(), chosen)
 
     def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
-        """Steps every conveyor.
-
-        Args:
-            actions: A whole number for each.
+        """Steps every conveyor. `actions` has a whole number for each.
 
         Returns:
             Observations, rewards, terminated, truncated and infos, a row a conveyor.

@@ -79,10 +79,7 @@ class DockEnv(SingleEnv[DockView]):
         super().__init__(DockSimulation(self.setting, 1, observation), render_mode)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Makes a send or a take.
-
-        Args:
-            action: Its number in the action space.
+        """Makes the send or the take whose number is `action`.
 
         Returns:
             The observation, the reward, terminated, truncated, and the info.

@@ -109,14 +109,7 @@ class DockView(AnyView):
     ) -> "DockView":
         """The view behind one of the environment's default observations.
 
-        Args:
-            observation: A dictionary with "spurs", "feeder", "hidden" and "served".
-            fork: That of the environment.
-            forklifts: That of the environment.
-            exact: False if its counts are estimates.
-
-        Returns:
-            The view.
+        `fork` and `forklifts` are the environment's. `exact` is False if its counts are estimates.
 
         Raises:
             InputError: It is another kind of observation.
@@ -151,13 +144,7 @@ class DockView(AnyView):
         return list_moves(np.array(self.spurs[spur], np.uint8), self.accessible, self.fork)
 
     def explain(self, action: int) -> tuple[int, Move | None]:
-        """Says what an action does.
-
-        Args:
-            action: One of `legal_actions`.
-
-        Returns:
-            Its spur, counted from 0, and its take, or `None` for a send.
+        """A legal `action`'s spur, counted from 0, and its take, or `None` for a send.
 
         Raises:
             InputError: The action is not legal.

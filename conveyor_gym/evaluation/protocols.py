@@ -18,13 +18,9 @@ class Agent(Protocol):
     """
 
     def act(self, view: View) -> int:
-        """Chooses what to do.
+        """One of `view.legal_actions`. On one conveyor, that is an index into `view.moves`.
 
-        Args:
-            view: What is known now: a `View`, or on a dock a `DockView`.
-
-        Returns:
-            One of `view.legal_actions`. On one conveyor, that is an index into `view.moves`.
+        The view is what is known now: a `View`, or on a dock a `DockView`.
         """
         ...
 

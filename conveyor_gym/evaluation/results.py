@@ -74,13 +74,7 @@ class Results:
         return len(self.moves[self.reference])
 
     def gaps(self, agent: str) -> Floats:
-        """Each episode's cost above the best known, in percent of it.
-
-        Args:
-            agent: The agent's name.
-
-        Returns:
-            A gap for each line.
+        """The `agent`'s cost on each line above the best known, in percent of it.
 
         Raises:
             InputError: No agent has that name.
@@ -95,14 +89,9 @@ class Results:
         return Estimate.of(self.gaps(agent))
 
     def difference(self, agent: str, reference: str | None = None) -> Estimate:
-        """Compares two agents line by line.
+        """The mean, line by line, of the `agent`'s cost minus that of the `reference`.
 
-        Args:
-            agent: The agent's name.
-            reference: The other's. By default, that of the results.
-
-        Returns:
-            The mean of the agent's cost minus the reference's. Below 0, the agent is better.
+        Below 0, the agent is better. By default the reference is that of the results.
         """
         return Estimate.of(self._costs(agent) - self._costs(reference or self.reference))
 
@@ -111,10 +100,7 @@ class Results:
         return Estimate.of(self.gaps(agent) - self.gaps(reference or self.reference))
 
     def gap_split(self, agent: str) -> tuple[Estimate, Estimate]:
-        """Splits an agent's gap by its cause.
-
-        Args:
-            agent: The agent's name.
+        """Splits the `agent`'s gap by its cause.
 
         Returns:
             The online oracle's own gap, which missing information explains, and the paired rest,

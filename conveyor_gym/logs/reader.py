@@ -108,9 +108,6 @@ def read_line(
         unique: A column of serial numbers. Only the first scan of each counts.
         ignore: Destinations to drop, such as "NOREAD". "" drops empty cells.
 
-    Returns:
-        A name for each box.
-
     Raises:
         InputError: Reading the file would take a guess. The message names the cause and row.
     """

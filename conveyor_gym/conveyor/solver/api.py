@@ -28,9 +28,6 @@ def optimum(
         fork: The most boxes that one move takes (F).
         memory_limit: The bytes that the table may take.
 
-    Returns:
-        The number of moves.
-
     Raises:
         InputError: A size is past its limit.
         TooLargeError: The table would pass `memory_limit`.
@@ -80,16 +77,9 @@ def solve(
 def optimal_actions(
     line: Labels, accessible: int, fork: int, *, memory_limit: float = limits.MEMORY_LIMIT
 ) -> list[int]:
-    """The actions that start an optimal plan. It takes and refuses what `optimum` does.
+    """The actions that start an optimal plan: the numbers of their blocks, ascending from 0.
 
-    Args:
-        line: The boxes, front first, as any hashable labels.
-        accessible: How many boxes at the front the forklift can reach (A).
-        fork: The most boxes that one move takes (F).
-        memory_limit: The bytes that the table may take.
-
-    Returns:
-        The numbers of those blocks, ascending from 0.
+    It takes and refuses what `optimum` does.
 
     Example:
         >>> from conveyor_gym import optimal_actions

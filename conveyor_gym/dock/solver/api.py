@@ -60,7 +60,7 @@ def solve_dock(
     width: int | None = None,
     memory_limit: float = limits.MEMORY_LIMIT,
 ) -> DockPlan:
-    """The best plan that can be found for a dock whose line is known in full.
+    """The best plan found for a dock whose line is known, with a proven bound on its rounds.
 
     One spur is solved exactly, as by `solve`. Otherwise a beam search finds a plan, and an
     exhaustive search then tries to prove or improve it, which small docks allow.
@@ -74,9 +74,6 @@ def solve_dock(
         width: How many docks the beam keeps, up to 100,000. More is slower and better. By default
             2,000, and fewer on long lines and large docks.
         memory_limit: The bytes that the search may take.
-
-    Returns:
-        The plan, with a proven bound on how good it is.
 
     Raises:
         InputError: A size is past its limit.
