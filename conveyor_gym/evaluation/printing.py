@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -80,6 +80,14 @@ def new_table(first: str, *others: str) -> Table:
     for header in others:
         table.add_column(header, justify="right", no_wrap=True)
     return table
+
+
+def estimate_text(estimate: Estimate | None, style: str = ".2f") -> str:
+    return "" if estimate is None else format(estimate, style)
+
+
+def markdown_table(headers: list[str], rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (headers, ["---"] * len(headers), *rows))
 
 
 def plain_text(renderable: Any) -> str:

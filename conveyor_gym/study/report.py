@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from conveyor_gym.errors import MissingExtraError
+from conveyor_gym.evaluation.printing import estimate_text, markdown_table
 from conveyor_gym.extras import require_extra
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import markdown
@@ -12,13 +13,7 @@ from conveyor_gym.study.folder import REPORT
 from conveyor_gym.study.paper.report import claims_section, table_2_section
 from conveyor_gym.study.representatives import headline_agents
 from conveyor_gym.study.results import StudyResults
-from conveyor_gym.study.summary import (
-    agent_headers,
-    agent_row,
-    axis_labels,
-    estimate_text,
-    markdown_table,
-)
+from conveyor_gym.study.summary import agent_headers, agent_row, axis_labels
 
 
 def write_report(folder: Path, results: StudyResults) -> list[str]:

@@ -1,13 +1,13 @@
-"""A study's results as rows of text, for the terminal and the report, and as JSON."""
+"""A study's results in brief, for the terminal and as JSON."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from rich.console import Group
 from rich.text import Text
 
 from conveyor_gym.evaluation.printing import duration, group_measures, measure_text, new_table
-from conveyor_gym.evaluation.statistics import Estimate, json_fields
+from conveyor_gym.evaluation.statistics import json_fields
 from conveyor_gym.files.text import printable
 from conveyor_gym.study.paper.claims import check_claims
 from conveyor_gym.study.plan import Cell
@@ -69,11 +69,3 @@ def summary_json(results: StudyResults) -> dict[str, Any]:
         for finding in check_claims(results)
     ]
     return {"runs": results.finished, "planned": results.planned, "cells": rows, "claims": claims}
-
-
-def estimate_text(estimate: Estimate | None, style: str = ".2f") -> str:
-    return "" if estimate is None else format(estimate, style)
-
-
-def markdown_table(headers: list[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (headers, ["---"] * len(headers), *rows))

@@ -32,7 +32,7 @@ def preset_agents(seconds: list[float] | None, episodes: int | None) -> dict[str
 def table_2() -> dict[tuple[str, float, int, int], float]:
     """The mean gap by agent, seconds a move, A and V. The paper leaves some cells blank."""
     text = files("conveyor_gym.study.paper").joinpath("table2.csv").read_text()
-    gaps = {}
+    gaps: dict[tuple[str, float, int, int], float] = {}
     for row in csv.DictReader(text.splitlines()):
         cell = float(row["seconds"]), int(row["accessible"]), int(row["visible"])
         gaps |= {(agent, *cell): float(row[agent]) for agent in ("near", *VERSIONS) if row[agent]}

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from conveyor_gym.core.setting import COUNTS
+from conveyor_gym.evaluation.printing import estimate_text, markdown_table
 from conveyor_gym.study.paper import benchmark
 from conveyor_gym.study.paper.claims import LITTLE, check_claims
 from conveyor_gym.study.plan import Cell
 from conveyor_gym.study.representatives import by_budget, strongest, suggested
 from conveyor_gym.study.results import StudyResults, by_line
-from conveyor_gym.study.summary import estimate_text, markdown_table
 
 
 def table_2_section(results: StudyResults) -> Iterator[str]:
