@@ -109,9 +109,9 @@ def check_fits(boxes: int, accessible: int, memory_limit: float = limits.MEMORY_
         while most and line_table.table_bytes(most, accessible) > memory_limit:
             most -= 1
         raise TooLargeError(
-            f"Solving {boxes:,} boxes at accessible={accessible} needs {limits.gibibytes(needed)}, and "
-            f"the memory limit is {limits.gibibytes(memory_limit)}, enough for {most:,} boxes. "
-            "Split the line, or raise the limit."
+            f"Solving {boxes:,} boxes at accessible={accessible} needs {limits.gibibytes(needed)}, "
+            f"and the memory limit is {limits.gibibytes(memory_limit)}, enough for {most:,} "
+            "boxes. Split the line, or raise the limit."
         )
 
 

@@ -100,8 +100,8 @@ def solve_dock(
     # The trail has about two rows of 12 bytes for each dock and box, and grows by doubling.
     if (needed := pool_bytes(layout, width) + 48 * width * len(colors)) > limit:
         raise TooLargeError(
-            f"A beam of {width:,} on {len(colors):,} boxes needs {limits.gibibytes(needed)}, and the "
-            f"limit is {limits.gibibytes(limit)}."
+            f"A beam of {width:,} on {len(colors):,} boxes needs {limits.gibibytes(needed)}, and "
+            f"the limit is {limits.gibibytes(limit)}."
         )
 
     task, counts = new_task(colors, len(colors), True), np.bincount(colors).astype(np.int64)
