@@ -13,8 +13,8 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # Test workers would fight over t
 
 # A base install runs the base tests. `make test` installs all of these.
 NEEDS = {
-    "train": ["train", "*/test_sb3*.py", "*/test_ecosystem.py"],
-    "minari": ["*/test_ecosystem.py"],
+    "train": ["train", "sb3", "agents/sb3", "test_ecosystem.py"],
+    "minari": ["test_ecosystem.py"],
     "render": ["*/test_pictures.py"],
     "report": ["*/test_report.py"],
     "dask": ["*/test_study.py"],
