@@ -72,9 +72,8 @@ class MaskedVectorObservation(VectorWrapper):
     def action_masks(self) -> Flags:
         """Which actions are legal, a row a conveyor."""
         batch: Any = self.env.unwrapped
-        return np.array(
-            batch.call("action_masks") if hasattr(batch, "call") else batch.action_masks()
-        )
+        masks = batch.call("action_masks") if hasattr(batch, "call") else batch.action_masks()
+        return np.array(masks)
 
     def views(self) -> list[Any]:
         """All that an honest agent may know of each conveyor."""

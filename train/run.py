@@ -1,6 +1,7 @@
 """A training run from start to end: resume, learn, validate, checkpoint, compare."""
 
 import dataclasses
+import functools
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -65,9 +66,8 @@ def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -
             checkpoint.save(folder, config)
         _publish(config, folder, checkpoint)
         agent = config.learner.agent(config.identity(), checkpoint.best)
-        results = validation.final_comparison(
-            agent, config, lambda *done: progress("Comparing", *done)
-        )
+        report = functools.partial(progress, "Comparing")
+        results = validation.final_comparison(agent, config, report)
         write_text(folder / "comparison.json", json.dumps(results.to_dict()))
     return results
 

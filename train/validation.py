@@ -40,9 +40,8 @@ def validate(agent: Any, setting: Setting, lines: int) -> tuple[Estimate, bool]:
 def is_worth_keeping(result: Estimate, history: History) -> bool:
     """A later policy has learned more, so only a difference beyond chance counts against it."""
     margin = math.sqrt(2) * (result.high - result.mean)
-    return all(
-        result.mean <= earlier + margin for _, earlier in history.curve[history.first_comparable :]
-    )
+    comparable = history.curve[history.first_comparable :]
+    return all(result.mean <= earlier + margin for _, earlier in comparable)
 
 
 def measure_baselines(setting: Setting, lines: int) -> dict[str, float]:
@@ -54,9 +53,8 @@ def measure_baselines(setting: Setting, lines: int) -> dict[str, float]:
 
 def final_comparison(agent: Any, config: Config, progress: Callable[[int, int], None]) -> Results:
     agents = {config.name: agent, "near": Near(), "stoc-opt": opponent(config.setting)}
-    return evaluate(
-        agents, config.episodes, TEST_SEED, **config.setting.arguments(), progress=progress
-    )
+    arguments = config.setting.arguments()
+    return evaluate(agents, config.episodes, TEST_SEED, **arguments, progress=progress)
 
 
 def opponent(setting: Setting) -> StocOpt:

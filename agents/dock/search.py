@@ -61,9 +61,8 @@ def boxes_to_plan(view: DockView) -> Bytes:
 def score_after(beam: BeamSearch, dock: Bytes, task: Task, action: int) -> float:
     """The score of the best plan that starts with this action."""
     layout, after = beam.layout, dock.copy()
-    opened, sent = apply_action(
-        layout, after, action, task.line[:1].sum(dtype=np.int64), beam.starts
-    )
+    next_color = task.line[:1].sum(dtype=np.int64)
+    opened, sent = apply_action(layout, after, action, next_color, beam.starts)
     if task.ends and not task.sends and not after[SIZE : layout.span : layout.stride].any():
         return opened
     rest = task._replace(line=task.line[sent:], sends=task.sends - sent)

@@ -108,9 +108,8 @@ class _ModelAgent:
             return policy.get_distribution(tensor).distribution.logits
         blank = torch.zeros(policy.lstm_hidden_state_shape, device=policy.device)
         goes_on = torch.zeros(1, device=policy.device)
-        choice, self._memory = policy.get_distribution(
-            tensor, self._memory or (blank, blank), goes_on
-        )
+        memory = self._memory or (blank, blank)
+        choice, self._memory = policy.get_distribution(tensor, memory, goes_on)
         return choice.distribution.logits
 
 

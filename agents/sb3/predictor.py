@@ -50,9 +50,8 @@ class _Predictor:
         ):
             raise InputError("A predictor needs the environment's own observations, unwrapped.")
         batched = np.ndim(observation["hidden"] if self._kind == "dict" else observation) == 2
-        actions = np.array(
-            [self._act(view) if view.legal_actions else 0 for view in self._views(observation)]
-        )
+        views = self._views(observation)
+        actions = np.array([self._act(view) if view.legal_actions else 0 for view in views])
         return actions if batched else actions.reshape(()), state
 
     def _views(self, observation: Any) -> list[Any]:

@@ -18,9 +18,8 @@ from conveyor_gym.problems import all_observations, find_problem
 def plain_env(env: Any) -> SingleEnv[Any]:
     """A new single environment with the setting and the observation of `env`, and no wrapper."""
     arguments = ask(env, "setting").arguments()
-    made = gym.make(
-        find_problem(arguments).env_id, **arguments, observation=ask(env, "observation_kind")
-    )
+    env_id = find_problem(arguments).env_id
+    made = gym.make(env_id, **arguments, observation=ask(env, "observation_kind"))
     assert isinstance(made.unwrapped, SingleEnv)
     return made.unwrapped
 

@@ -84,9 +84,8 @@ def command(
     request = {"window": boxes, "hidden": counts, "exact": not estimated}
     spurs = [split_names(text, [*boxes, *(counts or ())]) for text in on_spur or []]
     _warn(request | {"spurs": spurs}, set())
-    advice = adviser.answer(
-        request | {"spurs": spurs, "served": options.integers("--served", served)}
-    )
+    on_spurs = {"spurs": spurs, "served": options.integers("--served", served)}
+    advice = adviser.answer(request | on_spurs)
     show_result(as_json, advice, _in_words(advice, problem.unit))
 
 
@@ -106,15 +105,13 @@ def _reply(adviser: Adviser, line: bytes, exact: bool, warned: set[str]) -> dict
         if len(line) > _MOST_REQUEST_BYTES:
             raise InputError(f"A request may have at most {_MOST_REQUEST_BYTES:,} bytes.")
         try:
-            request = json.loads(
-                line.decode("utf-8-sig"), parse_float=_finite, parse_constant=_finite
-            )
+            text = line.decode("utf-8-sig")
+            request = json.loads(text, parse_float=_finite, parse_constant=_finite)
         except (ValueError, RecursionError) as error:
             raise InputError(f"The request is not JSON in UTF-8: {error}.") from None
         with redirect_stdout(sys.stderr):
-            reply = adviser.answer(
-                {"exact": exact} | request if isinstance(request, dict) else request
-            )
+            with_default = {"exact": exact} | request if isinstance(request, dict) else request
+            reply = adviser.answer(with_default)
         _warn(request, warned)
     except Exception as error:  # Whatever one request does, the line must keep its adviser.
         reply = {"error": str(error) if isinstance(error, InputError) else repr(error)}

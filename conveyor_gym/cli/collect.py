@@ -41,9 +41,8 @@ def command(
     arguments = {name: value for name, value in given.items() if value not in (None, False)}
     run = check_integer("episodes", episodes, 1, MAX_EPISODES), check_seed(seed)
     with progress_bar("Playing") as progress:
-        folder, steps = collect(
-            dataset, Player(agent, make_agent(agent)), problem, arguments, *run, progress
-        )
+        player = Player(agent, make_agent(agent))
+        folder, steps = collect(dataset, player, problem, arguments, *run, progress)
     saved = {"dataset": dataset, "folder": str(folder), "episodes": episodes, "steps": steps}
     text = f"Saved {episodes:,} episodes of {steps:,} steps in all as {dataset}, in {folder}."
     show_result(as_json, saved, printable(text))

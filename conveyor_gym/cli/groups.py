@@ -35,9 +35,8 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     def expanded(**values: Any) -> None:
         for name, group in groups.items():
             given = {option: values.pop(option) for option in group.options}
-            values[name] = group.build(
-                **{key: value for key, value in given.items() if value is not None}
-            )
+            given = {key: value for key, value in given.items() if value is not None}
+            values[name] = group.build(**given)
         command(**values)
 
     parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]

@@ -73,9 +73,8 @@ def _as_table(plan: Solved) -> str:
     header = ["boxes" if name == "length" else name for name in plan.columns]
     lines = []
     for *cells, name in [header, *_numbered(plan)]:
-        padded = (
-            f"{cell or '':>{max(len(top), 5)}}" for cell, top in zip(cells, header, strict=False)
-        )
+        columns = zip(cells, header, strict=False)
+        padded = (f"{cell or '':>{max(len(top), 5)}}" for cell, top in columns)
         lines.append("  ".join([*padded, printable(name)]))
     return "\n".join([*lines, "", plan.verdict, ""])
 

@@ -105,9 +105,8 @@ def _entries(
             "--seconds is for the preset's agents. Give others theirs: stoc-opt,seconds=1."
         )
     if preset and not agents:
-        limits = [
-            check_positive("--seconds", each) for each in options.numbers("--seconds", seconds)
-        ]
+        given = options.numbers("--seconds", seconds)
+        limits = [check_positive("--seconds", each) for each in given]
         return [_entry(*pair) for pair in benchmark.preset_agents(limits, episodes).items()]
     lines = DEFAULT_EPISODES if episodes is None else episodes
     return [_entry(text, lines) for text in agents or ()]

@@ -80,9 +80,8 @@ def _full(_: Any, value: Any) -> Any:
 def _with_lane(_: Any, row: Any, lane: Any, value: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         row, lane, value = (repeat(builder, each, ROW) for each in values)
-        return builder.select(
-            builder.icmp_signed("==", lane, lane.type(list(range(ROW)))), value, row
-        )
+        numbers = lane.type(list(range(ROW)))
+        return builder.select(builder.icmp_signed("==", lane, numbers), value, row)
 
     return _ROW(_ROW, types.int64, types.float64), emit
 

@@ -67,9 +67,8 @@ class Conveyor(Problem):
     def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
         boxes, rows = list(line), []
         for position, length in self.solve(line, memory_limit):
-            rows.append(
-                {"position": position + 1, "length": length, "destination": boxes[position]}
-            )
+            destination = boxes[position]
+            rows.append({"position": position + 1, "length": length, "destination": destination})
             del boxes[position : position + length]
         document = {"boxes": len(line), "optimum": len(rows), "moves": rows}
         verdict = f"The optimum is {plural(len(rows), 'move')} for {plural(len(line), 'box')}."

@@ -149,9 +149,8 @@ def _step(belts: Belts, belt: int, action: int) -> int:
         take(line, head, position, length)
         reveal(line, hidden, head + belts.window, min(head + belts.window + length, end))
         head += length
-        state[BLOCKS] = find_blocks(
-            line, head, min(belts.accessible, end - head), belts.starts[belt]
-        )
+        reach = min(belts.accessible, end - head)
+        state[BLOCKS] = find_blocks(line, head, reach, belts.starts[belt])
     state[HEAD], state[STEPS], state[POSITION], state[LENGTH] = head, steps, position, length
     outcome = INVALID if action and not length else 0
     if head == end:

@@ -170,9 +170,8 @@ def hidden_array(view: View) -> Counts:
 
 def afterstates(view: View) -> list[tuple[int, ...]]:
     """The window after each move, before new boxes come into sight."""
-    return [
-        view.window[:position] + view.window[position + length :] for position, length in view.moves
-    ]
+    window = view.window
+    return [window[:position] + window[position + length :] for position, length in view.moves]
 
 
 def require_conveyor(view: AnyView) -> View:

@@ -72,9 +72,8 @@ def list_lane_moves(
         rank = length = move_length(simd.minimum(size, free), fork if allowed[reach] else 0)
         simd.store(blocks, (WHOLE, reach), simd.where(size <= free, length, 0))
         if complete:
-            rank = simd.where(
-                ends_color(length, simd.load(blocks, (TOTAL, reach))) & (size != 0), _LAST, rank
-            )
+            total = simd.load(blocks, (TOTAL, reach))
+            rank = simd.where(ends_color(length, total) & (size != 0), _LAST, rank)
         rank = simd.where(fills_fork(length, fork), _FULL, rank)
         chosen = simd.where(rank > best, reach, chosen)
         chosen_length = simd.where(rank > best, length, chosen_length)
@@ -111,9 +110,8 @@ def take_blocks(blocks: Blocks, count: int, chosen: simd.Vector, length: simd.Ve
                 value = simd.where((chosen == block) & ~gone, value - length, value)
                 value = simd.where((chosen == block + 1) & merges, value + after_size, value)
             elif field == TOTAL:
-                value = simd.where(
-                    simd.load(blocks, (COLOR, block)) == color, value - length, value
-                )
+                alike = simd.load(blocks, (COLOR, block)) == color
+                value = simd.where(alike, value - length, value)
             simd.store(blocks, (field, block), value)
     while count and not simd.bits(simd.load(blocks, (COLOR, count - 1)) != 0):
         count -= 1

@@ -39,9 +39,8 @@ def make_line(
         [1, 1, 2, 2, 2]
     """
     counts = limits.check_counts("counts", counts)
-    key = derive_key(
-        "evaluation", limits.check_seed(seed), limits.check_integer("episode", episode, 0)
-    )
+    episode = limits.check_integer("episode", episode, 0)
+    key = derive_key("evaluation", limits.check_seed(seed), episode)
     line = sorted_line(counts)
     if stay := stay_chance(counts, check_run_length(run_length)):
         draw_runs(np.array(counts, np.int32), 0, stay, key, line)

@@ -84,9 +84,8 @@ class Problem(ABC):
     def make_batch(self, count: int, observation: Any) -> BatchEnv[Any] | None:
         """The native batch of the setting, if the problem has one."""
         batch = self.environments[self.env_id][1]
-        return cast(
-            BatchEnv[Any], batch(count, **self.setting.arguments(), observation=observation)
-        )
+        arguments = self.setting.arguments()
+        return cast(BatchEnv[Any], batch(count, **arguments, observation=observation))
 
     @abstractmethod
     def view_of(self, observation: Mapping[str, Any]) -> AnyView:
@@ -142,9 +141,8 @@ class Problem(ABC):
 
     def spell_counts(self, counts: Sequence[int] | None) -> str:
         labels = [f"{quoted(name)}=" for name in self.names]
-        return " ".join(
-            f"{label}{n}" for label, n in zip_longest(labels, counts or (), fillvalue="")
-        )
+        pairs = zip_longest(labels, counts or (), fillvalue="")
+        return " ".join(f"{label}{n}" for label, n in pairs)
 
     def is_solvable(self) -> bool:
         try:

@@ -87,9 +87,8 @@ class Dock(Problem):
     def measure(self, actions: Sequence[int], cost: float) -> dict[str, float]:
         """A spur has at most one take a round, so its takes tell how often it was served."""
         steps = [split_action(action, self.setting.accessible) for action in actions]
-        takes = np.bincount(
-            [s for s, block in steps if block != SEND], minlength=self.setting.spurs
-        )
+        spurs = [s for s, block in steps if block != SEND]
+        takes = np.bincount(spurs, minlength=self.setting.spurs)
         served = {f"served_{s}": n / max(cost, 1) for s, n in enumerate(takes.tolist(), start=1)}
         return {"rounds": round(cost), "moves": int(takes.sum()), **served}
 

@@ -133,9 +133,8 @@ def _step(belts: Belts, docks: Docks, row: int, action: int) -> Outcome:
     state, at = belts.state[row], row * docks.layout.span
     cost, valid = _act(belts, docks, row, action)
     state[STEPS] += 1
-    ended = state[HEAD] == state[END] and not rules.sum_spurs(
-        docks.layout, docks.spurs, at, rules.SIZE
-    )
+    on_spurs = rules.sum_spurs(docks.layout, docks.spurs, at, rules.SIZE)
+    ended = state[HEAD] == state[END] and not on_spurs
     valid |= ended and action == 0
     truncated = not ended and state[STEPS] >= _STEPS_A_BOX * state[END]
     return REWARD if cost or not valid else 0.0, not valid, ended, truncated

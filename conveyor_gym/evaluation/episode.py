@@ -74,9 +74,8 @@ class Episode:
             cost -= reward
             if (drawn := getattr(player.agent, "last_scenarios", None)) is not None:
                 scenarios.append(drawn)
-        return Outcome(
-            actions, cost, player.seconds, float(np.mean(scenarios)) if scenarios else None
-        )
+        mean_scenarios = float(np.mean(scenarios)) if scenarios else None
+        return Outcome(actions, cost, player.seconds, mean_scenarios)
 
     def replay(
         self, actions: list[int], look: Callable[[gym.Env[Any, Any]], Any]

@@ -17,9 +17,8 @@ def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:
         raise InputError("lines must be a list of one or more lines: [[1, 2, 1], [2, 2, 1, 3]].")
     rows = [check_sequence(f"lines[{number}]", row) for number, row in enumerate(rows)]
     if all(isinstance(box, str) for row in rows for box in row):
-        names = sorted(
-            {box for row in rows for box in row}, key=lambda name: (identity(name), name)
-        )
+        distinct = {box for row in rows for box in row}
+        names = sorted(distinct, key=lambda name: (identity(name), name))
         if len(names) > MAX_COLORS:
             raise TooLargeError(
                 f"The lines have {len(names):,} names, and the limit is {MAX_COLORS}."

@@ -190,9 +190,8 @@ class Results:
     def __rich__(self) -> Any:
         from conveyor_gym.evaluation.printing import results_table
 
-        return results_table(
-            self.to_dict(), list(self.measures[self.reference]), self._why_no_gaps()
-        )
+        measures = list(self.measures[self.reference])
+        return results_table(self.to_dict(), measures, self._why_no_gaps())
 
     def __str__(self) -> str:
         from conveyor_gym.evaluation.printing import plain_text

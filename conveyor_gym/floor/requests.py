@@ -61,9 +61,8 @@ def near_misses(request: Mapping[str, Any]) -> Iterator[str]:
     """A name that is only counted, and much like one that is only seen, may be mistyped."""
     spurs = [spur for spur in request.get("spurs") or () if isinstance(spur, list)]
     boxes = {str(box) for part in (request["window"], *spurs) for box in part}
-    seen, counted = (
-        {identity(n): n for n in names} for names in (boxes, request.get("hidden") or ())
-    )
+    counts = request.get("hidden") or ()
+    seen, counted = ({identity(n): n for n in names} for names in (boxes, counts))
     uncounted = {likeness(key): seen[key] for key in seen.keys() - counted.keys()}
     for key in sorted(counted.keys() - seen.keys()):
         digits = re.findall(r"\d+", likeness(key))  # Dock 1 is not nearly Dock 2.

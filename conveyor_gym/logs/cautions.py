@@ -105,9 +105,8 @@ def _quantities(table: LogTable, columns: list[int]) -> Iterator[str]:
                 int(match[0]) for c in table.column(index) if (match := re.match(r"\d{1,3}", c))
             ]
             # A number that goes with the destination is its lane, or its code.
-            pairs = len(
-                set(zip(table.sample(index), names := table.sample(table.index), strict=True))
-            )
+            names = table.sample(table.index)
+            pairs = len(set(zip(table.sample(index), names, strict=True)))
             is_a_code = len(set(cells)) == pairs == len(set(names)) <= len(names) / 3
             if max(numbers) > 1 and median(numbers) <= 100 and not is_a_code:
                 yield (

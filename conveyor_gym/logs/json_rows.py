@@ -101,9 +101,8 @@ def _without_known_key(document: Any, column: str | None, skips_empty: bool) -> 
 
 def name_of(value: Any) -> str | None:
     """A JSON value as the name of a destination, if it can be one."""
-    is_name = (
-        isinstance(value, str | int | float) and not isinstance(value, bool) and value == value
-    )
+    is_plain = isinstance(value, str | int | float) and not isinstance(value, bool)
+    is_name = is_plain and value == value
     return str(value) if is_name and tidy(str(value)) else None
 
 

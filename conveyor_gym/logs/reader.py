@@ -71,12 +71,10 @@ class Log:
         """One sentence on what was read, and what was skipped."""
         names = first_few((name[:30] for name in self.destinations), 8)
         column = "" if self.column is None else f', column "{self.column}"'
-        found = (
-            f"{plural(len(self.boxes), 'box')} for {plural(len(self.destinations), 'destination')}"
-        )
-        return (
-            "; ".join([f"Read {found} ({names}) from {self.source}{column}", *self.remarks]) + "."
-        )
+        destinations = plural(len(self.destinations), "destination")
+        found = f"{plural(len(self.boxes), 'box')} for {destinations}"
+        summary = f"Read {found} ({names}) from {self.source}{column}"
+        return "; ".join([summary, *self.remarks]) + "."
 
 
 def read_line(
@@ -221,9 +219,8 @@ def _find(
     text, guess = decode(data, encoding)
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError("is HTML or XML. Save it as .xlsx or CSV.")
-    is_json = re.match(
-        r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")', text
-    )
+    json_start = r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")'
+    is_json = re.match(json_start, text)
     if is_json or (name.lower().endswith((".json", ".json.gz")) and text.strip()):
         found = json_table(text, column, "" in selection.ignore)
     else:

@@ -75,9 +75,8 @@ class _Report:
             is_strange = names[key] == len(self._places[key]) or key == str(at - self._start(at))
             if len(self._marks) > 1 or is_strange:
                 yield at, f"a title or a total: it lacks the {lacks} that other rows have"
-        width = (
-            min(len(row.cells) for row in self._rows[:2]) if len(self._table.headings) > 1 else 0
-        )
+        has_columns = len(self._table.headings) > 1
+        width = min(len(row.cells) for row in self._rows[:2]) if has_columns else 0
         for at, *others in self._places.values():
             if len(self._rows[at].cells) == 1 < width and not others:
                 yield at, "a title or a total: it has only one cell"
@@ -176,7 +175,6 @@ def _amount(cell: str) -> float:
     """A number, perhaps with a unit, or else 0. A separator before three digits marks thousands."""
     if cell.isdecimal():
         return float(cell[:300])
-    match = re.fullmatch(
-        r"(\d{1,15}(?:[,.' \xa0]\d{3}){0,4})(?:[.,](\d{1,15}))? ?[^\W\d]{0,5}", cell
-    )
+    amount = r"(\d{1,15}(?:[,.' \xa0]\d{3}){0,4})(?:[.,](\d{1,15}))? ?[^\W\d]{0,5}"
+    match = re.fullmatch(amount, cell)
     return float(re.sub(r"\D", "", match[1]) + f".{match[2] or 0}") if match else 0

@@ -45,6 +45,5 @@ def is_one_list(rows: list[LogRow]) -> bool:
     if not 1 < len(rows) < 6 or any(len(row.cells) > 1 for row in rows[:-1]):
         return False
     names = set(map(identity, set(rows[-1].cells)))
-    return len(names) < len(rows[-1].cells) and names.isdisjoint(
-        identity(r.cells[0]) for r in rows[:-1]
-    )
+    first_cells = (identity(row.cells[0]) for row in rows[:-1])
+    return len(names) < len(rows[-1].cells) and names.isdisjoint(first_cells)

@@ -66,6 +66,5 @@ def counts_up(cells: list[str]) -> bool:
     """Whether the different numbers nearly always go by ones, up or down, as row numbers do."""
     numbers = [int(cell) for cell in dict.fromkeys(cells) if cell.isdecimal() and len(cell) < 20]
     steps = [after - before for before, after in pairwise(numbers)]
-    return len(numbers) > 0.4 * len(cells) and max(map(steps.count, (1, -1))) >= max(
-        0.7 * len(steps), 2
-    )
+    steps_of_one = max(map(steps.count, (1, -1)))
+    return len(numbers) > 0.4 * len(cells) and steps_of_one >= max(0.7 * len(steps), 2)

@@ -97,9 +97,8 @@ def _date(day_first: bool, text: str) -> float:
     # The library would swap the two in silence, and only in the rows where it has to.
     if either_way and int(either_way[2 if day_first else 1]) > 12:
         raise ValueError(text)
-    return _since_epoch(
-        _parse(re.sub("[年月]", "-", text).rstrip("日"), dayfirst=day_first and bool(either_way))
-    )
+    with_dashes = re.sub("[年月]", "-", text).rstrip("日")
+    return _since_epoch(_parse(with_dashes, dayfirst=day_first and bool(either_way)))
 
 
 def _clock(text: str) -> float:

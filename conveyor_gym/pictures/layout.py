@@ -39,9 +39,8 @@ def draw_legend(canvas: "Canvas", notes: Sequence[str], top: int) -> None:
         x, y = MARGIN + column * step, top + row * (box + 4)
         name = shorten(canvas.names[color - 1]) if canvas.names else ""
         canvas.box(color, x, y)
-        canvas.text(
-            f"{name} {note}".strip(), 22, most=step - box - 8, midleft=(x + box + 2, y + box // 2)
-        )
+        label = f"{name} {note}".strip()
+        canvas.text(label, 22, most=step - box - 8, midleft=(x + box + 2, y + box // 2))
 
 
 def video_size(pixels: int) -> int:

@@ -53,9 +53,8 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
         return
     groups = (group for family in families for group in by_budget(results, family).values())
     has_curves = any(len(group) > 1 for group in groups)
-    figure, panels = new_chart(
-        1, len(visible), 4.2 * len(visible) + 2, 3.8, sharex=True, sharey=True
-    )
+    width = 4.2 * len(visible) + 2
+    figure, panels = new_chart(1, len(visible), width, 3.8, sharex=True, sharey=True)
     for panel, size in zip(panels[0], visible, strict=True):
         cells, handles = results.cells(visible=size), {}
         for index, family in enumerate(families):
@@ -64,9 +63,8 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
                     results.mean("seconds_per_decision", e.agent, cells) or np.nan for e in entries
                 ]
                 means, margins = _bars([results.estimate("gap", e.agent, cells) for e in entries])
-                handles[family] = panel.errorbar(
-                    1000 * np.array(times), means, margins, **_style(index)
-                )
+                milliseconds = 1000 * np.array(times)
+                handles[family] = panel.errorbar(milliseconds, means, margins, **_style(index))
                 # Curves are labelled on the left, and single points on the right. The budgets
                 # that a plan knows are those of one conveyor.
                 if any(of) and results.plan.largest.is_the_papers:
@@ -77,9 +75,8 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
         panel.margins(x=0.12)
         panel.set(title=f"V = {size}", xscale="log", xlabel="milliseconds per decision")
     panels[0, 0].set(ylabel="gap, %", ylim=(0, None))
-    figure.legend(
-        handles.values(), map(printable, families), loc="outside right upper", frameon=False
-    )
+    labels = map(printable, families)
+    figure.legend(handles.values(), labels, loc="outside right upper", frameon=False)
     caption = "Over all other sizes."
     if has_curves:
         caption += " A curve joins the scenario lengths of the budget beside it."

@@ -76,9 +76,8 @@ def open_study(folder: Path, plan: Plan) -> Iterator[tuple[set[Job], Callable[[J
         check_same_study(folder, plan)
         if not (folder / SETTINGS).exists():
             header = {"format": FORMAT, "version": VERSION, "package_version": __version__}
-            write_text(
-                folder / SETTINGS, json.dumps({**header, "plan": _as_stored(plan)}, indent=1)
-            )
+            stored = {**header, "plan": _as_stored(plan)}
+            write_text(folder / SETTINGS, json.dumps(stored, indent=1))
         runs, added = parse_runs(folder / RUNS, plan)
         if added:
             raise InputError(

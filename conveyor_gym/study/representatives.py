@@ -48,6 +48,5 @@ def headline_agents(results: StudyResults) -> list[str]:
     if len(results.plan.entries) <= 8:
         return results.plan.agents
     families = dict.fromkeys(entry.family for entry in results.plan.entries)
-    return [
-        entry.agent for name in families if (entry := strongest(results, name, results.cells()))
-    ]
+    entries = (strongest(results, family, results.cells()) for family in families)
+    return [entry.agent for entry in entries if entry]

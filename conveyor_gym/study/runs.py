@@ -93,6 +93,5 @@ def _parse(plan: Plan, agent: str, numbers: dict[str, float | None]) -> tuple[Jo
     measures |= {unit: whole(unit), "moves": whole("moves")}
     hindsight = None if numbers[best] is None else whole(best)
     cell = Cell.of({axis: whole(axis) for axis in plan.grid})
-    return Job(agent, cell, whole("episode")), Run(
-        measures, hindsight, numbers["scenarios"], seconds
-    )
+    job = Job(agent, cell, whole("episode"))
+    return job, Run(measures, hindsight, numbers["scenarios"], seconds)

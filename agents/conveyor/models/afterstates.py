@@ -21,9 +21,8 @@ class Afterstates:
         self.offsets: Integers = np.concatenate([[0], sizes.cumsum()])
 
     def numbers(self, view: View) -> list[int]:
-        return [
-            self.offsets[len(rest)] + window_number(rest, self.ways) for rest in afterstates(view)
-        ]
+        left = afterstates(view)
+        return [self.offsets[len(rest)] + window_number(rest, self.ways) for rest in left]
 
 
 class TableModel(ValueModel):
@@ -40,7 +39,6 @@ class TableModel(ValueModel):
 
     def judge(self, view: View) -> tuple[Floats, Floats]:
         numbers = self._afterstates.numbers(view)
-        score, later = (
-            self._arrays[name][numbers].astype(np.float64) for name in ("score", "later")
-        )
+        arrays = self._arrays
+        score, later = (arrays[name][numbers].astype(np.float64) for name in ("score", "later"))
         return score, later

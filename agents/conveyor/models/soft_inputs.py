@@ -76,9 +76,8 @@ def write_inputs(
         seen, shown[color] = shown[color], 0
         if not seen or (exact and not hidden[color - 1]):
             continue
-        coming = (
-            left * (seen + 1) / (boxes + 5) if unknown else hidden[color - 1] + 0.5 * (not exact)
-        )
+        counted = hidden[color - 1] + 0.5 * (not exact)
+        coming = left * (seen + 1) / (boxes + 5) if unknown else counted
         share, is_last = math.log(5 * coming / (left + 5)), color == window[boxes - 1]
         for t in range(members):
             row, seats = inputs.groups[count], fork - 1 - t

@@ -65,9 +65,8 @@ class SoftModel(OwnsArrays, ValueModel):
     def __init__(self, arrays: Arrays, setting: Setting | None = None) -> None:
         self.width = arrays["context"].shape[-1]
         check_shapes(arrays, layer_shapes(self.width))
-        self.layers = PriceLayers(
-            *(np.array(arrays[name], order="C") for name in PriceLayers._fields)
-        )
+        copies = (np.array(arrays[name], order="C") for name in PriceLayers._fields)
+        self.layers = PriceLayers(*copies)
 
     def workspace(self, boxes: int, accessible: int, fork: int) -> Workspace:
         boxes = soft_value.boxes_judged(boxes, accessible)

@@ -48,9 +48,8 @@ class OnlineOpt(Batched):
             return exact_scores(view)
         hidden = {color: count for color, count in enumerate(view.hidden, start=1) if count}
         colors = len({*view.window, *hidden})
-        sizes = Sizes(
-            colors, len(view.window), view.accessible, view.fork, sum(view.hidden), max(view.hidden)
-        )
+        shape = colors, len(view.window), view.accessible, view.fork
+        sizes = Sizes(*shape, sum(view.hidden), max(view.hidden))
         # Another line of the same boxes may hide all of a color, so cover that too if it fits.
         most = max(count + view.window.count(color) for color, count in enumerate(view.hidden, 1))
         table = self._table_for(sizes, sizes._replace(most=min(most, sizes.hidden)))

@@ -105,9 +105,8 @@ class _Table:
         while True:
             full = choose_move(levels[window], hidden, {window - n: values[n] for n in lengths})
             longer = {**values, window: full}
-            growth = {
-                n: await_box(levels[n], hidden, hidden, longer[n + 1]) - values[n] for n in lengths
-            }
+            after = {n: await_box(levels[n], hidden, hidden, longer[n + 1]) for n in lengths}
+            growth = {n: after[n] - values[n] for n in lengths}
             low, high = min(map(np.min, growth.values())), max(map(np.max, growth.values()))
             if high - low < 1e-7:
                 return values

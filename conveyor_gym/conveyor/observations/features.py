@@ -122,9 +122,8 @@ def _write_features(
 
         row[14] = np.float32(shown[color]) * per_window
         row[15] = np.float32(hidden[color - 1]) * per_hidden
-        row[16] = (
-            np.float32(np.uint32(shown[color] + hidden[color - 1]) % np.uint32(fork)) * per_fork
-        )
+        remainder = np.uint32(shown[color] + hidden[color - 1]) % np.uint32(fork)
+        row[16] = np.float32(remainder) * per_fork
         row[17] = np.float32(hidden_boxes) / np.float32(hidden_boxes + 100)
 
 

@@ -92,9 +92,8 @@ def _write_row(
     blocks = len(edges) - 1
     fork = layout.fork
     sends = block == rules.SEND
-    boxes = docks[
-        spur_at + rules.FRONT : spur_at + rules.FRONT + rules.byte(docks, spur_at + rules.SIZE)
-    ]
+    front = spur_at + rules.FRONT
+    boxes = docks[front : front + rules.byte(docks, spur_at + rules.SIZE)]
     if sends:
         color = feeder[0] if len(feeder) else 0
         block = blocks - (blocks > 0 and boxes[-1] == color)

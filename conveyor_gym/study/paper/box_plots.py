@@ -136,9 +136,8 @@ def _draw(
     legend: dict[str, str] | None = None,
 ) -> Figure:
     width = len(grid[0]) * max(2.2, 0.3 * len(grid[0][0][2]))
-    figure, panels = new_chart(
-        len(grid), len(grid[0]), max(width, 7), 2.1 * len(grid) + 1.3, sharey="row"
-    )
+    height = 2.1 * len(grid) + 1.3
+    figure, panels = new_chart(len(grid), len(grid[0]), max(width, 7), height, sharey="row")
     for row, contents in zip(panels, grid, strict=True):
         for panel, (heading, cells, boxes) in zip(row, contents, strict=True):
             for position, box in enumerate(boxes):

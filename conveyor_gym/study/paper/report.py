@@ -39,16 +39,14 @@ def table_2_section(results: StudyResults) -> Iterator[str]:
             for area in areas:
                 cells = results.cells(**area)
                 gaps.append(results.values("gap", _stand_in(results, family, limit, cells), cells))
-                theirs.append(
-                    printed.get((family, limit, area["accessible"], area["visible"]), np.nan)
-                )
+                key = (family, limit, area["accessible"], area["visible"])
+                theirs.append(printed.get(key, np.nan))
             columns.append([*map(estimate_text, map(by_line, [*gaps, np.concatenate(gaps)]))])
             columns.append([f"{gap:.2f}".replace("nan", "") for gap in (*theirs, np.mean(theirs))])
         labels = [f"{area['accessible']}, {area['visible']}" for area in areas]
         headers = [header for family in families for header in (family, f"paper, {limit:g} s")]
-        yield markdown_table(
-            ["A, V", *headers], list(zip([*labels, "mean"], *columns, strict=True))
-        )
+        rows = list(zip([*labels, "mean"], *columns, strict=True))
+        yield markdown_table(["A, V", *headers], rows)
 
 
 def _stand_in(results: StudyResults, family: str, seconds: float, cells: list[Cell]) -> str:

@@ -80,9 +80,8 @@ class AfterstateTable(Learner):
         self._average = nn.Parameter(torch.zeros(size), requires_grad=False)
         self._moves_a_box = nn.Parameter(torch.tensor(0.5), requires_grad=False)
         parts = {"score": self._score, "later": self._later}
-        self.module = nn.ParameterDict(
-            {**parts, "average": self._average, "rate": self._moves_a_box}
-        )
+        state = {**parts, "average": self._average, "rate": self._moves_a_box}
+        self.module = nn.ParameterDict(state)
         self.module.to(config.device)
 
         self._demonstrations = demonstrations.Demonstrations(config, seed + count, self._encode)

@@ -66,9 +66,8 @@ class Demonstrations:
         setting, tuning = config.setting, config.tuning
         conveyors, self._temperature = tuning["teacher_conveyors"], tuning["teacher_temperature"]
         self._scenarios = tuning["teacher_scenarios"]
-        self._envs = ConveyorVectorEnv(
-            conveyors, **setting.arguments(), autoreset_mode=AutoresetMode.SAME_STEP
-        )
+        arguments = setting.arguments() | {"autoreset_mode": AutoresetMode.SAME_STEP}
+        self._envs = ConveyorVectorEnv(conveyors, **arguments)
         self._envs.reset(seed=seed)
         self._random, self._encode = np.random.default_rng(seed), encode
         self._teacher = StocOpt(length=tuning["teacher_length"], sampler=matching_sampler(setting))

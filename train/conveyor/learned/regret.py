@@ -70,9 +70,8 @@ class RegretNetwork(Learner):
             target = self._later_target(batch, is_legal(batch.next_inputs))
         regret_logits, later = self._network(batch.inputs)
         legal = is_legal(batch.inputs)
-        regret_loss = functional.binary_cross_entropy_with_logits(
-            regret_logits[legal], batch.regrets[legal]
-        )
+        predicted, true = regret_logits[legal], batch.regrets[legal]
+        regret_loss = functional.binary_cross_entropy_with_logits(predicted, true)
         later_loss = functional.mse_loss(_pick(later, batch.actions), target)
         self.optimizer.zero_grad()
         torch.autograd.backward(regret_loss + self._tuning["later_weight"] * later_loss)
@@ -85,9 +84,8 @@ class RegretNetwork(Learner):
         scores = (regret_logits.sigmoid() + later).masked_fill(~legal, float("inf"))
         best = scores.argmin(1)
         regret = _pick(batch.next_regrets, best) * batch.goes_on
-        self._regret_a_box.lerp_(
-            regret.sum() / batch.revealed.sum().clamp(min=1), self._tuning["average_step"]
-        )
+        regret_a_box = regret.sum() / batch.revealed.sum().clamp(min=1)
+        self._regret_a_box.lerp_(regret_a_box, self._tuning["average_step"])
         beyond: Tensor = (
             self._tuning["discount_a_box"] ** batch.revealed * _pick(later, best) * batch.goes_on
         )

@@ -50,9 +50,8 @@ class SoftLearner(AveragedLearner):
         for _ in range(tuning["new_lines"]):
             setting = random_setting(random) if tuning["mix"] else self.config.setting
             counted = not tuning["mix"] or setting.exact or random.random() < 0.6
-            duels, moves = play_duels(
-                model, setting, random, tuning["horizon"], tuning["closeness"], counted
-            )
+            rules = tuning["horizon"], tuning["closeness"], counted
+            duels, moves = play_duels(model, setting, random, *rules)
             self._memory.append(duels)
             steps += moves
         rows = random.integers(len(self._memory), size=tuning["batch_lines"])

@@ -48,9 +48,8 @@ def play_stretch(
     known = min(max(setting.visible - 1, 0), value_inputs.AHEAD)
     whole = setting.evaluation_line(int(random.integers(2**62)), 0).astype(np.uint8)
     line = np.resize(whole, boxes + known + 1)
-    valuer = new_valuer(
-        layout, layers, *value_inputs.describe_lines(layout, setting.visible, setting.counts)
-    )
+    lines = value_inputs.describe_lines(layout, setting.visible, setting.counts)
+    valuer = new_valuer(layout, layers, *lines)
     inputs = np.zeros((2, boxes, layout.spurs, value_inputs.INPUTS), np.float32)
     stretch = Stretch(inputs, np.zeros(boxes), layout.forklifts)
     beam, task = new_beam(layout, _WIDTH), new_task(line, 1, False, valuer)

@@ -53,9 +53,8 @@ class DockValueLearner(AveragedLearner):
         tuning, random, layers = self._tuning, self._random, to_layers(self.policy_arrays())
         by_spurs: dict[int, list[Stretch]] = {}
         for _ in range(tuning["stretches"]):
-            setting = (
-                random_setting(random) if random.random() < tuning["mix"] else self.config.setting
-            )
+            is_random = random.random() < tuning["mix"]
+            setting = random_setting(random) if is_random else self.config.setting
             stretch = play_stretch(layers, setting, random, tuning["boxes"], tuning["noise"])
             by_spurs.setdefault(setting.spurs, []).append(stretch)
         loss = torch.cat([self._losses(stretches) for stretches in by_spurs.values()]).mean()
