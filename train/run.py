@@ -19,8 +19,8 @@ from conveyor_gym.files.lock import folder_lock
 from conveyor_gym.train import validation
 from conveyor_gym.train.checkpoint import Checkpoint
 from conveyor_gym.train.config import Config
-from conveyor_gym.train.curve import draw_curve
 from conveyor_gym.train.learner import Learner
+from conveyor_gym.train.validation import draw_curve
 from conveyor_gym.version import __version__
 
 CURVE_POINTS = 10

@@ -1,4 +1,4 @@
-"""How a run is measured. Training, choosing the checkpoint and the last test share no line."""
+"""How a run is measured, and its curve. Training, validation and the last test share no line."""
 
 import math
 from collections.abc import Callable
@@ -14,6 +14,8 @@ from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
+from conveyor_gym.files.text import printable
+from conveyor_gym.logs.json_records import Path
 from conveyor_gym.problems import make_problem
 from conveyor_gym.train.checkpoint import History
 from conveyor_gym.train.config import Config
@@ -60,3 +62,17 @@ def final_comparison(agent: Any, config: Config, progress: Callable[[int, int], 
 def opponent(setting: Setting) -> StocOpt:
     """StocOpt with its defaults, told as much about the lines as the learner could find out."""
     return StocOpt(sampler=matching_sampler(setting))
+
+
+def draw_curve(path: Path, history: History, method: str, unit: str) -> None:
+    from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
+
+    figure, panels = new_chart(1, 1, 7, 4)
+    panel, (steps, values) = panels[0, 0], zip(*history.curve, strict=True)
+    panel.plot(steps, values, color=LINE_COLORS[0], marker="o", label=printable(method))
+    for (name, value), color in zip(history.baselines.items(), LINE_COLORS[1:], strict=False):
+        panel.axhline(value, color=color, linestyle="--", label=name)
+    solved = "optimum" in history.baselines
+    panel.set(xlabel="environment steps", ylabel="gap on validation lines, %" if solved else unit)
+    figure.legend(loc="outside right upper", frameon=False)
+    save_chart(figure, path)

@@ -34,8 +34,8 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def expanded(**values: Any) -> None:
         for name, group in groups.items():
-            given = {option: values.pop(option) for option in group.options}
-            given = {key: value for key, value in given.items() if value is not None}
+            taken = {option: values.pop(option) for option in group.options}
+            given = {key: value for key, value in taken.items() if value is not None}
             values[name] = group.build(**given)
         command(**values)
 

@@ -94,9 +94,7 @@ class Dock(Problem):
 
     def _sizes(self) -> dict[str, Any]:
         """Those that matter in hindsight."""
-        return {
-            size: getattr(self.setting, size) for size in DockSetting.sizes if size != "visible"
-        }
+        return {size: vars(self.setting)[size] for size in DockSetting.sizes if size != "visible"}
 
     def _plan(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> DockPlan:
         return solve_dock(line, **self._sizes(), memory_limit=memory_limit)

@@ -88,8 +88,8 @@ class Records:
             fields.pop((*name, key), None)
         if inner and is_keyed:  # A record that has no destination must not be passed over.
             inner = {str(k): v for k, v in node.items() if isinstance(v, dict) or str(k) in inner}
-            own = {(*name, k): v for k, v in node.items() if not isinstance(v, dict | list)}
-            fields = around | own
+            plain = {(*name, k): v for k, v in node.items() if not isinstance(v, dict | list)}
+            fields = around | plain
         for key, value in inner.items():
             below = name if is_keyed else (*name, key)
             yield from self._records(value, (*path, key), below, fields, is_record or is_keyed)

@@ -22,9 +22,7 @@ class StudyResults:
         self._rows = {cell: row for row, cell in enumerate(plan.cells)}
         self.unit, shape = plan.largest.unit, (len(self._rows), self.lines)
         names = *plan.measures, "best", "scenarios", "seconds_per_decision"
-        self._measures = {
-            agent: {name: np.full(shape, np.nan) for name in names} for agent in plan.agents
-        }
+        self._measures = {a: {name: np.full(shape, np.nan) for name in names} for a in plan.agents}
         for job, run in runs.items():
             tables, row = self._measures[job.agent], self._rows[job.cell]
             for name, value in (run._asdict() | run.measures).items():
@@ -45,9 +43,7 @@ class StudyResults:
         for area in areas:
             del area["fork"]
         # The accessible area changes fastest and then the visible one, as in the paper's Table 2.
-        return sorted(
-            areas, key=lambda area: ([*area.values()][2:], area["visible"], area["accessible"])
-        )
+        return sorted(areas, key=lambda a: ([*a.values()][2:], a["visible"], a["accessible"]))
 
     def values(self, measure: str, agent: str, cells: Iterable[Cell]) -> Floats:
         values: Floats = self._measures[agent][measure][[self._rows[cell] for cell in cells]]

@@ -18,9 +18,7 @@ SWEEP_EPISODES, TABLE_EPISODES = 5, 20
 
 def preset_agents(seconds: list[float] | None, episodes: int | None) -> dict[str, int]:
     """The preset's agents, and the number of lines of each."""
-    budgets = (
-        [f"seconds={t:g}" for t in seconds] if seconds else [f"scenarios={n}" for n in SCENARIOS]
-    )
+    budgets = [f"seconds={t:g}" for t in seconds or ()] or [f"scenarios={n}" for n in SCENARIOS]
     table = ["near", "loc-opt", *([] if seconds else ["stoc-near", "stoc-opt"])]
     sweep = [f"{v},{budget},length={n}" for v in VERSIONS for budget in budgets for n in LENGTHS]
     return {

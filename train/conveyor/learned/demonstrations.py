@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
 from conveyor_gym.agents.conveyor.search.endgame import certain_action, exact_scores
@@ -66,8 +65,7 @@ class Demonstrations:
         setting, tuning = config.setting, config.tuning
         conveyors, self._temperature = tuning["teacher_conveyors"], tuning["teacher_temperature"]
         self._scenarios = tuning["teacher_scenarios"]
-        arguments = setting.arguments() | {"autoreset_mode": AutoresetMode.SAME_STEP}
-        self._envs = ConveyorVectorEnv(conveyors, **arguments)
+        self._envs = ConveyorVectorEnv(conveyors, **setting.arguments(), autoreset_mode="SameStep")
         self._envs.reset(seed=seed)
         self._random, self._encode = np.random.default_rng(seed), encode
         self._teacher = StocOpt(length=tuning["teacher_length"], sampler=matching_sampler(setting))
