@@ -69,6 +69,15 @@ def test_the_tests_have_the_same_names_in_every_process():
     assert first == second
 
 
+@pytest.mark.parametrize("package", ["conveyor_gym", "agents", "train"])
+def test_the_two_wings_have_the_same_modules(package):
+    conveyor, dock = (
+        {path.stem for path in (ROOT / package / wing).iterdir() if path.name[0] != "_"}
+        for wing in ("conveyor", "dock")
+    )
+    assert conveyor == dock
+
+
 def test_every_package_is_listed_for_installing():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {path.parent for top in ("conveyor_gym", "agents", "train") for path in sources(top)}

@@ -1,12 +1,16 @@
+import ast
+import inspect
 import platform
 import shutil
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
 from conveyor_gym import InputError
+from conveyor_gym.compiled import cache
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.target import register_bytes, vector_width
 from tests.support import ROOT, python, run
@@ -82,6 +86,25 @@ def test_an_edit_to_an_imported_file_rebuilds_a_kernel_and_drops_the_old_one(cop
     edit(copy / "conveyor_gym/compiled/simd.py", "\nTILE =", "\n# An edit.\nTILE =")
     assert probe(copy) == (2, False)
     assert len(cached(copy)) == 1
+
+
+def test_the_cache_follows_every_import_that_python_would():
+    paths = {}
+    for package in "conveyor_gym", "agents", "train":
+        paths |= {path: None for path in (ROOT / package).rglob("*.py") if path.resolve() == path}
+    with_kernels = [path for path in paths if "compiled.jit import" in path.read_text("utf-8")]
+    assert len(with_kernels) > 30
+    while with_kernels:
+        path, imported = with_kernels.pop(), set()
+        for node in ast.parse(path.read_text("utf-8")).body:
+            assert not (isinstance(node, ast.Import) and "conveyor_gym" in ast.unparse(node))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("conveyor_gym"):
+                module = __import__(node.module, fromlist=[each.name for each in node.names])
+                found = [getattr(module, each.name, None) for each in node.names]
+                imported |= {each if inspect.ismodule(each) else module for each in found}
+        paths[path] = {Path(module.__file__).resolve() for module in imported}
+        assert {each.resolve() for each in cache._read(path)[1]} == paths[path], path
+        with_kernels += [each for each in paths[path] if paths[each] is None]
 
 
 def test_a_damaged_cache_file_is_compiled_again_and_mended(copy):
