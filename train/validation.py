@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from conveyor_gym.agents.scenarios.samplers import matching_sampler
@@ -15,7 +16,6 @@ from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.files.text import printable
-from conveyor_gym.logs.json_records import Path
 from conveyor_gym.problems import make_problem
 from conveyor_gym.train.checkpoint import History
 from conveyor_gym.train.config import Config
