@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 
-class Group(NamedTuple):
-    """Marks a command's parameter, as `Annotated[T, Group(...)]`, to stand for several options.
+class OptionGroup(NamedTuple):
+    """Marks a command's parameter, as `Annotated[T, OptionGroup(...)]`, to stand for several options.
 
     `options` has Typer's annotation for each name, and none is required. `build` gets those that
     were given, by name, and makes the argument.
@@ -22,7 +22,7 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     groups, parameters = {}, []
     for name, parameter in inspect.signature(command).parameters.items():
         group = getattr(parameter.annotation, "__metadata__", [None])[0]
-        if isinstance(group, Group):
+        if isinstance(group, OptionGroup):
             groups[name] = group
             parameters += [
                 parameter.replace(name=option, annotation=annotation, default=None)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from conveyor_gym.cli.groups import Group
+from conveyor_gym.cli.groups import OptionGroup
 from conveyor_gym.cli.output import note
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.reader import Log, read_log
@@ -71,8 +71,8 @@ class LogOptions:
 
 
 _LINE = _text("FILE", "A recorded line, in place of --counts.")
-Reading = Annotated[LogOptions, Group(_READING, LogOptions)]
-RecordedLine = Annotated[LogOptions, Group({"line": _LINE, **_READING}, LogOptions)]
+Reading = Annotated[LogOptions, OptionGroup(_READING, LogOptions)]
+RecordedLine = Annotated[LogOptions, OptionGroup({"line": _LINE, **_READING}, LogOptions)]
 
 
 def _is_input(file: str, output: Path) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
 from conveyor_gym.cli import options
-from conveyor_gym.cli.groups import Group
+from conveyor_gym.cli.groups import OptionGroup
 from conveyor_gym.core.setting import COMMON_OPTIONS
 from conveyor_gym.problems import all_options, all_sizes
 
@@ -19,7 +19,7 @@ def setting_group(
     only: Collection[str] | None = None,
     defaults: Mapping[str, Any] | None = None,
     several: Collection[str] = (),
-) -> Group:
+) -> OptionGroup:
     """A command gets a dictionary of the options that were given, over its own `defaults`.
 
     The options in `several` take a list of values.
@@ -41,7 +41,7 @@ def setting_group(
         split = {name: options.integers(f"--{name}", given[name]) for name in lists & given.keys()}
         return {**(defaults or {}), **given, **split}
 
-    return Group(annotations, build)
+    return OptionGroup(annotations, build)
 
 
 AllOptions = Annotated[dict[str, Any], setting_group()]
