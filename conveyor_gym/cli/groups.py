@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 
 class OptionGroup(NamedTuple):
-    """Marks a command's parameter, as `Annotated[T, OptionGroup(...)]`, to stand for several options.
+    """Marks a command's parameter, as `Annotated[T, OptionGroup(...)]`, as several options.
 
     `options` has Typer's annotation for each name, and none is required. `build` gets those that
     were given, by name, and makes the argument.
