@@ -32,7 +32,7 @@ class Simulation(OwnsArrays, ABC):
 
     @abstractmethod
     def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
-        """Rewards, invalid, terminated, truncated. Simulation in `restart` start anew instead."""
+        """Rewards, invalid, terminated, truncated. Plants in `restart` start anew instead."""
 
     @abstractmethod
     def windows(self) -> Any:

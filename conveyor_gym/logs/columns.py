@@ -86,7 +86,7 @@ def _without_header(rows: list[LogRow]) -> LogTable:
     if len(filled) > 1:
         widest = max(rows, key=lambda row: len(row.cells))
         raise InputError(
-            f"has no column named like destination or color. LogRow {widest.number} has: "
+            f"has no column named like destination or color. Row {widest.number} has: "
             f"{listing(widest.cells)}. Choose one with --column, by its name or number."
         )
     index = min(filled)
