@@ -1,5 +1,4 @@
 import csv
-import inspect
 import runpy
 
 import gymnasium as gym
@@ -165,9 +164,6 @@ def test_the_variant_example_finds_that_prices_matter():
 
 
 @pytest.mark.parametrize("taker", [evaluate, ConveyorEnv, ConveyorVectorEnv])
-def test_signatures_show_the_settings_options(taker):
-    shown = {name: each.default for name, each in inspect.signature(taker).parameters.items()}
-    sizes = {"accessible": 10, "visible": 20, "fork": 3, "counts": None, "line": None}
-    assert (sizes | {"run_length": 1, "count_error": 0}).items() <= shown.items()
+def test_an_unknown_option_is_refused_by_name(taker):
     with pytest.raises(TypeError, match="forks"):
         taker(*[{"it": Greedy()}] * (taker is evaluate), forks=2)

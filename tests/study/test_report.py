@@ -35,7 +35,7 @@ def invented_study(gap):
 
 
 def as_in_the_paper(entry, cell):
-    seeing = cell.visible / 10 if entry.family == "stoc-opt" else 0
+    seeing = cell.sizes()["visible"] / 10 if entry.family == "stoc-opt" else 0
     return 5 + 3 * (entry.scenarios == 4) + 0.2 * (entry.length == 10) - seeing
 
 
