@@ -1,7 +1,7 @@
 """Samplers draw scenarios: guesses at the next hidden boxes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable
 from statistics import NormalDist
 from typing import Protocol
 
@@ -12,6 +12,7 @@ from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.random import below, draw
 from conveyor_gym.compiled.simd import LANES, load, splat, store, where
 from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.containers import check_labels
 from conveyor_gym.core.limits import MAX_BOXES, check_number
 from conveyor_gym.core.lines import check_run_length, draw_runs, mean_run_length, stay_chance
 from conveyor_gym.core.setting import Setting
@@ -93,9 +94,9 @@ class Runs(Shuffled):
         self.run_length = check_run_length(run_length)
 
     @classmethod
-    def fit(cls, line: Sequence[object]) -> "Runs":
+    def fit(cls, line: Iterable[Hashable]) -> "Runs":
         """The sampler for lines like a recorded one, as `read_line` returns it."""
-        return cls(mean_run_length(line))
+        return cls(mean_run_length(check_labels("line", line)))
 
     def _fill(self, view: View, counts: list[int], key: int, first: int, scenarios: Bytes) -> None:
         # The window's own boxes steady the colors' shares where few boxes are hidden.

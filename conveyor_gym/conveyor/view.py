@@ -12,9 +12,17 @@ from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.rules import find_forced
 from conveyor_gym.core import limits
+from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import Move, list_moves
-from conveyor_gym.core.view import AnyView, check_hidden, kind_for, require_actions, require_view
+from conveyor_gym.core.view import (
+    AnyView,
+    check_hidden,
+    kind_for,
+    require_actions,
+    require_view,
+    without_padding,
+)
 from conveyor_gym.errors import InputError
 
 
@@ -64,7 +72,7 @@ class View(AnyView):
         accessible, fork = limits.check_sizes(accessible, fork)
         limits.check_choice("exact", exact, (True, False))
         counts = None if hidden is None else check_hidden(hidden, exact)
-        boxes = limits.check_colors("window", window, len(counts) if counts else limits.MAX_COLORS)
+        boxes = check_colors("window", window, len(counts) if counts else limits.MAX_COLORS)
         shown = max(len(boxes) - accessible, 0)
         visible = (
             shown
@@ -91,11 +99,9 @@ class View(AnyView):
         if not isinstance(observation, Mapping) or not {"window", "hidden"} <= observation.keys():
             raise InputError('A view needs the default observation, with "window" and "hidden".')
         accessible, fork = limits.check_sizes(accessible, fork)
-        window = limits.check_sequence("window", observation["window"])
+        window = check_sequence("window", observation["window"])
         visible = max(len(window) - accessible, 0)
-        while window and window[-1] == 0:
-            window.pop()
-        return cls(window, observation["hidden"], accessible, fork, exact, visible)
+        return cls(without_padding(window), observation["hidden"], accessible, fork, exact, visible)
 
     def observation(self, kind: str = "dict") -> Any:
         """What the environment would show with `observation=kind`, such as "features"."""

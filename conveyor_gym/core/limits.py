@@ -3,12 +3,11 @@
 import math
 import numbers
 import operator
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.errors import InputError, TooLargeError
 
 MAX_ACCESSIBLE = 128
@@ -35,7 +34,7 @@ def check_integer(name: str, value: Any, low: int, high: int | None = None) -> i
     if whole and value >= low and (high is None or value <= high):
         return int(value)
     allowed = f"of at least {low}" if high is None else f"from {low} to {high:,}"
-    raise InputError(f"{name} must be a whole number {allowed}, not {_show(value)}.")
+    raise InputError(f"{name} must be a whole number {allowed}, not {brief(value)}.")
 
 
 def as_whole(value: Any) -> int | None:
@@ -51,14 +50,14 @@ def check_positive(name: str, value: Any, high: float = math.inf) -> float:
     if _is_real(value) and 0 < value <= high:
         return float(value)
     limit = f" and at most {high:,}" if high < math.inf else ""
-    raise InputError(f"{name} must be a number above 0{limit}, not {_show(value)}.")
+    raise InputError(f"{name} must be a number above 0{limit}, not {brief(value)}.")
 
 
 def check_number(name: str, value: Any, low: float, high: float) -> float:
     """The value as a `float`, if it is a number from `low` to `high`."""
     if _is_real(value) and low <= value <= high:
         return float(value)
-    raise InputError(f"{name} must be a number from {low:,} to {high:,}, not {_show(value)}.")
+    raise InputError(f"{name} must be a number from {low:,} to {high:,}, not {brief(value)}.")
 
 
 def check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
@@ -66,7 +65,7 @@ def check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
     value = value.item() if isinstance(value, np.generic) else value
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         allowed = ", ".join(map(repr, choices))
-        raise InputError(f"{name} must be one of {allowed}, not {_show(value)}.")
+        raise InputError(f"{name} must be one of {allowed}, not {brief(value)}.")
 
 
 def check_seed(seed: Any) -> int:
@@ -78,42 +77,6 @@ def check_sizes(accessible: Any, fork: Any) -> tuple[int, int]:
         check_integer("accessible", accessible, 1, MAX_ACCESSIBLE),
         check_integer("fork", fork, 1, MAX_FORK),
     )
-
-
-def check_sequence(name: str, values: Any) -> list[Any]:
-    """The values as a list, if they come in an order."""
-    if isinstance(values, np.ndarray):
-        if values.ndim != 1:
-            raise InputError(f"{name} must be a flat sequence, not of shape {values.shape}.")
-        return list(values.tolist())
-    if not isinstance(values, Iterable) or isinstance(values, Mapping | Set):
-        raise InputError(f"{name} must be a sequence, not {_show(values)}.")
-    return list(values)
-
-
-def check_counts(name: str, counts: Any) -> tuple[int, ...]:
-    """The boxes of each color, as a tuple."""
-    values = check_sequence(name, counts)
-    if not 1 <= len(values) <= MAX_COLORS:
-        raise InputError(f"{name} must have 1 to {MAX_COLORS} colors, not {len(values)}.")
-    checked = tuple(check_integer(f"Each of {name}", count, 0, MAX_BOXES) for count in values)
-    check_boxes(name, sum(checked))
-    return checked
-
-
-def check_colors(name: str, boxes: Any, colors: int = MAX_COLORS) -> Bytes:
-    """The boxes as a new array, if each is a color from 1 to `colors`."""
-    values = check_sequence(name, boxes)
-    check_boxes(name, len(values))
-    if values and (set(map(type, values)) != {int} or min(values) < 1 or max(values) > colors):
-        if isinstance(values[0], str):
-            raise InputError(
-                f"{name} must have colors from 1 to {colors}, not names like {_show(values[0])}. "
-                "Number them, or give the names to evaluate(agents, lines=[...])."
-            )
-        for position, color in enumerate(values):
-            check_integer(f"The color at {name}[{position}]", color, 1, colors)
-    return np.array(values, np.uint8)
 
 
 def check_boxes(name: str, boxes: int) -> None:
@@ -131,6 +94,6 @@ def _is_real(value: Any) -> bool:
     return is_number and bool(abs(value) < 1e308)
 
 
-def _show(value: Any) -> str:
+def brief(value: Any) -> str:
     text = repr(value.item() if isinstance(value, np.generic) else value)
     return text if len(text) <= 60 else text[:57] + "..."

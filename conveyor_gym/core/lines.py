@@ -9,6 +9,7 @@ from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.random import below, derive_key, shuffle
 from conveyor_gym.core import limits
+from conveyor_gym.core.containers import check_counts
 
 #: A chance of 1, in the whole numbers that kernels take.
 CERTAIN = 2**20
@@ -38,7 +39,7 @@ def make_line(
         >>> sorted(make_line([2, 3], seed=0).tolist())
         [1, 1, 2, 2, 2]
     """
-    counts = limits.check_counts("counts", counts)
+    counts = check_counts("counts", counts)
     episode = limits.check_integer("episode", episode, 0)
     key = derive_key("evaluation", limits.check_seed(seed), episode)
     line = sorted_line(counts)

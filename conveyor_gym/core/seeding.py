@@ -7,7 +7,8 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.compiled.workspace import OwnsArrays
-from conveyor_gym.core.limits import MAX_SEED, check_integer, check_sequence
+from conveyor_gym.core.containers import check_sequence
+from conveyor_gym.core.limits import MAX_SEED, check_integer
 from conveyor_gym.errors import InputError
 
 

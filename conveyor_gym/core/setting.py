@@ -13,6 +13,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core import limits
+from conveyor_gym.core.containers import check_colors, check_counts
 from conveyor_gym.core.lines import check_run_length, make_line
 from conveyor_gym.errors import InputError
 
@@ -59,7 +60,7 @@ class Setting(ABC):
         count_error = limits.check_number("count_error", self.count_error, 0, 1)
         if self.line is None:
             line = None
-            counts = limits.check_counts("counts", COUNTS if self.counts is None else self.counts)
+            counts = check_counts("counts", COUNTS if self.counts is None else self.counts)
             if not any(counts):
                 raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
         elif self.counts is not None:
@@ -67,7 +68,7 @@ class Setting(ABC):
         elif run_length != 1:
             raise InputError("run_length is for random lines: a given line has its own runs.")
         else:
-            colors = limits.check_colors("line", self.line)
+            colors = check_colors("line", self.line)
             line = tuple(colors.tolist())
             counts = tuple(np.bincount(colors, minlength=2)[1:].tolist())
         return type(self)(accessible, visible, fork, counts, run_length, count_error, line)

@@ -12,8 +12,9 @@ from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.random import derive_key, shuffle
 from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import END, HEAD, KEY, new_belts, start_lines
+from conveyor_gym.core.containers import check_colors
 from conveyor_gym.core.custom_observation import Custom
-from conveyor_gym.core.limits import check_colors, check_integer
+from conveyor_gym.core.limits import check_integer
 from conveyor_gym.core.lines import draw_runs
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.setting import Setting

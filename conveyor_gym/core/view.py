@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from conveyor_gym.core import limits
+from conveyor_gym.core.containers import check_counts, check_sequence
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.errors import InputError
 
@@ -64,12 +65,12 @@ def require_actions(view: AnyView) -> Sequence[int]:
 def check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:
     """Hidden counts as a tuple. Estimates are rounded."""
     if not exact:
-        estimates = limits.check_sequence("hidden", hidden)
+        estimates = check_sequence("hidden", hidden)
         hidden = [
             round(limits.check_number("Each of hidden", each, 0, limits.MAX_BOXES))
             for each in estimates
         ]
-    return limits.check_counts("hidden", hidden)
+    return check_counts("hidden", hidden)
 
 
 def kind_for(view: AnyView, name: str, built_in: Mapping[str, Kind]) -> Kind:
@@ -78,3 +79,11 @@ def kind_for(view: AnyView, name: str, built_in: Mapping[str, Kind]) -> Kind:
     if view.hidden is None and built_in[name].needs_counts:
         raise InputError(f'The "{name}" observation needs hidden counts, and this view has none.')
     return built_in[name]
+
+
+def without_padding(places: list[int]) -> list[int]:
+    """The boxes in an observation's places, which end with zeros where there are none."""
+    boxes = list(places)
+    while boxes and boxes[-1] == 0:
+        boxes.pop()
+    return boxes

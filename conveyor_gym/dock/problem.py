@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.conveyor.solver.api import to_colors
+from conveyor_gym.core.containers import to_colors
 from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
 from conveyor_gym.core.problem import Best, Problem, Solved
 from conveyor_gym.dock.envs import DockEnv, DockVectorEnv

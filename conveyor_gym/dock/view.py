@@ -11,9 +11,10 @@ from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.view import View, hidden_array
 from conveyor_gym.core import limits
+from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import Move, list_moves
-from conveyor_gym.core.view import AnyView, check_hidden, kind_for
+from conveyor_gym.core.view import AnyView, check_hidden, kind_for, without_padding
 from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockWindows
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
@@ -81,14 +82,12 @@ class DockView(AnyView):
         limits.check_choice("exact", exact, (True, False))
         counts = None if hidden is None else check_hidden(hidden, exact)
         colors = len(counts) if counts else limits.MAX_COLORS
-        rows = (
-            list(spurs) if isinstance(spurs, np.ndarray) else limits.check_sequence("spurs", spurs)
-        )
+        rows = check_sequence("spurs", spurs, most_axes=2)
         _, forklifts = check_crew(len(rows), forklifts)
-        held = tuple(tuple(limits.check_colors("spurs", row, colors).tolist()) for row in rows)
+        held = tuple(tuple(check_colors("spurs", row, colors).tolist()) for row in rows)
         if (most := max(map(len, held))) > accessible:
             raise InputError(f"A spur has {most} boxes, and holds at most {accessible}.")
-        seen = tuple(limits.check_colors("feeder", feeder, colors).tolist())
+        seen = tuple(check_colors("feeder", feeder, colors).tolist())
         visible = len(seen) if visible is None else visible
         vars(self).update(
             spurs=held,
@@ -117,11 +116,16 @@ class DockView(AnyView):
         keys = "spurs", "feeder", "hidden", "served"
         if not isinstance(observation, Mapping) or not set(keys) <= observation.keys():
             raise InputError(f"A view needs the default observation, with {', '.join(keys)}.")
-        places, feeder, hidden, served = (np.asarray(observation[key]) for key in keys)
-        spurs = places.reshape(len(served), -1)
-        known = [spur[spur > 0] for spur in spurs], feeder[feeder > 0], hidden, served > 0
-        sizes: dict[str, Any] = {"accessible": spurs.shape[1], "fork": fork, "visible": len(feeder)}
-        return cls(*known, **sizes, forklifts=forklifts, exact=exact)
+        places, feeder, hidden, served = (check_sequence(key, observation[key]) for key in keys)
+        size = len(places) // max(len(served), 1)
+        if not size or size * len(served) != len(places):
+            raise InputError(f"spurs must have as many places for each of {len(served)} spurs.")
+        spurs = [without_padding(places[at : at + size]) for at in range(0, len(places), size)]
+        seen = without_padding(feeder)
+        # A feeder that is out of sight is shown as one empty place.
+        visible = 0 if not seen and any(hidden) else len(feeder)
+        sizes: Any = {"accessible": size, "fork": fork, "forklifts": forklifts, "visible": visible}
+        return cls(spurs, seen, hidden, served, exact=exact, **sizes)
 
     @cached_property
     def legal_actions(self) -> tuple[int, ...]:
@@ -239,9 +243,7 @@ def name_step(view: DockView, action: int, names: Mapping[int, Any]) -> dict[str
 
 
 def _check_served(served: Any, spurs: int, forklifts: int) -> tuple[bool, ...]:
-    flags: Sequence[Any] = (
-        [False] * spurs if served is None else limits.check_sequence("served", served)
-    )
+    flags: Sequence[Any] = [False] * spurs if served is None else check_sequence("served", served)
     if len(flags) != spurs or not all(flag in (0, 1) for flag in flags):
         raise InputError(f"served must have true or false for each of the {spurs} spurs.")
     if sum(flags) >= forklifts:

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from conveyor_gym.core import limits
+from conveyor_gym.core.containers import check_sequence
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.batch import batch_size, play_together
@@ -169,7 +170,7 @@ def _episodes(
 
 def _check_names(names: Any, problem: Problem) -> tuple[str, ...]:
     """Colors beyond the last name keep their numbers."""
-    texts = list(map(str, limits.check_sequence("names", names)))
+    texts = list(map(str, check_sequence("names", names)))
     colors = range(1, len(problem.setting.counts) + 1) if texts else ()
     return tuple(texts[color - 1] if color <= len(texts) else str(color) for color in colors)
 

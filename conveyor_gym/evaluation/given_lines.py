@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.core.limits import MAX_COLORS, check_colors, check_counts, check_sequence
+from conveyor_gym.core.containers import check_colors, check_counts, check_labels, check_sequence
+from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.names import identity
 
@@ -12,12 +13,12 @@ from conveyor_gym.logs.names import identity
 def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:
     """Lines of colors as they are. Names become colors in alphabetical order, and are given too."""
     names: list[str] = []
-    rows = list(lines) if isinstance(lines, np.ndarray) else check_sequence("lines", lines)
+    rows = check_sequence("lines", lines, most_axes=2)
     if not rows or any(isinstance(row, str) for row in rows):
         raise InputError("lines must be a list of one or more lines: [[1, 2, 1], [2, 2, 1, 3]].")
-    rows = [check_sequence(f"lines[{number}]", row) for number, row in enumerate(rows)]
-    if all(isinstance(box, str) for row in rows for box in row):
-        distinct = {box for row in rows for box in row}
+    rows = [check_labels(f"lines[{number}]", row) for number, row in enumerate(rows)]
+    distinct = {box for row in rows for box in row}
+    if all(isinstance(box, str) for box in distinct):
         names = sorted(distinct, key=lambda name: (identity(name), name))
         if len(names) > MAX_COLORS:
             raise TooLargeError(

@@ -11,8 +11,9 @@ from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
 from conveyor_gym.conveyor.solver.line_relaxed import fill_relaxed
 from conveyor_gym.conveyor.solver.plan import read_plan
 from conveyor_gym.core import limits
+from conveyor_gym.core.containers import to_colors
 from conveyor_gym.core.rules import Move
-from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.errors import TooLargeError
 
 Labels = Iterable[Hashable]
 
@@ -120,23 +121,3 @@ def _check(line: Any, accessible: int, fork: int, memory_limit: float) -> tuple[
     colors = to_colors(line)
     check_fits(len(colors), accessible, memory_limit)
     return colors, accessible, fork
-
-
-def to_colors(line: Any) -> Bytes:
-    """Colors from 1 to 255 that are equal where the labels are."""
-    if isinstance(line, np.ndarray) and line.ndim == 1 and line.dtype.kind in "iu":
-        narrowed: Bytes = line.astype(np.uint8)
-        if narrowed.all() and (narrowed == line).all():
-            return narrowed
-    labels = limits.check_sequence("line", line)
-    try:
-        colors = {label: color for color, label in enumerate(dict.fromkeys(labels), start=1)}
-    except TypeError as error:
-        raise InputError(f"The labels of a line must be hashable, but got {error}.") from None
-    if any(isinstance(label, float) and label != label for label in colors):
-        raise InputError("The line has a label that is NaN. Every box needs a destination.")
-    if len(colors) > limits.MAX_COLORS:
-        raise TooLargeError(
-            f"The line has {len(colors):,} colors, and the limit is {limits.MAX_COLORS}."
-        )
-    return np.fromiter(map(colors.__getitem__, labels), np.uint8, len(labels))

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts
-from conveyor_gym.conveyor.solver.api import solve, to_colors
+from conveyor_gym.conveyor.solver.api import solve
 from conveyor_gym.core import limits
+from conveyor_gym.core.containers import to_colors
 from conveyor_gym.core.rules import list_moves
 from conveyor_gym.dock.rules import SEND, Layout, action_number, empty_docks, lay_out
 from conveyor_gym.dock.setting import check_crew
