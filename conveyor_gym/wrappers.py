@@ -72,13 +72,13 @@ class MaskedVectorObservation(VectorWrapper):
     def action_masks(self) -> Flags:
         """Which actions are legal, a row a conveyor."""
         batch: Any = self.env.unwrapped
-        masks = batch.call("action_masks") if hasattr(batch, "call") else batch.action_masks()
-        return np.array(masks)
+        is_native = hasattr(batch, "action_masks")
+        return np.array(batch.action_masks() if is_native else batch.call("action_masks"))
 
     def views(self) -> list[Any]:
         """All that an honest agent may know of each conveyor."""
         batch: Any = self.env.unwrapped
-        return list(batch.call("view") if hasattr(batch, "call") else batch.views())
+        return list(batch.call("view"))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """As the batch's own `step`, with the masks in the observations, final ones too."""

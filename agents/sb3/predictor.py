@@ -55,12 +55,12 @@ class _Predictor:
         return actions if batched else actions.reshape(()), state
 
     def _views(self, observation: Any) -> list[Any]:
-        env = self._env
-        if self._kind == "dict":
+        env, setting = self._env, self._problem.setting
+        # With no box in sight, estimated counts do not tell whether one is waiting.
+        if self._kind == "dict" and (setting.exact or setting.window):
             rows = {key: np.atleast_2d(part) for key, part in observation.items()}
             return [self._problem.view_of(pick(rows, row)) for row in range(len(rows["hidden"]))]
         if hasattr(env, "env_method"):
             return list(env.env_method("view"))
-        if hasattr(env.unwrapped, "call"):
-            return list(env.unwrapped.call("view"))
-        return env.unwrapped.views() if hasattr(env, "num_envs") else [env.unwrapped.view()]
+        core = env.unwrapped
+        return list(core.call("view")) if hasattr(core, "num_envs") else [core.view()]

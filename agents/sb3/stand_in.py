@@ -29,7 +29,7 @@ def ask(env: Any, name: str) -> Any:
     try:
         if hasattr(env, "env_method"):
             return env.get_attr(name, [0])[0]
-        if hasattr(env.unwrapped, "call"):  # Gymnasium's sync and async batches.
+        if hasattr(env.unwrapped, "call"):  # Gymnasium's batches, and ours.
             return env.unwrapped.call(name)[0]
         return getattr(env.unwrapped, name)
     except AttributeError:

@@ -168,7 +168,7 @@ def _remote_wrappers(core: Any) -> list[str]:
     if hasattr(core, "remotes"):
         text = core.env_method("__str__", indices=[0])[0]
     else:
-        text = core.call("__str__")[0] if hasattr(type(core), "call") else ""
+        text = core.call("__str__")[0] if isinstance(core, gym.vector.AsyncVectorEnv) else ""
     # The text is "<Outer<Inner<TheEnv<its id>>>>", or "<Outer<Inner<TheEnv instance>>>".
     names = re.findall(r"<(\w+)(?=<| instance)", text)[:-1]
     return [name for name in names if name not in _BYSTANDERS]

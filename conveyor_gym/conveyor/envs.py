@@ -100,10 +100,9 @@ class ConveyorEnv(SingleEnv[View]):
         sizes = accessible, visible, fork
         self.setting = ConveyorSetting.of(*sizes, counts, run_length, count_error, line)
         simulation = ConveyorSimulation(self.setting, 1, observation, reward, oracle, memory_limit)
-        super().__init__(simulation, render_mode)
         self.observation_kind, self.reward_kind = observation, reward
+        super().__init__(simulation, render_mode)
         self._sizes = self.setting.window, len(self.setting.counts), self.setting.accessible
-        self._plain = self._simulation.plain and render_mode != "human"
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Takes from the block whose number is `action`.
@@ -122,14 +121,14 @@ class ConveyorEnv(SingleEnv[View]):
         outcome = step_one(simulation.belts, index, window, hidden, mask)
         observation, reward = {"window": window, "hidden": hidden}, REWARD
         info = {"action_mask": mask, "invalid_action": outcome & INVALID != 0}
-        if not self._plain:
+        if not simulation.plain:
             if (regrets := simulation.follow_step(_NO_RESTART)) is not None:
                 reward = regrets.item()
             info |= pick(simulation.own_infos(), 0)
             if not simulation.plain_observation:
                 observation = simulation.kind.pick(simulation.observe(), 0)
-            if self.render_mode == "human":
-                self.render()
+        if self.render_mode == "human":
+            self.render()
         return observation, reward, outcome & TERMINATED != 0, outcome & TRUNCATED != 0, info
 
 
@@ -186,8 +185,8 @@ class ConveyorVectorEnv(BatchEnv[View]):
         simulation = ConveyorSimulation(
             self.setting, count, observation, reward, oracle, memory_limit
         )
-        super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)
         self.observation_kind, self.reward_kind = observation, reward
+        super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)
 
 
 class SmallConveyorVectorEnv(ConveyorVectorEnv):

@@ -28,7 +28,7 @@ from conveyor_gym.core.belts import (
     windows_of,
 )
 from conveyor_gym.core.custom_observation import find_kind
-from conveyor_gym.core.limits import check_choice
+from conveyor_gym.core.limits import check_choice, check_positive
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import Move, block_move, find_blocks, take
 from conveyor_gym.core.setting import Setting
@@ -50,6 +50,7 @@ class ConveyorSimulation(Simulation):
     ) -> None:
         check_choice("reward", reward, ("moves", "regret"))
         check_choice("oracle", oracle, (True, False))
+        check_positive("memory_limit", memory_limit)
         super().__init__(setting, count, find_kind(observation, OBSERVATIONS))
         self._reward, self._oracle = reward, oracle
         needed = oracle or reward == "regret"
@@ -58,7 +59,7 @@ class ConveyorSimulation(Simulation):
         self.plain_observation = isinstance(self.kind, Colors) and setting.exact
         self.plain = self.plain_observation and not needed
 
-    def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
+    def start(self, chosen: Flags, lines: list[Bytes | None] | None = None) -> None:
         super().start(chosen, lines)
         if self._hindsight:
             self._hindsight.update(self.belts, chosen, stepped=False)
@@ -103,7 +104,7 @@ class ConveyorSimulation(Simulation):
             for view, (steps, position, length, color) in zip(self.views(), states, strict=True)
         ]
 
-    def resample_hidden(self, belt: int, seed: int) -> None:
+    def resample_hidden(self, belt: int, seed: int | None) -> None:
         super().resample_hidden(belt, seed)
         if self._hindsight:
             chosen = np.arange(len(self.started)) == belt

@@ -12,8 +12,9 @@ from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.random import derive_key, shuffle
 from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import END, HEAD, KEY, new_belts, start_lines
-from conveyor_gym.core.containers import check_colors
+from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.custom_observation import Custom
+from conveyor_gym.core.fixed_options import check_reset_options
 from conveyor_gym.core.limits import check_integer
 from conveyor_gym.core.lines import draw_runs
 from conveyor_gym.core.observations import Kind
@@ -59,17 +60,19 @@ class Simulation(OwnsArrays, ABC):
         invalid = np.zeros_like(self.started) if invalid is None else invalid
         return {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
 
-    def given_lines(self, options: Mapping[str, Any] | None) -> list[Bytes] | None:
-        """Each belt's checked line, from a reset's options. Other keys are other libraries'."""
-        if not isinstance(options, Mapping | None):
-            raise InputError('options must be a dictionary, such as {"line": [1, 2]}.')
-        line, lines = (options.get(key) if options else None for key in ("line", "lines"))
-        count = len(self.started)
+    def given_lines(self, options: Any) -> list[Bytes | None] | None:
+        """Each belt's checked line, from a reset's options. `None` stands for a random one."""
+        options, count = check_reset_options(options), len(self.started)
+        line, lines = options.get("line"), options.get("lines")
         if lines is None:
             return None if line is None else [self._check_line("line", line)] * count
-        if line is not None or not isinstance(lines, Sequence | np.ndarray) or len(lines) != count:
+        lines = check_sequence("lines", lines, most_axes=2)
+        if line is not None or len(lines) != count:
             raise InputError(f'Give either one "line", or {count:,} "lines", one a conveyor.')
-        return [self._check_line(f"lines[{belt}]", line) for belt, line in enumerate(lines)]
+        return [
+            None if line is None else self._check_line(f"lines[{belt}]", line)
+            for belt, line in enumerate(lines)
+        ]
 
     def _check_line(self, name: str, boxes: Any) -> Bytes:
         line = check_colors(name, boxes, len(self.setting.counts))
@@ -84,14 +87,15 @@ class Simulation(OwnsArrays, ABC):
         for belt, seed in seeds.items():
             self.belts.state[belt, KEY] = derive_key("reset", seed)
 
-    def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
+    def start(self, chosen: Flags, lines: list[Bytes | None] | None = None) -> None:
         """Starts an episode on each chosen belt."""
-        belts = chosen.nonzero()[0].astype(np.int64)
-        if lines is None:
-            start_lines(self.belts, belts, self.belts.template, self.belts.shuffled)
-        else:
-            for belt in belts.tolist():
-                start_lines(self.belts, np.array([belt], np.int64), lines[belt], False)
+        dealt = chosen.copy()
+        for belt, line in enumerate(lines or ()):
+            if line is not None and chosen[belt]:
+                start_lines(self.belts, np.array([belt], np.int64), line, False)
+                dealt[belt] = False
+        belts = dealt.nonzero()[0].astype(np.int64)
+        start_lines(self.belts, belts, self.belts.template, self.belts.shuffled)
         self.started |= chosen
 
     def resample_hidden(self, belt: int, seed: int) -> None:

@@ -8,24 +8,25 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.core.fixed_options import FixedOptions
 from conveyor_gym.core.observations import pick
 from conveyor_gym.core.seeding import Seeding, check_reset_seed
 from conveyor_gym.core.simulation import Simulation
-from conveyor_gym.core.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from conveyor_gym.core.viewer import RENDER_FPS, RENDER_MODES, Viewer, check_render_mode
 from conveyor_gym.errors import InputError
 from conveyor_gym.pictures.scene import Drawable
 
 Seen = TypeVar("Seen")
 
 
-class SingleEnv(gym.Env[Any, Any], Generic[Seen]):
+class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
     """A subclass adds `step`. `Seen` is the class of its views."""
 
     metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, simulation: Simulation, render_mode: str | None) -> None:
-        self._simulation, self._viewer = simulation, Viewer(render_mode)
-        self.render_mode = render_mode
+        self._simulation, self._viewer = simulation, Viewer()
+        self.render_mode = check_render_mode(render_mode)
         self.observation_space = simulation.observation_space
         self.action_space = simulation.action_space
         self._actions = simulation.setting.actions
@@ -68,20 +69,18 @@ class SingleEnv(gym.Env[Any, Any], Generic[Seen]):
         return view
 
     def resample_hidden(self, seed: int | None = None) -> None:
-        """Draws the order of the hidden boxes afresh.
+        """Draws the hidden boxes afresh: their order, and their counts if those are estimates.
 
-        A copy of the environment holds the true order, so an honest search calls this on each copy.
+        A copy of the environment holds the true boxes, so an honest search calls this on each copy.
 
         Args:
-            seed: Decides the new order. By default it is random.
+            seed: Decides the new boxes. By default it is random.
         """
-        if seed is None:  # Copies share their generators, so it must come from outside.
-            seed = int(np.random.default_rng().integers(2**63))
         self._simulation.resample_hidden(0, seed)
 
     def render(self) -> Any:
         """Text in the mode "ansi", pixels in "rgb_array", and else `None`."""
-        return self._viewer.render(self._scene())
+        return self._viewer.render(self._scene(), self.render_mode)
 
     def close(self) -> None:
         """Closes the window of the mode "human"."""

@@ -1,6 +1,7 @@
 """Gymnasium's `VectorEnv` over a batch of plants."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from typing import Any, Generic
 
 import numpy as np
@@ -11,16 +12,20 @@ from gymnasium.vector.utils import batch_space
 from conveyor_gym.compiled.arrays import Flags, Floats, Integers
 from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import STEPS
+from conveyor_gym.core.fixed_options import FixedOptions
 from conveyor_gym.core.limits import check_choice, check_integer
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.seeding import Seeding, spread_seed
 from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.core.single_env import Seen, SingleEnv
-from conveyor_gym.core.viewer import Viewer
+from conveyor_gym.core.viewer import RENDER_MODES, Viewer, check_render_mode
 from conveyor_gym.errors import InputError
 
+#: In these, `render` gives the frames of each episode since its last call, as after `gym.make`.
+_LIST_MODES = "ansi_list", "rgb_array_list"
 
-class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
+
+class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
     """`Seen` is the class of its views."""
 
     metadata: dict[str, Any] = {**SingleEnv.metadata, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -37,13 +42,14 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
         if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit.
             check_integer("max_episode_steps", max_episode_steps, 1)
         self._simulation, self.num_envs = simulation, len(simulation.started)
-        self._viewer = Viewer(render_mode)
+        self.render_mode = check_render_mode(render_mode, [*RENDER_MODES, *_LIST_MODES])
+        self._viewer = Viewer()
+        self._frames: dict[int, list[Any]] = {}
         self._step_limit = None if max_episode_steps == -1 else max_episode_steps
-        self._mode = AutoresetMode(autoreset_mode)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
         self._finished = np.zeros(self.num_envs, np.bool_)
         self._seeding, self._started = Seeding(self.num_envs), False
-        self.metadata = {**self.metadata, "autoreset_mode": self._mode}
-        self.render_mode = render_mode
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self._simulation.observation_space
         self.single_action_space = self._simulation.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -60,7 +66,7 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
         Args:
             seed: Conveyor i gets `seed + i`, or entry i of a list.
             options: "reset_mask" says which to reset. "line" puts one line on all of them, and
-                "lines" has one for each.
+                "lines" has one for each, or `None` for a random one.
 
         Returns:
             The observations and the infos, a row a conveyor.
@@ -74,8 +80,7 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
         simulation.start(chosen, lines)
         self._finished &= ~chosen
         self._started = True
-        if self.render_mode == "human":
-            self.render()
+        self._show(chosen, started=chosen)
         return simulation.observe(), _only(simulation.infos(), chosen)
 
     def step(self, actions: Any) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
@@ -91,23 +96,25 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
         simulation, actions = self._simulation, self._check_actions(actions)
         if not self._started:
             raise ResetNeeded("Call reset() before step().")
-        if self._mode is AutoresetMode.DISABLED and self._finished.any():
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._finished.any():
             raise ResetNeeded("Autoreset is disabled: reset the finished conveyors by reset_mask.")
-        rewards, invalid, terminated, truncated = simulation.step(actions, self._finished)
+        started = self._finished
+        rewards, invalid, terminated, truncated = simulation.step(actions, started)
         if self._step_limit:
             truncated |= simulation.belts.state[:, STEPS] >= self._step_limit
         self._finished = terminated | truncated
         observations, infos = simulation.observe(), simulation.infos(invalid)
 
         final = {}
-        if self._mode is AutoresetMode.SAME_STEP and self._finished.any():
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._finished.any():
             finished, self._finished = self._finished, np.zeros_like(self._finished)
             final = _final(simulation.kind, observations, infos, finished)
+            started = finished
             simulation.start(finished)
             observations, infos = simulation.observe(), simulation.infos(invalid & ~finished)
         infos |= {f"_{key}": simulation.started.copy() for key in infos} | final
-        if self.render_mode == "human":
-            self.render()
+        if self.render_mode:
+            self._show(simulation.started, started)
         return observations, rewards, terminated, truncated, infos
 
     def action_masks(self) -> Flags:
@@ -120,9 +127,46 @@ class BatchEnv(OwnsArrays, VectorEnv, Generic[Seen]):
 
     def render(self) -> Any:
         """A text or a picture of each conveyor. The mode "human" shows the first in a window."""
+        if self.render_mode in _LIST_MODES:
+            return tuple(self._frames.pop(row, []) for row in range(self.num_envs))
+        scenes = self._simulation.scenes()
         if self.render_mode in (None, "human"):
-            return self._viewer.render(self._simulation.scenes()[0])
-        return tuple(map(self._viewer.render, self._simulation.scenes()))
+            return self._viewer.render(scenes[0], self.render_mode)
+        return tuple(self._viewer.render(scene, self.render_mode) for scene in scenes)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """As in `SyncVectorEnv`: each conveyor's attribute `name`, or its method's result.
+
+        The methods are "action_masks", "view", "render" and "resample_hidden".
+        """
+        methods: dict[str, Callable[..., Any]] = {
+            "action_masks": self.action_masks,
+            "view": self.views,
+            "render": lambda: self.render() or [None] * self.num_envs,
+            "resample_hidden": lambda seed=None: [
+                self._simulation.resample_hidden(row, seed) for row in range(self.num_envs)
+            ],
+        }
+        if name in methods:
+            return tuple(methods[name](*args, **kwargs))
+        value = getattr(self, f"single_{name}" if hasattr(self, f"single_{name}") else name)
+        if inspect.ismethod(value) or args or kwargs:
+            raise AttributeError(f"A batched conveyor has no method {name!r}.")
+        return (value,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call(name)`."""
+        return self.call(name)
+
+    def _show(self, changed: Flags, started: Flags) -> None:
+        """Draws what a reset or a step has `changed`, if the mode asks for that."""
+        if self.render_mode == "human":
+            self.render()
+        elif self.render_mode in _LIST_MODES:
+            scenes, mode = self._simulation.scenes(), self.render_mode.removesuffix("_list")
+            for row in changed.nonzero()[0].tolist():
+                earlier = [] if started[row] else self._frames.get(row, [])
+                self._frames[row] = [*earlier, self._viewer.render(scenes[row], mode)]
 
     def close_extras(self, **kwargs: Any) -> None:
         """Closes the window of the mode "human"."""

@@ -45,11 +45,11 @@ class DockSimulation(Simulation):
         layout = rules.lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
         totals, starts = np.zeros((2, count), np.int64), np.zeros(layout.accessible + 1, np.int64)
         self._docks = Docks(layout, rules.empty_docks(layout, count), totals, starts)
-        self._is_plain = isinstance(self.kind, DockColors) and setting.exact
+        self._is_plain = isinstance(self.kind, DockColors) and setting.exact and setting.visible
         places, colors = setting.spurs * setting.accessible, len(setting.counts)
         self._sizes = places, setting.visible, colors, setting.spurs, setting.actions
 
-    def start(self, chosen: Flags, lines: list[Bytes] | None = None) -> None:
+    def start(self, chosen: Flags, lines: list[Bytes | None] | None = None) -> None:
         super().start(chosen, lines)
         self.windows().spurs()[chosen] = self._docks.totals[:, chosen] = 0
 

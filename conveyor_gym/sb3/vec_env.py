@@ -7,10 +7,13 @@ from typing import Any, Unpack
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.compiled.workspace import OwnsArrays
+from conveyor_gym.core.fixed_options import check_reset_options
+from conveyor_gym.core.observations import pick
 from conveyor_gym.core.seeding import spread_seed
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.errors import InputError
@@ -20,7 +23,7 @@ from conveyor_gym.problems import EnvOptions
 class ConveyorVecEnv(OwnsArrays, VecEnv):
     """A batch of conveyors for SB3, with the masks that `MaskablePPO` asks for.
 
-    As under `VecMonitor`, an episode's last info has its return and length in `info["episode"]`.
+    As under `Monitor`, an episode's last info has its return and length in `info["episode"]`.
 
     Args:
         env_id: One of this package's environment ids.
@@ -54,15 +57,10 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
 
     def reset(self) -> Any:
         """Starts an episode on every conveyor, and returns the observations."""
-        observations, infos = self.batch.reset(seed=self._seeds)
-        for belt, options in enumerate(self._options):
-            if options:
-                mask = np.arange(self.num_envs) == belt
-                observations, own = self.batch.reset(
-                    seed=self._seeds, options={**options, "reset_mask": mask}
-                )
-                for key, values in own.items():
-                    infos[key][belt] = values[belt]
+        options = self._options[0]
+        if any(each is not options for each in self._options):  # Each conveyor has its own.
+            options = {"lines": [check_reset_options(each).get("line") for each in self._options]}
+        observations, infos = self.batch.reset(seed=self._seeds, options=options)
         self.reset_infos = _split(infos)
         self._returns[:], self._lengths[:] = 0, 0
         self._reset_seeds()
@@ -81,7 +79,7 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         self._lengths += 1
         for belt in done.nonzero()[0].tolist():
             self.reset_infos[belt] = infos[belt]
-            infos[belt] = {key: batched["final_info"][key][belt] for key in infos[belt]}
+            infos[belt] = {key: pick(batched["final_info"][key], belt) for key in infos[belt]}
             infos[belt]["terminal_observation"] = batched["final_obs"][belt]
             totals = {"r": self._returns[belt].item(), "l": self._lengths[belt].item()}
             infos[belt]["episode"] = totals | {"t": round(time.time() - self._start, 6)}
@@ -97,20 +95,13 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """The result of "action_masks", "view" or "render" for each conveyor in `indices`.
-
-        Raises:
-            AttributeError: `method_name` is none of those.
-        """
-        methods: dict[str, Any] = {
-            "action_masks": self.batch.action_masks,
-            "view": self.batch.views,
-            "render": self._render_each,
-        }
-        if method_name not in methods:
-            raise AttributeError(f"A batched conveyor has no method {method_name!r}.")
-        results = list(methods[method_name]())
-        return results if indices is None else [results[i] for i in self._get_indices(indices)]
+        """For each conveyor in `indices`, the result of a method that the batch's `call` has."""
+        if method_name == "resample_hidden" and indices is not None:
+            raise InputError("A batch resamples all its conveyors, so it takes no indices.")
+        results = self.batch.call(method_name, *args, **kwargs)
+        return (
+            list(results) if indices is None else [results[i] for i in self._get_indices(indices)]
+        )
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """The batch's attribute `attr_name`, once for each conveyor in `indices`."""
@@ -122,28 +113,28 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         """Sets the batch's attribute `attr_name` to `value`.
 
         Raises:
-            InputError: `indices` leaves out a conveyor. They share their attributes.
+            InputError: It is an option, such as `fork`, or `indices` leaves out a conveyor.
         """
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError(f"The conveyors of a batch share {attr_name}: set it for all of them.")
         setattr(self.batch, attr_name, value)
+        self.render_mode = self.batch.render_mode
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        """False for each conveyor in `indices`: a batch holds no wrappers."""
-        return [False for _ in self._get_indices(indices)]
+        """True for `Monitor` alone. Only then does SB3 believe `info["episode"]`."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
         """A picture of each conveyor in the mode "rgb_array", and else `None` for each."""
-        return self._render_each() if self.render_mode == "rgb_array" else [None] * self.num_envs
+        return (
+            self.env_method("render") if self.render_mode == "rgb_array" else [None] * self.num_envs
+        )
 
     def render(self, mode: str | None = None) -> Any:
         """In the mode "ansi", the text of every conveyor, which SB3 would drop."""
         if self.render_mode == "ansi" and mode in (None, "ansi"):
-            return "\n".join(self._render_each())
+            return "\n".join(self.env_method("render"))
         return super().render(mode)
-
-    def _render_each(self) -> list[Any]:
-        return list(self.batch.render() or [None] * self.num_envs)
 
     def close(self) -> None:
         """Closes the batch."""

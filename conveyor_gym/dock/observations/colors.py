@@ -30,7 +30,11 @@ class DockWindows(NamedTuple):
 
 
 class DockColors(Kind):
-    """The colors as they are. `spurs` is flat, spur after spur, since SB3 takes no table."""
+    """The colors as they are.
+
+    SB3 takes neither a table nor an empty space. So `spurs` is flat, spur after spur, and a feeder
+    that is out of sight has one place, which is always 0.
+    """
 
     needs_counts = True
 
@@ -38,7 +42,7 @@ class DockColors(Kind):
         colors = len(setting.counts)
         return spaces.Dict(
             spurs=spaces.MultiDiscrete([colors + 1] * setting.spurs * setting.accessible),
-            feeder=spaces.MultiDiscrete([colors + 1] * setting.visible),
+            feeder=spaces.MultiDiscrete([colors + 1] * max(setting.visible, 1)),
             hidden=spaces.Box(0, setting.boxes, (colors,), np.int32),
             served=spaces.MultiBinary(setting.spurs),
         )
@@ -51,7 +55,7 @@ class DockColors(Kind):
         _write_places(layout, windows.docks, places, served)
         return {
             "spurs": places,
-            "feeder": feeders["window"],
+            "feeder": feeders["window"] if windows.feeders.size else np.zeros((count, 1), np.int64),
             "hidden": feeders["hidden"],
             "served": served,
         }

@@ -1,0 +1,45 @@
+"""An environment's options are fixed when it is made. A later change is refused, not ignored."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, NoReturn
+
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.errors import InputError
+
+_OF_ENVIRONMENTS = "setting", "observation", "reward", "oracle", "max_episode_steps"
+_KEPT_AS = "observation_kind", "reward_kind", "autoreset_mode"
+
+
+@functools.cache
+def _fixed() -> set[str]:
+    settings = Setting.__subclasses__()
+    return {*_OF_ENVIRONMENTS, *(option.name for each in settings for option in fields(each))}
+
+
+def _refuse(name: str, how: str) -> NoReturn:
+    raise InputError(f"{name} cannot be changed by {how}. Make a new environment with it.")
+
+
+def check_reset_options(options: Any) -> Mapping[str, Any]:
+    """Keys that mean nothing to us pass, since other libraries add their own."""
+    if not isinstance(options, Mapping | None):
+        raise InputError('options must be a dictionary, such as {"line": [1, 2]}.')
+    for name in options or ():
+        if name == "seed":
+            raise InputError("The seed is no option: give reset(seed=...).")
+        if name in _fixed() and name != "line":
+            _refuse(name, "reset(options=...)")
+    return options or {}
+
+
+class FixedOptions:
+    """For environments. A user's subclass may have attributes of these names for its own ends."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        is_fixed = name in _fixed() or name in _KEPT_AS
+        is_made = is_fixed and "_seeding" in vars(self)
+        if is_made and type(self).__module__.startswith("conveyor_gym."):
+            _refuse(name, "setting an attribute")
+        object.__setattr__(self, name, value)
