@@ -63,12 +63,18 @@ def new_belts(setting: Setting, count: int) -> Belts:
     )
 
 
+def shown_counts(belts: Belts, rows: int | slice) -> Counts:
+    """The hidden counts of belts whose window is full, with their errors."""
+    shown: Counts = (belts.hidden[rows] + belts.errors[rows]).clip(0, len(belts.template))
+    return shown
+
+
 def windows_of(belts: Belts) -> Windows:
     """What agents may know. Where counts are estimates, a window with room shows that none hide."""
     hidden, boxes, size = belts.hidden, len(belts.template), belts.window
     if belts.count_error:
         may_hide = belts.state[:, END] - belts.state[:, HEAD] >= size
-        hidden = (hidden + belts.errors).clip(0, boxes) * may_hide[:, None]
+        hidden = shown_counts(belts, slice(None)) * may_hide[:, None]
     known = belts.lines, belts.state, hidden, not belts.count_error
     return Windows(*known, belts.accessible, size, min(size, boxes), belts.fork)
 

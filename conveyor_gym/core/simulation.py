@@ -9,15 +9,15 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
-from conveyor_gym.compiled.random import derive_key, shuffle
+from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import END, HEAD, KEY, new_belts, start_lines
 from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.custom_observation import Custom
 from conveyor_gym.core.fixed_options import check_reset_options
 from conveyor_gym.core.limits import check_integer
-from conveyor_gym.core.lines import draw_runs
 from conveyor_gym.core.observations import Kind
+from conveyor_gym.core.resampling import resample
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.pictures.scene import Drawable
@@ -98,15 +98,11 @@ class Simulation(OwnsArrays, ABC):
         start_lines(self.belts, belts, self.belts.template, self.belts.shuffled)
         self.started |= chosen
 
-    def resample_hidden(self, belt: int, seed: int) -> None:
-        key = derive_key("resample", check_integer("seed", seed, 0))
-        hidden = self.boxes(belt)[self.setting.window :]
-        if self.belts.stay and len(hidden):
-            last = int(self.boxes(belt)[self.setting.window - 1])
-            draw_runs(self.belts.hidden[belt].copy(), last, self.belts.stay, key, hidden)
-        else:
-            hidden.sort()  # The new order must owe nothing to the true one.
-            shuffle(hidden, key)
+    def resample_hidden(self, belt: int, seed: int | None) -> None:
+        self._require_start()
+        if seed is None:  # Copies share their generators, so it must come from outside.
+            seed = int(np.random.default_rng().integers(2**63))
+        resample(self.belts, belt, derive_key("resample", check_integer("seed", seed, 0)))
 
     def boxes(self, belt: int) -> Bytes:
         """All that is left on a belt, hidden boxes included. It is no copy."""
