@@ -1,5 +1,6 @@
 """Any function of observations and masks, as an agent."""
 
+import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -21,7 +22,7 @@ def from_policy(
     Args:
         function: It gets NumPy arrays with a row for each conveyor that is not finished, so their
             number shrinks. `masks` is true for legal actions. It returns a whole number a row, as
-            a list, an array or a tensor.
+            a list, an array or a tensor. If it has `reset(seed)`, that is called before each batch.
         observation: What it is shown, as in `gym.make`: a name, or an `Observation`.
 
     Returns:
@@ -43,6 +44,11 @@ def from_policy(
 class _Policy:
     def __init__(self, function: Callable[[Any, Flags], Any], observation: Any) -> None:
         self._function, self.observation = function, observation
+
+    def reset(self, seed: int) -> None:
+        reset = getattr(self._function, "reset", None)
+        if reset and _takes_one_argument(reset):
+            reset(seed)
 
     def act(self, view: AnyView) -> int:
         require_actions(view)
@@ -70,3 +76,12 @@ class _Policy:
                 f"not {actions.dtype} of shape {actions.shape}."
             )
         return actions.astype(np.int64)
+
+
+def _takes_one_argument(method: Callable[..., Any]) -> bool:
+    """A network may have a `reset()` of its own, which is none of our business."""
+    try:
+        inspect.signature(method).bind(0)
+    except TypeError:
+        return False
+    return True

@@ -84,7 +84,8 @@ class Custom(Kind):
 
     def observe(self, views: Sequence[Any]) -> Any:
         """Values take the space's types. Only the first is checked against its bounds."""
-        values = list(map(self._observe, views))
+        # A function may refill one array, so each value is copied before the next is made.
+        values = [_snapshot(self._observe(view)) for view in views]
         room: Any = create_empty_array(self._space, len(values))
         try:
             batch = concatenate(self._space, values, room)
@@ -99,6 +100,10 @@ class Custom(Kind):
     def pick(self, batch: Any, row: int) -> Any:
         """One observation of a batch, of any space."""
         return _pick(self._space, batch, row)
+
+
+def _snapshot(value: Any) -> Any:
+    return value.copy() if type(value) is np.ndarray else copy.deepcopy(value)
 
 
 def _pick(space: spaces.Space[Any], batch: Any, row: int) -> Any:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import zip_longest
-from typing import Any, ClassVar, NamedTuple, cast
+from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 
@@ -81,11 +81,10 @@ class Problem(ABC):
         """One whose steps also give `info["regret"]`, if the solver can tell it."""
         return self.make_env()
 
-    def make_batch(self, count: int, observation: Any) -> BatchEnv[Any] | None:
+    def make_batch(self, count: int) -> BatchEnv[Any] | None:
         """The native batch of the setting, if the problem has one."""
-        batch = self.environments[self.env_id][1]
-        arguments = self.setting.arguments()
-        return cast(BatchEnv[Any], batch(count, **arguments, observation=observation))
+        batch: BatchEnv[Any] = self.environments[self.env_id][1](count, **self.setting.arguments())
+        return batch
 
     @abstractmethod
     def view_of(self, observation: Mapping[str, Any]) -> AnyView:

@@ -41,11 +41,10 @@ class Player:
     def choose(self, view: Any, mask: Any) -> int:
         self._step += 1
         if self.takes_batches:  # A variant's mask may differ from the view's.
-            with self.blame():
-                observations = observe_views(self.agent.observation, [view])
-            action = self._ask(self.agent.act_on, observations, np.array([mask], np.bool_))[0]
+            observations = self.timed(observe_views, self.agent.observation, [view])
+            action = self.timed(self.agent.act_on, observations, np.array([mask], np.bool_))[0]
         elif self._plan is None:
-            action = self._ask(getattr(self.agent, "act", self.agent), view)
+            action = self.timed(getattr(self.agent, "act", self.agent), view)
         else:
             problem, moves = self._plan
             try:
@@ -60,7 +59,7 @@ class Player:
         """The actions of a `BatchPolicy`, at the same step of many episodes."""
         self._episode, self._step = episodes[0], step
         # It gets its own masks, so that it cannot change those that it is checked by.
-        actions: Integers = self._ask(self.agent.act_on, observations, masks.copy())
+        actions: Integers = self.timed(self.agent.act_on, observations, masks.copy())
         inside = actions.clip(0, masks.shape[1] - 1)
         for row in np.flatnonzero((actions != inside) | ~masks[np.arange(len(masks)), inside]):
             self._episode = episodes[row]
@@ -77,7 +76,8 @@ class Player:
         except (Exception, SystemExit) as error:
             raise self._error(f"raised {error!r}") from error
 
-    def _ask(self, act: Callable[..., Any], *shown: Any) -> Any:
+    def timed(self, act: Callable[..., Any], *shown: Any) -> Any:
+        """The result of work that counts as the agent's."""
         with self.blame():
             start = clock()
             answer = act(*shown)
