@@ -34,6 +34,8 @@ def command(
 ) -> None:
     """Compare agents on the same lines. With no --agent, compare the baselines.
 
+    On a dock, the baselines are compared with guided.
+
     \b
     Examples:
       conveyor-gym evaluate --agent near --agent stoc-opt --episodes 20 --workers 2
@@ -46,7 +48,7 @@ def command(
             (1 if log.line else 10) if episodes is None else episodes,
             seed,
             **problem.setting.arguments(),
-            reference=reference,
+            reference=reference if reference or agents else problem.studied[-1],
             workers=workers,
             trace=trace,
             progress=progress,

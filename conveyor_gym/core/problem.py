@@ -34,12 +34,69 @@ class Solved(NamedTuple):
     verdict: str
 
 
-class Problem(ABC):
-    """A problem in one setting. A new one is a subclass, and an entry in `problems.py`.
+class Playable(ABC):
+    """What `evaluate` needs of a built-in problem, or of a user's variant of one.
 
     Its environments take `reset(seed=, options={"line": ...})`, give `info["action_mask"]`, and
     have `view()`, which is what an agent acts on. An episode's cost is minus its return.
     """
+
+    #: What a cost counts.
+    unit: ClassVar[str]
+    #: The columns of a trace that `describe` fills.
+    trace_columns: tuple[str, ...]
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        #: What traces and pictures call the colors from 1 on. Without any, they show numbers.
+        self.names: tuple[str, ...] = ()
+
+    @abstractmethod
+    def make_env(self) -> gym.Env[Any, Any]:
+        """A new environment."""
+
+    def make_batch(self, count: int) -> BatchEnv[Any] | None:
+        """The native batch of the setting, if there is one."""
+        return None
+
+    def best(self, line: Sequence[int]) -> Best | None:
+        """What a line costs in hindsight, or `None` if that cannot be had."""
+        return None
+
+    def scene(self, env: gym.Env[Any, Any]) -> Drawable:
+        """What a picture of the environment shows."""
+        return _unwrap(env)._scene().named(self.names)
+
+    def check_start(self, env: gym.Env[Any, Any], line: Sequence[int]) -> None:  # noqa: B027
+        """Raises `InputError` if an environment that was reset to this line shows another."""
+
+    def make_judged_env(self) -> gym.Env[Any, Any]:
+        """One whose steps also give `info["regret"]`, if the solver can tell it."""
+        return self.make_env()
+
+    @abstractmethod
+    def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
+        """The moves that a clairvoyant agent plans."""
+
+    @abstractmethod
+    def action_of(self, view: Any, move: Any) -> int:
+        """The action of a planned move. If it has none, a `ValueError` lists the legal moves."""
+
+    @abstractmethod
+    def describe(self, view: Any, action: int) -> list[Any]:
+        """A view and the action taken in it, as the cells under `trace_columns`."""
+
+    def measure(self, actions: Sequence[int], cost: float) -> dict[str, float]:
+        """What results tell of an episode, in order. It has "moves", whatever else it has."""
+        return {"moves": len(actions)}
+
+    def line_of(self, env: gym.Env[Any, Any]) -> list[int]:
+        """All that is left on the environment's line, for a clairvoyant agent."""
+        return _unwrap(env)._line()
+
+
+class Problem(Playable):
+    """A built-in problem in one setting. A new one is a subclass, and an entry in `problems.py`."""
 
     #: The class whose fields are the problem's options.
     options: ClassVar[type[Setting]]
@@ -53,36 +110,19 @@ class Problem(ABC):
     observations: ClassVar[Mapping[str, Kind]]
     #: Whether the paper's table, claims and figures apply to it.
     is_the_papers: ClassVar[bool] = False
-    #: What a cost counts.
-    unit: ClassVar[str]
     #: What the cost from `best` is called in files.
     best_name: ClassVar[str] = "optimum"
     #: The agents that `conveyor-gym evaluate` compares by default.
     baselines: tuple[str, ...]
     #: Those of `conveyor-gym study`: a simple one, and a strong one.
     studied: ClassVar[tuple[str, ...]]
-    #: The columns of a trace that `describe` fills.
-    trace_columns: ClassVar[tuple[str, ...]]
-
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
-        #: What traces and pictures call the colors from 1 on. Without any, they show numbers.
-        self.names: tuple[str, ...] = ()
 
     def make_env(self, **options: Any) -> gym.Env[Any, Any]:
         """A new environment of the setting."""
         single: type[gym.Env[Any, Any]] = self.environments[self.env_id][0]
         return single(**self.setting.arguments(), **options)
 
-    def check_start(self, env: gym.Env[Any, Any], line: Sequence[int]) -> None:  # noqa: B027
-        """Raises `InputError` if an environment that was reset to this line shows another."""
-
-    def make_judged_env(self) -> gym.Env[Any, Any]:
-        """One whose steps also give `info["regret"]`, if the solver can tell it."""
-        return self.make_env()
-
-    def make_batch(self, count: int) -> BatchEnv[Any] | None:
-        """The native batch of the setting, if the problem has one."""
+    def make_batch(self, count: int) -> BatchEnv[Any]:
         batch: BatchEnv[Any] = self.environments[self.env_id][1](count, **self.setting.arguments())
         return batch
 
@@ -95,10 +135,6 @@ class Problem(ABC):
         """Raises `TooLargeError` if the setting's lines have no optimum within the limits."""
 
     @abstractmethod
-    def best(self, line: Sequence[int]) -> Best | None:
-        """What a line costs in hindsight, or `None` if that cannot be had."""
-
-    @abstractmethod
     def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> Sequence[Any]:
         """The moves of a best plan."""
 
@@ -107,32 +143,8 @@ class Problem(ABC):
         """A best plan, for people. Positions count from 1."""
 
     @abstractmethod
-    def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
-        """The moves that a clairvoyant agent plans."""
-
-    @abstractmethod
-    def action_of(self, view: Any, move: Any) -> int:
-        """The action of a planned move. If it has none, a `ValueError` lists the legal moves."""
-
-    @abstractmethod
     def needs_guess(self, view: Any) -> bool:
         """Whether the best action depends on the hidden boxes, as far as is quickly told."""
-
-    @abstractmethod
-    def describe(self, view: Any, action: int) -> list[Any]:
-        """A view and the action taken in it, as the cells under `trace_columns`."""
-
-    def measure(self, actions: Sequence[int], cost: float) -> dict[str, float]:
-        """What results tell of an episode, in order. It has "moves", whatever else it has."""
-        return {"moves": len(actions)}
-
-    def scene(self, env: gym.Env[Any, Any]) -> Drawable:
-        """What a picture of the environment shows."""
-        return _unwrap(env)._scene().named(self.names)
-
-    def line_of(self, env: gym.Env[Any, Any]) -> list[int]:
-        """All that is left on the environment's line, for a clairvoyant agent."""
-        return _unwrap(env)._line()
 
     def spell(self, boxes: Sequence[int]) -> str:
         """Boxes for a trace, with spaces between. A name that has one is in double quotes."""

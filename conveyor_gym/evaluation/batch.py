@@ -1,13 +1,14 @@
 """Many episodes played side by side, for a policy that takes a batch of observations."""
 
 from operator import itemgetter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core.custom_observation import Custom, find_kind
 from conveyor_gym.core.observations import Kind, map_arrays
+from conveyor_gym.core.problem import Problem
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.player import Player
@@ -29,7 +30,7 @@ def play_together(player: Player, episodes: list[Episode]) -> list[Outcome]:
     if envs is None:
         return [episode.play(player) for episode in episodes]
     with player.blame():
-        kind = find_kind(player.agent.observation, problem.observations)
+        kind = find_kind(player.agent.observation, cast(Problem, problem).observations)
         kind.space(problem.setting)  # It refuses a setting that it cannot show.
     player.start(problem, [], episodes[0].seed, episodes[0].number)
 

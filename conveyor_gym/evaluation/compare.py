@@ -9,7 +9,7 @@ import numpy as np
 
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_sequence
-from conveyor_gym.core.problem import Problem
+from conveyor_gym.core.problem import Playable
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.batch import batch_size, play_together
 from conveyor_gym.evaluation.episode import Episode, Outcome
@@ -140,7 +140,7 @@ def evaluate(
     )
 
 
-def _measures(problem: Problem, outcomes: list[Outcome]) -> dict[str, Any]:
+def _measures(problem: Playable, outcomes: list[Outcome]) -> dict[str, Any]:
     rows = [problem.measure(outcome.actions, outcome.cost) for outcome in outcomes]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
@@ -168,7 +168,7 @@ def _episodes(
     ]
 
 
-def _check_names(names: Any, problem: Problem) -> tuple[str, ...]:
+def _check_names(names: Any, problem: Playable) -> tuple[str, ...]:
     """Colors beyond the last name keep their numbers."""
     texts = list(map(str, check_sequence("names", names)))
     colors = range(1, len(problem.setting.counts) + 1) if texts else ()

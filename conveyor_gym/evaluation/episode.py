@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from conveyor_gym.compiled.random import derive_key
-from conveyor_gym.core.problem import Best, Problem
+from conveyor_gym.core.problem import Best, Playable
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.pictures.scene import Replay, Step
@@ -26,7 +26,7 @@ class Outcome:
 class Episode:
     """Every agent that plays it meets the same line, and the same errors in the counts."""
 
-    problem: Problem
+    problem: Playable
     seed: int
     number: int
     given: Sequence[int] | None = None  #: A line to play in place of the setting's.

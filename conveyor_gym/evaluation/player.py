@@ -11,7 +11,7 @@ from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.custom_observation import observe_views
 from conveyor_gym.core.limits import as_whole
-from conveyor_gym.core.problem import Problem
+from conveyor_gym.core.problem import Playable
 from conveyor_gym.errors import AgentError, InputError, MissingExtraError
 from conveyor_gym.evaluation.protocols import Agent, BatchPolicy, Planner
 
@@ -25,9 +25,9 @@ class Player:
         self.takes_batches = isinstance(agent, BatchPolicy)
         self.seconds = 0.0
         self._episode = self._step = 0
-        self._plan: tuple[Problem, Iterator[Any]] | None = None
+        self._plan: tuple[Playable, Iterator[Any]] | None = None
 
-    def start(self, problem: Problem, line: Sequence[int], seed: int, episode: int) -> None:
+    def start(self, problem: Playable, line: Sequence[int], seed: int, episode: int) -> None:
         self.seconds, self._episode, self._step = 0.0, episode, 0
         with self.blame():
             if hasattr(self.agent, "reset"):

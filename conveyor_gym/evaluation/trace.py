@@ -3,12 +3,12 @@
 import json
 from typing import Any
 
-from conveyor_gym.core.problem import Problem
+from conveyor_gym.core.problem import Playable
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 
 
-def trace_columns(problem: Problem) -> list[str]:
+def trace_columns(problem: Playable) -> list[str]:
     return ["agent", "episode", "step", *problem.trace_columns, "scores", "regret"]
 
 

@@ -2,20 +2,20 @@
 
 import functools
 import inspect
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cloudpickle
 import gymnasium as gym
 
-from conveyor_gym.conveyor.problem import Conveyor
-from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.problem import Playable
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.core.view import AnyView
+from conveyor_gym.errors import InputError
+from conveyor_gym.problems import make_problem
 
 
-class Variant(Conveyor):
+class Variant(Playable):
     """`env` is an environment, which is copied, or a function that makes one from the options."""
 
     unit = "cost"
@@ -42,31 +42,36 @@ class Variant(Conveyor):
         if not (isinstance(sample, gym.Env) and sample.has_wrapper_attr("view")):
             raise InputError(f"A variant must be one environment with view(), unlike {sample}.")
         own = sample.get_wrapper_attr("setting") if sample.has_wrapper_attr("setting") else None
-        super().__init__(own if isinstance(own, Setting) else ConveyorSetting.of(**options))
+        #: The built-in problem that it varies, which knows what its views and actions mean.
+        self._base = make_problem(**own.arguments() if isinstance(own, Setting) else options)
+        super().__init__(self._base.setting)
+        self.trace_columns = self._base.trace_columns
 
-    def make_env(self, **options: Any) -> gym.Env[Any, Any]:
-        """It has its options already, and no oracle to turn on."""
+    def make_env(self) -> gym.Env[Any, Any]:
         env: gym.Env[Any, Any] = self._make()
         return env
 
     def check_start(self, env: gym.Env[Any, Any], line: Sequence[int]) -> None:
         view = env.get_wrapper_attr("view")()
-        if isinstance(view, View) and list(view.window) != list(line[: len(view.window)]):
+        shown = list(view._window()) if isinstance(view, AnyView) else []
+        if shown != list(line[: len(shown)]):
             raise InputError(f'{env} does not play the line in reset(options={{"line": ...}}).')
 
-    def make_batch(self, count: int, observation: Any) -> Any:
-        return None
+    def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
+        return self._base.ask_plan(planner, line)
 
-    def check_solvable(self) -> None:
-        raise TooLargeError("A variant has no exact solver.")
+    def action_of(self, view: Any, move: Any) -> int:
+        return self._base.action_of(view, move)
 
-    def best(self, line: Sequence[int]) -> None:
-        return None
+    def measure(self, actions: Sequence[int], cost: float) -> dict[str, float]:
+        return {"moves": self._base.measure(actions, cost)["moves"]}
 
     def describe(self, view: Any, action: int) -> list[Any]:
-        if isinstance(view, View) and action < len(view.moves):
-            return super().describe(view, action)
-        return [str(view), None, action, None, None]
+        if isinstance(view, self._base.view_class) and action in view.legal_actions:
+            self._base.names = self.names
+            return self._base.describe(view, action)
+        cells = {self.trace_columns[0]: str(view), "action": action}
+        return [cells.get(column) for column in self.trace_columns]
 
 
 def _needs_env(wrapper: type, options: dict[str, Any]) -> bool:
