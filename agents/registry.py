@@ -18,7 +18,6 @@ from conveyor_gym.agents.scenarios.samplers import Runs, Shuffled
 from conveyor_gym.agents.simple import Near, Oracle, Random
 from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.agents.stochastic import Stochastic
-from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.lines import mean_run_length
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.evaluation.protocols import Agent, Planner, check_agent
@@ -42,7 +41,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
 }
 
 
-def make_agent(text: str) -> Agent | Planner | Callable[[View], int]:
+def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
     """Builds an agent from the text that the command line takes.
 
     Args:

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from conveyor_gym.agents.sb3.stand_in import ask
-from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.observations import pick
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
 from conveyor_gym.problems import make_problem
 
 
-def as_predictor(agent: Agent | Callable[[View], int], env: Any) -> "_Predictor":
+def as_predictor(agent: Agent | Callable[[Any], int], env: Any) -> "_Predictor":
     """The agent with SB3's `predict`, for `evaluate_policy` and the like.
 
     With the default observation, views are made from the observations passed in. Features do not

@@ -2,10 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, SupportsIndex, runtime_checkable
 
 from conveyor_gym.compiled.arrays import Flags, Integers
-from conveyor_gym.conveyor.view import View
 from conveyor_gym.errors import InputError
 
 
@@ -17,7 +16,7 @@ class Agent(Protocol):
     float for each legal action, lower being better.
     """
 
-    def act(self, view: View) -> int:
+    def act(self, view: Any) -> int:
         """One of `view.legal_actions`. On one conveyor, that is an index into `view.moves`.
 
         The view is what is known now: a `View`, or on a dock a `DockView`.
@@ -76,7 +75,7 @@ class AgentFactory:
         return self._build(*self._args, **self._kwargs)
 
 
-AnyAgent = Agent | Planner | Callable[[View], int] | AgentFactory | type
+AnyAgent = Agent | Planner | Callable[[Any], SupportsIndex] | AgentFactory | type
 
 
 def build_agent(name: str, agent: AnyAgent) -> Any:
