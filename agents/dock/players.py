@@ -1,5 +1,8 @@
 """How the agents that play every problem play a dock."""
 
+import warnings
+from typing import Any
+
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.dock.advice import advise, sample_requests
 from conveyor_gym.agents.dock.models import DockNetwork, DockValue
@@ -10,13 +13,21 @@ from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.dock.view import DockView
 
 
-def _guided_action(agent: ScenarioAgent, model: DockValue, view: DockView) -> int:
+def _check_guided(agent: Any) -> None:
     refuse_own_scoring(agent)
+    if len(agent._left_out) < 2 or agent.stop_early or agent.weight != 1:
+        warnings.warn(
+            "On a dock guided draws no scenarios, so only its policy has an effect.", stacklevel=4
+        )
+
+
+def _guided_action(agent: ScenarioAgent, model: DockValue, view: DockView) -> int:
+    _check_guided(agent)
     return model.searching.act(view)
 
 
 def _guided_scores(agent: ScenarioAgent, model: DockValue, view: DockView) -> Floats:
-    refuse_own_scoring(agent)
+    _check_guided(agent)
     return model.searching.scores(view)
 
 

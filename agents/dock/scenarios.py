@@ -82,7 +82,13 @@ def _mean_scores(agent: ScenarioAgent, view: DockView, actions: Sequence[int]) -
         return rows
 
     solved: list[list[float]] = []
-    run_scenarios(solve, solved.extend, budget, batch=1, most_batches=_MOST_AT_A_TIME)
-    agent.last_scenarios = len(solved)
-    scores: Floats = np.mean(solved, axis=0)
+    if len(feeder) >= USUAL_DEPTH + min(length, sum(view.hidden or [length])):
+        # The search ends before the first hidden box, so all scenarios are one. The mean is still
+        # taken, since its rounding decides ties.
+        agent.last_scenarios = 1
+        rows = np.broadcast_to(solve(0, 1), (scenarios or 1, len(actions)))
+    else:
+        run_scenarios(solve, solved.extend, budget, batch=1, most_batches=_MOST_AT_A_TIME)
+        agent.last_scenarios, rows = len(solved), np.array(solved)
+    scores: Floats = rows.mean(axis=0)
     return scores
