@@ -123,7 +123,7 @@ def _estimate(out: Path, plan: Plan, workers: int, as_json: bool) -> None:
     finished = read_runs(out, plan)
     left = [job for job in plan.jobs() if job not in finished]
     with progress_bar("Timing") as progress:
-        on_one_core = estimate_seconds(plan, left, make_agent, progress)
+        on_one_core = estimate_seconds(plan, left, make_agent, workers, progress)
     seconds = on_one_core / max(min(workers, len(left)), 1)
     work = {"runs": len(left), "finished": len(finished), "workers": workers, "seconds": seconds}
     text = f"{len(left):,} runs to do: about {duration(seconds)} with --workers {workers}."

@@ -64,6 +64,9 @@ class Conveyor(Problem):
     def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> list[Move]:
         return solve(line, self.setting.accessible, self.setting.fork, memory_limit=memory_limit)
 
+    def solver_work(self, boxes: int) -> float:
+        return boxes**2 if self.is_solvable() else 0
+
     def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
         boxes, rows = list(line), []
         for position, length in self.solve(line, memory_limit):

@@ -139,6 +139,10 @@ class Problem(Playable):
         """The moves of a best plan."""
 
     @abstractmethod
+    def solver_work(self, boxes: int) -> float:
+        """A number in proportion to the time that `best` takes on a line of this length."""
+
+    @abstractmethod
     def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
         """A best plan, for people. Positions count from 1."""
 

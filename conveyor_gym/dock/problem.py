@@ -10,9 +10,9 @@ from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
 from conveyor_gym.core.problem import Best, Problem, Solved
 from conveyor_gym.dock.envs import DockEnv, DockVectorEnv
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
-from conveyor_gym.dock.rules import SEND, split_action
+from conveyor_gym.dock.rules import SEND, lay_out, split_action
 from conveyor_gym.dock.setting import DockSetting
-from conveyor_gym.dock.solver.api import DockPlan, solve_dock
+from conveyor_gym.dock.solver.api import DockPlan, solve_dock, usual_width
 from conveyor_gym.dock.view import DockView, name_step
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
@@ -47,6 +47,11 @@ class Dock(Problem):
 
     def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> list[int]:
         return self._plan(line, memory_limit).actions
+
+    def solver_work(self, boxes: int) -> float:
+        if self.setting.spurs == 1:  # It is solved as one conveyor is.
+            return boxes**2
+        return boxes * usual_width(lay_out(**self._sizes()), boxes)
 
     def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
         plan, colors = self._plan(line, memory_limit), to_colors(line).tolist()

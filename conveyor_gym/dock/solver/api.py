@@ -89,7 +89,7 @@ def solve_dock(
     layout = lay_out(*check_crew(spurs, forklifts), *limits.check_sizes(accessible, fork))
     limit, colors = limits.check_positive("memory_limit", memory_limit), to_colors(line)
     limits.check_boxes("line", len(colors))
-    usual = max(_scale(_USUAL_WIDTH, layout) * _USUAL_BOXES // max(len(colors), _USUAL_BOXES), 4)
+    usual = usual_width(layout, len(colors))
     width = usual if width is None else limits.check_integer("width", width, 1, MAX_WIDTH)
     if not len(colors):
         return DockPlan([], 0, 0)
@@ -116,6 +116,11 @@ def solve_dock(
         actions, rounds = better or (actions, rounds)
         bound = rounds if is_proven else bound
     return DockPlan(actions, rounds, bound)
+
+
+def usual_width(layout: Layout, boxes: int) -> int:
+    """The default, which is narrower on long lines and large docks."""
+    return max(_scale(_USUAL_WIDTH, layout) * _USUAL_BOXES // max(boxes, _USUAL_BOXES), 4)
 
 
 def _scale(width: int, layout: Layout) -> int:
