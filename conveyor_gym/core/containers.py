@@ -1,4 +1,4 @@
-"""The one gate for lines and counts, in whatever a user holds them: lists, arrays, tensors, columns."""
+"""The one gate for lines and counts, whatever holds them: lists, arrays, tensors or columns."""
 
 import io
 import math
@@ -33,7 +33,7 @@ def _unpack(name: str, values: Any, most_axes: int) -> list[Any]:
         raise InputError(f"{name} is a table. Give one of its columns.")
     if isinstance(values, io.IOBase) or (isinstance(values, str) and _NO_LETTERS.search(values)):
         raise InputError(
-            f"{name} must be a sequence, not {brief(values)}. To read a file, use read_line()."
+            f"{name} must be a sequence, not {brief(values)}. read_line() reads a recorded line."
         )
     if not 1 <= len(shape := getattr(values, "shape", [0])) <= most_axes:
         raise InputError(f"{name} must be a flat sequence, not of shape {tuple(shape)}.")
@@ -49,6 +49,8 @@ def _plain(value: Any) -> Any:
     """A library's scalar as Python's. Two equal scalars of torch would count as two labels."""
     if value is np.ma.masked:
         return None
+    if isinstance(value, bytes):  # NumPy and HDF5 hold names so.
+        return value.decode(errors="surrogateescape")
     if hasattr(value, "as_py"):
         return value.as_py()
     return value.item() if getattr(value, "shape", None) == () else value
@@ -117,7 +119,7 @@ def _whole(value: Any) -> Any:
 
 def check_counts(name: str, counts: Any) -> tuple[int, ...]:
     """The boxes of each color, as a tuple."""
-    values = check_sequence(name, counts)
+    values = list(map(_whole, check_sequence(name, counts)))
     if not 1 <= len(values) <= MAX_COLORS:
         raise InputError(f"{name} must have 1 to {MAX_COLORS} colors, not {len(values)}.")
     checked = tuple(check_integer(f"Each of {name}", count, 0, MAX_BOXES) for count in values)

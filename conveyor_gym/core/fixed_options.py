@@ -38,8 +38,12 @@ class FixedOptions:
     """For environments. A user's subclass may have attributes of these names for its own ends."""
 
     def __setattr__(self, name: str, value: Any) -> None:
-        is_fixed = name in _fixed() or name in _KEPT_AS
-        is_made = is_fixed and "_seeding" in vars(self)
-        if is_made and type(self).__module__.startswith("conveyor_gym."):
-            _refuse(name, "setting an attribute")
+        if name[0] != "_":
+            self._check_settable(name)
         object.__setattr__(self, name, value)
+
+    def _check_settable(self, name: str) -> None:
+        is_made = "_seeding" in vars(self)
+        is_ours = type(self).__module__.startswith("conveyor_gym.")
+        if is_made and is_ours and (name in _fixed() or name in _KEPT_AS):
+            _refuse(name, "setting an attribute")

@@ -86,6 +86,11 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
         """Closes the window of the mode "human"."""
         self._viewer.close()
 
+    def set_wrapper_attr(self, name: str, value: Any, **force: bool) -> Any:
+        """As Gymnasium's, which would put an option on the outermost wrapper, to no effect."""
+        self._check_settable(name)
+        return super().set_wrapper_attr(name, value, **force)
+
     def _scene(self) -> Drawable:
         return self._simulation.scenes()[0]
 

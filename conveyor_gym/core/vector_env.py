@@ -143,9 +143,7 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
             "action_masks": self.action_masks,
             "view": self.views,
             "render": lambda: self.render() or [None] * self.num_envs,
-            "resample_hidden": lambda seed=None: [
-                self._simulation.resample_hidden(row, seed) for row in range(self.num_envs)
-            ],
+            "resample_hidden": self._resample_each,
         }
         if name in methods:
             return tuple(methods[name](*args, **kwargs))
@@ -157,6 +155,19 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """The same as `call(name)`."""
         return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Sets an attribute, which the conveyors share. A list must have one value throughout."""
+        if isinstance(values, list | tuple):
+            if len(values) != self.num_envs or any(each != values[0] for each in values):
+                raise InputError(f"The conveyors of a batch share {name}: give them one value.")
+            values = values[0]
+        setattr(self, name, values)
+
+    def _resample_each(self, seed: int | None = None) -> list[None]:
+        for row in range(self.num_envs):
+            self._simulation.resample_hidden(row, seed)
+        return [None] * self.num_envs
 
     def _show(self, changed: Flags, started: Flags) -> None:
         """Draws what a reset or a step has `changed`, if the mode asks for that."""
