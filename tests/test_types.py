@@ -19,8 +19,8 @@ ENVIRONMENTS = [
 ]
 #: A line that must be refused ends with the code of mypy's error.
 SCRIPT = """
-from conveyor_gym import ConveyorEnv, ConveyorVectorEnv, DockEnv, DockVectorEnv, evaluate
-from conveyor_gym.agents import Guided, Near, StocOpt
+from conveyor_gym import ConveyorEnv, ConveyorVectorEnv, DockEnv, DockVectorEnv, DockView, evaluate
+from conveyor_gym.agents import Guided, Near, StocOpt, as_predictor, from_sb3, make_agent
 from conveyor_gym.sb3 import ConveyorVecEnv
 from conveyor_gym.train import Config
 
@@ -41,6 +41,18 @@ ConveyorVecEnv(visibel=0)  # call-arg
 StocOpt(scenarios=100, length=20)
 StocOpt(lenght=20)  # call-arg
 Guided(seconds="1")  # arg-type
+
+def first(view: DockView) -> int:
+    return view.legal_actions[0]
+
+class First:
+    def act(self, view: DockView) -> int:
+        return first(view)
+
+evaluate({"function": first, "object": First(), "made": make_agent("near")}, spurs=2)
+from_sb3(object()).act(DockEnv().view())
+as_predictor(First(), DockEnv())
+evaluate({"it": "near"})  # dict-item
 """
 
 

@@ -55,7 +55,11 @@ def test_the_largest_seed_wraps_as_in_the_native_batch():
 
 
 def test_maskable_ppo_trains_on_the_batch_and_never_meets_a_masked_action():
-    envs, invalid = VecMonitor(ConveyorVecEnv("ConveyorSmall-v0", 8, observation="features")), []
+    with pytest.warns(UserWarning, match="already wrapped with a `Monitor`"):
+        envs, invalid = (
+            VecMonitor(ConveyorVecEnv("ConveyorSmall-v0", 8, observation="features")),
+            [],
+        )
     assert is_masking_supported(envs)
     assert not envs.has_attr("no_such_thing")
 

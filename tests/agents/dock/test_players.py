@@ -145,3 +145,17 @@ def test_batches_of_views_and_of_observations_play_as_single_ones():
     ]
     finished = DockView([[], []], [], [0])
     assert Near().act_batch([VIEW, finished]).tolist() == [Near().act(VIEW), 0]
+
+
+def test_stoc_opt_solves_one_scenario_where_its_search_ends_before_the_hidden_boxes():
+    agent, counts = StocOpt(), []
+    for visible in 24, 25:
+        agent.scores(DockView(VIEW.spurs, make_line([5] * 5, 0)[:visible], [9] * 5))
+        counts.append(agent.last_scenarios)
+    assert counts == [16, 1]
+
+
+@pytest.mark.parametrize("option", [{"scenarios": 9}, {"length": 9}, {"weight": 0}, {"seconds": 1}])
+def test_guided_warns_of_an_option_that_has_no_effect(option):
+    with pytest.warns(UserWarning, match="only its policy has an effect"):
+        assert Guided(**option).act(VIEW) == Guided().act(VIEW)

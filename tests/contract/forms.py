@@ -1,0 +1,101 @@
+"""Every registered id, in each form that it comes in, behind one interface."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import spaces
+
+from conveyor_gym import Observation
+from conveyor_gym.extras import has_extra
+from conveyor_gym.problems import PROBLEMS
+
+#: An id gets the contract's tests by being registered.
+IDS = [name for name, spec in gym.registry.items() if "conveyor_gym" in str(spec.entry_point)]
+COUNTS = [12, 12, 12]
+ROWS = 3
+_REFILLED = np.zeros(3, np.float32)
+
+
+def _refill(view):
+    _REFILLED[:] = view.hidden
+    return _REFILLED
+
+
+#: A user's own, which returns the same array every time.
+OWN = Observation(spaces.Box(0, sum(COUNTS), (3,)), _refill)
+needs_sb3 = pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
+each_id = pytest.mark.parametrize("env_id", IDS)
+
+
+def problem_of(env_id):
+    return next(problem for problem in PROBLEMS if env_id in problem.environments)
+
+
+each_id_and_observation = pytest.mark.parametrize(
+    ("env_id", "observation"),
+    [
+        pytest.param(env_id, kind, id=f"{env_id}-{'own' if kind is OWN else kind}")
+        for env_id in IDS
+        for kind in (*problem_of(env_id).observations, OWN)
+    ],
+)
+
+
+def legal(random, masks):
+    return np.array([random.choice(np.flatnonzero(mask)) for mask in masks])
+
+
+class Singles:
+    """Single environments, in Gymnasium's plain batch. The other forms are held to this one."""
+
+    def __init__(self, env_id, **options):
+        self.env = self.make(env_id, **{"counts": COUNTS} | options)
+
+    def make(self, env_id, **options):
+        mode = {"autoreset_mode": gym.vector.AutoresetMode.SAME_STEP}
+        return gym.make_vec(env_id, ROWS, "sync", vector_kwargs=mode, **options)
+
+    def reset(self, seed=None, **options):
+        return self.env.reset(seed=seed, options=options)[0]
+
+    def step(self, actions):
+        """Observations, rewards, ends, and which actions were invalid."""
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        invalid = infos["invalid_action"] | infos.get("final_info", infos)["invalid_action"]
+        return observations, rewards, terminated | truncated, invalid
+
+    def call(self, name, *arguments):
+        return list(self.env.call(name, *arguments))
+
+    def set(self, name, value):
+        self.env.set_attr(name, value)
+
+
+class Native(Singles):
+    def make(self, env_id, **options):
+        return gym.make_vec(env_id, ROWS, autoreset_mode="SameStep", **options)
+
+
+class ForSb3(Singles):
+    def make(self, env_id, **options):
+        from conveyor_gym.sb3 import ConveyorVecEnv
+
+        return ConveyorVecEnv(env_id, ROWS, **options)
+
+    def reset(self, seed=None, **options):
+        if seed is not None:
+            self.env.seed(seed)
+        self.env.set_options(options)
+        return self.env.reset()
+
+    def step(self, actions):
+        *outcome, infos = self.env.step(actions)
+        return *outcome, np.array([info["invalid_action"] for info in infos])
+
+    def call(self, name, *arguments):
+        return self.env.env_method(name, *arguments)
+
+
+BATCHES = [Native, pytest.param(ForSb3, marks=needs_sb3)]
+each_batch = pytest.mark.parametrize("form", BATCHES)
+each_form = pytest.mark.parametrize("form", [Singles, *BATCHES])

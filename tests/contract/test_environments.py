@@ -1,0 +1,256 @@
+"""What every environment promises: each id, single, as a native batch and as SB3's batch."""
+
+import copy
+import pickle
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from conveyor_gym import InputError, make_line
+from tests.contract.forms import (
+    COUNTS,
+    IDS,
+    OWN,
+    ROWS,
+    Singles,
+    each_batch,
+    each_form,
+    each_id,
+    each_id_and_observation,
+    legal,
+    needs_sb3,
+)
+
+
+def play(batch, steps, seed=0):
+    """It mixes in some masked actions."""
+    random, history = np.random.default_rng(seed), []
+    for _ in range(steps):
+        masks = np.array(batch.call("action_masks"))
+        actions = legal(random, masks | (random.random(masks.shape) < 0.05))
+        history.append((masks, *batch.step(actions), batch.call("view")))
+    return history
+
+
+def boxes_left(batch):
+    """All that comes into sight in the first row, as a copy of it is played to its end."""
+    twin, taken = copy.deepcopy(batch), []
+    while True:
+        view = twin.call("view")[0]
+        taken.append(view._known_boxes())
+        if twin.step(np.array([mask.argmax() for mask in twin.call("action_masks")]))[2][0]:
+            return tuple(taken)
+
+
+def test_the_contract_covers_the_released_ids():
+    assert {"Conveyor-v0", "ConveyorBlind-v0", "ConveyorSmall-v0", "ConveyorDock-v0"} <= set(IDS)
+
+
+@each_id_and_observation
+def test_gymnasiums_checker_passes(env_id, observation):
+    env = gym.make(env_id, counts=COUNTS, observation=observation)
+    check_env(env.unwrapped, skip_render_check=True)
+
+
+@each_batch
+@each_id_and_observation
+def test_a_batch_plays_the_episodes_of_single_environments(form, env_id, observation):
+    options = {"observation": observation, "count_error": 0.2, "run_length": 2}
+    ours, theirs = form(env_id, **options), Singles(env_id, **options)
+    np.testing.assert_equal(ours.reset(seed=4), theirs.reset(seed=4))
+    # Compared only at the end, so that an array that is used again would show.
+    played, expected = play(ours, 90), play(theirs, 90)
+    np.testing.assert_equal(played, expected)
+    assert sum(ends.sum() for _, _, _, ends, _, _ in played) >= ROWS
+
+
+@each_form
+@each_id
+@pytest.mark.parametrize("visible", [0, 1])
+def test_no_space_is_empty_and_the_view_gives_the_observation(form, env_id, visible):
+    batch = form(env_id, visible=visible)
+    batch.reset(seed=0)
+    (space, *_) = batch.call("observation_space")
+    assert all(np.prod(part.shape) for part in space.values())
+    for _, observations, _, _, _, views in play(batch, 50):
+        first = {key: rows[0] for key, rows in observations.items()}
+        assert first in space
+        np.testing.assert_equal(views[0].observation(), first)
+
+
+@each_form
+@each_id
+def test_masked_actions_move_nothing_and_end_in_truncation(form, env_id):
+    batch = form(env_id)
+    batch.reset(line=[1, 1])
+    before, masked = batch.call("view"), np.argmin(batch.call("action_masks"), axis=1)
+    for _ in range(8):
+        assert batch.call("view") == before
+        _, rewards, ends, invalid = batch.step(masked)
+        assert (rewards.tolist(), invalid.tolist()) == ([-1] * ROWS, [True] * ROWS)
+        if ends.all():
+            return
+    pytest.fail("It was never truncated.")
+
+
+@each_form
+@each_id
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(cloudpickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does(form, env_id, clone):
+    batch = form(env_id, observation=OWN)
+    batch.reset(seed=0)
+    play(batch, 5)
+    np.testing.assert_equal(play(clone(batch), 40), play(batch, 40))
+
+
+@each_form
+@each_id
+@pytest.mark.parametrize(
+    "option", ["counts", "fork", "spurs", "count_error", "observation", "reward"]
+)
+def test_an_option_is_refused_at_a_reset_and_as_an_attribute(form, env_id, option):
+    batch = form(env_id)
+    with pytest.raises(InputError, match=option):
+        batch.reset(**{option: 2})
+    with pytest.raises(InputError, match=f"{option} cannot be changed"):
+        batch.set(option, 2)
+    batch.reset(seed=0, minari_autoseed=False)
+    batch.set("my_note", 1)
+    assert batch.call("my_note") == [1] * ROWS
+
+
+@each_id
+def test_an_option_is_refused_through_wrappers(env_id):
+    with pytest.raises(InputError, match="fork cannot be changed"):
+        gym.wrappers.TimeLimit(gym.make(env_id), 5).set_wrapper_attr("fork", 1)
+
+
+@each_id
+def test_a_seed_among_the_options_is_refused(env_id):
+    with pytest.raises(InputError, match=r"give reset\(seed="):
+        gym.make(env_id).reset(options={"seed": 1})
+
+
+@each_id
+def test_a_subclass_may_use_the_names_of_options_for_its_own_attributes(env_id):
+    class Mine(type(gym.make(env_id))):
+        def __init__(self):
+            super().__init__()
+            self.fork, self.reward = 2, 0.5
+
+    assert (Mine().fork, Mine().reward) == (2, 0.5)
+
+
+@each_form
+@each_id
+def test_a_new_render_mode_takes_effect(form, env_id):
+    batch, expected = form(env_id), Singles(env_id, render_mode="ansi")
+    batch.set("render_mode", "ansi")
+    for each in batch, expected:
+        each.reset(seed=0)
+    assert batch.call("render") == expected.call("render")
+
+
+@each_id
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_native_batch_collects_frames_as_single_environments_do(env_id, mode):
+    options, mode = {"line": [1, 2], "render_mode": "ansi_list"}, gym.vector.AutoresetMode(mode)
+    ours = gym.make_vec(env_id, 2, autoreset_mode=mode, **options)
+    theirs = gym.make_vec(env_id, 2, "sync", vector_kwargs={"autoreset_mode": mode}, **options)
+    assert ours.autoreset_mode is theirs.autoreset_mode
+    random, (_, infos), _ = np.random.default_rng(0), ours.reset(), theirs.reset()
+    for step in range(30):
+        actions = legal(random, infos["action_mask"])
+        infos, _ = ours.step(actions)[-1], theirs.step(actions)
+        if step % 3 == 0:
+            assert ours.render() == theirs.render()
+
+
+@each_form
+@each_id
+@pytest.mark.parametrize("options", [{}, {"run_length": 4}, {"visible": 0, "run_length": 4}])
+def test_a_resampled_copy_owes_nothing_to_the_true_order(form, env_id, options):
+    line, futures = make_line([20] * 3, 0).tolist(), []
+    for tail, seed in (
+        (line[30:], 1),
+        (sorted(line[30:]), 1),
+        (sorted(line[30:])[::-1], 1),
+        (line[30:], 2),
+    ):
+        batch = form(env_id, counts=[20] * 3, **options)
+        batch.reset(line=line[:30] + tail)
+        before = batch.call("view")
+        batch.call("resample_hidden", seed)
+        assert batch.call("view") == before
+        futures.append(boxes_left(batch))
+    assert futures[0] == futures[1] == futures[2] != futures[3]
+
+
+@each_id
+@pytest.mark.parametrize("visible", [0, 3])
+def test_a_resampled_copy_knows_only_the_estimates_of_the_counts(env_id, visible):
+    env = gym.make(env_id, counts=[60] * 3, count_error=0.3, visible=visible)
+    front, by_view = [1, 2, 3] * 5, {}
+    # Lines with other counts and lengths, until two of them show the same estimates.
+    for seed in range(5000):
+        env.reset(seed=seed, options={"line": front + [1] * (5 + seed % 2 * 3)})
+        twins = by_view.setdefault(env.view(), {})
+        twins[seed % 2] = seed
+        if len(twins) == 2:
+            break
+    view, lines = env.view(), []
+    for parity, seed in twins.items():
+        env.reset(seed=seed, options={"line": front + [1] * (5 + parity * 3)})
+        lines.append([])
+        for draw in range(60):
+            env.resample_hidden(draw)
+            assert env.view() == view
+            lines[-1].append(env._line())
+    assert lines[0] == lines[1]
+    ones = np.array([line[len(view._window()) :].count(1) for line in lines[0]])
+    assert ones.std() > 1
+    assert abs(ones.mean() - view.hidden[0]) < 1.5
+
+
+@needs_sb3
+@each_id
+def test_sb3_learns_on_a_blind_plant_and_reads_true_returns_behind_vec_normalize(env_id):
+    from sb3_contrib import MaskablePPO
+    from sb3_contrib.common.maskable.evaluation import evaluate_policy
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from conveyor_gym.sb3 import ConveyorVecEnv
+
+    envs = ConveyorVecEnv(env_id, 2, seed=0, line=[1, 2, 3], visible=0, accessible=1)
+    envs = VecNormalize(envs, norm_obs=False)
+    model = MaskablePPO("MultiInputPolicy", envs, n_steps=8, batch_size=16, n_epochs=1).learn(16)
+    returns, _ = evaluate_policy(model, envs, 4, return_episode_rewards=True)
+    assert set(returns) <= {-2, -3}
+
+
+@needs_sb3
+@each_id
+def test_sb3s_batch_gives_each_row_its_own_line_in_one_reset(env_id):
+    from conveyor_gym import Observation
+    from conveyor_gym.sb3 import ConveyorVecEnv
+
+    seen = []
+    noting = Observation(gym.spaces.Discrete(1), lambda view: seen.append(view) or 0)
+    envs = ConveyorVecEnv(env_id, 4, seed=0, observation=noting, visible=2)
+    envs.set_options([{"line": [1]}, {}, {"line": [2, 1]}, {"line": [3]}])
+    envs.reset()
+    dealt = gym.make(env_id, visible=2)
+    dealt.reset(seed=1)
+    assert [view._window() for view in seen] == [(1,), dealt.view()._window(), (2, 1), (3,)]
+
+
+@each_id
+@pytest.mark.filterwarnings("ignore")
+def test_torchrl_takes_a_native_batch(env_id):
+    torchrl = pytest.importorskip("torchrl.envs")
+    envs = gym.make_vec(env_id, 3, observation="features", autoreset_mode="Disabled")
+    rollout = torchrl.GymWrapper(envs, categorical_action_encoding=True).rollout(4)
+    assert rollout["observation"].shape[:2] == (3, 4)
