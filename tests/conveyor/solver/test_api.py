@@ -1,3 +1,5 @@
+import itertools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -105,3 +107,14 @@ def test_the_caller_sets_the_memory_limit():
         optimum(line, 10, 3, memory_limit=2**20)
     assert optimum(line, 10, 3, memory_limit=2**22) == optimum(line, 10, 3)
     check_fits(4000, 50)
+
+
+@pytest.mark.parametrize("other", [257, -255])
+def test_labels_of_an_array_that_share_their_lowest_byte_stay_apart(other):
+    assert optimum(np.array([1, other]), accessible=2, fork=2) == 2
+
+
+def test_a_relaxed_plan_that_reaches_one_box_too_far_is_not_taken_for_the_optimum():
+    # Two moves would clear 1 1 1 2 2 1 if five boxes were accessible.
+    for line in itertools.product([1, 2], repeat=6):
+        assert optimum(line, 4, 4) == search_every_move(line, 4, 4), line
