@@ -1,3 +1,5 @@
+import tracemalloc
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -76,3 +78,23 @@ def test_bad_input_is_refused():
         solve_dock([1], width=10**9)
     with pytest.raises(TooLargeError, match="needs"):
         solve_dock([1, 2] * 5000, width=100_000)
+
+
+def test_one_spur_whose_table_passes_the_memory_limit_gets_a_plan_from_the_beam():
+    line, limit = make_line([120] * 5, 0).tolist(), 2**20
+    with pytest.raises(TooLargeError):
+        optimum(line, 5, 3, memory_limit=limit)
+    plan = solve_dock(line, 1, 5, width=4, memory_limit=limit)
+    assert replay(Dock.start(line, 1, 5, 3, 1), plan.actions) == plan.rounds
+    assert plan.lower_bound <= optimum(line, 5, 3) <= plan.rounds
+
+
+def test_a_proof_that_would_pass_the_memory_limit_is_left_out():
+    line, limit = make_line([4] * 5, 0), 2**20
+    assert not solve_dock(line, width=1, memory_limit=limit).optimal  # Also loads the kernels.
+    tracemalloc.start()
+    try:
+        solve_dock(line, width=1, memory_limit=limit)
+        assert tracemalloc.get_traced_memory()[1] < limit
+    finally:
+        tracemalloc.stop()
