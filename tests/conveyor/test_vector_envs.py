@@ -113,3 +113,19 @@ def test_bad_actions_move_no_conveyor(actions, message):
     with pytest.raises(ValueError, match=message):
         envs.step(actions)
     assert envs.views() == before
+
+
+def test_with_autoreset_disabled_no_step_is_taken_until_every_finished_conveyor_is_reset():
+    envs = gym.make_vec(SMALL, 3, autoreset_mode="Disabled")
+    envs.reset(options={"lines": [[1], [2], [1, 2, 3]]})
+    assert envs.step([0, 0, 0])[2].tolist() == [True, True, False]
+    for finished in 0, 1:
+        with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+            envs.step([0, 0, 0])
+        envs.reset(options={"reset_mask": np.arange(3) == finished})
+    assert envs.step([0, 0, 0])[0]["window"][2, :2].tolist() == [3, 0]
+
+
+def test_the_first_reset_cannot_leave_a_conveyor_out():
+    with pytest.raises(gym.error.ResetNeeded, match="every conveyor"):
+        gym.make_vec(SMALL, 2).reset(options={"reset_mask": np.array([True, False])})
