@@ -184,3 +184,10 @@ def test_a_value_past_its_limit_is_refused(options, cause):
 def test_a_view_that_cannot_be_is_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         DockView(*arguments)
+
+
+def test_a_batch_is_truncated_at_max_episode_steps():
+    envs = gym.make_vec(ID, 2, max_episode_steps=3)
+    envs.reset(seed=0)
+    truncated = [envs.step([0, 6])[3].tolist() for _ in range(3)]
+    assert truncated == [[False, False], [False, False], [True, True]]
