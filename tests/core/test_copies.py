@@ -73,3 +73,13 @@ print([env.step(step % 2)[-1]["optimum"] for step in range(99)])
 """
     narrow = python(code, cwd=tmp_path, env={"CONVEYOR_GYM_LANES": "16"})
     assert narrow == f"{[env.step(step % 2)[-1]['optimum'] for step in range(99)]}\n"
+
+
+@pytest.mark.parametrize("env_id", ["Conveyor-v0", "ConveyorDock-v0"])
+def test_copies_that_resample_without_a_seed_get_different_orders(env_id):
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    twins = [copy.deepcopy(env) for _ in range(2)]
+    for twin in twins:
+        twin.resample_hidden()
+    assert len({tuple(each.unwrapped._line()) for each in (env, *twins)}) == 3
