@@ -159,3 +159,9 @@ def test_stoc_opt_solves_one_scenario_where_its_search_ends_before_the_hidden_bo
 def test_guided_warns_of_an_option_that_has_no_effect(option):
     with pytest.warns(UserWarning, match="only its policy has an effect"):
         assert Guided(**option).act(VIEW) == Guided().act(VIEW)
+
+
+def test_stoc_opt_with_no_time_still_scores_by_its_first_scenario():
+    hurried = StocOpt(seconds=1e-9)
+    np.testing.assert_array_equal(hurried.scores(VIEW), StocOpt(1).scores(VIEW))
+    assert hurried.last_scenarios == 1
