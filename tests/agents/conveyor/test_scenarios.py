@@ -135,3 +135,21 @@ def test_stochastic_finds_the_papers_best_move(paper_view):
     agent = Stochastic(seconds=0.5)
     assert agent.act(paper_view) == 3
     assert type(agent.chosen) is StocOpt
+
+
+@pytest.mark.parametrize("version", [*VERSIONS, Stochastic])
+def test_both_the_agents_seed_and_the_episodes_decide_the_scenarios(version):
+    keys = []
+
+    class Recording(Shuffled):
+        def draw(self, view, length, key, first, count):
+            keys.append(key)
+            return super().draw(view, length, key, first, count)
+
+    def last_key(seed, episode_seed):
+        agent = version(seconds=1e-9, seed=seed, sampler=Recording())
+        agent.reset(episode_seed)
+        agent.scores(VIEW)
+        return keys.pop()
+
+    assert last_key(1, 4) == last_key(1, 4) not in (last_key(2, 4), last_key(1, 8))
