@@ -305,3 +305,37 @@ def test_the_numpy_network_computes_what_the_torch_one_does():
         )
         expected = network(rows)[:, 0, : len(view.moves)].detach()
         np.testing.assert_allclose(twin.outputs(view), expected, atol=1e-6)
+
+
+def test_a_resumed_run_and_a_run_with_another_seed_get_new_lines():
+    def learners_seed(seed, steps):
+        return _start_learner(Config(Climber, **TINY, seed=seed), Checkpoint(History(steps))).seed
+
+    assert len({learners_seed(seed, steps) for seed in (0, 1) for steps in (0, 1, 2)}) == 6
+
+
+def test_results_on_fewer_lines_do_not_count_against_a_later_policy():
+    history = History(curve=[(1, 0.0), (2, 2.0)], first_comparable=1)
+    assert validation.is_worth_keeping(Estimate(2.0, 1.9, 2.1), history)
+    assert not validation.is_worth_keeping(Estimate(3.0, 2.9, 3.1), history)
+
+
+def test_the_published_policy_is_the_last_that_was_worth_keeping(tmp_path, monkeypatch):
+    monkeypatch.setattr(validation, "is_worth_keeping", lambda _, history: history.steps == 1)
+    train(Config(Climber, **TINY, steps=2, hyperparameters={"pace": 1.0}), tmp_path)
+    with np.load(tmp_path / "policy.npz") as policy:
+        about = json.loads(policy["header.json"])["about"]
+        assert (about["steps"], policy["reach"].item()) == (1, 1)
+
+
+def test_the_final_comparison_plays_no_line_that_chose_the_policy():
+    config, starts = Config(Climber, 4, 10, counts=(6, 6, 6), episodes=3), []
+
+    def agent(view):
+        if sum(view.hidden) == 4:  # Only before the first move.
+            starts.append(view.window)
+        return 0
+
+    validation.validate(agent, config.setting, 3)
+    validation.final_comparison(agent, config, lambda *_: None)
+    assert len(set(starts)) == 6
