@@ -331,3 +331,20 @@ def test_a_count_for_nearly_a_name_in_the_window_gets_a_warning(cli, hidden, war
     window = "--window", "Lyon,Orléans,Dock 1", "--agent", "learned"
     status, _, err = cli.run("advise", *window, "--hidden", hidden)
     assert (status, "Warning: " in err) == (0, warns)
+
+
+def test_the_first_scan_of_a_box_is_the_earliest_once_the_rows_are_sorted(path):
+    log = "at,serial,dest\n06:03,P1,c\n06:02,P2,b\n06:01,P1,a"
+    assert read_line(path(log), sort_by="at", unique="serial") == ["a", "b"]
+
+
+@pytest.mark.parametrize("zone", ["UTC", "GMT"])
+def test_an_offset_after_a_zones_name_is_east_of_greenwich(path, zone):
+    # The clocks went back that night. These are 01:10 and 00:50 in UTC.
+    log = f"at,dest\n2026-10-25 02:10 {zone}+01:00,a\n2026-10-25 02:50 {zone}+02:00,b"
+    assert read_line(path(log), sort_by="at") == ["b", "a"]
+
+
+@pytest.mark.parametrize("dates", [("13.12.2026", "30.11.2026"), ("12/13/2026", "11/30/2026")])
+def test_december_is_a_month_in_either_place(path, dates):
+    assert read_line(path("at,dest\n{},a\n{},b".format(*dates)), sort_by="at") == ["b", "a"]
