@@ -278,3 +278,8 @@ def test_files_past_the_limits_are_refused(read):
     for content in bytes(50_000_001), bomb.getvalue(), "a," * 1_000_001, "a\n" * 1_000_100:
         with pytest.raises(TooLargeError, match="limit"):
             read(content)
+
+
+def test_a_log_may_have_as_many_destinations_as_the_limit(read):
+    names = [f"Dock {number}" for number in range(255)] * 2
+    assert read("destination\n" + "\n".join(names)) == names
