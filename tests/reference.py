@@ -47,38 +47,36 @@ def search_every_move(line, accessible, fork):
     return fewest(tuple(line))
 
 
-@numba.njit(cache=True)
+# Not cached: runs under several Numbas and CPUs go on at once, and would mix up Numba's files.
+@numba.njit
 def plain_optimum(line, accessible, fork):
     """The textbook recurrence over groups, one cell at a time and with nothing pruned.
 
-    `clear[i, j, h]` clears boxes i..j-1 above h waiting boxes. `group[k, t]` is the cost of the
+    `clear[h, i, j]` clears boxes i..j-1 above h waiting boxes. `group[t, k]` is the cost of the
     pockets of a group of t boxes from box s to box k.
     """
     n = len(line)
-    clear = np.full((n + 1, n + 1, accessible + 1), NEVER, np.int32)
-    group = np.empty((n, fork + 1), np.int32)
-    clear[n, n] = 0
+    clear = np.full((accessible + 1, n + 1, n + 1), NEVER, np.int32)
+    group = np.empty((fork + 1, n), np.int32)
+    clear[:, n, n] = 0
     for s in range(n - 1, -1, -1):
-        clear[s, s] = 0
+        clear[:, s, s] = 0
+        ends = [k for k in range(s, n) if line[k] == line[s]]
         for h in range(accessible):
-            for k in range(s, n):
-                if line[k] != line[s]:
-                    continue
-                group[k] = NEVER
-                if k == s:
-                    group[k, 1] = 0
-                for m in range(s, k):
-                    if line[m] == line[s]:
-                        for t in range(2, min(fork, accessible - h) + 1):
-                            cost = group[m, t - 1] + clear[m + 1, k, h + t - 1]
-                            group[k, t] = min(group[k, t], cost)
-                closed = 1 + group[k].min()
+            for index, k in enumerate(ends):
+                closed = group[1, k] = 0 if k == s else NEVER
+                for t in range(2, min(fork, accessible - h) + 1):
+                    least = NEVER
+                    for earlier in range(index):
+                        m = ends[earlier]
+                        least = min(least, group[t - 1, m] + clear[h + t - 1, m + 1, k])
+                    group[t, k], closed = least, min(closed, least)
                 for j in range(k + 1, n + 1):
-                    clear[s, j, h] = min(clear[s, j, h], closed + clear[k + 1, j, h])
-    return clear[0, n, 0]
+                    clear[h, s, j] = min(clear[h, s, j], 1 + closed + clear[h, k + 1, j])
+    return clear[0, 0, n]
 
 
-@numba.njit(cache=True)
+@numba.njit
 def _solve_each(window, scenarios, moves, accessible, fork):
     left = np.empty((len(moves), len(scenarios)), np.int64)
     for action, (position, length) in enumerate(moves):
@@ -133,22 +131,27 @@ def near_moves_left(window, scenarios, accessible, fork):
     ]
 
 
+@functools.cache
+def _pocket(boxes, accessible, fork):
+    return plain_optimum(np.array(boxes, np.uint8), accessible, fork)
+
+
 def plain_soft_value(window, accessible, fork, credit, height, temperature, charges=(None,) * 3):
     """The formulas of docs/soft-value.md. `credit(t, color)` and `height(h)` are the prices.
 
     `charges` has those for opening at a height, and for the depths of a first and a last box.
     """
-    n, boxes = len(window), np.array(window, np.uint8)
+    n, boxes = len(window), tuple(window)
     opening, first, last = (charge or (lambda _: 0) for charge in charges)
 
     def e(cost):
         return math.exp(-cost / temperature)
 
-    @functools.cache
     def moves(i, k, h):
         if i == k:
             return 0
-        return plain_optimum(boxes[i:k], accessible - h, fork) if h < accessible else math.inf
+        reach = min(accessible - h, k - i)  # An area that is longer than the boxes adds nothing.
+        return _pocket(boxes[i:k], reach, fork) if reach > 0 else math.inf
 
     @functools.cache
     def rest(i, h):
