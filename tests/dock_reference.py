@@ -6,6 +6,11 @@ from typing import NamedTuple
 from tests.reference import block_moves, without
 
 
+@functools.cache
+def _after_each_take(boxes, accessible, fork):
+    return [without(boxes, *move) for move in block_moves(boxes, accessible, fork)]
+
+
 class Dock(NamedTuple):
     feeder: tuple
     spurs: tuple
@@ -24,17 +29,18 @@ class Dock(NamedTuple):
         for spur, boxes in enumerate(self.spurs):
             first = spur * (1 + self.accessible)
             if self.feeder and len(boxes) < self.accessible:
-                steps[first] = 0, self._with(spur, boxes + self.feeder[:1], feeder=self.feeder[1:])
+                sent = self._with(spur, boxes + self.feeder[:1], self.feeder[1:], self.served)
+                steps[first] = 0, sent
             opens = not self.served or spur in self.served
             served = frozenset({spur} if opens else {spur, *self.served})
             served = served if len(served) < self.forklifts else frozenset()
-            for block, move in enumerate(block_moves(boxes, self.accessible, self.fork)):
-                after = self._with(spur, without(boxes, *move), served=served)
-                steps[first + 1 + block] = int(opens), after
+            for block, rest in enumerate(_after_each_take(boxes, self.accessible, self.fork)):
+                steps[first + 1 + block] = int(opens), self._with(spur, rest, self.feeder, served)
         return steps
 
-    def _with(self, spur, boxes, **changes):
-        return self._replace(spurs=(*self.spurs[:spur], boxes, *self.spurs[spur + 1 :]), **changes)
+    def _with(self, spur, boxes, feeder, served):
+        spurs = (*self.spurs[:spur], boxes, *self.spurs[spur + 1 :])
+        return Dock(feeder, spurs, served, self.accessible, self.fork, self.forklifts)
 
 
 def fewest_rounds(dock):
