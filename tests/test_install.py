@@ -56,7 +56,7 @@ def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_pat
         ("train ppo", "train"),
         ("record --out run.gif", "render"),
         ("collect --dataset conveyor/test-v0", "minari"),
-        ("study --out study --scheduler tcp://127.0.0.1:1", "dask"),
+        ("study --out study --scheduler nonsense://nowhere", "dask"),
     ] * (source == "wheel"):
         result = run(command, *arguments.split(), **place)
         assert result.returncode == 2
