@@ -1,9 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet
 PARALLEL := --numprocesses 2 --dist worksteal
+WIDTHS := test-width-16 test-width-32 test-width-64
 
-.PHONY: run test test-widths test-install test-oldest test-python3.13 test-trainers lint docs bench
+# Python compiles the few modules that are imported, so pip need not compile them all.
+INSTALL := -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
+# Reruns take a sample of the solver's random lines. Other installs skip the tests marked `once`.
+SAMPLE := CONVEYOR_TEST_WINDOWS=100
+REPEAT := -m "not once and not install and not trainers"
+
+.PHONY: run test test-all test-widths $(WIDTHS) test-install test-oldest test-python3.13 \
+	test-trainers lint docs bench
 
 run: .venv/base
 	$(BIN)/conveyor-gym evaluate
@@ -11,14 +20,23 @@ run: .venv/base
 test: .venv/dev
 	$(BIN)/pytest $(PARALLEL)
 
+test-all: SAMPLE :=
+test-all: REPEAT :=
+test-all: test test-oldest test-python3.13 test-widths test-install test-trainers
+
+# Each target below is one process, so that it compiles each kernel once.
+test-widths: $(WIDTHS)
+
+test-width-16: export NUMBA_CPU_NAME := generic
+$(WIDTHS): test-width-%: .venv/dev
+	$(SAMPLE) CONVEYOR_GYM_LANES=$* NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m kernels
+
 test-install: .venv/dev
-	$(BIN)/pytest $(PARALLEL) -m install
+	$(BIN)/pytest -m install tests/test_install.py
 
-test-widths: .venv/dev
-	$(BIN)/pytest $(PARALLEL) -m widths
-
+# Minari refuses a data set from a later version of itself, and the stored ones are from 0.5.4.
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/pytest $(PARALLEL)
+	$(SAMPLE) .venv-oldest/bin/pytest $(REPEAT) --ignore tests/released/test_data_sets.py
 
 test-trainers: .venv-trainers/ready
 	.venv-trainers/bin/pytest -m trainers tests/test_trainers.py
@@ -27,8 +45,8 @@ test-trainers: .venv-trainers/ready
 test-python3.13:
 	@export PYENV_VERSION=3.13; \
 	if python3.13 -m venv .venv-3.13 2>/dev/null; then \
-		.venv-3.13/bin/pip install --quiet --constraint constraints.txt --editable ".[test]" && \
-		.venv-3.13/bin/pytest $(PARALLEL); \
+		.venv-3.13/bin/python $(INSTALL) --constraint constraints.txt --editable ".[test]" && \
+		$(SAMPLE) .venv-3.13/bin/pytest $(REPEAT); \
 	else echo "Python 3.13 is not installed, so it is not tested."; fi
 
 lint: .venv/dev
@@ -47,17 +65,17 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/base: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --constraint constraints.txt --editable .
+	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable .
 	touch $@
 
 # Torch comes first and alone, so that no other package picks a different build of it.
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --constraint constraints.txt torch==2.13.0
-	$(PIP) --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python $(INSTALL) --constraint constraints.txt torch==2.13.0
+	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable ".[dev]"
 	touch $@ .venv/base
 
 .venv-%/ready: pyproject.toml .ci/%.txt
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --constraint .ci/$*.txt torch==2.13.0
-	$(@D)/bin/pip install --quiet --constraint .ci/$*.txt --requirement .ci/$*.txt --editable .
+	$(@D)/bin/python $(INSTALL) --constraint .ci/$*.txt torch==2.13.0
+	$(@D)/bin/python $(INSTALL) --constraint .ci/$*.txt --requirement .ci/$*.txt --editable .
 	touch $@

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -10,21 +11,31 @@ from conveyor_gym.cli.main import main
 from conveyor_gym.extras import has_extra
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # Test workers would fight over the cores.
+gc.set_threshold(50_000)  # Numba's compiler makes so many objects that the default slows it.
 
 # A base install runs the base tests. `make test` installs all of these.
 NEEDS = {
     "train": ["train", "sb3", "agents/sb3", "test_ecosystem.py"],
     "minari": ["test_ecosystem.py"],
-    "render": ["*/test_pictures.py"],
-    "report": ["*/test_report.py"],
-    "dask": ["*/test_study.py"],
+    "render": ["pictures/test_pictures.py"],
+    "report": ["study/test_report.py"],
+    "dask": ["study/test_study.py"],
 }
-collect_ignore_glob = [name for extra in NEEDS if not has_extra(extra) for name in NEEDS[extra]]
+collect_ignore = sorted({name for extra in NEEDS if not has_extra(extra) for name in NEEDS[extra]})
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=200
 )
 settings.load_profile("seeded")
+
+
+def pytest_report_header():
+    return [f"left out, because an extra is missing: {name}" for name in collect_ignore]
+
+
+def pytest_itemcollected(item):
+    if item.get_closest_marker("kernels") and item.get_closest_marker("once"):
+        raise pytest.UsageError(f"{item.nodeid} tests a kernel, so it must run under each Numba.")
 
 
 @pytest.fixture(scope="session", autouse=True)

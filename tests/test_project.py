@@ -13,6 +13,7 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 from conveyor_gym.extras import has_extra
+from tests.conftest import NEEDS
 from tests.support import ROOT, python, run
 
 DOCUMENTS = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
@@ -29,6 +30,7 @@ def sources(folder):
     return [path for path in (ROOT / folder).rglob("*.py") if path.resolve() == path]
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("document", [*filter(examples, DOCUMENTS)], ids=lambda path: path.name)
 def test_python_examples_run(document, tmp_path):
     code = "\n".join(examples(document))
@@ -37,6 +39,7 @@ def test_python_examples_run(document, tmp_path):
     assert python(code, cwd=tmp_path)
 
 
+@pytest.mark.once
 @pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebooks_run(notebook):
@@ -60,6 +63,7 @@ def test_links_lead_to_files(document):
     assert [target for target in targets if not (document.parent / target).exists()] == []
 
 
+@pytest.mark.once
 def test_the_tests_have_the_same_names_in_every_process():
     # The workers of a parallel run stop otherwise. A name can hold a time, or a set's order.
     collect = sys.executable, "-m", "pytest", "--collect-only", "--quiet"
@@ -76,6 +80,11 @@ def test_the_two_wings_have_the_same_modules(package):
         for wing in ("conveyor", "dock")
     )
     assert conveyor == dock
+
+
+def test_the_files_that_need_an_extra_exist():
+    names = itertools.chain(*NEEDS.values())
+    assert [name for name in names if not (ROOT / "tests" / name).exists()] == []
 
 
 def test_every_package_is_listed_for_installing():

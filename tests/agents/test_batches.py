@@ -51,6 +51,7 @@ def test_a_subclass_that_returns_the_wrong_thing_is_told_so():
         Halves(8).act(View([1, 2], [5, 5], 2, 3))
 
 
+@pytest.mark.once
 def test_a_subclass_of_seeded_plays_alike_on_any_number_of_workers():
     class Dice(Seeded):
         def act(self, view):
@@ -88,6 +89,7 @@ HIDDEN = Observation(gym.spaces.Box(0, 99, (4,), np.int64), lambda view: view.hi
 LINES = [make_line([n] * 4, 0).tolist() for n in (3, 9, 0, 5)]
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("observation", ["dict", "solver-features", HIDDEN])
 @pytest.mark.parametrize(
     "where", [SMALL | {"episodes": 5}, {"lines": LINES, "visible": 0, "workers": 2}]

@@ -13,7 +13,7 @@ from conveyor_gym import InputError
 from conveyor_gym.compiled import cache
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.target import register_bytes, vector_width
-from tests.support import ROOT, python, run
+from tests.support import ROOT, python
 
 USE = "import conveyor_gym as cg; print(cg.make_line([2, 2, 2], 0).tolist())"
 PROBE = """
@@ -29,18 +29,6 @@ def copy(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "conveyor_gym", tmp_path / "conveyor_gym", ignore=ignored)
     return tmp_path
-
-
-@pytest.mark.widths
-@pytest.mark.parametrize(("lanes", "cpu"), [(16, "generic"), (32, None), (64, None)])
-def test_kernels_hold_at_each_vector_width_with_bounds_checks(lanes, cpu):
-    settings = {
-        "CONVEYOR_GYM_LANES": str(lanes),
-        "NUMBA_BOUNDSCHECK": "1",
-        "CONVEYOR_TEST_WINDOWS": "100",
-    } | ({"NUMBA_CPU_NAME": cpu} if cpu else {})
-    result = run(sys.executable, "-m", "pytest", "-qx", "-m", "kernels", env=settings, cwd=ROOT)
-    assert result.returncode == 0, result.stdout[-3000:]
 
 
 @pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="names x86 CPUs")
@@ -88,6 +76,7 @@ def test_an_edit_to_an_imported_file_rebuilds_a_kernel_and_drops_the_old_one(cop
     assert len(cached(copy)) == 1
 
 
+@pytest.mark.once
 def test_the_cache_follows_every_import_that_python_would():
     paths = {}
     for package in "conveyor_gym", "agents", "train":
@@ -107,6 +96,7 @@ def test_the_cache_follows_every_import_that_python_would():
         with_kernels += [each for each in paths[path] if paths[each] is None]
 
 
+@pytest.mark.once
 def test_a_damaged_cache_file_is_compiled_again_and_mended(copy):
     probe(copy)
     (file,) = cached(copy)
@@ -118,6 +108,7 @@ def test_a_damaged_cache_file_is_compiled_again_and_mended(copy):
     assert probe(copy) == (2, True)
 
 
+@pytest.mark.once
 @pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
 def test_a_failed_write_after_an_edit_never_brings_back_the_old_kernel(copy):
     probe(copy)
@@ -138,6 +129,7 @@ def test_two_kinds_of_cpu_never_get_each_others_code(copy):
     assert probe(copy, NUMBA_CPU_NAME="generic") == (2, False)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("setting", ["NUMBA_BOUNDSCHECK", "NUMBA_OPT"])
 def test_compiler_settings_have_caches_of_their_own(copy, setting):
     probe(copy)

@@ -62,6 +62,7 @@ def test_an_agent_that_has_played_survives_such_a_copy(name):
         np.testing.assert_array_equal(evaluate({"it": twin}, 3, **small).moves["it"], expected)
 
 
+@pytest.mark.once
 def test_a_copy_works_on_a_cpu_with_other_vectors(tmp_path):
     env = gym.make("Conveyor-v0", counts=[30] * 4, oracle=True)
     env.reset(seed=0)

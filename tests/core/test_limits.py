@@ -14,6 +14,7 @@ HUGE = 10**12
 THOUSAND = ",".join(map(str, range(1000)))
 
 
+@pytest.mark.once
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the memory")
 @pytest.mark.parametrize(
     "arguments",

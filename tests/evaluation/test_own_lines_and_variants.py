@@ -157,6 +157,7 @@ def test_a_variant_needs_nothing_of_our_environment():
     np.testing.assert_equal(results.costs, {"front": [3 * 2 + 2], "lighter": [1 * 2 + 2]})
 
 
+@pytest.mark.once
 def test_the_variant_example_finds_that_prices_matter():
     (row,) = [row for row in python(EXAMPLE.read_text()).splitlines() if "thrifty" in row]
     difference, margin = map(float, row.split()[2:5:2])

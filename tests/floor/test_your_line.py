@@ -81,6 +81,7 @@ def test_no_output_replaces_the_input(cli, shift):
     assert shift.read_bytes() == before
 
 
+@pytest.mark.once
 def test_4000_boxes_are_solved_and_100_000_still_evaluated(cli, tmp_path):
     line = make_line([800] * 5, 0)
     assert cli.json("solve", save(tmp_path / "day.csv", NAMES[line - 1]))["optimum"] == optimum(
@@ -119,6 +120,7 @@ def test_so_does_train(cli, shift, tmp_path):
     cli.output("evaluate", "--line", shift, "--visible", 0, "--agent", tmp_path / "t")
 
 
+@pytest.mark.once
 def test_advice_is_the_papers_best_move(cli):
     command = "advise", "--window", WINDOW, "--hidden", "lyon=7, PARIS=6,Lille=5", *PAPER
     assert cli.output(*command).startswith("Take 2 boxes for Lyon, at positions 6 to 7.")
@@ -168,6 +170,7 @@ def ask():
     assert process.returncode == 0
 
 
+@pytest.mark.once
 def test_a_stream_empties_lines_close_to_the_optimum(ask):
     gaps = []
     for episode in range(6):

@@ -59,6 +59,7 @@ def test_rows_are_the_episodes_of_evaluate(finished):
         assert [row[5:] for row in body if row[:4] == [text, "6", "0", "3"]] == expected
 
 
+@pytest.mark.once
 def test_two_processes_give_the_same_rows(cli, finished, tmp_path):
     cli.output(*STUDY, "--out", tmp_path, "--workers", 2)
     assert rows(tmp_path) == rows(finished)
@@ -83,13 +84,15 @@ def test_a_stopped_study_goes_on_and_keeps_its_finished_runs(
     assert before < set((tmp_path / "runs.csv").read_text().splitlines())
 
 
+@pytest.mark.once
 def test_a_full_disk_stops_the_study_and_loses_nothing(cli, finished, tmp_path):
     resource = pytest.importorskip("resource")
 
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
 
-    result = run(COMMAND, *STUDY, "--out", tmp_path, preexec_fn=small_disk)
+    no_bytecode = {"PYTHONDONTWRITEBYTECODE": "1"}  # Python would keep a file that was cut short.
+    result = run(COMMAND, *STUDY, "--out", tmp_path, preexec_fn=small_disk, env=no_bytecode)
     assert (result.returncode, result.stderr) == (
         2,
         f"Error: {tmp_path}/runs.csv: File too large.\n",
@@ -131,6 +134,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(finished, tmp_path):
     assert rows(tmp_path) == rows(finished)
 
 
+@pytest.mark.once
 def test_runs_saved_again_by_a_spreadsheet_are_the_same_runs(cli, folder):
     command, path = ("study", "--out", folder), folder / "runs.csv"
     expected, table = (
@@ -192,6 +196,7 @@ def test_bad_input_makes_no_folder(cli, tmp_path, arguments, message):
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.once
 def test_a_dry_run_counts_time_limits_without_waiting_for_them(cli, tmp_path):
     command = "study", "--out", tmp_path / "new", "--preset", "paper", "--seconds", "1,10,60"
     estimate = cli.json(*command, "--dry-run")

@@ -32,6 +32,7 @@ def _one_thread():
     torch.set_num_threads(1)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     "options",
     [
@@ -83,6 +84,7 @@ def test_a_later_policy_is_kept_unless_it_is_clearly_worse(mean, kept):
     assert validation.is_worth_keeping(Estimate(mean, mean - 0.1, mean + 0.1), history) == kept
 
 
+@pytest.mark.once
 def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
     arguments = ["train", "learned", *OPTIONS, "--steps", "10000", "--out", tmp_path]
     with subprocess.Popen([COMMAND, *arguments]) as process:
@@ -191,6 +193,7 @@ def test_every_hyperparameter_changes_what_is_learned(options):
         assert learn(**{name: other})[1] != usual, name
 
 
+@pytest.mark.once
 def test_a_short_run_is_judged_on_few_lines_and_a_longer_one_on_more(tmp_path):
     assert [Config("ppo", minutes=minutes).episodes for minutes in (0.1, 1, 5, 60, None)] == [
         3,

@@ -53,6 +53,7 @@ def test_scores_for_a_seed_are_those_of_the_first_release(case):
     assert make_agent(case["agent"]).scores(View(**case["view"])).tolist() == case["scores"]
 
 
+@pytest.mark.once
 def test_gaps_on_the_benchmark_are_the_known_ones():
     rules = evaluate({"near": Near(), "loc-opt": LocOpt()}, episodes=100)
     assert rules.gap("near").mean == pytest.approx(7.1, abs=0.4)

@@ -57,6 +57,7 @@ def test_the_expectation_is_the_mean_over_every_line():
     assert agent.expected_moves([3, 0, 2, 2], **sizes) == pytest.approx(np.mean(moves))
 
 
+@pytest.mark.once
 def test_the_simulated_mean_agrees_with_the_expectation():
     setting, agent = {"counts": [7, 6, 5], "accessible": 5, "visible": 1, "fork": 3}, OnlineOpt()
     expected = agent.expected_moves(**setting)
@@ -64,6 +65,7 @@ def test_the_simulated_mean_agrees_with_the_expectation():
     assert mean.low < expected < mean.high
 
 
+@pytest.mark.once
 def test_stoc_opt_finds_the_best_first_move_of_the_papers_example(paper_view):
     assert OnlineOpt().act(paper_view) == StocOpt().act(paper_view) == 3
 
@@ -112,6 +114,7 @@ def test_far_from_the_end_steady_state_agrees_with_the_exact_policy(fork):
     np.testing.assert_allclose(estimate - estimate[0], exact - exact[0], atol=0.01)
 
 
+@pytest.mark.once
 def test_steady_state_beats_near_on_the_blind_benchmark():
     results = evaluate({"near": Near(), "steady": SteadyState()}, 30, visible=0)
     assert results.gap_difference("steady").high < -1

@@ -77,6 +77,7 @@ def test_the_near_rule(spurs, served, action):
     assert Near().act(DockView(spurs, [1], None, served, accessible=3)) == action
 
 
+@pytest.mark.once
 def test_the_agents_come_in_their_order():
     names = "random", "near", "ppo", "beam", "guided", "oracle"
     means = [rounds(name, 3, spurs=2).mean() for name in names]
@@ -84,6 +85,7 @@ def test_the_agents_come_in_their_order():
     assert rounds("learned", 3, spurs=2).mean() < 84
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("name", ["learned", "guided"])
 @pytest.mark.parametrize(
     "setting",

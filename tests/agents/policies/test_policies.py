@@ -25,6 +25,7 @@ def test_shipped_policies_are_small_and_their_commands_are_documented():
         assert f"`{re.sub(defaults, '', about['command'])}`" in manual
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("visible", [0, 20])
 @pytest.mark.parametrize("fork", [2, 3, 4, 5])
 def test_every_shipped_setting_beats_the_deterministic_rules(visible, fork):

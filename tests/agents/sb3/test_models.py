@@ -328,11 +328,13 @@ def test_evaluate_policy_runs_our_agents_on_a_dock(kind):
     assert evaluate_policy(as_predictor(Near(), envs), envs, 4) == (-rounds[0], 0)
 
 
+@pytest.mark.once
 def test_the_ppo_example_learns():
     printed = example_gaps("maskable_ppo.py", 10_000)
     assert printed["ppo"] < printed["random"] - 10
 
 
+@pytest.mark.once
 def test_the_custom_agent_example_beats_greedy():
     printed = example_gaps("custom_agent.py")
     assert printed["near"] < printed["joiner"] < printed["greedy"]

@@ -16,7 +16,7 @@ from tests.support import random_line
 
 pytestmark = pytest.mark.kernels
 
-# The reruns under other compiler settings take a sample.
+# The reruns under other compilers and settings take a sample.
 WINDOWS = int(os.environ.get("CONVEYOR_TEST_WINDOWS", "1500"))
 SCENARIOS = 70
 
