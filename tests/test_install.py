@@ -29,6 +29,18 @@ def build_wheel(folder):
     return wheel
 
 
+def committed_files():
+    """Each file of the three packages, by its place in the installed one."""
+    tree = "git", "ls-tree", "-r", "--name-only", "HEAD", "conveyor_gym", "agents", "train"
+    names = {name.removeprefix("conveyor_gym/") for name in succeed(*tree, cwd=ROOT).splitlines()}
+    return names - {"agents", "train"}  # These two are links.
+
+
+def installed_files(folder):
+    (package,) = folder.glob("venv/lib/*/site-packages/conveyor_gym")
+    return {path.relative_to(package).as_posix() for path in package.rglob("*") if path.is_file()}
+
+
 def block_caches(folder):
     """A file in the way stops root too, which permissions would not."""
     for package in folder.glob("venv/lib/*/site-packages/conveyor_gym/**/__init__.py"):
@@ -44,12 +56,14 @@ def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_pat
     pip, command = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/conveyor-gym"
     succeed(pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", package)
     assert "torch" not in succeed(pip, "freeze")
+    assert installed_files(tmp_path) == committed_files()
     place = {"cwd": tmp_path, "env": block_caches(tmp_path) if source == "git" else {}}
 
-    agents = ["near", "ppo", "learned"]
-    options = [part for agent in agents for part in ("--agent", agent)]
+    # `learned` takes the longest to compile, and both installs have the same files.
+    is_good = {"near": False, "ppo": True} | ({"learned": True} if source == "wheel" else {})
+    options = [part for agent in is_good for part in ("--agent", agent)]
     printed = json.loads(succeed(command, "evaluate", *options, "--episodes", 3, "--json", **place))
-    assert [printed["agents"][agent]["gap"] < 4 for agent in agents] == [False, True, True]
+    assert {agent: each["gap"] < 4 for agent, each in printed["agents"].items()} == is_good
     assert any(tmp_path.glob("venv/**/*.nbc")) == (source == "wheel")
 
     for arguments, extra in [
