@@ -49,8 +49,6 @@ def _plain(value: Any) -> Any:
     """A library's scalar as Python's. Two equal scalars of torch would count as two labels."""
     if value is np.ma.masked:
         return None
-    if isinstance(value, bytes):  # NumPy and HDF5 hold names so.
-        return value.decode(errors="surrogateescape")
     if hasattr(value, "as_py"):
         return value.as_py()
     return value.item() if getattr(value, "shape", None) == () else value
@@ -66,19 +64,22 @@ def check_labels(name: str, boxes: Any) -> list[Hashable]:
     if any(hasattr(label, "shape") for label in distinct):
         raise InputError(f"{name} must be a flat sequence, not one of arrays.")
     if any(map(_is_missing, distinct)):
-        position = next(at for at, label in enumerate(labels) if _is_missing(label))
-        raise InputError(
-            f"{name}[{position}] is missing (None or NaN). Every box needs a destination."
-        )
+        _refuse_missing(name, labels)
     return labels
 
 
-def _is_missing(label: Hashable) -> bool:
-    """NaN and NaT differ from themselves, and pandas' NA will not say."""
-    try:
-        return label is None or bool(label != label)
-    except TypeError:
-        return True
+def _refuse_missing(name: str, labels: list[Any]) -> None:
+    for position, label in enumerate(labels):
+        if _is_missing(label):
+            raise InputError(
+                f"{name}[{position}] is missing (None or NaN). Every box needs a destination."
+            )
+
+
+def _is_missing(label: Any) -> bool:
+    """NaN and NaT differ from themselves, and pandas' NA answers with NA."""
+    differs = label != label
+    return label is None or differs is True or (differs is label and label is not False)
 
 
 def to_colors(line: Any) -> Bytes:
@@ -99,7 +100,8 @@ def check_colors(name: str, boxes: Any, colors: int = MAX_COLORS) -> Bytes:
     values = check_sequence(name, boxes)
     check_boxes(name, len(values))
     if values and (set(map(type, values)) != {int} or min(values) < 1 or max(values) > colors):
-        if isinstance(check_labels(name, values)[0], str):
+        _refuse_missing(name, values)
+        if isinstance(values[0], str):
             raise InputError(
                 f"{name} must have colors from 1 to {colors}, not names like {brief(values[0])}. "
                 "Number them, or give the names to evaluate(agents, lines=[...])."

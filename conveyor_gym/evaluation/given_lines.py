@@ -1,5 +1,6 @@
 """A user's own set of lines."""
 
+import os
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:
         raise InputError("lines must be a list of one or more lines: [[1, 2, 1], [2, 2, 1, 3]].")
     rows = [check_labels(f"lines[{number}]", row) for number, row in enumerate(rows)]
     distinct = {box for row in rows for box in row}
-    if all(isinstance(box, str) for box in distinct):
-        names = sorted(distinct, key=lambda name: (identity(name), name))
+    if all(isinstance(box, str | bytes) for box in distinct):  # NumPy and HDF5 hold names as bytes.
+        rows = [list(map(os.fsdecode, row)) for row in rows]
+        names = sorted(set().union(*rows), key=lambda name: (identity(name), name))
         if len(names) > MAX_COLORS:
             raise TooLargeError(
                 f"The lines have {len(names):,} names, and the limit is {MAX_COLORS}."

@@ -40,7 +40,7 @@ SMALL = {"accessible": 9, "visible": 3, "counts": (11, 10, 9)}
 def test_evaluate_policy_runs_our_agents(paper, kind, batched):
     options = {"line": paper["line"], "observation": kind}
     env = Monitor(gym.make("ConveyorSmall-v0", **options))
-    env = VecMonitor(ConveyorVecEnv("ConveyorSmall-v0", 2, **options)) if batched else env
+    env = ConveyorVecEnv("ConveyorSmall-v0", 2, **options) if batched else env
     moves = evaluate({"near": Near()}, 1, accessible=9, visible=3, line=paper["line"]).moves["near"]
     assert evaluate_policy(as_predictor(Near(), env), env, 4) == (-moves[0], 0)
     with pytest.raises(ValueError, match="no hidden boxes"):
@@ -323,7 +323,7 @@ def test_a_model_without_masks_plays_the_likeliest_legal_action_of_a_dock():
 
 @pytest.mark.parametrize("kind", ["dict", "features"])
 def test_evaluate_policy_runs_our_agents_on_a_dock(kind):
-    envs = VecMonitor(ConveyorVecEnv("ConveyorDock-v0", 2, line=LINES[0], observation=kind))
+    envs = ConveyorVecEnv("ConveyorDock-v0", 2, line=LINES[0], observation=kind)
     rounds = evaluate({"near": Near()}, 1, spurs=2, line=LINES[0]).costs["near"]
     assert evaluate_policy(as_predictor(Near(), envs), envs, 4) == (-rounds[0], 0)
 

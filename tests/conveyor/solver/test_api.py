@@ -57,7 +57,7 @@ def test_an_empty_line_needs_no_move():
 
 @pytest.mark.parametrize(
     "labels",
-    [["Lyon", "Paris", "Lille"], [0, -5, 10**30], [(1, 2), None, "1"], np.array([0, 256, 512])],
+    [["Lyon", "Paris", "Lille"], [0, -5, 10**30], [(1, 2), 1, "1"], np.array([0, 256, 512])],
 )
 def test_labels_are_anything_hashable(paper, labels):
     line = [labels[color - 1] for color in paper["line"]]
