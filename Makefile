@@ -34,9 +34,8 @@ $(WIDTHS): test-width-%: .venv/dev
 test-install: .venv/dev
 	$(BIN)/pytest -m install tests/test_install.py
 
-# Minari refuses a data set from a later version of itself, and the stored ones are from 0.5.4.
 test-oldest: .venv-oldest/ready
-	$(SAMPLE) .venv-oldest/bin/pytest $(REPEAT) --ignore tests/released/test_data_sets.py
+	$(SAMPLE) .venv-oldest/bin/pytest $(REPEAT)
 
 test-trainers: .venv-trainers/ready
 	.venv-trainers/bin/pytest -m trainers tests/test_trainers.py
@@ -74,8 +73,13 @@ $(BIN)/python:
 	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable ".[dev]"
 	touch $@ .venv/base
 
-.venv-%/ready: pyproject.toml .ci/%.txt
+.PRECIOUS: .venv-%/libraries
+.venv-%/libraries: .ci/%.txt
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python $(INSTALL) --constraint .ci/$*.txt torch==2.13.0
-	$(@D)/bin/python $(INSTALL) --constraint .ci/$*.txt --requirement .ci/$*.txt --editable .
+	$(@D)/bin/python $(INSTALL) --constraint .ci/$*.txt --requirement .ci/$*.txt
+	touch $@
+
+.venv-%/ready: pyproject.toml .venv-%/libraries
+	$(@D)/bin/python $(INSTALL) --constraint .ci/$*.txt --editable .
 	touch $@
