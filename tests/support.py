@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -88,3 +89,17 @@ def example_gaps(*command):
 
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX system")
+
+
+@contextmanager
+def full_disk(room):
+    """No file of this process can grow beyond `room` bytes."""
+    resource = pytest.importorskip("resource")
+    limits, wrote_bytecode = resource.getrlimit(resource.RLIMIT_FSIZE), sys.dont_write_bytecode
+    sys.dont_write_bytecode = True  # Python would leave a module's cache cut short.
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        sys.dont_write_bytecode = wrote_bytecode

@@ -11,7 +11,7 @@ from typing import Any
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.archive import check_format
-from conveyor_gym.files.atomic import write_text
+from conveyor_gym.files.atomic import errors_name, write_text
 from conveyor_gym.files.lock import folder_lock
 from conveyor_gym.files.text import csv_text
 from conveyor_gym.study.plan import Entry, Job, Plan
@@ -88,13 +88,10 @@ def open_study(folder: Path, plan: Plan) -> Iterator[tuple[set[Job], Callable[[J
 
             def log(job: Job, run: Run) -> None:
                 row = format_run(plan, job, run).encode()
-                try:
+                with errors_name(file.name):
                     while row:
                         row = row[file.write(row) :]
                     os.fsync(file.fileno())
-                except OSError as error:
-                    error.filename = file.name
-                    raise
                 runs[job] = run
 
             yield set(runs), log
