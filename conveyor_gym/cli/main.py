@@ -41,7 +41,10 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     """Runs a command. Bad input gives one line and the exit status 2."""
     try:
         with announce_compiling():
-            status = app(arguments, prog_name="conveyor-gym", standalone_mode=False)
+            # On Windows, Typer would take the "???" of --ignore for a pattern of file names.
+            status = app(
+                arguments, "conveyor-gym", standalone_mode=False, windows_expand_args=False
+            )
         sys.stdout.flush()
     except KeyboardInterrupt:
         status = 130
@@ -49,7 +52,6 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         cause = error.__context__
         status = _refuse(f"A file ended early: {cause}") if isinstance(cause, EOFError) else 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1
     except _UsageError as error:
         status = _refuse(error.format_message())
@@ -59,6 +61,10 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         status = _refuse(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except MemoryError:
         status = _refuse("The machine ran out of memory. Use smaller sizes.")
+    try:
+        sys.stdout.flush()
+    except OSError:  # A closed pipe or a full disk. Python would try again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status or 0)
 
 
