@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 
 from conveyor_gym.compiled.cache import KernelCache
+from conveyor_gym.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,6 +17,8 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls. It releases the GIL and is cached on disk."""
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_without_jit)
     dispatcher = numba.njit(nogil=True, forceinline=True, **_OPTIONS)(function)
     try:
         dispatcher._cache = KernelCache(function)
@@ -35,6 +38,8 @@ def hot_kernel(function: Function) -> Function:
 
     The first call fixes the types, and every caller must keep to them.
     """
+    if numba.config.DISABLE_JIT:
+        return kernel(function)
     dispatcher: Any = kernel(function)
     machine_code = None
 
@@ -46,3 +51,8 @@ def hot_kernel(function: Function) -> Function:
         return machine_code(*arguments)
 
     return cast(Function, call)
+
+
+def _refuse_without_jit(*_: Any, **__: Any) -> NoReturn:
+    """Kernels use vector instructions that Python cannot run. The package can still be imported."""
+    raise InputError("NUMBA_DISABLE_JIT is set, and conveyor-gym runs only compiled. Unset it.")
