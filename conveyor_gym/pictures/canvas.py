@@ -1,17 +1,17 @@
 """The few things that pictures are drawn with. This is where pygame is loaded."""
 
 import functools
-import os
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from conveyor_gym.compiled.arrays import Bytes
+from conveyor_gym.extras import require_extra
 from conveyor_gym.pictures.colors import INK, box_labels, box_style
 
-os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
+require_extra("render")
 
-import pygame
+import pygame  # noqa: E402
 
 # Pygame's own font ends with Cyrillic. Other scripts take one of these, if the system has it.
 _LAST_BUILT_IN = "\u04ff"
