@@ -1,7 +1,9 @@
 """Runs independent jobs in this process or in several."""
 
 import contextlib
+import functools
 import os
+import re
 import signal
 import sys
 import threading
@@ -18,7 +20,7 @@ from conveyor_gym.errors import AgentError, InputError
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-_work: Callable[[Any], Any]
+_pickled_work: bytes
 
 
 def run_jobs(
@@ -54,17 +56,27 @@ def run_jobs(
             for future in wait(running, 0.2, FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     except BrokenProcessPool as error:
-        raise AgentError("A worker process died. It may have run out of memory.") from error
+        raise AgentError(_why_broken(error)) from error
     finally:
         pool.shutdown(kill_workers=bool(running))
 
 
+def _why_broken(error: Exception) -> str:
+    if error.__cause__:  # The traceback of a job or a result that could not be unpickled.
+        cause = str(error.__cause__).strip('"\n').splitlines()[-1]
+        return f"Work could not be passed between processes: {cause}"
+    found = re.search(r"\{(.+)\}", str(error))  # On Windows, loky gives no exit codes.
+    if found and "SIGKILL" not in found[1]:
+        return f"A worker process died, with {found[1]}. An agent may have crashed or ended it."
+    return "A worker process died. It may have run out of memory."
+
+
 def _start_worker(pickled: bytes, parent: int) -> None:
-    global _work
+    global _pickled_work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
     os.dup2(2, 1)  # What an agent prints must not mix with the results.
-    _work = cloudpickle.loads(pickled)
+    _pickled_work = pickled
 
 
 def _leave_with(parent: int) -> None:
@@ -81,5 +93,17 @@ def _leave_with(parent: int) -> None:
     os._exit(1)
 
 
+@functools.cache
+def _load_work() -> Any:
+    """The first job does this, since an error while a worker starts would look like a crash."""
+    try:
+        return cloudpickle.loads(_pickled_work)
+    except (Exception, SystemExit) as error:
+        raise AgentError(
+            f"A worker process cannot load the agents: {error!r}. Make them importable there, "
+            "or use one worker."
+        ) from error
+
+
 def _run(job: Any) -> Any:
-    return _work(job)
+    return _load_work()(job)

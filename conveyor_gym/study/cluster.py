@@ -108,8 +108,10 @@ def _guarded_task() -> Callable[[str, bytes, bytes], bytes | str]:
                     f"{worker} has conveyor-gym {theirs}, not {version}. Install the same version."
                 )
             do, what = pickle.loads(work), pickle.loads(job)
-        except Exception as error:
+        except ImportError as error:
             return f"{worker} cannot run the study: {error}. Install conveyor-gym {version} there."
+        except Exception as error:
+            return f"{worker} cannot run the study: {error!r}."
         return pickle.dumps(do(what))
 
     return task
