@@ -6,7 +6,7 @@ import typer
 
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.cli import options
-from conveyor_gym.cli.output import progress_bar, show_result
+from conveyor_gym.cli.output import note, progress_bar, show_result
 from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.core.limits import MAX_EPISODES, check_integer, check_seed
 from conveyor_gym.evaluation.datasets import collect
@@ -42,7 +42,9 @@ def command(
     run = check_integer("episodes", episodes, 1, MAX_EPISODES), check_seed(seed)
     with progress_bar("Playing") as progress:
         player = Player(agent, make_agent(agent))
-        folder, steps = collect(dataset, player, problem, arguments, *run, progress)
+        folder, steps, is_scored = collect(dataset, player, problem, arguments, *run, progress)
+    if not is_scored:
+        note("It has no reference scores: a line is too long to solve, or random play was best.")
     saved = {"dataset": dataset, "folder": str(folder), "episodes": episodes, "steps": steps}
     text = f"Saved {episodes:,} episodes of {steps:,} steps in all as {dataset}, in {folder}."
     show_result(as_json, saved, printable(text))

@@ -1,12 +1,10 @@
 """An agent's episodes as a Minari data set."""
 
 import inspect
+import io
 import os
 import re
-import tempfile
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +16,9 @@ from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.extras import require_extra
+from conveyor_gym.files.atomic import errors_name, write_text
+from conveyor_gym.files.drafts import draft_folder
 from conveyor_gym.version import __version__
-
-_ROOT = "MINARI_DATASETS_PATH"
 
 
 def collect(
@@ -31,9 +29,10 @@ def collect(
     episodes: int,
     seed: int,
     progress: Callable[[int, int], None],
-) -> tuple[Path, int]:
-    """Plays the problem, with further `arguments` of `gym.make`. Returns the folder and the steps.
+) -> tuple[Path, int, bool]:
+    """Plays the problem, with further `arguments` of `gym.make`.
 
+    Returns the folder, the steps, and whether the data set has reference scores.
     Each episode stores the seed of its `reset`, which replays it. None is a line of `evaluate`.
     """
     if not re.fullmatch(r"([\w-]{2,}/)*[\w-]+-v\d+", dataset_id, re.ASCII):
@@ -42,34 +41,68 @@ def collect(
         raise InputError(f"{problem.env_id} has no option {min(unknown)}.")
     require_extra("minari")
     import minari
-    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.namespace import NAMESPACE_METADATA_FILENAME
     from minari.storage import get_dataset_path
 
     env = gym.make(problem.env_id, **problem.setting.arguments(), **arguments)
-    root = get_dataset_path().resolve()  # Minari cannot save under a relative path.
-    target, namespace = root / dataset_id, dataset_id.rpartition("/")[0]
-    _refuse_existing(dataset_id, target)
-    buffers = []
-    for episode in range(episodes):
-        buffers.append(_play(env, problem, player, seed, episode))
-        progress(episode + 1, episodes)
-
-    with _staging(root) as staged, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* is set to None")  # It asks for an author and a link.
-        dataset = minari.create_dataset_from_buffers(
-            dataset_id,
-            buffers,
-            env,
-            algorithm_name=player.name,
-            description=f"Made by conveyor-gym {__version__} with seed {seed}.",
-        )
-        steps = int(dataset.total_steps)
-        target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        root = get_dataset_path().resolve()  # Minari cannot save under a relative path.
+    except OSError as error:
+        raise InputError(f"Set MINARI_DATASETS_PATH to a usable folder: {error}.") from error
+    target = root / dataset_id
+    with errors_name(target), draft_folder(root / "staging") as staged:
         _refuse_existing(dataset_id, target)
-        (staged / dataset_id).rename(target)
-    if namespace and namespace not in list_local_namespaces():
-        create_namespace(namespace)
-    return target, steps
+        buffers, references = [], []
+        for episode in range(episodes):
+            buffers.append(_play(env, problem, player, seed, episode))
+            references.append(_reference_returns(problem, buffers[-1], arguments.get("reward")))
+            progress(episode + 1, episodes)
+        about: dict[str, Any] = {
+            "dataset_id": dataset_id,
+            "minari_version": minari.__version__,
+            "algorithm_name": player.name,
+            "description": f"Made by conveyor-gym {__version__} with seed {seed}.",
+        }
+        low, high = np.mean(references, axis=0).tolist()
+        if is_scored := low < high:  # Not if a line is unsolved, or if Minari would divide by 0.
+            about |= {"ref_min_score": low, "ref_max_score": high}
+            about["num_episodes_average_score"] = episodes
+        _store(staged / "data", env, buffers, about)
+        for namespace in Path(dataset_id).parents[:-1]:
+            (root / namespace).mkdir(parents=True, exist_ok=True)
+            if not (marker := root / namespace / NAMESPACE_METADATA_FILENAME).exists():
+                write_text(marker, "{}")
+        _refuse_existing(dataset_id, target)
+        staged.rename(target)
+    return target, sum(len(buffer.actions) for buffer in buffers), is_scored
+
+
+def _store(folder: Path, env: gym.Env[Any, Any], buffers: list[Any], about: dict[str, Any]) -> None:
+    from minari.dataset.minari_storage import MinariStorage
+
+    storage = MinariStorage.new(folder, env.observation_space, env.action_space, env.spec)
+    # HDF5 crashes the process if a write fails, so it writes to memory.
+    path, storage._file_path = storage._file_path, io.BytesIO()
+    storage.update_episodes(buffers)
+    with path.open("wb") as file:
+        file.write(storage._file_path.getbuffer())
+        file.flush()
+        os.fsync(file.fileno())
+    storage.update_metadata(about | {"dataset_size": storage.get_size()})
+
+
+def _reference_returns(problem: Problem, played: Any, reward: str | None) -> tuple[float, float]:
+    """Those of random play and of the best known plan, on an episode's line. NaN if it has none."""
+    env, random = problem.make_env(), np.random.default_rng(played.seed)
+    info, at_random, ended = env.reset(seed=played.seed)[1], 0.0, False
+    if (best := problem.best(problem.line_of(env))) is None:
+        return np.nan, np.nan
+    while not ended:
+        _, gain, ended, _, info = env.step(random.choice(np.flatnonzero(info["action_mask"])))
+        at_random += float(gain)
+    if reward == "regret":  # Its return is that of the moves, plus the optimum.
+        return at_random + best.cost, 0.0
+    return at_random, max(-best.cost, at_random, sum(played.rewards))  # A dock's can be beaten.
 
 
 def _play(env: gym.Env[Any, Any], problem: Problem, player: Player, seed: int, episode: int) -> Any:
@@ -105,18 +138,3 @@ def _stack(values: list[Any]) -> Any:
 def _refuse_existing(dataset_id: str, target: Path) -> None:
     if target.exists():
         raise InputError(f"The data set {dataset_id} exists, in {target}. Choose another name.")
-
-
-@contextmanager
-def _staging(root: Path) -> Iterator[Path]:
-    """Points Minari at a scratch folder, so that a data set appears whole or not at all."""
-    before = os.environ.get(_ROOT)
-    with tempfile.TemporaryDirectory(prefix=".staging", dir=root) as folder:
-        os.environ[_ROOT] = folder
-        try:
-            yield Path(folder)
-        finally:
-            if before is None:
-                del os.environ[_ROOT]
-            else:
-                os.environ[_ROOT] = before

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from tests.support import full_disk
+
+minari = pytest.importorskip("minari")
+
+COLLECT = "collect", "--dataset", "plant/line/test-v0", "--accessible", 4, "--visible", 2
+
+
+@pytest.fixture(autouse=True)
+def _own_root(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+
+
+def normalized(cli, *options):
+    cli.output(*COLLECT, *options)
+    dataset = minari.load_dataset("plant/line/test-v0")
+    returns = np.array([episode.rewards.sum() for episode in dataset])
+    score = minari.get_normalized_score(dataset, returns).mean()
+    minari.delete_dataset("plant/line/test-v0")
+    return score
+
+
+@pytest.mark.parametrize("options", ["--reward moves", "--reward regret", "--spurs 2"])
+def test_the_oracle_scores_one_and_random_play_about_zero(cli, options):
+    options = *options.split(), "--counts", "12,12,12", "--episodes", 12, "--agent"
+    assert normalized(cli, *options, "oracle") == pytest.approx(1)
+    assert normalized(cli, *options, "random") == pytest.approx(0, abs=0.35)
+
+
+@pytest.mark.parametrize(
+    "options", ["--counts 6", "--counts 6000 --accessible 128 --fork 32"], ids=["no choice", "long"]
+)
+def test_a_data_set_with_no_scale_says_so_and_has_no_scores(cli, options):
+    status, _, notes = cli.run(*COLLECT, *options.split(), "--agent", "near", "--episodes", 1)
+    assert (status, "no reference scores" in notes) == (0, True)
+    assert "ref_max_score" not in minari.load_dataset("plant/line/test-v0").storage.metadata
+
+
+def test_a_full_disk_leaves_nothing_and_the_same_command_works_later(cli, tmp_path):
+    command = *COLLECT, "--counts", "6,6,6", "--agent", "near", "--episodes", 3
+    for room in 0, 2000, 20_000:
+        with full_disk(room):
+            assert cli.error(*command).endswith("test-v0: File too large.")
+        assert not list(tmp_path.iterdir())
+    cli.output(*command)
+    assert minari.namespace.list_local_namespaces() == ["plant", "plant/line"]
+
+
+def test_an_unusable_root_names_its_variable(cli, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "file"))
+    assert "MINARI_DATASETS_PATH" in cli.error(*COLLECT, "--agent", "near")
