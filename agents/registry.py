@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from collections.abc import Callable
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
@@ -139,7 +140,9 @@ def _construct(name: str, build: Callable[..., Agent], options: dict[str, Any]) 
 def import_object(name: str) -> Any:
     """What "my_module:name" stands for. The module may be in the current folder."""
     module_name, _, attribute = name.partition(":")
-    if os.getcwd() not in sys.path and not module_name.startswith("conveyor_gym."):
+    top = module_name.partition(".")[0]
+    is_here = top != "conveyor_gym" and PathFinder.find_spec(top, [os.getcwd()])
+    if is_here and os.getcwd() not in sys.path:
         sys.path.insert(0, os.getcwd())  # As `python -m` does; an installed command does not.
     try:
         found = importlib.import_module(module_name)
