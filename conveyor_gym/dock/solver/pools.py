@@ -111,8 +111,9 @@ def narrow(pools: Pools, pool: int) -> None:
     low = high = scores[0]
     for score in scores:
         low, high = min(low, score), max(high, score)
-    low, sure = low - 1e-3, 0
-    while sure < pools.width and high - low > 1e-6:
+    # The margins grow with huge scores, as from a diverged network, or rounding would hide them.
+    low, sure = low - max(1e-3, 1e-12 * abs(low)), 0
+    while sure < pools.width and high - low > max(1e-6, 1e-15 * abs(high)):
         middle, within = (low + high) / 2, 0
         for row in range(len(scores)):
             within += scores[row] <= middle
