@@ -15,7 +15,7 @@ from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.files.text import printable
+from conveyor_gym.files.text import shorten
 from conveyor_gym.problems import make_problem
 from conveyor_gym.train.checkpoint import History
 from conveyor_gym.train.config import Config
@@ -69,7 +69,7 @@ def draw_curve(path: Path, history: History, method: str, unit: str) -> None:
 
     figure, panels = new_chart(1, 1, 7, 4)
     panel, (steps, values) = panels[0, 0], zip(*history.curve, strict=True)
-    panel.plot(steps, values, color=LINE_COLORS[0], marker="o", label=printable(method))
+    panel.plot(steps, values, color=LINE_COLORS[0], marker="o", label=shorten(method, 40))
     for (name, value), color in zip(history.baselines.items(), LINE_COLORS[1:], strict=False):
         panel.axhline(value, color=color, linestyle="--", label=name)
     solved = "optimum" in history.baselines
