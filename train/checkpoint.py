@@ -10,7 +10,7 @@ from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.train.config import Config
 
 FORMAT = "conveyor-gym checkpoint"
-VERSION = 2
+VERSION = 3
 FILE_NAME = "checkpoint.npz"
 
 
@@ -78,7 +78,8 @@ def _part(arrays: Arrays, prefix: str) -> Arrays:
 
 
 def _read(path: Path) -> tuple[Any, Arrays]:
-    return read_archive(path, FORMAT, VERSION, upgrades={1: _from_version_1})
+    # Version 3 added to the learner's arrays, and `state.unpack` reads both kinds.
+    return read_archive(path, FORMAT, VERSION, upgrades={1: _from_version_1, 2: lambda same: same})
 
 
 def _from_version_1(about: dict[str, Any]) -> dict[str, Any]:

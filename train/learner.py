@@ -3,8 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
-
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.policies.agents import agent_of
 from conveyor_gym.agents.policies.policy import Policy, read_policy
@@ -17,12 +15,15 @@ from conveyor_gym.train.problems import METHODS
 if TYPE_CHECKING:
     import torch
 
+_BUDGET_OF_A_SCHEDULE = {"total_steps", "_schedule_phases"}
+
 
 class Learner(ABC):
     """A way to train. `train(Config(MyLearner), out)` checkpoints, resumes and judges it.
 
-    A subclass sets `module`, and has `advance`, `policy_arrays` and `agent`. Its whole state is
-    that module and perhaps an optimizer, so a checkpoint is plain arrays.
+    A subclass sets `module`, and has `advance`, `policy_arrays` and `agent`. A checkpoint holds
+    the state of that module, and of each attribute that is one of torch's optimizers, schedulers
+    or gradient scalers.
 
     Args:
         config: The run. `config.setting.arguments()` makes its environments, and `config.tuning`
@@ -79,25 +80,35 @@ class Learner(ABC):
 
     def state(self) -> Arrays:
         """What a checkpoint holds."""
-        tensors = {f"module/{name}": value for name, value in self.module.state_dict().items()}
-        by_parameter = self.optimizer.state_dict()["state"] if self.optimizer else {}
-        for index, moments in by_parameter.items():
-            tensors |= {f"optimizer/{index}/{name}": value for name, value in moments.items()}
-        return to_arrays(tensors)
+        from conveyor_gym.train.state import pack
+
+        return pack({name: part.state_dict() for name, part in self._stateful_parts().items()})
 
     def restore(self, state: Arrays) -> None:
         """Goes back to a `state()`."""
+        from conveyor_gym.train.state import unpack
+
+        stored = unpack(state)
+        for name, part in self._stateful_parts().items():
+            if name != "module" and name not in stored:
+                continue
+            saved = stored[name]
+            if hasattr(part, "param_groups"):  # What a group could not store stays as it was made.
+                groups = part.state_dict()["param_groups"]
+                for group, before in zip(groups, saved["param_groups"], strict=False):
+                    group.update(before)
+                saved["param_groups"] = groups
+            elif name != "module":  # OneCycleLR would refuse to go past the old budget.
+                saved = {key: saved[key] for key in saved.keys() - _BUDGET_OF_A_SCHEDULE}
+            part.load_state_dict(saved)
+
+    def _stateful_parts(self) -> dict[str, Any]:
         import torch
 
-        weights: dict[str, torch.Tensor] = {}
-        moments: dict[int, dict[str, torch.Tensor]] = {}
-        for key, array in state.items():
-            part, *names = key.split("/")
-            owner = weights if part == "module" else moments.setdefault(int(names[0]), {})
-            owner[names[-1]] = torch.tensor(array)
-        self.module.load_state_dict(weights)
-        if self.optimizer:
-            self.optimizer.load_state_dict({**self.optimizer.state_dict(), "state": moments})
+        kinds = torch.optim.Optimizer, torch.optim.lr_scheduler.LRScheduler, torch.GradScaler
+        found = {name: part for name, part in vars(self).items() if isinstance(part, kinds)}
+        named = {"module": self.module, "optimizer": self.optimizer}
+        return {name: part for name, part in (named | found).items() if part is not None}
 
     def set_learning_rate(self, rate: float) -> None:
         """Sets that of the optimizer."""
@@ -107,4 +118,6 @@ class Learner(ABC):
 
 def to_arrays(tensors: dict[str, "torch.Tensor"]) -> Arrays:
     """Copies of the tensors, on the CPU."""
-    return {name: np.array(tensor.detach().cpu().numpy()) for name, tensor in tensors.items()}
+    from conveyor_gym.train.state import to_array
+
+    return {name: to_array(tensor) for name, tensor in tensors.items()}

@@ -5,7 +5,6 @@ import functools
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.policies.policy import FILE_NAME, write_policy
@@ -42,12 +41,14 @@ def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -
         The comparison with StocOpt and the near rule, on lines that training never saw.
 
     Raises:
-        InputError: The folder holds another run, or is in use.
+        InputError: The folder holds another run or is in use, or the run diverged.
     """
     require_extra("train")
+    from conveyor_gym.train.global_state import own_global_state
+
     _check_device(config.device)
     folder = Path(out)
-    with folder_lock(folder, "training run"):
+    with folder_lock(folder, "training run"), own_global_state(config.device):
         stored = Checkpoint.model_in(folder)
         if config.model == "auto" and stored in config.models and stored != config.chosen_model:
             config = dataclasses.replace(config, model=stored)
@@ -73,7 +74,8 @@ def train(config: Config, out: PathLike, progress: Progress = lambda *_: None) -
 
 
 def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progress) -> None:
-    from torch.utils.tensorboard import SummaryWriter
+    from conveyor_gym.train.board import Board
+    from conveyor_gym.train.divergence import Divergence
 
     history, learner = checkpoint.history, _start_learner(config, checkpoint)
     if (lines := validation.validation_lines(config)) > history.validation_lines:
@@ -81,25 +83,24 @@ def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progr
         history.validation_lines, history.first_comparable = lines, len(history.curve)
         history.baselines = validation.measure_baselines(config.setting, lines)
     spent, saved = config.progress(history.steps, history.seconds), history.seconds
-    # Steps that a killed run logged after its last checkpoint are purged.
-    board: Any = SummaryWriter(folder / "tensorboard", purge_step=history.steps + 1)
-    with board:
+    board, divergence = Board(folder / "tensorboard", history.steps + 1), Divergence(learner)
+    with divergence.explaining():
         while spent < 1:
             start = clock()
             steps, metrics = learner.advance(spent)
             history.steps += steps
             history.seconds += clock() - start
+            divergence.check_step(metrics)  # Each time, as a kernel may never return from a NaN.
             before, spent = spent, config.progress(history.steps, history.seconds)
             if int(1000 * spent) > int(1000 * before):
                 progress("Training", int(100 * spent), 100)
-                for name, value in metrics.items():
-                    board.add_scalar(f"train/{name}", value, history.steps)
+                board.add("train", metrics, history.steps)
 
             on_curve = int(CURVE_POINTS * spent) > int(CURVE_POINTS * before)
             if on_curve:
-                result = _validate(config, checkpoint, learner.policy_arrays())
-                for name, value in {config.name: result, **history.baselines}.items():
-                    board.add_scalar(f"validation/{name}", value, history.steps)
+                divergence.check_stretch(arrays := learner.policy_arrays())
+                result = _validate(config, checkpoint, arrays)
+                board.add("validation", {config.name: result, **history.baselines}, history.steps)
             if on_curve or history.seconds > saved + SECONDS_A_CHECKPOINT:
                 checkpoint.learner, saved = learner.state(), history.seconds
                 checkpoint.save(folder, config)
@@ -108,20 +109,23 @@ def _learn(config: Config, folder: Path, checkpoint: Checkpoint, progress: Progr
 
 
 def _start_learner(config: Config, checkpoint: Checkpoint) -> Learner:
-    import numpy as np
     import torch
+
+    from conveyor_gym.train.divergence import Divergence
+    from conveyor_gym.train.global_state import seed_generators
 
     # A resumed run gets new lines, not the ones that it started with.
     seed = derive_key("training", config.seed, checkpoint.history.steps)
-    torch.manual_seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002 (SB3 shuffles with it.)
+    seed_generators(seed, config.device)
     learner = config.learner(config, seed)
     if not isinstance(getattr(learner, "module", None), torch.nn.Module):
         raise InputError(f"{config.name} must set self.module to a torch module with its state.")
     if checkpoint.learner:
+        divergence = Divergence(learner)
         try:
             learner.restore(checkpoint.learner)
-        except (RuntimeError, ValueError, IndexError) as error:
+            divergence.check_step({})
+        except (RuntimeError, ValueError, LookupError) as error:
             raise InputError(f"The checkpoint is damaged: {error}") from error
     return learner
 

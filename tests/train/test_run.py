@@ -32,6 +32,12 @@ def _one_thread():
     torch.set_num_threads(1)
 
 
+def tensors(learner):
+    """Those of its state, under the names of formats 1 and 2."""
+    state = learner.state()
+    return {name.replace("/state/", "/"): state[name] for name in state if name != "layout"}
+
+
 @pytest.mark.once
 @pytest.mark.parametrize(
     "options",
@@ -112,7 +118,7 @@ def test_a_checkpoint_of_format_1_is_restored_whole_and_goes_on(name, options, t
     shutil.copy(DATA / f"training-v1/{name}-checkpoint.npz", tmp_path / "checkpoint.npz")
     stored = Checkpoint.load(tmp_path, Config(**options, **TINY))
     config = Config(**options, **TINY, steps=stored.history.steps + 1)
-    np.testing.assert_equal(_start_learner(config, stored).state(), stored.learner)
+    np.testing.assert_equal(tensors(_start_learner(config, stored)), stored.learner)
     train(dataclasses.replace(config, model="auto"), tmp_path)
     assert Checkpoint.load(tmp_path, config).history.curve[:-1] == stored.history.curve
 
@@ -121,7 +127,7 @@ def test_a_checkpoint_of_format_2_is_restored_whole(tmp_path):
     shutil.copy(DATA / "training-v2/checkpoint.npz", tmp_path)
     config = Config("learned", **TINY, steps=1500, model="network", hyperparameters={"width": 4})
     stored = Checkpoint.load(tmp_path, config)
-    np.testing.assert_equal(_start_learner(config, stored).state(), stored.learner)
+    np.testing.assert_equal(tensors(_start_learner(config, stored)), stored.learner)
     assert (stored.history.validation_lines, len(stored.history.curve)) == (7, 10)
 
 
@@ -182,7 +188,7 @@ def test_every_hyperparameter_changes_what_is_learned(options):
         learner = _start_learner(config, Checkpoint())
         for step in range(12):
             learner.advance(step / 12)
-        return config.tuning, [array.tobytes() for array in learner.state().values()]
+        return config.tuning, [array.tobytes() for array in tensors(learner).values()]
 
     others = {"reward": "moves", "normalize_advantage": False, "mix": True, "width": 5}
     defaults, usual = learn()

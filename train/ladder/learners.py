@@ -57,6 +57,7 @@ def train_learner(
     """Trains until the last of `stops`, and hands `judge` the agent after each of those steps."""
     import torch
     from sb3_contrib import MaskablePPO
+    from stable_baselines3.common.logger import Logger
 
     from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
 
@@ -70,6 +71,7 @@ def train_learner(
         model = MaskablePPO(policy, envs, **options)
     else:
         model = MaskedDQN(MaskedPolicy, envs, **options)
+    model.set_logger(Logger(None, []))  # SB3's own would leave a temporary folder behind.
 
     def act(observations: Any, masks: Any) -> Any:
         told = {"action_masks": masks} if isinstance(model, MaskablePPO) else {}

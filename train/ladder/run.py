@@ -100,7 +100,10 @@ def _run(ladder: Ladder, job: tuple[str, int]) -> Floats:
         curve.append(results.gaps(name))
 
     if name in LEARNERS:
-        train_learner(LEARNERS[name], setting, seed, ladder.stops, judge)
+        from conveyor_gym.train.global_state import own_global_state
+
+        with own_global_state():
+            train_learner(LEARNERS[name], setting, seed, ladder.stops, judge)
     else:
         judge(Near() if name == "near" else opponent(setting))
     return np.array(curve)
