@@ -75,3 +75,18 @@ def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_pat
         result = run(command, *arguments.split(), **place)
         assert result.returncode == 2
         assert result.stderr.splitlines()[-1].endswith(f'pip install ".[{extra}]"')
+
+
+@pytest.mark.parametrize("links", [True, False])
+def test_an_editable_install_exposes_only_the_package_and_type_checkers_find_it(links, tmp_path):
+    clone, python = tmp_path / "clone", tmp_path / "venv/bin/python"
+    succeed("git", "clone", "-c", f"core.symlinks={links}", ROOT, clone)
+    succeed(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    succeed(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "-e", clone)
+    place = {"cwd": tmp_path, "env": {"PYTHONPATH": ""}}
+    names = "conveyor_gym", "agents", "train", "tests", "setup"
+    code = f"from importlib.util import find_spec; print(*filter(find_spec, {names}))"
+    assert succeed(python, "-c", code, **place).split() == ["conveyor_gym"]
+    if links:
+        options = "--python-executable", python, "--follow-imports=skip"
+        succeed(sys.executable, "-m", "mypy", *options, "-c", "import conveyor_gym.agents", **place)
