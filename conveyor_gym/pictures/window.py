@@ -2,6 +2,7 @@
 
 import pygame
 
+from conveyor_gym.errors import InputError
 from conveyor_gym.pictures.canvas import Canvas
 
 
@@ -19,7 +20,10 @@ class Window:
     def show(self, canvas: Canvas) -> None:
         if self._dismissed:
             return
-        pygame.display.init()
+        try:
+            pygame.display.init()
+        except pygame.error as error:
+            raise InputError(f"No window opens: {error}. Check SDL_VIDEODRIVER.") from error
         if any(event.type in (pygame.QUIT, pygame.WINDOWCLOSE) for event in pygame.event.get()):
             self._dismissed = True
             self.close()

@@ -172,3 +172,13 @@ def test_pictures_of_a_log_letter_its_names(cli, tmp_path, monkeypatch, options,
     assert {"77", "東京", "Lil"} < set(lettered)
     assert any(r"Lille\x1bx" in text for text in lettered)
     assert any("take" in text and "for 77" in text for text in lettered) == (suffix == "gif")
+
+
+def test_a_window_that_cannot_open_names_the_variable(monkeypatch):
+    import pygame
+
+    pygame.display.quit()
+    monkeypatch.setenv("SDL_VIDEODRIVER", "unknown")
+    env = gym.make("ConveyorSmall-v0", render_mode="human")
+    with pytest.raises(ValueError, match="SDL_VIDEODRIVER"):
+        env.reset()
