@@ -26,7 +26,9 @@ def has_extra(extra: str) -> bool:
 def require_extra(extra: str) -> None:
     """Imports the extra's libraries. An error names the install command, or what is broken."""
     if missing := _missing(extra):
-        first = f"First run {_CPU_TORCH} to avoid gigabytes of CUDA. " * ("torch" in missing)
+        first = ""
+        if "torch" in missing:
+            first = f"First run {_CPU_TORCH} to avoid gigabytes of CUDA. "
         raise MissingExtraError(
             f'This needs {missing[0]}, from the extra "{extra}". {first}'
             f'In your clone of conveyor-gym, run: pip install ".[{extra}]"'

@@ -12,11 +12,12 @@ import torch
 def own_global_state(device: str = "cpu") -> Iterator[None]:
     """Turns gradients on. Then gives the caller back its generators, threads and gradient mode."""
     kind = torch.device(device).type
+    accelerators = [] if kind == "cpu" else [device]
     with ExitStack() as stack:
         stack.callback(random.setstate, random.getstate())
         stack.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
         stack.callback(torch.set_num_threads, torch.get_num_threads())
-        stack.enter_context(torch.random.fork_rng([device] * (kind != "cpu"), device_type=kind))
+        stack.enter_context(torch.random.fork_rng(accelerators, device_type=kind))
         stack.enter_context(torch.inference_mode(False))
         stack.enter_context(torch.enable_grad())
         yield
