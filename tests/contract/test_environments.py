@@ -10,6 +10,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from conveyor_gym import InputError, make_line
+from conveyor_gym.extras import has_extra
 from tests.contract.forms import (
     COUNTS,
     IDS,
@@ -52,7 +53,15 @@ def test_the_contract_covers_the_released_ids():
 @each_id_and_observation
 def test_gymnasiums_checker_passes(env_id, observation):
     env = gym.make(env_id, counts=COUNTS, observation=observation)
-    check_env(env.unwrapped, skip_render_check=True)
+    check_env(env.unwrapped, skip_render_check=not has_extra("render"))
+
+
+@needs_sb3
+@each_id_and_observation
+def test_sb3s_checker_passes(env_id, observation):
+    from stable_baselines3.common import env_checker
+
+    env_checker.check_env(gym.make(env_id, counts=COUNTS, observation=observation))
 
 
 @each_batch

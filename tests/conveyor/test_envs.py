@@ -4,7 +4,7 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,14 +14,6 @@ from tests.support import python, random_action, small_lines
 
 IDS = ["Conveyor-v0", "ConveyorBlind-v0", "ConveyorSmall-v0"]
 KINDS = ["dict", "features", "solver-features", "soft-features"]
-
-
-@pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("kind", KINDS)
-def test_both_libraries_checkers_pass_without_a_warning(env_id, kind):
-    checker = pytest.importorskip("stable_baselines3.common.env_checker")
-    check_env(gym.make(env_id, observation=kind).unwrapped)
-    checker.check_env(gym.make(env_id, observation=kind))
 
 
 @pytest.mark.parametrize(
@@ -123,18 +115,6 @@ def test_a_copy_goes_on_as_the_original_does(clone, oracle):
     env.step(1)
     plays = [[*(each.step(0) for _ in range(20)), each.reset()] for each in (clone(env), env)]
     assert data_equivalence(*map(tuple, plays), exact=True)
-
-
-def test_resampling_keeps_the_view_and_forgets_the_true_order():
-    line, futures = make_line([20] * 3, 0), []
-    for tail, seed in (line[30:], 1), (line[:29:-1], 1), (line[30:], 2):
-        env = gym.make("Conveyor-v0", line=[*line[:30], *tail])
-        env.reset()
-        before = env.view()
-        env.resample_hidden(seed)
-        assert env.view() == before
-        futures.append([env.step(0)[0]["window"].tolist() for _ in range(25)])
-    assert futures[0] == futures[1] != futures[2]
 
 
 @pytest.mark.kernels

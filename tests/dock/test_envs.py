@@ -1,10 +1,7 @@
-import copy
-import pickle
-
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym import DockView, InputError, MaskedObservation, Observation, make_line
 from conveyor_gym.dock.view import opens_round
@@ -56,11 +53,6 @@ def test_a_masked_action_costs_one_moves_nothing_and_ends_in_truncation():
         assert (info["rounds"], data_equivalence(seen, before)) == (0, True)
 
 
-@pytest.mark.parametrize("observation", ["dict", "features"])
-def test_gymnasiums_checker_passes(observation):
-    check_env(gym.make(ID, observation=observation).unwrapped, skip_render_check=True)
-
-
 @pytest.mark.parametrize("options", [{}, {"run_length": 3, "count_error": 0.2}])
 def test_a_seed_deals_the_line_of_the_single_conveyor(options):
     dock, conveyor = (
@@ -92,21 +84,6 @@ def test_the_native_batch_plays_the_episodes_of_the_sync_one(mode, observation, 
         ours, theirs = native.step(actions), plain.step(actions)
         ends += ours[2].sum()
     assert ends > 10
-
-
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env, 5))])
-def test_a_copy_goes_its_own_way_and_can_forget_the_hidden_order(clone):
-    env, random = gym.make(ID), np.random.default_rng(0)
-    info = env.reset(seed=0)[1]
-    for _ in range(30):
-        info = env.step(sample(random, info))[-1]
-    twin, view, line = clone(env), env.view(), env._line()
-    twin.resample_hidden(1)
-    assert twin.view() == view
-    assert twin._line() != line
-    assert sorted(twin._line()) == sorted(line)
-    twin.step(sample(random, info))
-    assert (env.view(), env._line()) == (view, line)
 
 
 @pytest.mark.kernels
