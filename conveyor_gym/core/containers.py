@@ -15,7 +15,7 @@ from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, brief, check_boxes, 
 from conveyor_gym.errors import InputError, TooLargeError
 
 # Text is a line of letters, unless it is a file's name or has separators.
-_NO_LETTERS = re.compile(r"[\s,;]|\w\.[a-zA-Z]\w{1,4}$")
+_NO_LETTERS = re.compile(r"[\s,;|/\\]|\w\.\w+$")
 _PLAIN = {int, str, float, bool, list, tuple}
 
 
@@ -31,7 +31,7 @@ def check_sequence(name: str, values: Any, most_axes: int = 1) -> list[Any]:
 def _unpack(name: str, values: Any, most_axes: int) -> list[Any]:
     if hasattr(values, "columns"):  # Iterating a table would give its columns, or their names.
         raise InputError(f"{name} is a table. Give one of its columns.")
-    if isinstance(values, io.IOBase) or (isinstance(values, str) and _NO_LETTERS.search(values)):
+    if isinstance(values, io.IOBase) or _NO_LETTERS.search(as_text(values) or ""):
         raise InputError(
             f"{name} must be a sequence, not {brief(values)}. read_line() reads a recorded line."
         )
@@ -43,6 +43,13 @@ def _unpack(name: str, values: Any, most_axes: int) -> list[Any]:
     if not isinstance(values, Iterable) or isinstance(values, Mapping | Set):
         raise InputError(f"{name} must be a sequence, not {brief(values)}.")
     return list(values)
+
+
+def as_text(value: Any) -> str | None:
+    """The text of a string, or of bytes that spell words. Other bytes are colors."""
+    if isinstance(value, bytes) and re.fullmatch(rb"(?s)(?=.*[A-Za-z])[ -~\s]+", value):
+        return value.decode()
+    return value if isinstance(value, str) else None
 
 
 def _plain(value: Any) -> Any:
@@ -119,9 +126,19 @@ def _whole(value: Any) -> Any:
     return int(value) if is_number and math.isfinite(value) and value % 1 == 0 else value
 
 
+def by_color(name: str, counts: Any) -> list[Any]:
+    """Counts in the order of their colors. pandas' `value_counts` has them by frequency."""
+    values = check_sequence(name, counts)
+    if getattr(counts, "name", None) == "count" and hasattr(counts, "index"):
+        found = dict(zip(map(_whole, counts.index.tolist()), values, strict=True))
+        if found and found.keys() <= set(range(1, MAX_COLORS + 1)):
+            return [found.get(color, 0) for color in range(1, max(found) + 1)]
+    return values
+
+
 def check_counts(name: str, counts: Any) -> tuple[int, ...]:
     """The boxes of each color, as a tuple."""
-    values = list(map(_whole, check_sequence(name, counts)))
+    values = list(map(_whole, by_color(name, counts)))
     if not 1 <= len(values) <= MAX_COLORS:
         raise InputError(f"{name} must have 1 to {MAX_COLORS} colors, not {len(values)}.")
     checked = tuple(check_integer(f"Each of {name}", count, 0, MAX_BOXES) for count in values)

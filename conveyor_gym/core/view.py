@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from conveyor_gym.core import limits
-from conveyor_gym.core.containers import check_counts, check_sequence
+from conveyor_gym.core.containers import by_color, check_counts
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.errors import InputError
 
@@ -65,7 +65,7 @@ def require_actions(view: AnyView) -> Sequence[int]:
 def check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:
     """Hidden counts as a tuple. Estimates are rounded."""
     if not exact:
-        estimates = check_sequence("hidden", hidden)
+        estimates = by_color("hidden", hidden)
         hidden = [
             round(limits.check_number("Each of hidden", each, 0, limits.MAX_BOXES))
             for each in estimates

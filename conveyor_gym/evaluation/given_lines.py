@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.core.containers import check_colors, check_counts, check_labels, check_sequence
+from conveyor_gym.core.containers import (
+    as_text,
+    check_colors,
+    check_counts,
+    check_labels,
+    check_sequence,
+)
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.names import identity
@@ -15,7 +21,7 @@ def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:
     """Lines of colors as they are. Names become colors in alphabetical order, and are given too."""
     names: list[str] = []
     rows = check_sequence("lines", lines, most_axes=2)
-    if not rows or any(isinstance(row, str) for row in rows):
+    if not rows or any(as_text(row) is not None for row in rows):
         raise InputError("lines must be a list of one or more lines: [[1, 2, 1], [2, 2, 1, 3]].")
     rows = [check_labels(f"lines[{number}]", row) for number, row in enumerate(rows)]
     distinct = {box for row in rows for box in row}

@@ -141,7 +141,8 @@ def test_what_is_no_line_is_refused(function):
     tables = [pd.DataFrame(column), pd.DataFrame([1, 2, 1]), pa.table(column), np.ones((3, 1), int)]
     if has_extra("train"):
         tables += [torch.ones(3, 1), list(torch.ones(3, 1)), torch.tensor(1)]
-    for wrong in *tables, "shift.csv", "1,2,1", io.StringIO("1\n2\n1"), {1, 2}, column, 1:
+    texts = "shift.csv", "2024.parquet", "logs/shift", "1,2,1", "A|B", b"A\nB\n"
+    for wrong in *tables, *texts, io.StringIO("1\n2\n1"), {1, 2}, column, 1:
         with pytest.raises(InputError):
             FUNCTIONS[function](wrong)
 
@@ -157,3 +158,14 @@ def test_counts_come_in_the_same_containers(container):
     hold = CONTAINERS[container]
     assert gym.make("Conveyor-v0", counts=hold([3, 2])).setting.counts == (3, 2)
     assert View([1], hold([3, 2]), 4, 3).hidden == (3, 2)
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_counts_from_value_counts_go_by_their_colors(exact):
+    counts = pd.Series([4] * 9 + [2] * 2 + [1]).value_counts()
+    assert View([1], counts, 3, 3, exact).hidden == (1, 2, 0, 9)
+
+
+def test_one_line_of_names_as_bytes_is_not_taken_for_lines_of_letters():
+    with pytest.raises(InputError, match="list of one or more lines"):
+        evaluate({"it": Near()}, lines=np.array([b"Lyon", b"Paris"]))
