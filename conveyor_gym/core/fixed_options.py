@@ -8,14 +8,18 @@ from typing import Any, NoReturn
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 
-_OF_ENVIRONMENTS = "setting", "observation", "reward", "oracle", "max_episode_steps"
-_KEPT_AS = "observation_kind", "reward_kind", "autoreset_mode"
+_ARGUMENTS = "observation", "reward", "oracle", "memory_limit", "max_episode_steps", "num_envs"
+_ATTRIBUTES = "setting", "observation_kind", "reward_kind", "autoreset_mode"
 
 
 @functools.cache
 def _fixed() -> set[str]:
     settings = Setting.__subclasses__()
-    return {*_OF_ENVIRONMENTS, *(option.name for each in settings for option in fields(each))}
+    return {
+        *_ARGUMENTS,
+        *_ATTRIBUTES,
+        *(option.name for each in settings for option in fields(each)),
+    }
 
 
 def _refuse(name: str, how: str) -> NoReturn:
@@ -29,21 +33,29 @@ def check_reset_options(options: Any) -> Mapping[str, Any]:
     for name in options or ():
         if name == "seed":
             raise InputError("The seed is no option: give reset(seed=...).")
-        if name in _fixed() and name != "line":
+        if name in _fixed() - {"line"} or name == "render_mode":
             _refuse(name, "reset(options=...)")
     return options or {}
 
 
+def _is_ours(thing: Any) -> bool:
+    return bool(thing.__module__.startswith("conveyor_gym."))
+
+
 class FixedOptions:
-    """For environments. A user's subclass may have attributes of these names for its own ends."""
+    """For environments. A user's subclass may use these names for its own ends."""
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name[0] != "_":
             self._check_settable(name)
         object.__setattr__(self, name, value)
 
+    def _check_options(self: Any, options: Any) -> Mapping[str, Any]:
+        if isinstance(options, Mapping) and not _is_ours(type(self).reset):
+            return options
+        return check_reset_options(options)
+
     def _check_settable(self, name: str) -> None:
         is_made = "_seeding" in vars(self)
-        is_ours = type(self).__module__.startswith("conveyor_gym.")
-        if is_made and is_ours and (name in _fixed() or name in _KEPT_AS):
+        if is_made and _is_ours(type(self)) and name in _fixed():
             _refuse(name, "setting an attribute")

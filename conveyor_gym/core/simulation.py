@@ -14,7 +14,6 @@ from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import END, HEAD, KEY, new_belts, start_lines
 from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.custom_observation import Custom
-from conveyor_gym.core.fixed_options import check_reset_options
 from conveyor_gym.core.limits import check_integer
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.resampling import resample
@@ -60,10 +59,9 @@ class Simulation(OwnsArrays, ABC):
         invalid = np.zeros_like(self.started) if invalid is None else invalid
         return {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
 
-    def given_lines(self, options: Any) -> list[Bytes | None] | None:
+    def given_lines(self, options: Mapping[str, Any]) -> list[Bytes | None] | None:
         """Each belt's checked line, from a reset's options. `None` stands for a random one."""
-        options, count = check_reset_options(options), len(self.started)
-        line, lines = options.get("line"), options.get("lines")
+        line, lines, count = options.get("line"), options.get("lines"), len(self.started)
         if lines is None:
             return None if line is None else [self._check_line("line", line)] * count
         lines = check_sequence("lines", lines, most_axes=2)

@@ -48,7 +48,7 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
             InputError: The line has more boxes or colors than the environment's `counts`.
         """
         simulation = self._simulation
-        lines = simulation.given_lines(options)
+        lines = simulation.given_lines(self._check_options(options))
         seed, chosen = None if seed is None else check_reset_seed(seed), np.ones(1, np.bool_)
         super().reset(seed=seed)
         simulation.seed(self._seeding.seeds(self, [seed], chosen, reseeded=seed is not None))

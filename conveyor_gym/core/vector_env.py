@@ -44,6 +44,7 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         self._simulation, self.num_envs = simulation, len(simulation.started)
         self.render_mode = check_render_mode(render_mode, [*RENDER_MODES, *_LIST_MODES])
         self._viewer = Viewer()
+        self._seeds: dict[int, int] = {}  # The latest of each conveyor.
         self._frames: dict[int, list[Any]] = {}
         self._step_limit = None if max_episode_steps == -1 else max_episode_steps
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -72,11 +73,16 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
             The observations and the infos, a row a conveyor.
         """
         simulation = self._simulation
-        lines, seeds = simulation.given_lines(options), spread_seed(seed, self.num_envs)
+        lines, seeds = (
+            simulation.given_lines(self._check_options(options)),
+            spread_seed(seed, self.num_envs),
+        )
         chosen = self._check_reset_mask((options or {}).get("reset_mask"))
         if reseeded := isinstance(seed, int | np.integer):
             super().reset(seed=seeds[0])
-        simulation.seed(self._seeding.seeds(self, seeds, chosen, reseeded))
+        new_seeds = self._seeding.seeds(self, seeds, chosen, reseeded)
+        simulation.seed(new_seeds)
+        self._seeds |= new_seeds
         simulation.start(chosen, lines)
         self._finished &= ~chosen
         self._started = True
@@ -147,6 +153,8 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         }
         if name in methods:
             return tuple(methods[name](*args, **kwargs))
+        if name == "np_random_seed" and self._started:
+            return tuple(self._seeds[row] for row in range(self.num_envs))
         value = getattr(self, f"single_{name}" if hasattr(self, f"single_{name}") else name)
         if inspect.ismethod(value) or args or kwargs:
             raise AttributeError(f"A batched conveyor has no method {name!r}.")

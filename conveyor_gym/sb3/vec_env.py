@@ -59,6 +59,8 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         """Starts an episode on every conveyor, and returns the observations."""
         options = self._options[0]
         if any(each is not options for each in self._options):  # Each conveyor has its own.
+            if any("lines" in each for each in self._options):
+                raise InputError('One conveyor\'s options have a "line", not "lines".')
             options = {"lines": [check_reset_options(each).get("line") for each in self._options]}
         observations, infos = self.batch.reset(seed=self._seeds, options=options)
         self.reset_infos = _split(infos)
@@ -104,7 +106,9 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         )
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The batch's attribute `attr_name`, once for each conveyor in `indices`."""
+        """The attribute `attr_name` of each conveyor in `indices`."""
+        if attr_name == "np_random_seed":
+            return self.env_method(attr_name, indices=indices)
         own = f"single_{attr_name}"
         value = getattr(self.batch, own if hasattr(self.batch, own) else attr_name)
         return [value for _ in self._get_indices(indices)]

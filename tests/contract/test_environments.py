@@ -118,7 +118,7 @@ def test_a_copy_goes_on_as_the_original_does(form, env_id, clone):
 @each_form
 @each_id
 @pytest.mark.parametrize(
-    "option", ["counts", "fork", "spurs", "count_error", "observation", "reward"]
+    "option", ["counts", "fork", "spurs", "count_error", "observation", "reward", "memory_limit"]
 )
 def test_an_option_is_refused_at_a_reset_and_as_an_attribute(form, env_id, option):
     batch = form(env_id)
@@ -144,13 +144,30 @@ def test_a_seed_among_the_options_is_refused(env_id):
 
 
 @each_id
-def test_a_subclass_may_use_the_names_of_options_for_its_own_attributes(env_id):
+def test_a_subclass_may_use_the_names_of_options_for_its_own_ends(env_id):
     class Mine(type(gym.make(env_id))):
         def __init__(self):
             super().__init__()
             self.fork, self.reward = 2, 0.5
 
-    assert (Mine().fork, Mine().reward) == (2, 0.5)
+        def reset(self, *, seed=None, options=None):
+            return super().reset(options=options | {"line": make_line(options["counts"], seed)})
+
+    env = Mine()
+    env.reset(seed=0, options={"counts": [2]})
+    assert (env.fork, env.reward, env.view()._window()) == (2, 0.5, (1, 1))
+
+
+@each_form
+@each_id
+def test_each_rows_seed_is_told_and_replays_it(form, env_id):
+    batch = form(env_id)
+    batch.reset(seed=5)
+    assert list(batch.env.get_attr("np_random_seed")) == [5, 6, 7]
+    unseeded, single = form(env_id), gym.make(env_id, counts=COUNTS)
+    unseeded.reset()
+    single.reset(seed=unseeded.env.get_attr("np_random_seed")[-1])
+    assert single.view() == unseeded.call("view")[-1]
 
 
 @each_form
