@@ -55,6 +55,8 @@ class ConveyorSimulation(Simulation):
         self._reward, self._oracle = reward, oracle
         needed = oracle or reward == "regret"
         self._hindsight = Hindsight(setting, count, memory_limit) if needed else None
+        if needed:  # The oracle's table holds no more.
+            self._longest_line = setting.boxes
         #: Whether `step_one` gives the observation, and whether it does all that a step needs.
         self.plain_observation = isinstance(self.kind, Colors) and setting.exact
         self.plain = self.plain_observation and not needed

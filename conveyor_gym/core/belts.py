@@ -8,7 +8,7 @@ from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import draw, normal, shuffle
 from conveyor_gym.compiled.simd import LANES, STRIP, bits, count_bits, load
-from conveyor_gym.core.limits import gibibytes
+from conveyor_gym.core.limits import MAX_BOXES, gibibytes
 from conveyor_gym.core.lines import draw_runs, sorted_line, stay_chance
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import find_blocks
@@ -40,15 +40,21 @@ class Belts(NamedTuple):
     count_error: float
 
 
+def longest_line(setting: Setting) -> int:
+    """Where counts are estimates, a resampled line may be longer than the true one."""
+    return setting.boxes if setting.exact else min(2 * setting.boxes, MAX_BOXES)
+
+
 def new_belts(setting: Setting, count: int) -> Belts:
-    shuffled, size = setting.line is None, count * (setting.boxes + setting.window + STRIP)
+    width = longest_line(setting) + setting.window + STRIP
+    shuffled, size = setting.line is None, count * width
     if size > _MOST_BYTES:
         raise TooLargeError(
             f"{count:,} lines of {setting.boxes:,} boxes need {gibibytes(size)}, and the limit of "
             f"a batch is {gibibytes(_MOST_BYTES)}."
         )
     return Belts(
-        lines=np.zeros((count, setting.boxes + setting.window + STRIP), np.uint8),
+        lines=np.zeros((count, width), np.uint8),
         hidden=np.zeros((count, len(setting.counts)), np.int32),
         errors=np.zeros((count, len(setting.counts)), np.int32),
         starts=np.zeros((count, setting.accessible + 1), np.int64),

@@ -10,7 +10,8 @@ from conveyor_gym.core.belts import END, HEAD, Belts, shown_counts
 from conveyor_gym.core.lines import draw_runs, sorted_line
 
 
-def resample(belts: Belts, belt: int, key: int) -> None:
+def resample(belts: Belts, belt: int, key: int, longest: int) -> None:
+    """The line gets no more than `longest` boxes, those that are gone included."""
     line, (head, end) = belts.lines[belt], belts.state[belt, [HEAD, END]].tolist()
     first = head + belts.window
     if end < first or head == end:  # A window with room shows that nothing is hidden.
@@ -19,6 +20,10 @@ def resample(belts: Belts, belt: int, key: int) -> None:
     if belts.count_error:
         in_window = np.bincount(line[head:first], minlength=len(shown) + 1)[1:]
         counts = _guess_counts(shown, in_window, head, belts.count_error, key)
+        if (boxes := int(counts.sum())) > longest - first:
+            counts[:] = counts.astype(np.int64) * (longest - first) // boxes
+        if not (belts.window or counts.any()):  # With no window, the mask shows that a box waits.
+            counts[derive_key("color", key) % len(counts)] = 1
     hidden = sorted_line(counts.tolist())
     if belts.stay and len(hidden):
         last = int(line[first - 1]) if belts.window else 0
@@ -26,11 +31,9 @@ def resample(belts: Belts, belt: int, key: int) -> None:
     else:
         shuffle(hidden, key)
 
-    hidden = hidden[: len(belts.template) - first]  # No line is longer than the setting's.
     end = belts.state[belt, END] = first + len(hidden)
     line[first:end], line[end:] = hidden, 0
-    belts.hidden[belt] = np.bincount(hidden, minlength=len(shown) + 1)[1:]
-    belts.errors[belt] = shown - belts.hidden[belt]
+    belts.hidden[belt], belts.errors[belt] = counts, shown - counts
 
 
 def _guess_counts(shown: Counts, in_window: Integers, gone: int, error: float, key: int) -> Counts:
@@ -42,6 +45,4 @@ def _guess_counts(shown: Counts, in_window: Integers, gone: int, error: float, k
         count = NormalDist(estimate, error * max(total, 1))
         uniform = (derive_key("count", key, color) % 2**40 + 0.5) / 2**40
         counts[color] = round(count.inv_cdf(1 - uniform * (1 - count.cdf(-0.5))))
-    if not (in_window.any() or counts.any()):  # With no window, the mask shows that a box waits.
-        counts[derive_key("color", key) % len(counts)] = 1
     return counts

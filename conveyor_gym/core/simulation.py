@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.compiled.workspace import OwnsArrays
-from conveyor_gym.core.belts import END, HEAD, KEY, new_belts, start_lines
+from conveyor_gym.core.belts import END, HEAD, KEY, longest_line, new_belts, start_lines
 from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.custom_observation import Custom
 from conveyor_gym.core.limits import check_integer
@@ -29,6 +29,7 @@ class Simulation(OwnsArrays, ABC):
         self.setting, self.belts = setting, new_belts(setting, count)
         self.kind, self.observation_space = kind, kind.space(setting)
         self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(setting.actions)
+        self._longest_line = longest_line(setting)
         self.started = np.zeros(count, np.bool_)
 
     @abstractmethod
@@ -100,7 +101,8 @@ class Simulation(OwnsArrays, ABC):
         self._require_start()
         if seed is None:  # Copies share their generators, so it must come from outside.
             seed = int(np.random.default_rng().integers(2**63))
-        resample(self.belts, belt, derive_key("resample", check_integer("seed", seed, 0)))
+        key = derive_key("resample", check_integer("seed", seed, 0))
+        resample(self.belts, belt, key, self._longest_line)
 
     def boxes(self, belt: int) -> Bytes:
         """All that is left on a belt, hidden boxes included. It is no copy."""

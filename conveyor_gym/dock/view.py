@@ -109,6 +109,7 @@ class DockView(AnyView):
         """The view behind one of the environment's default observations.
 
         `fork` and `forklifts` are the environment's. `exact` is False if its counts are estimates.
+        With `visible=0`, estimates do not show whether a box is waiting: use `env.view()` then.
 
         Raises:
             InputError: It is another kind of observation.

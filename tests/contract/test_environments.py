@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from conveyor_gym import InputError, make_line
+from conveyor_gym import InputError, make_line, optimum
 from conveyor_gym.extras import has_extra
 from tests.contract.forms import (
     COUNTS,
@@ -239,6 +239,30 @@ def test_a_resampled_copy_knows_only_the_estimates_of_the_counts(env_id, visible
     ones = np.array([line[len(view._window()) :].count(1) for line in lines[0]])
     assert ones.std() > 1
     assert abs(ones.mean() - view.hidden[0]) < 1.5
+
+
+@each_id
+def test_resampled_lines_are_as_long_as_the_true_one_on_average(env_id):
+    env, lengths = gym.make(env_id, counts=[40] * 3, count_error=0.2), []
+    for seed in range(400):
+        env.reset(seed=seed)
+        env.resample_hidden(seed)
+        lengths.append(len(env._line()))
+    assert min(lengths) < 110 < 117 < np.mean(lengths) < 124 < 130 < max(lengths)
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("options", [{"oracle": True}, {"observation": "solver-features"}])
+def test_a_resampled_line_is_played_to_its_end_whatever_the_error(options):
+    env = gym.make("Conveyor-v0", counts=[9, 3], accessible=4, visible=1, count_error=1, **options)
+    for seed in range(50):
+        env.reset(seed=seed)
+        ended = False
+        while not ended:
+            env.resample_hidden(seed)
+            observation, _, ended, _, info = env.step(0)
+            assert observation in env.observation_space
+            assert info.get("optimum") in (None, optimum(env._line(), 4, 3))
 
 
 @needs_sb3
