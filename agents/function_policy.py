@@ -46,8 +46,12 @@ class _Policy:
         self._function, self.observation = function, observation
 
     def reset(self, seed: int) -> None:
-        reset = getattr(self._function, "reset", None)
-        if reset and _takes_one_argument(reset):
+        """A network may have a `reset()` or `reset(dones=None)` of its own, which is left alone."""
+        reset = getattr(getattr(self._function, "__self__", self._function), "reset", None)
+        parameters = inspect.signature(reset).parameters if callable(reset) else {}
+        if reset and "seed" in parameters:
+            reset(seed=seed)
+        elif reset and hasattr(self._function, "reset") and _needs_one(parameters.values()):
             reset(seed)
 
     def act(self, view: AnyView) -> int:
@@ -78,10 +82,6 @@ class _Policy:
         return actions.astype(np.int64)
 
 
-def _takes_one_argument(method: Callable[..., Any]) -> bool:
-    """A network may have a `reset()` of its own, which is none of our business."""
-    try:
-        inspect.signature(method).bind(0)
-    except TypeError:
-        return False
-    return True
+def _needs_one(parameters: Iterable[inspect.Parameter]) -> bool:
+    positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    return [each.default for each in positional] == [inspect.Parameter.empty]

@@ -15,7 +15,7 @@ from conveyor_gym.problems import make_problem
 def as_predictor(agent: Agent | Callable[[Any], int], env: Any) -> "_Predictor":
     """The agent with SB3's `predict`, for `evaluate_policy` and the like.
 
-    With the default observation, views are made from the observations passed in. Features do not
+    With the default observation, views are made from the observations passed in. Others do not
     hold a view, so then they are read from `env`, which must be the one being played.
 
     Args:
@@ -32,7 +32,7 @@ def as_predictor(agent: Agent | Callable[[Any], int], env: Any) -> "_Predictor":
 
 class _Predictor:
     def __init__(self, agent: Any, env: Any) -> None:
-        self._act, self._env = getattr(agent, "act", agent), env
+        self._agent, self._act, self._env = agent, getattr(agent, "act", agent), env
         self._problem = make_problem(**ask(env, "setting").arguments())
         self._kind = ask(env, "observation_kind")
 
@@ -44,14 +44,18 @@ class _Predictor:
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Any, Any]:
-        if isinstance(observation, Mapping) != (self._kind == "dict") or (
-            self._kind == "dict" and "hidden" not in observation
-        ):
-            raise InputError("A predictor needs the environment's own observations, unwrapped.")
-        batched = np.ndim(observation["hidden"] if self._kind == "dict" else observation) == 2
+        is_batch = hasattr(self._env, "num_envs")
+        if isinstance(self._kind, str):
+            is_dict = isinstance(observation, Mapping)
+            if is_dict != (self._kind == "dict") or (is_dict and "hidden" not in observation):
+                raise InputError("A predictor needs the environment's own observations, unwrapped.")
+            is_batch = np.ndim(observation["hidden"] if is_dict else observation) == 2
+        # One agent plays all rows, so it can be reset only when they all start.
+        if episode_start is not None and np.all(episode_start) and hasattr(self._agent, "reset"):
+            self._agent.reset(0)
         views = self._views(observation)
         actions = np.array([self._act(view) if view.legal_actions else 0 for view in views])
-        return actions if batched else actions.reshape(()), state
+        return actions if is_batch else actions.reshape(()), state
 
     def _views(self, observation: Any) -> list[Any]:
         env, setting = self._env, self._problem.setting

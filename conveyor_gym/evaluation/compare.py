@@ -142,6 +142,9 @@ def evaluate(
 
 def _measures(problem: Playable, outcomes: list[Outcome]) -> dict[str, Any]:
     rows = [problem.measure(outcome.actions, outcome.cost) for outcome in outcomes]
+    for row, outcome in zip(rows, outcomes, strict=True):
+        if outcome.moves is not None:  # In a variant, only the environment knows what a move is.
+            row["moves"] = outcome.moves
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 

@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.core.limits import as_whole
 from conveyor_gym.core.problem import Best, Playable
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
@@ -20,6 +21,7 @@ class Outcome:
     cost: float  #: Minus the return.
     seconds: float  #: The agent's own time, without compiling.
     scenarios: float | None = None  #: The mean over the decisions that drew scenarios, if any did.
+    moves: int | None = None  #: As the last info tells them, if it does.
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,8 @@ class Episode:
         self.problem.check_start(env, line)
         return info
 
-    def steps(self, player: Player) -> Iterator[tuple[int, float]]:
-        """Plays, and yields the action and the reward of each step."""
+    def steps(self, player: Player) -> Iterator[tuple[int, float, dict[str, Any]]]:
+        """Plays, and yields the action, the reward and the info of each step."""
         env = self.problem.make_env()
         line, view = self.line, env.get_wrapper_attr("view")
         info, ended = self.start(env), not line
@@ -65,17 +67,18 @@ class Episode:
                     f'Episode {self.number} of "{player.name}" was truncated, so its cost cannot '
                     "be compared. Raise the environment's limit on steps."
                 )
-            yield action, float(reward)
+            yield action, float(reward), info
 
     def play(self, player: Player) -> Outcome:
-        actions, cost, scenarios = [], 0.0, []
-        for action, reward in self.steps(player):
+        actions, cost, scenarios, moves = [], 0.0, [], None
+        for action, reward, info in self.steps(player):
+            moves = as_whole(info.get("moves"))
             actions.append(action)
             cost -= reward
             if (drawn := getattr(player.agent, "last_scenarios", None)) is not None:
                 scenarios.append(drawn)
         mean_scenarios = float(np.mean(scenarios)) if scenarios else None
-        return Outcome(actions, cost, player.seconds, mean_scenarios)
+        return Outcome(actions, cost, player.seconds, mean_scenarios, moves)
 
     def replay(
         self, actions: list[int], look: Callable[[gym.Env[Any, Any]], Any]

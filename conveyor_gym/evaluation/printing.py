@@ -38,7 +38,9 @@ def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str
             f"The proven bound is {fmean(results['lower_bound']):.1f}."
         )
     notes = [note]
-    if results["episodes"] > 1:
+    if results["episodes"] > 1 and "line" in results["setting"]:
+        notes.append("± is a 95% interval of chance on this one line. It says nothing of others.")
+    elif results["episodes"] > 1:
         notes.append("± is a 95% interval. Differences are paired line by line.")
     split = _split_table(results) if optima and results["online_oracle"] else []
     return Group(Text(_title(results)), table, *map(Text, notes), *split)

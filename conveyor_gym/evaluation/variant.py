@@ -63,9 +63,6 @@ class Variant(Playable):
     def action_of(self, view: Any, move: Any) -> int:
         return self._base.action_of(view, move)
 
-    def measure(self, actions: Sequence[int], cost: float) -> dict[str, float]:
-        return {"moves": self._base.measure(actions, cost)["moves"]}
-
     def describe(self, view: Any, action: int) -> list[Any]:
         if isinstance(view, self._base.view_class) and action in view.legal_actions:
             self._base.names = self.names

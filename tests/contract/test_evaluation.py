@@ -81,11 +81,19 @@ def test_the_seed_reaches_a_policy_that_samples(env_id, as_variant):
     assert first.tolist() == again.tolist() != other.tolist()
 
 
-def test_a_policys_own_reset_without_a_seed_is_left_alone():
-    class Network:
-        reset, __call__ = lambda self: pytest.fail("It was called."), staticmethod(first_legal)
-
-    assert evaluate({"it": from_policy(Network())}, lines=[[1]]).moves["it"].tolist() == [1]
+@pytest.mark.parametrize(
+    ("reset", "gets_seed"),
+    [
+        (lambda self, *, seed=None: self.seeds.append(seed), True),
+        (lambda self, number: self.seeds.append(number), True),
+        (lambda self: self.seeds.append(None), False),
+        (lambda self, dones=None: self.seeds.append(dones), False),
+    ],
+)
+def test_a_policys_reset_is_called_only_if_it_takes_a_seed(reset, gets_seed):
+    policy = type("Own", (), {"seeds": [], "reset": reset, "__call__": staticmethod(first_legal)})()
+    evaluate({"it": from_policy(policy)}, lines=[[1]])
+    assert list(map(type, policy.seeds)) == ([int] if gets_seed else [])
 
 
 @each_id
@@ -111,6 +119,45 @@ def test_an_unchanged_environment_as_a_variant_gives_the_plain_results(env_id, t
     traces = [csv.DictReader((tmp_path / name).read_text().splitlines()) for name in plants]
     for ours, theirs in zip(*traces, strict=True):
         assert ours | {"regret": "", "hidden": ""} == theirs | {"regret": "", "hidden": ""}
+
+
+def test_a_variant_that_makes_moves_by_itself_has_them_counted():
+    class TakesAtOnce(gym.Wrapper):
+        def step(self, action):
+            self.env.step(action)
+            return self.env.step(action + 1)
+
+    env = TakesAtOnce(gym.make("ConveyorDock-v0"))
+    assert evaluate({"sends": lambda view: 0}, lines=[[1, 2, 1]], env=env).moves["sends"] == [3]
+
+
+def test_the_interval_of_one_line_played_often_says_what_it_covers():
+    assert "this one line" in str(evaluate({"near": Near()}, 2, line=[1, 2, 1]))
+    assert "this one line" not in str(evaluate({"near": Near()}, 2, counts=[2, 1]))
+
+
+@each_id
+@pytest.mark.parametrize("rows", [None, 3])
+@pytest.mark.parametrize(
+    "space", [spaces.Dict(n=spaces.Discrete(1)), spaces.Box(0, 0, (2, 3)), spaces.Discrete(1)]
+)
+def test_a_predictor_takes_a_users_observation_and_resets_its_agent(env_id, rows, space):
+    class Counting(Near):
+        resets = 0
+
+        def reset(self, seed):
+            self.resets += 1
+
+    own, agent = Observation(space, lambda view: space.sample()), Counting()
+    env = gym.make_vec(env_id, rows, observation=own) if rows else gym.make(env_id, observation=own)
+    predictor, (observation, _) = as_predictor(agent, env), env.reset(seed=0)
+    for step in range(3):
+        starts = np.full(rows or 1, step == 0)
+        actions = predictor.predict(observation, episode_start=starts)[0]
+        expected = Near().act_batch(env.views()) if rows else Near().act(env.view())
+        np.testing.assert_array_equal(actions, expected, strict=True)
+        observation = env.step(actions)[0]
+    assert agent.resets == 1
 
 
 @each_id
