@@ -70,13 +70,11 @@ class ScenarioAgent(Seeded, ABC):
     ) -> None:
         super().__init__(seed)
         #: The options that were left out. Another problem has defaults of its own for them.
-        self._left_out: set[str] = set()
+        self._left_out: dict[str, int] = {}
         if scenarios is None and seconds is None:
-            scenarios = self.default_scenarios
-            self._left_out.add("scenarios")
+            scenarios = self._left_out["scenarios"] = self.default_scenarios
         if length is None:
-            length = _DEFAULT_LENGTH
-            self._left_out.add("length")
+            length = self._left_out["length"] = _DEFAULT_LENGTH
         if not (sampler is None or hasattr(sampler, "draw")):
             raise InputError(f"sampler must have a draw() method, and {sampler!r} has none.")
         self.scenarios = (
@@ -139,6 +137,10 @@ class ScenarioAgent(Seeded, ABC):
     def batch_size(self, view: View) -> int:
         """How many scenarios take no longer than one does."""
         return LANES
+
+    def _is_default(self, option: str) -> bool:
+        """Whether it was left out, and has not been set since."""
+        return option in self._left_out and getattr(self, option) == self._left_out[option]
 
     def _budget(self, scenarios: int | None) -> Budget:
         """That of a decision which starts now."""

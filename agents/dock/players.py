@@ -9,13 +9,16 @@ from conveyor_gym.agents.dock.models import DockNetwork, DockValue
 from conveyor_gym.agents.dock.near import near_action
 from conveyor_gym.agents.dock.scenarios import refuse_own_scoring, stoc_opt_action, stoc_opt_scores
 from conveyor_gym.agents.players import Players
+from conveyor_gym.agents.scenarios.samplers import Shuffled
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.dock.view import DockView
 
 
 def _check_guided(agent: Any) -> None:
     refuse_own_scoring(agent)
-    if len(agent._left_out) < 2 or agent.stop_early or agent.weight != 1:
+    usual_budget = agent._is_default("scenarios") and agent._is_default("length")
+    usual_sampler = type(agent.sampler) is Shuffled and not agent.sampler.count_spread
+    if not (usual_budget and usual_sampler) or agent.stop_early or agent.weight != 1:
         warnings.warn(
             "On a dock guided draws no scenarios, so only its policy has an effect.", stacklevel=4
         )

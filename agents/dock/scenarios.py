@@ -65,8 +65,8 @@ def _worthwhile_actions(view: DockView) -> list[int]:
 def _mean_scores(agent: ScenarioAgent, view: DockView, actions: Sequence[int]) -> Floats:
     if agent.stop_early:
         raise InputError("stop_early is for one conveyor, and has no meaning on a dock.")
-    scenarios = _SCENARIOS if "scenarios" in agent._left_out else agent.scenarios
-    length = _LENGTH if "length" in agent._left_out else agent.length
+    scenarios = _SCENARIOS if agent._is_default("scenarios") else agent.scenarios
+    length = _LENGTH if agent._is_default("length") else agent.length
     budget = agent._budget(scenarios)._replace(keeps_late=True)
     seen, key = in_sight(view), agent.key(view)
     dock, feeder = dock_array(view), np.array(view.feeder, np.uint8)

@@ -8,6 +8,7 @@ import typer
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.stochastic import Stochastic
+from conveyor_gym.agents.threads import count_cpus
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show, show_json, show_result
@@ -85,7 +86,7 @@ def command(
         check_same_study(out, plan)
 
     if dry_run:
-        _estimate(out, plan, workers, as_json)
+        _estimate(out, plan, workers, bool(scheduler), as_json)
         return
     if not report_only:
         try:
@@ -119,12 +120,13 @@ def _entry(text: str, episodes: int) -> Entry:
     return Entry(text, episodes, seconds=agent.seconds if isinstance(agent, Stochastic) else None)
 
 
-def _estimate(out: Path, plan: Plan, workers: int, as_json: bool) -> None:
+def _estimate(out: Path, plan: Plan, workers: int, on_cluster: bool, as_json: bool) -> None:
     finished = read_runs(out, plan)
     left = [job for job in plan.jobs() if job not in finished]
     with progress_bar("Timing") as progress:
         on_one_core = estimate_seconds(plan, left, make_agent, workers, progress)
-    seconds = on_one_core / max(min(workers, len(left)), 1)
+    at_once = min(workers, len(left), workers if on_cluster else count_cpus())
+    seconds = on_one_core / max(at_once, 1)
     work = {"runs": len(left), "finished": len(finished), "workers": workers, "seconds": seconds}
     text = f"{len(left):,} runs to do: about {duration(seconds)} with --workers {workers}."
     show_result(as_json, work, text)

@@ -72,7 +72,8 @@ class _Sample:
             return runs * (self._stepping + self.solving)
         episode = self._episode
         player.start(episode.problem, episode.line, episode.seed, episode.number)
-        if entry.seconds and entry.scenarios is None:  # A time limit need not be waited for.
+        may_stop = entry.scenarios is not None or getattr(player.agent, "stop_early", False)
+        if entry.seconds and not may_stop:  # A time limit need not be waited for.
             setup, guessing = 0.0, entry.seconds * len(self._guessed)
         else:
             # The first decision may build a table, which then serves all of a worker's runs.

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym import DockView, InputError, View, evaluate, make_line
-from conveyor_gym.agents import Beam, Guided, Near, StocOpt, from_policy, make_agent
+from conveyor_gym.agents import Beam, Guided, Near, Runs, StocOpt, from_policy, make_agent
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.problems import make_problem
@@ -157,7 +157,9 @@ def test_stoc_opt_solves_one_scenario_where_its_search_ends_before_the_hidden_bo
     assert counts == [16, 1]
 
 
-@pytest.mark.parametrize("option", [{"scenarios": 9}, {"length": 9}, {"weight": 0}, {"seconds": 1}])
+@pytest.mark.parametrize(
+    "option", [{"scenarios": 9}, {"length": 9}, {"weight": 0}, {"seconds": 1}, {"sampler": Runs(2)}]
+)
 def test_guided_warns_of_an_option_that_has_no_effect(option):
     with pytest.warns(UserWarning, match="only its policy has an effect"):
         assert Guided(**option).act(VIEW) == Guided().act(VIEW)
@@ -167,3 +169,9 @@ def test_stoc_opt_with_no_time_still_scores_by_its_first_scenario():
     hurried = StocOpt(seconds=1e-9)
     np.testing.assert_array_equal(hurried.scores(VIEW), StocOpt(1).scores(VIEW))
     assert hurried.last_scenarios == 1
+
+
+def test_a_budget_that_is_set_later_counts():
+    agent = StocOpt()
+    agent.scenarios, agent.length = 3, 2
+    np.testing.assert_array_equal(agent.scores(VIEW), StocOpt(3, 2).scores(VIEW))
