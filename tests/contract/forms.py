@@ -53,7 +53,9 @@ class Singles:
 
     def make(self, env_id, **options):
         mode = {"autoreset_mode": gym.vector.AutoresetMode.SAME_STEP}
-        return gym.make_vec(env_id, ROWS, "sync", vector_kwargs=mode, **options)
+        batch = gym.make_vec(env_id, ROWS, "sync", vector_kwargs=mode, **options)
+        batch.env_fns = list(batch.env_fns)  # Gymnasium 1.1 keeps a generator, which has no copy.
+        return batch
 
     def reset(self, seed=None, **options):
         return self.env.reset(seed=seed, options=options)[0]
