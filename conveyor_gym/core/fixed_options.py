@@ -56,6 +56,6 @@ class FixedOptions:
         return check_reset_options(options)
 
     def _check_settable(self, name: str) -> None:
-        is_made = "_seeding" in vars(self)
+        is_made = hasattr(self, "_seeding")  # vars(self) would slow every later attribute read.
         if is_made and _is_ours(type(self)) and name in _fixed():
             _refuse(name, "setting an attribute")
