@@ -9,11 +9,11 @@ import numpy as np
 
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_sequence
+from conveyor_gym.core.given_lines import check_lines, counts_to_hold
 from conveyor_gym.core.problem import Playable
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.batch import batch_size, play_together
 from conveyor_gym.evaluation.episode import Episode, Outcome
-from conveyor_gym.evaluation.given_lines import check_lines, counts_to_hold
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
 from conveyor_gym.evaluation.results import Results

@@ -9,10 +9,10 @@ import numpy as np
 
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, check_number
+from conveyor_gym.core.names import identity, likeness
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.json_rows import name_of
-from conveyor_gym.logs.names import identity, likeness
 
 
 def check_request(request: Any, most: int, own_keys: Sequence[str]) -> None:

@@ -4,8 +4,8 @@ import csv
 import re
 from collections.abc import Collection
 
+from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.names import identity
 
 
 def split_names(text: str, known: Collection[str] = ()) -> list[str]:

@@ -8,11 +8,11 @@ from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
+from conveyor_gym.core.names import identity, likeness
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs import shapes
 from conveyor_gym.logs.headers import words
 from conveyor_gym.logs.log_table import LogTable, cell_at, listing
-from conveyor_gym.logs.names import identity, likeness
 from conveyor_gym.logs.selection import Selection, read_times
 from conveyor_gym.logs.values import is_time
 

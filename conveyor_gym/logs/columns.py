@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.headers import NAMED, PLAIN, Header, find_header, heading_strength
 from conveyor_gym.logs.log_table import LogTable, is_place, listing
-from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, is_one_list
 from conveyor_gym.logs.suspect_cells import refuse_unsplit_rows
 

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 
 from conveyor_gym.core.limits import MAX_BOXES
+from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import find_header
-from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import (
     SEPARATORS,
     TOP_ROWS,

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from conveyor_gym.core.names import identity
 from conveyor_gym.logs.log_table import MOST_COLUMNS
-from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 
 #: How surely a cell heads the destinations: "dest_code", "Destination", or the name asked for.

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import heading_strength
 from conveyor_gym.logs.log_table import listing
-from conveyor_gym.logs.names import identity
 
 #: The keys that lead to a value. DockColors in lists are left out.
 Path = tuple[str, ...]

@@ -6,12 +6,12 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from conveyor_gym.core.names import tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.columns import find_table, list_table
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.json_records import BOX, Records, destination_paths, leaf_paths
 from conveyor_gym.logs.log_table import MOST_COLUMNS, LogTable, listing
-from conveyor_gym.logs.names import tidy
 from conveyor_gym.logs.rows import LogRow, check_row_count
 
 

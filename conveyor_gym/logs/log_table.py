@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import first_few
-from conveyor_gym.logs.names import identity, tidy
 from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 
 MOST_COLUMNS = 200

@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import Any
 
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, MAX_FILE_BYTES
+from conveyor_gym.core.names import identity, unify
 from conveyor_gym.errors import InputError, LogWarning, TooLargeError
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.files.text import first_few, plural
@@ -24,7 +25,6 @@ from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
 from conveyor_gym.logs.json_rows import json_table
 from conveyor_gym.logs.log_table import LogTable
-from conveyor_gym.logs.names import identity, unify
 from conveyor_gym.logs.report_rows import refuse_report_rows
 from conveyor_gym.logs.selection import (
     Selection,

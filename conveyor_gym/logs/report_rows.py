@@ -7,10 +7,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 
+from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.log_table import LogTable, cell_at
-from conveyor_gym.logs.names import identity, tidy
 from conveyor_gym.logs.rows import LogRow
 from conveyor_gym.logs.shapes import mostly, serial_columns, serial_like, time_columns
 from conveyor_gym.logs.values import is_time, time_parts

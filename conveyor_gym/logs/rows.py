@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from conveyor_gym.core.limits import MAX_BOXES
+from conveyor_gym.core.names import identity
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.logs.names import identity
 
 #: A header is looked for in this many filled rows.
 TOP_ROWS = 50

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from conveyor_gym.core.limits import MAX_BOXES
+from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.log_table import LogTable, cell_at, listing
-from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import LogRow
 from conveyor_gym.logs.shapes import NO_READ, date_column
 from conveyor_gym.logs.values import (

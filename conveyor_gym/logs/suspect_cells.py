@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 
+from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import heading_strength
 from conveyor_gym.logs.log_table import LogTable
-from conveyor_gym.logs.names import identity, tidy
 from conveyor_gym.logs.report_rows import REPORT_TEXT
 from conveyor_gym.logs.rows import TOP_ROWS
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from conveyor_gym.core.limits import MAX_FILE_BYTES
+from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.headers import NAMED, find_header
-from conveyor_gym.logs.names import identity
 from conveyor_gym.logs.rows import LogRow, filled_rows
 
 _MOST_CELLS = 30_000_000

@@ -13,8 +13,8 @@ from conveyor_gym.core.containers import (
     check_sequence,
 )
 from conveyor_gym.core.limits import MAX_COLORS
+from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.logs.names import identity
 
 
 def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:
