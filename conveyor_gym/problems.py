@@ -1,7 +1,7 @@
 """The built-in problems. The options that are given say which one is meant."""
 
 import dataclasses
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import Any, TypedDict
 
 import gymnasium as gym
@@ -33,6 +33,7 @@ class SettingOptions(TypedDict, total=False):
 class EnvOptions(SettingOptions, total=False):
     """The same for the arguments of their batched environments."""
 
+    lines: Iterable[Iterable[Hashable]] | None
     observation: ObservationChoice
     reward: str
     oracle: bool

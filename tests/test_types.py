@@ -81,5 +81,6 @@ def test_an_environment_has_each_option_of_its_setting_with_the_same_default(env
 
 
 def test_evaluate_and_config_have_the_options_of_every_problem():
-    assert SettingOptions.__optional_keys__ == all_options().keys()
-    assert all_options().keys() - {"line"} <= inspect.signature(Config).parameters.keys()
+    # evaluate has `lines` as an argument of its own.
+    assert SettingOptions.__optional_keys__ | {"lines"} == all_options().keys()
+    assert all_options().keys() - {"line", "lines"} <= inspect.signature(Config).parameters.keys()

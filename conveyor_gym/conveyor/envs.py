@@ -1,6 +1,6 @@
 """`Conveyor-v0` and its relatives, single and as a native batch."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -54,6 +54,8 @@ class ConveyorEnv(SingleEnv[View]):
         counts: The boxes of each color in a shuffled line. Five times 80 by default.
         line: One fixed line of colors from 1, in place of `counts`. For a single episode, use
             `reset(options={"line": ...})`.
+        lines: A pool of lines, in place of `counts`. Each episode draws one, by the seed. They may
+            differ in length and in colors, and may have names, as `read_line` gives them.
         run_length: The mean length of a production run of one color. By default, a shuffle.
         count_error: The standard deviation of the error in each color's total, as a share of it.
             The hidden counts that are shown are then estimates.
@@ -89,16 +91,19 @@ class ConveyorEnv(SingleEnv[View]):
         run_length: float = 1,
         count_error: float = 0,
         line: Iterable[int] | None = None,
+        lines: Iterable[Iterable[Hashable]] | None = None,
         observation: ObservationChoice = "dict",
         reward: str = "moves",
         oracle: bool = False,
         memory_limit: float = MEMORY_LIMIT,
         render_mode: str | None = None,
     ) -> None:
-        if counts is None and line is None:
+        if counts is None and line is None and lines is None:
             counts = self.default_counts
         sizes = accessible, visible, fork
-        self.setting = ConveyorSetting.of(*sizes, counts, run_length, count_error, line)
+        self.setting = ConveyorSetting.of(
+            *sizes, counts, run_length, count_error, line, lines=lines
+        )
         simulation = ConveyorSimulation(self.setting, 1, observation, reward, oracle, memory_limit)
         self.observation_kind, self.reward_kind = observation, reward
         super().__init__(simulation, render_mode)
@@ -169,6 +174,7 @@ class ConveyorVectorEnv(BatchEnv[View]):
         run_length: float = 1,
         count_error: float = 0,
         line: Iterable[int] | None = None,
+        lines: Iterable[Iterable[Hashable]] | None = None,
         observation: ObservationChoice = "dict",
         reward: str = "moves",
         oracle: bool = False,
@@ -177,10 +183,12 @@ class ConveyorVectorEnv(BatchEnv[View]):
         max_episode_steps: int | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
     ) -> None:
-        if counts is None and line is None:
+        if counts is None and line is None and lines is None:
             counts = self.default_counts
         sizes = accessible, visible, fork
-        self.setting = ConveyorSetting.of(*sizes, counts, run_length, count_error, line)
+        self.setting = ConveyorSetting.of(
+            *sizes, counts, run_length, count_error, line, lines=lines
+        )
         count = check_integer("num_envs", num_envs, 1, MAX_ENVS)
         simulation = ConveyorSimulation(
             self.setting, count, observation, reward, oracle, memory_limit

@@ -45,19 +45,20 @@ def find_forced(window: Bytes, hidden: Counts, exact: bool, fork: int, starts: I
 
 
 def mask_all(belts: Belts) -> Masks:
-    size = len(belts.state) * belts.accessible
+    actions = belts.starts.shape[1] - 1
+    size = len(belts.state) * actions
     masks = np.empty(size + LANES, np.int8)
-    _write_masks(belts, masks)
-    return masks[:size].reshape(-1, belts.accessible)
+    _write_masks(belts, actions, masks)
+    return masks[:size].reshape(-1, actions)
 
 
 @hot_kernel
-def _write_masks(belts: Belts, masks: Masks) -> None:
+def _write_masks(belts: Belts, actions: int, masks: Masks) -> None:
     """It writes whole vectors. Each belt's surplus is overwritten by the next belt's row."""
     for belt in range(len(belts.state)):
-        for first in range(0, belts.accessible, LANES):
+        for first in range(0, actions, LANES):
             legal = lane_numbers() + first < count_actions(belts, belt)
-            store(masks, belt * belts.accessible + first, legal)
+            store(masks, belt * actions + first, legal)
 
 
 @inline

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
+from conveyor_gym.compiled.arrays import Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.colors import Colors
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
@@ -15,24 +15,23 @@ from conveyor_gym.conveyor.view import View, views_of
 from conveyor_gym.core.belts import (
     BLOCKS,
     COLOR,
-    END,
-    HEAD,
+    ENDED,
     LENGTH,
     POSITION,
     REWARD,
     STEPS,
     Belts,
+    deal_line,
     reveal,
     show_first,
-    start_line,
-    windows_of,
 )
 from conveyor_gym.core.custom_observation import find_kind
 from conveyor_gym.core.limits import check_choice, check_positive
-from conveyor_gym.core.observations import Windows
+from conveyor_gym.core.observations import ACCESSIBLE, END, FORK, HEAD, WINDOW, Windows
 from conveyor_gym.core.rules import Move, block_move, find_blocks, take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.simulation import Simulation
+from conveyor_gym.core.supply import Supply
 
 # The bits of a step's outcome.
 INVALID, TERMINATED, TRUNCATED = 1, 2, 4
@@ -58,17 +57,18 @@ class ConveyorSimulation(Simulation):
         if needed:  # The oracle's table holds no more.
             self._longest_line = setting.boxes
         #: Whether `step_one` gives the observation, and whether it does all that a step needs.
-        self.plain_observation = isinstance(self.kind, Colors) and setting.exact
+        self.plain_observation = (
+            isinstance(self.kind, Colors) and setting.exact and not setting.is_mix
+        )
         self.plain = self.plain_observation and not needed
 
-    def start(self, chosen: Flags, lines: list[Bytes | None] | None = None) -> None:
-        super().start(chosen, lines)
+    def renewed(self, chosen: Flags) -> None:
         if self._hindsight:
             self._hindsight.update(self.belts, chosen, stepped=False)
 
     def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
         rewards, flags = np.empty(len(actions)), np.empty((3, len(actions)), np.bool_)
-        step_all(self.belts, actions, restart, rewards, flags)
+        step_all(self.belts, self.supply, actions, restart, rewards, flags)
         regrets = self.follow_step(restart)
         return rewards if regrets is None else regrets, flags[0], flags[1], flags[2]
 
@@ -81,7 +81,7 @@ class ConveyorSimulation(Simulation):
         return None
 
     def windows(self) -> Windows:
-        return windows_of(self.belts)
+        return self.belt_windows()
 
     def masks(self) -> Masks:
         return mask_all(self.belts)
@@ -106,16 +106,10 @@ class ConveyorSimulation(Simulation):
             for view, (steps, position, length, color) in zip(self.views(), states, strict=True)
         ]
 
-    def resample_hidden(self, belt: int, seed: int | None) -> None:
-        super().resample_hidden(belt, seed)
-        if self._hindsight:
-            chosen = np.arange(len(self.started)) == belt
-            self._hindsight.update(self.belts, chosen, stepped=False)
-
 
 @hot_kernel
 def step_all(
-    belts: Belts, actions: Integers, restart: Flags, rewards: Floats, flags: Flags
+    belts: Belts, supply: Supply, actions: Integers, restart: Flags, rewards: Floats, flags: Flags
 ) -> None:
     """Steps every belt, but starts a new line instead on those flagged in `restart`.
 
@@ -123,7 +117,7 @@ def step_all(
     """
     for belt in range(len(actions)):
         if restart[belt]:
-            start_line(belts, belt, belts.template, belts.shuffled)
+            deal_line(belts, supply, belt)
             rewards[belt], outcome = 0.0, 0
         else:
             rewards[belt], outcome = REWARD, _step(belts, belt, actions[belt])
@@ -147,15 +141,15 @@ def _step(belts: Belts, belt: int, action: int) -> int:
     head, end, steps = state[HEAD], state[END], state[STEPS] + 1
     position = length = 0
     if action < state[BLOCKS]:
-        position, length = block_move(belts.starts[belt], action, belts.fork)
+        position, length = block_move(belts.starts[belt], action, state[FORK])
         state[COLOR] = line[head + position]
         take(line, head, position, length)
-        reveal(line, hidden, head + belts.window, min(head + belts.window + length, end))
+        arrival = head + state[WINDOW]
+        reveal(line, hidden, arrival, min(arrival + length, end))
         head += length
-        reach = min(belts.accessible, end - head)
+        reach = min(state[ACCESSIBLE], end - head)
         state[BLOCKS] = find_blocks(line, head, reach, belts.starts[belt])
     state[HEAD], state[STEPS], state[POSITION], state[LENGTH] = head, steps, position, length
-    outcome = INVALID if action and not length else 0
-    if head == end:
-        return outcome | TERMINATED
-    return outcome | TRUNCATED if steps >= 2 * end else outcome
+    ending = TERMINATED if head == end else TRUNCATED if steps >= 2 * end else 0
+    state[ENDED] = ending != 0
+    return ending | (INVALID if action and not length else 0)

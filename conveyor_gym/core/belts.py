@@ -6,38 +6,34 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.compiled.random import draw, normal, shuffle
+from conveyor_gym.compiled.random import below, draw, normal, shuffle
 from conveyor_gym.compiled.simd import LANES, STRIP, bits, count_bits, load
 from conveyor_gym.core.limits import MAX_BOXES, gibibytes
-from conveyor_gym.core.lines import draw_runs, sorted_line, stay_chance
-from conveyor_gym.core.observations import Windows
+from conveyor_gym.core.lines import draw_runs
+from conveyor_gym.core.observations import ACCESSIBLE, COLORS, END, HEAD, SETTING, WINDOW
 from conveyor_gym.core.rules import find_blocks
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.core.supply import COUNT, FIRST, SHUFFLED, STAY, Supply
 from conveyor_gym.errors import TooLargeError
 
-# The columns of `Belts.state`. The boxes left are `lines[belt, HEAD:END]`. The last move is
-# (POSITION, LENGTH, COLOR), of length 0 if nothing moved. KEY seeds the next line.
-HEAD, END, BLOCKS, STEPS, POSITION, LENGTH, COLOR, KEY = range(8)
+# The columns of `Belts.state`, after those of `Windows.spans`. The last move is (POSITION, LENGTH,
+# COLOR), of length 0 if nothing moved, and it ENDED the episode or not. KEY seeds the next line.
+BLOCKS, STEPS, POSITION, LENGTH, COLOR, ENDED, KEY = range(SETTING + 1, SETTING + 8)
+#: In place of a setting's number: the belt draws one.
+ANY = -1
 
 REWARD = -1.0
 _MOST_BYTES = 2**36
 
 
 class Belts(NamedTuple):
-    """Each array but `template` has a row a belt."""
+    """Each array has a row a belt."""
 
     lines: Bytes  #: Zeros follow the last box, for a whole window and a strip.
     hidden: Counts
     errors: Counts  #: What is added to the hidden counts that are shown.
     starts: Integers  #: The edges of the blocks.
     state: Integers
-    template: Bytes  #: The boxes of a new line.
-    shuffled: bool
-    accessible: int
-    window: int
-    fork: int
-    stay: int  #: The chance that a production run goes on.
-    count_error: float
 
 
 def longest_line(setting: Setting) -> int:
@@ -47,8 +43,7 @@ def longest_line(setting: Setting) -> int:
 
 def new_belts(setting: Setting, count: int) -> Belts:
     width = longest_line(setting) + setting.window + STRIP
-    shuffled, size = setting.line is None, count * width
-    if size > _MOST_BYTES:
+    if (size := count * width) > _MOST_BYTES:
         raise TooLargeError(
             f"{count:,} lines of {setting.boxes:,} boxes need {gibibytes(size)}, and the limit of "
             f"a batch is {gibibytes(_MOST_BYTES)}."
@@ -59,61 +54,75 @@ def new_belts(setting: Setting, count: int) -> Belts:
         errors=np.zeros((count, len(setting.counts)), np.int32),
         starts=np.zeros((count, setting.accessible + 1), np.int64),
         state=np.zeros((count, KEY + 1), np.int64),
-        template=sorted_line(setting.counts) if shuffled else np.array(setting.line, np.uint8),
-        shuffled=shuffled,
-        accessible=setting.accessible,
-        window=setting.window,
-        fork=setting.fork,
-        stay=stay_chance(setting.counts, setting.run_length),
-        count_error=setting.count_error,
     )
 
 
-def shown_counts(belts: Belts, rows: int | slice) -> Counts:
+def shown_counts(belts: Belts, rows: Integers | slice, most: int) -> Counts:
     """The hidden counts of belts whose window is full, with their errors."""
-    shown: Counts = (belts.hidden[rows] + belts.errors[rows]).clip(0, len(belts.template))
+    shown: Counts = (belts.hidden[rows] + belts.errors[rows]).clip(0, most)
     return shown
 
 
-def windows_of(belts: Belts) -> Windows:
-    """What agents may know. Where counts are estimates, a window with room shows that none hide."""
-    hidden, boxes, size = belts.hidden, len(belts.template), belts.window
-    if belts.count_error:
-        may_hide = belts.state[:, END] - belts.state[:, HEAD] >= size
-        hidden = shown_counts(belts, slice(None)) * may_hide[:, None]
-    known = belts.lines, belts.state, hidden, not belts.count_error
-    return Windows(*known, belts.accessible, size, min(size, boxes), belts.fork)
-
-
 @inline
-def _count_colors(line: Bytes, start: int, end: int, counts: Counts) -> None:
+def count_boxes(line: Bytes, start: int, end: int, counts: Counts) -> None:
+    """Counts each color in `line[start:end]`, after which there must be zeros."""
     for color in range(len(counts)):
-        counts[color] = 0
+        count = 0
         for first in range(start, end, LANES):
-            counts[color] += count_bits(bits(load(line, first) == color + 1))
+            count += count_bits(bits(load(line, first) == color + 1))
+        counts[color] = count
 
 
 @inline
-def start_line(belts: Belts, belt: int, boxes: Bytes, shuffled: bool) -> None:
+def survey(belts: Belts, belt: int) -> None:
+    """Works out a belt's hidden counts and blocks from its line."""
+    line, state = belts.lines[belt], belts.state[belt]
+    head, end = state[HEAD], state[END]
+    count_boxes(line, head + state[WINDOW], end, belts.hidden[belt])
+    state[BLOCKS] = find_blocks(line, head, min(state[ACCESSIBLE], end - head), belts.starts[belt])
+
+
+@inline
+def start_line(
+    belts: Belts, supply: Supply, belt: int, given: Bytes, setting: int, dealt: bool
+) -> None:
+    """Starts an episode in a setting, or in ANY, on a line that is `dealt` or else `given`."""
     line, hidden, state = belts.lines[belt], belts.hidden[belt], belts.state[belt]
-    for position in range(len(boxes)):
-        line[position] = boxes[position]
-    line[len(boxes) :] = 0
+    # Each use of the key has its own draws: the shuffle's go up from 1, the errors' down from -2.
     key = state[KEY]
-    state[KEY] = draw(key, 0)
-    if belts.count_error or belts.stay:
-        _count_colors(line, 0, len(boxes), hidden)
-        for color in range(len(hidden)):
-            error = belts.count_error * hidden[color] * normal(draw(key, -2 - color))
-            belts.errors[belt, color] = round(error)
-    if shuffled and belts.stay:
-        draw_runs(hidden, 0, belts.stay, key, line[: len(boxes)])
-    elif shuffled:
-        shuffle(line[: len(boxes)], key)
-    _count_colors(line, belts.window, len(boxes), hidden)
+    if setting == ANY:
+        setting = below(draw(key, -1), 0, len(supply.sizes))
+    source, boxes = supply.lines[setting], given
+    if dealt:
+        number = source[FIRST] + below(draw(key, -1), 1, source[COUNT])
+        boxes = supply.boxes[supply.edges[number] : supply.edges[number + 1]]
+
     state[:KEY] = 0
-    state[END] = len(boxes)
-    state[BLOCKS] = find_blocks(line, 0, min(belts.accessible, len(boxes)), belts.starts[belt])
+    state[END], state[SETTING], state[KEY] = len(boxes), setting, draw(key, 0)
+    for size in range(supply.sizes.shape[1]):
+        state[WINDOW + size] = supply.sizes[setting, size]
+    highest = np.uint8(0)
+    for position in range(len(boxes)):
+        line[position], highest = boxes[position], max(highest, boxes[position])
+    line[len(boxes) :] = 0
+    state[COLORS] = max(state[COLORS], highest)  # A given line may have more than its setting.
+
+    belts.errors[belt] = 0
+    if supply.count_errors[setting] or source[STAY]:
+        count_boxes(line, 0, len(boxes), hidden)
+        for color in range(state[COLORS]):
+            error = supply.count_errors[setting] * hidden[color] * normal(draw(key, -2 - color))
+            belts.errors[belt, color] = round(error)
+    if dealt and source[STAY]:
+        draw_runs(hidden, 0, source[STAY], key, line[: len(boxes)])
+    elif dealt and source[SHUFFLED]:
+        shuffle(line[: len(boxes)], key)
+    survey(belts, belt)
+
+
+@inline
+def deal_line(belts: Belts, supply: Supply, belt: int) -> None:
+    start_line(belts, supply, belt, supply.boxes, ANY, True)
 
 
 @inline
@@ -124,10 +133,12 @@ def reveal(line: Bytes, hidden: Counts, start: int, end: int) -> None:
 
 
 @hot_kernel
-def start_lines(belts: Belts, chosen: Integers, boxes: Bytes, shuffled: bool) -> None:
-    """Puts a new line of these boxes on each chosen belt."""
+def start_lines(
+    belts: Belts, supply: Supply, chosen: Integers, given: Bytes, setting: int, dealt: bool
+) -> None:
+    """`start_line` on each chosen belt."""
     for belt in chosen:
-        start_line(belts, belt, boxes, shuffled)
+        start_line(belts, supply, belt, given, setting, dealt)
 
 
 @inline

@@ -9,7 +9,7 @@ from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 
 _ARGUMENTS = "observation", "reward", "oracle", "memory_limit", "max_episode_steps", "num_envs"
-_ATTRIBUTES = "setting", "observation_kind", "reward_kind", "autoreset_mode"
+_ATTRIBUTES = "setting", "settings", "observation_kind", "reward_kind", "autoreset_mode"
 
 
 @functools.cache
@@ -33,7 +33,7 @@ def check_reset_options(options: Any) -> Mapping[str, Any]:
     for name in options or ():
         if name == "seed":
             raise InputError("The seed is no option: give reset(seed=...).")
-        if name in _fixed() - {"line"} or name == "render_mode":
+        if name in _fixed() - {"line", "lines"} or name == "render_mode":
             _refuse(name, "reset(options=...)")
     return options or {}
 

@@ -19,6 +19,8 @@ MAX_SCENARIOS = 10**9
 MAX_STEPS = 10**11
 MAX_WORKERS = 1024
 MAX_ENVS = 2**22
+#: The lines of a pool, and the settings of a mix.
+MAX_CHOICES = 1_000_000
 #: Of a study: its cells, and its runs in all.
 MAX_CELLS, MAX_RUNS = 10_000, 5_000_000
 #: Of a decision, and of training.

@@ -55,6 +55,11 @@ def sorted_line(counts: Sequence[int]) -> Bytes:
     return np.repeat(np.arange(1, len(counts) + 1, dtype=np.uint8), counts)
 
 
+def count_colors(line: Sequence[int]) -> tuple[int, ...]:
+    """The boxes of each color, up to the line's highest."""
+    return tuple(np.bincount(np.array(line, np.uint8), minlength=2)[1:].tolist())
+
+
 def check_run_length(run_length: float) -> float:
     """The value as a `float`, if it can be a mean length."""
     return limits.check_number("run_length", run_length, 1, limits.MAX_BOXES)

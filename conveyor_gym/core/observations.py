@@ -8,18 +8,23 @@ from gymnasium import spaces
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 
+# The columns of `Windows.spans`. The boxes left are `lines[row, HEAD:END]`. The others tell the
+# episode's sizes, and the number of its SETTING in a mix.
+HEAD, END, WINDOW, ACCESSIBLE, FORK, COLORS, EXACT, SETTING = range(8)
+
 
 class Windows(NamedTuple):
     """What is known of many belts. Each array has a row a belt."""
 
     lines: Bytes  #: Zeros follow the last box, for a whole window and a strip.
-    spans: Integers  #: The boxes left are `lines[row, spans[row, 0]:spans[row, 1]]`.
+    spans: Integers
     hidden: Counts
     exact: bool  #: Whether `hidden` is exact.
     accessible: int
     size: int  #: How many of the boxes left may be shown: accessible + visible.
     most: int  #: No window holds more boxes than this.
     fork: int
+    mixed: bool = False  #: If so, the sizes above are the largest, and `spans` has each row's own.
 
 
 class Kind(ABC):

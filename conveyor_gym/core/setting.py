@@ -5,8 +5,9 @@ theirs out for editors and type checkers, and a test holds them to the fields.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from itertools import zip_longest
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,7 +15,8 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_counts
-from conveyor_gym.core.lines import check_run_length, make_line
+from conveyor_gym.core.given_lines import check_lines
+from conveyor_gym.core.lines import check_run_length, count_colors, make_line
 from conveyor_gym.errors import InputError
 
 COUNTS = (80, 80, 80, 80, 80)
@@ -38,9 +40,13 @@ class Setting(ABC):
     count_error: float = option(0, float, "The error of the counts that agents see: 0.1 is 10%.")
     #: The one line to play, or `None` for random lines of `counts`.
     line: Sequence[int] | None = None
+    #: A pool of lines, of which each episode draws one. `counts` then has the most of each color.
+    lines: Sequence[Sequence[int]] | None = field(default=None, kw_only=True)
 
     #: The options that describe the plant itself. The others describe its lines.
     sizes: ClassVar[tuple[str, ...]] = ("accessible", "visible", "fork")
+    #: Whether its episodes draw their sizes from several `choices`.
+    is_mix: ClassVar[bool] = False
 
     @classmethod
     def of(cls, *values: Any, **options: Any) -> Self:
@@ -58,20 +64,27 @@ class Setting(ABC):
         visible = limits.check_integer("visible", self.visible, 0, limits.MAX_BOXES)
         run_length = check_run_length(self.run_length)
         count_error = limits.check_number("count_error", self.count_error, 0, 1)
-        if self.line is None:
-            line = None
+        given = [name for name in ("counts", "line", "lines") if getattr(self, name) is not None]
+        if given[:2] == ["counts", "line"]:
+            raise InputError("Give either counts, for shuffled lines, or one line, but not both.")
+        if len(given) > 1:
+            raise InputError(f"Give either {given[0]} or a pool of lines, but not both.")
+        line = lines = None
+        if given in ([], ["counts"]):
             counts = check_counts("counts", COUNTS if self.counts is None else self.counts)
             if not any(counts):
                 raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
-        elif self.counts is not None:
-            raise InputError("Give either counts, for shuffled lines, or one line, but not both.")
         elif run_length != 1:
             raise InputError("run_length is for random lines: a given line has its own runs.")
+        elif self.lines is None:
+            line = tuple(check_colors("line", self.line).tolist())
+            counts = count_colors(line)
         else:
-            colors = check_colors("line", self.line)
-            line = tuple(colors.tolist())
-            counts = tuple(np.bincount(colors, minlength=2)[1:].tolist())
-        return type(self)(accessible, visible, fork, counts, run_length, count_error, line)
+            lines = tuple(map(tuple, check_lines(self.lines)[0]))
+            limits.check_integer("The number of lines", len(lines), 1, limits.MAX_CHOICES)
+            counts = most_of_each(map(count_colors, lines))
+        common = accessible, visible, fork, counts, run_length, count_error, line
+        return type(self)(*common, lines=lines)
 
     @property
     def exact(self) -> bool:
@@ -80,8 +93,18 @@ class Setting(ABC):
 
     @property
     def boxes(self) -> int:
-        """How many a line has."""
-        return sum(self.counts)
+        """How many a line has, at most."""
+        return sum(self.counts) if self.lines is None else max(map(len, self.lines))
+
+    @property
+    def pool(self) -> Sequence[Sequence[int]]:
+        """The given lines, be they one or many. There are none where lines are random."""
+        return self.lines or (() if self.line is None else (self.line,))
+
+    @property
+    def choices(self) -> Sequence["Setting"]:
+        """The settings that an episode may have."""
+        return (self,)
 
     @property
     @abstractmethod
@@ -95,12 +118,12 @@ class Setting(ABC):
 
     def evaluation_line(self, seed: int, episode: int) -> Integers:
         """The line of an episode of `evaluate`."""
-        if self.line is not None:
-            return np.array(self.line, np.int64)
+        if self.pool:
+            return np.array(self.pool[episode % len(self.pool)], np.int64)
         return make_line(self.counts, seed, episode, run_length=self.run_length)
 
     def options(self) -> dict[str, Any]:
-        """The options that all problems have, by name, but for `line`."""
+        """The options that all problems have, by name, but for given lines."""
         return {name: getattr(self, name) for name in COMMON_OPTIONS}
 
     def arguments(self) -> dict[str, Any]:
@@ -109,7 +132,11 @@ class Setting(ABC):
 
     def line_arguments(self) -> dict[str, Any]:
         """Those that concern the lines. What is off is left out."""
-        source = {"counts": list(self.counts)} if self.line is None else {"line": list(self.line)}
+        source: dict[str, Any] = {"counts": list(self.counts)}
+        if self.lines is not None:
+            source = {"lines": [list(line) for line in self.lines]}
+        elif self.line is not None:
+            source = {"line": list(self.line)}
         return source | {
             name: value
             for name, value in self.options().items()
@@ -117,4 +144,9 @@ class Setting(ABC):
         }
 
 
-COMMON_OPTIONS = tuple(each.name for each in fields(Setting) if each.name != "line")
+COMMON_OPTIONS = tuple(each.name for each in fields(Setting) if each.metadata)
+
+
+def most_of_each(counts: Iterable[Sequence[int]]) -> tuple[int, ...]:
+    """The largest count of each color."""
+    return tuple(map(max, zip_longest(*counts, fillvalue=0)))

@@ -11,13 +11,13 @@ from gymnasium.error import ResetNeeded
 from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.compiled.workspace import OwnsArrays
-from conveyor_gym.core.belts import END, HEAD, KEY, longest_line, new_belts, start_lines
+from conveyor_gym.core.belts import ANY, KEY, longest_line, new_belts, shown_counts, start_lines
 from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.custom_observation import Custom
-from conveyor_gym.core.limits import check_integer
-from conveyor_gym.core.observations import Kind
+from conveyor_gym.core.observations import END, HEAD, WINDOW, Kind, Windows
 from conveyor_gym.core.resampling import resample
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.core.supply import new_supply
 from conveyor_gym.errors import InputError
 from conveyor_gym.pictures.scene import Drawable
 
@@ -27,10 +27,13 @@ class Simulation(OwnsArrays, ABC):
 
     def __init__(self, setting: Setting, count: int, kind: Kind) -> None:
         self.setting, self.belts = setting, new_belts(setting, count)
+        self.supply = new_supply(setting)
         self.kind, self.observation_space = kind, kind.space(setting)
         self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(setting.actions)
         self._longest_line = longest_line(setting)
         self.started = np.zeros(count, np.bool_)
+        self._boxes, window = setting.boxes, setting.window
+        self._window_sizes = setting.accessible, window, min(window, self._boxes), setting.fork
 
     @abstractmethod
     def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
@@ -52,6 +55,18 @@ class Simulation(OwnsArrays, ABC):
 
     @abstractmethod
     def scenes(self) -> Sequence[Drawable]: ...
+
+    def renewed(self, chosen: Flags) -> None:
+        """Is told of plants that have changed other than by a step."""
+
+    def belt_windows(self) -> Windows:
+        """Where counts are estimates, a window with room shows that no box is hidden."""
+        belts, exact = self.belts, self.setting.exact
+        hidden, state = belts.hidden, belts.state
+        if not exact:
+            may_hide = state[:, END] - state[:, HEAD] >= state[:, WINDOW]
+            hidden = shown_counts(belts, slice(None), self._boxes) * may_hide[:, None]
+        return Windows(belts.lines, state, hidden, exact, *self._window_sizes, self.setting.is_mix)
 
     def observe(self) -> Any:
         return self.kind.observe(self.views() if isinstance(self.kind, Custom) else self.windows())
@@ -75,10 +90,10 @@ class Simulation(OwnsArrays, ABC):
 
     def _check_line(self, name: str, boxes: Any) -> Bytes:
         line = check_colors(name, boxes, len(self.setting.counts))
-        if len(line) > self.setting.boxes:
+        if len(line) > self._boxes:
             raise InputError(
                 f"{name} has {len(line):,} boxes, and this environment holds at most "
-                f"{self.setting.boxes:,}. Make it with larger counts."
+                f"{self._boxes:,}. Make it with larger counts."
             )
         return line
 
@@ -91,18 +106,20 @@ class Simulation(OwnsArrays, ABC):
         dealt = chosen.copy()
         for belt, line in enumerate(lines or ()):
             if line is not None and chosen[belt]:
-                start_lines(self.belts, np.array([belt], np.int64), line, False)
+                start_lines(self.belts, self.supply, np.array([belt], np.int64), line, ANY, False)
                 dealt[belt] = False
-        belts = dealt.nonzero()[0].astype(np.int64)
-        start_lines(self.belts, belts, self.belts.template, self.belts.shuffled)
+        rows = dealt.nonzero()[0].astype(np.int64)
+        start_lines(self.belts, self.supply, rows, self.supply.boxes, ANY, True)
         self.started |= chosen
+        self.renewed(chosen)
 
-    def resample_hidden(self, belt: int, seed: int | None) -> None:
+    def resample_hidden(self, seeds: Mapping[int, int | None]) -> None:
+        """Draws new hidden boxes on each belt that has an entry. A seed of `None` is random."""
         self._require_start()
-        if seed is None:  # Copies share their generators, so it must come from outside.
-            seed = int(np.random.default_rng().integers(2**63))
-        key = derive_key("resample", check_integer("seed", seed, 0))
-        resample(self.belts, belt, key, self._longest_line)
+        resample(self.belts, self.supply, self.setting, seeds, self._longest_line)
+        chosen = np.zeros_like(self.started)
+        chosen[list(seeds)] = True
+        self.renewed(chosen)
 
     def boxes(self, belt: int) -> Bytes:
         """All that is left on a belt, hidden boxes included. It is no copy."""

@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.core.fixed_options import FixedOptions
 from conveyor_gym.core.observations import pick
-from conveyor_gym.core.seeding import Seeding, check_reset_seed
+from conveyor_gym.core.seeding import Seeding, check_reset_seed, spread_seed
 from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.core.viewer import RENDER_FPS, RENDER_MODES, Viewer, check_render_mode
 from conveyor_gym.errors import InputError
@@ -76,7 +76,7 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
         Args:
             seed: Decides the new boxes. By default it is random.
         """
-        self._simulation.resample_hidden(0, seed)
+        self._simulation.resample_hidden(dict(enumerate(spread_seed([seed], 1))))
 
     def render(self) -> Any:
         """Text in the mode "ansi", pixels in "rgb_array", and else `None`."""

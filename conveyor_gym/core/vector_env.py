@@ -131,6 +131,14 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         """All that an honest agent may know of each conveyor."""
         return self._simulation.views()
 
+    def resample_hidden(self, seed: int | Sequence[int | None] | None = None) -> None:
+        """Draws each conveyor's hidden boxes afresh, as a single environment's method does.
+
+        Args:
+            seed: Conveyor i gets `seed + i`, or entry i of a list. By default they are random.
+        """
+        self._simulation.resample_hidden(dict(enumerate(spread_seed(seed, self.num_envs))))
+
     def render(self) -> Any:
         """A text or a picture of each conveyor. The mode "human" shows the first in a window."""
         if self.render_mode in _LIST_MODES:
@@ -173,8 +181,7 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         setattr(self, name, values)
 
     def _resample_each(self, seed: int | None = None) -> list[None]:
-        for row in range(self.num_envs):
-            self._simulation.resample_hidden(row, seed)
+        self.resample_hidden([seed] * self.num_envs)
         return [None] * self.num_envs
 
     def _show(self, changed: Flags, started: Flags) -> None:

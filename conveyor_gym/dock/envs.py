@@ -1,6 +1,6 @@
 """`ConveyorDock-v0`, single and as a native batch."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 from gymnasium.vector import AutoresetMode
@@ -34,7 +34,7 @@ class DockEnv(SingleEnv[DockView]):
 
     **Episode end.** Terminated when feeder and spurs are empty. Truncated after four steps a box.
 
-    `counts`, `line`, `run_length`, `count_error` and `render_mode` are as in `ConveyorEnv`.
+    The options of the lines, and `render_mode`, are as in `ConveyorEnv`.
 
     Args:
         spurs: The conveyors behind the diverter, 1 to 8.
@@ -68,13 +68,14 @@ class DockEnv(SingleEnv[DockView]):
         run_length: float = 1,
         count_error: float = 0,
         line: Iterable[int] | None = None,
+        lines: Iterable[Iterable[Hashable]] | None = None,
         spurs: int = 2,
         forklifts: int | None = None,
         observation: ObservationChoice = "dict",
         render_mode: str | None = None,
     ) -> None:
         common = accessible, visible, fork, counts, run_length, count_error, line
-        self.setting = DockSetting.of(*common, spurs, forklifts)
+        self.setting = DockSetting.of(*common, spurs, forklifts, lines=lines)
         self.observation_kind = observation
         super().__init__(DockSimulation(self.setting, 1, observation), render_mode)
 
@@ -113,6 +114,7 @@ class DockVectorEnv(BatchEnv[DockView]):
         run_length: float = 1,
         count_error: float = 0,
         line: Iterable[int] | None = None,
+        lines: Iterable[Iterable[Hashable]] | None = None,
         spurs: int = 2,
         forklifts: int | None = None,
         observation: ObservationChoice = "dict",
@@ -121,7 +123,7 @@ class DockVectorEnv(BatchEnv[DockView]):
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
     ) -> None:
         common = accessible, visible, fork, counts, run_length, count_error, line
-        self.setting = DockSetting.of(*common, spurs, forklifts)
+        self.setting = DockSetting.of(*common, spurs, forklifts, lines=lines)
         self.observation_kind = observation
         count = check_integer("num_envs", num_envs, 1, MAX_ENVS)
         simulation = DockSimulation(self.setting, count, observation)

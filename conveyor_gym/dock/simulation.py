@@ -6,19 +6,12 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.core.belts import (
-    END,
-    HEAD,
-    REWARD,
-    STEPS,
-    Belts,
-    reveal,
-    show_first,
-    start_line,
-    windows_of,
-)
+from conveyor_gym.compiled.simd import STRIP
+from conveyor_gym.core.belts import ENDED, REWARD, STEPS, Belts, deal_line, reveal, show_first
 from conveyor_gym.core.custom_observation import find_kind
+from conveyor_gym.core.observations import END, HEAD, WINDOW
 from conveyor_gym.core.simulation import Simulation
+from conveyor_gym.core.supply import Supply
 from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockColors, DockWindows, show_spurs
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
@@ -43,19 +36,23 @@ class DockSimulation(Simulation):
     def __init__(self, setting: DockSetting, count: int, observation: Any) -> None:
         super().__init__(setting, count, find_kind(observation, OBSERVATIONS))
         layout = rules.lay_out(setting.spurs, setting.forklifts, setting.accessible, setting.fork)
-        totals, starts = np.zeros((2, count), np.int64), np.zeros(layout.accessible + 1, np.int64)
+        totals, starts = np.zeros((count, 2), np.int64), np.zeros(layout.accessible + 1, np.int64)
         self._docks = Docks(layout, rules.empty_docks(layout, count), totals, starts)
         self._is_plain = isinstance(self.kind, DockColors) and setting.exact and setting.visible
         places, colors = setting.spurs * setting.accessible, len(setting.counts)
         self._sizes = places, setting.visible, colors, setting.spurs, setting.actions
 
     def start(self, chosen: Flags, lines: list[Bytes | None] | None = None) -> None:
+        self._spurs()[chosen] = self._docks.totals[chosen] = 0
         super().start(chosen, lines)
-        self.windows().spurs()[chosen] = self._docks.totals[:, chosen] = 0
+
+    def _spurs(self) -> Bytes:
+        """The spurs, a row a dock. It is no copy."""
+        return self._docks.spurs[:-STRIP].reshape(len(self.started), -1)
 
     def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
         rewards, flags = np.empty(len(actions)), np.empty((3, len(actions)), np.bool_)
-        _step_all(self.belts, self._docks, actions, restart, rewards, flags)
+        _step_all(self.belts, self.supply, self._docks, actions, restart, rewards, flags)
         return rewards, flags[0], flags[1], flags[2]
 
     def step_one(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -74,14 +71,14 @@ class DockSimulation(Simulation):
         return observation, reward, terminated, truncated, info
 
     def windows(self) -> DockWindows:
-        return DockWindows(self._docks.layout, self._docks.spurs, windows_of(self.belts))
+        return DockWindows(self._docks.layout, self._docks.spurs, self.belt_windows())
 
     def masks(self) -> Masks:
         waiting = self.belts.state[:, HEAD] < self.belts.state[:, END]
         return rules.mask_docks(self._docks.layout, self._docks.spurs, waiting)
 
     def own_infos(self) -> dict[str, Any]:
-        totals = self._docks.totals.copy()
+        totals = self._docks.totals.T.copy()
         return {"moves": totals[MOVES], "rounds": totals[ROUNDS]}
 
     def views(self) -> list[DockView]:
@@ -89,20 +86,26 @@ class DockSimulation(Simulation):
         return views_of(self.windows())
 
     def scenes(self) -> list[DockScene]:
-        return list(map(DockScene, self.views(), *self._docks.totals.tolist()))
+        return list(map(DockScene, self.views(), *self._docks.totals.T.tolist()))
 
 
 @hot_kernel
 def _step_all(
-    belts: Belts, docks: Docks, actions: Integers, restart: Flags, rewards: Floats, flags: Flags
+    belts: Belts,
+    supply: Supply,
+    docks: Docks,
+    actions: Integers,
+    restart: Flags,
+    rewards: Floats,
+    flags: Flags,
 ) -> None:
     """The rows of `flags` are: invalid, terminated, truncated."""
     layout = docks.layout
     for row in range(len(actions)):
         if restart[row]:
-            start_line(belts, row, belts.template, belts.shuffled)
+            deal_line(belts, supply, row)
             docks.spurs[row * layout.span : (row + 1) * layout.span] = 0
-            docks.totals[:, row] = 0
+            docks.totals[row] = 0
             outcome = 0.0, False, False, False
         else:
             outcome = _step(belts, docks, row, actions[row])
@@ -125,7 +128,7 @@ def _step_one(
     show_spurs(docks.layout, docks.spurs, 0, places, served)
     show_first(belts, feeder, hidden)
     rules.write_mask(docks.layout, docks.spurs, 0, waiting, docks.starts, mask)
-    return outcome, docks.totals[MOVES, 0], docks.totals[ROUNDS, 0]
+    return outcome, docks.totals[0, MOVES], docks.totals[0, ROUNDS]
 
 
 @inline
@@ -137,6 +140,7 @@ def _step(belts: Belts, docks: Docks, row: int, action: int) -> Outcome:
     ended = state[HEAD] == state[END] and not on_spurs
     valid |= ended and action == 0
     truncated = not ended and state[STEPS] >= _STEPS_A_BOX * state[END]
+    state[ENDED] = ended or truncated
     return REWARD if cost or not valid else 0.0, not valid, ended, truncated
 
 
@@ -150,12 +154,12 @@ def _act(belts: Belts, docks: Docks, row: int, action: int) -> tuple[int, bool]:
         if head == state[END] or not rules.has_room(layout, docks.spurs, spur_at):
             return 0, False
         rules.send(docks.spurs, spur_at, belts.lines[row, head])
-        arrival, state[HEAD] = head + belts.window, head + 1
+        arrival, state[HEAD] = head + state[WINDOW], head + 1
         reveal(belts.lines[row], belts.hidden[row], arrival, min(arrival + 1, state[END]))
         return 0, True
     if block >= rules.spur_blocks(docks.spurs, spur_at, docks.starts):
         return 0, False
     opened = rules.serve(layout, docks.spurs, at, spur, docks.starts, block)
-    docks.totals[MOVES, row] += 1
-    docks.totals[ROUNDS, row] += opened
+    docks.totals[row, MOVES] += 1
+    docks.totals[row, ROUNDS] += opened
     return opened, True

@@ -218,7 +218,7 @@ def test_a_resampled_copy_owes_nothing_to_the_true_order(form, env_id, options):
 @each_id
 @pytest.mark.parametrize("visible", [0, 3])
 def test_a_resampled_copy_knows_only_the_estimates_of_the_counts(env_id, visible):
-    env = gym.make(env_id, counts=[60] * 3, count_error=0.3, visible=visible)
+    env = gym.make(env_id, counts=[13, 5, 5], count_error=0.3, visible=visible)
     front, by_view = [1, 2, 3] * 5, {}
     # Lines with other counts and lengths, until two of them show the same estimates.
     for seed in range(5000):

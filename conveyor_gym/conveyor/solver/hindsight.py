@@ -18,8 +18,9 @@ from conveyor_gym.conveyor.solver.line_table import (
     padded,
     table_bytes,
 )
-from conveyor_gym.core.belts import END, HEAD, LENGTH, POSITION, Belts
+from conveyor_gym.core.belts import LENGTH, POSITION, Belts
 from conveyor_gym.core.limits import check_positive, gibibytes
+from conveyor_gym.core.observations import ACCESSIBLE, END, FORK, HEAD
 from conveyor_gym.core.rules import take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import TooLargeError
@@ -54,11 +55,12 @@ class Hindsight(OwnsArrays):
         """Solves the renewed belts afresh. If the others have `stepped`, follows their moves."""
         self._unsolved |= renewed
         for belt in self._unsolved.nonzero()[0].tolist():
-            head, end = belts.state[belt, [HEAD, END]].tolist()
+            head, end, accessible, fork = belts.state[belt, [HEAD, END, ACCESSIBLE, FORK]].tolist()
             line, (rows, room, partners) = self._lines[belt], self._shared
             line[:end], line[end:] = belts.lines[belt, :end], 0
-            moves, spare = self._tables[belt]
-            fill_table(LineTable(moves, spare, rows, line, room, partners), head, end, belts.fork)
+            moves, spare = self._tables[belt, :, :accessible]
+            fill_table(LineTable(moves, spare, rows, line, room, partners), head, end, fork)
+            self.optimal_actions[belt] = 0
         tables = self._tables, self._lines, *self._shared
         answers = self.optimum, self.regret, self.optimal_actions
         _answer(belts, self._unsolved, stepped, tables, self._marks, answers)
@@ -78,17 +80,19 @@ def _answer(
     for belt in range(len(lines)):
         state, line = belts.state[belt], lines[belt]
         head, end, length = state[HEAD], state[END], state[LENGTH]
-        table = LineTable(cells[belt, 0], cells[belt, 1], rows, line, room, partners)
+        accessible, fork = state[ACCESSIBLE], state[FORK]
+        moves, spare = cells[belt, 0][:accessible], cells[belt, 1][:accessible]
+        table = LineTable(moves, spare, rows, line, room, partners)
         if unsolved[belt]:
             optimum[belt], regret[belt], unsolved[belt] = count_moves(table, head, end), 0, False
         elif stepped and length:
             # A move shifts only the boxes in front of it, so the rows behind it still hold.
             before = table.moves[0, rows[head - length] + end]
             take(line, head - length, state[POSITION], length)
-            fill_rows(table, head, head + state[POSITION], end, belts.fork)
+            fill_rows(table, head, head + state[POSITION], end, fork)
             regret[belt] = table.moves[0, rows[head] + end] == before
             optimum[belt] += regret[belt] - 1
         else:
             regret[belt] = 1 if stepped else regret[belt]
             continue
-        mark_optimal(table, head, end, belts.fork, marks, belts.starts[belt], optimal[belt])
+        mark_optimal(table, head, end, fork, marks, belts.starts[belt], optimal[belt][:accessible])

@@ -15,8 +15,9 @@ from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.simulation import ConveyorSimulation
 from conveyor_gym.conveyor.view import View
-from conveyor_gym.core.belts import BLOCKS, END, HEAD, LENGTH, Belts
+from conveyor_gym.core.belts import BLOCKS, LENGTH, Belts
 from conveyor_gym.core.limits import MEMORY_LIMIT
+from conveyor_gym.core.observations import END, FORK, HEAD, WINDOW
 from conveyor_gym.core.rules import block_move, take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
@@ -108,8 +109,8 @@ class AfterstateTable(Learner):
         import torch
 
         belts, afterstates = self._conveyors.belts, self._afterstates
-        found = np.empty((len(belts.state), belts.accessible), np.int64)
-        scratch = np.zeros((2, belts.window + STRIP + 256), np.uint8)
+        found = np.empty((len(belts.state), self.config.setting.accessible), np.int64)
+        scratch = np.zeros((2, self.config.setting.window + STRIP + 256), np.uint8)
         _number_afterstates(belts, afterstates.ways, afterstates.offsets, scratch, found)
         numbers = torch.as_tensor(found, device=self._device)
         legal = numbers != MASKED
@@ -154,13 +155,13 @@ def _number_afterstates(
     belts: Belts, ways: Integers, offsets: Integers, scratch: Bytes, numbers: Integers
 ) -> None:
     """A belt whose window is no longer full has none: its line is over for this learner."""
-    rest, names, size = scratch[0], scratch[1], belts.window
+    rest, names, size = scratch[0], scratch[1], belts.state[0, WINDOW]
     numbers[:] = MASKED
     for belt in range(len(numbers)):
         head = belts.state[belt, HEAD]
         is_full = head + size <= belts.state[belt, END]
         for action in range(belts.state[belt, BLOCKS] if is_full else 0):
-            position, length = block_move(belts.starts[belt], action, belts.fork)
+            position, length = block_move(belts.starts[belt], action, belts.state[belt, FORK])
             for box in range(size):
                 rest[box] = belts.lines[belt, head + box]
             take(rest, 0, position, length)

@@ -1,0 +1,42 @@
+"""The settings and the lines that episodes draw from, as arrays for the kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
+from conveyor_gym.core.lines import sorted_line, stay_chance
+from conveyor_gym.core.setting import Setting
+
+# The columns of `Supply.lines`. A setting has the lines FIRST to FIRST + COUNT - 1. If they are
+# SHUFFLED, STAY is the chance that a production run goes on.
+FIRST, COUNT, SHUFFLED, STAY = range(4)
+
+
+class Supply(NamedTuple):
+    """The first three arrays have a row a setting. Only a mix has more than one."""
+
+    sizes: Integers  #: The columns WINDOW to EXACT of a belt's state.
+    lines: Integers
+    count_errors: Floats
+    edges: Integers  #: Line k is `boxes[edges[k]:edges[k + 1]]`.
+    boxes: Bytes
+
+
+def new_supply(setting: Setting) -> Supply:
+    sizes, lines, stock = [], [], list[Bytes]()
+    firsts: dict[int, int] = {}  # The settings of a mix may share a large pool.
+    for each in setting.choices:
+        sizes.append((each.window, each.accessible, each.fork, len(each.counts), each.exact))
+        first = firsts.setdefault(id(each.lines or each), len(stock))
+        if first == len(stock):
+            stock += [np.array(line, np.uint8) for line in each.pool] or [sorted_line(each.counts)]
+        stay = stay_chance(each.counts, each.run_length)
+        lines.append((first, len(each.pool) or 1, not each.pool, stay))
+    return Supply(
+        sizes=np.array(sizes, np.int64),
+        lines=np.array(lines, np.int64),
+        count_errors=np.array([each.count_error for each in setting.choices], np.float64),
+        edges=np.cumsum([0, *map(len, stock)], dtype=np.int64),
+        boxes=np.concatenate(stock),
+    )
