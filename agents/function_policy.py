@@ -1,21 +1,27 @@
 """Any function of observations and masks, as an agent."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from conveyor_gym.agents.batched import check_views
+from conveyor_gym.agents.padding import Padding, largest_setting, masks_of
+from conveyor_gym.agents.trained_on import ask
 from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.custom_observation import ObservationChoice, find_kind, observe_views
+from conveyor_gym.core.observations import join_batches
 from conveyor_gym.core.view import AnyView, require_actions
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import all_observations
 
 
 def from_policy(
-    function: Callable[[Any, Flags], Any], observation: ObservationChoice = "features"
+    function: Callable[[Any, Flags], Any],
+    observation: ObservationChoice = "features",
+    *,
+    env: Any = None,
 ) -> "_Policy":
     """An agent of `function(observations, masks) -> actions`, which `evaluate` plays in one batch.
 
@@ -24,6 +30,8 @@ def from_policy(
             number shrinks. `masks` is true for legal actions. It returns a whole number a row, as
             a list, an array or a tensor. If it has `reset(seed)`, that is called before each batch.
         observation: What it is shown, as in `gym.make`: a name, or an `Observation`.
+        env: The environment that it was trained on. Other plants are then padded to its spaces,
+            and refused if they are larger. Without it, they are shown as they are.
 
     Returns:
         The agent. It has `act` and `act_batch`.
@@ -38,12 +46,21 @@ def from_policy(
     if not callable(function):
         raise InputError(f"A policy is a function(observations, masks), not {function!r:.60}.")
     find_kind(observation, all_observations())
-    return _Policy(function, observation)
+    if env is None:
+        return _Policy(function, observation)
+    if isinstance(shown := ask(env, "observation_kind"), str) and shown != observation:
+        raise InputError(f'env has the observation "{shown}". Give observation="{shown}" too.')
+    return _Policy(function, observation, Padding(observation, ask(env, "setting")))
 
 
 class _Policy:
-    def __init__(self, function: Callable[[Any, Flags], Any], observation: Any) -> None:
-        self._function, self.observation = function, observation
+    def __init__(
+        self,
+        function: Callable[[Any, Flags], Any],
+        observation: Any,
+        padding: Padding | None = None,
+    ) -> None:
+        self._function, self.observation, self._padding = function, observation, padding
 
     def reset(self, seed: int) -> None:
         """A network may have a `reset()` or `reset(dones=None)` of its own, which is left alone."""
@@ -64,13 +81,25 @@ class _Policy:
         actions = np.zeros(len(views), np.int64)
         running = [row for row, view in enumerate(views) if view.legal_actions]
         if views := [views[row] for row in running]:
-            masks = np.zeros((len(views), max(view.action_count for view in views)), np.bool_)
-            for mask, view in zip(masks, views, strict=True):
-                mask[list(view.legal_actions)] = True
-            actions[running] = self.act_on(observe_views(self.observation, views), masks)
+            actions[running] = self._act_on_views(views)
         return actions
 
-    def act_on(self, observations: Any, masks: Flags) -> Integers:
+    def act_on(self, observations: Any, masks: Flags, sizes: Mapping[str, int]) -> Integers:
+        if self._padding is None:
+            return self._ask(observations, masks)
+        return self._padding.unpad(self._ask(*self._padding.pad(observations, masks, sizes)), sizes)
+
+    def _act_on_views(self, views: list[AnyView]) -> Any:
+        padding, plants = self._padding, [(view._sizes(), len(view.hidden or ())) for view in views]
+        if padding is None:
+            if not isinstance(self.observation, str) or plants.count(plants[0]) == len(plants):
+                return self._ask(observe_views(self.observation, views), masks_of(views))
+            padding = Padding(self.observation, largest_setting(views))
+        observations, masks = join_batches([padding.show(view) for view in views])
+        chosen = zip(self._ask(observations, masks), views, strict=True)
+        return [padding.unpad(action, view._sizes()) for action, view in chosen]
+
+    def _ask(self, observations: Any, masks: Flags) -> Integers:
         answer = self._function(observations, masks)
         # A tensor may be on a device that NumPy cannot read.
         actions = np.asarray(answer.tolist() if hasattr(answer, "cpu") else answer)

@@ -6,11 +6,13 @@ from conveyor_gym.conveyor.envs import (
     SmallConveyorEnv,
     SmallConveyorVectorEnv,
 )
+from conveyor_gym.conveyor.mix_envs import MixEnv, MixVectorEnv
 from conveyor_gym.conveyor.solver.api import optimal_actions, optimum, solve
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.custom_observation import Observation
 from conveyor_gym.core.lines import make_line
 from conveyor_gym.core.rules import Move
+from conveyor_gym.core.state import State
 from conveyor_gym.dock.envs import DockEnv, DockVectorEnv
 from conveyor_gym.dock.solver.api import DockPlan, solve_dock
 from conveyor_gym.dock.view import DockView
@@ -39,12 +41,15 @@ __all__ = [
     "LogWarning",
     "MaskedObservation",
     "MaskedVectorObservation",
+    "MixEnv",
+    "MixVectorEnv",
     "Move",
     "Observation",
     "Planner",
     "Results",
     "SmallConveyorEnv",
     "SmallConveyorVectorEnv",
+    "State",
     "TooLargeError",
     "View",
     "__version__",

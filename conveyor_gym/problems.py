@@ -1,15 +1,17 @@
 """The built-in problems. The options that are given say which one is meant."""
 
 import dataclasses
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any, TypedDict
 
 import gymnasium as gym
 
+from conveyor_gym.conveyor.mix import MIX_ID
 from conveyor_gym.conveyor.problem import Conveyor
 from conveyor_gym.core.custom_observation import ObservationChoice
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.problem import Problem
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.problem import Dock
 
 #: The first one that has all the given options is chosen, so the simpler ones come first.
@@ -34,6 +36,7 @@ class EnvOptions(SettingOptions, total=False):
     """The same for the arguments of their batched environments."""
 
     lines: Iterable[Iterable[Hashable]] | None
+    settings: Iterable[Mapping[str, Any]] | None
     observation: ObservationChoice
     reward: str
     oracle: bool
@@ -61,6 +64,11 @@ def register_environments() -> None:
 def make_problem(**options: Any) -> Problem:
     problem = find_problem(options)
     return problem(problem.options.of(**options))
+
+
+def env_id_of(setting: Setting) -> str:
+    """The id that makes this setting from its `arguments()`."""
+    return MIX_ID if setting.is_mix else find_problem(setting.arguments()).env_id
 
 
 def find_problem(options: Collection[str]) -> type[Problem]:

@@ -10,10 +10,19 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from conveyor_gym.agents.sb3.stand_in import ask, plain_env
-from conveyor_gym.agents.sb3.wrapper_chain import WrapperChain, copy_wrappers, layers, wrapper_names
+from conveyor_gym.agents.function_policy import from_policy
+from conveyor_gym.agents.padding import Padding
+from conveyor_gym.agents.sb3.stand_in import plain_env
+from conveyor_gym.agents.sb3.wrapper_chain import (
+    WrapperChain,
+    copy_wrappers,
+    is_bare,
+    layers,
+    wrapper_names,
+)
+from conveyor_gym.agents.trained_on import ask
+from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.core.observations import map_arrays
-from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.core.view import AnyView, require_actions
 from conveyor_gym.errors import InputError
@@ -24,6 +33,8 @@ _TRIAL_STEPS = 8
 
 def from_sb3(model: Any, env: Any = None) -> Agent:
     """An agent that plays an SB3 model's best legal action, behind the wrappers of `env`.
+
+    It plays any plant that fits the spaces of `env`, or can be padded to them with zeros.
 
     Stacked frames and recurrent models remember the episode, so call the agent's `reset` before
     each one, as `evaluate` does. Running means, as of `VecNormalize`, are used but not updated.
@@ -47,24 +58,48 @@ def from_sb3(model: Any, env: Any = None) -> Agent:
         raise InputError(f"The model was trained behind {_list(own)}, and env has {_list(env)}.")
     _check_means(model, env)
     _try_out(agent, model, env)
+    if agent._takes_masks and is_bare(env):  # Nothing remembers, so many views can share a call.
+        return from_policy(_BestActions(model), ask(env, "observation_kind"), env=env)
     return agent
+
+
+class _BestActions:
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_model": _light_copy(self._model)}
+
+    def __call__(self, observations: Any, masks: Flags) -> Any:
+        return self._model.predict(observations, deterministic=True, action_masks=masks)[0]
+
+
+def _light_copy(model: Any) -> Any:
+    """A worker needs neither the model's environment nor its logger and buffers."""
+    model = copy.copy(model)
+    for name in getattr(model, "_excluded_save_params", list)():
+        if name not in ("policy", "device"):
+            vars(model).pop(name, None)
+    return model
 
 
 class _ModelAgent:
     def __init__(self, model: Any, env: Any) -> None:
-        self._model, self._env, self._setting = model, env, ask(env, "setting")
+        self._model, self._env = model, env
+        self._padding = Padding(ask(env, "observation_kind"), ask(env, "setting"))
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._recipe = b""
         self.reset(0)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker needs neither the environment nor the model's logger and buffers."""
         self._refresh()
-        model = copy.copy(self._model)
-        for name in getattr(model, "_excluded_save_params", list)():
-            if name not in ("policy", "device"):
-                vars(model).pop(name, None)
-        return {**vars(self), "_model": model, "_env": None, "_chain": None, "_last": None}
+        return {
+            **vars(self),
+            "_model": _light_copy(self._model),
+            "_env": None,
+            "_chain": None,
+            "_last": None,
+        }
 
     def reset(self, seed: int) -> None:
         self._refresh()
@@ -75,18 +110,19 @@ class _ModelAgent:
     def act(self, view: AnyView) -> int:
         import torch
 
-        legal = list(require_actions(view))
+        require_actions(view)
+        legal = self._padding.actions(view._sizes())[list(view.legal_actions)].tolist()
         if self._steps != getattr(self._model, "num_timesteps", 0):
             self.reset(0)  # It has learned since, and so may its wrappers have.
         self._chain = self._chain or WrapperChain(self._recipe)
-        observation, mask = self._chain.show(_as_trained(view, self._setting), self._last)
+        observation, mask = self._chain.show(view, self._last)
         with torch.no_grad():
             if self._takes_masks:
                 action = self._model.predict(observation, deterministic=True, action_masks=mask)[0]
             else:
                 action = legal[self._preferences(observation)[0, legal].argmax()]
         self._last = int(action)
-        return self._last
+        return int(self._padding.unpad(action, view._sizes()))
 
     def _refresh(self) -> None:
         self._steps = getattr(self._model, "num_timesteps", 0)
@@ -111,23 +147,6 @@ class _ModelAgent:
         memory = self._memory or (blank, blank)
         choice, self._memory = policy.get_distribution(tensor, memory, goes_on)
         return choice.distribution.logits
-
-
-def _as_trained(view: AnyView, setting: Setting) -> AnyView:
-    """The view, padded to the setting's visible area. It must have the setting's sizes."""
-    sizes, seen, colors = view._sizes(), len(view._window()), len(view.hidden or ())
-    visible = sizes.pop("visible")
-    trained = {size: getattr(setting, size) for size in setting.sizes if size != "visible"}
-    is_short = seen < setting.window and any(view.hidden or ())
-    if (sizes, colors) != (trained, len(setting.counts)) or seen > setting.window or is_short:
-        named = ", ".join(f"{size}={value}" for size, value in sizes.items())
-        raise InputError(
-            f"The model was trained on another setting: {setting.arguments()}. This view has "
-            f"{named}, visible={visible} and {colors} colors."
-        )
-    padded = copy.copy(view)
-    vars(padded)["visible"] = setting.visible
-    return padded
 
 
 def _check_means(model: Any, env: Any) -> None:

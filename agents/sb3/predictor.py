@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.agents.sb3.stand_in import ask
+from conveyor_gym.agents.trained_on import ask
 from conveyor_gym.core.observations import pick
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
@@ -15,8 +15,8 @@ from conveyor_gym.problems import make_problem
 def as_predictor(agent: Agent | Callable[[Any], int], env: Any) -> "_Predictor":
     """The agent with SB3's `predict`, for `evaluate_policy` and the like.
 
-    With the default observation, views are made from the observations passed in. Others do not
-    hold a view, so then they are read from `env`, which must be the one being played.
+    With the default observation, views are made from the observations passed in. Otherwise, and
+    on a mix, they are read from `env`, which must be the one being played.
 
     Args:
         agent: An agent, or a function of the view.
@@ -33,7 +33,11 @@ def as_predictor(agent: Agent | Callable[[Any], int], env: Any) -> "_Predictor":
 class _Predictor:
     def __init__(self, agent: Any, env: Any) -> None:
         self._agent, self._act, self._env = agent, getattr(agent, "act", agent), env
-        self._problem = make_problem(**ask(env, "setting").arguments())
+        setting = ask(env, "setting")
+        # An observation does not tell a mix's colors, nor, with no box in sight and only estimates
+        # of the counts, whether a box is waiting.
+        tells_all = not setting.is_mix and (setting.exact or setting.window)
+        self._problem = make_problem(**setting.arguments()) if tells_all else None
         self._kind = ask(env, "observation_kind")
 
     def predict(
@@ -58,9 +62,8 @@ class _Predictor:
         return actions if is_batch else actions.reshape(()), state
 
     def _views(self, observation: Any) -> list[Any]:
-        env, setting = self._env, self._problem.setting
-        # With no box in sight, estimated counts do not tell whether one is waiting.
-        if self._kind == "dict" and (setting.exact or setting.window):
+        env = self._env
+        if self._kind == "dict" and self._problem:
             rows = {key: np.atleast_2d(part) for key, part in observation.items()}
             return [self._problem.view_of(pick(rows, row)) for row in range(len(rows["hidden"]))]
         if hasattr(env, "env_method"):

@@ -6,34 +6,24 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from conveyor_gym.agents.padding import Padding
+from conveyor_gym.agents.trained_on import ask
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.core.belts import REWARD
-from conveyor_gym.core.custom_observation import find_kind, observe_views
 from conveyor_gym.core.observations import map_arrays
 from conveyor_gym.core.single_env import SingleEnv
-from conveyor_gym.errors import InputError
-from conveyor_gym.problems import all_observations, find_problem
+from conveyor_gym.core.view import AnyView
+from conveyor_gym.problems import env_id_of
 
 
 def plain_env(env: Any) -> SingleEnv[Any]:
     """A new single environment with the setting and the observation of `env`, and no wrapper."""
-    arguments = ask(env, "setting").arguments()
-    env_id = find_problem(arguments).env_id
-    made = gym.make(env_id, **arguments, observation=ask(env, "observation_kind"))
+    setting = ask(env, "setting")
+    made = gym.make(
+        env_id_of(setting), **setting.arguments(), observation=ask(env, "observation_kind")
+    )
     assert isinstance(made.unwrapped, SingleEnv)
     return made.unwrapped
-
-
-def ask(env: Any, name: str) -> Any:
-    """An attribute of one of this package's environments, whatever it is wrapped in."""
-    try:
-        if hasattr(env, "env_method"):
-            return env.get_attr(name, [0])[0]
-        if hasattr(env.unwrapped, "call"):  # Gymnasium's batches, and ours.
-            return env.unwrapped.call(name)[0]
-        return getattr(env.unwrapped, name)
-    except AttributeError:
-        raise InputError(f"env must be one of this package's environments, not {env!r}.") from None
 
 
 class StandIn(gym.Env[Any, Any]):
@@ -43,17 +33,19 @@ class StandIn(gym.Env[Any, Any]):
         self.setting, self.observation_kind = ask(env, "setting"), ask(env, "observation_kind")
         # A reward that no view tells is NaN, which shows whether it reaches the observation.
         self._reward = REWARD if one_a_move else math.nan
-        plain = plain_env(env)
-        self.observation_space, self.action_space = plain.observation_space, plain.action_space
-        self.shown: Any = None
+        self._padding = Padding(self.observation_kind, self.setting)
+        self.observation_space = self._padding.kind.space(self.setting)
+        self.action_space = gym.spaces.Discrete(self.setting.actions)
         self.actions: list[int] = []
+
+    def show(self, view: AnyView) -> None:
+        self._view, self.actions = view, []
+        self._observations, self._masks = self._padding.show(view)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        kind = self.observation_kind
-        observation = find_kind(kind, all_observations()).pick(observe_views(kind, [self.shown]), 0)
-        mask = self.action_masks().astype(np.int8)
-        return observation, {"action_mask": mask, "invalid_action": False}
+        info = {"action_mask": self.action_masks().astype(np.int8), "invalid_action": False}
+        return self._padding.kind.pick(self._observations, 0), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self.actions.append(int(action))
@@ -61,10 +53,11 @@ class StandIn(gym.Env[Any, Any]):
         return observation, self._reward, False, False, info
 
     def view(self) -> Any:
-        return self.shown
+        return self._padding.as_trained(self._view)
 
     def action_masks(self) -> Flags:
-        return np.isin(range(self.shown.action_count), self.shown.legal_actions)
+        mask: Flags = self._masks[0].copy()
+        return mask
 
 
 def repeat_env(env: gym.Env[Any, Any], count: int) -> Any:

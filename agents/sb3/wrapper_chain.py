@@ -14,7 +14,8 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from conveyor_gym.agents.sb3.stand_in import StandIn, ask, repeat_env
+from conveyor_gym.agents.sb3.stand_in import StandIn, repeat_env
+from conveyor_gym.agents.trained_on import ask
 from conveyor_gym.conveyor.envs import ConveyorEnv
 from conveyor_gym.core.observations import map_arrays
 from conveyor_gym.core.single_env import SingleEnv
@@ -34,6 +35,14 @@ def layers(env: Any) -> Iterator[Any]:
     while env is not None:
         yield env
         env = _inside(env)
+
+
+def is_bare(env: Any) -> bool:
+    """Whether a model sees the observations and the masks as this package gives them."""
+    *outer, core = layers(env)
+    return all(_is_left_out(each) or _is_list(each) for each in outer) and not _remote_wrappers(
+        core
+    )
 
 
 def wrapper_names(env: Any) -> list[str]:
@@ -82,7 +91,7 @@ class WrapperChain:
     def show(self, view: AnyView, after: int | None) -> tuple[Any, Any]:
         """The observation and the mask, after an action or at the episode's start."""
         env, core = self._env, self._layers[-1]
-        core.shown, core.actions = view, []
+        core.show(view)
         if after is None:
             observation = env.reset() if self._rows else env.reset()[0]
         else:

@@ -17,7 +17,7 @@ from conveyor_gym.conveyor.simulation import (
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.belts import REWARD
 from conveyor_gym.core.custom_observation import ObservationChoice
-from conveyor_gym.core.limits import MAX_ENVS, MEMORY_LIMIT, check_integer
+from conveyor_gym.core.limits import MEMORY_LIMIT
 from conveyor_gym.core.observations import pick
 from conveyor_gym.core.setting import COUNTS
 from conveyor_gym.core.single_env import SingleEnv
@@ -101,10 +101,20 @@ class ConveyorEnv(SingleEnv[View]):
         if counts is None and line is None and lines is None:
             counts = self.default_counts
         sizes = accessible, visible, fork
-        self.setting = ConveyorSetting.of(
-            *sizes, counts, run_length, count_error, line, lines=lines
-        )
-        simulation = ConveyorSimulation(self.setting, 1, observation, reward, oracle, memory_limit)
+        setting = ConveyorSetting.of(*sizes, counts, run_length, count_error, line, lines=lines)
+        self._build(setting, observation, reward, oracle, memory_limit, render_mode)
+
+    def _build(
+        self,
+        setting: ConveyorSetting,
+        observation: ObservationChoice,
+        reward: str,
+        oracle: bool,
+        memory_limit: float,
+        render_mode: str | None,
+    ) -> None:
+        simulation = ConveyorSimulation(setting, 1, observation, reward, oracle, memory_limit)
+        self.setting = setting
         self.observation_kind, self.reward_kind = observation, reward
         super().__init__(simulation, render_mode)
         self._sizes = self.setting.window, len(self.setting.counts), self.setting.accessible
@@ -189,9 +199,8 @@ class ConveyorVectorEnv(BatchEnv[View]):
         self.setting = ConveyorSetting.of(
             *sizes, counts, run_length, count_error, line, lines=lines
         )
-        count = check_integer("num_envs", num_envs, 1, MAX_ENVS)
         simulation = ConveyorSimulation(
-            self.setting, count, observation, reward, oracle, memory_limit
+            self.setting, num_envs, observation, reward, oracle, memory_limit
         )
         self.observation_kind, self.reward_kind = observation, reward
         super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)

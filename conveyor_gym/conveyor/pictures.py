@@ -36,6 +36,7 @@ class ConveyorScene:
     last_move: Move | None
     last_color: int
     names: Sequence[str] = ()
+    least: tuple[int, int] = (0, 0)  #: The size of a frame, at least. A mix has one for all.
 
     def named(self, names: Sequence[str]) -> "ConveyorScene":
         return replace(self, names=names)
@@ -56,11 +57,13 @@ class ConveyorScene:
     def frame(self, title: str = "", action: int | None = None, lost: bool = False) -> "Canvas":
         if action is None:
             heading = f"{title}   {self.caption()}".strip()
-            return _draw_frame(self.view, self.names, heading, self.last_move, None, lost)
+            return _draw_frame(
+                self.view, self.names, self.least, heading, self.last_move, None, lost
+            )
         move = self.view.moves[action]
         leaving = describe_move(move, self.view.window[move.position], self.names)
         heading = f"{title}   move {self.steps + 1} takes {leaving}".strip()
-        return _draw_frame(self.view, self.names, heading, None, move, lost)
+        return _draw_frame(self.view, self.names, self.least, heading, None, move, lost)
 
     def row_width(self, box: int) -> int:
         return (self.view.accessible + min(self.view.visible, MOST_IN_A_ROW)) * box
@@ -74,9 +77,25 @@ class ConveyorScene:
         canvas.outline(view.moves[action], x, y, ink)
 
 
+def frame_size(
+    accessible: int, visible: int, colors: int, names: Sequence[str] = ()
+) -> tuple[int, int]:
+    _, rows, columns = _grid(accessible, visible)
+    width = columns * BOX + 2 * MARGIN
+    return width, video_size(HEADER + rows * _ROW + hidden_height(names, colors, width))
+
+
+def _grid(accessible: int, visible: int) -> tuple[int, int, int]:
+    """The places that a frame shows, and their rows and columns."""
+    slots = accessible + min(visible, _MOST_VISIBLE)
+    rows = math.ceil(slots / _MOST_COLUMNS)
+    return slots, rows, max(math.ceil(slots / rows), _FEWEST_COLUMNS)
+
+
 def _draw_frame(
     view: View,
     names: Sequence[str],
+    least: tuple[int, int],
     heading: str,
     last_move: Move | None,
     chosen: Move | None,
@@ -88,12 +107,11 @@ def _draw_frame(
     """
     from conveyor_gym.pictures.canvas import Canvas  # Text must do without pygame.
 
-    slots = view.accessible + min(view.visible, _MOST_VISIBLE)
-    rows = math.ceil(slots / _MOST_COLUMNS)
-    columns = max(math.ceil(slots / rows), _FEWEST_COLUMNS)
-    width = columns * BOX + 2 * MARGIN
-    height = HEADER + rows * _ROW + hidden_height(names, len(view.hidden or ()), width)
-    canvas = Canvas(width, video_size(height), BOX, names)
+    slots, rows, columns = _grid(view.accessible, view.visible)
+    width, height = map(
+        max, least, frame_size(view.accessible, view.visible, len(view.hidden or ()), names)
+    )
+    canvas = Canvas(width, height, BOX, names)
 
     leaving = range(chosen.position, sum(chosen)) if chosen else ()
 

@@ -6,6 +6,8 @@ from typing import Any
 import gymnasium as gym
 
 from conveyor_gym.conveyor import envs
+from conveyor_gym.conveyor.mix import MIX_ID
+from conveyor_gym.conveyor.mix_envs import MixEnv, MixVectorEnv
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.solver.api import check_fits, optimum, solve
@@ -23,6 +25,7 @@ _ENVIRONMENTS = {
     "Conveyor-v0": (envs.ConveyorEnv, envs.ConveyorVectorEnv, {}),
     "ConveyorBlind-v0": (envs.ConveyorEnv, envs.ConveyorVectorEnv, {"visible": 0}),
     "ConveyorSmall-v0": (envs.SmallConveyorEnv, envs.SmallConveyorVectorEnv, _SMALL),
+    MIX_ID: (MixEnv, MixVectorEnv, {}),
 }
 
 

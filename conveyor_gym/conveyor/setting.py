@@ -1,8 +1,12 @@
 """The sizes of one conveyor."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from conveyor_gym.core.setting import Setting
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Integers
+from conveyor_gym.core.setting import Setting, check_room
 
 
 @dataclass(frozen=True)
@@ -16,3 +20,7 @@ class ConveyorSetting(Setting):
     @property
     def actions(self) -> int:
         return self.accessible
+
+    def action_numbers(self, sizes: Mapping[str, int]) -> Integers:
+        check_room("accessible", sizes["accessible"], self.accessible)
+        return np.arange(sizes["accessible"])

@@ -8,7 +8,7 @@ from conveyor_gym.compiled.arrays import Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.colors import Colors
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
-from conveyor_gym.conveyor.pictures import ConveyorScene
+from conveyor_gym.conveyor.pictures import ConveyorScene, frame_size
 from conveyor_gym.conveyor.rules import count_actions, mask_all
 from conveyor_gym.conveyor.solver.hindsight import Hindsight
 from conveyor_gym.conveyor.view import View, views_of
@@ -101,8 +101,12 @@ class ConveyorSimulation(Simulation):
 
     def scenes(self) -> list[ConveyorScene]:
         states = self.belts.state[:, [STEPS, POSITION, LENGTH, COLOR]].tolist()
+        colors = len(self.setting.counts)
+        sizes = [frame_size(each.accessible, each.visible, colors) for each in self.setting.choices]
+        widths, heights = zip(*sizes, strict=True)
+        least = max(widths), max(heights)
         return [
-            ConveyorScene(view, steps, Move(position, length) if length else None, color)
+            ConveyorScene(view, steps, Move(position, length) if length else None, color, (), least)
             for view, (steps, position, length, color) in zip(self.views(), states, strict=True)
         ]
 

@@ -13,7 +13,7 @@ from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.rules import find_forced
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_sequence
-from conveyor_gym.core.observations import Windows
+from conveyor_gym.core.observations import SETTING, Windows, one_span
 from conveyor_gym.core.rules import Move, list_moves
 from conveyor_gym.core.view import (
     AnyView,
@@ -100,7 +100,11 @@ class View(AnyView):
             raise InputError('A view needs the default observation, with "window" and "hidden".')
         accessible, fork = limits.check_sizes(accessible, fork)
         window = check_sequence("window", observation["window"])
-        visible = max(len(window) - accessible, 0)
+        # On a mix the window is padded beyond the episode's own sizes.
+        visible = (
+            int(observation["sizes"][1]) if "sizes" in observation else len(window) - accessible
+        )
+        visible = max(visible, 0)
         return cls(without_padding(window), observation["hidden"], accessible, fork, exact, visible)
 
     def observation(self, kind: str = "dict") -> Any:
@@ -109,7 +113,7 @@ class View(AnyView):
         boxes, size = len(self.window), self.accessible + self.visible
         line = np.zeros((1, size + STRIP), np.uint8)
         line[0, :boxes] = window_array(self)
-        known = line, np.array([[0, boxes]], np.int64), hidden_array(self)[None], self.exact
+        known = line, one_span(boxes, size), hidden_array(self)[None], self.exact
         batch = observer.observe(Windows(*known, self.accessible, size, boxes, self.fork))
         return observer.pick(batch, 0)
 
@@ -155,11 +159,12 @@ class View(AnyView):
 
 def views_of(windows: Windows) -> list[View]:
     """The view of each conveyor. Their values have been checked already."""
-    sizes = windows.accessible, windows.fork, windows.exact, windows.size - windows.accessible
     views = []
-    for row, (head, end, *_) in enumerate(windows.spans.tolist()):
-        view, boxes = object.__new__(View), windows.lines[row, head : min(end, head + windows.size)]
-        view._set(boxes, tuple(windows.hidden[row].tolist()), *sizes)
+    for row, span in enumerate(windows.spans[:, :SETTING].tolist()):
+        head, end, window, accessible, fork, colors, exact = span
+        view, boxes = object.__new__(View), windows.lines[row, head : min(end, head + window)]
+        hidden = tuple(windows.hidden[row, :colors].tolist())
+        view._set(boxes, hidden, accessible, fork, bool(exact), window - accessible)
         views.append(view)
     return views
 

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from gymnasium.vector.utils import concatenate, create_empty_array
 
 from conveyor_gym.core.limits import check_choice
-from conveyor_gym.core.observations import Kind
+from conveyor_gym.core.observations import Kind, join_batches, map_arrays
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 
@@ -58,17 +58,9 @@ def find_kind(observation: Any, built_in: Mapping[str, Kind]) -> Kind:
 def observe_views(observation: Any, views: Sequence[Any]) -> Any:
     """The batch of observations that an environment would give for these views."""
     if isinstance(observation, str):
-        return _stack([view.observation(observation) for view in views])
+        shown = [view.observation(observation) for view in views]
+        return join_batches([map_arrays(lambda array: array[None], each) for each in shown])
     return find_kind(observation, {}).observe(views)
-
-
-def _stack(values: list[Any]) -> Any:
-    if isinstance(values[0], dict):
-        return {key: _stack([value[key] for value in values]) for key in values[0]}
-    try:
-        return np.stack(values)
-    except ValueError:
-        raise InputError("The views of one batch must have the same sizes.") from None
 
 
 class Custom(Kind):
@@ -95,6 +87,10 @@ class Custom(Kind):
         if not fits:
             raise InputError(f"The observation {values[0]!r:.200} is not in {self._space}.")
         self._checked = True
+        return batch
+
+    def pad(self, batch: Any, sizes: Mapping[str, int], setting: Setting) -> Any:
+        """It has one space for all settings."""
         return batch
 
     def pick(self, batch: Any, row: int) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import LANES, lane_numbers, load, minimum, store, where
+from conveyor_gym.compiled.simd import LANES, Mask, lane_numbers, load, minimum, store, where
 
 
 class Move(NamedTuple):
@@ -64,6 +64,12 @@ def ends_color(length: Any, boxes_of_color: Any) -> Any:
 def block_move(starts: Integers, block: int, fork: int) -> tuple[int, int]:
     """The position and length of a block's move."""
     return starts[block], move_length(starts[block + 1] - starts[block], fork)
+
+
+@inline
+def first_lanes(count: int) -> Mask:
+    """The first `count` lanes of a vector, be that none or all of them."""
+    return lane_numbers() < min(max(count, 0), LANES)
 
 
 @kernel

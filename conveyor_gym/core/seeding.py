@@ -38,6 +38,11 @@ class Seeding(OwnsArrays):
         self._generator: np.random.Generator | None = None
         self._unseeded = np.ones(count, np.bool_)
 
+    def mark_seeded(self, env: Any) -> None:
+        """The conveyors have taken on the keys of a state, and go on from those."""
+        self._generator = env.np_random
+        self._unseeded.fill(False)
+
     def seeds(
         self, env: Any, given: list[int | None], chosen: Flags, reseeded: bool
     ) -> dict[int, int]:

@@ -4,6 +4,7 @@ The commands take their options from these fields. The environments, `evaluate` 
 theirs out for editors and type checkers, and a test holds them to the fields.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -91,7 +92,7 @@ class Setting(ABC):
         """Whether agents are shown the true counts."""
         return not self.count_error
 
-    @property
+    @functools.cached_property
     def boxes(self) -> int:
         """How many a line has, at most."""
         return sum(self.counts) if self.lines is None else max(map(len, self.lines))
@@ -116,6 +117,14 @@ class Setting(ABC):
     def actions(self) -> int:
         """The size of the action space."""
 
+    @abstractmethod
+    def action_numbers(self, sizes: Mapping[str, int]) -> Integers:
+        """For each action of a plant with these `sizes`, the number of the same action here.
+
+        Raises:
+            InputError: That plant is larger.
+        """
+
     def evaluation_line(self, seed: int, episode: int) -> Integers:
         """The line of an episode of `evaluate`."""
         if self.pool:
@@ -128,7 +137,11 @@ class Setting(ABC):
 
     def arguments(self) -> dict[str, Any]:
         """The JSON-friendly arguments of `of` and `gym.make` that give this setting."""
-        return {size: getattr(self, size) for size in self.sizes} | self.line_arguments()
+        return self.plant_sizes() | self.line_arguments()
+
+    def plant_sizes(self) -> dict[str, int]:
+        """The values of `sizes`, by name."""
+        return {size: getattr(self, size) for size in self.sizes}
 
     def line_arguments(self) -> dict[str, Any]:
         """Those that concern the lines. What is off is left out."""
@@ -150,3 +163,12 @@ COMMON_OPTIONS = tuple(each.name for each in fields(Setting) if each.metadata)
 def most_of_each(counts: Iterable[Sequence[int]]) -> tuple[int, ...]:
     """The largest count of each color."""
     return tuple(map(max, zip_longest(*counts, fillvalue=0)))
+
+
+def check_room(name: str, size: int, room: int) -> None:
+    """Refuses a size that a policy's spaces cannot hold."""
+    if size > room:
+        raise InputError(
+            f"The policy was trained on another setting, which has room for {name}={room}. "
+            f"This one has {name}={size}."
+        )

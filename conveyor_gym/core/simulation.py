@@ -7,17 +7,22 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
 
 from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import ANY, KEY, longest_line, new_belts, shown_counts, start_lines
-from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.custom_observation import Custom
-from conveyor_gym.core.observations import END, HEAD, WINDOW, Kind, Windows
+from conveyor_gym.core.limits import MAX_ENVS, check_integer
+from conveyor_gym.core.observations import COLORS, END, HEAD, WINDOW, Kind, Windows
 from conveyor_gym.core.resampling import resample
+from conveyor_gym.core.restoring import damaged, fitting_arrays, restore_belts, spell_options
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.core.starts import Given
+from conveyor_gym.core.state import State
 from conveyor_gym.core.supply import new_supply
+from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
 from conveyor_gym.pictures.scene import Drawable
 
@@ -26,12 +31,14 @@ class Simulation(OwnsArrays, ABC):
     """It deals the lines, and a subclass adds the rules. What it returns is new, a row a plant."""
 
     def __init__(self, setting: Setting, count: int, kind: Kind) -> None:
+        count = check_integer("num_envs", count, 1, MAX_ENVS)
         self.setting, self.belts = setting, new_belts(setting, count)
         self.supply = new_supply(setting)
         self.kind, self.observation_space = kind, kind.space(setting)
         self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(setting.actions)
         self._longest_line = longest_line(setting)
         self.started = np.zeros(count, np.bool_)
+        self._options: dict[str, str] = {}  # A pool is slow to spell, so that waits for a state.
         self._boxes, window = setting.boxes, setting.window
         self._window_sizes = setting.accessible, window, min(window, self._boxes), setting.fork
 
@@ -75,43 +82,37 @@ class Simulation(OwnsArrays, ABC):
         invalid = np.zeros_like(self.started) if invalid is None else invalid
         return {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
 
-    def given_lines(self, options: Mapping[str, Any]) -> list[Bytes | None] | None:
-        """Each belt's checked line, from a reset's options. `None` stands for a random one."""
-        line, lines, count = options.get("line"), options.get("lines"), len(self.started)
-        if lines is None:
-            return None if line is None else [self._check_line("line", line)] * count
-        lines = check_sequence("lines", lines, most_axes=2)
-        if line is not None or len(lines) != count:
-            raise InputError(f'Give either one "line", or {count:,} "lines", one a conveyor.')
-        return [
-            None if line is None else self._check_line(f"lines[{belt}]", line)
-            for belt, line in enumerate(lines)
-        ]
-
-    def _check_line(self, name: str, boxes: Any) -> Bytes:
-        line = check_colors(name, boxes, len(self.setting.counts))
-        if len(line) > self._boxes:
-            raise InputError(
-                f"{name} has {len(line):,} boxes, and this environment holds at most "
-                f"{self._boxes:,}. Make it with larger counts."
-            )
-        return line
-
     def seed(self, seeds: Mapping[int, int]) -> None:
         for belt, seed in seeds.items():
             self.belts.state[belt, KEY] = derive_key("reset", seed)
 
-    def start(self, chosen: Flags, lines: list[Bytes | None] | None = None) -> None:
+    def start(self, chosen: Flags, given: Given | None = None) -> None:
         """Starts an episode on each chosen belt."""
-        dealt = chosen.copy()
-        for belt, line in enumerate(lines or ()):
-            if line is not None and chosen[belt]:
-                start_lines(self.belts, self.supply, np.array([belt], np.int64), line, ANY, False)
-                dealt[belt] = False
+        belts, dealt, unknown = self.belts, chosen.copy(), dict[int, int | None]()
+        starts, seeds = given or Given()
+        for rows, boxes, setting, view in starts:
+            rows = rows[chosen[rows]]
+            dealt[rows] = False
+            start_lines(belts, self.supply, rows, boxes, setting, False)
+            if view is not None:
+                self._show_view(rows, view)
+                # A reset without a seed goes on from the belt's own key.
+                for row, key in zip(rows.tolist(), belts.state[rows, KEY].tolist(), strict=True):
+                    unknown[row] = key if seeds[row] is None else seeds[row]
         rows = dealt.nonzero()[0].astype(np.int64)
-        start_lines(self.belts, self.supply, rows, self.supply.boxes, ANY, True)
+        start_lines(belts, self.supply, rows, self.supply.boxes, ANY, True)
+        if unknown:
+            resample(belts, self.supply, self.setting, unknown, self._longest_line)
         self.started |= chosen
         self.renewed(chosen)
+
+    def _show_view(self, rows: Integers, view: AnyView) -> None:
+        """Makes plants that hold the view's known boxes show the view. They are then resampled."""
+        belts, hidden = self.belts, view.hidden or ()
+        belts.state[rows, HEAD] = len(view._known_boxes()) - len(view._window())
+        belts.state[rows, COLORS] = np.maximum(belts.state[rows, COLORS], len(hidden))
+        belts.hidden[rows] = belts.errors[rows] = 0
+        belts.hidden[rows, : len(hidden)] = hidden
 
     def resample_hidden(self, seeds: Mapping[int, int | None]) -> None:
         """Draws new hidden boxes on each belt that has an entry. A seed of `None` is random."""
@@ -120,6 +121,37 @@ class Simulation(OwnsArrays, ABC):
         chosen = np.zeros_like(self.started)
         chosen[list(seeds)] = True
         self.renewed(chosen)
+
+    def stored_arrays(self) -> dict[str, NDArray[Any]]:
+        """Those that a `State` has copies of. Each has a row a plant."""
+        belts = self.belts
+        return {"state": belts.state, "lines": belts.lines, "errors": belts.errors}
+
+    def get_state(self) -> State:
+        self._require_start()
+        arrays = {name: array.copy() for name, array in self.stored_arrays().items()}
+        return State(self._spelled(), arrays)
+
+    def set_state(self, state: State) -> None:
+        self.restore(*fitting_arrays(state, self._spelled(), self.stored_arrays()))
+        self.started.fill(True)
+        self.renewed(self.started)
+
+    def restore(self, *arrays: NDArray[Any]) -> None:
+        """Takes on copies of `stored_arrays`. If they are unsound, it refuses them whole."""
+        states, lines, errors = arrays
+        longest = self._longest_line
+        if not restore_belts(self.belts, self.supply.sizes, states, lines, errors, longest):
+            if longest < states[:, END].max() <= longest_line(self.setting):
+                raise InputError(
+                    f"The state has a resampled line of {states[:, END].max():,} boxes, "
+                    f"and this environment's oracle holds at most {longest:,}."
+                )
+            raise damaged()
+
+    def _spelled(self) -> dict[str, str]:
+        self._options = self._options or spell_options(self.setting)
+        return self._options
 
     def boxes(self, belt: int) -> Bytes:
         """All that is left on a belt, hidden boxes included. It is no copy."""

@@ -12,6 +12,8 @@ from conveyor_gym.core.fixed_options import FixedOptions
 from conveyor_gym.core.observations import pick
 from conveyor_gym.core.seeding import Seeding, check_reset_seed, spread_seed
 from conveyor_gym.core.simulation import Simulation
+from conveyor_gym.core.starts import Given, check_starts
+from conveyor_gym.core.state import State
 from conveyor_gym.core.viewer import RENDER_FPS, RENDER_MODES, Viewer, check_render_mode
 from conveyor_gym.errors import InputError
 from conveyor_gym.pictures.scene import Drawable
@@ -39,20 +41,22 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
 
         Args:
             seed: Decides this line and the following ones.
-            options: `{"line": [...]}` plays these colors for one episode.
+            options: `{"line": [...]}` plays these colors for one episode. `{"view": view}` starts
+                from a view, with hidden boxes that are drawn by the seed.
 
         Returns:
             The first observation, and an info with the "action_mask".
 
         Raises:
-            InputError: The line has more boxes or colors than the environment's `counts`.
+            InputError: The line or the view has more boxes or colors than the environment's
+                `counts`, or the view has other sizes.
         """
         simulation = self._simulation
-        lines = simulation.given_lines(self._check_options(options))
+        starts = check_starts(self._check_options(options), simulation.setting, 1)
         seed, chosen = None if seed is None else check_reset_seed(seed), np.ones(1, np.bool_)
         super().reset(seed=seed)
         simulation.seed(self._seeding.seeds(self, [seed], chosen, reseeded=seed is not None))
-        simulation.start(chosen, lines)
+        simulation.start(chosen, Given(starts, [seed]))
         self._started = True
         if self.render_mode == "human":
             self.render()
@@ -68,10 +72,28 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
         view: Seen = self._simulation.views()[0]
         return view
 
+    def get_state(self) -> State:
+        """The episode as it is now, hidden boxes included, for `set_state`.
+
+        Raises:
+            ResetNeeded: `reset` has not been called.
+        """
+        return self._simulation.get_state()
+
+    def set_state(self, state: State) -> None:
+        """Goes on exactly as the environment that gave the `state` would, in later episodes too.
+
+        Raises:
+            InputError: It is of another setting, or has more than one row. Nothing has changed.
+        """
+        self._simulation.set_state(state)
+        self._seeding.mark_seeded(self)
+        self._started = True
+
     def resample_hidden(self, seed: int | None = None) -> None:
         """Draws the hidden boxes afresh: their order, and their counts if those are estimates.
 
-        A copy of the environment holds the true boxes, so an honest search calls this on each copy.
+        A state or a copy holds the true boxes, so an honest search calls this on each branch.
 
         Args:
             seed: Decides the new boxes. By default it is random.

@@ -11,13 +11,15 @@ from gymnasium.vector.utils import batch_space
 
 from conveyor_gym.compiled.arrays import Flags, Floats, Integers
 from conveyor_gym.compiled.workspace import OwnsArrays
-from conveyor_gym.core.belts import STEPS
+from conveyor_gym.core.belts import ENDED, STEPS
 from conveyor_gym.core.fixed_options import FixedOptions
 from conveyor_gym.core.limits import check_choice, check_integer
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.seeding import Seeding, spread_seed
 from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.core.single_env import Seen, SingleEnv
+from conveyor_gym.core.starts import Given, check_starts
+from conveyor_gym.core.state import State
 from conveyor_gym.core.viewer import RENDER_MODES, Viewer, check_render_mode
 from conveyor_gym.errors import InputError
 
@@ -67,23 +69,22 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         Args:
             seed: Conveyor i gets `seed + i`, or entry i of a list.
             options: "reset_mask" says which to reset. "line" puts one line on all of them, and
-                "lines" has one for each, or `None` for a random one.
+                "lines" has one for each, or `None` for a random one. "view" and "views" do the
+                same with views, whose hidden boxes are drawn by each conveyor's seed.
 
         Returns:
             The observations and the infos, a row a conveyor.
         """
         simulation = self._simulation
-        lines, seeds = (
-            simulation.given_lines(self._check_options(options)),
-            spread_seed(seed, self.num_envs),
-        )
+        starts = check_starts(self._check_options(options), simulation.setting, self.num_envs)
+        seeds = spread_seed(seed, self.num_envs)
         chosen = self._check_reset_mask((options or {}).get("reset_mask"))
         if reseeded := isinstance(seed, int | np.integer):
             super().reset(seed=seeds[0])
         new_seeds = self._seeding.seeds(self, seeds, chosen, reseeded)
         simulation.seed(new_seeds)
         self._seeds |= new_seeds
-        simulation.start(chosen, lines)
+        simulation.start(chosen, Given(starts, seeds))
         self._finished &= ~chosen
         self._started = True
         self._show(chosen, started=chosen)
@@ -131,6 +132,28 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         """All that an honest agent may know of each conveyor."""
         return self._simulation.views()
 
+    def get_state(self) -> State:
+        """The episodes as they are now, a row a conveyor, hidden boxes included.
+
+        Raises:
+            ResetNeeded: `reset` has not been called.
+        """
+        return self._simulation.get_state()
+
+    def set_state(self, state: State) -> None:
+        """Each conveyor goes on exactly as that of its row in the `state` would.
+
+        Raises:
+            InputError: It has another setting or number of rows. Nothing has changed.
+        """
+        self._simulation.set_state(state)
+        self._seeding.mark_seeded(self)
+        rows = self._simulation.belts.state
+        self._finished = rows[:, ENDED] != 0
+        if self._step_limit:
+            self._finished |= rows[:, STEPS] >= self._step_limit
+        self._started, self._seeds, self._frames = True, {}, {}
+
     def resample_hidden(self, seed: int | Sequence[int | None] | None = None) -> None:
         """Draws each conveyor's hidden boxes afresh, as a single environment's method does.
 
@@ -151,18 +174,21 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """As in `SyncVectorEnv`: each conveyor's attribute `name`, or its method's result.
 
-        The methods are "action_masks", "view", "render" and "resample_hidden".
+        The methods are "action_masks", "view", "render", "resample_hidden", "get_state" and
+        "set_state".
         """
         methods: dict[str, Callable[..., Any]] = {
             "action_masks": self.action_masks,
             "view": self.views,
             "render": lambda: self.render() or [None] * self.num_envs,
             "resample_hidden": self._resample_each,
+            "get_state": self.get_state,
+            "set_state": self._set_each,
         }
         if name in methods:
             return tuple(methods[name](*args, **kwargs))
         if name == "np_random_seed" and self._started:
-            return tuple(self._seeds[row] for row in range(self.num_envs))
+            return tuple(self._seeds.get(row, -1) for row in range(self.num_envs))
         value = getattr(self, f"single_{name}" if hasattr(self, f"single_{name}") else name)
         if inspect.ismethod(value) or args or kwargs:
             raise AttributeError(f"A batched conveyor has no method {name!r}.")
@@ -182,6 +208,11 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
 
     def _resample_each(self, seed: int | None = None) -> list[None]:
         self.resample_hidden([seed] * self.num_envs)
+        return [None] * self.num_envs
+
+    def _set_each(self, state: State) -> list[None]:
+        is_single = isinstance(state, State) and len(state) == 1
+        self.set_state(state[[0] * self.num_envs] if is_single else state)
         return [None] * self.num_envs
 
     def _show(self, changed: Flags, started: Flags) -> None:

@@ -16,6 +16,7 @@ class AnyView(ABC):
     #: What it is a view of, as an error names it.
     subject: ClassVar[str]
     hidden: tuple[int, ...] | None
+    exact: bool
 
     @property
     @abstractmethod
@@ -42,6 +43,10 @@ class AnyView(ABC):
     @abstractmethod
     def _window(self) -> tuple[int, ...]:
         """The known boxes at the front of the line: `Setting.window` of them, until it ends."""
+
+    def _is_waiting(self) -> bool:
+        """Whether the line has a box, seen or not."""
+        return bool(self._window())
 
     def _known_boxes(self) -> tuple[int, ...]:
         """The window, and any boxes that have left the line but not the plant."""

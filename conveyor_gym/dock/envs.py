@@ -6,7 +6,6 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from conveyor_gym.core.custom_observation import ObservationChoice
-from conveyor_gym.core.limits import MAX_ENVS, check_integer
 from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.dock.setting import DockSetting
@@ -125,6 +124,5 @@ class DockVectorEnv(BatchEnv[DockView]):
         common = accessible, visible, fork, counts, run_length, count_error, line
         self.setting = DockSetting.of(*common, spurs, forklifts, lines=lines)
         self.observation_kind = observation
-        count = check_integer("num_envs", num_envs, 1, MAX_ENVS)
-        simulation = DockSimulation(self.setting, count, observation)
+        simulation = DockSimulation(self.setting, num_envs, observation)
         super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)

@@ -155,3 +155,19 @@ def write_mask(
         for block in range(layout.accessible):
             mask[first + np.uint64(1 + block)] = block < blocks
     mask[0] |= sum_spurs(layout, docks, at, SIZE) == 0
+
+
+@hot_kernel
+def are_sound(layout: Layout, docks: Bytes, colors: int) -> bool:
+    """Whether each row of `docks` is a dock that the rules allow."""
+    sound = True
+    for row in range(len(docks)):
+        dock = docks[row]
+        for at in range(0, layout.span, layout.stride):
+            size = byte(dock, at + SIZE)
+            sound &= (size <= layout.accessible) & (byte(dock, at + SERVED) <= 1)
+            for position in range(layout.stride - FRONT):
+                color = byte(dock, at + FRONT + position)
+                sound &= (color <= colors) & ((color > 0) == (position < size))
+        sound &= sum_spurs(layout, dock, 0, SERVED) < layout.forklifts
+    return sound

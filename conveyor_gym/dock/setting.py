@@ -4,8 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core.limits import check_integer
-from conveyor_gym.core.setting import Setting, option
+from conveyor_gym.core.setting import Setting, check_room, option
+from conveyor_gym.dock.rules import SEND, action_number
 from conveyor_gym.errors import InputError
 
 MAX_SPURS = 8
@@ -38,6 +42,12 @@ class DockSetting(Setting):
     @property
     def actions(self) -> int:
         return self.spurs * (1 + self.accessible)
+
+    def action_numbers(self, sizes: Mapping[str, int]) -> Integers:
+        for name in "spurs", "accessible":
+            check_room(name, sizes[name], getattr(self, name))
+        spurs, blocks = range(sizes["spurs"]), range(SEND, sizes["accessible"])
+        return np.array([action_number(s, b, self.accessible) for s in spurs for b in blocks])
 
 
 def check_crew(spurs: Any, forklifts: Any) -> tuple[int, int]:

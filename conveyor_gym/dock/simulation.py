@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
@@ -10,14 +11,16 @@ from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.core.belts import ENDED, REWARD, STEPS, Belts, deal_line, reveal, show_first
 from conveyor_gym.core.custom_observation import find_kind
 from conveyor_gym.core.observations import END, HEAD, WINDOW
+from conveyor_gym.core.restoring import damaged
 from conveyor_gym.core.simulation import Simulation
+from conveyor_gym.core.starts import Given
 from conveyor_gym.core.supply import Supply
 from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockColors, DockWindows, show_spurs
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
 from conveyor_gym.dock.pictures import DockScene
 from conveyor_gym.dock.setting import DockSetting
-from conveyor_gym.dock.view import DockView, views_of
+from conveyor_gym.dock.view import DockView, dock_array, views_of
 
 MOVES, ROUNDS = range(2)
 _STEPS_A_BOX = 4
@@ -42,9 +45,23 @@ class DockSimulation(Simulation):
         places, colors = setting.spurs * setting.accessible, len(setting.counts)
         self._sizes = places, setting.visible, colors, setting.spurs, setting.actions
 
-    def start(self, chosen: Flags, lines: list[Bytes | None] | None = None) -> None:
+    def start(self, chosen: Flags, given: Given | None = None) -> None:
         self._spurs()[chosen] = self._docks.totals[chosen] = 0
-        super().start(chosen, lines)
+        super().start(chosen, given)
+
+    def _show_view(self, rows: Integers, view: Any) -> None:
+        super()._show_view(rows, view)
+        self._spurs()[rows] = dock_array(view)[:-STRIP]
+
+    def stored_arrays(self) -> dict[str, NDArray[Any]]:
+        return super().stored_arrays() | {"spurs": self._spurs(), "totals": self._docks.totals}
+
+    def restore(self, *arrays: NDArray[Any]) -> None:
+        *belts, spurs, totals = arrays
+        if not rules.are_sound(self._docks.layout, spurs, len(self.setting.counts)):
+            raise damaged()
+        super().restore(*belts)
+        self._spurs()[:], self._docks.totals[:] = spurs, totals
 
     def _spurs(self) -> Bytes:
         """The spurs, a row a dock. It is no copy."""

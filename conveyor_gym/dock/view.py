@@ -12,7 +12,7 @@ from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.view import View, hidden_array
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_sequence
-from conveyor_gym.core.observations import Windows
+from conveyor_gym.core.observations import Windows, one_span
 from conveyor_gym.core.rules import Move, list_moves
 from conveyor_gym.core.view import AnyView, check_hidden, kind_for, without_padding
 from conveyor_gym.dock import rules
@@ -163,7 +163,7 @@ class DockView(AnyView):
         observer = kind_for(self, kind, OBSERVATIONS)
         line = np.zeros((1, self.visible + STRIP), np.uint8)
         line[0, : len(self.feeder)] = self.feeder
-        spans = np.array([[0, max(len(self.feeder), self.waiting)]], np.int64)
+        spans = one_span(max(len(self.feeder), self.waiting), self.visible)
         known = line, spans, hidden_array(in_sight(self))[None], self.exact
         feeders = Windows(*known, self.accessible, self.visible, self.visible, self.fork)
         batch = observer.observe(DockWindows(layout_of(self), dock_array(self), feeders))
@@ -179,6 +179,9 @@ class DockView(AnyView):
 
     def _window(self) -> tuple[int, ...]:
         return self.feeder
+
+    def _is_waiting(self) -> bool:
+        return self.waiting
 
     def _known_boxes(self) -> tuple[int, ...]:
         return tuple(box for part in (*self.spurs, self.feeder) for box in part)

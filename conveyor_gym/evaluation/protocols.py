@@ -1,7 +1,7 @@
 """What counts as an agent."""
 
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, SupportsIndex, runtime_checkable
 
 from conveyor_gym.compiled.arrays import Flags, Integers
@@ -51,8 +51,8 @@ class BatchPolicy(Protocol):
 
     observation: Any
 
-    def act_on(self, observations: Any, masks: Flags) -> Integers:
-        """An action for each row."""
+    def act_on(self, observations: Any, masks: Flags, sizes: Mapping[str, int]) -> Integers:
+        """An action for each row, of plants with these `sizes`."""
         ...
 
 

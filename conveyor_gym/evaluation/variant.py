@@ -42,6 +42,11 @@ class Variant(Playable):
         if not (isinstance(sample, gym.Env) and sample.has_wrapper_attr("view")):
             raise InputError(f"A variant must be one environment with view(), unlike {sample}.")
         own = sample.get_wrapper_attr("setting") if sample.has_wrapper_attr("setting") else None
+        if isinstance(own, Setting) and own.is_mix:
+            raise InputError(
+                "A mix is evaluated one setting at a time: "
+                "for setting in env.unwrapped.settings: evaluate(agents, **setting)."
+            )
         #: The built-in problem that it varies, which knows what its views and actions mean.
         self._base = make_problem(**own.arguments() if isinstance(own, Setting) else options)
         super().__init__(self._base.setting)

@@ -12,9 +12,12 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.compiled.workspace import OwnsArrays
+from conveyor_gym.core.belts import STEPS
 from conveyor_gym.core.fixed_options import check_reset_options
 from conveyor_gym.core.observations import pick
 from conveyor_gym.core.seeding import spread_seed
+from conveyor_gym.core.starts import FOR_EACH
+from conveyor_gym.core.state import State
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import EnvOptions
@@ -59,9 +62,12 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         """Starts an episode on every conveyor, and returns the observations."""
         options = self._options[0]
         if any(each is not options for each in self._options):  # Each conveyor has its own.
-            if any("lines" in each for each in self._options):
-                raise InputError('One conveyor\'s options have a "line", not "lines".')
-            options = {"lines": [check_reset_options(each).get("line") for each in self._options]}
+            own, options = list(map(check_reset_options, self._options)), {}
+            for one, many in FOR_EACH.items():
+                if any(many in each for each in own):
+                    raise InputError(f'One conveyor\'s options have a "{one}", not "{many}".')
+                if any(one in each for each in own):
+                    options[many] = [each.get(one) for each in own]
         observations, infos = self.batch.reset(seed=self._seeds, options=options)
         self.reset_infos = _split(infos)
         self._returns[:], self._lengths[:] = 0, 0
@@ -94,12 +100,28 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         """Which actions are legal, a row a conveyor."""
         return self.batch.action_masks()
 
+    def get_state(self) -> State:
+        """The batch's state, with the returns so far, which `info["episode"]` will tell."""
+        state = self.batch.get_state()
+        state._arrays["returns"] = self._returns.copy()
+        return state
+
+    def set_state(self, state: State) -> None:
+        """As the batch's own. The `state` of another kind of environment has no returns so far."""
+        self.batch.set_state(state)
+        self._returns[:] = state._arrays.get("returns", 0)
+        self._lengths[:] = state._arrays["state"][:, STEPS]
+
+    def resample_hidden(self, seed: int | Sequence[int | None] | None = None) -> None:
+        """As the batch's own: conveyor i gets `seed + i`."""
+        self.batch.resample_hidden(seed)
+
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """For each conveyor in `indices`, the result of a method that the batch's `call` has."""
-        if method_name == "resample_hidden" and indices is not None:
-            raise InputError("A batch resamples all its conveyors, so it takes no indices.")
+        if method_name in ("resample_hidden", "set_state") and indices is not None:
+            raise InputError(f"{method_name} changes all of a batch, so it takes no indices.")
         results = self.batch.call(method_name, *args, **kwargs)
         return (
             list(results) if indices is None else [results[i] for i in self._get_indices(indices)]

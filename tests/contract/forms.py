@@ -1,5 +1,7 @@
 """Every registered id, in each form that it comes in, behind one interface."""
 
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from conveyor_gym.problems import PROBLEMS
 #: An id gets the contract's tests by being registered.
 IDS = [name for name, spec in gym.registry.items() if "conveyor_gym" in str(spec.entry_point)]
 COUNTS = [12, 12, 12]
+#: Lines of several lengths and colors.
+POOL = [[1, 2, 3, 1, 2] * 7, [2, 1] * 4, [3], [1, 1, 2, 3, 3, 2, 1] * 3]
 ROWS = 3
 _REFILLED = np.zeros(3, np.float32)
 
@@ -43,6 +47,26 @@ each_id_and_observation = pytest.mark.parametrize(
 
 def legal(random, masks):
     return np.array([random.choice(np.flatnonzero(mask)) for mask in masks])
+
+
+def play(batch, steps, seed=0):
+    """It mixes in some masked actions."""
+    random, history = np.random.default_rng(seed), []
+    for _ in range(steps):
+        masks = np.array(batch.call("action_masks"))
+        actions = legal(random, masks | (random.random(masks.shape) < 0.05))
+        history.append((masks, *batch.step(actions), batch.call("view")))
+    return history
+
+
+def boxes_left(batch):
+    """All that comes into sight in the first row, as a copy of it is played to its end."""
+    twin, taken = copy.deepcopy(batch), []
+    while True:
+        view = twin.call("view")[0]
+        taken.append(view._known_boxes())
+        if twin.step(np.array([mask.argmax() for mask in twin.call("action_masks")]))[2][0]:
+            return tuple(taken)
 
 
 class Singles:

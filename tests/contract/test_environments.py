@@ -7,6 +7,7 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
+import scipy.stats
 from gymnasium.utils.env_checker import check_env
 
 from conveyor_gym import InputError, make_line, optimum
@@ -15,39 +16,57 @@ from tests.contract.forms import (
     COUNTS,
     IDS,
     OWN,
+    POOL,
     ROWS,
     Singles,
+    boxes_left,
     each_batch,
     each_form,
     each_id,
     each_id_and_observation,
     legal,
     needs_sb3,
+    play,
 )
 
 
-def play(batch, steps, seed=0):
-    """It mixes in some masked actions."""
-    random, history = np.random.default_rng(seed), []
-    for _ in range(steps):
-        masks = np.array(batch.call("action_masks"))
-        actions = legal(random, masks | (random.random(masks.shape) < 0.05))
-        history.append((masks, *batch.step(actions), batch.call("view")))
-    return history
+@each_id
+def test_a_pool_deals_each_of_its_lines_equally_often_by_the_seed(env_id):
+    def dealt(seed):
+        env = gym.make(env_id, lines=POOL)
+        env.reset(seed=seed)
+        return [env.reset() and POOL.index(env._line()) for _ in range(600)]
+
+    assert dealt(0) == dealt(0) != dealt(1)
+    assert scipy.stats.chisquare(np.bincount(dealt(0), minlength=len(POOL))).pvalue > 0.001
 
 
-def boxes_left(batch):
-    """All that comes into sight in the first row, as a copy of it is played to its end."""
-    twin, taken = copy.deepcopy(batch), []
-    while True:
-        view = twin.call("view")[0]
-        taken.append(view._known_boxes())
-        if twin.step(np.array([mask.argmax() for mask in twin.call("action_masks")]))[2][0]:
-            return tuple(taken)
+@each_id
+def test_a_pool_may_have_names(env_id):
+    env = gym.make(env_id, lines=[["Paris", "Lyon"], ["Lille"]])
+    assert {env.reset(seed=seed) and tuple(env._line()) for seed in range(20)} == {(3, 2), (1,)}
+
+
+@each_id
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"lines": []}, "one or more lines"),
+        ({"lines": [1, 2]}, r"lines\[0\] must be a sequence"),
+        ({"lines": [[1], [1, 0]]}, r"lines\[1\]\[1\]"),
+        ({"lines": POOL, "line": [1]}, "either line or a pool"),
+        ({"lines": POOL, "counts": [9]}, "either counts or a pool"),
+        ({"lines": POOL, "run_length": 2}, "run_length is for random lines"),
+    ],
+)
+def test_a_bad_pool_is_refused_with_its_cause(env_id, options, cause):
+    with pytest.raises(InputError, match=cause):
+        gym.make(env_id, **options)
 
 
 def test_the_contract_covers_the_released_ids():
     assert {"Conveyor-v0", "ConveyorBlind-v0", "ConveyorSmall-v0", "ConveyorDock-v0"} <= set(IDS)
+    assert "ConveyorMix-v0" in IDS
 
 
 @each_id_and_observation
@@ -66,8 +85,9 @@ def test_sb3s_checker_passes(env_id, observation):
 
 @each_batch
 @each_id_and_observation
-def test_a_batch_plays_the_episodes_of_single_environments(form, env_id, observation):
-    options = {"observation": observation, "count_error": 0.2, "run_length": 2}
+@pytest.mark.parametrize("source", [{"run_length": 2}, {"counts": None, "lines": POOL}])
+def test_a_batch_plays_the_episodes_of_single_environments(form, env_id, observation, source):
+    options = {"observation": observation, "count_error": 0.2, **source}
     ours, theirs = form(env_id, **options), Singles(env_id, **options)
     np.testing.assert_equal(ours.reset(seed=4), theirs.reset(seed=4))
     # Compared only at the end, so that an array that is used again would show.
@@ -87,7 +107,8 @@ def test_no_space_is_empty_and_the_view_gives_the_observation(form, env_id, visi
     for _, observations, _, _, _, views in play(batch, 50):
         first = {key: rows[0] for key, rows in observations.items()}
         assert first in space
-        np.testing.assert_equal(views[0].observation(), first)
+        for key, own in views[0].observation().items():  # A mix adds zeros.
+            assert first[key].tolist() == [*own, *[0] * (len(first[key]) - len(own))]
 
 
 @each_form

@@ -1,14 +1,24 @@
 """The default observation: the known colors and the hidden counts, as they are."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from conveyor_gym.compiled.arrays import Integers
+from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import hot_kernel
-from conveyor_gym.compiled.simd import LANES, load, store
-from conveyor_gym.core.observations import Kind, Windows
+from conveyor_gym.compiled.simd import LANES, load, store, where
+from conveyor_gym.core.observations import (
+    ACCESSIBLE,
+    FORK,
+    HEAD,
+    WINDOW,
+    Kind,
+    Windows,
+    pad_columns,
+)
+from conveyor_gym.core.rules import first_lanes
 from conveyor_gym.core.setting import Setting
 
 
@@ -17,25 +27,47 @@ class Colors(Kind):
 
     def space(self, setting: Setting) -> spaces.Space[Any]:
         colors = len(setting.counts)
-        return spaces.Dict(
-            window=spaces.MultiDiscrete([colors + 1] * setting.window),
-            hidden=spaces.Box(0, setting.boxes, (colors,), np.int32),
-        )
+        parts: dict[str, spaces.Space[Any]] = {
+            "window": spaces.MultiDiscrete([colors + 1] * setting.window),
+            "hidden": spaces.Box(0, setting.boxes, (colors,), np.int32),
+        }
+        if setting.is_mix:
+            parts["sizes"] = spaces.Box(0, max(setting.window, setting.fork), (3,), np.int32)
+        return spaces.Dict(**parts)  # type: ignore[arg-type]
 
     def observe(self, windows: Windows) -> Any:
-        size = len(windows.lines) * windows.size
-        boxes = np.empty(size + LANES, np.int64)
-        _write_boxes(windows, boxes)
-        return {
-            "window": boxes[:size].reshape(len(windows.lines), -1),
-            "hidden": windows.hidden.copy(),
+        count = len(windows.lines)
+        boxes = np.empty(count * windows.size + LANES, np.int64)
+        _write_boxes(windows.lines, windows.spans, windows.size, boxes)
+        batch = {"window": boxes[:-LANES].reshape(count, -1), "hidden": windows.hidden.copy()}
+        if windows.mixed:
+            batch["sizes"] = np.empty((count, 3), np.int32)
+            _write_sizes(windows.spans, batch["sizes"])
+        return batch
+
+    def pad(self, batch: Any, sizes: Mapping[str, int], setting: Setting) -> Any:
+        padded = {
+            "window": pad_columns(batch["window"], setting.window, "accessible + visible"),
+            "hidden": pad_columns(batch["hidden"], len(setting.counts), "colors"),
         }
+        if setting.is_mix:
+            row = np.array([sizes[name] for name in setting.sizes], np.int32)
+            padded["sizes"] = np.tile(row, (len(batch["window"]), 1))
+        return padded
 
 
 @hot_kernel
-def _write_boxes(windows: Windows, boxes: Integers) -> None:
+def _write_boxes(lines: Bytes, spans: Integers, size: int, boxes: Integers) -> None:
     """It writes whole vectors. Each row's surplus is overwritten by the next row."""
-    for row in range(len(windows.lines)):
-        for first in range(0, windows.size, LANES):
-            colors = load(windows.lines, (row, windows.spans[row, 0] + first))
-            store(boxes, row * windows.size + first, colors)
+    for row in range(len(lines)):
+        for first in range(0, size, LANES):
+            colors = load(lines, (row, spans[row, HEAD] + first))
+            in_sight = first_lanes(spans[row, WINDOW] - first)
+            store(boxes, row * size + first, where(in_sight, colors, 0))
+
+
+@hot_kernel
+def _write_sizes(spans: Integers, sizes: Counts) -> None:
+    for row in range(len(spans)):
+        accessible, window, fork = spans[row, ACCESSIBLE], spans[row, WINDOW], spans[row, FORK]
+        sizes[row, 0], sizes[row, 1], sizes[row, 2] = accessible, window - accessible, fork

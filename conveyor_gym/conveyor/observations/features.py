@@ -6,14 +6,12 @@ docs/environment.md explains the columns.
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.rules import is_forced
-from conveyor_gym.core.observations import Kind, Windows
+from conveyor_gym.core.observations import ActionRows, Windows, by_setting
 from conveyor_gym.core.rules import block_move, find_blocks
-from conveyor_gym.core.setting import Setting
 
 FEATURES = (
     "legal",
@@ -37,17 +35,20 @@ FEATURES = (
 )
 
 
-class Features(Kind):
+class Features(ActionRows):
     columns: tuple[str, ...] = FEATURES
-
-    def space(self, setting: Setting) -> spaces.Space[Any]:
-        return spaces.Box(0, 1, (setting.accessible * len(self.columns),), np.float32)
 
     def observe(self, windows: Windows) -> Any:
         count, colors = windows.hidden.shape
         rows = np.zeros((count, windows.accessible, len(self.columns)), np.float32)
         scratch = np.zeros((6, max(windows.most, windows.accessible, colors) + 2), np.int64)
-        self.fill(windows, scratch, rows)
+        if not windows.mixed:
+            self.fill(windows, scratch, rows)
+            return rows.reshape(count, -1)
+        for chosen, alike in by_setting(windows):
+            own = np.zeros((len(chosen), alike.accessible, len(self.columns)), np.float32)
+            self.fill(alike, scratch, own)
+            rows[chosen, : alike.accessible] = own
         return rows.reshape(count, -1)
 
     def fill(self, windows: Windows, scratch: Integers, rows: Singles) -> None:

@@ -1,5 +1,6 @@
 """The default observation of a dock: the known colors and the hidden counts, as they are."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ from gymnasium import spaces
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.colors import Colors
-from conveyor_gym.core.observations import Kind, Windows
+from conveyor_gym.core.observations import Kind, Windows, pad_columns
+from conveyor_gym.core.setting import check_room
 from conveyor_gym.dock.rules import FRONT, SERVED, Layout, byte
 from conveyor_gym.dock.setting import DockSetting
 
@@ -58,6 +60,18 @@ class DockColors(Kind):
             "feeder": feeders["window"] if windows.feeders.size else np.zeros((count, 1), np.int64),
             "hidden": feeders["hidden"],
             "served": served,
+        }
+
+    def pad(self, batch: Any, sizes: Mapping[str, int], setting: DockSetting) -> Any:
+        count, spurs, accessible = len(batch["spurs"]), sizes["spurs"], sizes["accessible"]
+        places = np.zeros((count, setting.spurs, setting.accessible), np.int64)
+        places[:, :spurs, :accessible] = batch["spurs"].reshape(count, spurs, accessible)
+        check_room("visible", sizes["visible"], setting.visible)
+        return {
+            "spurs": places.reshape(count, -1),
+            "feeder": pad_columns(batch["feeder"], max(setting.visible, 1), "visible"),
+            "hidden": pad_columns(batch["hidden"], len(setting.counts), "colors"),
+            "served": pad_columns(batch["served"], setting.spurs, "spurs"),
         }
 
 

@@ -3,15 +3,13 @@
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from conveyor_gym.compiled.arrays import Bytes, Integers, Masks, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.core.observations import Kind, Windows
+from conveyor_gym.core.observations import ActionRows, Windows
 from conveyor_gym.core.rules import fills_fork, move_length
 from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockWindows
-from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver.value_inputs import find_elsewhere
 
 _AHEAD = 5
@@ -40,11 +38,8 @@ FEATURES = (
 _COLOR_AT, _END_AT = FEATURES.index("color at 0"), FEATURES.index("end at 0")
 
 
-class DockFeatures(Kind):
-    """A row of FEATURES for each action, end to end."""
-
-    def space(self, setting: DockSetting) -> spaces.Space[Any]:
-        return spaces.Box(0, 1, (setting.actions * len(FEATURES),), np.float32)
+class DockFeatures(ActionRows):
+    columns = FEATURES
 
     def observe(self, windows: DockWindows) -> Any:
         masks = rules.mask_docks(windows.layout, windows.docks, windows.waiting())

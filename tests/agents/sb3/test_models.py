@@ -305,7 +305,7 @@ def test_a_model_plays_a_dock_behind_its_wrappers(name, tmp_path):
         return model.predict(observation, deterministic=True, action_masks=get_action_masks(env))
 
     assert played == [own_play(env, line, choose) for line in LINES]
-    for other in DOCK | {"forklifts": 3}, DOCK | {"visible": 1}, SMALL:
+    for other in DOCK | {"spurs": 8}, DOCK | {"accessible": 9}, SMALL:
         with pytest.raises(InputError, match="another setting"):
             evaluate({"it": agent}, 1, **other)
 

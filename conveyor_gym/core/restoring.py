@@ -1,0 +1,115 @@
+"""How a `State` is checked, and put back on belts."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.compiled.jit import hot_kernel, inline
+from conveyor_gym.compiled.simd import LANES, bits, load, store, where
+from conveyor_gym.core.belts import COLOR, KEY, LENGTH, POSITION, STEPS, Belts, survey
+from conveyor_gym.core.limits import brief
+from conveyor_gym.core.observations import (
+    ACCESSIBLE,
+    COLORS,
+    END,
+    EXACT,
+    FORK,
+    HEAD,
+    SETTING,
+    WINDOW,
+)
+from conveyor_gym.core.rules import first_lanes
+from conveyor_gym.core.setting import Setting
+from conveyor_gym.core.state import State
+from conveyor_gym.errors import InputError
+from conveyor_gym.files.text import plural
+
+_LONGEST_TEXT = 80
+
+
+def spell_options(setting: Setting) -> dict[str, str]:
+    """A setting's arguments as short texts, which are quick to compare and to pickle."""
+    texts = {name: repr(value) for name, value in setting.arguments().items()}
+    for name, text in texts.items():
+        if len(text) > _LONGEST_TEXT:
+            digest = hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+            texts[name] = f"{text[:30]}... (checksum {digest})"
+    return texts
+
+
+def fitting_arrays(
+    state: State, options: dict[str, str], like: dict[str, NDArray[Any]]
+) -> list[NDArray[Any]]:
+    """The state's arrays, if they are of this setting, and are shaped and typed `like` these."""
+    if not isinstance(state, State):
+        raise InputError(f"A state comes from get_state(), and {brief(state)} does not.")
+    if state._options != options:
+        theirs = state._options
+        name = next(name for name in (*options, *theirs) if options.get(name) != theirs.get(name))
+        raise InputError(
+            f"The state is of another setting: it has {name}={theirs.get(name)}, "
+            f"and this environment has {name}={options.get(name)}."
+        )
+    arrays = []
+    for name, own in like.items():
+        array = state._arrays.get(name)
+        if type(array) is not np.ndarray or array.shape != own.shape or array.dtype != own.dtype:
+            if type(array) is np.ndarray and array.ndim == 2 and len(array) != len(own):
+                raise InputError(
+                    f"The state has {plural(len(array), 'row')}, and this environment has "
+                    f"{len(own):,}. Choose its rows by indexing, as in state[[0, 0, 1]]."
+                )
+            raise damaged()
+        arrays.append(np.ascontiguousarray(array))
+    return arrays
+
+
+def damaged() -> InputError:
+    return InputError("The state is damaged, or is from another version of conveyor-gym.")
+
+
+@hot_kernel
+def restore_belts(
+    belts: Belts, sizes: Integers, states: Integers, lines: Bytes, errors: Counts, longest: int
+) -> bool:
+    """Puts saved rows on the belts. If any is unsound, it changes nothing and returns False."""
+    colors = belts.hidden.shape[1]
+    for belt in range(len(states)):
+        if not _is_sound(states[belt], lines[belt], sizes, colors, longest):
+            return False
+    for belt in range(len(states)):
+        saved, line = states[belt], belts.lines[belt]
+        # What is in front of the head is never read, and all behind the old end is 0 already.
+        for first in range(saved[HEAD], max(saved[END], belts.state[belt, END]), LANES):
+            store(
+                line, first, where(first_lanes(saved[END] - first), load(lines, (belt, first)), 0)
+            )
+        for column in range(KEY + 1):
+            belts.state[belt, column] = saved[column]
+        for color in range(colors):
+            belts.errors[belt, color] = errors[belt, color]
+        survey(belts, belt)
+    return True
+
+
+@inline
+def _is_sound(state: Integers, line: Bytes, sizes: Integers, colors: int, longest: int) -> bool:
+    """Whether kernels can take the row. Its blocks and hidden counts are worked out anew."""
+    setting, head, end = state[SETTING], state[HEAD], state[END]
+    if not (0 <= setting < len(sizes) and 0 <= head <= end <= longest):
+        return False
+    for column in WINDOW, ACCESSIBLE, FORK, EXACT:
+        if state[column] != sizes[setting, column - WINDOW]:
+            return False
+    if not (1 <= state[COLORS] <= colors and 0 <= state[COLOR] <= state[COLORS]):
+        return False
+    if not (0 <= state[POSITION] < state[ACCESSIBLE] and 0 <= state[LENGTH] <= state[FORK]):
+        return False
+    strange = 0
+    for first in range(head, end, LANES):
+        # Color 0 wraps around, and so is too large as well.
+        strange |= bits((load(line, first) - 1 >= state[COLORS]) & first_lanes(end - first))
+    return not strange and 0 <= state[STEPS] < 2**62
