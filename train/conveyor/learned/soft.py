@@ -1,16 +1,17 @@
 """`train learned` with the soft value: its network is fitted to the outcomes of duels."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
+from conveyor_gym.conveyor.mix import mix_of
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.averaged import AveragedLearner
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor.learned.demonstrations import check_hides_enough
 from conveyor_gym.train.conveyor.learned.duels import Duels, play_duels
 from conveyor_gym.train.conveyor.learned.soft_slopes import measure
-from conveyor_gym.train.conveyor.mix import random_setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
 
 
@@ -20,7 +21,7 @@ class SoftLearner(AveragedLearner):
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
         return {
-            # Trains on random settings. The run's own setting then only serves to judge it.
+            # Trains on the settings of ConveyorMix-v0. The run's own only serves to judge it.
             "mix": Hyperparameter(False),
             "width": Hyperparameter(32, 4, 1024),  # The units of each hidden layer.
             "learning_rate": Hyperparameter(6e-3, 0, 1),  # At the start. It falls to 0 by the end.
@@ -43,12 +44,13 @@ class SoftLearner(AveragedLearner):
 
         super().__init__(config, seed, PriceNetwork(config.tuning["width"]))
         self._memory: deque[Duels] = deque(maxlen=self._tuning["memory"])
+        self._mix = mix_of(None, {}).choices
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
         """Plays a few lines, and makes one update from the duels of a few recent ones."""
         tuning, random, model, steps = self._tuning, self._random, self._average.model(), 0
         for _ in range(tuning["new_lines"]):
-            setting = random_setting(random) if tuning["mix"] else self.config.setting
+            setting = self._draw_setting() if tuning["mix"] else self.config.setting
             counted = not tuning["mix"] or setting.exact or random.random() < 0.6
             rules = tuning["horizon"], tuning["closeness"], counted
             duels, moves = play_duels(model, setting, random, *rules)
@@ -56,6 +58,11 @@ class SoftLearner(AveragedLearner):
             steps += moves
         rows = random.integers(len(self._memory), size=tuning["batch_lines"])
         return steps, self._update([self._memory[row] for row in rows], progress)
+
+    def _draw_setting(self) -> Setting:
+        """The mix has exact counts, and this policy is also to play on estimates."""
+        count_error = self._random.choice([0, 0.1, 0.3], p=[0.875, 0.075, 0.05])
+        return replace(self._mix[self._random.integers(len(self._mix))], count_error=count_error)
 
     def _update(self, batch: list[Duels], progress: float) -> dict[str, float]:
         """The kernel gives the slopes by the outputs, and torch carries them into the network."""
