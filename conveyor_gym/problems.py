@@ -9,10 +9,13 @@ import gymnasium as gym
 from conveyor_gym.conveyor.mix import MIX_ID
 from conveyor_gym.conveyor.problem import Conveyor
 from conveyor_gym.core.custom_observation import ObservationChoice
+from conveyor_gym.core.graphs import SIGHT, BlockGraphs
+from conveyor_gym.core.limits import brief
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.problem import Dock
+from conveyor_gym.errors import InputError
 
 #: The first one that has all the given options is chosen, so the simpler ones come first.
 PROBLEMS: list[type[Problem]] = [Conveyor, Dock]
@@ -98,3 +101,17 @@ def all_sizes() -> list[str]:
 def all_observations() -> dict[str, Kind]:
     """Every name of a built-in observation, with its kind in one of the problems."""
     return {name: kind for problem in PROBLEMS for name, kind in problem.observations.items()}
+
+
+def graphs_for(observation_space: Any, action_space: Any, sight: int = SIGHT) -> BlockGraphs:
+    """What reads the observations of these spaces, which must be one environment's default ones."""
+    if isinstance(observation_space, gym.spaces.Dict) and isinstance(
+        action_space, gym.spaces.Discrete
+    ):
+        for problem in PROBLEMS:
+            if problem.graphs.keys <= observation_space.keys():
+                return problem.graphs(int(action_space.n), sight)
+    raise InputError(
+        'This network reads the default observation, observation="dict", and takes the spaces of '
+        f"one environment, not {brief(observation_space)} and {brief(action_space)}."
+    )

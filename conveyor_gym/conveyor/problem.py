@@ -8,6 +8,7 @@ import gymnasium as gym
 from conveyor_gym.conveyor import envs
 from conveyor_gym.conveyor.mix import MIX_ID
 from conveyor_gym.conveyor.mix_envs import MixEnv, MixVectorEnv
+from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.solver.api import check_fits, optimum, solve
@@ -35,6 +36,7 @@ class Conveyor(Problem):
     env_id = "Conveyor-v0"
     view_class = View
     observations = OBSERVATIONS
+    graphs = ConveyorGraphs
     is_the_papers = True
     unit = "moves"
     trace_columns = ("window", "hidden", "action", "position", "length")

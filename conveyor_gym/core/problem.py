@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 
+from conveyor_gym.core.graphs import BlockGraphs
 from conveyor_gym.core.limits import MEMORY_LIMIT
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.setting import Setting
@@ -108,6 +109,8 @@ class Problem(Playable):
     view_class: ClassVar[type[AnyView]]
     #: Its built-in observations, by name.
     observations: ClassVar[Mapping[str, Kind]]
+    #: How the raw policy reads its default observation.
+    graphs: ClassVar[type[BlockGraphs]]
     #: Whether the paper's table, claims and figures apply to it.
     is_the_papers: ClassVar[bool] = False
     #: What the cost from `best` is called in files.

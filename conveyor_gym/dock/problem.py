@@ -9,6 +9,7 @@ from conveyor_gym.core.containers import to_colors
 from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
 from conveyor_gym.core.problem import Best, Problem, Solved
 from conveyor_gym.dock.envs import DockEnv, DockVectorEnv
+from conveyor_gym.dock.observations.graph import DockGraphs
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
 from conveyor_gym.dock.rules import SEND, lay_out, split_action
 from conveyor_gym.dock.setting import DockSetting
@@ -24,6 +25,7 @@ class Dock(Problem):
     environments = {env_id: (DockEnv, DockVectorEnv, {})}  # noqa: RUF012
     view_class = DockView
     observations = OBSERVATIONS
+    graphs = DockGraphs
     unit = "rounds"
     best_name = "best_known"
     trace_columns = ("spurs", "feeder", "hidden", "action", "spur", "position", "length")

@@ -11,7 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near, load_agent
-from conveyor_gym.agents.conveyor.models.networks import ConveyorNetwork
+from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
 from conveyor_gym.agents.policies.policy import Policy
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.files.lock import folder_lock
@@ -305,12 +305,12 @@ def test_odd_settings_train(method, sizes, tmp_path):
 
 def test_the_numpy_network_computes_what_the_torch_one_does():
     torch.manual_seed(0)
-    network, random = BlockNetwork(16, ConveyorNetwork.columns), np.random.default_rng(0)
-    twin = ConveyorNetwork(to_arrays(network.state_dict()), ConveyorSetting.of())
+    network, random = BlockNetwork(16, SolverFeatureNetwork.columns), np.random.default_rng(0)
+    twin = SolverFeatureNetwork(to_arrays(network.state_dict()), ConveyorSetting.of())
     for _ in range(50):
         view = random_view(random)
         rows = torch.tensor(view.observation("solver-features")).reshape(
-            1, -1, ConveyorNetwork.columns
+            1, -1, SolverFeatureNetwork.columns
         )
         expected = network(rows)[:, 0, : len(view.moves)].detach()
         np.testing.assert_allclose(twin.outputs(view), expected, atol=1e-6)

@@ -2,7 +2,7 @@
 
 import math
 
-from conveyor_gym.agents.conveyor.models.networks import ConveyorNetwork
+from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
@@ -18,7 +18,7 @@ _ORACLE_BYTES = 2**31
 
 class ConveyorPpoLearner(PpoLearner):
     imitates = True
-    played = ConveyorNetwork
+    played = SolverFeatureNetwork
 
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:

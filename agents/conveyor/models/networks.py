@@ -12,7 +12,7 @@ from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 
 
-class ConveyorNetwork(Network):
+class SolverFeatureNetwork(Network):
     """The network of `train ppo`, on the rows of the solver's features."""
 
     observation, columns = "solver-features", len(SOLVER_FEATURES)
@@ -25,7 +25,7 @@ class RegretModel(ValueModel):
     """The same layers, whose outputs are the logit of a move's regret, and its later regret."""
 
     def __init__(self, arrays: Arrays, setting: Setting) -> None:
-        self.setting, self._network = setting, ConveyorNetwork(arrays, setting)
+        self.setting, self._network = setting, SolverFeatureNetwork(arrays, setting)
 
     def judge(self, view: View) -> tuple[Floats, Floats]:
         regret_logit, later = self._network.outputs(view)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from conveyor_gym.agents.conveyor.models.networks import ConveyorNetwork
+from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.train.config import Config
@@ -42,8 +42,10 @@ class RegretNetwork(Learner):
 
         super().__init__(config, seed)
         self._device, self._tuning = config.device, config.tuning
-        self._demonstrations = demonstrations.Demonstrations(config, seed, ConveyorNetwork.rows)
-        self._network = BlockNetwork(self._tuning["width"], ConveyorNetwork.columns)
+        self._demonstrations = demonstrations.Demonstrations(
+            config, seed, SolverFeatureNetwork.rows
+        )
+        self._network = BlockNetwork(self._tuning["width"], SolverFeatureNetwork.columns)
         self._regret_a_box = torch.nn.Parameter(torch.zeros(()), requires_grad=False)
         self.module = torch.nn.ParameterDict({"network": self._network, "rate": self._regret_a_box})
         self.module.to(config.device)

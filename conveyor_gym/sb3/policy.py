@@ -1,0 +1,122 @@
+"""A policy and options with which stock MaskablePPO learns from the default observation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.distributions import MaskableDistribution
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.torch_layers import CombinedExtractor
+from torch import Tensor, nn
+
+from conveyor_gym.core.graphs import SIGHT
+from conveyor_gym.problems import graphs_for
+from conveyor_gym.sb3.buffer import CenteredBuffer
+from conveyor_gym.sb3.network import ConveyorNetwork
+from conveyor_gym.sb3.soap import Soap
+
+LEARNING_RATE = 4e-3
+
+
+def falling_learning_rate(share_left: float) -> float:
+    """It reaches 0 at the end of `learn`."""
+    return LEARNING_RATE * max(share_left, 0)
+
+
+#: For `MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS)`, with about 256 conveyors in `envs`.
+PPO_OPTIONS: dict[str, Any] = {
+    "learning_rate": falling_learning_rate,
+    "n_steps": 16,  # Of each conveyor, between updates. One environment alone needs 4096.
+    "batch_size": 256,  # The steps in one gradient step.
+    "n_epochs": 1,  # New steps cost less than a second pass over old ones.
+    "gamma": 1.0,  # A move costs the same at any time.
+    "gae_lambda": 0.7,  # A move's effect shows within a few steps, and later ones are mostly luck.
+    "ent_coef": 0.07,  # Many moves are nearly as good as the best, and all must still be tried.
+    "rollout_buffer_class": CenteredBuffer,
+}
+
+
+class ConveyorPolicy(MaskableActorCriticPolicy):
+    """`ConveyorNetwork` as a policy of `MaskablePPO`, for any conveyor, mix or dock.
+
+    It reads the default observation, and calls no solver. It needs `PPO_OPTIONS`, above all their
+    buffer. `MaskablePPO` gives the first three arguments, and `policy_kwargs` the others.
+
+    Args:
+        observation_space: That of one environment.
+        action_space: Likewise.
+        lr_schedule: The learning rate, by the share of the run that is left.
+        width: As in `ConveyorNetwork`.
+        layers: Likewise.
+        sight: Likewise.
+        optimizer_class: By default SOAP, which learns more from a step than Adam does.
+        optimizer_kwargs: Its options.
+
+    Attributes:
+        network: The `ConveyorNetwork`.
+
+    Example:
+        >>> from sb3_contrib import MaskablePPO
+        >>> from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy, ConveyorVecEnv
+        >>> envs = ConveyorVecEnv("Conveyor-v0", 256, seed=0)
+        >>> model = MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS).learn(4096)
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Callable[[float], float],
+        width: int = 16,
+        layers: int = 8,
+        sight: int = SIGHT,
+        optimizer_class: type[torch.optim.Optimizer] = Soap,
+        optimizer_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        graphs_for(observation_space, action_space)  # SB3's error would not name the cause.
+        self._sizes = {"width": width, "layers": layers, "sight": sight}
+        super().__init__(
+            observation_space,
+            action_space,
+            lr_schedule,
+            features_extractor_class=CombinedExtractor,
+            optimizer_class=optimizer_class,
+            optimizer_kwargs=optimizer_kwargs,
+        )
+
+    def _build(self, lr_schedule: Callable[[float], float]) -> None:
+        self.network = ConveyorNetwork(self.observation_space, self.action_space, **self._sizes)
+        self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        kept = (
+            "observation_space",
+            "action_space",
+            "lr_schedule",
+            "optimizer_class",
+            "optimizer_kwargs",
+        )
+        all_of_them = super()._get_constructor_parameters()
+        return {name: all_of_them[name] for name in kept} | self._sizes
+
+    def extract_features(self, obs: Any, features_extractor: Any = None) -> Any:
+        """The network reads `obs` as they are."""
+        return obs
+
+    def mlp_extractor(self, obs: Any) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        """The logits and the values of `obs`. SB3 asks for them by this name."""
+        logits, values = self.network(obs)
+        return logits, values[:, None]
+
+    def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
+        """The chance of each action for `obs`. Those outside `action_masks` have none."""
+        distribution = self._get_action_dist_from_latent(self.mlp_extractor(obs)[0])
+        distribution.apply_masking(action_masks)
+        return distribution
+
+    def predict_values(self, obs: Any) -> Tensor:
+        """The centered value of `obs`: the moves that are saved against an average line."""
+        return self.mlp_extractor(obs)[1]
