@@ -14,7 +14,7 @@ from conveyor_gym.agents.conveyor.agents import Greedy, LocOpt, StocNear
 from conveyor_gym.agents.conveyor.search.online_opt import OnlineOpt
 from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
 from conveyor_gym.agents.dock.agents import Beam
-from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, load_agent
+from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, PpoRaw, load_agent
 from conveyor_gym.agents.scenarios.samplers import Runs, Shuffled
 from conveyor_gym.agents.simple import Near, Oracle, Random
 from conveyor_gym.agents.stoc_opt import StocOpt
@@ -37,6 +37,7 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "online-opt": OnlineOpt,
     "steady-state": SteadyState,
     "ppo": Ppo,
+    "ppo-raw": PpoRaw,
     "learned": Learned,
     "guided": Guided,
 }

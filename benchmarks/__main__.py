@@ -8,6 +8,7 @@ from conveyor_gym.compiled.simd import LANES
 GROUPS = {
     "environments": environments.rows,
     "dock": environments.dock_rows,
+    "search": environments.search_rows,
     "solver": solver.rows,
     "agents": agents.rows,
     "logs": logs.rows,

@@ -69,6 +69,33 @@ def oracle_episode() -> Job:
     return Job(play)
 
 
+def restoring(env_id: str) -> Job:
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    core: Any = env.unwrapped
+    return Job(lambda: [core.set_state(core.get_state()) for _ in range(1000)], 1000)
+
+
+def branching(env_id: str, count: int) -> Job:
+    """Saves a batch at the start of its lines, and gives random rows of it to another."""
+    envs, other = (gym.make_vec(env_id, count) for _ in range(2))
+    envs.reset(seed=0)
+    rows = np.random.default_rng(0).integers(count, size=count)
+    return Job(lambda: other.set_state(envs.get_state()[rows]), count)
+
+
+def search_rows() -> Iterator[Row]:
+    for env_id, plant in ("Conveyor-v0", "conveyor"), (DOCK, "dock"):
+        what = f"`set_state(get_state())` of a {plant}, against a step"
+        yield compare(what, restoring(env_id), single(env_id), as_cost=True)
+        what = f"branching 1,024 {plant}s, against their step"
+        yield compare(what, branching(env_id, 1024), vector(env_id, 1024), as_cost=True)
+    plain, forks = vector("Conveyor-v0", 1024), [{"fork": fork} for fork in (2, 3, 4, 5)]
+    for what, settings in ("four forks", forks), ("the default mix", None):
+        mixed = vector("ConveyorMix-v0", 1024, settings=settings)
+        yield compare(f"a step of 1,024 of {what}, against `Conveyor-v0`'s", mixed, plain, True)
+
+
 def rows() -> Iterator[Row]:
     short = single("Conveyor-v0")
     yield compare("a step, against CartPole-v1, both bare", short, single("CartPole-v1"))

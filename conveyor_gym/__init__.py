@@ -6,7 +6,6 @@ from conveyor_gym.conveyor.envs import (
     SmallConveyorEnv,
     SmallConveyorVectorEnv,
 )
-from conveyor_gym.conveyor.mix_envs import MixEnv, MixVectorEnv
 from conveyor_gym.conveyor.solver.api import optimal_actions, optimum, solve
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.custom_observation import Observation
@@ -22,6 +21,7 @@ from conveyor_gym.evaluation.protocols import Agent, AgentFactory, Planner
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.logs.reader import read_line
+from conveyor_gym.mix.envs import MixEnv, MixVectorEnv
 from conveyor_gym.problems import register_environments
 from conveyor_gym.version import __version__
 from conveyor_gym.wrappers import MaskedObservation, MaskedVectorObservation

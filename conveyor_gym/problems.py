@@ -6,7 +6,6 @@ from typing import Any, TypedDict
 
 import gymnasium as gym
 
-from conveyor_gym.conveyor.mix import MIX_ID
 from conveyor_gym.conveyor.problem import Conveyor
 from conveyor_gym.core.custom_observation import ObservationChoice
 from conveyor_gym.core.graphs import SIGHT, BlockGraphs
@@ -16,6 +15,8 @@ from conveyor_gym.core.problem import Problem
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.problem import Dock
 from conveyor_gym.errors import InputError
+from conveyor_gym.mix.envs import MixEnv, MixVectorEnv
+from conveyor_gym.mix.setting import MIX_ID
 
 #: The first one that has all the given options is chosen, so the simpler ones come first.
 PROBLEMS: list[type[Problem]] = [Conveyor, Dock]
@@ -49,19 +50,23 @@ class EnvOptions(SettingOptions, total=False):
 
 
 def register_environments() -> None:
-    for problem in PROBLEMS:
-        for name, (single, batch, sizes) in problem.environments.items():
-            if name not in gym.registry:
-                gym.register(
-                    name,
-                    # Data sets store these paths, so they are the public ones, which never move.
-                    entry_point=f"conveyor_gym:{single.__name__}",
-                    vector_entry_point=f"conveyor_gym:{batch.__name__}",
-                    kwargs=dict(sizes),
-                    # The environment makes these checks itself, for less than a wrapper costs.
-                    order_enforce=False,
-                    disable_env_checker=True,
-                )
+    environments = {
+        name: each for problem in PROBLEMS for name, each in problem.environments.items()
+    }
+    for name, (single, batch, sizes) in (
+        environments | {MIX_ID: (MixEnv, MixVectorEnv, {})}
+    ).items():
+        if name not in gym.registry:
+            gym.register(
+                name,
+                # Data sets store these paths, so they are the public ones, which never move.
+                entry_point=f"conveyor_gym:{single.__name__}",
+                vector_entry_point=f"conveyor_gym:{batch.__name__}",
+                kwargs=dict(sizes),
+                # The environment makes these checks itself, for less than a wrapper costs.
+                order_enforce=False,
+                disable_env_checker=True,
+            )
 
 
 def make_problem(**options: Any) -> Problem:

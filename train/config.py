@@ -29,7 +29,8 @@ class Config:
     """What to train, on which conveyor, and for how long.
 
     Attributes:
-        method: "ppo", "learned", or your own `Learner`: its class, or "my_module:MyLearner".
+        method: "ppo", "ppo-raw", "learned", or your own `Learner`: its class, or
+            "my_module:MyLearner".
         accessible: This, `counts` and the like describe the conveyor and its lines, as in
             `gym.make`. With `spurs` or `forklifts` it is a dock.
         seed: The seed of the training lines and of the learner.

@@ -1,12 +1,13 @@
 """The built-in learners. They import `Config`, so they are named here and imported when used."""
 
-METHODS = "ppo", "learned"
+METHODS = "ppo", "ppo-raw", "learned"
 
 #: For each problem, each method's models. Without a choice, the first that suits the setting is
 #: taken, or the last.
 LEARNERS = {
     "Conveyor-v0": {
         "ppo": {"network": "conveyor_gym.train.conveyor.ppo:ConveyorPpoLearner"},
+        "ppo-raw": {"graph": "conveyor_gym.train.conveyor.ppo:ConveyorRawLearner"},
         "learned": {
             "table": "conveyor_gym.train.conveyor.learned.afterstates:AfterstateTable",
             "soft": "conveyor_gym.train.conveyor.learned.soft:SoftLearner",
@@ -15,6 +16,7 @@ LEARNERS = {
     },
     "ConveyorDock-v0": {
         "ppo": {"dock-network": "conveyor_gym.train.dock.ppo:DockPpoLearner"},
+        "ppo-raw": {"dock-graph": "conveyor_gym.train.ppo_raw:RawLearner"},
         "learned": {"dock-value": "conveyor_gym.train.dock.learned.value:DockValueLearner"},
     },
 }

@@ -4,7 +4,11 @@ from typing import Any
 
 from conveyor_gym.agents.conveyor.advice import advise, sample_requests
 from conveyor_gym.agents.conveyor.models.afterstates import TableModel
-from conveyor_gym.agents.conveyor.models.networks import RegretModel, SolverFeatureNetwork
+from conveyor_gym.agents.conveyor.models.networks import (
+    ConveyorGraphNetwork,
+    RegretModel,
+    SolverFeatureNetwork,
+)
 from conveyor_gym.agents.conveyor.models.soft_model import SoftModel
 from conveyor_gym.agents.conveyor.models.value import ValueModel
 from conveyor_gym.agents.conveyor.near import near_action
@@ -34,6 +38,7 @@ PLAYERS = Players(
     guided_scores=_guided_scores,
     models={
         ("ppo", "network"): SolverFeatureNetwork,
+        ("ppo-raw", "graph"): ConveyorGraphNetwork,
         ("learned", "soft"): SoftModel,
         ("learned", "table"): TableModel,
         ("learned", "network"): RegretModel,

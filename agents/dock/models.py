@@ -1,12 +1,17 @@
 """The trained models of a dock."""
 
+import copy
+from typing import Any
+
 from conveyor_gym.agents.dock.search import Lookahead
+from conveyor_gym.agents.graph_network import GraphNetwork, counts_or_guess
 from conveyor_gym.agents.model import Arrays, Model, check_shapes
 from conveyor_gym.agents.network import Network
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.dock.observations.features import FEATURES
+from conveyor_gym.dock.observations.graph import DockGraphs
 from conveyor_gym.dock.solver.value import layer_shapes, to_layers
 from conveyor_gym.dock.view import DockView
 
@@ -20,6 +25,15 @@ class DockNetwork(Network):
 
     def fits(self, view: AnyView) -> bool:
         return isinstance(view, DockView) and view._sizes().items() <= vars(self.setting).items()
+
+
+class DockGraphNetwork(GraphNetwork):
+    view_class, graphs = DockView, DockGraphs
+
+    def observation(self, view: DockView) -> dict[str, Any]:
+        counted = copy.copy(view)
+        vars(counted)["hidden"] = counts_or_guess(view)
+        return dict(counted.observation())
 
 
 class DockValue(Model):

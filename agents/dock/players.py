@@ -5,7 +5,7 @@ from typing import Any
 
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.dock.advice import advise, sample_requests
-from conveyor_gym.agents.dock.models import DockNetwork, DockValue
+from conveyor_gym.agents.dock.models import DockGraphNetwork, DockNetwork, DockValue
 from conveyor_gym.agents.dock.near import near_action
 from conveyor_gym.agents.dock.scenarios import refuse_own_scoring, stoc_opt_action, stoc_opt_scores
 from conveyor_gym.agents.players import Players
@@ -40,7 +40,11 @@ PLAYERS = Players(
     stoc_opt_scores=stoc_opt_scores,
     guided_action=_guided_action,
     guided_scores=_guided_scores,
-    models={("ppo", "dock-network"): DockNetwork, ("learned", "dock-value"): DockValue},
+    models={
+        ("ppo", "dock-network"): DockNetwork,
+        ("ppo-raw", "dock-graph"): DockGraphNetwork,
+        ("learned", "dock-value"): DockValue,
+    },
     request_keys=("spurs", "served"),
     advise=advise,
     sample_requests=sample_requests,

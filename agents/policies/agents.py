@@ -44,11 +44,14 @@ class Ppo(Batched):
     """Takes the likeliest action of a policy from `conveyor-gym train ppo`, with no shortcuts.
 
     Args:
-        policy: A saved policy, or the folder of its run. By default, a shipped one.
+        policy: A saved policy, or the folder of its run. By default, a shipped one, which plays
+            any conveyor, or the default dock.
     """
 
+    _method = "ppo"
+
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
-        self._policies = _Policies("ppo", policy)
+        self._policies = _Policies(self._method, policy)
 
     def act(self, view: AnyView) -> int:
         """The likeliest legal action.
@@ -61,6 +64,24 @@ class Ppo(Batched):
     def scores(self, view: AnyView) -> Floats:
         """Minus the logit of each legal action."""
         return self._policies.model_for(view).scores(view)
+
+
+class PpoRaw(Ppo):
+    """The same for `conveyor-gym train ppo-raw`, which uses no solver in training or in play.
+
+    It plays any conveyor, and needs no torch.
+
+    Args:
+        policy: A saved policy, or the folder of its run. By default, a shipped one.
+
+    Example:
+        >>> from conveyor_gym import View
+        >>> from conveyor_gym.agents import PpoRaw
+        >>> PpoRaw().act(View([1, 2, 2, 2, 1], hidden=[5, 5], accessible=5, fork=3))
+        1
+    """
+
+    _method = "ppo-raw"
 
 
 class Learned(Batched):
@@ -153,4 +174,5 @@ def load_agent(path: PathLike) -> Ppo | Learned:
 
 def agent_of(policy: Policy) -> Ppo | Learned:
     """The agent of the policy's method."""
-    return Ppo(policy) if policy.method == "ppo" else Learned(policy)
+    agents: dict[str, type[Ppo | Learned]] = {"ppo": Ppo, "ppo-raw": PpoRaw, "learned": Learned}
+    return agents[policy.method](policy)

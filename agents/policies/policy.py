@@ -15,7 +15,8 @@ from conveyor_gym.problems import make_problem
 
 FORMAT = "conveyor-gym policy"
 VERSION = 2
-# Version 2 added the soft model and those of the dock, and changed nothing else.
+# Version 2 added the soft model and those of the dock, and changed nothing else. A file names its
+# model, so a release that lacks one refuses the file by that name.
 _UPGRADES = {1: lambda about: about}
 FILE_NAME = "policy.npz"
 
@@ -65,7 +66,8 @@ def write_policy(path: PathLike, about: dict[str, Any], arrays: Arrays) -> None:
 def shipped_policies(method: str) -> list[Policy]:
     """The specialists come first."""
     policies = map(Policy.load, sorted(Path(__file__).parent.glob(f"shipped/{method}-*.npz")))
-    return sorted(policies, key=lambda policy: policy.model.is_general)
+    own = [policy for policy in policies if policy.method == method]  # "ppo-*" has "ppo-raw-*".
+    return sorted(own, key=lambda policy: policy.model.is_general)
 
 
 def training_command(method: str, view: AnyView) -> str:

@@ -42,12 +42,13 @@ def command(
 ) -> None:
     """Train a policy, and compare it with StocOpt.
 
-    METHOD is "ppo", for MaskablePPO, or "learned", for the stronger method, whose result also
-    guides StocOpt: --agent guided,policy=DIR. After a stop, the same command goes on.
+    METHOD is "ppo-raw", for MaskablePPO with no solver, "ppo", which is shown the solver's work,
+    or "learned", the strongest, whose result also guides StocOpt: --agent guided,policy=DIR.
+    After a stop, the same command goes on.
 
     \b
     Examples:
-      conveyor-gym train ppo --minutes 5 --out runs/ppo
+      conveyor-gym train ppo-raw --minutes 5 --out runs/raw
       conveyor-gym train ppo --set learning_rate=1e-4 --set n_epochs=4 --out runs/slow
       conveyor-gym train learned --visible 0 --out runs/blind
       conveyor-gym train learned --spurs 3 --forklifts 2 --out runs/dock

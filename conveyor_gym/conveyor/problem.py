@@ -6,8 +6,6 @@ from typing import Any
 import gymnasium as gym
 
 from conveyor_gym.conveyor import envs
-from conveyor_gym.conveyor.mix import MIX_ID
-from conveyor_gym.conveyor.mix_envs import MixEnv, MixVectorEnv
 from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.setting import ConveyorSetting
@@ -26,7 +24,6 @@ _ENVIRONMENTS = {
     "Conveyor-v0": (envs.ConveyorEnv, envs.ConveyorVectorEnv, {}),
     "ConveyorBlind-v0": (envs.ConveyorEnv, envs.ConveyorVectorEnv, {"visible": 0}),
     "ConveyorSmall-v0": (envs.SmallConveyorEnv, envs.SmallConveyorVectorEnv, _SMALL),
-    MIX_ID: (MixEnv, MixVectorEnv, {}),
 }
 
 

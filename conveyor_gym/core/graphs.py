@@ -22,6 +22,8 @@ SIGHT = 10
 SIZES = 6
 #: The kind of the link that each node has to itself, and the node of an action that is not there.
 SELF, NO_NODE = 0, -1
+#: Of a network's two outputs for a node. The value's is small, since all nodes add to it.
+LOGIT_SCALE, VALUE_SCALE = 3.0, 0.25
 
 
 class Nodes(NamedTuple):

@@ -8,12 +8,11 @@ from gymnasium import spaces
 from torch import Tensor, nn
 from torch.nn import functional
 
-from conveyor_gym.core.graphs import SIGHT
+from conveyor_gym.core.graphs import LOGIT_SCALE, SIGHT, VALUE_SCALE
 from conveyor_gym.core.limits import MAX_BOXES, check_integer
+from conveyor_gym.core.raw_options import RAW_LAYERS, RAW_WIDTH
 from conveyor_gym.problems import graphs_for
 
-# A large first scale lets the policy sharpen early. A small second one suits a sum over blocks.
-_LOGIT_SCALE, _VALUE_SCALE = 3.0, 0.25
 #: The logit of an action that the observation shows to be masked.
 _NEVER = -1e4
 
@@ -50,8 +49,8 @@ class ConveyorNetwork(nn.Module):
         self,
         observation_space: spaces.Space[Any],
         action_space: spaces.Space[Any],
-        width: int = 16,
-        layers: int = 8,
+        width: int = RAW_WIDTH,
+        layers: int = RAW_LAYERS,
         sight: int = SIGHT,
     ) -> None:
         super().__init__()
@@ -90,8 +89,8 @@ class ConveyorNetwork(nn.Module):
         logits, values = (functional.layer_norm(states, states.shape[1:]) @ self.head).unbind(1)
 
         # NO_NODE is -1, so it picks the logit that is added at the end.
-        logits = functional.pad(_LOGIT_SCALE * logits, (0, 1), value=_NEVER)[actions]
-        return logits, values.new_zeros(len(actions)).index_add(0, rows, _VALUE_SCALE * values)
+        logits = functional.pad(LOGIT_SCALE * logits, (0, 1), value=_NEVER)[actions]
+        return logits, values.new_zeros(len(actions)).index_add(0, rows, VALUE_SCALE * values)
 
 
 class _Listen(torch.autograd.Function):

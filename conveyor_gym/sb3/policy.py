@@ -11,28 +11,22 @@ from stable_baselines3.common.torch_layers import CombinedExtractor
 from torch import Tensor, nn
 
 from conveyor_gym.core.graphs import SIGHT
+from conveyor_gym.core.raw_options import RAW_LAYERS, RAW_LEARNING_RATE, RAW_OPTIONS, RAW_WIDTH
 from conveyor_gym.problems import graphs_for
 from conveyor_gym.sb3.buffer import CenteredBuffer
 from conveyor_gym.sb3.network import ConveyorNetwork
 from conveyor_gym.sb3.soap import Soap
 
-LEARNING_RATE = 4e-3
-
 
 def falling_learning_rate(share_left: float) -> float:
     """It reaches 0 at the end of `learn`."""
-    return LEARNING_RATE * max(share_left, 0)
+    return RAW_LEARNING_RATE * max(share_left, 0)
 
 
 #: For `MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS)`, with about 256 conveyors in `envs`.
 PPO_OPTIONS: dict[str, Any] = {
     "learning_rate": falling_learning_rate,
-    "n_steps": 16,  # Of each conveyor, between updates. One environment alone needs 4096.
-    "batch_size": 256,  # The steps in one gradient step.
-    "n_epochs": 1,  # New steps cost less than a second pass over old ones.
-    "gamma": 1.0,  # A move costs the same at any time.
-    "gae_lambda": 0.7,  # A move's effect shows within a few steps, and later ones are mostly luck.
-    "ent_coef": 0.07,  # Many moves are nearly as good as the best, and all must still be tried.
+    **RAW_OPTIONS,
     "rollout_buffer_class": CenteredBuffer,
 }
 
@@ -68,8 +62,8 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         observation_space: spaces.Space[Any],
         action_space: spaces.Space[Any],
         lr_schedule: Callable[[float], float],
-        width: int = 16,
-        layers: int = 8,
+        width: int = RAW_WIDTH,
+        layers: int = RAW_LAYERS,
         sight: int = SIGHT,
         optimizer_class: type[torch.optim.Optimizer] = Soap,
         optimizer_kwargs: dict[str, Any] | None = None,

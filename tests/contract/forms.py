@@ -32,7 +32,8 @@ each_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def problem_of(env_id):
-    return next(problem for problem in PROBLEMS if env_id in problem.environments)
+    """A mix is one of conveyors."""
+    return next((each for each in PROBLEMS if env_id in each.environments), PROBLEMS[0])
 
 
 each_id_and_observation = pytest.mark.parametrize(

@@ -1,10 +1,13 @@
-"""`train ppo` on one conveyor: the solver's features, the regret reward, and a warm start."""
+"""MaskablePPO on conveyors: `train ppo`, with the solver's help, and `train ppo-raw`, without."""
 
 import math
+from typing import Any
 
 from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.mix.defaults import blend
+from conveyor_gym.mix.setting import MIX_ID
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor.learned.demonstrations import (
     Demonstrations,
@@ -12,6 +15,7 @@ from conveyor_gym.train.conveyor.learned.demonstrations import (
 )
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.ppo import SB3_HYPERPARAMETERS, PpoLearner
+from conveyor_gym.train.ppo_raw import RawLearner
 
 _ORACLE_BYTES = 2**31
 
@@ -29,6 +33,8 @@ class ConveyorPpoLearner(PpoLearner):
         return {
             "width": Hyperparameter(64, 1, 1024),  # The units of each hidden layer.
             "learning_rate": Hyperparameter(3e-3, 0, 1),  # At the start. It falls to 0 by the end.
+            # The share of the episodes that come from ConveyorMix-v0, not from the run's setting.
+            "mix": Hyperparameter(0.0, 0, 1),
             # The environment's reward.
             "reward": Hyperparameter("regret" if regret else "moves", choices=("regret", "moves")),
             "conveyors": Hyperparameter(conveyors, 1, 2**16),  # The environments of the batch.
@@ -48,6 +54,11 @@ class ConveyorPpoLearner(PpoLearner):
         if config.warm_start:
             unused_seed = seed + config.tuning["conveyors"]
             self._demonstrations = Demonstrations(config, unused_seed, self.played.rows)
+
+    def environments(self) -> tuple[str, dict[str, Any]]:
+        if share := self.config.tuning["mix"]:
+            return MIX_ID, {"settings": blend(self.config.setting, share)}
+        return super().environments()
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
         if self._demonstrations and self._imitated < self.config.warm_start:
@@ -75,3 +86,14 @@ class ConveyorPpoLearner(PpoLearner):
         torch.autograd.backward(loss)
         self.optimizer.step()
         return steps, {"imitation_loss": loss.item()}
+
+
+class ConveyorRawLearner(RawLearner):
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
+        # The share of the episodes that come from ConveyorMix-v0, not from the run's setting.
+        return super().hyperparameters(setting) | {"mix": Hyperparameter(0.75, 0, 1)}
+
+    def environments(self) -> tuple[str, dict[str, Any]]:
+        """Always a mix, if only of one setting, since that shows the network the fork."""
+        return MIX_ID, {"settings": blend(self.config.setting, self.config.tuning["mix"])}

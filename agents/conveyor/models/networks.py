@@ -1,13 +1,17 @@
-"""The two uses of the network over blocks."""
+"""The conveyor's networks over blocks."""
+
+from typing import Any
 
 import numpy as np
 
-from conveyor_gym.agents.conveyor.models.value import ValueModel, is_view_of
+from conveyor_gym.agents.conveyor.models.value import ValueModel
+from conveyor_gym.agents.graph_network import GraphNetwork, counts_or_guess
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.network import Network
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
 from conveyor_gym.conveyor.observations.solver_features import SOLVER_FEATURES
-from conveyor_gym.conveyor.view import View
+from conveyor_gym.conveyor.view import View, window_array
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 
@@ -18,7 +22,15 @@ class SolverFeatureNetwork(Network):
     observation, columns = "solver-features", len(SOLVER_FEATURES)
 
     def fits(self, view: AnyView) -> bool:
-        return is_view_of(self.setting, view)
+        return isinstance(view, View)
+
+
+class ConveyorGraphNetwork(GraphNetwork):
+    view_class, graphs = View, ConveyorGraphs
+
+    def observation(self, view: View) -> dict[str, Any]:
+        sizes = view.accessible, view.visible, view.fork
+        return {"window": window_array(view), "hidden": counts_or_guess(view), "sizes": sizes}
 
 
 class RegretModel(ValueModel):

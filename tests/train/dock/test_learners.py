@@ -10,8 +10,8 @@ from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver.value import to_layers
 from conveyor_gym.sb3 import ConveyorVecEnv
 from conveyor_gym.train import Config
+from conveyor_gym.train.dock.learned.mix import random_setting
 from conveyor_gym.train.dock.learned.play import play_stretch
-from conveyor_gym.train.dock.mix import random_setting
 from conveyor_gym.train.dock.networks import ValueNetwork
 from conveyor_gym.train.learner import to_arrays
 from conveyor_gym.train.validation import validate

@@ -9,8 +9,8 @@ from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.solver.value import to_layers
 from conveyor_gym.train.averaged import AveragedLearner
 from conveyor_gym.train.config import Config
+from conveyor_gym.train.dock.learned.mix import random_setting
 from conveyor_gym.train.dock.learned.play import Stretch, play_stretch
-from conveyor_gym.train.dock.mix import random_setting
 from conveyor_gym.train.hyperparameters import Hyperparameter
 
 if TYPE_CHECKING:

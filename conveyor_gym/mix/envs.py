@@ -6,12 +6,12 @@ from typing import Any, TypedDict, Unpack
 from gymnasium.vector import AutoresetMode
 
 from conveyor_gym.conveyor.envs import ConveyorEnv
-from conveyor_gym.conveyor.mix import mix_of
 from conveyor_gym.conveyor.simulation import ConveyorSimulation
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.custom_observation import ObservationChoice
 from conveyor_gym.core.limits import MEMORY_LIMIT
 from conveyor_gym.core.vector_env import BatchEnv
+from conveyor_gym.mix.setting import mix_of
 
 
 class SharedOptions(TypedDict, total=False):

@@ -1,0 +1,1 @@
+"""`ConveyorMix-v0`: conveyors of many settings in one environment."""
