@@ -26,6 +26,8 @@ LANES = vector_width()
 #: Stored arrays are laid out and padded by strips, so they suit any CPU that they are sent to.
 STRIP = max(WIDTHS)
 TILE = 4
+#: The lanes of a short vector, for bytes that are widened to fill several registers.
+SHORT = min(WIDTHS)
 
 
 class Mask(Protocol):
@@ -175,6 +177,17 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, index, vector), emit
 
 
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = _address(context, builder, signature, values, _Lanes(array.dtype.bitwidth, 1))
+        pointer, word = builder.bitcast(place, cgutils.voidptr_t), cgutils.int32_t
+        prototype = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [pointer, word(0), word(3), word(1)])  # To read, to keep, as data.
+
+    return types.void(array, index), emit
+
+
 def _splat(_: Any, like: Any, value: Any) -> Any:
     lanes = like if isinstance(like, _Lanes) else _Lanes(like.dtype.bitwidth)
 
@@ -222,10 +235,13 @@ def _no_lane(_: Any) -> Any:
 
 _Index = int | tuple[int, ...]
 load: Callable[[NDArray[Any], _Index], Vector] = _loader(LANES)
+load_short: Callable[[NDArray[Any], _Index], Vector] = _loader(SHORT)
 load_strip: Callable[[NDArray[Any], _Index], Vector] = _loader(STRIP)
 load_tile: Callable[[NDArray[Any], _Index], Vector] = _loader(TILE * LANES)
 #: Narrower lanes are widened, and a mask is stored as zeros and ones.
 store: Callable[[NDArray[Any], _Index, Vector | Mask | int], None] = intrinsic(_store)
+#: Asks for the memory at an index ahead of its use.
+prefetch: Callable[[NDArray[Any], _Index], None] = intrinsic(_prefetch)
 #: `splat(like, value)` has the value in every lane, and the type of a vector or an array's element.
 splat: Callable[[NDArray[Any] | Vector, Any], Vector] = intrinsic(_splat)
 where: Callable[[Mask, Vector | int, Vector | int], Vector] = intrinsic(_where)
@@ -234,6 +250,7 @@ bits: Callable[[Mask], int] = intrinsic(_bits)
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
 count_bits: Callable[[int], int] = intrinsic(_count_bits)
 no_lane: Callable[[], Mask] = intrinsic(_no_lane)
-#: The bytes 0, 1, 2 and so on, as a vector and as a strip.
+#: The bytes 0, 1, 2 and so on, as a vector, a short one and a strip.
 lane_numbers: Callable[[], Vector] = _numbers(LANES)
+short_numbers: Callable[[], Vector] = _numbers(SHORT)
 strip_numbers: Callable[[], Vector] = _numbers(STRIP)

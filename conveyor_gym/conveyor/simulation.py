@@ -21,20 +21,23 @@ from conveyor_gym.core.belts import (
     REWARD,
     STEPS,
     Belts,
+    cut_blocks,
     deal_line,
     reveal,
     show_first,
 )
 from conveyor_gym.core.custom_observation import find_kind
 from conveyor_gym.core.limits import check_choice, check_positive
-from conveyor_gym.core.observations import ACCESSIBLE, END, FORK, HEAD, WINDOW, Windows
-from conveyor_gym.core.rules import Move, block_move, find_blocks, take
+from conveyor_gym.core.observations import END, FORK, HEAD, WINDOW, Windows, fetch_ahead
+from conveyor_gym.core.rules import Move, block_move, take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.core.supply import Supply
 
 # The bits of a step's outcome.
 INVALID, TERMINATED, TRUNCATED = 1, 2, 4
+#: So many belts stay in the first level of the cache.
+_CHUNK = 64
 
 
 class ConveyorSimulation(Simulation):
@@ -119,20 +122,27 @@ def step_all(
 
     The rows of `flags` get the bits of the outcomes.
     """
-    for belt in range(len(actions)):
-        if restart[belt]:
-            deal_line(belts, supply, belt)
-            rewards[belt], outcome = 0.0, 0
-        else:
-            rewards[belt], outcome = REWARD, _step(belts, belt, actions[belt])
-        for bit in range(3):
-            flags[bit, belt] = outcome >> bit & 1
+    for first in range(0, len(actions), _CHUNK):
+        chunk = range(first, min(first + _CHUNK, len(actions)))
+        for belt in chunk:
+            fetch_ahead(belts.lines, belts.state, belt)
+            if restart[belt]:
+                deal_line(belts, supply, belt)
+                rewards[belt], outcome = 0.0, 0
+            else:
+                rewards[belt], outcome = REWARD, _step(belts, belt, actions[belt])
+            for bit in range(3):
+                flags[bit, belt] = outcome >> bit & 1
+        # Reading a line just after its move would wait for the move's writes.
+        for belt in chunk:
+            cut_blocks(belts, belt)
 
 
 @hot_kernel
 def step_one(belts: Belts, action: int, window: Integers, hidden: Counts, mask: Masks) -> int:
     """Steps and shows the first belt. A single environment's time goes to calls, so it is one."""
     outcome = _step(belts, 0, action)
+    cut_blocks(belts, 0)
     show_first(belts, window, hidden)
     for action in range(len(mask)):
         mask[action] = action < count_actions(belts, 0)
@@ -141,19 +151,24 @@ def step_one(belts: Belts, action: int, window: Integers, hidden: Counts, mask: 
 
 @inline
 def _step(belts: Belts, belt: int, action: int) -> int:
-    state, line, hidden = belts.state[belt], belts.lines[belt], belts.hidden[belt]
+    """The belt's blocks must be cut anew afterwards."""
+    row = np.uint64(belt)  # Numba then leaves out its tests for a negative index.
+    state, line, hidden, starts = (
+        belts.state[row],
+        belts.lines[row],
+        belts.hidden[row],
+        belts.starts[row],
+    )
     head, end, steps = state[HEAD], state[END], state[STEPS] + 1
     position = length = 0
     if action < state[BLOCKS]:
-        position, length = block_move(belts.starts[belt], action, state[FORK])
-        state[COLOR] = line[head + position]
-        take(line, head, position, length)
+        position, length = block_move(starts, action, state[FORK])
+        state[COLOR] = line[np.uint64(head + position)]
         arrival = head + state[WINDOW]
         reveal(line, hidden, arrival, min(arrival + length, end))
+        take(line, head, position, length)
         head += length
-        reach = min(state[ACCESSIBLE], end - head)
-        state[BLOCKS] = find_blocks(line, head, reach, belts.starts[belt])
     state[HEAD], state[STEPS], state[POSITION], state[LENGTH] = head, steps, position, length
     ending = TERMINATED if head == end else TRUNCATED if steps >= 2 * end else 0
     state[ENDED] = ending != 0
-    return ending | (INVALID if action and not length else 0)
+    return ending | INVALID * ((action > 0) & (length == 0))

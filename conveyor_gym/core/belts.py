@@ -74,12 +74,18 @@ def count_boxes(line: Bytes, start: int, end: int, counts: Counts) -> None:
 
 
 @inline
+def cut_blocks(belts: Belts, belt: int) -> None:
+    state = belts.state[belt]
+    reach = min(state[ACCESSIBLE], state[END] - state[HEAD])
+    state[BLOCKS] = find_blocks(belts.lines[belt], state[HEAD], reach, belts.starts[belt])
+
+
+@inline
 def survey(belts: Belts, belt: int) -> None:
     """Works out a belt's hidden counts and blocks from its line."""
-    line, state = belts.lines[belt], belts.state[belt]
-    head, end = state[HEAD], state[END]
-    count_boxes(line, head + state[WINDOW], end, belts.hidden[belt])
-    state[BLOCKS] = find_blocks(line, head, min(state[ACCESSIBLE], end - head), belts.starts[belt])
+    state = belts.state[belt]
+    count_boxes(belts.lines[belt], state[HEAD] + state[WINDOW], state[END], belts.hidden[belt])
+    cut_blocks(belts, belt)
 
 
 @inline
@@ -128,7 +134,11 @@ def deal_line(belts: Belts, supply: Supply, belt: int) -> None:
 @inline
 def reveal(line: Bytes, hidden: Counts, start: int, end: int) -> None:
     """The boxes `line[start:end]` come into sight."""
-    for arrival in range(start, end):
+    # Most moves take few boxes, and a loop of just their number would end unforeseeably.
+    for ahead in range(3):
+        color = max(line[np.uint64(start + ahead)], 1)
+        hidden[np.uint64(color - 1)] -= start + ahead < end
+    for arrival in range(start + 3, end):
         hidden[np.uint64(line[np.uint64(arrival)] - 1)] -= 1
 
 

@@ -9,11 +9,14 @@ import numpy as np
 from gymnasium import spaces
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.compiled.jit import inline
+from conveyor_gym.compiled.simd import STRIP, prefetch
 from conveyor_gym.core.setting import Setting, check_room
 
 # The columns of `Windows.spans`. The boxes left are `lines[row, HEAD:END]`. The others tell the
 # episode's sizes, and the number of its SETTING in a mix.
 HEAD, END, WINDOW, ACCESSIBLE, FORK, COLORS, EXACT, SETTING = range(8)
+_ROWS_AHEAD = 8
 
 
 class Windows(NamedTuple):
@@ -76,6 +79,14 @@ def pad_columns(rows: Any, width: int, name: str) -> Any:
     padded = np.zeros((len(rows), width), rows.dtype)
     padded[:, : rows.shape[1]] = rows
     return padded
+
+
+@inline
+def fetch_ahead(lines: Bytes, spans: Integers, row: int) -> None:
+    """Each line's head is somewhere else, so the CPU cannot guess where a later row is read."""
+    later = min(row + _ROWS_AHEAD, len(lines) - 1)
+    prefetch(lines, (later, spans[later, HEAD]))
+    prefetch(lines, (later, spans[later, HEAD] + STRIP - 1))
 
 
 def by_setting(windows: Windows) -> Iterator[tuple[Integers, Windows]]:

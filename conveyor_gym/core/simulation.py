@@ -83,8 +83,7 @@ class Simulation(OwnsArrays, ABC):
         return {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
 
     def seed(self, seeds: Mapping[int, int]) -> None:
-        for belt, seed in seeds.items():
-            self.belts.state[belt, KEY] = derive_key("reset", seed)
+        self.belts.state[list(seeds), KEY] = [derive_key("reset", seed) for seed in seeds.values()]
 
     def start(self, chosen: Flags, given: Given | None = None) -> None:
         """Starts an episode on each chosen belt."""

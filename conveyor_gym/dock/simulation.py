@@ -10,7 +10,7 @@ from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.core.belts import ENDED, REWARD, STEPS, Belts, deal_line, reveal, show_first
 from conveyor_gym.core.custom_observation import find_kind
-from conveyor_gym.core.observations import END, HEAD, WINDOW
+from conveyor_gym.core.observations import END, HEAD, WINDOW, fetch_ahead
 from conveyor_gym.core.restoring import damaged
 from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.core.starts import Given
@@ -119,6 +119,7 @@ def _step_all(
     """The rows of `flags` are: invalid, terminated, truncated."""
     layout = docks.layout
     for row in range(len(actions)):
+        fetch_ahead(belts.lines, belts.state, row)
         if restart[row]:
             deal_line(belts, supply, row)
             docks.spurs[row * layout.span : (row + 1) * layout.span] = 0

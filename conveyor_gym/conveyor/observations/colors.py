@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import hot_kernel
-from conveyor_gym.compiled.simd import LANES, load, store, where
+from conveyor_gym.compiled.simd import SHORT, load_short, short_numbers, store, where
 from conveyor_gym.core.observations import (
     ACCESSIBLE,
     FORK,
@@ -16,9 +16,9 @@ from conveyor_gym.core.observations import (
     WINDOW,
     Kind,
     Windows,
+    fetch_ahead,
     pad_columns,
 )
-from conveyor_gym.core.rules import first_lanes
 from conveyor_gym.core.setting import Setting
 
 
@@ -37,9 +37,9 @@ class Colors(Kind):
 
     def observe(self, windows: Windows) -> Any:
         count = len(windows.lines)
-        boxes = np.empty(count * windows.size + LANES, np.int64)
+        boxes = np.empty(count * windows.size + SHORT, np.int64)
         _write_boxes(windows.lines, windows.spans, windows.size, boxes)
-        batch = {"window": boxes[:-LANES].reshape(count, -1), "hidden": windows.hidden.copy()}
+        batch = {"window": boxes[:-SHORT].reshape(count, -1), "hidden": windows.hidden.copy()}
         if windows.mixed:
             batch["sizes"] = np.empty((count, 3), np.int32)
             _write_sizes(windows.spans, batch["sizes"])
@@ -60,9 +60,11 @@ class Colors(Kind):
 def _write_boxes(lines: Bytes, spans: Integers, size: int, boxes: Integers) -> None:
     """It writes whole vectors. Each row's surplus is overwritten by the next row."""
     for row in range(len(lines)):
-        for first in range(0, size, LANES):
-            colors = load(lines, (row, spans[row, HEAD] + first))
-            in_sight = first_lanes(spans[row, WINDOW] - first)
+        fetch_ahead(lines, spans, row)
+        head, window = spans[row, HEAD], spans[row, WINDOW]
+        for first in range(0, size, SHORT):
+            colors = load_short(lines, (row, head + first))
+            in_sight = short_numbers() < min(max(window - first, 0), SHORT)
             store(boxes, row * size + first, where(in_sight, colors, 0))
 
 
