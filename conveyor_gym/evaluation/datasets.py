@@ -14,6 +14,7 @@ import numpy as np
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.lesson import Lesson
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.extras import require_extra
 from conveyor_gym.files.atomic import errors_name, write_text
@@ -29,6 +30,7 @@ def collect(
     episodes: int,
     seed: int,
     progress: Callable[[int, int], None],
+    lesson: Lesson,
 ) -> tuple[Path, int, bool]:
     """Plays the problem, with further `arguments` of `gym.make`.
 
@@ -39,6 +41,7 @@ def collect(
         raise InputError(f'A data set is named like conveyor/stoc-opt-v0, not "{dataset_id}".')
     if unknown := arguments.keys() - inspect.signature(type(problem.make_env())).parameters.keys():
         raise InputError(f"{problem.env_id} has no option {min(unknown)}.")
+    lesson.check(player)
     require_extra("minari")
     import minari
     from minari.namespace import NAMESPACE_METADATA_FILENAME
@@ -54,7 +57,7 @@ def collect(
         _refuse_existing(dataset_id, target)
         buffers, references = [], []
         for episode in range(episodes):
-            buffers.append(_play(env, problem, player, seed, episode))
+            buffers.append(_play(env, problem, player, lesson, seed, episode))
             references.append(_reference_returns(problem, buffers[-1], arguments.get("reward")))
             progress(episode + 1, episodes)
         about: dict[str, Any] = {
@@ -63,6 +66,8 @@ def collect(
             "algorithm_name": player.name,
             "description": f"Made by conveyor-gym {__version__} with seed {seed}.",
         }
+        if lesson.random_moves:
+            about["description"] += f" A share of {lesson.random_moves} of its moves is random."
         low, high = np.mean(references, axis=0).tolist()
         if is_scored := low < high:  # Not if a line is unsolved, or if Minari would divide by 0.
             about |= {"ref_min_score": low, "ref_max_score": high}
@@ -105,17 +110,26 @@ def _reference_returns(problem: Problem, played: Any, reward: str | None) -> tup
     return at_random, max(-best.cost, at_random, sum(played.rewards))  # A dock's can be beaten.
 
 
-def _play(env: gym.Env[Any, Any], problem: Problem, player: Player, seed: int, episode: int) -> Any:
+def _play(
+    env: gym.Env[Any, Any],
+    problem: Problem,
+    player: Player,
+    lesson: Lesson,
+    seed: int,
+    episode: int,
+) -> Any:
     from minari.data_collector import EpisodeBuffer
 
     line_seed, view = derive_key("data set", seed, episode), env.get_wrapper_attr("view")
     observation, info = env.reset(seed=line_seed)
     player.start(problem, problem.line_of(env), seed, episode)
     actions, results, latest, ended = [], [], info, False
+    random = np.random.default_rng(derive_key("random moves", seed, episode))
     while not ended:
-        actions.append(player.choose(view(), latest["action_mask"]))
+        actions.append(lesson.teach(player, view(), latest, random))
         results.append(env.step(actions[-1]))
         _, _, ended, _, latest = results[-1]
+    lesson.leave_blank(latest)
     observations, rewards, terminations, truncations, infos = map(list, zip(*results, strict=True))
     return EpisodeBuffer(
         id=episode,

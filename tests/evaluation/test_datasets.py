@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from conveyor_gym.agents import Learned
 from tests.support import full_disk
 
 minari = pytest.importorskip("minari")
@@ -52,3 +53,36 @@ def test_an_unusable_root_names_its_variable(cli, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "file"))
     assert "MINARI_DATASETS_PATH" in cli.error(*COLLECT, "--agent", "near")
+
+
+@pytest.mark.parametrize("plant", [[], ["--spurs", 2]], ids=["conveyor", "dock"])
+def test_random_moves_leave_the_teachers_path_and_keep_its_labels(cli, plant):
+    options = "--agent", "learned", "--scores", "--random-moves", 0.4, "--episodes", 8
+    cli.output(*COLLECT, *plant, "--counts", "20,20,20", *options)
+    dataset, teacher = minari.load_dataset("plant/line/test-v0"), Learned()
+    env, strayed, expected = dataset.recover_environment(), [], []
+    for episode, about in zip(dataset, dataset.storage.get_episode_metadata(range(8)), strict=True):
+        env.reset(seed=int(about["seed"]))
+        scores, labels = episode.infos["scores"], episode.infos["teacher_action"]
+        for step, action in enumerate(episode.actions):
+            view = env.view()
+            assert labels[step] == teacher.act(view)
+            assert scores[step, env.action_masks()].tolist() == teacher.scores(view).tolist()
+            assert np.isinf(scores[step, ~env.action_masks()]).all()
+            strayed.append(action != labels[step])
+            expected.append(0.4 * (1 - 1 / len(view.legal_actions)))
+            assert not env.step(action)[-1]["invalid_action"]
+        assert (labels[-1], np.isinf(scores[-1]).all()) == (-1, True)
+    assert np.mean(strayed) == pytest.approx(np.mean(expected), abs=0.07)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--agent near --scores", "near has no scores"),
+        ("--agent oracle --random-moves 0.1", "follows one plan"),
+        ("--agent near --random-moves 1.5", "from 0 to 1"),
+    ],
+)
+def test_a_lesson_that_the_teacher_cannot_give_is_refused(cli, options, cause):
+    assert cause in cli.error(*COLLECT, *options.split())
