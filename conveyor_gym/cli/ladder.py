@@ -24,8 +24,9 @@ def command(
 ) -> None:
     """Train standard learners, as reference results for a paper.
 
-    They are MaskablePPO on each observation, and a masked DQN. The defaults take about half an
-    hour of CPU time. After a stop, the same command goes on with the runs that are missing.
+    They are MaskablePPO with ConveyorPolicy, MaskablePPO with its own network on each observation,
+    and a masked DQN, beside untrained rules. The defaults take under an hour of CPU time. After a
+    stop, the same command goes on with the runs that are missing.
 
     \b
     Example:

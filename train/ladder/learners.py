@@ -1,9 +1,14 @@
-"""The learners of the ladder. Each has SB3's own network, and its defaults but for these."""
+"""The learners of the ladder. Most have SB3's own network, and its defaults but for these."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from conveyor_gym.agents.function_policy import from_policy
+from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.conveyor.observations.features import Features
+from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.core.setting import Setting
 
 CONVEYORS = 64
@@ -28,7 +33,9 @@ class LadderLearner(NamedTuple):
     options: dict[str, Any]
 
 
+RAW = "MaskablePPO with ConveyorPolicy"
 LEARNERS = {
+    "ppo-raw": LadderLearner(RAW, "dict", "moves", {}),
     "ppo-moves": LadderLearner("MaskablePPO", "dict", "moves", _PPO),
     "ppo-regret": LadderLearner("MaskablePPO", "dict", "regret", _REGRET_PPO),
     "ppo-features": LadderLearner("MaskablePPO", "features", "regret", _REGRET_PPO),
@@ -38,12 +45,36 @@ LEARNERS = {
 }
 
 
+class Rule(NamedTuple):
+    """Takes the move with the most in one column of an observation. It needs no training."""
+
+    observation: str
+    column: str
+
+    def agent(self) -> Any:
+        columns = cast(Features, OBSERVATIONS[self.observation]).columns
+
+        def act(observations: Any, masks: Flags) -> Any:
+            values = observations.reshape(*masks.shape, -1)[..., columns.index(self.column)]
+            return np.where(masks, values, -1).argmax(axis=1)
+
+        return from_policy(act, self.observation)
+
+
+#: For each observation that holds a solver's work, its best single column.
+RULES = {
+    "rule-solver-features": Rule("solver-features", "optimal_at_cuts"),
+    "rule-soft-features": Rule("soft-features", "soft_best"),
+}
+
+
 def make_envs(learner: LadderLearner, setting: Setting) -> Any:
     from conveyor_gym.sb3.vec_env import ConveyorVecEnv
 
     arguments = setting.arguments()
+    count = 4 * CONVEYORS if learner.algorithm == RAW else CONVEYORS
     return ConveyorVecEnv(
-        num_envs=CONVEYORS, observation=learner.observation, reward=learner.reward, **arguments
+        num_envs=count, observation=learner.observation, reward=learner.reward, **arguments
     )
 
 
@@ -59,14 +90,17 @@ def train_learner(
     from sb3_contrib import MaskablePPO
     from stable_baselines3.common.logger import Logger
 
+    from conveyor_gym.sb3.policy import PPO_OPTIONS, ConveyorPolicy
     from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
 
     torch.set_num_threads(1)  # More would gain nothing, and change the results.
     envs, waiting = make_envs(learner, setting), list(stops)
     # Conveyor i gets the seed + i, and no two seeds of the ladder may share a line.
-    options: Any = learner.options | {"seed": seed * CONVEYORS, "device": "cpu"}
+    options: Any = learner.options | {"seed": seed * envs.num_envs, "device": "cpu"}
     model: Any
-    if learner.algorithm == "MaskablePPO":
+    if learner.algorithm == RAW:
+        model = MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS, **options)
+    elif learner.algorithm == "MaskablePPO":
         policy = "MultiInputPolicy" if learner.observation == "dict" else "MlpPolicy"
         model = MaskablePPO(policy, envs, **options)
     else:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.agents.simple import Near
+from conveyor_gym.agents.simple import Near, Random
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.limits import MAX_EPISODES, MAX_STEPS, MAX_WORKERS, check_integer
 from conveyor_gym.core.setting import Setting
@@ -20,7 +20,7 @@ from conveyor_gym.extras import require_extra
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.lock import folder_lock
-from conveyor_gym.train.ladder.learners import CONVEYORS, LEARNERS, make_envs, train_learner
+from conveyor_gym.train.ladder.learners import CONVEYORS, LEARNERS, RULES, make_envs, train_learner
 from conveyor_gym.train.validation import opponent
 
 FORMAT = "conveyor-gym ladder run"
@@ -28,7 +28,8 @@ VERSION = 1
 #: Results are on the first lines of `evaluate` with this seed.
 LINE_SEED = 1000
 _POINTS = 10
-_BASELINES = "near", "stoc-opt"
+#: The agents that are not trained, with the style of their lines in the chart.
+_BASELINES = {"random": (0, (1, 4)), "near": ":", **dict.fromkeys(RULES, "-."), "stoc-opt": "--"}
 
 #: The gaps of each learner or baseline, by seed, point of the curve and line.
 Gaps = dict[str, Floats]
@@ -82,14 +83,29 @@ def ladder_table(gaps: Gaps) -> str:
     """The last policies. A learner's intervals are over seeds, and a baseline's over lines."""
     rows = [["learner", "observation", "reward", "gap, %", "worst seed", "against StocOpt"]]
     rows.append(["---"] * 3 + ["---:"] * 3)
-    for name, values in gaps.items():
-        last = values[:, -1]  # By seed and line.
+    for name in sorted(gaps, key=_place):
+        last = gaps[name][:, -1]  # By seed and line.
         axis = 1 if name in LEARNERS else 0
         gap, behind = (Estimate.of(each.mean(axis)) for each in (last, last - gaps["stoc-opt"][0]))
-        labels = LEARNERS[name][:3] if name in LEARNERS else (name, "", "")
         worst = f"{last.mean(axis=1).max():.2f}" if name in LEARNERS else ""
-        rows.append([*labels, f"{gap}", worst, "" if name == "stoc-opt" else f"{behind:+.2f}"])
+        rows.append(
+            [*_labels(name), f"{gap}", worst, "" if name == "stoc-opt" else f"{behind:+.2f}"]
+        )
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def _labels(name: str) -> tuple[str, str, str]:
+    if name in RULES:
+        return f"untrained: the most `{RULES[name].column}`", RULES[name].observation, ""
+    return LEARNERS[name][:3] if name in LEARNERS else (name, "", "")
+
+
+def _place(name: str) -> int:
+    """A rule stands right after the learner that is shown the same."""
+    shown = [learner.observation for learner in LEARNERS.values()]
+    if name in RULES:
+        return shown.index(RULES[name].observation)
+    return list(LEARNERS).index(name) if name in LEARNERS else len(LEARNERS)
 
 
 def _run(ladder: Ladder, job: tuple[str, int]) -> Floats:
@@ -104,8 +120,10 @@ def _run(ladder: Ladder, job: tuple[str, int]) -> Floats:
 
         with own_global_state():
             train_learner(LEARNERS[name], setting, seed, ladder.stops, judge)
+    elif name in RULES:
+        judge(RULES[name].agent())
     else:
-        judge(Near() if name == "near" else opponent(setting))
+        judge({"random": Random(), "near": Near(), "stoc-opt": opponent(setting)}[name])
     return np.array(curve)
 
 
@@ -122,14 +140,17 @@ def _read(path: Path, ladder: Ladder) -> Floats:
 def _draw(path: Path, ladder: Ladder, gaps: Gaps) -> None:
     from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
 
-    figure, panels = new_chart(1, 1, 8.5, 4.5)
+    figure, panels = new_chart(1, 1, 9.5, 4.5)
     panel = panels[0, 0]
-    for name, color in zip(LEARNERS, LINE_COLORS, strict=False):
+    colors = dict(zip(LEARNERS, LINE_COLORS, strict=False))
+    for name, color in colors.items():
         curves, label = gaps[name].mean(axis=2), ", ".join(LEARNERS[name][:3])
         panel.plot(ladder.stops, curves.mean(axis=0), color=color, marker=".", label=label)
         panel.fill_between(ladder.stops, curves.min(0), curves.max(0), color=color, alpha=0.2, lw=0)
-    for name, style in zip(_BASELINES, (":", "--"), strict=True):
-        panel.axhline(gaps[name].mean(), color="0.3", linestyle=style, label=name)
+    for name, style in _BASELINES.items():
+        color = colors[list(LEARNERS)[_place(name)]] if name in RULES else "0.3"
+        label = f"untrained, {RULES[name].observation}" if name in RULES else name
+        panel.axhline(gaps[name].mean(), color=color, linestyle=style, label=label)
     panel.set_yscale("symlog", linthresh=1, linscale=0.3)
     panel.set_yticks(ticks := [0, 1, 2, 5, 10, 20, 50], list(map(str, ticks)))
     panel.set_ylim(bottom=0)

@@ -1,5 +1,6 @@
 import shutil
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -7,7 +8,7 @@ import torch
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.train.ladder.learners import LEARNERS, make_envs
+from conveyor_gym.train.ladder.learners import LEARNERS, RULES, make_envs
 from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
 from conveyor_gym.train.ladder.run import ladder_table
 from tests.support import DATA
@@ -36,7 +37,11 @@ def test_the_ladder_learns_draws_and_goes_on(cli, tmp_path):
 def test_a_folder_of_format_1_opens_and_is_not_mixed_with_another_ladder(cli, tmp_path):
     shutil.copytree(DATA / "ladder-v1", tmp_path, dirs_exist_ok=True)
     command = "ladder", *SMALL[:-1], 2, "--seeds", 1, "--out", tmp_path, "--steps"
-    assert cli.output(*command, 640) == (DATA / "ladder-v1/table.md").read_text("utf-8")
+    stored = (DATA / "ladder-v1/table.md").read_text("utf-8").splitlines()
+    rows = cli.output(*command, 640).splitlines()
+    # It keeps every stored row, and gains those that it lacked.
+    assert [row for row in rows if row in stored] == stored
+    assert len(rows) == len(stored) + len(["ppo-raw", *RULES, "random"])
     assert "differs from this ladder in steps" in cli.error(*command, 641)
     (tmp_path / "near-0.npz").write_text("cut short")
     assert "near-0.npz is damaged" in cli.error(*command, 640)
@@ -49,6 +54,15 @@ def test_a_folder_of_format_1_opens_and_is_not_mixed_with_another_ladder(cli, tm
 def test_a_ladder_that_cannot_run_is_refused_at_once(cli, tmp_path, options, message):
     assert message in cli.error("ladder", *options.split(), "--out", tmp_path / "new")
     assert not (tmp_path / "new").exists()
+
+
+def test_an_untrained_rule_takes_the_move_that_its_column_marks():
+    env, rule = gym.make("Conveyor-v0", observation="soft-features"), RULES["rule-soft-features"]
+    (observation, _), ended = env.reset(seed=0), False
+    while not ended:
+        action = rule.agent().act(env.view())
+        assert observation.reshape(10, -1)[action, 20] == 1
+        observation, _, ended, _, _ = env.step(action)
 
 
 def test_a_rungs_interval_is_over_seeds():
