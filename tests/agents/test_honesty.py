@@ -8,7 +8,7 @@ from conveyor_gym.agents import make_agent
 
 HONEST = ["random", "greedy", "near", "loc-opt", "stoc-near,scenarios=20", "stoc-opt,scenarios=20"]
 HONEST += ["online-opt", "steady-state"]
-TRAINED = ["ppo", "learned", "guided,scenarios=20"]
+TRAINED = ["ppo", "ppo-raw", "learned", "guided,scenarios=20"]
 
 
 @pytest.mark.parametrize("kind", ["dict", "features", "solver-features", "soft-features"])

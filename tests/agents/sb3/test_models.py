@@ -329,9 +329,15 @@ def test_evaluate_policy_runs_our_agents_on_a_dock(kind):
 
 
 @pytest.mark.once
-def test_the_ppo_example_learns():
-    printed = example_gaps("maskable_ppo.py", 10_000)
-    assert printed["ppo"] < printed["random"] - 10
+def test_the_ppo_example_beats_the_near_rule():
+    printed = example_gaps("maskable_ppo.py")
+    assert printed["ppo"] < printed["near"] - 1
+
+
+@pytest.mark.once
+def test_the_search_example_beats_the_rule_that_it_rolls_out():
+    printed = example_gaps("rollout_search.py", 12)
+    assert printed["rollouts"] < printed["near"]
 
 
 @pytest.mark.once
