@@ -165,5 +165,5 @@ def test_a_data_set_is_never_overwritten_or_left_half_made(cli, datasets):
     for name in "../outside-v0", "x/near-v0", "near":
         assert "named like" in cli.error(*command, name)
     assert "no option oracle" in cli.error(*command, "dock/near-v0", "--spurs", 2, "--oracle")
-    assert "No policy" in cli.error(*command, "conveyor/other-v0", "--agent", "ppo")
+    assert "No policy" in cli.error(*command, "dock/other-v0", "--spurs", 3, "--agent", "ppo")
     assert {path: path.is_file() and path.read_bytes() for path in datasets.rglob("*")} == before

@@ -6,7 +6,10 @@ METHODS = "ppo", "ppo-raw", "learned"
 #: taken, or the last.
 LEARNERS = {
     "Conveyor-v0": {
-        "ppo": {"network": "conveyor_gym.train.conveyor.ppo:ConveyorPpoLearner"},
+        "ppo": {
+            "network": "conveyor_gym.train.conveyor.ppo:ConveyorPpoLearner",
+            "soft-network": "conveyor_gym.train.conveyor.ppo:SoftPpoLearner",
+        },
         "ppo-raw": {"graph": "conveyor_gym.train.conveyor.ppo:ConveyorRawLearner"},
         "learned": {
             "table": "conveyor_gym.train.conveyor.learned.afterstates:AfterstateTable",

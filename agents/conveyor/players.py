@@ -7,6 +7,7 @@ from conveyor_gym.agents.conveyor.models.afterstates import TableModel
 from conveyor_gym.agents.conveyor.models.networks import (
     ConveyorGraphNetwork,
     RegretModel,
+    SoftFeatureNetwork,
     SolverFeatureNetwork,
 )
 from conveyor_gym.agents.conveyor.models.soft_model import SoftModel
@@ -38,6 +39,7 @@ PLAYERS = Players(
     guided_scores=_guided_scores,
     models={
         ("ppo", "network"): SolverFeatureNetwork,
+        ("ppo", "soft-network"): SoftFeatureNetwork,
         ("ppo-raw", "graph"): ConveyorGraphNetwork,
         ("learned", "soft"): SoftModel,
         ("learned", "table"): TableModel,

@@ -33,7 +33,9 @@ def command(
         options.whole("Lines of the final comparison.  [default: 50, fewer after a short run]"),
     ] = None,
     warm_start: Annotated[int, options.whole("ppo: StocOpt's decisions to imitate first.")] = 0,
-    model: Annotated[str, typer.Option(help="learned: soft, table, network or auto.")] = "auto",
+    model: Annotated[
+        str, typer.Option(help="learned: soft, table or network. ppo: network or soft-network.")
+    ] = "auto",
     changes: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="Change a hyperparameter. Repeatable."),

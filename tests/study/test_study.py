@@ -186,7 +186,7 @@ def test_a_damaged_folder_is_named_and_left_alone(cli, folder, name, old, new, m
         ("--seconds 1", "for the preset's agents"),
         ("--preset paper --seconds 0", "above 0"),
         ("--agent far", 'no agent "far"'),
-        ("--agent near --agent ppo --visible 20,0", "No policy is shipped"),
+        ("--agent near --agent ppo --spurs 2,3", "No policy is shipped"),
         ("--report-only", "holds no study"),
         ("--scheduler nonsense://127.0.0.1", "No Dask scheduler"),
     ],

@@ -43,12 +43,14 @@ def tensors(learner):
     "options",
     [
         {"method": "ppo", "steps": 50_000},
+        {"method": "ppo", "steps": 20_000, "model": "soft-network"},
+        {"method": "ppo-raw", "steps": 100_000, "hyperparameters": {"mix": 0, "layers": 4}},
         {"method": "ppo", "steps": 15_000, "warm_start": 10**6},
         {"method": "learned", "steps": 15_000, "model": "network"},
         {"method": "learned", "steps": 15_000},
         {"method": "learned", "steps": 3_000_000, "model": "table", "visible": 1},
     ],
-    ids=["ppo", "warm start alone", "network", "soft", "table"],
+    ids=["ppo", "ppo on soft features", "ppo-raw", "warm start alone", "network", "soft", "table"],
 )
 def test_a_short_run_learns_to_beat_the_near_rule(options, tmp_path):
     config = Config(**{**SMALL, **options}, episodes=2)
@@ -123,6 +125,21 @@ def test_a_checkpoint_of_format_1_is_restored_whole_and_goes_on(name, options, t
     assert Checkpoint.load(tmp_path, config).history.curve[:-1] == stored.history.curve
 
 
+@pytest.mark.parametrize("plant", [[], ["--spurs", 2]], ids=["conveyor", "dock"])
+def test_ppo_raw_resumes_with_its_optimizer_and_plays_other_sizes(cli, tmp_path, plant):
+    small = "--set", "layers=2", "--set", "conveyors=16", "--episodes", 2
+    command = "train", "ppo-raw", *OPTIONS, *plant, *small, "--out", tmp_path, "--steps"
+    for steps in 512, 1024:
+        cli.output(*command, steps)
+    with np.load(tmp_path / "checkpoint.npz") as stored:
+        layout = stored["learner/layout"].tobytes().decode()
+    assert '["updates", 4]' in layout
+    played = cli.json(
+        "evaluate", "--agent", tmp_path, *plant, "--counts", "9,4,4,4", "--episodes", 2
+    )
+    assert len(played["agents"]) == 1
+
+
 def test_a_checkpoint_of_format_2_is_restored_whole(tmp_path):
     shutil.copy(DATA / "training-v2/checkpoint.npz", tmp_path)
     config = Config("learned", **TINY, steps=1500, model="network", hyperparameters={"width": 4})
@@ -166,11 +183,12 @@ def test_hyperparameters_are_used_saved_and_kept_on_resuming(cli, tmp_path):
     "options",
     [
         {"method": "ppo", "warm_start": 60},
+        {"method": "ppo-raw"},
         {"method": "learned", "model": "network"},
         {"method": "learned", "model": "table"},
         {"method": "learned", "model": "soft"},
     ],
-    ids=["ppo", "network", "table", "soft"],
+    ids=["ppo", "ppo-raw", "network", "table", "soft"],
 )
 def test_every_hyperparameter_changes_what_is_learned(options):
     def learn(**changes):
@@ -277,7 +295,7 @@ def test_a_folder_in_use_or_of_another_run_is_refused(cli, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("dqn", "one of 'ppo', 'learned', not 'dqn'"),
+        ("dqn", "one of 'ppo', 'ppo-raw', 'learned', not 'dqn'"),
         ("ppo --minutes 1 --steps 5", "not both"),
         ("ppo --minutes 0", "above 0"),
         ("ppo --device abacus", '"abacus" cannot be used'),

@@ -1,9 +1,10 @@
 """MaskablePPO on conveyors: `train ppo`, with the solver's help, and `train ppo-raw`, without."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
-from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
+from conveyor_gym.agents.conveyor.models.networks import SoftFeatureNetwork, SolverFeatureNetwork
+from conveyor_gym.agents.network import Network
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.mix.defaults import blend
@@ -22,7 +23,7 @@ _ORACLE_BYTES = 2**31
 
 class ConveyorPpoLearner(PpoLearner):
     imitates = True
-    played = SolverFeatureNetwork
+    played: ClassVar[type[Network]] = SolverFeatureNetwork
 
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
@@ -86,6 +87,10 @@ class ConveyorPpoLearner(PpoLearner):
         torch.autograd.backward(loss)
         self.optimizer.step()
         return steps, {"imitation_loss": loss.item()}
+
+
+class SoftPpoLearner(ConveyorPpoLearner):
+    played = SoftFeatureNetwork
 
 
 class ConveyorRawLearner(RawLearner):

@@ -10,6 +10,7 @@ from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.network import Network
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
+from conveyor_gym.conveyor.observations.soft_features import SOFT_FEATURES
 from conveyor_gym.conveyor.observations.solver_features import SOLVER_FEATURES
 from conveyor_gym.conveyor.view import View, window_array
 from conveyor_gym.core.setting import Setting
@@ -23,6 +24,12 @@ class SolverFeatureNetwork(Network):
 
     def fits(self, view: AnyView) -> bool:
         return isinstance(view, View)
+
+
+class SoftFeatureNetwork(SolverFeatureNetwork):
+    """The same on the rows of the soft features, which also judge moves where little is seen."""
+
+    observation, columns = "soft-features", len(SOFT_FEATURES)
 
 
 class ConveyorGraphNetwork(GraphNetwork):

@@ -7,7 +7,17 @@ import numpy as np
 import pytest
 
 from conveyor_gym import InputError, View, evaluate, make_line, optimal_actions
-from conveyor_gym.agents import Guided, Learned, LocOpt, Ppo, StocOpt, load_agent, make_agent
+from conveyor_gym.agents import (
+    Guided,
+    Learned,
+    LocOpt,
+    Near,
+    Ppo,
+    PpoRaw,
+    StocOpt,
+    load_agent,
+    make_agent,
+)
 from conveyor_gym.agents.policies.policy import Policy
 from tests.support import DATA, ROOT, python, random_line
 
@@ -18,7 +28,7 @@ VIEW = View([1, 2, 1, 3, 2], [4, 4, 5], accessible=4, fork=3)
 
 def test_shipped_policies_are_small_and_their_commands_are_documented():
     manual = (ROOT / "docs/training.md").read_text("utf-8")
-    assert len(SHIPPED) == 8
+    assert len(SHIPPED) == 9
     assert sum(path.stat().st_size for path in SHIPPED) < 10**7
     defaults = " --accessible 10| --counts 80,80,80,80,80| --seed 0"
     for about in (Policy.load(path).about for path in SHIPPED):
@@ -35,8 +45,11 @@ def test_every_shipped_setting_beats_the_deterministic_rules(visible, fork):
     assert results.difference("guided").high < 0
 
 
-def test_the_shipped_ppo_beats_loc_opt():
-    assert evaluate({"loc-opt": LocOpt(), "ppo": Ppo()}, 12).difference("ppo").high < 0
+@pytest.mark.parametrize("agent", [Ppo(), PpoRaw()], ids=["ppo", "ppo-raw"])
+def test_a_shipped_ppo_beats_loc_opt_and_on_a_blind_conveyor_the_near_rule(agent):
+    assert evaluate({"loc-opt": LocOpt(), "it": agent}, 20).difference("it").high < 0
+    blind = {"accessible": 17, "visible": 0, "fork": 2, "counts": [90, 50, 30, 20]}
+    assert evaluate({"near": Near(), "it": agent}, 12, **blind).difference("it").high < 0
 
 
 def test_guided_is_stoc_opt_plus_the_later_regret():
@@ -52,19 +65,23 @@ def test_policies_play_without_torch():
 import sys
 sys.modules["torch"] = None
 from conveyor_gym.cli.main import main
-main("evaluate --agent ppo --agent learned --agent guided,scenarios=9 --episodes 1 --json".split())
+main("evaluate --agent ppo --agent ppo-raw --agent learned --agent guided,scenarios=9".split()
+    + ["--episodes", "1", "--json"])
 """
-    assert len(json.loads(python(code))["agents"]) == 3
+    assert len(json.loads(python(code))["agents"]) == 4
 
 
-def test_ppo_on_another_setting_is_told_the_command_that_trains_one(cli):
-    error = cli.error("evaluate", "--agent", "ppo", "--visible", 5, "--counts", "9,9,8")
-    assert "train ppo --accessible 10 --visible 5 --fork 3 --counts 9,9,8 --out" in error
+def test_a_missing_policy_is_answered_with_the_command_that_trains_one(cli):
+    error = cli.error("evaluate", "--agent", "ppo", "--spurs", 3, "--counts", "9,9,8")
+    assert (
+        "train ppo --accessible 5 --visible 5 --fork 3 --spurs 3 --forklifts 2 --counts 9,9,8"
+        in error
+    )
 
 
 def test_unknown_counts_do_not_pass_for_the_end_of_a_line():
-    with pytest.raises(InputError, match="--visible 5"):
-        Ppo().act(View(make_line([3] * 5, 0), None, 10, 3))
+    with pytest.raises(InputError, match="--visible 0"):
+        load_agent(STORED / "table.npz").act(View([1, 2, 3, 1], None, 4, 3))
 
 
 @pytest.mark.kernels
@@ -178,7 +195,7 @@ def test_a_foreign_file_is_refused(tmp_path, header, score, message):
         make_agent(str(tmp_path / "p.npz"))
 
 
-@pytest.mark.parametrize("agent", [Ppo(), Learned(), Guided(20)])
+@pytest.mark.parametrize("agent", [Ppo(), PpoRaw(), Learned(), Guided(20)])
 @pytest.mark.parametrize("hidden", [None, [0] * 5, [9] * 5])
 def test_policies_play_on_estimates_and_are_blind_to_color_names(agent, hidden):
     window = make_line([6] * 5, 3)

@@ -62,7 +62,8 @@ class SoftLearner(AveragedLearner):
     def _draw_setting(self) -> Setting:
         """The mix has exact counts, and this policy is also to play on estimates."""
         count_error = self._random.choice([0, 0.1, 0.3], p=[0.875, 0.075, 0.05])
-        return replace(self._mix[self._random.integers(len(self._mix))], count_error=count_error)
+        setting = self._mix[int(self._random.integers(len(self._mix)))]
+        return replace(setting, count_error=count_error)
 
     def _update(self, batch: list[Duels], progress: float) -> dict[str, float]:
         """The kernel gives the slopes by the outputs, and torch carries them into the network."""
