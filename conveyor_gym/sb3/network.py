@@ -84,7 +84,7 @@ class ConveyorNetwork(nn.Module):
 
         states = facts.to(self.embed.dtype) @ self.embed
         for hear, bias, update in zip(self.hear, self.bias, self.update, strict=True):
-            heard = _Listen.apply(states, len(self.graphs.reverse), *links)
+            heard = _Listen.apply(states, len(self.graphs.reverse), *links)  # type: ignore[no-untyped-call]
             states = torch.addmm(states, torch.addmm(bias, heard, hear).relu_(), update)
         logits, values = (functional.layer_norm(states, states.shape[1:]) @ self.head).unbind(1)
 

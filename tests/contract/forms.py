@@ -29,6 +29,8 @@ def _refill(view):
 OWN = Observation(spaces.Box(0, sum(COUNTS), (3,)), _refill)
 needs_sb3 = pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
 each_id = pytest.mark.parametrize("env_id", IDS)
+#: `evaluate` takes a mix one setting at a time.
+each_plain_id = pytest.mark.parametrize("env_id", [each for each in IDS if "Mix" not in each])
 
 
 def problem_of(env_id):

@@ -227,8 +227,8 @@ def test_a_resampled_copy_owes_nothing_to_the_true_order(form, env_id, options):
         (sorted(line[30:])[::-1], 1),
         (line[30:], 2),
     ):
-        batch = form(env_id, counts=[20] * 3, **options)
-        batch.reset(line=line[:30] + tail)
+        batch = form(env_id, counts=[20] * 3, accessible=5, **options)
+        batch.reset(seed=0, line=line[:30] + tail)
         before = batch.call("view")
         batch.call("resample_hidden", seed)
         assert batch.call("view") == before
@@ -239,7 +239,7 @@ def test_a_resampled_copy_owes_nothing_to_the_true_order(form, env_id, options):
 @each_id
 @pytest.mark.parametrize("visible", [0, 3])
 def test_a_resampled_copy_knows_only_the_estimates_of_the_counts(env_id, visible):
-    env = gym.make(env_id, counts=[13, 5, 5], count_error=0.3, visible=visible)
+    env = gym.make(env_id, counts=[8, 8, 8], count_error=0.3, visible=visible)
     front, by_view = [1, 2, 3] * 5, {}
     # Lines with other counts and lengths, until two of them show the same estimates.
     for seed in range(5000):

@@ -11,7 +11,7 @@ from gymnasium import spaces
 from conveyor_gym import Observation, evaluate
 from conveyor_gym.agents import Near, Oracle, as_predictor, from_policy
 from conveyor_gym.problems import PROBLEMS
-from tests.contract.forms import COUNTS, each_id, each_id_and_observation
+from tests.contract.forms import COUNTS, each_id, each_id_and_observation, each_plain_id
 
 LINES = [[1, 2, 1, 3] * 4, [2, 2, 1], [3, 1, 2] * 3]
 
@@ -61,7 +61,7 @@ def test_a_policy_gets_one_whole_graph_for_each_running_line(env_id, nested):
     assert (calls[0], len(calls[-1])) == ([1, 4, 2], 1)
 
 
-@each_id
+@each_plain_id
 @pytest.mark.parametrize("as_variant", [False, True])
 def test_the_seed_reaches_a_policy_that_samples(env_id, as_variant):
     class Sampling:
@@ -96,7 +96,7 @@ def test_a_policys_reset_is_called_only_if_it_takes_a_seed(reset, gets_seed):
     assert list(map(type, policy.seeds)) == ([int] if gets_seed else [])
 
 
-@each_id
+@each_plain_id
 @pytest.mark.parametrize("as_variant", [False, True])
 def test_a_policys_time_includes_making_its_observation(env_id, as_variant):
     # A sleep never ends early, so no machine can fail this by being slow or fast.
@@ -106,7 +106,7 @@ def test_a_policys_time_includes_making_its_observation(env_id, as_variant):
     assert results.seconds_per_decision("it") >= 0.002
 
 
-@each_id
+@each_plain_id
 def test_an_unchanged_environment_as_a_variant_gives_the_plain_results(env_id, tmp_path):
     agents = {"near": Near(), "oracle": Oracle(), "policy": from_policy(first_legal)}
     plants = {"plain": sizes_of(env_id), "variant": {"env": gym.make(env_id)}}

@@ -60,13 +60,13 @@ if has_extra("train"):
 
 def after_reset(env_id, line):
     env = gym.make(env_id)
-    env.reset(options={"line": line})
+    env.reset(seed=0, options={"line": line})
     return env.view()
 
 
 def after_batch_reset(env_id, line):
     envs = gym.make_vec(env_id, 2)
-    envs.reset(options={"lines": [line, None]})
+    envs.reset(seed=0, options={"lines": [line, None]})
     return envs.views()[0]
 
 

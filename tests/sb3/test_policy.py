@@ -112,7 +112,7 @@ def test_a_short_run_improves_on_its_start_and_survives_saving(env_id, setting, 
     setting = setting | {"accessible": 5, "visible": 2, "counts": [15] * 3}
     envs = ConveyorVecEnv(env_id, 64, **setting)
     model = MaskablePPO(ConveyorPolicy, envs, seed=0, policy_kwargs={"layers": 3}, **PPO_OPTIONS)
-    start = evaluate({"it": from_sb3(model)}, 6, **setting).costs["it"]
+    start = evaluate({"it": from_sb3(model)}, 6, **setting).gap("it").mean
     model.learn(30_000).save(tmp_path / "model")
     loaded = MaskablePPO.load(tmp_path / "model", envs)
     model.policy.save(tmp_path / "policy")
@@ -121,9 +121,9 @@ def test_a_short_run_improves_on_its_start_and_survives_saving(env_id, setting, 
     )
 
     agents = {"trained": from_sb3(model), "loaded": from_sb3(loaded), "random": Random()}
-    costs = evaluate(agents, 6, **setting).costs
-    assert costs["trained"].tolist() == costs["loaded"].tolist()
-    assert costs["trained"].mean() < 0.85 * min(start.mean(), costs["random"].mean())
+    results = evaluate(agents, 6, **setting)
+    assert results.moves["trained"].tolist() == results.moves["loaded"].tolist()
+    assert results.gap("trained").mean < min(start, results.gap("random").mean) / 2
     assert loaded.learn(1024).num_timesteps == 1024
 
 

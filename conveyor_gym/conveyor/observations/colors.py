@@ -39,7 +39,7 @@ class Colors(Kind):
         count = len(windows.lines)
         boxes = np.empty(count * windows.size + SHORT, np.int64)
         _write_boxes(windows.lines, windows.spans, windows.size, boxes)
-        batch = {"window": boxes[:-SHORT].reshape(count, -1), "hidden": windows.hidden.copy()}
+        batch: Any = {"window": boxes[:-SHORT].reshape(count, -1), "hidden": windows.hidden.copy()}
         if windows.mixed:
             batch["sizes"] = np.empty((count, 3), np.int32)
             _write_sizes(windows.spans, batch["sizes"])

@@ -97,8 +97,11 @@ class ConveyorGraphs(BlockGraphs):
         blocks = (np.diff(front, prepend=0) != 0).cumsum(-1) - 1
         chosen = ((blocks == actions[..., None]) & (front > 0)).sum(-1)
         if not forks.any():  # The fork is not shown, but no step takes more boxes than it holds.
-            left = (windows > 0).sum(-1) + observations["hidden"].sum(-1)
-            forks = np.minimum(left[:-1] - left[1:], chosen[:-1]).max(initial=1)
+            hidden = observations["hidden"].sum(-1)
+            left = (windows > 0).sum(-1) + hidden
+            # Estimates of the counts fall to 0 all at once, when the line's end comes into sight.
+            is_true = (hidden[1:] > 0) | (hidden[:-1] == 0)
+            forks = np.minimum(left[:-1] - left[1:], chosen[:-1]).max(initial=1, where=is_true)
         moved: Integers = np.minimum(chosen, forks)
         return moved
 
