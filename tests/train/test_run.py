@@ -140,6 +140,17 @@ def test_ppo_raw_resumes_with_its_optimizer_and_plays_other_sizes(cli, tmp_path,
     assert len(played["agents"]) == 1
 
 
+@pytest.mark.parametrize(("name", "plant"), [("raw", {}), ("raw-dock", {"spurs": 2})])
+def test_a_stored_checkpoint_of_ppo_raw_is_restored_whole(name, plant, tmp_path):
+    shutil.copy(DATA / f"training-v3/{name}-checkpoint.npz", tmp_path / "checkpoint.npz")
+    small = {"width": 4, "layers": 1, "conveyors": 16}
+    config = Config("ppo-raw", **TINY, **plant, hyperparameters=small)
+    stored = Checkpoint.load(tmp_path, config)
+    learner = _start_learner(config, stored)
+    np.testing.assert_equal(learner.state(), stored.learner)
+    assert learner.advance(0.5)[0] == 256
+
+
 def test_a_checkpoint_of_format_2_is_restored_whole(tmp_path):
     shutil.copy(DATA / "training-v2/checkpoint.npz", tmp_path)
     config = Config("learned", **TINY, steps=1500, model="network", hyperparameters={"width": 4})

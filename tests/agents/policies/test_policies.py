@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from conveyor_gym import InputError, View, evaluate, make_line, optimal_actions
+from conveyor_gym import DockView, InputError, View, evaluate, make_line, optimal_actions
 from conveyor_gym.agents import (
     Guided,
     Learned,
@@ -133,6 +133,18 @@ def test_a_policy_of_format_2_gives_the_scores_that_it_gave():
 def test_a_policy_of_format_1_gives_the_scores_that_it_gave(name):
     expected = json.loads((STORED / "scores.json").read_text())[name]
     np.testing.assert_allclose(load_agent(STORED / f"{name}.npz").scores(VIEW), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "view"),
+    [("raw", VIEW), ("raw-dock", DockView([[1, 2, 1], [2]], [3], [4, 4, 5], accessible=4))],
+)
+def test_a_stored_raw_policy_gives_the_scores_that_it_gave(name, view):
+    """So the facts and the links of the graphs are part of the format."""
+    expected = json.loads((DATA / "training-v3/scores.json").read_text())[name]
+    np.testing.assert_allclose(
+        load_agent(DATA / f"training-v3/{name}.npz").scores(view), expected, atol=1e-5
+    )
 
 
 def test_a_path_or_a_runs_folder_names_an_agent(cli, tmp_path):
