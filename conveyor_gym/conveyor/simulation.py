@@ -126,13 +126,14 @@ def step_all(
         chunk = range(first, min(first + _CHUNK, len(actions)))
         for belt in chunk:
             fetch_ahead(belts.lines, belts.state, belt)
-            if restart[belt]:
+            row = np.uint64(belt)
+            if restart[row]:
                 deal_line(belts, supply, belt)
-                rewards[belt], outcome = 0.0, 0
+                rewards[row], outcome = 0.0, 0
             else:
-                rewards[belt], outcome = REWARD, _step(belts, belt, actions[belt])
+                rewards[row], outcome = REWARD, _step(belts, belt, actions[row])
             for bit in range(3):
-                flags[bit, belt] = outcome >> bit & 1
+                flags[bit, row] = outcome >> bit & 1
         # Reading a line just after its move would wait for the move's writes.
         for belt in chunk:
             cut_blocks(belts, belt)

@@ -75,9 +75,10 @@ def count_boxes(line: Bytes, start: int, end: int, counts: Counts) -> None:
 
 @inline
 def cut_blocks(belts: Belts, belt: int) -> None:
-    state = belts.state[belt]
+    row = np.uint64(belt)  # Numba then leaves out its tests for a negative index.
+    state = belts.state[row]
     reach = min(state[ACCESSIBLE], state[END] - state[HEAD])
-    state[BLOCKS] = find_blocks(belts.lines[belt], state[HEAD], reach, belts.starts[belt])
+    state[BLOCKS] = find_blocks(belts.lines[row], state[HEAD], reach, belts.starts[row])
 
 
 @inline
