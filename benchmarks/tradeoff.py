@@ -9,7 +9,7 @@ from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
 PICTURE = Path(__file__).parents[1] / "docs/images/tradeoff.png"
 #: The agents of each curve, by the text that stands beside their point.
 CURVES = {
-    "no scenarios": {name: name for name in ("near", "loc-opt", "ppo", "learned")},
+    "no scenarios": {name: name for name in ("near", "loc-opt", "ppo-raw", "ppo", "learned")},
     **{
         f"StocOpt, scenarios of length {length}": {
             str(count): f"stoc-opt,scenarios={count},length={length}"
