@@ -24,7 +24,8 @@ maximum_signature_line_length = 80
 
 _MODULES = "conveyor_gym", "conveyor_gym.agents", "conveyor_gym.train", "conveyor_gym.sb3"
 _FOREIGN = (
-    "Env, VectorEnv, VecEnv, Wrapper, ObservationWrapper, VectorWrapper, tuple, BaseException"
+    "Env, VectorEnv, VecEnv, Wrapper, ObservationWrapper, VectorWrapper, tuple, BaseException, "
+    "Module, BaseModel, BasePolicy, MaskableActorCriticPolicy"
 )
 
 
