@@ -44,9 +44,8 @@ class Padding:
 
     def show(self, view: AnyView) -> tuple[Any, Flags]:
         """The view's observation and mask, as a batch of one."""
-        self.actions(
-            view._sizes()
-        )  # It refuses another problem's view, which the kind cannot show.
+        # This refuses another problem's view, which the kind cannot show.
+        self.actions(view._sizes())
         view = self.as_trained(view)
         return self.pad(observe_views(self._observation, [view]), masks_of([view]), view._sizes())
 

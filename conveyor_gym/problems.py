@@ -50,12 +50,9 @@ class EnvOptions(SettingOptions, total=False):
 
 
 def register_environments() -> None:
-    environments = {
-        name: each for problem in PROBLEMS for name, each in problem.environments.items()
-    }
-    for name, (single, batch, sizes) in (
-        environments | {MIX_ID: (MixEnv, MixVectorEnv, {})}
-    ).items():
+    environments = {name: each for kind in PROBLEMS for name, each in kind.environments.items()}
+    environments[MIX_ID] = MixEnv, MixVectorEnv, {}
+    for name, (single, batch, sizes) in environments.items():
         if name not in gym.registry:
             gym.register(
                 name,

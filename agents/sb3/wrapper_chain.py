@@ -40,9 +40,8 @@ def layers(env: Any) -> Iterator[Any]:
 def is_bare(env: Any) -> bool:
     """Whether a model sees the observations and the masks as this package gives them."""
     *outer, core = layers(env)
-    return all(_is_left_out(each) or _is_list(each) for each in outer) and not _remote_wrappers(
-        core
-    )
+    is_bare_here = all(_is_left_out(each) or _is_list(each) for each in outer)
+    return is_bare_here and not _remote_wrappers(core)
 
 
 def wrapper_names(env: Any) -> list[str]:

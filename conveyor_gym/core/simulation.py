@@ -39,8 +39,8 @@ class Simulation(OwnsArrays, ABC):
         self._longest_line = longest_line(setting)
         self.started = np.zeros(count, np.bool_)
         self._options: dict[str, str] = {}  # A pool is slow to spell, so that waits for a state.
-        self._boxes, window = setting.boxes, setting.window
-        self._window_sizes = setting.accessible, window, min(window, self._boxes), setting.fork
+        window = setting.window
+        self._window_sizes = setting.accessible, window, min(window, setting.boxes), setting.fork
 
     @abstractmethod
     def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
@@ -72,7 +72,7 @@ class Simulation(OwnsArrays, ABC):
         hidden, state = belts.hidden, belts.state
         if not exact:
             may_hide = state[:, END] - state[:, HEAD] >= state[:, WINDOW]
-            hidden = shown_counts(belts, slice(None), self._boxes) * may_hide[:, None]
+            hidden = shown_counts(belts, slice(None), self.setting.boxes) * may_hide[:, None]
         return Windows(belts.lines, state, hidden, exact, *self._window_sizes, self.setting.is_mix)
 
     def observe(self) -> Any:
@@ -113,13 +113,11 @@ class Simulation(OwnsArrays, ABC):
         belts.hidden[rows] = belts.errors[rows] = 0
         belts.hidden[rows, : len(hidden)] = hidden
 
-    def resample_hidden(self, seeds: Mapping[int, int | None]) -> None:
-        """Draws new hidden boxes on each belt that has an entry. A seed of `None` is random."""
+    def resample_hidden(self, seeds: Sequence[int | None]) -> None:
+        """Draws new hidden boxes on each belt, by its seed. A seed of `None` is random."""
         self._require_start()
-        resample(self.belts, self.supply, self.setting, seeds, self._longest_line)
-        chosen = np.zeros_like(self.started)
-        chosen[list(seeds)] = True
-        self.renewed(chosen)
+        resample(self.belts, self.supply, self.setting, dict(enumerate(seeds)), self._longest_line)
+        self.renewed(self.started)
 
     def stored_arrays(self) -> dict[str, NDArray[Any]]:
         """Those that a `State` has copies of. Each has a row a plant."""

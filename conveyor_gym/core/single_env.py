@@ -98,7 +98,7 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
         Args:
             seed: Decides the new boxes. By default it is random.
         """
-        self._simulation.resample_hidden(dict(enumerate(spread_seed([seed], 1))))
+        self._simulation.resample_hidden(spread_seed([seed], 1))
 
     def render(self) -> Any:
         """Text in the mode "ansi", pixels in "rgb_array", and else `None`."""

@@ -160,7 +160,7 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         Args:
             seed: Conveyor i gets `seed + i`, or entry i of a list. By default they are random.
         """
-        self._simulation.resample_hidden(dict(enumerate(spread_seed(seed, self.num_envs))))
+        self._simulation.resample_hidden(spread_seed(seed, self.num_envs))
 
     def render(self) -> Any:
         """A text or a picture of each conveyor. The mode "human" shows the first in a window."""

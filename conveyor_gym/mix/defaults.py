@@ -43,6 +43,8 @@ def _varied_setting(number: int) -> dict[str, Any]:
 
 def blend(setting: Setting, share: float) -> list[dict[str, Any]]:
     """The default settings, with as many copies of this one as leave them about their `share`."""
-    others = default_settings() if share else []
-    copies = round(len(others) * (1 - share) / max(share, 0.01)) if others else 1
+    if not share:
+        return [setting.arguments()]
+    others = default_settings()
+    copies = round(len(others) * (1 - share) / max(share, 0.01))
     return others + [setting.arguments()] * copies

@@ -44,7 +44,7 @@ class SoftLearner(AveragedLearner):
 
         super().__init__(config, seed, PriceNetwork(config.tuning["width"]))
         self._memory: deque[Duels] = deque(maxlen=self._tuning["memory"])
-        self._mix = mix_of(None, {}).choices
+        self._mix = mix_of(None, {}).choices if self._tuning["mix"] else ()
 
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
         """Plays a few lines, and makes one update from the duels of a few recent ones."""
