@@ -1,19 +1,19 @@
 """`solve_dock`: a plan in hindsight, with a proven bound on how good it is."""
 
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts
-from conveyor_gym.conveyor.solver.api import solve
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import to_colors
-from conveyor_gym.core.rules import list_moves
-from conveyor_gym.dock.rules import SEND, Layout, action_number, empty_docks, lay_out
+from conveyor_gym.dock.rules import SEND, Layout, action_number, empty_docks, lay_out, split_action
 from conveyor_gym.dock.setting import check_crew
 from conveyor_gym.dock.solver.beam import (
     BY_BOUND,
+    BY_FORESIGHT,
     NO_PLAN,
     PAUSED,
     TRAIL,
@@ -22,13 +22,21 @@ from conveyor_gym.dock.solver.beam import (
     new_beam,
     new_task,
 )
+from conveyor_gym.dock.solver.bound import least_rounds_of_line
+from conveyor_gym.dock.solver.foresight import new_foresight
 from conveyor_gym.dock.solver.pools import NODE, ROUNDS, pool_bytes
-from conveyor_gym.dock.solver.scores import least_rounds_of_line
+from conveyor_gym.dock.solver.takes import plan_takes
 from conveyor_gym.errors import TooLargeError
 
 MAX_WIDTH = 100_000
 _USUAL_WIDTH, _USUAL_BOXES, _USUAL_PLACES = 2000, 1000, 10
 _PROOF_WIDTH, _PROOF_BOXES = 50_000, 60
+#: Long spurs are also planned as if they had only so many places, where the beam ranks better.
+_SHORT_SPURS = 6, 12, 24
+#: In a plan this short, one round is a large share, and a wider search is cheap.
+_FEW_ROUNDS = 8
+
+_Plan = tuple[list[int], int]  #: Actions, and their rounds.
 
 
 @dataclass(frozen=True)
@@ -89,33 +97,73 @@ def solve_dock(
     layout = lay_out(*check_crew(spurs, forklifts), *limits.check_sizes(accessible, fork))
     limit, colors = limits.check_positive("memory_limit", memory_limit), to_colors(line)
     limits.check_boxes("line", len(colors))
-    usual = usual_width(layout, len(colors))
-    width = usual if width is None else limits.check_integer("width", width, 1, MAX_WIDTH)
+    given = None if width is None else limits.check_integer("width", width, 1, MAX_WIDTH)
     if not len(colors):
         return DockPlan([], 0, 0)
     if layout.spurs == 1:
-        try:
-            return _solve_one_spur(colors, layout, limit)
-        except TooLargeError:
-            pass  # The beam needs far less memory.
-    # The trail has about two rows of 12 bytes for each dock and box, and grows by doubling.
-    if (needed := pool_bytes(layout, width) + 48 * width * len(colors)) > limit:
-        raise TooLargeError(
-            f"A beam of {width:,} on {len(colors):,} boxes needs {limits.gibibytes(needed)}, and "
-            f"the limit is {limits.gibibytes(limit)}."
-        )
+        with suppress(TooLargeError):  # The beam needs far less memory.
+            actions, rounds = plan_takes(layout, colors, np.zeros(len(colors), np.int64), limit)
+            return DockPlan(actions, rounds, rounds)
+    actions, rounds, bound = _best_found(layout, colors, given, limit)
 
-    task, counts = new_task(colors, len(colors), True), np.bincount(colors).astype(np.int64)
-    actions, rounds = _search(layout, width, task)[0] or ([], 0)
-    bound = least_rounds_of_line(layout, counts)
     # A long line is only proven on a dock with few states, so a narrow search is tried there.
-    room = max(_scale(_PROOF_WIDTH, layout), width) if len(colors) <= _PROOF_BOXES else width
+    room = given or usual_width(layout, len(colors))
+    if len(colors) <= _PROOF_BOXES:
+        room = max(room, _scale(_PROOF_WIDTH, layout))
     if bound < rounds and pool_bytes(layout, room) <= limit:
+        task, counts = new_task(colors, len(colors), True), np.bincount(colors).astype(np.int64)
         proof = task._replace(ranking=BY_BOUND, left=counts, ceiling=float(rounds))
         better, is_proven = _search(layout, room, proof)
         actions, rounds = better or (actions, rounds)
         bound = rounds if is_proven else bound
     return DockPlan(actions, rounds, bound)
+
+
+def _best_found(
+    layout: Layout, colors: Bytes, given: int | None, limit: float
+) -> tuple[list[int], int, int]:
+    """The best plan of a few beam searches, of the `given` width if there is one, and the bound."""
+    widths = {each: given or usual_width(each, len(colors)) for each in _searched_docks(layout)}
+    for each, kept in widths.items():
+        if (needed := _beam_bytes(each, kept, len(colors))) > limit:
+            raise TooLargeError(
+                f"A beam of {kept:,} on {len(colors):,} boxes needs {limits.gibibytes(needed)}, "
+                f"and the limit is {limits.gibibytes(limit)}."
+            )
+
+    bound, plans = least_rounds_of_line(layout, colors), []
+    for each, kept in widths.items():
+        plans.append(_plan_on(each, kept, layout, colors, limit))
+        if plans[-1][1] == bound:
+            break
+    wider = min(16 * widths[layout], _USUAL_WIDTH)
+    is_short = bound < min(rounds for _, rounds in plans) <= _FEW_ROUNDS
+    if is_short and not given and _beam_bytes(layout, wider, len(colors)) <= limit:
+        plans.append(_plan_on(layout, wider, layout, colors, limit))
+    return *min(plans, key=lambda plan: plan[1]), bound
+
+
+def _searched_docks(layout: Layout) -> list[Layout]:
+    depths = [layout.accessible, *(a for a in _SHORT_SPURS if 1.5 * a <= layout.accessible)]
+    return [lay_out(layout.spurs, layout.forklifts, depth, layout.fork) for depth in depths]
+
+
+def _beam_bytes(layout: Layout, width: int, boxes: int) -> int:
+    # The trail has about two rows of 12 bytes for each dock and box, and grows by doubling.
+    return pool_bytes(layout, width) + 48 * width * boxes
+
+
+def _plan_on(searched: Layout, width: int, layout: Layout, line: Bytes, limit: float) -> _Plan:
+    """A plan for the `layout`, from a beam search on a dock whose spurs may be shorter."""
+    task = new_task(line, len(line), True)
+    task = task._replace(ranking=BY_FORESIGHT, foresight=new_foresight(searched, line))
+    actions, rounds = _search(searched, width, task)[0] or ([], 0)
+    steps = [split_action(action, searched.accessible) for action in actions]
+    plan = [action_number(spur, block, layout.accessible) for spur, block in steps], rounds
+    sends = np.array([spur for spur, block in steps if block == SEND])
+    with suppress(TooLargeError):
+        plan = min(plan, plan_takes(layout, line, sends, limit), key=lambda each: each[1])
+    return plan
 
 
 def usual_width(layout: Layout, boxes: int) -> int:
@@ -129,21 +177,7 @@ def _scale(width: int, layout: Layout) -> int:
     return max(width * _USUAL_PLACES**2 // places**2, 16)
 
 
-def _solve_one_spur(colors: Bytes, layout: Layout, memory_limit: float) -> DockPlan:
-    """With the spur kept full, it is the accessible area of one conveyor."""
-    moves = solve(colors, layout.accessible, layout.fork, memory_limit=memory_limit)
-    feeder, spur, actions = colors.tolist()[::-1], list[int](), []
-    for move in moves:
-        while feeder and len(spur) < layout.accessible:
-            spur.append(feeder.pop())
-            actions.append(action_number(0, SEND, layout.accessible))
-        block = list_moves(np.array(spur, np.uint8), layout.accessible, layout.fork).index(move)
-        actions.append(action_number(0, block, layout.accessible))
-        del spur[move.position : move.position + move.length]
-    return DockPlan(actions, len(moves), len(moves))
-
-
-def _search(layout: Layout, width: int, task: Task) -> tuple[tuple[list[int], int] | None, bool]:
+def _search(layout: Layout, width: int, task: Task) -> tuple[_Plan | None, bool]:
     """The best plan below the task's ceiling with its rounds, if any, and whether all were seen."""
     beam, dock = new_beam(layout, width), empty_docks(layout, 1)
     task = task._replace(trail=np.empty((8 * width, 3), np.int32))

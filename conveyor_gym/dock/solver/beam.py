@@ -15,6 +15,7 @@ from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.core.rules import block_move
 from conveyor_gym.dock import rules
+from conveyor_gym.dock.solver.foresight import Foresight, foreseen_score, new_foresight, show_box
 from conveyor_gym.dock.solver.pools import (
     FIRST,
     NODE,
@@ -35,7 +36,7 @@ from conveyor_gym.dock.solver.value import NO_LAYERS, Valuer, new_valuer, show_f
 from conveyor_gym.dock.solver.value_inputs import AHEAD
 
 #: What docks are ranked by.
-BY_HAND, BY_VALUE, BY_BOUND = range(3)
+BY_HAND, BY_VALUE, BY_FORESIGHT, BY_BOUND = range(4)
 # The entries of the `cursor`: the next box, the takes made before it, the rows of the trail, and
 # the pools of docks that are to be branched, have had one more take, and have had the box.
 BOX, TAKES, TRAIL, SOURCE, WAITING, TARGET = range(6)
@@ -62,6 +63,7 @@ class Task(NamedTuple):
     ends: bool  #: Whether the spurs are then emptied.
     ranking: int
     valuer: Valuer
+    foresight: Foresight
     left: Integers  #: For a proof: the boxes of each color that are not yet sent.
     ceiling: float  #: Docks that score this or more are of no interest.
     trail: Counts  #: Rows of NODE, TAKEN and SENT. With no rows, only first actions are kept.
@@ -75,12 +77,23 @@ def new_beam(layout: rules.Layout, width: int) -> BeamSearch:
 
 _NO_INTEGERS, _NO_BYTES = np.zeros(0, np.int64), np.zeros(0, np.uint8)
 _NO_VALUER = new_valuer(rules.Layout(0, 0, 0, 0, 0, 0), NO_LAYERS, _NO_INTEGERS, _NO_BYTES)
+_NO_FORESIGHT = new_foresight(rules.lay_out(1, 1, 1, 1), _NO_BYTES)
 _NO_TRAIL = np.zeros((0, 3), np.int32)
 
 
 def new_task(line: Bytes, sends: int, ends: bool, valuer: Valuer | None = None) -> Task:
     ranking = BY_VALUE if valuer else BY_HAND
-    return Task(line, sends, ends, ranking, valuer or _NO_VALUER, _NO_INTEGERS, math.inf, _NO_TRAIL)
+    return Task(
+        line,
+        sends,
+        ends,
+        ranking,
+        valuer or _NO_VALUER,
+        _NO_FORESIGHT,
+        _NO_INTEGERS,
+        math.inf,
+        _NO_TRAIL,
+    )
 
 
 def search(beam: BeamSearch, dock: Bytes, task: Task) -> int:
@@ -130,6 +143,8 @@ def sweep(beam: BeamSearch, task: Task) -> int:
     color, feeder = task.line[box] if box < task.sends else 0, task.line[box + 1 : box + 1 + AHEAD]
     if task.ranking == BY_VALUE and not cursor[TAKES]:
         show_feeder(task.valuer, feeder)
+    if task.ranking == BY_FORESIGHT and not cursor[TAKES] and color:
+        show_box(task.foresight, task.line, box)
     clear(pools, waiting, task.ceiling)
     for slot in range(source * pools.capacity, pools.ends[source]):
         made += _branch(beam, task, slot, color, feeder)
@@ -213,6 +228,9 @@ def _rest(beam: BeamSearch, task: Task, slot: int, sent: int, feeder: Bytes) -> 
         rounds = least_rounds(layout, docks, at, task.left, beam.tally)
         task.left[sent] += 1
         return rounds
+    if task.ranking == BY_FORESIGHT:
+        boxes = beam.cursor[BOX] + (sent > 0)
+        return foreseen_score(layout, docks, at, task.foresight, boxes, beam.tally)
     score = hand_score(layout, docks, at, beam.weights, beam.tally)
     if task.ranking == BY_VALUE and sent:
         score += value(layout, docks, at, feeder, task.valuer)

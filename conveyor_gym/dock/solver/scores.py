@@ -4,15 +4,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
 from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.dock.rules import (
-    FRONT,
-    SIZE,
-    Layout,
-    byte,
-    empty_docks,
-    idle_forklifts,
-    joins_round,
-)
+from conveyor_gym.dock.rules import FRONT, SIZE, Layout, byte, idle_forklifts, joins_round
 
 #: The hand-made score, in takes: for a fork's worth of boxes, a block, a load, and an idle
 #: forklift. A spur's loads are the takes that it would need if its colors were sorted.
@@ -28,13 +20,8 @@ def hand_score(layout: Layout, docks: Bytes, at: int, weights: Floats, tally: In
         own_blocks, own_loads = _measure(layout, docks, spur_at, tally)
         boxes += byte(docks, spur_at + SIZE)
         blocks, loads = blocks + own_blocks, loads + own_loads
-    takes = weights[0] * boxes / _load(layout) + weights[1] * blocks + weights[2] * loads
+    takes = weights[0] * boxes / load_inline(layout) + weights[1] * blocks + weights[2] * loads
     return float(takes + weights[3] * idle_forklifts(layout, docks, at)) / layout.forklifts
-
-
-def least_rounds_of_line(layout: Layout, counts: Integers) -> int:
-    """The bound before the first send. `counts[c]` boxes have the color c."""
-    return least_rounds(layout, empty_docks(layout, 1), 0, counts, np.zeros_like(counts))
 
 
 @kernel
@@ -53,27 +40,48 @@ def least_rounds(layout: Layout, docks: Bytes, at: int, feeder: Integers, tally:
             tally[byte(docks, at + spur * layout.stride + FRONT + position)] += 1
     tally[0], loads = 0, -idle_forklifts(layout, docks, at)
     for color in range(1, len(feeder)):
-        loads += -(-(tally[color] + feeder[color]) // _load(layout))
+        loads += -(-(tally[color] + feeder[color]) // load_inline(layout))
         tally[color] = 0
     return max(slowest, -(-loads // layout.forklifts))
 
 
-@inline
-def _load(layout: Layout) -> int:
-    """The most boxes in a take."""
+def most_in_take(layout: Layout) -> int:
     return min(layout.fork, layout.accessible)
+
+
+load_inline = inline(most_in_take)
 
 
 @inline
 def _measure(layout: Layout, docks: Bytes, spur_at: int, tally: Integers) -> tuple[int, int]:
-    """A spur's blocks and loads. Meanwhile `tally` has the room left in each color's last load."""
+    """`count_takes`, with the `tally` cleared again."""
+    counts = count_takes(layout, docks, spur_at, tally)
+    for box in range(spur_at + FRONT, spur_at + FRONT + byte(docks, spur_at + SIZE)):
+        tally[np.uint64(byte(docks, box))] = 0
+    return counts
+
+
+@inline
+def count_takes(layout: Layout, docks: Bytes, spur_at: int, tally: Integers) -> tuple[int, int]:
+    """A spur's blocks and loads. `tally` goes from zeros to the room in each color's last load."""
     front, size = spur_at + FRONT, byte(docks, spur_at + SIZE)
     blocks = loads = previous = 0
     for box in range(front, front + size):
         color = byte(docks, box)
         room = tally[np.uint64(color)]
-        tally[np.uint64(color)] = room - 1 + _load(layout) * (room == 0)
+        tally[np.uint64(color)] = room - 1 + load_inline(layout) * (room == 0)
         blocks, loads, previous = blocks + (color != previous), loads + (room == 0), color
-    for box in range(front, front + size):
-        tally[np.uint64(byte(docks, box))] = 0
     return blocks, loads
+
+
+def link_colors(line: Bytes) -> tuple[Integers, Integers]:
+    """For each box the next of its color, and for each color its first. None is `len(line)`."""
+    later, firsts = (
+        np.full(len(line), len(line), np.int64),
+        np.full(int(line.max(initial=0)) + 1, len(line), np.int64),
+    )
+    order = np.argsort(line, kind="stable")
+    follows = np.diff(line[order], prepend=0) == 0
+    later[order[:-1][follows[1:]]] = order[follows]
+    firsts[line[order[~follows]]] = order[~follows]
+    return later, firsts

@@ -4,9 +4,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from conveyor_gym import InputError, TooLargeError, make_line, optimum, solve_dock
+from conveyor_gym import InputError, TooLargeError, evaluate, make_line, optimum, solve_dock
+from conveyor_gym.agents import make_agent
+from conveyor_gym.dock.rules import lay_out
 from conveyor_gym.dock.solver import api as solver
 from conveyor_gym.dock.solver import beam
+from conveyor_gym.dock.solver.bound import least_rounds_of_line
+from conveyor_gym.dock.solver.takes import plan_takes
 from tests.dock_reference import Dock, fewest_rounds, random_sizes, replay
 from tests.support import random_line, read_jsonl
 
@@ -38,7 +42,7 @@ def test_small_docks_get_the_rounds_of_an_exhaustive_search():
 def test_a_search_that_ran_out_of_room_proves_only_the_bound(monkeypatch):
     random, unproven = np.random.default_rng(1), 0
     monkeypatch.setattr(solver, "_PROOF_BOXES", 0)
-    for _ in range(60):
+    for _ in range(200):
         line, sizes = random_line(random, 10, 4).tolist(), random_sizes(random, 2, 3)
         plan, dock = solve_dock(line, **sizes, width=1), Dock.start(line, **sizes)
         assert plan.lower_bound <= fewest_rounds(dock) <= plan.rounds == replay(dock, plan.actions)
@@ -98,3 +102,45 @@ def test_a_proof_that_would_pass_the_memory_limit_is_left_out():
         assert tracemalloc.get_traced_memory()[1] < limit
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.kernels
+def test_the_priced_bound_is_never_above_the_fewest_rounds_and_often_above_the_loads():
+    random, tighter = np.random.default_rng(3), 0
+    for _ in range(150):
+        line, sizes = random_line(random, 11, 5), random_sizes(random, 2, 2)
+        layout = lay_out(**sizes)
+        bound = least_rounds_of_line(layout, line.astype(np.uint8))
+        assert bound <= fewest_rounds(Dock.start(line.tolist(), **sizes))
+        loads = -(-np.bincount(line) // min(layout.fork, layout.accessible))
+        tighter += bound > -(-loads.sum() // layout.forklifts)
+    assert tighter > 10
+
+
+def test_takes_for_any_sends_replay_and_are_the_fewest_for_one_forklift():
+    random = np.random.default_rng(4)
+    for _ in range(60):
+        line, sizes = random_line(random, 60, 6).astype(np.uint8), random_sizes(random, 5, 12)
+        sends = random.integers(sizes["spurs"], size=len(line))
+        actions, rounds = plan_takes(lay_out(**sizes), line, sends, 2**30)
+        assert replay(Dock.start(line.tolist(), **sizes), actions) == rounds
+        own = [line[sends == spur] for spur in range(sizes["spurs"])]
+        takes = sum(optimum(boxes, sizes["accessible"], sizes["fork"]) for boxes in own)
+        assert len(actions) == len(line) + takes
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    "dock",
+    [
+        {"spurs": 8, "forklifts": 3, "counts": [10] * 20},
+        {"spurs": 8, "forklifts": 8, "accessible": 12, "fork": 4, "counts": [15] * 8},
+        {"spurs": 3, "forklifts": 1, "accessible": 20, "fork": 11, "counts": [5] * 18},
+        {"spurs": 5, "forklifts": 4, "accessible": 2, "fork": 2, "counts": [60, 20, 9, 4, 1, 1]},
+    ],
+)
+def test_no_honest_agent_beats_the_oracle(dock):
+    agents = {name: make_agent(name) for name in ("near", "beam", "learned", "guided")}
+    results = evaluate(agents, 2, **dock)
+    assert all((results.best_known <= costs).all() for costs in results.costs.values())
+    assert results.gap("near").mean > 0
