@@ -12,22 +12,19 @@ from conveyor_gym.core.containers import check_sequence
 from conveyor_gym.core.given_lines import check_lines, counts_to_hold
 from conveyor_gym.core.problem import Playable
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.batch import batch_size, play_together
 from conveyor_gym.evaluation.episode import Episode, Outcome
-from conveyor_gym.evaluation.player import Player
-from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
+from conveyor_gym.evaluation.gaps import check_bounds
+from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.evaluation.results import Results
-from conveyor_gym.evaluation.trace import trace_columns, trace_rows
+from conveyor_gym.evaluation.trace import trace_columns
 from conveyor_gym.evaluation.variant import Variant
+from conveyor_gym.evaluation.work import Work
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
 from conveyor_gym.files.text import csv_text
 from conveyor_gym.problems import SettingOptions, make_problem
 
 DEFAULT_EPISODES = 100
-
-#: An agent's name, or `None` for the solver, and the episodes that it is to play.
-Job = tuple[str | None, range]
 
 
 def evaluate(
@@ -66,7 +63,7 @@ def evaluate(
             With `spurs` or `forklifts` it is a dock, and agents are compared by rounds.
 
     Raises:
-        AgentError: An agent raised an error, or returned a masked action.
+        AgentError: An agent raised an error, returned a masked action, or beat a proven bound.
 
     Returns:
         Each agent's moves on each line, with gaps, paired differences and times.
@@ -86,23 +83,17 @@ def evaluate(
     if reference is None:
         reference = "stoc-opt" if "stoc-opt" in agents else next(iter(agents))
     limits.check_choice("reference", reference, agents)
-    work = _Work(dict(agents), games, tracing=trace is not None)
+    work = Work(dict(agents), games, tracing=trace is not None)
     oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
 
-    sizes = {None: 1} | {name: batch_size(work.player(name), games[0]) for name in agents}
-    jobs = [
-        (name, numbers[n : n + size])
-        for n in numbers
-        for name, size in sizes.items()
-        if n % size == 0
-    ]
+    jobs = work.jobs([None, *agents], numbers)
     done, rows = {}, {}
     with nullcontext() if trace is None else atomic_file(trace) as file:
         for (name, played), results in run_jobs(work, jobs, workers):
             for number, (result, traced) in zip(played, results, strict=True):
                 done[name, number], rows[name, number] = result, traced
             if progress:
-                progress(len(done), len(sizes) * len(games))
+                progress(len(done), (1 + len(agents)) * len(games))
         if file:
             ordered = (rows[name, number] for name in agents for number in numbers)
             header = csv_text([trace_columns(problem)])
@@ -115,8 +106,9 @@ def evaluate(
     measures = {name: _measures(problem, [done[name, n] for n in numbers]) for name in agents}
     best_known = lower_bound = None
     if None not in (bests := [done[None, number] for number in numbers]):
-        solved, lower_bound = np.array(bests).T
-        best_known = np.min([solved, *costs.values()], axis=0).astype(np.int64)
+        best_known, lower_bound = np.array(bests, np.int64).T
+        for name in agents:
+            check_bounds(name, costs[name], lower_bound)
     if lines is not None:
         arguments.pop("counts", None)
     boxes = [problem.setting.boxes if game.given is None else len(game.given) for game in games]
@@ -184,31 +176,3 @@ def _takes_counts(env: Any) -> bool:
     except (TypeError, ValueError):
         return False
     return True
-
-
-class _Work:
-    """Does a job: an agent's episodes, or with no agent their optima."""
-
-    def __init__(self, agents: dict[str, AnyAgent], episodes: list[Episode], tracing: bool) -> None:
-        self._agents, self._episodes, self._tracing = agents, episodes, tracing
-        self._players: dict[str, Player] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_players": {}}
-
-    def player(self, name: str) -> Player:
-        if name not in self._players:
-            self._players[name] = Player(name, build_agent(name, self._agents[name]))
-        return self._players[name]
-
-    def __call__(self, job: Job) -> list[tuple[Any, str]]:
-        """Each episode's result, and its rows of the trace."""
-        name, episodes = job[0], [self._episodes[number] for number in job[1]]
-        if name is None:
-            return [(episode.best(), "") for episode in episodes]
-        player = self.player(name)
-        results = []
-        for episode, outcome in zip(episodes, play_together(player, episodes), strict=True):
-            rows = trace_rows(player, episode, outcome.actions) if self._tracing else []
-            results.append((outcome, csv_text(rows)))
-        return results

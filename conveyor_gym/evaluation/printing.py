@@ -25,9 +25,9 @@ def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str
         row = [f"{summary['mean_cost']:.1f}"]
         row += [measure_text({n: summary[f"mean_{n}"] for n in group}) for group in others.values()]
         if optima:
-            row.append(f"{_estimate(summary, 'gap')}")
+            row.append(f"{estimate_in(summary, 'gap')}")
         is_reference = agent == results["reference"]
-        row.append("reference" if is_reference else f"{_estimate(summary, 'difference'):+.2f}")
+        row.append("reference" if is_reference else f"{estimate_in(summary, 'difference'):+.2f}")
         table.add_row(Text(printable(agent)), *row, duration(summary["seconds_per_decision"]))
     note = why_no_gaps
     if results["optimum"]:
@@ -37,7 +37,7 @@ def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str
             f"Gaps are to the best known in hindsight: {fmean(optima):.1f} {unit} on average. "
             f"The proven bound is {fmean(results['lower_bound']):.1f}."
         )
-    notes = [note]
+    notes = [note, *results["notices"]]
     if results["episodes"] > 1 and "line" in results["setting"]:
         notes.append("± is a 95% interval of chance on this one line. It says nothing of others.")
     elif results["episodes"] > 1:
@@ -63,7 +63,7 @@ def measure_text(means: Mapping[str, float | None]) -> str:
 def _split_table(results: dict[str, Any]) -> list[Table | Text]:
     table = new_table("agent", "gap %", "missing information", "better play could remove")
     for agent, summary in results["agents"].items():
-        parts = (_estimate(summary, name) for name in ("gap", "information_gap", "avoidable_gap"))
+        parts = (estimate_in(summary, name) for name in ("gap", "information_gap", "avoidable_gap"))
         table.add_row(Text(printable(agent)), *map(format, parts))
     oracle = printable(results["online_oracle"])
     if results["online_oracle_is_exact"]:
@@ -71,7 +71,7 @@ def _split_table(results: dict[str, Any]) -> list[Table | Text]:
     return [table, Text(f"This split rests on {oracle}: it is an estimate, not a bound.")]
 
 
-def _estimate(summary: dict[str, Any], name: str) -> Estimate:
+def estimate_in(summary: dict[str, Any], name: str) -> Estimate:
     return Estimate(summary[name], *(summary[f"{name}_ci"] or (math.nan, math.nan)))
 
 

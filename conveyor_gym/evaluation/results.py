@@ -8,17 +8,12 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.core.limits import check_choice
 from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.evaluation.gaps import beaten_notice, percent_gaps
 from conveyor_gym.evaluation.statistics import Estimate, json_fields
 from conveyor_gym.extras import require_extra
 
 if TYPE_CHECKING:
     import pandas
-
-
-def percent_gaps(moves: Any, optimum: Any) -> Floats:
-    """The paper's relative percent deviation. An empty line has none."""
-    gaps: Floats = 100 * (np.asarray(moves) - optimum) / np.maximum(optimum, 1)
-    return gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +32,8 @@ class Results:
         costs: Minus each agent's return. `None` on one conveyor, where the moves are the costs.
         unit: What the costs count: "moves", on a dock "rounds", or in a variant "cost".
         boxes: The length of each line.
-        best_known: The least cost that the solver or any agent reached. Gaps are to this. `None`
-            for a variant, or for lines too long to solve.
+        best_known: The cost of the solver's plan. Gaps are to this, and are negative where an agent
+            beats it. `None` for a variant, or for lines too long to solve.
         lower_bound: It is proven that no cost is below this.
         measures: For each agent, "moves". On a dock also "rounds", and as "served_1" and so on
             the share of the rounds in which each spur was served.
@@ -129,6 +124,7 @@ class Results:
             "online_oracle": self.online_oracle,
             "online_oracle_is_exact": self.online_oracle_is_exact,
             **{name: None if each is None else each.tolist() for name, each in self._bests()},
+            "notices": self._notices(),
             "agents": {agent: self._summary(agent) for agent in self.moves},
         }
 
@@ -153,6 +149,10 @@ class Results:
             columns["seconds"] = self.seconds[agent]
             frames.append(pandas.DataFrame(columns | self.measures[agent] | bounds))
         return pandas.concat(frames, ignore_index=True)
+
+    def _notices(self) -> list[str]:
+        agents = () if self.best_known is None else self.moves
+        return [text for agent in agents for text in beaten_notice(agent, self.gaps(agent))]
 
     def _bests(self) -> list[tuple[str, Integers | None]]:
         return [(name, getattr(self, name)) for name in ("optimum", "best_known", "lower_bound")]

@@ -83,6 +83,7 @@ def _gaps(results: StudyResults) -> Iterator[str]:
         gaps = [results.estimate("gap", agent, results.cells(**area)) for agent in agents]
         rows.append([*map(str, area.values()), *map(estimate_text, gaps)])
     yield markdown_table([*axis_labels(results.areas()[0]), *map(markdown, agents)], rows)
+    yield from map(markdown, results.notices())
 
 
 def _what_if(results: StudyResults) -> Iterator[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.evaluation.results import percent_gaps
+from conveyor_gym.evaluation.gaps import beaten_notice, percent_gaps
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.study.plan import Cell, Entry, Job, Plan
 from conveyor_gym.study.runs import Run
@@ -28,10 +28,14 @@ class StudyResults:
             for name, value in (run._asdict() | run.measures).items():
                 if name in tables:
                     tables[name][row, job.episode] = value
-        best = np.fmin.reduce([tables[self.unit] for tables in self._measures.values()])
         for tables in self._measures.values():
-            # An agent may beat a plan that was only the best known.
-            tables["gap"] = percent_gaps(tables[self.unit], np.minimum(tables["best"], best))
+            tables["gap"] = percent_gaps(tables[self.unit], tables["best"])
+
+    def notices(self) -> list[str]:
+        """Which agents beat a plan that was only the best known."""
+        return [
+            text for a, each in self._measures.items() for text in beaten_notice(a, each["gap"])
+        ]
 
     def cells(self, **sizes: int) -> list[Cell]:
         """The cells that have these sizes."""

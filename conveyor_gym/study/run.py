@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.gaps import check_bounds
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.study.cluster import connect, run_on_cluster
@@ -71,9 +72,10 @@ class Work:
         episode = Episode(self._plan.problem(job.cell), self._plan.seed, job.episode)
         line = job.cell.changed(visible=0), job.episode  # Hindsight sees all.
         if line not in _local.optima:
-            best = episode.best()
-            _local.optima[line] = None if best is None else best.cost
-        outcome = episode.play(_local.players[job.agent])
+            _local.optima[line] = episode.best()
+        best, outcome = _local.optima[line], episode.play(_local.players[job.agent])
+        if best:
+            check_bounds(job.agent, [outcome.cost], [best.lower_bound], job.episode)
         measures = episode.problem.measure(outcome.actions, outcome.cost)
         seconds = outcome.seconds / max(len(outcome.actions), 1)
-        return Run(measures, _local.optima[line], outcome.scenarios, seconds)
+        return Run(measures, best.cost if best else None, outcome.scenarios, seconds)

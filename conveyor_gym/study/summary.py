@@ -52,7 +52,11 @@ def summary_table(results: StudyResults) -> Group:
         for group in groups:
             sizes = [str(group[0].sizes()[axis]) if len(group) == 1 else "all" for axis in axes]
             table.add_row(Text(printable(agent)), *sizes, *agent_row(results, agent, group))
-    return Group(Text(f"{results.finished:,} of {results.planned:,} runs"), table)
+    return Group(
+        Text(f"{results.finished:,} of {results.planned:,} runs"),
+        table,
+        *map(Text, results.notices()),
+    )
 
 
 def summary_json(results: StudyResults) -> dict[str, Any]:
@@ -68,4 +72,5 @@ def summary_json(results: StudyResults) -> dict[str, Any]:
         finding._asdict() | json_fields("difference", finding.difference)
         for finding in check_claims(results)
     ]
-    return {"runs": results.finished, "planned": results.planned, "cells": rows, "claims": claims}
+    totals = {"runs": results.finished, "planned": results.planned}
+    return totals | {"cells": rows, "claims": claims, "notices": results.notices()}
