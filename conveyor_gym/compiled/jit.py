@@ -7,19 +7,17 @@ from typing import Any, NoReturn, TypeVar, cast
 import numba
 
 from conveyor_gym.compiled.cache import KernelCache
+from conveyor_gym.compiled.pipeline import InlineDispatcher, KernelDispatcher
 from conveyor_gym.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Without Numba's runtime a function cannot allocate, and pays for no reference counts.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls. It releases the GIL and is cached on disk."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_without_jit)
-    dispatcher = numba.njit(nogil=True, forceinline=True, **_OPTIONS)(function)
+    dispatcher = KernelDispatcher(function)
     try:
         dispatcher._cache = KernelCache(function)
     except (RuntimeError, OSError):
@@ -29,8 +27,7 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compiles a function that only kernels call, into its callers."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, InlineDispatcher(function))
 
 
 def hot_kernel(function: Function) -> Function:
