@@ -8,7 +8,7 @@ INSTALL := -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
 # Reruns take a sample of the solver's random lines. Other installs skip the tests marked `once`.
-SAMPLE := CONVEYOR_TEST_WINDOWS=100
+SAMPLE := CONVEYOR_TEST_WINDOWS=100 CONVEYOR_TEST_LINES=1000
 REPEAT := -m "not once and not install and not trainers"
 
 .PHONY: run test test-all test-widths $(WIDTHS) test-install test-oldest test-python3.13 \

@@ -46,7 +46,8 @@ class StocOpt(ScenarioAgent):
     def moves_left(self, view: View, scenarios: Bytes) -> NDArray[np.integer]:
         """The fewest moves left after each move of the `view`, in each of the `scenarios`."""
         window = window_array(view)
-        return optimal_moves_left(window, scenarios, view.moves, view.accessible, view.fork)
+        sizes = view.accessible, view.fork, view.accessible + view.visible + self.length
+        return optimal_moves_left(window, scenarios, view.moves, *sizes)
 
     def batch_size(self, view: View) -> int:
         """How many scenarios of this `view` take no longer than one does."""

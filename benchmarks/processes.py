@@ -1,7 +1,9 @@
 """Start-up time and peak memory, each in a new process."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 
 from benchmarks.timing import Job, Row, compare
@@ -21,23 +23,32 @@ from conveyor_gym.agents import StocOpt
 print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
 """
 WORK = {
-    "solving 4,000 boxes, A=10": "cg.solve(cg.make_line([800] * 5, 0), 10, 3)",
+    "solving 1,000,000 boxes, A=10": "cg.solve(cg.make_line([200_000] * 5, 0), 10, 3)",
     "solving 4,000 boxes, A=50": "cg.solve(cg.make_line([800] * 5, 0), 50, 3)",
     "a StocOpt decision": "StocOpt().scores(cg.View(cg.make_line([6] * 5, 0), [74] * 5, 10, 3))",
     "a batch of 8,192 environments": "gym.make_vec('Conveyor-v0', 8192).reset()",
 }
 
 
-def python(code: str) -> str:
-    return subprocess.run(
-        [sys.executable, "-c", code], check=True, stdout=subprocess.PIPE
-    ).stdout.decode()
+EVALUATE = "from conveyor_gym.cli.main import main; main(['evaluate'])"
+
+
+def python(code: str, **variables: str) -> str:
+    command, env = [sys.executable, "-c", code], os.environ | variables
+    return subprocess.run(command, check=True, capture_output=True, env=env).stdout.decode()
+
+
+def first_evaluate() -> None:
+    with tempfile.TemporaryDirectory() as empty:
+        python(EVALUATE, NUMBA_CACHE_DIR=empty)
 
 
 def rows() -> Iterator[Row]:
     ours = Job(lambda: python(START.format("conveyor_gym:Conveyor-v0")))
     cartpole = Job(lambda: python(START.format("CartPole-v1")))
     yield compare("import, make, reset and step, against CartPole-v1", ours, cartpole, as_cost=True)
+    later = Job(lambda: python(EVALUATE))
+    yield compare("the first `evaluate`, against a later one", Job(first_evaluate), later, True, 3)
     if sys.platform == "linux":
         base = int(python(PEAK.format("cg.optimum([1], 1, 1)"))) / 1024
         for what, code in WORK.items():

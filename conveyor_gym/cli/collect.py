@@ -56,7 +56,7 @@ def command(
             dataset, player, problem, arguments, *run, progress, lesson
         )
     if not is_scored:
-        note("It has no reference scores: a line is too long to solve, or random play was best.")
+        note("It has no reference scores: random play was as good as the best plan.")
     saved = {"dataset": dataset, "folder": str(folder), "episodes": episodes, "steps": steps}
     text = f"Saved {episodes:,} episodes of {steps:,} steps in all as {dataset}, in {folder}."
     show_result(as_json, saved, printable(text))

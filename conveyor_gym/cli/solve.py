@@ -8,7 +8,7 @@ import typer
 
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import Reading
-from conveyor_gym.cli.output import note, write_out
+from conveyor_gym.cli.output import note, progress_bar, write_out
 from conveyor_gym.cli.setting_options import PlanSizes
 from conveyor_gym.core.limits import MEMORY_LIMIT, check_positive
 from conveyor_gym.core.problem import Solved
@@ -34,8 +34,8 @@ def command(
 ) -> None:
     """Print the best plan for a recorded line: text, CSV, TSV, JSON or .xlsx.
 
-    A position counts from 1, on the line as it stands before that move. The plan of one
-    conveyor is optimal. That of a dock says whether it is proven to be.
+    A position counts from 1, on the line as it stands before that move. A plan says
+    whether it is proven optimal, as those of one conveyor nearly always are.
 
     \b
     Examples:
@@ -49,7 +49,9 @@ def command(
     kind = ".csv" if as_csv else ".json" if as_json else out.suffix.lower() if out else ""
     if kind == ".xlsx":
         raise InputError("A plan is not written as a workbook. Use .csv, which Excel opens.")
-    plan = problem.write_plan(log.read(file, outputs=[out]).boxes, limit)
+    boxes = log.read(file, outputs=[out]).boxes
+    with progress_bar("Solving") as progress:
+        plan = problem.write_plan(boxes, limit, progress)
     text = {".csv": _as_csv, ".json": _as_json}.get(kind, _as_table)(plan)
     if out is None:
         write_out(text)
@@ -58,6 +60,8 @@ def command(
         mark = "\ufeff" if kind == ".csv" and not text.isascii() else ""
         write_text(out, mark + text)
         note(f"Wrote {plural(len(plan.rows), plan.columns[0])} to {out}.")
+    if not plan.document["optimal"] and (out or kind == ".csv"):
+        note(plan.verdict)
 
 
 def _as_json(plan: Solved) -> str:

@@ -10,7 +10,7 @@ from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.compiled.simd import STRIP
 
 # A block larger than this goes back to the system after its call.
-_MOST_KEPT = 256 * 2**20
+MOST_KEPT = 256 * 2**20
 
 _local = threading.local()
 
@@ -53,7 +53,7 @@ def scratch(*shapes: tuple[int, ...]) -> list[Bytes]:
     block = getattr(_local, "block", None)
     if block is None or len(block) < sum(sizes):
         block = aligned(sum(sizes))
-        if len(block) <= _MOST_KEPT:
+        if len(block) <= MOST_KEPT:
             _local.block = block
     arrays, start = [], 0
     for shape, size in zip(shapes, sizes, strict=True):

@@ -6,17 +6,16 @@ from typing import Any
 import gymnasium as gym
 
 from conveyor_gym.conveyor import envs
+from conveyor_gym.conveyor.many_colors import ManyColorsConveyor
 from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.conveyor.solver.api import check_fits, optimum, solve
+from conveyor_gym.conveyor.solver.api import bounds, solve
+from conveyor_gym.conveyor.solver.whole import check_fits
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
-from conveyor_gym.core.problem import Best, Problem, Solved
+from conveyor_gym.core.problem import Best, Problem, Progress, Solved, say_verdict
 from conveyor_gym.core.rules import Move
-from conveyor_gym.core.setting import Setting
-from conveyor_gym.errors import TooLargeError
-from conveyor_gym.files.text import plural
 
 #: The sizes of the paper's example.
 _SMALL = {"accessible": 9, "visible": 3, "fork": 3}
@@ -31,6 +30,7 @@ class Conveyor(Problem):
     options = ConveyorSetting
     environments = _ENVIRONMENTS
     env_id = "Conveyor-v0"
+    many_colors_env = ManyColorsConveyor
     view_class = View
     observations = OBSERVATIONS
     graphs = ConveyorGraphs
@@ -38,11 +38,16 @@ class Conveyor(Problem):
     unit = "moves"
     trace_columns = ("window", "hidden", "action", "position", "length")
     studied = ("near", "stoc-opt")
-
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
-        honest = "random", "greedy", "near", "loc-opt", "stoc-near", "learned", "stoc-opt"
-        self.baselines = (*honest, "oracle") if self.is_solvable() else honest
+    baselines = (
+        "random",
+        "greedy",
+        "near",
+        "loc-opt",
+        "stoc-near",
+        "learned",
+        "stoc-opt",
+        "oracle",
+    )
 
     def make_judged_env(self) -> gym.Env[Any, Any]:
         return self.make_env(oracle=self.is_solvable())
@@ -56,28 +61,31 @@ class Conveyor(Problem):
     def check_solvable(self) -> None:
         check_fits(self.setting.boxes, self.setting.accessible)
 
-    def best(self, line: Sequence[int]) -> Best | None:
-        try:
-            moves = optimum(line, self.setting.accessible, self.setting.fork)
-        except TooLargeError:
-            return None
-        return Best(moves, moves)
+    def best(self, line: Sequence[int]) -> Best:
+        return Best(*bounds(line, self.setting.accessible, self.setting.fork))
 
     def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> list[Move]:
         return solve(line, self.setting.accessible, self.setting.fork, memory_limit=memory_limit)
 
     def solver_work(self, boxes: int) -> float:
-        return boxes**2 if self.is_solvable() else 0
+        return boxes * min(boxes, max(self.setting.accessible**3, 1024))
 
-    def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
-        boxes, rows = list(line), []
-        for position, length in self.solve(line, memory_limit):
-            destination = boxes[position]
+    def write_plan(
+        self, line: Sequence[Hashable], memory_limit: float, progress: Progress
+    ) -> Solved:
+        sizes = self.setting.accessible, self.setting.fork
+        plan = solve(line, *sizes, memory_limit=memory_limit, progress=progress)
+        boxes, rows = list(line)[::-1], []  # At a list's end, taking boxes out is quick.
+        for position, length in plan:
+            stop = len(boxes) - position
+            destination = boxes[stop - 1]
             rows.append({"position": position + 1, "length": length, "destination": destination})
-            del boxes[position : position + length]
-        document = {"boxes": len(line), "optimum": len(rows), "moves": rows}
-        verdict = f"The optimum is {plural(len(rows), 'move')} for {plural(len(line), 'box')}."
-        return Solved(document, ("move", "position", "length", "destination"), rows, verdict)
+            del boxes[stop - length : stop]
+        totals = {"boxes": len(line), "optimum": len(plan) if plan.optimal else None}
+        proof = {"lower_bound": plan.lower_bound, "optimal": plan.optimal}
+        verdict = say_verdict(Best(len(plan), plan.lower_bound), "move", len(line))
+        columns = "move", "position", "length", "destination"
+        return Solved(totals | proof | {"moves": rows}, columns, rows, verdict)
 
     def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
         return list(planner.plan(line, self.setting.accessible, self.setting.fork))

@@ -12,7 +12,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, brief, check_boxes, check_integer
-from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.errors import InputError
 
 # Text is a line of letters, unless it is a file's name or has separators.
 _NO_LETTERS = re.compile(r"[\s,;|/\\]|\w\.\w+$")
@@ -90,16 +90,15 @@ def _is_missing(label: Any) -> bool:
 
 
 def to_colors(line: Any) -> Bytes:
-    """Colors from 1 to 255 that are equal where the line's labels are."""
+    """Colors from 1 that are equal where the line's labels are. Over 255 take four bytes each."""
     if type(line) is np.ndarray and line.ndim == 1 and line.dtype.kind in "iu":
         narrowed: Bytes = line.astype(np.uint8)
         if narrowed.all() and (narrowed == line).all():
             return narrowed
     labels = check_labels("line", line)
     colors = {label: color for color, label in enumerate(dict.fromkeys(labels), start=1)}
-    if len(colors) > MAX_COLORS:
-        raise TooLargeError(f"The line has {len(colors):,} colors, and the limit is {MAX_COLORS}.")
-    return np.fromiter(map(colors.__getitem__, labels), np.uint8, len(labels))
+    dtype: Any = np.uint8 if len(colors) <= MAX_COLORS else np.uint32
+    return np.fromiter(map(colors.__getitem__, labels), dtype, len(labels))
 
 
 def check_colors(name: str, boxes: Any, colors: int = MAX_COLORS) -> Bytes:
@@ -110,14 +109,14 @@ def check_colors(name: str, boxes: Any, colors: int = MAX_COLORS) -> Bytes:
         _refuse_missing(name, values)
         if isinstance(values[0], str):
             raise InputError(
-                f"{name} must have colors from 1 to {colors}, not names like {brief(values[0])}. "
+                f"{name} must have colors from 1 to {colors:,}, not names like {brief(values[0])}. "
                 "Number them, or give the names to evaluate(agents, lines=[...])."
             )
         values = [
             check_integer(f"The color at {name}[{position}]", _whole(color), 1, colors)
             for position, color in enumerate(values)
         ]
-    return np.array(values, np.uint8)
+    return np.array(values, np.uint8 if colors <= MAX_COLORS else np.uint32)
 
 
 def _whole(value: Any) -> Any:

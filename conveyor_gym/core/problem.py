@@ -1,7 +1,7 @@
 """All that evaluation, studies and the commands know of a problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,14 +9,18 @@ import gymnasium as gym
 
 from conveyor_gym.core.graphs import BlockGraphs
 from conveyor_gym.core.limits import MEMORY_LIMIT
+from conveyor_gym.core.many_colors import ManyColorsEnv
 from conveyor_gym.core.observations import Kind
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.files.text import quoted
+from conveyor_gym.files.text import plural, quoted
 from conveyor_gym.pictures.scene import Drawable
+
+#: It is told the work done, and the work in all.
+Progress = Callable[[int, int], None]
 
 
 class Best(NamedTuple):
@@ -33,6 +37,13 @@ class Solved(NamedTuple):
     columns: tuple[str, ...]  #: The first one numbers the rows, and the others are their keys.
     rows: list[dict[str, Any]]
     verdict: str
+
+
+def say_verdict(best: Best, unit: str, boxes: int) -> str:
+    cost = f"{plural(best.cost, unit)} for {plural(boxes, 'box')}"
+    if best.cost == best.lower_bound:
+        return f"The optimum is {cost}."
+    return f"The best known plan takes {cost}. None takes fewer than {best.lower_bound:,}."
 
 
 class Playable(ABC):
@@ -105,6 +116,8 @@ class Problem(Playable):
     environments: ClassVar[Mapping[str, tuple[type, type, dict[str, int]]]]
     #: The one of those ids that has no arguments of its own.
     env_id: ClassVar[str]
+    #: What plays a line that has more destinations than the environments have colors.
+    many_colors_env: ClassVar[type[ManyColorsEnv]]
     #: The class of what its agents are shown.
     view_class: ClassVar[type[AnyView]]
     #: Its built-in observations, by name.
@@ -116,7 +129,7 @@ class Problem(Playable):
     #: What the cost from `best` is called in files.
     best_name: ClassVar[str] = "optimum"
     #: The agents that `conveyor-gym evaluate` compares by default.
-    baselines: tuple[str, ...]
+    baselines: ClassVar[tuple[str, ...]]
     #: Those of `conveyor-gym study`: a simple one, and a strong one.
     studied: ClassVar[tuple[str, ...]]
 
@@ -134,8 +147,12 @@ class Problem(Playable):
         """The view behind one of the environment's default observations."""
 
     @abstractmethod
+    def best(self, line: Sequence[int]) -> Best:
+        """A built-in problem always has one."""
+
+    @abstractmethod
     def check_solvable(self) -> None:
-        """Raises `TooLargeError` if the setting's lines have no optimum within the limits."""
+        """Raises `TooLargeError` if the setting's lines are too long to judge every move of."""
 
     @abstractmethod
     def solve(self, line: Sequence[Hashable], memory_limit: float = MEMORY_LIMIT) -> Sequence[Any]:
@@ -146,7 +163,9 @@ class Problem(Playable):
         """A number in proportion to the time that `best` takes on a line of this length."""
 
     @abstractmethod
-    def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
+    def write_plan(
+        self, line: Sequence[Hashable], memory_limit: float, progress: Progress
+    ) -> Solved:
         """A best plan, for people. Positions count from 1."""
 
     @abstractmethod

@@ -97,11 +97,10 @@ def _store(folder: Path, env: gym.Env[Any, Any], buffers: list[Any], about: dict
 
 
 def _reference_returns(problem: Problem, played: Any, reward: str | None) -> tuple[float, float]:
-    """Those of random play and of the best known plan, on an episode's line. NaN if it has none."""
+    """Those of random play and of the best known plan, on an episode's line."""
     env, random = problem.make_env(), np.random.default_rng(played.seed)
     info, at_random, ended = env.reset(seed=played.seed)[1], 0.0, False
-    if (best := problem.best(problem.line_of(env))) is None:
-        return np.nan, np.nan
+    best = problem.best(problem.line_of(env))
     while not ended:
         _, gain, ended, _, info = env.step(random.choice(np.flatnonzero(info["action_mask"])))
         at_random += float(gain)

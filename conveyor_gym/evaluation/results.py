@@ -15,6 +15,8 @@ from conveyor_gym.extras import require_extra
 if TYPE_CHECKING:
     import pandas
 
+_NO_GAPS = "There are no gaps: a variant has no exact solver."
+
 
 @dataclass(frozen=True, eq=False)
 class Results:
@@ -33,7 +35,7 @@ class Results:
         unit: What the costs count: "moves", on a dock "rounds", or in a variant "cost".
         boxes: The length of each line.
         best_known: The cost of the solver's plan. Gaps are to this, and are negative where an agent
-            beats it. `None` for a variant, or for lines too long to solve.
+            beats it. `None` for a variant.
         lower_bound: It is proven that no cost is below this.
         measures: For each agent, "moves". On a dock also "rounds", and as "served_1" and so on
             the share of the rounds in which each spur was served.
@@ -73,10 +75,10 @@ class Results:
 
         Raises:
             InputError: No agent has that name.
-            TooLargeError: The lines were not solved, so there are no gaps.
+            TooLargeError: It is a variant, which has no gaps.
         """
         if self.best_known is None:
-            raise TooLargeError(self._why_no_gaps())
+            raise TooLargeError(_NO_GAPS)
         return percent_gaps(self._costs(agent), self.best_known)
 
     def gap(self, agent: str) -> Estimate:
@@ -161,11 +163,6 @@ class Results:
         check_choice("agent", agent, self.moves)
         return (self.costs or self.moves)[agent]
 
-    def _why_no_gaps(self) -> str:
-        if self.unit == "cost":
-            return "There are no gaps: a variant has no exact solver."
-        return "There are no gaps: these lines are too long for the exact solver."
-
     def _summary(self, agent: str) -> dict[str, Any]:
         solved = self.best_known is not None
         estimates = {
@@ -191,7 +188,7 @@ class Results:
         from conveyor_gym.evaluation.printing import results_table
 
         measures = list(self.measures[self.reference])
-        return results_table(self.to_dict(), measures, self._why_no_gaps())
+        return results_table(self.to_dict(), measures, _NO_GAPS)
 
     def __str__(self) -> str:
         from conveyor_gym.evaluation.printing import plain_text

@@ -69,13 +69,15 @@ class Work:
             _local.token, _local.players, _local.optima = self._token, {}, {}
         if job.agent not in _local.players:
             _local.players[job.agent] = Player(job.agent, self._build(job.agent))
-        episode = Episode(self._plan.problem(job.cell), self._plan.seed, job.episode)
+        problem = self._plan.problem(job.cell)
+        episode = Episode(problem, self._plan.seed, job.episode)
         line = job.cell.changed(visible=0), job.episode  # Hindsight sees all.
         if line not in _local.optima:
-            _local.optima[line] = episode.best()
+            _local.optima[line] = problem.best(episode.line)
         best, outcome = _local.optima[line], episode.play(_local.players[job.agent])
-        if best:
-            check_bounds(job.agent, [outcome.cost], [best.lower_bound], job.episode)
-        measures = episode.problem.measure(outcome.actions, outcome.cost)
+        check_bounds(job.agent, [outcome.cost], [best.lower_bound], job.episode)
+        # A column that is called "optimum" holds nothing unproven.
+        is_kept = best.cost == best.lower_bound or self._plan.largest.best_name != "optimum"
+        measures = problem.measure(outcome.actions, outcome.cost)
         seconds = outcome.seconds / max(len(outcome.actions), 1)
-        return Run(measures, best.cost if best else None, outcome.scenarios, seconds)
+        return Run(measures, best.cost if is_kept else None, outcome.scenarios, seconds)

@@ -56,7 +56,7 @@ def test_the_default_table_compares_the_baselines(cli):
         ("--agent mine.py", "mine:MyAgent"),
         ("--agent json:Missing", 'has no "Missing"'),
         ("--agent json:__doc__", "is no agent"),
-        ("--agent oracle --counts 50000,50000", "memory limit is 4.0 GiB"),
+        ("--agent loc-opt --counts 50000,50000 --visible 50000", "memory limit is 4.0 GiB"),
         ("--accessible 0", "from 1 to 128, not 0"),
         ("--fork 2.5", "'2.5'"),
         ("--counts 8,x", '--counts takes whole numbers with commas between, not "8,x"'),

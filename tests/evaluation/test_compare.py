@@ -114,8 +114,7 @@ def test_bad_arguments_are_refused(arguments, message):
         evaluate(**{"agents": {"near": Near()}, **arguments})
 
 
-def test_lines_too_long_to_solve_have_moves_but_no_gaps():
+def test_lines_too_long_for_a_whole_table_have_gaps():
     results = evaluate({"greedy": Greedy()}, episodes=1, counts=[30_000], accessible=32, fork=32)
     summary = results.to_dict()["agents"]["greedy"]
-    assert (results.optimum, summary["moves"], summary["gap"]) == (None, [938], None)
-    assert "too long for the exact solver" in str(results)
+    assert (results.optimum.tolist(), summary["moves"], summary["gap"]) == ([938], [938], 0)

@@ -3,18 +3,27 @@
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.conveyor.solver.api import solve
+from conveyor_gym.conveyor.solver.plan import first_to_leave
 from conveyor_gym.conveyor.solver.scenarios import one_by_one
+from conveyor_gym.conveyor.solver.whole import check_fits, kept_table
 from conveyor_gym.conveyor.view import View, require_moves, window_array
 
+#: So many boxes are solved within milliseconds, whatever the sizes.
+QUICK_BOXES = 256
 
-def certain_action(view: View) -> int | None:
-    """The action, if it takes no guess: the only one, a forced one, or the exact endgame's."""
+
+def certain_action(view: View, is_timed: bool = False) -> int | None:
+    """The action, if it takes no guess: the only one, a forced one, or the exact endgame's.
+
+    Under a time limit, only a short endgame counts.
+    """
     if len(require_moves(view)) == 1:
         return 0
     action = view.forced_action()
-    if action is None and view.complete:
-        return view.moves.index(solve(window_array(view), view.accessible, view.fork)[0])
+    if action is None and view.complete and not (is_timed and len(view.window) > QUICK_BOXES):
+        check_fits(len(view.window), view.accessible)
+        position = first_to_leave(*kept_table(window_array(view), view.accessible, view.fork))
+        return sum(move.position <= position for move in view.moves) - 1
     return action
 
 

@@ -3,23 +3,41 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import numpy as np
-
 from conveyor_gym.compiled.arrays import Bytes
-from conveyor_gym.conveyor.solver import line_table
-from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
-from conveyor_gym.conveyor.solver.line_relaxed import fill_relaxed
-from conveyor_gym.conveyor.solver.plan import read_plan
+from conveyor_gym.compiled.workspace import MOST_KEPT
+from conveyor_gym.conveyor.solver.solution import Solution
+from conveyor_gym.conveyor.solver.whole import check_fits, judge_moves, kept_table
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import to_colors
+from conveyor_gym.core.problem import Progress
 from conveyor_gym.core.rules import Move
 from conveyor_gym.errors import TooLargeError
 
 Labels = Iterable[Hashable]
 
 
+class Plan(list[Move]):
+    """A list of moves that empties a line.
+
+    Attributes:
+        lower_bound: It is proven that no plan takes fewer moves.
+    """
+
+    lower_bound: int
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the plan is proven best. Otherwise it is only the best known."""
+        return len(self) == self.lower_bound
+
+
 def optimum(
-    line: Labels, accessible: int, fork: int, *, memory_limit: float = limits.MEMORY_LIMIT
+    line: Labels,
+    accessible: int,
+    fork: int,
+    *,
+    memory_limit: float = limits.MEMORY_LIMIT,
+    progress: Progress | None = None,
 ) -> int:
     """The fewest moves that empty a line which is known in full.
 
@@ -28,10 +46,11 @@ def optimum(
         accessible: How many boxes at the front the forklift can reach (A).
         fork: The most boxes that one move takes (F).
         memory_limit: The bytes that the table may take.
+        progress: Called with the work done and the work in all, as a long line is solved.
 
     Raises:
         InputError: A size is past its limit.
-        TooLargeError: The table would pass `memory_limit`.
+        TooLargeError: No proof fits in `memory_limit`.
 
     Example:
         >>> from conveyor_gym import optimum
@@ -39,32 +58,49 @@ def optimum(
         2
     """
     colors, accessible, fork = _check(line, accessible, fork, memory_limit)
-    boxes = len(colors)
-    # A best relaxed plan of a random line needs a height of about the root of its length.
-    if fork <= min(accessible, boxes) and accessible**2 >= 2 * boxes:
-        table = line_table.scratch_table(colors, heights=fork)
-        if fill_relaxed(table, boxes, fork) <= accessible:
-            return line_table.count_moves(table, 0, boxes)
-    return line_table.count_moves(filled_table(colors, accessible, fork), 0, boxes)
+    solved = Solution(colors, accessible, fork, memory_limit, progress, must_prove=True)
+    moves = solved.count_moves()
+    if (bound := solved.lower_bound(moves)) < moves:
+        raise TooLargeError(
+            f"The optimum of these {len(colors):,} boxes is from {bound:,} to {moves:,}. A proof "
+            f"needs more memory, and the limit is {limits.gibibytes(memory_limit)}. "
+            "Raise memory_limit, or take the plan of solve()."
+        )
+    return moves
+
+
+def bounds(line: Labels, accessible: int, fork: int) -> tuple[int, int]:
+    """The moves of the plan that `solve` gives, and its lower bound."""
+    solved = Solution(*_check(line, accessible, fork, limits.MEMORY_LIMIT), limits.MEMORY_LIMIT)
+    moves = solved.count_moves() if solved.is_proven else len(solved.plan())
+    return moves, solved.lower_bound(moves)
 
 
 def solve(
-    line: Labels, accessible: int, fork: int, *, memory_limit: float = limits.MEMORY_LIMIT
-) -> list[Move]:
+    line: Labels,
+    accessible: int,
+    fork: int,
+    *,
+    memory_limit: float = limits.MEMORY_LIMIT,
+    progress: Progress | None = None,
+) -> Plan:
     """An optimal plan for a line that is known in full.
+
+    Only a very long line may get a plan that is not proven. Then its `optimal` is False.
 
     Args:
         line: The boxes, front first, as any hashable labels.
         accessible: How many boxes at the front the forklift can reach (A).
         fork: The most boxes that one move takes (F).
         memory_limit: The bytes that the table may take.
+        progress: Called with the work done and the work in all, as a long line is solved.
 
     Returns:
         The moves in order. Each position is on the line as it stands before that move.
 
     Raises:
         InputError: A size is past its limit.
-        TooLargeError: The table would pass `memory_limit`.
+        TooLargeError: Not even the narrowest band fits in `memory_limit`.
 
     Example:
         >>> from conveyor_gym import solve
@@ -72,7 +108,10 @@ def solve(
         [Move(position=1, length=1), Move(position=0, length=2)]
     """
     colors, accessible, fork = _check(line, accessible, fork, memory_limit)
-    return read_plan(filled_table(colors, accessible, fork), len(colors), accessible, fork)
+    solved = Solution(colors, accessible, fork, memory_limit, progress)
+    plan = Plan(solved.plan())
+    plan.lower_bound = solved.lower_bound(len(plan))
+    return plan
 
 
 def optimal_actions(
@@ -80,7 +119,7 @@ def optimal_actions(
 ) -> list[int]:
     """The actions that start an optimal plan: the numbers of their blocks, ascending from 0.
 
-    It takes and refuses what `optimum` does.
+    It takes the arguments of `optimum`, but needs the line's whole table, of A × boxes² bytes.
 
     Example:
         >>> from conveyor_gym import optimal_actions
@@ -88,36 +127,14 @@ def optimal_actions(
         [1]
     """
     colors, accessible, fork = _check(line, accessible, fork, memory_limit)
-    table, marks = filled_table(colors, accessible, fork), new_marks(len(colors), accessible)
-    optimal, starts = np.empty(accessible, np.int8), np.empty(accessible + 1, np.int64)
-    mark_optimal(table, 0, len(colors), fork, marks, starts, optimal)
+    check_fits(len(colors), accessible, memory_limit)
+    optimal = judge_moves(*kept_table(colors, accessible, fork, MOST_KEPT), accessible, fork)
     return list(optimal.nonzero()[0].tolist())
-
-
-def filled_table(colors: Bytes, accessible: int, fork: int) -> line_table.LineTable:
-    """The exact table of a checked line, in this thread's scratch memory."""
-    boxes = len(colors)
-    table = line_table.scratch_table(colors, min(accessible, boxes + 1))
-    line_table.fill_table(table, 0, boxes, fork)
-    return table
-
-
-def check_fits(boxes: int, accessible: int, memory_limit: float = limits.MEMORY_LIMIT) -> None:
-    """Refuses a line whose table would pass the memory limit."""
-    needed = line_table.table_bytes(boxes, accessible)
-    if needed > limits.check_positive("memory_limit", memory_limit):
-        most = int((memory_limit / accessible) ** 0.5)
-        while most and line_table.table_bytes(most, accessible) > memory_limit:
-            most -= 1
-        raise TooLargeError(
-            f"Solving {boxes:,} boxes at accessible={accessible} needs {limits.gibibytes(needed)}, "
-            f"and the memory limit is {limits.gibibytes(memory_limit)}, enough for {most:,} "
-            "boxes. Split the line, or raise the limit."
-        )
 
 
 def _check(line: Any, accessible: int, fork: int, memory_limit: float) -> tuple[Bytes, int, int]:
     accessible, fork = limits.check_sizes(accessible, fork)
+    limits.check_positive("memory_limit", memory_limit)
     colors = to_colors(line)
-    check_fits(len(colors), accessible, memory_limit)
+    limits.check_boxes("line", len(colors))
     return colors, accessible, fork

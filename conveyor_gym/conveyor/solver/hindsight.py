@@ -6,7 +6,6 @@ from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel
 from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.compiled.workspace import OwnsArrays, aligned
-from conveyor_gym.conveyor.solver.api import check_fits
 from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
 from conveyor_gym.conveyor.solver.line_table import (
     LineTable,
@@ -18,6 +17,7 @@ from conveyor_gym.conveyor.solver.line_table import (
     padded,
     table_bytes,
 )
+from conveyor_gym.conveyor.solver.whole import check_fits
 from conveyor_gym.core.belts import LENGTH, POSITION, Belts
 from conveyor_gym.core.limits import check_positive, gibibytes
 from conveyor_gym.core.observations import ACCESSIBLE, END, FORK, HEAD

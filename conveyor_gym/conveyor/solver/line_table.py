@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from conveyor_gym.compiled import simd
 from conveyor_gym.compiled.arrays import Bytes, Integers
@@ -23,7 +24,7 @@ class LineTable(NamedTuple):
     moves: Bytes
     spare: Bytes
     row: Integers
-    line: Bytes  #: The colors, then zeros: whole strips, and one more.
+    line: Bytes  #: The colors, then zeros: whole strips, and one more. Over 255 take 4 bytes.
     room: Bytes  #: Scratch: the room of the pocket that ends at each position.
     partners: Integers  #: Scratch: the partners worth trying.
 
@@ -54,10 +55,10 @@ def lay_rows(row: Integers, boxes: int) -> None:
         cells += (boxes // simd.STRIP + 1) * simd.STRIP - skipped
 
 
-def new_table(boxes: int, heights: int) -> LineTable:
+def new_table(boxes: int, heights: int, dtype: DTypeLike = np.uint8) -> LineTable:
     """An unfilled table of its own, for lines of up to so many boxes. Its rows are not yet laid."""
     moves, spare = aligned(2, heights, count_cells(boxes))
-    colors, room = np.zeros((2, padded(boxes) + simd.STRIP), np.uint8)
+    colors, room = (np.zeros(padded(boxes) + simd.STRIP, each) for each in (dtype, np.uint8))
     row, partners = np.zeros((2, boxes + simd.STRIP), np.int64)
     return LineTable(moves, spare, row, colors, room, partners)
 
@@ -66,7 +67,8 @@ def scratch_table(line: Bytes, heights: int) -> LineTable:
     """An unfilled table for the line, valid until this thread asks for scratch memory again."""
     boxes = len(line)
     cells, width = (heights, count_cells(boxes)), (padded(boxes) + simd.STRIP,)
-    moves, spare, colors, room = scratch(cells, cells, width, width)
+    moves, spare, colors, room = scratch(cells, cells, (width[0] * line.itemsize,), width)
+    colors = colors.view(line.dtype)
     colors[:boxes], colors[boxes:] = line, 0
     row, partners = np.empty((2, boxes + simd.STRIP), np.int64)
     lay_rows(row, boxes)
@@ -106,21 +108,19 @@ def _fill_height(
 ) -> None:
     # Only the boxes in front of box i can wait for it: row i has the heights up to i - head.
     for i in range(stop - 1, max(start, head + h) - 1, -1):
-        if i < end:
-            _fill_row(table, i, h, i - head, end, fork)
-        first = i // simd.STRIP * simd.STRIP
-        for cells in table.moves, table.spare:
-            strip = h, table.row[i] + first  # Its cells up to the end k = i are empty.
-            simd.store(cells, strip, simd.where(behind(i, first), simd.load_strip(cells, strip), 0))
+        fill_row(table, i, h, i - head, end, fork)
 
 
 @inline
-def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int) -> None:
+def fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int) -> int:
+    """Returns how many `partners` it has listed. Their `room` stays too, until the next row."""
     moves, spare, row, line, room, partners = table
     this, following, color = row[i], row[i + 1], line[i]
     most_room, kept = min(fork - 1, len(moves) - 1 - h, highest + 1 - h), 0
-    later = -1 << ((i + 1) % simd.STRIP)  # The lanes behind box i, as bits.
-    for first in range((i + 1) // simd.STRIP * simd.STRIP, end + 1, simd.STRIP):
+    # Of boxes in a run, only the first is worth trying. If that is the next box, no other is.
+    later = -1 << ((i + 1) % simd.STRIP)  # The lanes to try, as bits.
+    is_in_run, ends_alike = line[i + 1] == color, 0
+    for first in range((i + 1) // simd.STRIP * simd.STRIP, (end + 1) * (i < end), simd.STRIP):
         after = simd.load_strip(moves, (h, following + first))
         pocket_room = simd.splat(after, 0)
         for waiting in range(1, most_room + 1):
@@ -136,8 +136,12 @@ def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: in
         while np.uint8(moves[h + most_room, last] - moves[h, last]) > MAX_ACCESSIBLE:
             most_room -= 1  # Only wrapping could bring such a toll back to 0.
         simd.store(room, first, pocket_room)
-        found = simd.bits(simd.where(simd.load_strip(line, first) == color, pocket_room, 0) != 0)
-        kept, later = list_partners(partners, kept, first, found & later), -1
+        alike = simd.bits(simd.load_strip(line, first) == color) & later
+        found = alike & ~(alike << 1 | ends_alike) & simd.bits(pocket_room != 0)
+        if is_in_run:
+            found, most_room = found & later & -later, 0
+        kept = list_partners(partners, kept, first, found)
+        later, ends_alike = -1, int(alike < 0)
 
         seats = simd.splat(after, 0)
         for index in range(kept):
@@ -148,6 +152,12 @@ def _fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: in
         cell_moves, cell_spare = settle(seats, after, fork)
         simd.store(moves, (h, this + first), cell_moves)
         simd.store(spare, (h, this + first), cell_spare)
+
+    first = i // simd.STRIP * simd.STRIP
+    for cells in moves, spare:
+        strip = h, this + first  # Its cells up to the end k = i are empty.
+        simd.store(cells, strip, simd.where(behind(i, first), simd.load_strip(cells, strip), 0))
+    return kept
 
 
 @kernel

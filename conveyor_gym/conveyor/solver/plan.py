@@ -1,21 +1,51 @@
-"""Reads an optimal plan off a filled table."""
+"""Reads an optimal plan off a filled table: first its groups, and then its moves."""
+
+import functools
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
+from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
 from conveyor_gym.compiled.jit import inline, kernel
+from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.solver.line_table import LineTable
 from conveyor_gym.core.rules import Move, block_move, find_blocks, take
 
+# A long plan has few different moves.
+_shared_move = functools.cache(Move)
 
-def read_plan(table: LineTable, boxes: int, accessible: int, fork: int) -> list[Move]:
-    """One optimal plan, each move a block's move when its turn comes. It uses up the table."""
+
+def find_groups(table: LineTable, boxes: int) -> Integers:
+    """For each box, the last box of its group in one optimal plan."""
     leaves_with = np.empty(boxes, np.int64)
-    _find_groups(table, boxes, leaves_with, np.empty((accessible + 1, 3), np.int64))
-    plan = np.empty((2, boxes), np.int64)
+    _find_groups(table, boxes, leaves_with, np.empty((len(table.moves) + 1, 3), np.int64))
+    return leaves_with
+
+
+def play_groups(
+    colors: Bytes, leaves_with: Integers, trimmed: Flags, accessible: int, fork: int
+) -> list[Move]:
+    """The groups as moves, each a block's move when its turn comes. It uses up `leaves_with`."""
+    line, plan = (
+        np.concatenate([colors, np.zeros(STRIP, colors.dtype)]),
+        np.empty((2, len(colors)), np.int64),
+    )
     starts = np.empty(accessible + 1, np.int64)
-    count = _play_groups(table.line, leaves_with, fork, starts, plan)
-    return list(map(Move, *plan[:, :count].tolist()))
+    count = _play_groups(line, leaves_with, trimmed, min(fork, accessible), starts, plan)
+    positions, lengths = plan[:, :count].tolist()
+    return list(map(_shared_move, positions, lengths))
+
+
+@kernel
+def first_to_leave(table: LineTable, head: int, end: int) -> int:
+    """The position of a box in the first move of the plan that `find_groups` leads to."""
+    i, h, members = head, 0, 0
+    while True:
+        partner = _find_partner(table, i, end, h, members + 1)
+        if partner == i:
+            return i - head
+        i, members = i + 1, members + 1
+        if partner > i:
+            end, h, members = partner, h + members, 0
 
 
 @kernel
@@ -61,7 +91,7 @@ def _find_partner(table: LineTable, i: int, end: int, h: int, members: int) -> i
 
 @kernel
 def _play_groups(
-    line: Bytes, leaves_with: Integers, fork: int, starts: Integers, plan: Integers
+    line: Bytes, leaves_with: Integers, trimmed: Flags, fork: int, starts: Integers, plan: Integers
 ) -> int:
     """Plays the groups in the order of their last boxes, and returns how many there are.
 
@@ -78,6 +108,8 @@ def _play_groups(
         block = 0
         while starts[block + 1] <= first:
             block += 1
+        if trimmed[groups[first]] and starts[block] + fork >= len(starts):
+            first = block = 0  # A trimmed run goes in full forks, and those need room.
         position, length = block_move(starts, block, fork)
 
         # Boxes of a block are alike, so those that stay take over the later groups, in order.

@@ -9,25 +9,33 @@ from numpy.typing import NDArray
 
 from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.simd import LANES
-from conveyor_gym.conveyor.solver.api import check_fits, filled_table
 from conveyor_gym.conveyor.solver.batch import MOST_BOXES, batch_shapes, scratch_batch
 from conveyor_gym.conveyor.solver.batch_exact import can_pack, solve_exact, spare_bits
 from conveyor_gym.conveyor.solver.batch_relaxed import solve_relaxed
-from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
 from conveyor_gym.conveyor.solver.line_table import count_moves
 from conveyor_gym.conveyor.solver.recurrence import NEVER
+from conveyor_gym.conveyor.solver.whole import check_fits, filled_table, judge_moves, kept_table
 from conveyor_gym.core.rules import Move
 
 _MOST_BATCH_BYTES = 200 * 2**20
 
 
 def optimal_moves_left(
-    window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
+    window: Bytes,
+    scenarios: Bytes,
+    moves: Sequence[Move],
+    accessible: int,
+    fork: int,
+    usual_boxes: int = 0,
 ) -> NDArray[np.integer]:
-    """An array with a row for each of the window's `moves` and a column for each scenario."""
+    """An array with a row for each of the window's `moves` and a column for each scenario.
+
+    Where the caller's `usual_boxes` need the exact solver, a few shorter lines are not worth
+    compiling the relaxed one.
+    """
     relaxed, exact = choose_solvers(len(window) + scenarios.shape[1], accessible, fork)
     fallback = exact_batches if exact else one_by_one
-    if not relaxed:
+    if not relaxed or (exact and not choose_solvers(usual_boxes, accessible, fork)[0]):
         return fallback(window, scenarios, moves, accessible, fork)
     left = relaxed_batches(window, scenarios, moves, accessible, fork)
     unproven = (left.max(axis=0) == NEVER).nonzero()[0]
@@ -74,15 +82,17 @@ def one_by_one(
     """The table of one line, for each scenario in turn. It serves sizes that no batch can hold."""
     boxes = len(window) + scenarios.shape[1]
     check_fits(boxes, accessible)
-    reach = min(accessible, len(window))
-    optimal, starts = np.empty(reach, np.int8), np.empty(reach + 1, np.int64)
-    marks = new_marks(boxes, reach)
     left = np.empty((len(moves), len(scenarios)), np.int64)
     for column, scenario in zip(left.T, scenarios, strict=True):
-        table = filled_table(np.concatenate([window, scenario]), accessible, fork)
-        column[:] = count_moves(table, 0, boxes)
-        mark_optimal(table, 0, boxes, fork, marks, starts, optimal)
-        column -= optimal[: len(moves)]
+        line = np.concatenate([window, scenario])
+        # With no scenario, the next call is likely to be for the same line, a move later.
+        table, head, end = (
+            (filled_table(line, accessible, fork), 0, boxes)
+            if len(scenario)
+            else kept_table(line, accessible, fork)
+        )
+        optimal = judge_moves(table, head, end, min(accessible, len(window)), fork)
+        column[:] = count_moves(table, head, end) - optimal[: len(moves)].astype(np.int64)
     return left
 
 

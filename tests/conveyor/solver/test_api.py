@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 from conveyor_gym import TooLargeError, make_line, optimal_actions, optimum, solve
-from conveyor_gym.conveyor.solver.api import check_fits
+from conveyor_gym.conveyor.solver.whole import check_fits
 from tests.reference import block_moves, plain_optimum, search_every_move, without
 from tests.support import read_jsonl, small_lines
 
@@ -87,18 +87,22 @@ def test_extreme_lines_have_the_optimum_worked_out_by_counting(line, accessible,
         (([1], 0, 1), "accessible must be a whole number from 1 to 128, not 0"),
         (([1], 2.5, 1), "accessible .* not 2.5"),
         (([1], 1, 33), "fork must be a whole number from 1 to 32, not 33"),
-        ((range(256), 1, 1), "256 colors, and the limit is 255"),
         (([[1], [2]], 1, 1), "hashable"),
         ((np.ones((2, 2), int), 1, 1), "flat sequence"),
         (({1, 2}, 1, 1), "must be a sequence"),
         ((np.array([1.0, np.nan]), 1, 1), "NaN"),
-        (([1] * 100_000, 10, 3), "100,000 boxes .* limit is 4.0 GiB, enough for 20,"),
+        ((np.ones(10**6 + 1, int), 10, 3), "1,000,000"),
     ],
 )
 @pytest.mark.parametrize("function", [optimum, solve, optimal_actions])
 def test_bad_arguments_are_refused(function, arguments, message):
     with pytest.raises(ValueError, match=message):
         function(*arguments)
+
+
+def test_optimal_actions_need_the_whole_table():
+    with pytest.raises(TooLargeError, match=r"100,000 boxes .* limit is 4.0 GiB, enough for 20,"):
+        optimal_actions([1] * 100_000, 10, 3)
 
 
 def test_the_caller_sets_the_memory_limit():

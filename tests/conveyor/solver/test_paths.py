@@ -7,10 +7,10 @@ import pytest
 
 from conveyor_gym import View, optimal_actions, optimum, solve
 from conveyor_gym.conveyor.solver import scenarios as batches
-from conveyor_gym.conveyor.solver.api import filled_table
 from conveyor_gym.conveyor.solver.line_relaxed import fill_relaxed
 from conveyor_gym.conveyor.solver.line_table import count_moves, scratch_table
 from conveyor_gym.conveyor.solver.recurrence import NEVER
+from conveyor_gym.conveyor.solver.whole import filled_table
 from tests.reference import plain_moves_left, plain_optimum
 from tests.support import random_line
 

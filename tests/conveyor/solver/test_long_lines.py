@@ -1,0 +1,154 @@
+"""The band, trimmed runs and the kept table, against whole tables and the plain recurrence."""
+
+import os
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from conveyor_gym import TooLargeError, View, evaluate, make_line, optimal_actions, optimum, solve
+from conveyor_gym.agents import Near, Oracle, Stochastic, StocNear, StocOpt
+from conveyor_gym.conveyor.solver import line_table, solution
+from conveyor_gym.conveyor.solver.band import LEAST_CELLS
+from conveyor_gym.conveyor.solver.whole import filled_table, judge_moves, whole_optimum
+from tests.reference import block_moves, plain_optimum, search_every_move, without
+
+pytestmark = pytest.mark.kernels
+
+#: `make test-widths` runs fewer.
+LINES = int(os.environ.get("CONVEYOR_TEST_LINES", 5_000))
+
+
+def replay(line, plan, accessible, fork):
+    """The plan's moves, if each is a block's move and they empty the line."""
+    rest = list(line)[::-1]
+    for position, length in plan:
+        assert (position, length) in block_moves(rest[: -accessible - 1 : -1], accessible, fork)
+        del rest[len(rest) - position - length : len(rest) - position]
+    assert not rest
+    return len(plan)
+
+
+def line_in_runs(random, boxes, colors, longest):
+    """Mostly single boxes, and some runs."""
+    lengths = np.where(random.random(boxes) < 0.2, random.integers(1, longest + 1, boxes), 1)
+    return np.repeat(random.integers(1, colors + 1, boxes), lengths)[:boxes].astype(np.uint8)
+
+
+def test_a_narrow_band_proves_only_optima_and_bounds_the_rest(monkeypatch):
+    monkeypatch.setattr(solution, "SHORT", 0)
+    random, seen = np.random.default_rng(0), Counter()
+    for trial in range(LINES):
+        accessible, fork = random.integers(1, 9).item(), random.integers(1, 6).item()
+        sizes = random.integers(130, 500), random.integers(1, 13), random.choice([1, 1, 4, 40])
+        line = line_in_runs(random, *sizes)
+        limit = 2 * accessible * LEAST_CELLS * random.choice([1, 1, 2, 100])
+        plan = solve(line, accessible, fork, memory_limit=limit)
+        best = whole_optimum(line, accessible, fork)
+        assert plan.lower_bound <= best <= replay(line.tolist(), plan, accessible, fork)
+        if trial % 100 == 0:
+            assert best == plain_optimum(line, accessible, fork)
+        try:
+            assert optimum(line, accessible, fork, memory_limit=limit) == best
+        except TooLargeError:
+            seen["refused"] += 1
+        seen["proven in a band"] += (
+            plan.optimal and line_table.table_bytes(len(line), accessible) > limit
+        )
+        seen["above the optimum"] += len(plan) > best
+    print(seen)
+    assert len(+seen) == 3
+    assert seen["proven in a band"] > LINES / 5
+
+
+def test_trimmed_runs_keep_the_optimum_where_waiting_boxes_leave_no_room_for_a_fork(monkeypatch):
+    monkeypatch.setattr(solution, "SHORT", 0)
+    random = np.random.default_rng(1)
+    for _ in range(LINES // 2):
+        accessible, fork = random.integers(1, 8).item(), random.integers(1, 5).item()
+        around = random.integers(1, 7, random.integers(7)).tolist()
+        line = around + [1] * random.integers(2 * fork**2 + 4) + around[::-1]
+        best = plain_optimum(np.array(line, np.uint8), accessible, fork)
+        plan = solve(line, accessible, fork)
+        assert optimum(line, accessible, fork) == replay(line, plan, accessible, fork) == best
+        if len(line) < 11:
+            assert best == search_every_move(line, accessible, fork)
+
+
+@pytest.mark.parametrize("colors", [5, 40, 600])
+def test_a_long_line_gets_the_optimum_of_its_whole_table(colors):
+    random, reports = np.random.default_rng(colors), []
+    line = random.zipf(1.3, 4000) % colors
+    plan = solve(line, 7, 3, progress=lambda *done: reports.append(done))
+    dense = (np.unique(line, return_inverse=True)[1] + 1).astype(np.uint32)
+    assert replay(line, plan, 7, 3) == plan.lower_bound == whole_optimum(dense, 7, 3)
+    assert optimum(line, 7, 3) == len(plan)
+    assert reports[-1][0] == reports[-1][1]
+
+
+def test_colors_that_share_their_lowest_byte_stay_apart():
+    line = [*range(300), *range(256, 300), 299]
+    assert optimum(line, 128, 2) == len(solve(line, 128, 2)) == len(line) - 1 - 1
+    assert optimal_actions([0, 1, 0, *range(2, 300)], 3, 2) == [1]
+
+
+def test_a_far_partner_is_found_or_else_the_plan_is_not_called_optimal():
+    line = [1, *[2, 2, 2, 3, 3, 3] * 400, 1]
+    assert optimum(line, 4, 3) == 801
+    plan = solve(line, 4, 3, memory_limit=2**20)
+    assert (len(plan), plan.lower_bound, plan.optimal) == (802, 801, False)
+    with pytest.raises(TooLargeError, match="from 801 to 802"):
+        optimum(line, 4, 3, memory_limit=2**20)
+    assert optimum(line[1:-1], 4, 3, memory_limit=2**20) == 800  # All forks are full.
+
+
+def test_a_long_run_needs_no_wide_band():
+    line = [*make_line([100] * 5, 0), *[1] * 300_000, *make_line([100] * 5, 1)]
+    short = line[:530] + line[-500:]
+    assert optimum(line, 6, 3, memory_limit=2**24) == optimum(short, 6, 3) + 99_990
+
+
+def test_an_unproven_plan_says_so_in_every_output(cli, tmp_path):
+    (log := tmp_path / "log.txt").write_text(
+        "\n".join("ABCDE"[c - 1] for c in make_line([600] * 5, 0))
+    )
+    command = "solve", log, "--accessible", 20, "--memory-limit", 0.01
+    plan = cli.json(*command)
+    assert (plan["optimum"], plan["optimal"]) == (None, False)
+    assert plan["lower_bound"] <= cli.json(*command[:-2])["optimum"] <= len(plan["moves"])
+    assert "None takes fewer than" in cli.output(*command)
+    assert "None takes fewer than" in cli.run(*command, "--csv")[2]
+
+
+def test_evaluate_has_gaps_past_the_whole_tables_limit():
+    results = evaluate({"near": Near(), "oracle": Oracle()}, 1, accessible=6, counts=[6000] * 5)
+    assert results.optimum[0] == results.moves["oracle"][0] < results.moves["near"][0]
+
+
+def test_a_line_in_full_sight_is_solved_once_and_played_as_if_afresh(monkeypatch):
+    random, fills = np.random.default_rng(2), []
+    line, fill_table = tuple(line_in_runs(random, 400, 5, 3).tolist()), line_table.fill_table
+    views, answers = [], []
+    with monkeypatch.context() as patch:
+        patch.setattr(line_table, "fill_table", lambda *given: fills.append(fill_table(*given)))
+        while len(line) > 128:
+            views.append(view := View(line, [0] * 5, 8, 3))
+            answers.append((StocOpt().act(view), optimal_actions(np.array(line), 8, 3)))
+            line = without(line, *view.moves[random.integers(len(view.moves))])
+    assert len(fills) == 1
+    for view, (action, optimal) in zip(views, answers, strict=True):
+        table = filled_table(np.array(view.window, np.uint8), 8, 3)
+        assert optimal == judge_moves(table, 0, len(view.window), 8, 3).nonzero()[0].tolist()
+        if view.forced_action() is None:
+            assert view.moves[action] == solve(view.window, 8, 3)[0]
+
+
+@pytest.mark.parametrize("kind", [StocOpt, StocNear, Stochastic])
+@pytest.mark.parametrize("hidden", [0, 50])
+def test_under_a_time_limit_only_the_front_of_a_long_window_is_judged(kind, hidden):
+    """Its whole table would pass the memory limit."""
+    window = [1, 2, 3, 2, *make_line([6000] * 5, 0)]
+    view, agent = View(window, [hidden] * 5, 4, 3), kind(seconds=1e-6)
+    action = agent.act(view)
+    assert agent.last_scenarios == 0
+    assert kind is not StocOpt or action in optimal_actions(window[:256], 4, 3)
