@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conveyor_gym.agents.conveyor.near import near_action
-from conveyor_gym.agents.conveyor.search.endgame import certain_action
+from conveyor_gym.agents.conveyor.search.endgame import QUICK_BOXES, certain_action
 from conveyor_gym.agents.scenarios.early_stop import ROUND, Contest, Totals
 from conveyor_gym.agents.scenarios.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.scenarios.schedule import Budget, run_scenarios
@@ -104,14 +104,15 @@ class ScenarioAgent(Seeded, ABC):
     def act(self, view: View) -> int:
         """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         self.last_scenarios = None
-        action = certain_action(view)
+        action = certain_action(view, is_timed=self.seconds is not None)
         return int(self.scores(view).argmin()) if action is None else action
 
     def scores(self, view: View) -> Floats:
         """For each move of the `view`, the mean number of moves left after it.
 
         Only differences between scores mean anything. If the time ends before any scenario does,
-        the near rule's move gets 0 and the others 1.
+        the near rule's move gets 0 and the others 1. If the window and a scenario are too long for
+        the time, only their front is judged.
         """
         if not require_conveyor(view).moves:
             return np.zeros(0)
@@ -120,6 +121,9 @@ class ScenarioAgent(Seeded, ABC):
         handicaps = np.asarray(given, np.float64)
         if handicaps.shape != (len(view.moves),) or np.isnan(handicaps).any():
             raise InputError(f"handicaps must return a number for each move, not {given!r:.60}.")
+        if self.seconds is not None and (front := self._judge_front(view, key, budget)) is not None:
+            self.last_scenarios = 0
+            return front + handicaps
         solve, sums = functools.partial(self._solve, view, key), Totals(len(view.moves))
         most_batches = _MOST_BOXES // ((len(view.window) + self.length) * batch)
         if self.stop_early:
@@ -146,6 +150,23 @@ class ScenarioAgent(Seeded, ABC):
         """That of a decision which starts now."""
         deadline = math.inf if self.seconds is None else clock() + self.seconds
         return Budget(scenarios, deadline, self.threads)
+
+    def _judge_front(self, view: View, key: int, budget: Budget) -> Floats | None:
+        """The moves left in as long a front as time allows, or `None` if it allows whole scenarios.
+
+        A solve cannot be stopped halfway, so ever longer fronts are timed first.
+        """
+        boxes = QUICK_BOXES
+        if len(view.window) + self.length <= boxes:
+            return None
+        scenario = self._draw(view, self.length, key, 0, 1)
+        while boxes < len(view.window) + scenario.size:
+            start, front = clock(), View(view.window[:boxes], None, view.accessible, view.fork)
+            left = self.moves_left(front, scenario[:, : boxes - len(front.window)].copy())
+            if clock() + 8 * (clock() - start) > budget.deadline:  # Twice the boxes, cubed.
+                return np.array(left, np.float64)[:, 0]
+            boxes *= 2
+        return None
 
     def _solve(self, view: View, key: int, first: int, count: int) -> NDArray[np.integer]:
         """The moves left in the scenarios `first:first + count`."""
