@@ -9,8 +9,9 @@ from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import progress_bar, show_result
 from conveyor_gym.cli.setting_options import AllOptions
+from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.evaluation.compare import evaluate
-from conveyor_gym.problems import make_problem
+from conveyor_gym.problems import find_problem
 
 
 def command(
@@ -41,13 +42,14 @@ def command(
       conveyor-gym evaluate --agent near --agent stoc-opt --episodes 20 --workers 2
       conveyor-gym evaluate --spurs 3 --forklifts 2
     """
-    problem = make_problem(**log.add_line(setting, outputs=[trace]))
+    arguments = log.add_line(setting, outputs=[trace], most_colors=MAX_BOXES)
+    problem = find_problem(arguments)
     with progress_bar("Playing") as progress:
         results = evaluate(
             options.agent_factories(agents or list(problem.baselines)),
             (1 if log.line else 10) if episodes is None else episodes,
             seed,
-            **problem.setting.arguments(),
+            **arguments,
             reference=reference if reference or agents else problem.studied[-1],
             workers=workers,
             trace=trace,

@@ -9,7 +9,8 @@ import typer
 
 from conveyor_gym.cli.groups import OptionGroup
 from conveyor_gym.cli.output import note
-from conveyor_gym.errors import InputError
+from conveyor_gym.core.limits import MAX_COLORS
+from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.reader import Log, read_log
 
 
@@ -57,7 +58,10 @@ class LogOptions:
         return log
 
     def add_line(
-        self, setting: dict[str, Any], outputs: Iterable[Path | None] = ()
+        self,
+        setting: dict[str, Any],
+        outputs: Iterable[Path | None] = (),
+        most_colors: int = MAX_COLORS,
     ) -> dict[str, Any]:
         """A setting's options, with the recorded line if there is one."""
         if self.line is None:
@@ -67,7 +71,13 @@ class LogOptions:
             return setting
         if "counts" in setting:
             raise InputError("Give either --counts or --line, but not both.")
-        return setting | {"line": self.read(self.line, outputs).colors}
+        log = self.read(self.line, outputs)
+        if len(self.names) > most_colors:
+            raise TooLargeError(
+                f"{log.source} has {len(self.names):,} destinations, and an environment has at "
+                f"most {most_colors}. The commands solve, evaluate and advise take any number."
+            )
+        return setting | {"line": log.colors}
 
 
 _LINE = _text("FILE", "A recorded line, in place of --counts.")

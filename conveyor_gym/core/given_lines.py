@@ -17,7 +17,7 @@ from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 
 
-def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:
+def check_lines(lines: Any, most_colors: int = MAX_COLORS) -> tuple[list[list[int]], list[str]]:
     """Lines of colors as they are. Names become colors in alphabetical order, and are given too."""
     names: list[str] = []
     rows = check_sequence("lines", lines, most_axes=2)
@@ -28,13 +28,14 @@ def check_lines(lines: Any) -> tuple[list[list[int]], list[str]]:
     if all(isinstance(box, str | bytes) for box in distinct):  # NumPy and HDF5 hold names as bytes.
         rows = [list(map(os.fsdecode, row)) for row in rows]
         names = sorted(set().union(*rows), key=lambda name: (identity(name), name))
-        if len(names) > MAX_COLORS:
+        if len(names) > most_colors:
             raise TooLargeError(
-                f"The lines have {len(names):,} names, and the limit is {MAX_COLORS}."
+                f"The lines have {len(names):,} names, and the limit is {most_colors:,}."
             )
         colors = {name: color for color, name in enumerate(names, start=1)}
         rows = [[colors[box] for box in row] for row in rows]
-    return [check_colors(f"lines[{n}]", row).tolist() for n, row in enumerate(rows)], names
+    checked = (check_colors(f"lines[{n}]", row, most_colors) for n, row in enumerate(rows))
+    return [row.tolist() for row in checked], names
 
 
 def counts_to_hold(lines: list[list[int]], counts: Any) -> list[int]:

@@ -5,24 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.core.containers import to_colors
 from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
-from conveyor_gym.core.problem import Best, Problem, Solved
+from conveyor_gym.core.problem import Best, Problem, Progress, Solved, say_verdict
 from conveyor_gym.dock.envs import DockEnv, DockVectorEnv
+from conveyor_gym.dock.many_colors import ManyColorsDock
 from conveyor_gym.dock.observations.graph import DockGraphs
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
 from conveyor_gym.dock.rules import SEND, lay_out, split_action
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver.api import DockPlan, solve_dock, usual_width
-from conveyor_gym.dock.view import DockView, name_step
+from conveyor_gym.dock.solver.labeled import LabeledDock
+from conveyor_gym.dock.view import DockView
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.files.text import plural
 
 
 class Dock(Problem):
     options = DockSetting
     env_id = "ConveyorDock-v0"
     environments = {env_id: (DockEnv, DockVectorEnv, {})}  # noqa: RUF012
+    many_colors_env = ManyColorsDock
     view_class = DockView
     observations = OBSERVATIONS
     graphs = DockGraphs
@@ -55,21 +56,24 @@ class Dock(Problem):
             return boxes**2
         return boxes * usual_width(lay_out(**self._sizes()), boxes)
 
-    def write_plan(self, line: Sequence[Hashable], memory_limit: float) -> Solved:
-        plan, colors = self._plan(line, memory_limit), to_colors(line).tolist()
-        names, rows = dict(zip(colors, line, strict=True)), []
-        env = DockEnv(**{**self._sizes(), "visible": 1, "line": colors or [1]})
-        env.reset(seed=0)
+    def write_plan(
+        self, line: Sequence[Hashable], memory_limit: float, progress: Progress
+    ) -> Solved:
+        plan, rows = self._plan(line, memory_limit), list[dict[str, Any]]()
+        dock, feeder = LabeledDock(lay_out(**self._sizes())), iter(line)
         columns = "step", "action", "round", "spur", "position", "length", "destination"
         for action in plan.actions:
-            step, rounds = name_step(env.view(), action, names), env.step(action)[-1]["rounds"]
-            more = {"round": rounds} if step["action"] == "take" else {"length": 1}
-            rows.append(dict.fromkeys(columns[1:]) | step | more)
+            spur, block = split_action(action, self.setting.accessible)
+            if block == SEND:
+                dock.spurs[spur].append(next(feeder))
+                cells: tuple[Any, ...] = "send", None, spur + 1, None, 1, dock.spurs[spur][-1]
+            else:
+                boxes, (position, length) = dock.spurs[spur][:], dock.take(spur, block)
+                cells = "take", dock.rounds, spur + 1, position + 1, length, boxes[position]
+            rows.append(dict(zip(columns[1:], cells, strict=True)))
         totals = {"boxes": len(line), "rounds": plan.rounds, "moves": len(rows) - len(line)}
         proof = {"lower_bound": plan.lower_bound, "optimal": plan.optimal, "actions": plan.actions}
-        cost = f"{plural(plan.rounds, 'round')} for {plural(len(line), 'box')}"
-        verdict = f"The best known plan takes {cost}. None takes fewer than {plan.lower_bound:,}."
-        verdict = f"The optimum is {cost}." if plan.optimal else verdict
+        verdict = say_verdict(Best(plan.rounds, plan.lower_bound), "round", len(line))
         return Solved(totals | proof | {"steps": rows}, columns, rows, verdict)
 
     def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:

@@ -8,12 +8,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from conveyor_gym.core import limits
-from conveyor_gym.core.containers import check_sequence
+from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.given_lines import check_lines, counts_to_hold
 from conveyor_gym.core.problem import Playable
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.gaps import check_bounds
+from conveyor_gym.evaluation.many_colors import TOO_MANY, ManyColors
 from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.trace import trace_columns
@@ -52,6 +53,7 @@ def evaluate(
         seed: The seed of the lines, and of each episode's `reset(seed)`.
         lines: Your own lines, of any lengths: colors from 1, or names as `read_line` gives them.
             `counts` then only says how many colors there are, in case the lines lack some.
+            With over 255 destinations, each view numbers those in sight afresh.
         env: A variant of the problem: an environment with `view()`, or a class or function that
             makes one from the `setting`. Agents are compared by minus their returns, with no gaps.
         reference: The agent to compare the others with. By default "stoc-opt", or else the first.
@@ -83,6 +85,8 @@ def evaluate(
     if reference is None:
         reference = "stoc-opt" if "stoc-opt" in agents else next(iter(agents))
     limits.check_choice("reference", reference, agents)
+    if trace is not None and isinstance(problem, ManyColors):
+        raise InputError(f"A trace cannot be written for {TOO_MANY}.")
     work = Work(dict(agents), games, tracing=trace is not None)
     oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
 
@@ -143,13 +147,14 @@ def _measures(problem: Playable, outcomes: list[Outcome]) -> dict[str, Any]:
 def _episodes(
     count: int | None, seed: int, lines: Any, env: Any, names: Any, options: dict[str, Any]
 ) -> list[Episode]:
-    given, own_names = (None, []) if lines is None else check_lines(lines)
+    most_colors = limits.MAX_BOXES if env is None else limits.MAX_COLORS
+    given, own_names = (None, []) if lines is None else check_lines(lines, most_colors)
     if given:
         if options.get("line") is not None or options.get("run_length", 1) != 1:
             raise InputError("line and run_length make lines, so they cannot go with lines.")
         if env is None or _takes_counts(env):
             options = options | {"counts": counts_to_hold(given, options.get("counts"))}
-    problem = make_problem(**options) if env is None else Variant(env, options)
+    problem = _built_in(options, given) if env is None else Variant(env, options)
     problem.names = _check_names(own_names if names is None else names, problem)
     most = len(given) if given else None
     count = limits.check_integer(
@@ -161,6 +166,14 @@ def _episodes(
     return [
         Episode(problem, seed, number, given[number] if given else None) for number in range(count)
     ]
+
+
+def _built_in(options: dict[str, Any], given: list[list[int]] | None) -> Playable:
+    if options.get("line") is not None:
+        line = check_colors("line", options["line"], limits.MAX_BOXES).tolist()
+        options, given = options | {"line": line}, [line]
+    has_many = any(max(line, default=0) > limits.MAX_COLORS for line in given or ())
+    return ManyColors(options) if has_many else make_problem(**options)
 
 
 def _check_names(names: Any, problem: Playable) -> tuple[str, ...]:

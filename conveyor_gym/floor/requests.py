@@ -9,9 +9,10 @@ import numpy as np
 
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, check_number
+from conveyor_gym.core.many_colors import pool_counts
 from conveyor_gym.core.names import identity, likeness
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.errors import InputError
 from conveyor_gym.logs.json_rows import name_of
 
 
@@ -42,10 +43,6 @@ def read_boxes(request: Mapping[str, Any], setting: Setting, window: list[Any]) 
     boxes = [_key(name, f"Box {box} of the window") for box, name in enumerate(window, start=1)]
     counts = _counts(hidden or {}, exact is not False)
     colors = {key: c for c, key in enumerate(dict.fromkeys([*boxes, *sorted(counts)]), start=1)}
-    if len(colors) > MAX_COLORS:
-        raise TooLargeError(
-            f"There are {len(colors):,} destinations, and the limit is {MAX_COLORS}."
-        )
     # A count that is missing is taken to be like the others, and makes them all an estimate.
     known = [count for count in counts.values() if count is not None]
     usual = float(np.mean(known)) if known else None
@@ -53,7 +50,9 @@ def read_boxes(request: Mapping[str, Any], setting: Setting, window: list[Any]) 
     filled: Any = [usual if count is None else count for count in listed]
     unknown = hidden is None or not colors or None in filled
     exact = exact is not False and None not in listed
-    line = [colors[key] for key in boxes]
+    line, seen = [colors[key] for key in boxes], len(set(boxes))
+    if len(colors) > MAX_COLORS:
+        filled = filled[:seen] + pool_counts([] if unknown else filled[seen:], seen)
     return View(line, None if unknown else filled, setting.accessible, setting.fork, exact)
 
 

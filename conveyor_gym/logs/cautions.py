@@ -40,6 +40,7 @@ def cautions(table: LogTable, boxes: list[str], selection: Selection) -> list[st
         *_conveyors(table, unused),
         *_odd_names(table, Counter(boxes)),
         *_last_row(table, boxes),
+        *_one_box_each(boxes),
     ]
 
 
@@ -81,6 +82,14 @@ def _backward_ties(table: LogTable, index: int) -> Iterator[str]:
         yield (
             f'has its newest row first, and rows with the same "{table.name(index)}" kept their '
             "order, which may be backward. If it has a finer column, --sort-by that."
+        )
+
+
+def _one_box_each(boxes: list[str]) -> Iterator[str]:
+    if len(boxes) > 255 and len(set(boxes)) > 0.9 * len(boxes):
+        yield (
+            "has a new destination for nearly every box, as if they were serial numbers. "
+            "If that is the wrong column, give --column."
         )
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, MAX_FILE_BYTES
+from conveyor_gym.core.limits import MAX_BOXES, MAX_FILE_BYTES
 from conveyor_gym.core.names import identity, unify
 from conveyor_gym.errors import InputError, LogWarning, TooLargeError
 from conveyor_gym.files.atomic import PathLike
@@ -157,10 +157,7 @@ def _select(table: LogTable, selection: Selection) -> tuple[LogTable, list[str],
     cells = each_box.column(table.index)
     if len(cells) > MAX_BOXES:
         raise TooLargeError(f"has {len(cells):,} boxes, and the limit is {MAX_BOXES:,}.")
-    if len(set(cells)) > 100 * MAX_COLORS or len(set(boxes := unify(cells))) > MAX_COLORS:
-        raise TooLargeError(
-            f"has more than the limit of {MAX_COLORS} destinations. Is it the right column?"
-        )
+    boxes = unify(cells)
     return table, boxes, doubts + cautions(table, boxes, selection)
 
 

@@ -200,7 +200,7 @@ def test_a_stream_empties_lines_close_to_the_optimum(ask):
         ({"id": "a", "window": ["x"], "hidden": [1]}, "a count for each"),
         ({"id": "a", "window": ["x"], "hidden": {"x": True}}, "not True"),
         ({"id": "a", "window": ["x"], "exact": "no"}, "true or false"),
-        ({"id": "a", "window": list(range(256))}, "limit is 255"),
+        ({"id": "a", "window": list(range(256))}, "256 destinations are in sight at once"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from conveyor_gym import InputError, TooLargeError, optimum, read_line
+from conveyor_gym import InputError, LogWarning, TooLargeError, optimum, read_line
 from conveyor_gym.files.text import csv_text
 from tests.support import DATA
 
@@ -254,7 +254,6 @@ REFUSED = {
     "neither text nor": bytes(range(255)),
     "mixes UTF-8 with another encoding, in row 32": table().encode()
     + "9,9,Orléans\n".encode("cp1252"),
-    "limit of 255 destinations": table(range(256)),
 }
 
 
@@ -280,6 +279,8 @@ def test_files_past_the_limits_are_refused(read):
             read(content)
 
 
-def test_a_log_may_have_as_many_destinations_as_the_limit(read):
-    names = [f"Dock {number}" for number in range(255)] * 2
+def test_a_log_may_have_any_number_of_destinations(read):
+    names = [f"Dock {number}" for number in range(1500)] * 2
     assert read("destination\n" + "\n".join(names)) == names
+    with pytest.warns(LogWarning, match="nearly every box"):
+        assert read("destination\n" + "\n".join(names[:300])) == names[:300]

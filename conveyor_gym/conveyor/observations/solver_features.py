@@ -11,7 +11,6 @@ from gymnasium import spaces
 from conveyor_gym.compiled.arrays import Bytes, Integers, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.features import FEATURES, Features
-from conveyor_gym.conveyor.solver.api import check_fits
 from conveyor_gym.conveyor.solver.line_table import (
     LineTable,
     fill_rows,
@@ -19,6 +18,7 @@ from conveyor_gym.conveyor.solver.line_table import (
     scratch_table,
     try_move,
 )
+from conveyor_gym.conveyor.solver.whole import check_fits
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import block_move, find_blocks
 from conveyor_gym.core.setting import Setting

@@ -24,6 +24,7 @@ from conveyor_gym.dock.solver.beam import (
 )
 from conveyor_gym.dock.solver.bound import least_rounds_of_line
 from conveyor_gym.dock.solver.foresight import new_foresight
+from conveyor_gym.dock.solver.labeled import LabeledDock
 from conveyor_gym.dock.solver.pools import NODE, ROUNDS, pool_bytes
 from conveyor_gym.dock.solver.takes import plan_takes
 from conveyor_gym.errors import TooLargeError
@@ -102,15 +103,14 @@ def solve_dock(
         return DockPlan([], 0, 0)
     if layout.spurs == 1:
         with suppress(TooLargeError):  # The beam needs far less memory.
-            actions, rounds = plan_takes(layout, colors, np.zeros(len(colors), np.int64), limit)
-            return DockPlan(actions, rounds, rounds)
+            return DockPlan(*plan_takes(layout, colors, np.zeros(len(colors), np.int64), limit))
     actions, rounds, bound = _best_found(layout, colors, given, limit)
 
     # A long line is only proven on a dock with few states, so a narrow search is tried there.
     room = given or usual_width(layout, len(colors))
     if len(colors) <= _PROOF_BOXES:
         room = max(room, _scale(_PROOF_WIDTH, layout))
-    if bound < rounds and pool_bytes(layout, room) <= limit:
+    if bound < rounds and colors.dtype == np.uint8 and pool_bytes(layout, room) <= limit:
         task, counts = new_task(colors, len(colors), True), np.bincount(colors).astype(np.int64)
         proof = task._replace(ranking=BY_BOUND, left=counts, ceiling=float(rounds))
         better, is_proven = _search(layout, room, proof)
@@ -155,15 +155,35 @@ def _beam_bytes(layout: Layout, width: int, boxes: int) -> int:
 
 def _plan_on(searched: Layout, width: int, layout: Layout, line: Bytes, limit: float) -> _Plan:
     """A plan for the `layout`, from a beam search on a dock whose spurs may be shorter."""
-    task = new_task(line, len(line), True)
-    task = task._replace(ranking=BY_FORESIGHT, foresight=new_foresight(searched, line))
-    actions, rounds = _search(searched, width, task)[0] or ([], 0)
-    steps = [split_action(action, searched.accessible) for action in actions]
-    plan = [action_number(spur, block, layout.accessible) for spur, block in steps], rounds
+    steps: list[tuple[int, int]] = []
+    for part in _parts_in_bytes(line):
+        task = new_task(part, len(part), True)
+        task = task._replace(ranking=BY_FORESIGHT, foresight=new_foresight(searched, part))
+        actions, _ = _search(searched, width, task)[0] or ([], 0)
+        steps += [split_action(action, searched.accessible) for action in actions]
+    dock, feeder = LabeledDock(layout), iter(line.tolist())
+    for spur, block in steps:
+        if block == SEND:
+            dock.spurs[spur].append(next(feeder))
+        else:
+            dock.take(spur, block)
+    plan = [action_number(spur, block, layout.accessible) for spur, block in steps], dock.rounds
     sends = np.array([spur for spur, block in steps if block == SEND])
     with suppress(TooLargeError):
-        plan = min(plan, plan_takes(layout, line, sends, limit), key=lambda each: each[1])
+        plan = min(plan, plan_takes(layout, line, sends, limit)[:2], key=lambda each: each[1])
     return plan
+
+
+def _parts_in_bytes(line: Bytes) -> list[Bytes]:
+    """The beam holds a color in a byte, so a line with more colors is searched part by part."""
+    if line.dtype == np.uint8:
+        return [line]
+    starts, seen = [0], set[int]()
+    for position, color in enumerate(line.tolist()):
+        seen.add(color)
+        if len(seen) > limits.MAX_COLORS:
+            starts, seen = [*starts, position], {color}
+    return [to_colors(part) for part in np.split(line, starts[1:])]
 
 
 def usual_width(layout: Layout, boxes: int) -> int:

@@ -122,11 +122,11 @@ def test_takes_for_any_sends_replay_and_are_the_fewest_for_one_forklift():
     for _ in range(60):
         line, sizes = random_line(random, 60, 6).astype(np.uint8), random_sizes(random, 5, 12)
         sends = random.integers(sizes["spurs"], size=len(line))
-        actions, rounds = plan_takes(lay_out(**sizes), line, sends, 2**30)
+        actions, rounds, takes_bound = plan_takes(lay_out(**sizes), line, sends, 2**30)
         assert replay(Dock.start(line.tolist(), **sizes), actions) == rounds
         own = [line[sends == spur] for spur in range(sizes["spurs"])]
         takes = sum(optimum(boxes, sizes["accessible"], sizes["fork"]) for boxes in own)
-        assert len(actions) == len(line) + takes
+        assert len(actions) == len(line) + takes == len(line) + takes_bound
 
 
 @pytest.mark.once
