@@ -1,5 +1,6 @@
 """The reader's time should grow with the rows, and no faster."""
 
+import csv
 import datetime
 import json
 import tempfile
@@ -31,6 +32,23 @@ def reading(folder: str, boxes: int, as_json: bool, **options: Any) -> Job:
     return Job(lambda: read_line(path, **options))
 
 
+def against_csv(folder: str, style: str) -> Row:
+    path = Path(folder, "plain.csv")
+    with path.open("w") as file:
+        file.write("time,serial,destination\n")
+        for box, color in enumerate(make_line([40_000] * 5, 0)):
+            file.write(
+                f"{_START + datetime.timedelta(seconds=7 * box):{style}},S{box},Dock {color}\n"
+            )
+
+    def parse() -> None:
+        with path.open(newline="") as file:
+            list(csv.reader(file))
+
+    what = f"reading 200,000 rows with times like {_START:{style}}, against `csv.reader`"
+    return compare(what, Job(lambda: read_line(path)), Job(parse), True, 7)
+
+
 def rows() -> Iterator[Row]:
     forms = {
         "CSV": (False, {}),
@@ -39,6 +57,7 @@ def rows() -> Iterator[Row]:
     }
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", LogWarning)  # The log has two conveyors, for `where`.
+        yield from (against_csv(folder, day + " %H:%M:%S") for day in ("%Y-%m-%d", "%d/%m/%Y"))
         for name, (as_json, options) in forms.items():
             long, short = (
                 reading(folder, boxes, as_json, **options) for boxes in (100_000, 10_000)

@@ -18,6 +18,10 @@ def _text(metavar: str, meaning: str) -> Any:
     return Annotated[str | None, typer.Option(metavar=metavar, help=meaning)]
 
 
+def _flag(name: str, meaning: str) -> Any:
+    return Annotated[bool | None, typer.Option(name, help=meaning)]
+
+
 def _texts(metavar: str, meaning: str) -> Any:
     return Annotated[list[str] | None, typer.Option(metavar=metavar, help=f"{meaning} Repeatable.")]
 
@@ -29,9 +33,12 @@ _READING = {
     "encoding": _text("NAME", "The file's encoding, if it is misdetected."),
     "sort_by": _text("COLUMN", "Order the rows by this time, date or number."),
     "quantity": _text("COLUMN", "A row is this many boxes."),
-    "where": _texts("COLUMN=VALUE", "Keep only these rows."),
+    "where": _texts("COLUMN=VALUE", "Keep only these rows. With != drop them."),
     "unique": _text("COLUMN", "Count only the first scan of each serial number."),
     "ignore": _texts("NAME", 'Drop the rows for this destination. "" drops empty cells.'),
+    "time_format": _text("FORMAT", 'How times are written: "%d.%m.%Y %H:%M", unix, day or night.'),
+    "every_row": _flag("--every-row", "Every row is a box, whatever it looks like."),
+    "shown_rows": _flag("--shown-rows", "Leave out the rows that a workbook hides."),
 }
 
 

@@ -4,12 +4,13 @@ This reaches into Numba's compiler, so the tests run it under the oldest and the
 """
 
 import functools
-import gc
 from typing import Any
 
 from numba import types
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+
+from conveyor_gym.compiled.collector import without_collecting
 
 # Without Numba's runtime a function cannot allocate, and pays for no reference counts.
 _OPTIONS = {
@@ -23,14 +24,8 @@ _OPTIONS = {
 
 class _KernelCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
-        """The compiler makes millions of objects, which the garbage collector would keep walking."""
-        was_on = gc.isenabled()
-        gc.disable()
-        try:
+        with without_collecting():
             return super().compile_extra(function)
-        finally:
-            if was_on:
-                gc.enable()
 
 
 class _InlineCompiler(_KernelCompiler):

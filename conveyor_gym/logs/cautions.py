@@ -4,124 +4,84 @@ import re
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import pairwise
-from statistics import median
 
 from conveyor_gym.core.names import identity, likeness
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs import shapes
 from conveyor_gym.logs.headers import words
-from conveyor_gym.logs.log_table import LogTable, cell_at, listing
-from conveyor_gym.logs.selection import Selection, read_times
-from conveyor_gym.logs.values import is_time
+from conveyor_gym.logs.log_table import LogTable, listing
+from conveyor_gym.logs.ordering import disorder
+from conveyor_gym.logs.selection import Selection
+from conveyor_gym.logs.values import is_missing, number
 
 # A few values in a column may as well be customers or scanners. Only its heading tells.
 _CONVEYOR = re.compile(
     "lines?|conveyors?|belts?|linie|(förder)?band|ligne|convoyeur|l[ií]nea|cinta|nastro|lijn"
 )
 _MOST_CONVEYORS = 12
-# Small whole numbers look like a quantity under any heading. These only spare a needless warning.
-_NO_QUANTITY = re.compile(
-    f"{_CONVEYOR.pattern}|id|index|row|seq|serial|lane|dock|gate|scanner|station|shift|priority"
-    "|weight|kg|lbs?|g|length|width|height|[cm]m|time|hour|day|week|month|status"
-    "|zone|chute|attempts|gewicht|poids|peso|meta"
+
+
+# Small whole numbers may be anything, and long ones any code. So these need a heading as well.
+_QUANTITY = re.compile(
+    "qty|qte|qté|quantit\\w+|cantidad|quantidade|pcs|pieces|pièces|units|boxes|cartons|parcels|colis"
+    "|count|\\w*menge|\\w*anzahl|stück\\w*|stk|pezzi|colli|aantal|stuks|antal|ilość|sztuk|数量"
 )
+_PARCEL = re.compile(
+    r"(serial|parcel|package|carton|box|tote|case|barcode|tracking|sscc|lpn|colis|paket|sendung)s?"
+    r" ?(id|no|nr|number|nummer|code|concept name)?"
+)
+_NAMING = {"code", "id", "no", "nr", "number", "name", "zip", "postcode", "dock", "lane", "chute"}
 
 
-def cautions(table: LogTable, boxes: list[str], selection: Selection) -> list[str]:
+def cautions(table: LogTable, boxes: list[str], selection: Selection, is_chosen: bool) -> list[str]:
     """`table` has the rows that were kept, each once. The texts go on from the file's name."""
     used = [table.find(column, "") for column in selection.columns()]
-    unused = [index for index in table.others() if index not in used]
-    return [
-        *_disorder(table, selection.sort_by),
-        *(_quantities(table, unused) if selection.quantity is None else ()),
-        *(_repeated_serials(table) if selection.unique is None else ()),
-        *_conveyors(table, unused),
-        *_odd_names(table, Counter(boxes)),
-        *_last_row(table, boxes),
-        *_one_box_each(boxes),
-    ]
-
-
-def _disorder(table: LogTable, sort_by: str | None) -> Iterator[str]:
-    """If any column of times rises, the rows are in its order, and the others are due dates."""
-    columns, found = shapes.time_columns(table), []
-    dates = {shapes.date_column(table, index) for index in columns}
-    if sort_by is not None and (sorted_by := table.find(sort_by, "")) not in dates:
-        yield from _backward_ties(table, sorted_by)
-        return
-    for index in (index for index in columns if index not in dates):
-        timed = replace(table, rows=[row for row in table.rows if is_time(cell_at(row, index))])
-        for times in read_times(timed, index)[0]:
-            falls = next((at for at, (a, b) in enumerate(pairwise(times), 1) if b < a), None)
-            if falls is None and times[0] != times[-1]:
-                return
-            if falls:
-                found.append((table.name(index), table.where(timed.rows[falls])))
-    for index in () if found else shapes.serial_columns(table, 0.45):
-        numbers = [int(cell) for cell in table.column(index) if cell.isdecimal() and len(cell) < 20]
-        if len(set(numbers)) > 5 and numbers == sorted(numbers, reverse=True):
-            found.append((table.name(index), table.where(table.rows[1])))
-    for name, place in found[:1]:
-        yield (
-            f'has "{name}" out of order, first in {place}. The rows were taken as they stand. '
-            f"To order them, give --sort-by {shlex.quote(name)}."
-        )
-
-
-def _backward_ties(table: LogTable, index: int) -> Iterator[str]:
-    """Ties keep the order of the file. If that has its newest row first, they stand backward."""
-    ties, falls = 0, []
-    for row, after in pairwise(table.rows):
-        if cell_at(row, index) != cell_at(after, index):
-            falls.append(after.number < row.number)
-        else:
-            ties += cell_at(row, table.index) != cell_at(after, table.index)
-    if ties and len(falls) > 1 and all(falls):
-        yield (
-            f'has its newest row first, and rows with the same "{table.name(index)}" kept their '
-            "order, which may be backward. If it has a finer column, --sort-by that."
-        )
-
-
-def _one_box_each(boxes: list[str]) -> Iterator[str]:
-    if len(boxes) > 255 and len(set(boxes)) > 0.9 * len(boxes):
-        yield (
-            "has a new destination for nearly every box, as if they were serial numbers. "
-            "If that is the wrong column, give --column."
-        )
-
-
-def _last_row(table: LogTable, boxes: list[str]) -> Iterator[str]:
-    """A total may repeat the time of the last box. Only a serial number proves a box."""
-    name = boxes[-1]
-    if (
-        re.match(r"(?i)(grand )?(total|sum)\w{0,2}\W*$", name)
-        and boxes.count(name) == 1
-        and not shapes.serial_columns(table, 0.45)
-    ):
-        yield f'ends with a box for "{name}". If it is a total, give --ignore {shlex.quote(name)}.'
+    unused, counts = [index for index in table.others() if index not in used], Counter(boxes)
+    found = [*table.doubts, *disorder(table, selection.sort_by, selection.time_format)]
+    if not selection.every_row:
+        found += _quantities(table, unused) if selection.quantity is None else ()
+        found += _repeated_serials(table) if selection.unique is None else ()
+        found += [*_conveyors(table, unused), *_no_destinations(counts)]
+    return [*found, *_twin_names(counts), *(() if is_chosen else _wrong_column(table, counts))]
 
 
 def _quantities(table: LogTable, columns: list[int]) -> Iterator[str]:
     for index in columns:
-        name, cells = table.name(index), [cell for cell in table.sample(index) if cell]
-        if any(map(_NO_QUANTITY.fullmatch, words(name))) or shapes.counts_up(cells):
-            continue
-        if cells and all(re.fullmatch(r"(0|[1-9]\d{0,2})([.,]0+)?", cell) for cell in cells):
-            numbers = [
-                int(match[0]) for c in table.column(index) if (match := re.match(r"\d{1,3}", c))
-            ]
-            # A number that goes with the destination is its lane, or its code.
-            names = table.sample(table.index)
-            pairs = len(set(zip(table.sample(index), names, strict=True)))
-            is_a_code = len(set(cells)) == pairs == len(set(names)) <= len(names) / 3
-            if max(numbers) > 1 and median(numbers) <= 100 and not is_a_code:
-                yield (
-                    f'has a column "{name}" that looks like a quantity. Each row was taken as one '
-                    f"box. If it is one, give --quantity {shlex.quote(name)}."
-                )
+        is_named = any(map(_QUANTITY.fullmatch, words(name := table.name(index))))
+        is_named &= not {"n", "id", "nr", "code", "weight", "kg"} & set(words(name))
+        cells = set(table.column(index)) if is_named else set()
+        numbers = [
+            number(cell, "." if "." in cell else ",") for cell in cells if not is_missing(cell)
+        ]
+        if all(n is not None and n % 1 == 0 for n in numbers) and set(numbers) - {0, 1}:
+            yield (
+                f'has a column "{name}" that looks like a quantity. If it is one, give --quantity '
+                f"{shlex.quote(name)}. If each row is one box, as was taken, give --every-row."
+            )
+
+
+def _repeated_serials(table: LogTable) -> Iterator[str]:
+    """Without a parcel's heading, a second scan must have the destination of the first.
+
+    A column that never repeats shows that each row is another box.
+    """
+    columns, boxes, found = shapes.serial_columns(table, 0.1), table.column(table.index), []
+    named = [i for i in columns if _PARCEL.fullmatch(" ".join(words(table.name(i).split(".")[-1])))]
+    for index in named or shapes.serial_columns(table, 0.25):
+        if len(set(cells := table.column(index))) == len(cells):
+            return
+        serials = {cell for cell in set(cells) if shapes.is_serial(cell) and not is_missing(cell)}
+        scans = [pair for pair in zip(cells, boxes, strict=True) if pair[0] in serials]
+        repeats, alike = len(scans) - len(serials), len(scans) - len(set(scans))
+        is_a_code = len(serials) <= min(len(set(boxes)), repeats)
+        if not repeats or named or (len(serials) > 2 and 2 * alike > repeats and not is_a_code):
+            found.append((repeats, table.name(index)))
+    repeats, name = min(found, default=(0, ""))
+    if repeats:
+        yield (
+            f'repeats a serial number of "{name}" in {plural(repeats, "row")}. To count first scans '
+            f"only, give --unique {shlex.quote(name)}. If each is a box, as was taken, give --every-row."
+        )
 
 
 def _conveyors(table: LogTable, columns: list[int]) -> Iterator[str]:
@@ -137,7 +97,7 @@ def _conveyors(table: LogTable, columns: list[int]) -> Iterator[str]:
             first = shlex.quote(f"{name}={next(iter(lines))}")
             yield (
                 f'seems to hold {count} conveyors in "{name}": {listing(lines, 4)}. They were '
-                f"taken as one. To keep one, give --where {first}."
+                f"taken as one. To keep one, give --where {first}, and for all --every-row."
             )
 
 
@@ -147,36 +107,21 @@ def _names_a_conveyor(heading: str) -> bool:
     return bool(_CONVEYOR.fullmatch(first)) and set(rest) <= {"id", "no", "nr", "number", "name"}
 
 
-def _repeated_serials(table: LogTable) -> Iterator[str]:
-    """A second scan has the destination of the first. A code of the destination is no serial."""
-    destinations = table.column(table.index)
-    for index in shapes.serial_columns(table, 0.25):
-        scans = [
-            pair
-            for pair in zip(table.column(index), destinations, strict=True)
-            if shapes.is_serial(pair[0])
-        ]
-        serials = len({serial for serial, _ in scans})
-        repeats, alike = len(scans) - serials, len(scans) - len(set(scans))
-        is_a_code = serials <= len(set(destinations)) and repeats >= serials
-        if serials > 2 and 2 * alike > repeats and not is_a_code:
-            name = table.name(index)
-            yield (
-                f'repeats a serial number of "{name}" in {plural(repeats, "row")}. Each was taken '
-                f"as a box. To count first scans only, give --unique {shlex.quote(name)}."
-            )
-            return
+def _no_destinations(counts: Counter[str]) -> Iterator[str]:
+    odd = [name for name in counts if is_missing(name) or shapes.NO_READ.fullmatch(name[:100])]
+    if odd and len(odd) < len(counts):
+        options = " ".join(f"--ignore {shlex.quote(name)}" for name in odd[:6])
+        yield (
+            f"has {plural(sum(counts[name] for name in odd), 'box')} for {listing(odd, 6)}, which "
+            f"looks like a no-read or a missing value. To drop such rows, give {options}. To keep "
+            "them, give --every-row."
+        )
 
 
-def _odd_names(table: LogTable, counts: Counter[str]) -> Iterator[str]:
+def _twin_names(counts: Counter[str]) -> Iterator[str]:
     alike = defaultdict(list)
-    for name, count in counts.items():
+    for name in counts:
         alike[likeness(name)].append(name)
-        if shapes.NO_READ.fullmatch(name[:100]):
-            yield (
-                f'has {plural(count, "box")} for "{name}", which looks like a no-read. To drop '
-                f"such rows, give --ignore {shlex.quote(name)}."
-            )
     if groups := [
         " and ".join(f'"{n}"' for n in names) for names in alike.values() if len(names) > 1
     ]:
@@ -184,7 +129,18 @@ def _odd_names(table: LogTable, counts: Counter[str]) -> Iterator[str]:
             f"has names that differ only by accents or leading zeros: {'; '.join(groups[:5])}. "
             "They were taken as different destinations. If they are one, spell them alike."
         )
+
+
+def _wrong_column(table: LogTable, counts: Counter[str]) -> Iterator[str]:
+    heading = words(table.name(table.index))
+    is_measure = len(heading) > 1 and not _NAMING & set(heading)
     if len(counts) == 1 < counts.total():
-        others = listing(map(table.name, table.others()))
-        advice = f" If that is the wrong column, choose with --column from: {others}."
-        yield f'has only one destination, "{next(iter(counts))[:40]}".' + advice * bool(others)
+        sign = f'only one destination, "{next(iter(counts))[:40]}"'
+    elif len(counts) > max(0.9 * counts.total(), 255):
+        sign = "a new destination for nearly every box"
+    elif is_measure and all(number(name.replace(",", "."), ".") is not None for name in counts):
+        sign = f'only numbers under "{table.name(table.index)}"'
+    else:
+        return
+    names = listing(map(table.name, [*table.others(), table.index]))
+    yield f"has {sign}. To confirm the column or choose another, give --column with one of: {names}."

@@ -9,7 +9,6 @@ from conveyor_gym.files.text import plural
 from conveyor_gym.logs.headers import NAMED, PLAIN, Header, find_header, heading_strength
 from conveyor_gym.logs.log_table import LogTable, is_place, listing
 from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, is_one_list
-from conveyor_gym.logs.suspect_cells import refuse_unsplit_rows
 
 
 def find_table(
@@ -75,7 +74,7 @@ def _by_place(rows: list[LogRow], header: Header | None, column: str) -> LogTabl
     if wrapped[index] or (any(wrapped) and not any(map(str.isdigit, "".join(rows[at].cells)))):
         return _under_header(rows, at, index)
     if any(sum(bool(cell.strip()) for cell in row.cells) > 1 for row in rows[:TOP_ROWS]):
-        return LogTable(rows, index, if_a_box="If it is a box, add a header row.")
+        return LogTable(rows, index, may_have_header=True)
     return LogTable(rows, index, is_report=False)
 
 
@@ -92,16 +91,14 @@ def _without_header(rows: list[LogRow]) -> LogTable:
     index = min(filled)
     lone = [LogRow(row.number, row.cells[index:]) for row in rows] if index else rows
     remarks = _skipped(comments, "of comment")
-    if_a_box = f"If it is a box, use --column {index + 1}."
-    refuse_unsplit_rows(table := LogTable(lone, 0, remarks=remarks, if_a_box=if_a_box))
-    return table
+    return LogTable(lone, 0, remarks=remarks, may_have_header=True)
 
 
 def _under_header(rows: list[LogRow], at: int, index: int) -> LogTable:
     header, body, breaks, titles = rows[at], list[LogRow](), [], 0
     headings = _plain(header)
     for row in rows[at + 1 :]:
-        if not _repeats(row, headings):
+        if headings[-1] not in row.cells[-1].casefold() or _plain(row) != headings:
             body.append(row)
             continue
         breaks.append(row.number)
@@ -121,8 +118,6 @@ def _under_header(rows: list[LogRow], at: int, index: int) -> LogTable:
     remarks += _skipped(titles, "repeating the title")
     table = LogTable(body, index, header.cells, remarks, breaks=breaks)
     _refuse_other_boxes(table, rows[:at], header)
-    if len(headings) == 1:
-        refuse_unsplit_rows(table)
     return table
 
 
@@ -149,10 +144,6 @@ def _refuse_other_boxes(table: LogTable, above: list[LogRow], header: LogRow) ->
 
 def _plain(row: LogRow) -> list[str]:
     return [cell.strip("\ufeff ").casefold() for cell in row.cells]
-
-
-def _repeats(row: LogRow, headings: list[str]) -> bool:
-    return len(row.cells) == len(headings) and _plain(row) == headings
 
 
 def _is_like(row: LogRow, title: LogRow, width: int) -> bool:

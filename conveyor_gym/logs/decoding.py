@@ -37,7 +37,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     """The text, and the encoding if it had to be guessed."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     certain, guess = encoding or marked or _unmarked_utf_16(data), None
-    if not certain and b"\0" in data.rstrip(b"\0"):
+    if not certain and b"\0" in data and re.search(b"[\1-\b]", data):
         raise InputError("is neither text nor an .xlsx workbook. Save it as CSV.")
     if not certain and _try(data, "utf-8") is None:
         guess = _guess_code_page(data)
@@ -49,15 +49,20 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
         raise InputError(
             f"is not {certain or guess} text ({error}). Name its --encoding."
         ) from None
-    return text.lstrip("\ufeff").rstrip("\0\x1a"), guess
+    return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a"), guess  # Scanners pad with NUL.
 
 
 def _unmarked_utf_16(data: bytes) -> str | None:
     """Even in other scripts, line ends and separators leave zero bytes on one side."""
     for name in "utf-16-le", "utf-16-be":
         text = _try(data, name) if b"\0" in data.rstrip(b"\0") else None
-        if text and re.search(r"[\n\r,;\t ]", text):
-            return name
+        if text and "\0" not in text.rstrip("\0"):
+            # In plain text with a stray zero, nearly all of them would be lost in other letters.
+            kept, marks = (
+                len(re.findall(r"[\n\r,;\t ]", t)) for t in (text, data.decode("latin-1"))
+            )
+            if kept > 0.45 * marks:
+                return name
     return None
 
 

@@ -1,4 +1,4 @@
-"""Tables from JSON: a list of names, or records at any depth, or a record a line."""
+"""Tables from JSON: a list of names, or records at any depth, or a record a line. Also XES."""
 
 import ast
 import json
@@ -16,13 +16,27 @@ from conveyor_gym.logs.rows import LogRow, check_row_count
 
 
 def json_table(text: str, column: str | None, skips_empty: bool) -> LogTable:
-    document = _by_rows(_parse(text))
+    document = _xes_events(text) if text.lstrip().startswith("<") else _by_rows(_parse(text))
     try:
         if paths := destination_paths(document, column):
             return _from_records(document, paths, column)
         return _without_known_key(document, column, skips_empty)
     except RecursionError:
         raise InputError("is JSON that is nested too deeply.") from None
+
+
+def _xes_events(text: str) -> list[dict[str, Any]]:
+    """The events of process mining's XES as records. A trace's own keys start with "case:"."""
+    from defusedxml import ElementTree
+
+    def fields(node: Any, prefix: str = "") -> dict[str, Any]:
+        return {prefix + each.get("key"): each.get("value") for each in node if each.get("key")}
+
+    try:
+        traces = ElementTree.fromstring(text.strip()).iterfind("{*}trace")
+        return [fields(t, "case:") | fields(e) for t in traces for e in t.iterfind("{*}event")]
+    except (ValueError, SyntaxError) as error:
+        raise InputError(f"is not valid XES: {error}.") from None
 
 
 def _by_rows(document: Any) -> Any:

@@ -1,15 +1,20 @@
 """A log as rows and columns, whatever format it came in."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import shlex
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
+from typing import Any
 
 from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import first_few
 from conveyor_gym.logs.rows import TOP_ROWS, LogRow
+from conveyor_gym.logs.values import is_missing, shapes_of
 
 MOST_COLUMNS = 200
 _SAMPLE = 400
+_ZERO_YEARS = "1899", "1900", "0000", "0001", "1970"
 
 
 @dataclass(frozen=True)
@@ -24,8 +29,10 @@ class LogTable:
     is_report: bool = True
     #: The numbers of the rows that repeat the header, each of which starts another export.
     breaks: list[int] = field(default_factory=list)
-    #: Without a header the first row may be one. This tells what to do if it is a box.
-    if_a_box: str | None = None
+    #: Whether no header was found, so that the first row may be one.
+    may_have_header: bool = False
+    doubts: list[str] = field(default_factory=list)
+    _columns: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def width(self) -> int:
@@ -37,7 +44,46 @@ class LogTable:
         return [index for index in range(min(self.width, MOST_COLUMNS)) if index != self.index]
 
     def column(self, index: int) -> list[str]:
-        return [cell_at(row, index) for row in self.rows]
+        if index not in self._columns:
+            rows = map(attrgetter("cells"), self.rows)
+            self._columns[index] = [c[index].strip() if index < len(c) else "" for c in rows]
+        return self._columns[index]
+
+    def failing(self, index: int, test: Callable[[str], object]) -> list[int]:
+        """The places of the cells that fail a test, which must be blind to what digit a digit is."""
+        shapes = shapes_of(self.column(index))
+        failed = {shape for shape in set(shapes) if not test(shape)}
+        return [at for at, shape in enumerate(shapes) if shape in failed] if failed else []
+
+    def missing(self, index: int) -> list[int]:
+        """The places of the cells that hold no value."""
+        cells = self.column(index)
+        has_zero_date = any(map("\0".join(cells).__contains__, _ZERO_YEARS))
+        odd = (
+            range(len(cells)) if has_zero_date else self.failing(index, lambda c: not is_missing(c))
+        )
+        return [at for at in odd if is_missing(cells[at])]
+
+    def refuse_missing(self, index: int) -> None:
+        for at in self.missing(index)[:1]:
+            raise InputError(
+                f"has {self.quote(at, index)}, which is no value. Fill it in, or drop such rows "
+                f"with --where {shlex.quote(self.name(index) + '!=')}."
+            )
+
+    def without(self, places: set[int]) -> "LogTable":
+        rows = [row for at, row in enumerate(self.rows) if at not in places] if places else []
+        return replace(self, rows=rows) if places else self
+
+    def told(self, remarks: list[str], doubts: Iterable[str] = (), **changes: Any) -> "LogTable":
+        """With more that the user should be told."""
+        return replace(
+            self, remarks=self.remarks + remarks, doubts=[*self.doubts, *doubts], **changes
+        )
+
+    def quote(self, at: int, index: int) -> str:
+        row = self.rows[at]
+        return f'"{cell_at(row, index)[:40]}" for {self.name(index)} in {self.where(row)}'
 
     def sample(self, index: int) -> list[str]:
         """Enough of a column to tell its kind."""

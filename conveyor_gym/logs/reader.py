@@ -1,6 +1,5 @@
 """The one reader of recorded lines."""
 
-import gc
 import gzip
 import io
 import os
@@ -8,12 +7,12 @@ import re
 import sys
 import warnings
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from conveyor_gym.compiled.collector import without_collecting
 from conveyor_gym.core.limits import MAX_BOXES, MAX_FILE_BYTES
 from conveyor_gym.core.names import identity, unify
 from conveyor_gym.errors import InputError, LogWarning, TooLargeError
@@ -25,16 +24,17 @@ from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
 from conveyor_gym.logs.json_rows import json_table
 from conveyor_gym.logs.log_table import LogTable
-from conveyor_gym.logs.report_rows import refuse_report_rows
+from conveyor_gym.logs.ordering import sort_rows
+from conveyor_gym.logs.report_rows import doubt_report_rows
 from conveyor_gym.logs.selection import (
     Selection,
     drop_ignored,
     first_scans,
     keep_where,
+    mind_hidden,
     repeat_rows,
-    sort_rows,
 )
-from conveyor_gym.logs.suspect_cells import check_cells, doubt_first_row
+from conveyor_gym.logs.suspect_cells import check_cells, doubt_first_row, refuse_unsplit_rows
 from conveyor_gym.logs.workbook import workbook_rows
 
 _OTHER_FORMATS = {
@@ -88,6 +88,9 @@ def read_line(
     where: Mapping[str, Any] | Iterable[str] | None = None,
     unique: str | None = None,
     ignore: Iterable[str] | None = None,
+    time_format: str | None = None,
+    every_row: bool = False,
+    shown_rows: bool = False,
 ) -> list[str]:
     """The destinations of a recorded line, in order, each in one spelling.
 
@@ -95,21 +98,26 @@ def read_line(
     of a path. Where the result may not be what was meant, there is a `LogWarning`.
 
     Args:
-        path: Plain text, CSV, TSV, JSON or .xlsx, perhaps packed by gzip. "-" is standard input.
+        path: Plain text, CSV, TSV, JSON, XES or .xlsx, perhaps gzipped. "-" is standard input.
         column: That of the destinations. By default, the one named like destination or color.
         sheet: The sheet of a workbook. By default, the only likely one.
         encoding: The encoding of a text file. By default it is detected.
         sort_by: A column of times, dates or numbers to order the rows by. Ties keep their order.
         quantity: A column that says how many boxes a row is.
         where: The rows to keep, as `{"line": "L1"}` or `["line=L1"]`, blind to case. Several values
-            for one column keep the rows of each.
+            for one column keep the rows of each. "time!=" drops the rows that have no time.
         unique: A column of serial numbers. Only the first scan of each counts.
         ignore: Destinations to drop, such as "NOREAD". "" drops empty cells.
+        time_format: How times are written: the codes of `strptime`, or "unix". "day" or "night"
+            says what times without a date belong to.
+        every_row: Every row is a box, even if it looks like a total, a repeat or a no-read.
+        shown_rows: Leaves out the rows that a workbook hides.
 
     Raises:
         InputError: Reading the file would take a guess. The message names the cause and row.
     """
-    log = read_log(path, column, sheet, encoding, sort_by, quantity, where, unique, ignore)
+    choices = sort_by, quantity, where, unique, ignore, time_format, every_row, shown_rows
+    log = read_log(path, column, sheet, encoding, *choices)
     for warning in log.warnings:
         warnings.warn(warning, LogWarning, stacklevel=2)
     return log.boxes
@@ -120,20 +128,17 @@ def read_log(
     column: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-    sort_by: str | None = None,
-    quantity: str | None = None,
-    where: Any = None,
-    unique: str | None = None,
-    ignore: Any = None,
+    *choices: Any,
+    **named: Any,
 ) -> Log:
     """What `read_line` reads, with its warnings returned and not issued."""
     source = "standard input" if os.fspath(path) == "-" else os.fspath(path)
-    selection = Selection.of(sort_by, quantity, where, unique, ignore)
+    selection = Selection(*choices, **named)
     column = None if column is None else str(column)
     try:
-        with _without_collecting():
-            table = _find(_read_bytes(path), source, column, sheet, encoding, selection)
-            table, boxes, doubts = _select(table, selection)
+        with without_collecting():
+            table = _find(read_bytes(path), source, column, sheet, encoding, selection)
+            table, boxes, doubts = _select(table, selection, column is not None)
     except InputError as error:  # The parts below say what is wrong, and leave the subject to this.
         message = str(error)
         raise type(error)(f"{source} {message}" if message[0].islower() else message) from None
@@ -141,39 +146,7 @@ def read_log(
     return Log(source, boxes, name, table.remarks, [f"{source} {doubt}" for doubt in doubts])
 
 
-def _select(table: LogTable, selection: Selection) -> tuple[LogTable, list[str], list[str]]:
-    """The rows that count, their boxes, and the warnings."""
-    whole = drop_ignored(table, selection.ignore)
-    table = keep_where(whole, selection.where)
-    doubts = doubt_first_row(whole)
-    check_cells(table)
-    if table.is_report:
-        refuse_report_rows(whole, table.rows)
-    if selection.sort_by is not None:
-        table = sort_rows(table, selection.sort_by)
-    if selection.unique is not None:
-        table = first_scans(table, selection.unique)
-    each_box = table if selection.quantity is None else repeat_rows(table, selection.quantity)
-    cells = each_box.column(table.index)
-    if len(cells) > MAX_BOXES:
-        raise TooLargeError(f"has {len(cells):,} boxes, and the limit is {MAX_BOXES:,}.")
-    boxes = unify(cells)
-    return table, boxes, doubts + cautions(table, boxes, selection)
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """The garbage collector would walk all rows again and again, and they hold no cycle."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-def _read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike) -> bytes:
     try:
         if os.fspath(path) == "-":
             data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
@@ -195,6 +168,30 @@ def _read_bytes(path: PathLike) -> bytes:
     return data
 
 
+def _select(
+    table: LogTable, selection: Selection, is_chosen: bool
+) -> tuple[LogTable, list[str], list[str]]:
+    """The rows that count, their boxes, and the warnings."""
+    whole = drop_ignored(table, selection.ignore)
+    table = keep_where(whole, selection.where)
+    has_doubts = table.is_report and not selection.every_row
+    if has_doubts and whole.width == 1:
+        refuse_unsplit_rows(whole)
+    doubts = doubt_first_row(whole) if has_doubts else []
+    check_cells(table)
+    doubts += doubt_report_rows(whole, table.rows) if has_doubts else []
+    if selection.sort_by is not None:
+        table = sort_rows(table, selection.sort_by, selection.time_format)
+    if selection.unique is not None:
+        table = first_scans(table, selection.unique)
+    each_box = table if selection.quantity is None else repeat_rows(table, selection.quantity)
+    cells = each_box.column(table.index)
+    if len(cells) > MAX_BOXES:
+        raise TooLargeError(f"has {len(cells):,} boxes, and the limit is {MAX_BOXES:,}.")
+    boxes = unify(cells)
+    return table, boxes, doubts + cautions(table, boxes, selection, is_chosen)
+
+
 def _find(
     data: bytes,
     name: str,
@@ -205,22 +202,23 @@ def _find(
 ) -> LogTable:
     """The content tells the format, since a name may be wrong and standard input has none."""
     if data.startswith(b"PK\x03\x04"):
-        sheet, rows = workbook_rows(data, column, sheet)
-        found = find_table(rows, column, selection.columns())
-        return replace(found, remarks=[f'sheet "{sheet}"', *found.remarks])
+        sheet, rows, hidden = workbook_rows(data, column, sheet)
+        found = find_table(rows, column, selection.columns()).told([f'sheet "{sheet}"'])
+        return mind_hidden(found, hidden, selection)
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"is {kind}. Save it as .xlsx or CSV.")
-    if sheet is not None:
-        raise InputError("is no workbook, so it has no sheets.")
+    if sheet is not None or selection.shown_rows:
+        raise InputError("is no workbook, so it has no sheets and no hidden rows.")
     text, guess = decode(data, encoding)
-    if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
+    is_xes = re.match(r"(?s)\s*<.{0,2000}?\blog\b.*?<trace\b", text)
+    if not is_xes and re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise InputError("is HTML or XML. Save it as .xlsx or CSV.")
     json_start = r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")'
-    is_json = re.match(json_start, text)
+    is_json = is_xes or re.match(json_start, text)
     if is_json or (name.lower().endswith((".json", ".json.gz")) and text.strip()):
         found = json_table(text, column, "" in selection.ignore)
     else:
         found = find_table(text_rows(text, column), column, selection.columns())
     guessed = [f"read as {guess} (if names look wrong, give --encoding)"] if guess else []
-    return replace(found, remarks=found.remarks + guessed)
+    return found.told(guessed)

@@ -26,12 +26,14 @@ def filled_rows(rows: Iterable[LogRow]) -> list[LogRow]:
     """The rows that hold more than a ruler, each up to its last filled cell."""
     kept = []
     for row in rows:
-        cells = row.cells
+        if (cells := row.cells) and cells[-1][-1:].isalnum():  # Most rows, and so first.
+            kept.append(row)
+            continue
         while cells and not cells[-1].strip(" \t\r\n\xa0\ufeff\u200b\u3000"):
             cells.pop()
         if cells and not (_RULER.fullmatch(cells[-1]) and _RULER.fullmatch("".join(cells))):
             kept.append(row)
-            check_row_count(len(kept))
+    check_row_count(len(kept))
     return kept
 
 

@@ -3,7 +3,9 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 from conveyor_gym.core.limits import MAX_BOXES
@@ -12,38 +14,55 @@ from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.log_table import LogTable, cell_at, listing
 from conveyor_gym.logs.rows import LogRow
-from conveyor_gym.logs.shapes import NO_READ, date_column
-from conveyor_gym.logs.values import (
-    number_readings,
-    over_midnight,
-    read_all,
-    time_parts,
-    time_readings,
-)
+from conveyor_gym.logs.shapes import NO_READ
+from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
+from conveyor_gym.logs.values import ROUNDED, is_missing, number
 
 
-@dataclass(frozen=True)
+@dataclass
 class Selection:
     """The arguments of `read_line` that choose and order rows."""
 
-    sort_by: str | None
-    quantity: str | None
-    where: list[tuple[str, str]]
-    unique: str | None
-    ignore: list[str]
+    sort_by: str | None = None
+    quantity: str | None = None
+    where: Any = None
+    unique: str | None = None
+    ignore: Any = None
+    time_format: str | None = None
+    every_row: bool = False
+    shown_rows: bool = False
 
-    @classmethod
-    def of(cls, sort_by: Any, quantity: Any, where: Any, unique: Any, ignore: Any) -> "Selection":
+    def __post_init__(self) -> None:
+        where, self.ignore = self.where, _texts(self.ignore)
         if isinstance(where, Mapping):
-            pairs = [(str(column), each) for column in where for each in _texts(where[column])]
+            self.where = [(str(column), each) for column in where for each in _texts(where[column])]
         else:
-            pairs = list(map(_condition, _texts(where)))
-        columns = [None if name is None else str(name) for name in (sort_by, quantity, unique)]
-        return cls(columns[0], columns[1], pairs, columns[2], _texts(ignore))
+            self.where = list(map(_condition, _texts(where)))
+        self.sort_by, self.quantity, self.unique = (
+            None if name is None else str(name)
+            for name in (self.sort_by, self.quantity, self.unique)
+        )
+        if self.time_format not in (None, "unix", "day", "night") and "%" not in str(
+            self.time_format
+        ):
+            raise InputError(
+                'A --time-format is unix, day, night, or has the codes of strptime: "%d.%m.%Y %H:%M".'
+            )
 
     def columns(self) -> list[str]:
-        names = self.sort_by, self.quantity, self.unique, *(column for column, _ in self.where)
+        names = self.sort_by, self.quantity, self.unique, *(c.rstrip("! ") for c, _ in self.where)
         return [name for name in names if name is not None]
+
+
+def mind_hidden(table: LogTable, hidden: set[int], selection: Selection) -> LogTable:
+    shown = [row for row in table.rows if row.number not in hidden]
+    if selection.shown_rows:
+        return _narrowed(table, shown, "--shown-rows")
+    doubt = (
+        f"hides {plural(len(table.rows) - len(shown), 'row')}, which counted too. To leave them "
+        "out, give --shown-rows. To keep them, give --every-row."
+    )
+    return table.told([], [doubt] * (len(shown) < len(table.rows) and not selection.every_row))
 
 
 def drop_ignored(table: LogTable, names: list[str]) -> LogTable:
@@ -56,76 +75,53 @@ def drop_ignored(table: LogTable, names: list[str]) -> LogTable:
 
 
 def keep_where(table: LogTable, conditions: list[tuple[str, str]]) -> LogTable:
-    """A row must have one of the values that are given for each column. A day matches its times."""
-    wanted, rows = defaultdict(list), table.rows
+    """A row must have one of the values that are given for each column, and none after a "!="."""
+    wanted, rows = defaultdict[tuple[int, bool], set[str]](set), table.rows
     for column, value in conditions:
-        wanted[table.find(column, "--where")].append(value)
-    for index, values in wanted.items():
-        cells, kept = Counter(table.column(index)), set()
-        for value in values:
-            key = identity(value)
-            if not (
-                fit := {c for c in cells if key in (identity(c), identity(time_parts(c)[0] or c))}
-            ):
-                raise InputError(
-                    f'has no row with {table.name(index)}="{value}". That column has: '
-                    f"{listing(cells, 8)}."
-                )
-            kept |= fit
-        rows = [row for row in rows if cell_at(row, index) in kept]
+        index, drops = table.find(column.rstrip("! "), "--where"), column.endswith("!")
+        cells, key = Counter(table.column(index)), identity(value)
+        fit = {cell for cell in cells if (identity(cell) == key if key else is_missing(cell))}
+        fit |= _at_that_time(list(filter(is_time, cells)), value) if is_time(value) else set()
+        if not (fit or drops):
+            raise InputError(
+                f'has no row with {table.name(index)}="{value}". That column has: '
+                f"{listing(cells, 8)}."
+            )
+        wanted[index, drops] |= fit
+    for (index, drops), fit in wanted.items():
+        rows = [row for row in rows if (cell_at(row, index) in fit) != drops]
     return _narrowed(table, rows, "--where") if wanted else table
 
 
-def sort_rows(table: LogTable, column: str) -> LogTable:
-    index = table.find(column, "--sort-by")
-    cells, remark = table.column(index), f'sorted by "{table.name(index)}"'
-    readings, furthest = read_all(number_readings(), _without_prefix(cells))
-    doubt = "whether a point or a comma marks its decimals"
-    if not readings:
-        readings, reached, how = read_times(table, index)
-        doubt, remark = "whether the day or the month comes first", remark + how
-        furthest = max(furthest, reached)
-    if not readings:
-        raise InputError(
-            f'has "{cells[furthest][:40]}" for {table.name(index)} in '
-            f"{table.where(table.rows[furthest])}. --sort-by needs times, dates or numbers, all "
-            "written in one way, such as 2026-05-04 06:30 or 04.05.2026 06:30."
+def _at_that_time(cells: list[str], value: str) -> set[str]:
+    """A date matches its whole day, however each is written. As in the log, it is read as there."""
+    if fit := {cell for cell in cells if re.match(rf"{re.escape(value)}(?![\d.:])", cell)}:
+        return fit
+    found = set[frozenset[str]]()
+    with suppress(UnreadableError, IndexError):
+        log, own = read_stamps(cells), read_stamps([value])
+        is_at = (log.clocks // (60 * SECOND) * 60 * SECOND == own.clocks) | (
+            not time_parts(value)[1]
         )
-    order, *others = (sorted(range(len(cells)), key=values.__getitem__) for values in readings)
-    for at, other in zip(order, others[0] if others else order, strict=True):
-        if at != other:
-            rows = " and ".join(
-                f'"{cells[i]}" in {table.where(table.rows[i])}' for i in (at, other)
-            )
-            raise InputError(
-                f"has {rows}, whose order depends on {doubt}. Write dates as 2026-05-04, and "
-                "numbers as 1234.5."
-            )
-    return replace(table, rows=[table.rows[at] for at in order], remarks=[*table.remarks, remark])
-
-
-def read_times(table: LogTable, index: int) -> tuple[list[list[float]], int, str]:
-    """What `read_all` gives for a column of times, and where bare times of day got their days."""
-    cells, dates = table.column(index), date_column(table, index)
-    if dates is not None:
-        days = (time_parts(cell)[0] or cell for cell in table.column(dates))
-        joined = [f"{day} {clock}" for day, clock in zip(days, cells, strict=True)]
-        return *read_all(time_readings(), joined), f' within "{table.name(dates)}"'
-    readings, furthest = read_all(time_readings(), cells)
-    bare = [bool(clock and not date) for date, clock in map(time_parts, cells)]
-    if readings and len(set(bare)) > 1:
-        return [], bare.index(not bare[0]), ""
-    if readings and bare[0] and (night := over_midnight(readings[0])):
-        return [night], furthest, ", as one night that passes midnight"
-    return readings, furthest, ""
+        for (day,) in own.days[
+            : 1 if re.match(r"\d+\.", value) else None
+        ]:  # Dots: the day is first.
+            found.add(frozenset(compress(cells, is_at & (log.days[0] == day))))
+    if len(found - {frozenset()}) > 1:
+        raise InputError(f'has two days that "{value}" may mean. Write it as 2026-05-04.')
+    return set().union(*found)
 
 
 def first_scans(table: LogTable, column: str) -> LogTable:
     """A row whose serial number was not read is like no other."""
     index, seen, rows = table.find(column, "--unique"), set(), []
-    for row in table.rows:
-        key = identity(cell_at(row, index))
-        if key not in seen or NO_READ.fullmatch(key[:100]):
+    for at, row in enumerate(table.rows):
+        if ROUNDED.fullmatch(key := identity(cell_at(row, index))):
+            raise InputError(
+                f"has {table.quote(at, index)}, which a spreadsheet has rounded. Export the "
+                "column as text, or leave out --unique."
+            )
+        if key not in seen or is_missing(key) or NO_READ.fullmatch(key[:100]):
             rows.append(row)
         seen.add(key)
     return _narrowed(table, rows, "--unique")
@@ -133,13 +129,14 @@ def first_scans(table: LogTable, column: str) -> LogTable:
 
 def repeat_rows(table: LogTable, column: str) -> LogTable:
     index, counts = table.find(column, "--quantity"), dict[str, int]()
-    for row, cell in zip(table.rows, cells := table.column(index), strict=True):
+    table.refuse_missing(index)
+    for at, cell in enumerate(cells := table.column(index)):
         if cell not in counts:
-            values = {value for (value,) in read_all(number_readings(), [cell])[0]}
+            values = {value for point in ".," if (value := number(cell, point)) is not None}
             if len(values) != 1 or min(values) < 0 or min(values) != int(min(values)):
                 raise InputError(
-                    f'has "{cell[:40]}" for {table.name(index)} in {table.where(row)}. '
-                    "--quantity needs whole numbers from 0, with no separators."
+                    f"has {table.quote(at, index)}. --quantity needs whole numbers from 0, with no "
+                    "separators."
                 )
             counts[cell] = int(values.pop())
     if (boxes := sum(map(counts.__getitem__, cells))) > MAX_BOXES:
@@ -154,13 +151,7 @@ def _narrowed(table: LogTable, rows: list[LogRow], option: str) -> LogTable:
     if not rows:
         raise InputError(f"has no boxes left after {option}.")
     remark = f"{option} dropped {plural(len(table.rows) - len(rows), 'row')}"
-    return replace(table, rows=rows, remarks=[*table.remarks, remark])
-
-
-def _without_prefix(cells: list[str]) -> list[str]:
-    """Serial numbers such as S9 and S10 are numbers, if all have the same letters in front."""
-    prefix = re.match(r"([^\W\d]+\W?)\d+$", cells[0])
-    return [cell.removeprefix(prefix[1]) for cell in cells] if prefix else cells
+    return table.told([remark], rows=rows)
 
 
 def _condition(text: str) -> tuple[str, str]:

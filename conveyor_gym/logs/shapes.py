@@ -2,10 +2,15 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 
+import numpy as np
+
+from conveyor_gym.errors import InputError
 from conveyor_gym.logs.log_table import LogTable
-from conveyor_gym.logs.values import is_time, time_parts
+from conveyor_gym.logs.times import DAY, UnreadableError, is_time, read_stamps, time_parts
+from conveyor_gym.logs.values import is_missing
 
 #: Cells that stand for a label that could not be read.
 NO_READ = re.compile(
@@ -38,16 +43,26 @@ def time_columns(table: LogTable) -> list[int]:
     return [index for index in table.others() if mostly(is_time, table.sample(index))]
 
 
-def date_column(table: LogTable, clock: int) -> int | None:
-    """The one column with the dates to another's bare times of day, if there is one."""
-    if any(time_parts(cell)[0] for cell in table.sample(clock)):
-        return None
-    dates = [
-        index
-        for index in time_columns(table)
-        if not any(time_parts(cell)[1] not in (None, "00:00:00") for cell in table.sample(index))
-    ]
-    return dates[0] if len(dates) == 1 and dates != [clock] else None
+def timed_columns(table: LogTable, time_format: str | None) -> list[tuple[int, str | None]]:
+    """The columns of times, each with its format. Ten or more digits may be Unix times."""
+    found: list[tuple[int, str | None]] = []
+    for index in table.others():
+        cells = [cell for cell in table.sample(index) if not is_missing(cell)]
+        is_unix = mostly(re.compile(r"(1[3-9]|20)\d{8}(\d{3}){0,3}([.,]\d+)?").fullmatch, cells)
+        own = time_format or ("unix" if is_unix else None)
+        with suppress(UnreadableError):
+            span = np.ptp(read_stamps(cells, own).days[0]) if own and cells else None
+            if mostly(is_time, cells) if span is None else time_format or span < 400 * DAY:
+                found.append((index, own))
+    if time_format and not found:
+        raise InputError(f'has no column that fits --time-format "{time_format}".')
+    return found
+
+
+def is_date_column(table: LogTable, index: int) -> bool:
+    """Whether it has dates with no time of day, which a workbook stores as midnight."""
+    cells = [cell.removesuffix(" 00:00:00") for cell in table.sample(index)]
+    return mostly(is_time, cells) and not any(time_parts(cell)[1] for cell in cells)
 
 
 def serial_columns(table: LogTable, least_share: float) -> list[int]:

@@ -9,12 +9,12 @@ from conveyor_gym.logs.headers import heading_strength
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.report_rows import REPORT_TEXT
 from conveyor_gym.logs.rows import TOP_ROWS
+from conveyor_gym.logs.values import ERROR
 
 # Above a list too short for any name to come again, only its word gives a header away.
 _OTHER_HEADINGS = re.compile(
     "box(es)?|city|customer|dock|gate|id|label|lane|name|route|store|to(wn)?|truck|type|value|ville"
 )
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA!)")
 
 
 def check_cells(table: LogTable) -> None:
@@ -26,7 +26,7 @@ def check_cells(table: LogTable) -> None:
                 f"has no destination in {table.where(row)}. Fill it in, or drop such rows with "
                 '--ignore "".'
             )
-        if _SPREADSHEET_ERROR.fullmatch(cell):
+        if ERROR.fullmatch(cell):
             raise InputError(
                 f"has {cell} for a destination in {table.where(row)}. Calculate and save it "
                 f"again, or drop such rows with --ignore '{cell}'."
@@ -43,10 +43,10 @@ def doubt_first_row(table: LogTable) -> list[str]:
     With a further sign of that it stops. Without, it returns a warning.
     """
     cells, counts = table.column(table.index), Counter[str]()
-    for cell, count in Counter(cells).items():
+    for cell, count in Counter(cells if table.may_have_header else ()).items():
         counts[identity(cell)] += count
     first, (top, *below) = identity(cells[0]), table.rows[:3]
-    if table.if_a_box is None or counts[first] > 1:
+    if not table.may_have_header or counts[first] > 1:
         return []
     loners = sum(count == 1 for count in counts.values())
     others_are_numbers = {name.isdigit() for name in counts if name != first}
@@ -61,7 +61,7 @@ def doubt_first_row(table: LogTable) -> list[str]:
     )
     doubt = (
         f'starts with "{tidy(cells[0])[:60]}" in {table.where(top)}, which never comes again. '
-        f"If it is a header, name it with --column. {table.if_a_box}"
+        f"If it is a header, name it with --column. If it is a box, give --every-row."
     )
     if any(signs):
         raise InputError(doubt)
@@ -81,5 +81,5 @@ def refuse_unsplit_rows(table: LogTable) -> None:
         raise InputError(
             f"seems to have several boxes or columns in {table.where(table.rows[0])}: "
             f'"{tidy(top[0])[:40]}". Give one box a row, all boxes in one row, or columns with '
-            "commas between."
+            "commas between. If each row is one name, give --every-row."
         )

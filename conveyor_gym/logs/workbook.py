@@ -1,26 +1,32 @@
 """Rows from an .xlsx workbook."""
 
+import functools
 import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from conveyor_gym.core.limits import MAX_FILE_BYTES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.headers import NAMED, find_header
+from conveyor_gym.logs.log_table import cell_at
 from conveyor_gym.logs.rows import LogRow, filled_rows
 
 _MOST_CELLS = 30_000_000
+_HIDDEN_ROW = re.compile(rb'row(?=[^<>]* hidden="(?:1|true)")[^<>]* r="(\d+)"')
 # A number format of zeros, with only literal text around and between them.
 _CODE_FORMAT = re.compile(r'(?:"[^"]*"|\\.|[- ])*0(?:"[^"]*"|\\.|[- 0])*')
 
 
-def workbook_rows(data: bytes, column: str | None, sheet: str | None) -> tuple[str, list[LogRow]]:
-    """The name and rows of the sheet that holds the line."""
-    sheets, visible = _read_sheets(data)
+def workbook_rows(
+    data: bytes, column: str | None, sheet: str | None
+) -> tuple[str, list[LogRow], set[int]]:
+    """The name and rows of the sheet that holds the line, and the numbers of its hidden rows."""
+    sheets, visible, hidden = _read_sheets(data)
     if sheet is not None:
         likely = [name for name in sheets if identity(name) == identity(sheet)]
         if not likely:
@@ -38,11 +44,11 @@ def workbook_rows(data: bytes, column: str | None, sheet: str | None) -> tuple[s
         raise InputError(
             f"has several likely sheets: {', '.join(likely)}. Choose one with --sheet."
         )
-    return likely[0], sheets[likely[0]]
+    return likely[0], sheets[likely[0]], hidden[likely[0]]
 
 
-def _read_sheets(data: bytes) -> tuple[dict[str, list[LogRow]], list[str]]:
-    """The rows of every sheet, and the names of those that are not hidden."""
+def _read_sheets(data: bytes) -> tuple[dict[str, list[LogRow]], list[str], dict[str, set[int]]]:
+    """The rows of every sheet, the names of those that are shown, and their hidden rows."""
     from openpyxl import load_workbook
 
     try:
@@ -53,22 +59,39 @@ def _read_sheets(data: bytes) -> tuple[dict[str, list[LogRow]], list[str]]:
                     f"unpacks to more than the limit of {MAX_FILE_BYTES // 10**6} MB."
                 )
             _refuse_other_kinds(archive)
-            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-            has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
-            values = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            formulas = load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
-            sheets = {
-                sheet.title: filled_rows(_rows(sheet, formulas and formulas[sheet.title]))
-                for sheet in values.worksheets
-            }
-            return sheets, [s.title for s in values.worksheets if s.sheet_state == "visible"]
+            values, sheets, hidden = load_workbook(io.BytesIO(data), True, data_only=True), {}, {}
+            formulas = functools.cache(lambda: load_workbook(io.BytesIO(data), read_only=True))
+            # A program that calculates nothing stores 0 or nothing, and asks for a calculation.
+            unset = (None, 0) if b"fullCalcOnLoad" in archive.read("xl/workbook.xml") else (None,)
+            for sheet in values.worksheets:  # Read-only, the library tells of no merges or filters.
+                xml, name = archive.read(sheet._worksheet_path), sheet.title
+                source = formulas()[name] if re.search(rb"<(\w+:)?f[ >]", xml) else None
+                sheets[name] = filled_rows(_unmerged(list(_rows(sheet, source, unset)), xml))
+                hidden[name] = set(map(int, _HIDDEN_ROW.findall(xml)))
+            return (
+                sheets,
+                [s.title for s in values.worksheets if s.sheet_state == "visible"],
+                hidden,
+            )
     except InputError:
         raise
     except Exception as error:  # Damage shows as almost any error of zipfile, XML or openpyxl.
         raise InputError(f"is damaged, or is no .xlsx workbook: {error!r}.") from error
 
 
-def _rows(sheet: Any, formulas: Any) -> Iterator[LogRow]:
+def _unmerged(rows: list[LogRow], xml: bytes) -> list[LogRow]:
+    """A merged cell's value goes to each row that it covers. Sideways it would repeat a title."""
+    from openpyxl.utils import range_boundaries
+
+    for area in re.findall(rb'mergeCell ref="(\w+:\w+)"', xml):
+        column, top, _, bottom = range_boundaries(area.decode())
+        for above, row in pairwise(rows[top - 1 : bottom]):
+            row.cells.extend([""] * (column - len(row.cells)))
+            row.cells[column - 1] = cell_at(above, column - 1)
+    return rows
+
+
+def _rows(sheet: Any, formulas: Any, unset: tuple[Any, ...]) -> Iterator[LogRow]:
     for each in filter(None, (sheet, formulas)):
         each.reset_dimensions()  # Some programs state a size that leaves rows out.
     sources, seen = formulas and formulas.iter_rows(), 0
@@ -78,7 +101,11 @@ def _rows(sheet: Any, formulas: Any) -> Iterator[LogRow]:
         cells = list(map(_shown, row))
         for index, source in enumerate(next(sources) if sources else ()):
             # A formula that was never calculated must not pass for an empty cell.
-            if source.data_type == "f" and row[index].value is None and row[index].data_type == "n":
+            if (
+                source.data_type == "f"
+                and row[index].value in unset
+                and row[index].data_type == "n"
+            ):
                 cells[index] = "#FORMULA!"
         yield LogRow(number, cells)
 

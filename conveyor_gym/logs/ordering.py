@@ -1,0 +1,169 @@
+"""The order of rows by a column. A reading by which they are already in order comes first."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Integers
+from conveyor_gym.errors import InputError
+from conveyor_gym.logs import shapes
+from conveyor_gym.logs.headers import words
+from conveyor_gym.logs.log_table import LogTable
+from conveyor_gym.logs.times import DAY, HOUR, Stamps, UnreadableError, is_time, read_stamps
+from conveyor_gym.logs.values import number
+
+_OWN_DATE = {"date", "day", "datum", "tag", "jour", "fecha", "data", "scan", "shift"}
+# Which of two columns of times is the conveyor's, only their headings tell.
+_SCANNED = re.compile("(?i)scan|arriv|induct|read|ankunft|gelesen|lecture|escaneo")
+_DUE = re.compile(r"(?i)due|deliver|promis|expir|deadline|\beta\b|fällig|liefer|livr|entrega")
+_TIME_DIGITS = re.compile(r"[0-2]?\d([0-5]\d){1,2}"), re.compile(r"[0-3]?\d[0-3]\d20\d\d")
+_PAST_MIDNIGHT = ", past midnight (if it is one day, give --time-format day)"
+_AS_WRITTEN = "To sort them as they are written, give --time-format."
+
+
+class Timeline(NamedTuple):
+    values: Any  #: An array with a time or a number for each row.
+    remark: str = ""
+    doubt: str = ""
+
+    def rises(self, step: int = 1) -> bool:
+        return bool((np.diff(self.values[::step]) >= 0).all())
+
+
+def sort_rows(table: LogTable, column: str, time_format: str | None) -> LogTable:
+    index = table.find(column, "--sort-by")
+    name, lines = table.name(index), _by_number(table, index) if time_format is None else []
+    either = "a point or a comma marks its decimals. Write numbers as 1234.5"
+    if not lines:
+        lines = read_times(table, index, time_format, "--sort-by")
+        either = "the day or the month comes first. Say which with --time-format"
+    order, *others = (np.argsort(line.values, kind="stable") for line in lines)
+    for other in others:
+        for at in np.flatnonzero(order != other)[:1]:
+            rows = " and ".join(table.quote(each[at], index) for each in (order, other))
+            raise InputError(f"has {rows}, whose order depends on whether {either}.")
+    line, boxes = lines[0], np.array(table.column(table.index), object)
+    doubts = [f'has times in "{name}" {line.doubt}'] * bool(line.doubt)
+    ties = np.diff(line.values) == 0
+    if line.rises(-1) and (~ties).sum() > 1 and (ties & (boxes[1:] != boxes[:-1])).any():
+        doubts.append(
+            f'has its newest row first, and rows with the same "{name}" kept their order, which '
+            "may be backward. If it has a finer column, --sort-by that."
+        )
+    return table.told(
+        [f'sorted by "{name}"{line.remark}'], doubts, rows=[table.rows[at] for at in order]
+    )
+
+
+def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> Iterator[str]:
+    """Warns of times out of order. If some column of times rises, the others may be due dates."""
+    if sort_by is not None and not shapes.is_date_column(table, table.find(sort_by, "")):
+        return
+    rising, falling = list[str](), list[tuple[str, str]]()
+    for index, known_format in shapes.timed_columns(table, None if sort_by else time_format):
+        odd = [] if known_format else table.failing(index, is_time)
+        timed = table.without({*table.missing(index), *odd})
+        with suppress(UnreadableError):
+            lines, name = _timelines(timed, index, known_format), table.name(index)
+            is_date = shapes.is_date_column(table, index)
+            if any(line.rises() for line in lines):
+                rising += [name] * (not is_date and bool(np.ptp(lines[0].values)))
+            elif not _DUE.search(name) and (not is_date or lines[0].rises(-1)):
+                row = timed.rows[np.argmax(np.diff(lines[0].values) < 0) + 1]
+                falling.append((name, table.where(row)))
+    scans = [each for each in falling if _SCANNED.search(each[0])]
+    found = [] if any(map(_SCANNED.search, rising)) else scans or falling * (not rising)
+    for name, place in found[:1]:
+        yield (
+            f'has "{name}" out of order, first in {place}. The rows were taken as they stand. '
+            f"To order them, give --sort-by {shlex.quote(name)}."
+        )
+
+
+def read_times(table: LogTable, index: int, time_format: str | None, option: str) -> list[Timeline]:
+    """A timeline for each way to read the dates. Every row must have a time."""
+    table.refuse_missing(index)
+    try:
+        return _timelines(table, index, time_format)
+    except UnreadableError as error:
+        place, example = table.quote(error.args[0], index), '"%d.%m.%Y %H:%M" or unix'
+        need = f"one way of writing times. Name it with --time-format, such as {example}"
+        raise InputError(f"has {place}. {option} needs {need}.") from None
+
+
+def _timelines(table: LogTable, index: int, time_format: str | None) -> list[Timeline]:
+    stamps, ways = read_stamps(table.column(index), time_format), list[list[Timeline]]()
+    alone = [_interpret(table, days, stamps, time_format) for days in stamps.days]
+    if stamps.is_dated or time_format in ("day", "night"):
+        return alone
+    usual = alone
+    for other in (i for i in table.others() if i != index and shapes.is_date_column(table, i)):
+        with suppress(UnreadableError):
+            name, readings = table.name(other), read_stamps(table.column(other)).days
+            lines = [_interpret(table, days, stamps, time_format) for days in readings]
+            remark = f' within "{name}" (if that is not their date, give --time-format day)'
+            ways.append([line._replace(remark=remark) for line in lines])
+            if set(words(name)) <= _OWN_DATE:
+                return ways[-1]
+            usual = ways[-1] if usual is alone and not _DUE.search(name) else usual
+    in_order = (way for step in (1, -1) for way in (*ways, alone) if way[0].rises(step))
+    return next(in_order, usual)
+
+
+def _interpret(table: LogTable, days: Integers, stamps: Stamps, told: str | None) -> Timeline:
+    """The times as written, unless a clock that starts over explains them. `told` is the format."""
+    clocks, written = stamps.clocks, Timeline(days + stamps.clocks)
+    if told == "day" or (written.rises() and told != "night"):
+        return written
+    ticks, falls = np.unique(clocks), np.flatnonzero(np.diff(written.values) < 0)
+    pauses = np.diff(ticks, prepend=ticks[-1] - DAY)  # The first is that over midnight.
+    night = days + clocks + DAY * (clocks < ticks[pauses.argmax()])
+    if told == "night":
+        return Timeline(night)
+    for step in () if stamps.is_dated else (1, -1):
+        if carried := _carry(days[::step], clocks[::step], DAY, 6 * HOUR):
+            return Timeline(carried.values[::step], _PAST_MIDNIGHT * (not written.rises(step)))
+    if stamps.is_plain and (ticks[0] // HOUR, ticks[-1] // HOUR) == (1, 12):
+        carried = _carry(days, clocks % (12 * HOUR), 12 * HOUR, 3 * HOUR)
+        return (carried or written)._replace(doubt=f"that may lack AM and PM. {_AS_WRITTEN}")
+    # Clocks go back in a Sunday night. Day 3 of 1970 was a Sunday.
+    is_that_night = (days[falls] // DAY % 7 == 3).all() and (clocks[falls] < 4 * HOUR).all()
+    if stamps.is_plain and is_that_night and (carried := _carry(days, clocks, HOUR, HOUR)):
+        return carried._replace(doubt=f"that stay, as if the clocks went back. {_AS_WRITTEN}")
+    if stamps.is_dated or np.ptp(days) or told:
+        return written
+    if pauses[0] <= 4 * HOUR and pauses.max() >= 8 * HOUR:
+        return Timeline(
+            night, doubt="that were taken as a night. Give --time-format night, or day."
+        )
+    runs = np.split(np.array(table.column(table.index), object), falls + 1)
+    starts_over = 4 * len(falls) < len(clocks) and (np.diff(clocks)[falls] < -2 * HOUR).all()
+    doubt = "that start over, as on a new day. If they were rightly merged, give --time-format day."
+    return written._replace(doubt=doubt * bool(starts_over and any(len({*r}) > 1 for r in runs)))
+
+
+def _carry(days: Integers, clocks: Integers, period: int, longest: int) -> Timeline | None:
+    """The times, if a clock that starts over after each `period` has the rows in order."""
+    steps, is_same_day = np.diff(clocks, prepend=clocks[0]), np.diff(days, prepend=-1) == 0
+    turns = np.cumsum((steps < 0) & is_same_day & (steps + period <= longest))
+    line = Timeline(days + clocks + period * (turns - np.maximum.accumulate(turns * ~is_same_day)))
+    jumps = turns[-1] and (steps[is_same_day] > DAY - longest).any()  # It jumps back instead.
+    return line if line.rises() and not jumps else None
+
+
+def _by_number(table: LogTable, index: int) -> list[Timeline]:
+    """Serial numbers such as S9 and S10 are numbers, if all have the same letters in front."""
+    table.refuse_missing(index)
+    written, doubt = table.column(index), "as plain digits. If they are, give --time-format."
+    prefix = re.match(r"([^\W\d]+\W?(?=\d+$))?", written[0])[0]  # type: ignore[index]
+    cells = [cell.removeprefix(prefix) for cell in written]
+    points = [point for point in ".," if number(cells[0], point) is not None]
+    readings = (np.array([number(cell, point) for cell in cells], object) for point in points)
+    lines = [Timeline(values) for values in readings if None not in values]
+    # As numbers, 001500 comes before 233000, and 01052026 before 30042026.
+    is_timed = any(all(map(pattern.fullmatch, written)) for pattern in _TIME_DIGITS)
+    return [line._replace(doubt=doubt * (is_timed and not line.rises())) for line in lines]

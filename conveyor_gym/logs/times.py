@@ -1,0 +1,170 @@
+"""Cells as times. A library would take 30 µs a cell, so cells of one shape are read as a matrix."""
+
+import functools
+import re
+import warnings
+from collections import defaultdict
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conveyor_gym.compiled.arrays import Integers
+from conveyor_gym.logs.values import number, shapes_of
+
+SECOND = 10**9
+HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
+
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_PART = rf"\d{{1,4}}|(?:{_MONTHS})[a-z]*"
+_TIME = re.compile(
+    rf"(?P<date>(?:[a-z]{{3,9}},? )?(?P<a>{_PART})(?:[-/.年]|\.? )(?P<b>{_PART})(?:[-/.月]|[.,]? )"
+    r"(?P<c>\d{1,4})日?|(?P<days>\d{1,4}) days?)?(?:(?(date)[t, :]+)(?P<clock>(?P<hour>\d\d?)"
+    r"(?(date)[:.h]|[:h])(?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<part>\d{1,9})\d*)?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|me[s]?z|[a-z]{1,3}t)?"
+    r"(?: ?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?))?",
+    re.IGNORECASE | re.ASCII,
+)
+# Hours east of Greenwich. A log has one place's zones, so only summer against winter must be right.
+_WINTER = {"cet": 1, "mez": 1, "eet": 2, "est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10}
+_SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
+_ZONES = _WINTER | _SUMMER | {"bst": 1, "west": 1, "nzst": 12, "nzdt": 13, "ast": -4, "adt": -3}
+
+
+class UnreadableError(ValueError):
+    """Its argument is the place of a cell that is no time, or is not written as the others are."""
+
+
+class Stamps(NamedTuple):
+    """A column of times, in nanoseconds since 1970."""
+
+    days: list[Integers]  #: By each way to read the dates, the likeliest first. Without any, zeros.
+    clocks: Integers
+    is_dated: bool
+    is_plain: bool = False  #: Whether no cell has a zone, AM or PM.
+
+
+@functools.lru_cache(maxsize=1024)
+def _match(shape: str) -> re.Match[str] | None:
+    match = _TIME.fullmatch(shape)
+    if match and match["a"]:  # A year has two or four digits, and spaces need a month's name.
+        has_year = len(match["c"]) in (2, 4) or len(match["a"]) == 4
+        return match if has_year and not re.fullmatch(r"[\d.]+ [\d. ]+", match["date"]) else None
+    return match if shape else None
+
+
+def time_parts(cell: str) -> tuple[bool, bool]:
+    """Whether the cell has a date, and whether it has a time of day."""
+    match = _match(shapes_of([cell])[0])
+    return (bool(match["date"]), bool(match["clock"])) if match else (False, False)
+
+
+def is_time(cell: str) -> bool:
+    return any(time_parts(cell))
+
+
+def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
+    """By the codes of `strptime`, as "unix" times, or else by their shapes."""
+    if time_format == "unix" or "%" in (time_format or ""):
+        return _read_each(cells, str(time_format))
+    places = defaultdict(list)
+    for at, shape in enumerate(shapes_of(cells)):
+        places[shape].append(at)
+    if not any(map(_match, places)):
+        return _read_each(cells, "")
+    fields, is_dated, is_plain = np.zeros((5, len(cells)), np.int64), time_parts(cells[0])[0], True
+    for shape, rows in places.items():
+        if not (match := _match(shape)) or bool(match["date"]) != is_dated:
+            raise UnreadableError(rows[0])
+        text = "".join(map(cells.__getitem__, rows)).encode("utf-32-le")
+        digits = np.frombuffer(text, np.int32).reshape(len(rows), -1) - ord("0")
+        for field, values in zip(fields, _read_fields(match, digits), strict=True):
+            field[rows] = values
+        is_plain &= not (match["half"] or match["zone"] or match["sign"])
+    return Stamps(_read_days(*fields[:4]), fields[4], is_dated, is_plain)
+
+
+def _read_fields(match: re.Match[str], digits: Integers) -> tuple[Any, ...]:
+    """The year, the day and the month as written, whether these may be swapped, and the clock."""
+
+    def read(name: str) -> Any:
+        if (text := match[name] or "").isalpha():
+            return _MONTHS.split("|").index(text[:3].lower()) + 1
+        return (
+            digits[:, slice(*match.span(name))] @ 10 ** np.arange(len(text), dtype=np.int64)[::-1]
+        )
+
+    hour = read("hour") % 12 + 12 * (match["half"] in "pP") if match["half"] else read("hour")
+    east = 60 * _ZONES.get((match["zone"] or "").lower(), 0)
+    if match["sign"]:
+        east = (60 * read("hours") + read("minutes")) * int(match["sign"] + "1")
+    seconds = 60 * (60 * (24 * read("days") + hour) + read("minute") - east) + read("second")
+    clock = SECOND * seconds + read("part") * 10 ** (9 - len(match["part"] or ""))
+    if not match["a"]:
+        return 1970, 1, 1, False, clock
+    order = "acb" if len(match["a"]) == 4 and match["a"].isdigit() else "cab"
+    year, day, month = map(read, "cba" if match["a"].isalpha() else order)
+    return year, day, month, order == "cab" and (match["a"] + match["b"]).isdigit(), clock
+
+
+def _read_days(
+    years: Integers, days: Integers, months: Integers, swaps: Integers
+) -> list[Integers]:
+    ways = [(years, days, months)]
+    if swaps.any():
+        ways.append((years, np.where(swaps, months, days), np.where(swaps, days, months)))
+        ways += [(days, years, months)] * bool(years.max() < 32)
+    readings, reached = [], 0
+    for number_of_way, (year, day, month) in enumerate(ways):
+        if len(wrong := np.flatnonzero((month < 1) | (month > 12) | (day < 1) | (day > 31))):
+            reached = max(reached, wrong[0])
+            continue
+        since = (12 * (year + 2000 * (year < 100) - 1970) + month - 1).astype("M8[M]")
+        reading = (since.astype("M8[D]").astype(np.int64) + day - 1).clip(-50_000, 50_000) * DAY
+        # Two digits in front are the year only if the log is then shorter.
+        if number_of_way < 2 or all(np.ptp(reading) < np.ptp(other) for other in readings):
+            readings.append(reading)
+    if not readings:
+        raise UnreadableError(reached)
+    return sorted(readings, key=np.ptp)
+
+
+def _read_each(cells: list[str], time_format: str) -> Stamps:
+    values = []
+    for at, cell in enumerate(cells):
+        with suppress(ValueError, OverflowError, re.error):
+            values.append(_nanoseconds(cell, time_format))
+        if len(values) == at or abs(values[-1]) > 2**62:
+            raise UnreadableError(at)
+    days, clocks = np.divmod(np.array(values, np.int64), DAY)
+    is_dated = "%" not in time_format or bool(re.search("%[djcxeuUW]", time_format))
+    return Stamps([days * DAY], clocks, is_dated)
+
+
+def _nanoseconds(cell: str, time_format: str) -> int:
+    from dateutil import parser
+
+    if time_format == "unix":  # From 1973 on, the size of the number tells its unit.
+        if (value := number(cell.replace(",", "."), ".")) is None:
+            raise ValueError(cell)
+        return int(value * 1000 ** (3 - sum(value >= 10**size for size in (11, 14, 17))))
+    if "%Z" in time_format:
+        cell = re.sub(r"[A-Z]{3,4}\b", lambda zone: _offset(zone[0]), cell)
+        time_format = time_format.replace("%Z", "%z")
+    if time_format:
+        moment = datetime.strptime(cell, time_format)
+    elif re.search(r"(?i)[a-z]{3}.*\d\D+\d|\d{8}t\d", cell):  # No day can be taken for a month.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            zones = {name.upper(): 3600 * hours for name, hours in _ZONES.items()}
+            moment = parser.parse(cell, default=datetime(2000, 1, 1), tzinfos=zones)
+    else:
+        raise ValueError(cell)
+    since = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.fromtimestamp(0, UTC)
+    return since.days * DAY + since.seconds * SECOND + since.microseconds * 1000
+
+
+def _offset(name: str) -> str:
+    is_zone = name.lower() in (*_ZONES, "utc", "gmt", "wet")
+    return f"{_ZONES.get(name.lower(), 0):+03}00" if is_zone else name

@@ -1,0 +1,284 @@
+"""What the reader guesses: true logs pass in silence, and each guess names what overrules it."""
+
+import datetime
+import io
+import random
+import re
+import warnings
+import zipfile
+
+import pytest
+from openpyxl import Workbook
+
+from conveyor_gym import InputError, LogWarning, read_line
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return "".join(read_line(tmp_path / "log", **options))
+
+    return read
+
+
+def timed(*times, heading="Zeit"):
+    """The boxes are a, b, c and so on."""
+    return f"{heading};Ziel\n" + "".join(f"{at};{chr(97 + n)}\n" for n, at in enumerate(times))
+
+
+FORMATS = [
+    *("%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S.%fZ", "%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M:%S %p"),
+    *("%d-%b-%y %H.%M.%S", "%b %d, %Y %H:%M", "%a, %d %b %Y %H:%M:%S +0200", "%H:%M:%S", "unix"),
+]
+HARMLESS = {
+    "kg": lambda dice, _: f"{dice.uniform(0.1, 30):.2f}",
+    "priority": lambda dice, _: dice.randint(1, 3),
+    "Höhe": lambda dice, _: dice.randint(5, 90),
+    "sku": lambda dice, _: f"A{dice.randint(1000, 1030)}",
+    "postcode": lambda dice, _: dice.randint(10_000, 10_040),
+    "order": lambda dice, row: 500_000 + row // 3,
+    "operator": lambda dice, _: dice.choice(["day crew", "night crew", "NULL"]),
+    "ship_by": lambda dice, _: f"2027-02-{dice.randint(10, 20)}",
+    "promised": lambda dice, _: f"2027-02-11 {dice.randint(10, 20)}:00",
+    "qty": lambda dice, _: 1,
+}
+
+
+@pytest.mark.parametrize("seed", range(300))
+def test_a_true_log_in_order_is_read_right_and_in_silence(read, seed):
+    dice = random.Random(seed)
+    now = datetime.datetime(2026, 1, 1, tzinfo=datetime.UTC)
+    now += datetime.timedelta(seconds=dice.randrange(365 * 86_400))
+    style, separator, pace = dice.choice(FORMATS), dice.choice(";\t|"), dice.choice([5, 90, 1500])
+    columns = ["when", "parcel", "destination", *dice.sample(sorted(HARMLESS), dice.randrange(5))]
+    dice.shuffle(columns)
+    boxes, rows = ["a", "b", *dice.choices("abcdefg", k=dice.choice([2, 6, 30, 200]))], [columns]
+    for row, (box, parcel) in enumerate(zip(boxes, dice.sample(range(10**6), 202), strict=False)):
+        now += datetime.timedelta(seconds=dice.randrange(pace))
+        when = int(now.timestamp()) if style == "unix" else now.strftime(style)
+        own = {"when": when, "parcel": f"P{parcel}", "destination": box}
+        rows.append([own.get(name) or HARMLESS[name](dice, row) for name in columns])
+    log = "\n".join(separator.join(map(str, row)) for row in rows)
+    assert read(log) == read(log, sort_by="when") == "".join(boxes)
+    assert read(log, sort_by="when", time_format=style) == "".join(boxes)
+
+
+@pytest.mark.parametrize(
+    ("log", "order"),
+    [
+        (timed("0:05", "11:30:10", "13:00", "23:55"), "abcd"),
+        (timed("21h40", "23h58", "0h03", "5h10"), "abcd"),
+        (timed("1:10", "0:02", "23:30", "22:00"), "dcba"),
+        (timed("11/1/2026 1:40 AM EDT", "11/1/2026 1:05 AM EST", "11/1/2026 1:50 AM EDT"), "acb"),
+        (timed("25.10.2026 02:05 MEZ", "25.10.2026 02:45 MESZ"), "ba"),
+        (timed("1 day, 0:00:02", "0 days, 23:00:00"), "ba"),
+        (timed("06:00:00,0000009", "06:00:00,0000001"), "ba"),
+        (timed("01-JUN-26 12.10.00.5 PM", "01-JUN-26 12.50.00.5 AM"), "ba"),
+        (timed("Mon May  4 06:00:00 2026", "Thu Apr 30 07:00:00 2026"), "ba"),
+        (timed("04/May/2026:06:00:00 +0200", "04/May/2026:05:00:00 +0000"), "ab"),
+        (timed("3.5.2026;23:10", "3.5.2026;0:20", "4.5.2026;22:00", heading="Schicht;Zeit"), "abc"),
+        (timed("9.5.2026;8:00", "7.5.2026;8:10", "8.5.2026;8:20", heading="Termin;Zeit"), "abc"),
+        (timed("9.5.2026;8:00", "7.5.2026;8:10", "8.5.2026;8:20", heading="Datum;Zeit"), "bca"),
+        (timed("9.5.2026;8:10", "7.5.2026;8:30", "8.5.2026;8:00", heading="Lieferung;Zeit"), "cab"),
+    ],
+)
+def test_times_are_sorted_with_no_doubt(read, log, order):
+    assert read(log, sort_by="Zeit") == order
+
+
+@pytest.mark.parametrize(
+    ("times", "doubt", "guessed", "time_format", "told"),
+    [
+        (["11:59", "12:30", "1:02"], "AM and PM", "abc", "%H:%M", "cab"),
+        (["11/1/26 1:50", "11/1/26 1:10"], "clocks went back", "ab", "%m/%d/%y %H:%M", "ba"),
+        (["0:30", "23:00", "1:00", "22:00"], "as a night", "dbac", "day", "acdb"),
+        (["0:30", "23:00", "1:00", "22:00"], "as a night", "dbac", "night", "dbac"),
+        (
+            [f"{h}:00" for h in (7, 9, 11, 13, 15)] * 2,
+            "start over",
+            "afbgchdiej",
+            "day",
+            "afbgchdiej",
+        ),
+        (["2350", "0010"], "plain digits", "ba", "%H%M", "ab"),
+        (["12312026", "01012027"], "plain digits", "ba", "%m%d%Y", "ab"),
+    ],
+)
+def test_a_doubt_about_times_names_the_option_that_settles_it(
+    read, times, doubt, guessed, time_format, told
+):
+    with pytest.warns(LogWarning, match=f"{doubt}.*--time-format"):
+        assert read(timed(*times), sort_by="Zeit") == guessed
+    assert read(timed(*times), sort_by="Zeit", time_format=time_format) == told
+
+
+@pytest.mark.parametrize(
+    ("times", "time_format", "order"),
+    [
+        (["04/05/2026", "05/04/2026"], "%d/%m/%Y", "ba"),
+        (["26-05-01", "26-04-30", "26-04-29"], "%y-%m-%d", "cba"),
+        (["KW 2026_124 06", "KW 2026_123 07"], "KW %Y_%j %H", "ba"),
+        (["2026_10_25 02:10 CET", "2026_10_25 02:50 CEST"], "%Y_%m_%d %H:%M %Z", "ba"),
+    ],
+)
+def test_times_that_take_a_guess_stop_the_reader_until_it_has_their_format(
+    read, times, time_format, order
+):
+    with pytest.raises(InputError, match="--time-format"):
+        read(timed(*times), sort_by="Zeit")
+    assert read(timed(*times), sort_by="Zeit", time_format=time_format) == order
+
+
+def test_a_time_format_takes_effect_or_is_refused(read):
+    log = timed("2026_124 06", "2026_123 07")
+    with pytest.warns(LogWarning, match="out of order"):
+        read(log, time_format="%Y_%j %H")
+    for time_format, cause in ("%H:%M", "no column that fits"), ("hh:mm", "codes of strptime"):
+        with pytest.raises(InputError, match=cause):
+            read(log, time_format=time_format)
+
+
+@pytest.mark.parametrize(
+    ("log", "column"),
+    [
+        (timed(1777874400123, 1777874300456, 1777874500789), "Zeit"),
+        (timed("6:00;9:20", "6:01;9:05", "6:02;9:10", heading="Auftrag;Ankunft"), "Ankunft"),
+        (timed("9:20", "9:10", "9:30", "9:40", "9:50") + ";a\nNaT;b", "Zeit"),
+    ],
+)
+def test_times_out_of_order_get_a_warning(read, log, column):
+    with pytest.warns(LogWarning, match=f"--sort-by {column}"):
+        read(log)
+
+
+@pytest.mark.parametrize(
+    "lost", ["", "null", "N/A", "NaN", r"\N", "#VALUE!", "00.01.1900 00:00", "0000-00-00 00:00:00"]
+)
+def test_a_missing_value_is_the_same_in_every_column(read, lost):
+    log = f"n;Ziel\n3;a\n{lost};b\n{lost};a\n1;b\n2;a"
+    assert read(log, unique="n") == "ababa"
+    for option, boxes in ("sort_by", "baa"), ("quantity", "aaabaa"):
+        with pytest.raises(InputError, match=r"row 3, which is no value.*--where 'n!='"):
+            read(log, **{option: "n"})
+        assert read(log, where="n!=", **{option: "n"}) == boxes
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises((InputError, LogWarning), match="--ignore"),
+    ):
+        read(f"kg;Ziel\n1.5;a\n2.5;{lost}\n1.0;a\n3.5;b")
+
+
+def test_rounded_serial_numbers_drop_no_box(read):
+    with pytest.raises(InputError, match="rounded"):
+        read("EAN;Ziel\n4,00638E+12;a\n4,00638E+12;b", unique="EAN")
+
+
+@pytest.mark.parametrize(
+    ("log", "boxes"),
+    [
+        ("Ziel;kg\na;4\nb;5\na;3\nc;12", "abac"),
+        ("Ziel;kg\na;1\nb;1\na;1\nc;3", "abac"),
+        ("Ziel\n" + "a\nb\n" * 3 + "Tor 6", "abababTor 6"),
+        ("Kunde\na\nb\na\nb", "Kundeabab"),
+        ("Ziel;Menge\na;2\nb;1\na;1", "aba"),
+        ("Paket;Ziel\nX11;a\nX12;b\nX13;a\nX11;c\nX12;a", "abaca"),
+        ("Ziel\na\nNone\na", "aNonea"),
+    ],
+)
+def test_every_row_keeps_what_looks_like_no_box(read, log, boxes):
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises((InputError, LogWarning), match="--every-row"),
+    ):
+        read(log)
+    assert read(log, every_row=True) == boxes
+
+
+def test_a_small_sum_by_chance_and_a_colon_are_no_signs(read):
+    assert read("Ziel;n\na;2\nb;1\na;2\nc;5\nb;1", quantity="n") == "aabaacccccb"
+    assert read("a\nb\na\nLager: Süd\nb") == "abaLager: Südb"
+
+
+def test_the_warning_of_repeats_names_the_parcels_column(read):
+    rows = [f"{n};K{700 + n % 9};T{9000 + n % 5};{'abc'[n % 3]}" for n in range(14)]
+    with pytest.warns(LogWarning, match="--unique tracking_no"):
+        read("\n".join(["event;Kunde;tracking_no;Ziel", *rows]))
+
+
+def test_numbers_under_a_longer_heading_may_be_a_measure(read):
+    log = "Minuten bis Ziel;Stadt\n4;a\n9;b\n4;b"
+    with pytest.warns(LogWarning, match="--column with one of: Stadt"):
+        read(log)
+    assert (read(log, column="Stadt"), read(log.replace("Minuten bis", "Nr"))) == ("abb", "494")
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        b"id;Ziel\r\nK1\0\0\0;a\r\nK2\0\0\0;b\r\nK3\0\0\0;a\r\n",
+        b"id;Ziel\nK1;a\0\nK2;b\nK3;a\n\0",
+        'ts=10:00 farbe=a note="x y"\nts=10:01 farbe=b\nts=10:02 kg=2 farbe=a',
+        "[INFO] 10:00 | dest=a | id=7\n[INFO] 10:01 | dest=b | id=8\n[INFO] 10:02 | dest=a | id=9",
+        '<log xmlns="urn:xes"><trace><string key="color" value="a"/><event/></trace>'
+        '<trace><string key="color" value="b"/><event/></trace>'
+        '<trace><string key="color" value="a"/><event/></trace></log>',
+    ],
+)
+def test_the_formats_of_machines(read, log):
+    assert read(log) == "aba"
+
+
+def saved(rows, change):
+    book, data = Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    change(book.active)
+    book.save(data)
+    return data.getvalue()
+
+
+def test_a_merged_cell_is_in_each_of_its_rows(read):
+    rows = [["Bericht nach Ziel"], ["Palette", "Ziel"], ["x", "a"], ["y"], ["z", "b"], ["w"], ["v"]]
+    log = saved(rows, lambda sheet: list(map(sheet.merge_cells, ["A1:B1", "B3:B4", "B5:B7"])))
+    assert read(log) == "aabbb"
+
+
+def test_hidden_rows_count_with_a_warning_until_the_user_decides(read):
+    log = saved(
+        [[cell] for cell in ("Ziel", *"abab")],
+        lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True),
+    )
+    with pytest.warns(LogWarning, match="hides 1 row.*--shown-rows.*--every-row"):
+        assert read(log) == "abab"
+    assert (read(log, shown_rows=True), read(log, every_row=True)) == ("aab", "abab")
+    with pytest.raises(InputError, match="no workbook"):
+        read("Ziel\na\nb", shown_rows=True)
+
+
+@pytest.mark.parametrize("day", ["5/14/2026", "14-May-26", "14.05.26", "2026-05-14"])
+def test_a_date_is_matched_however_the_sheet_shows_it(read, day):
+    days = [datetime.datetime(2026, 5, number, 7) for number in (13, 14, 14, 15)]
+    log = saved([["Tag", "Ziel"], *zip(days, "abca", strict=True)], lambda _: None)
+    assert read(log, where={"Tag": day}) == "bc"
+
+
+def test_a_formula_stored_as_0_and_never_calculated_is_missing(read):
+    book = zipfile.ZipFile(
+        io.BytesIO(saved([["Ziel", "n"], ["a", "=2*2"], ["b", 1]], lambda _: None))
+    )
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as changed:
+        for name in book.namelist():
+            changed.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", book.read(name)))
+    assert b"</f><v>0</v>" in data.getvalue()
+    with pytest.raises(InputError, match='"#FORMULA!" for n in row 2'):
+        read(data.getvalue(), quantity="n")
+
+
+def test_the_commands_have_the_options(cli, tmp_path):
+    (log := tmp_path / "log.csv").write_text(
+        timed("04/05/2026", "05/04/2026", "") + "01/01/2027;Total"
+    )
+    options = "--sort-by", "Zeit", "--time-format", "%d/%m/%Y", "--where", "Zeit!=", "--every-row"
+    moves = cli.json("solve", log, *options, "--accessible", 1)["moves"]
+    assert [move["destination"] for move in moves] == ["b", "a", "Total"]
