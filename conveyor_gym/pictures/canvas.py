@@ -47,7 +47,7 @@ class Canvas:
         self.surface.blit(image, image.get_rect(**anchor))
 
     def box(self, color: int, x: int, y: int) -> None:
-        size, (fill, ink, band) = self.box_size - 2, box_style(color)
+        size, (fill, ink, band) = self.box_size - 2, box_style(color, self.names)
         self.fill(fill, x + 1, y + 1, size, size)
         if band:
             self.fill(band, x + 3, y + 3, size - 4, size // 7)

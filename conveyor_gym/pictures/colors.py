@@ -3,6 +3,7 @@
 import functools
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 from conveyor_gym.files.text import printable
 
@@ -20,10 +21,33 @@ SAFE_COLORS = [
 INK, FAINT, LOSS = "#1A1A1A", "#666666", "#B3261E"
 ACCESSIBLE_AREA, VISIBLE_AREA, LOSS_AREA = "#D5E5F2", "#EEEEEE", "#FBD9D5"
 
+#: The fills of destinations that are named for a color, as in a paint shop.
+_PAINTS = {
+    "#D62728": "red rouge rot rojo rosso rood",
+    "#2CA02C": "green vert grün gruen verde groen",
+    "#1F5FCC": "blue bleu blau azul blu blauw",
+    "#F5DD29": "yellow jaune gelb amarillo giallo geel",
+    "#FF8C00": "orange naranja arancione oranje",
+    "#7B3FA0": "purple violet violett lila morado viola paars",
+    "#F7A1C4": "pink rose rosa roze",
+    "#7B4A21": "brown brun marron braun marrón marrone bruin",
+    "#1A1A1A": "black noir schwarz negro nero zwart",
+    "#FAFAF5": "white blanc weiss blanco bianco wit",
+    "#808080": "gray grey gris grau grigio grijs",
+    "#C0C0C0": "silver argent silber plata argento zilver",
+    "#D4AF37": "gold doré dorado oro goud",
+    "#E3D5B8": "beige",
+}
+_FILLS = {name: fill for fill, names in _PAINTS.items() for name in names.split()}
 
-def box_style(color: int) -> tuple[str, str, str | None]:
+
+def box_style(color: int, names: Sequence[str] = ()) -> tuple[str, str, str | None]:
     """A box's fill, its label's ink, and from the ninth color on a band that sets it apart."""
+    if fill := _FILLS.get(names[color - 1].casefold().strip() if names else ""):
+        is_dark = sum(bytes.fromhex(fill[1:])) < 400
+        return fill, "#FFFFFF" if is_dark else "#000000", None
     lap, index = divmod(color - 1, len(SAFE_COLORS))
+    lap += any(name.casefold() in _FILLS for name in names)  # It must not pass for a paint.
     ink = "#FFFFFF" if index in (0, 2, 5) else "#000000"
     return SAFE_COLORS[index], ink, [None, "#FFFFFF", "#000000"][lap % 3]
 

@@ -182,3 +182,12 @@ def test_a_window_that_cannot_open_names_the_variable(monkeypatch):
     env = gym.make("ConveyorSmall-v0", render_mode="human")
     with pytest.raises(ValueError, match="SDL_VIDEODRIVER"):
         env.reset()
+
+
+@pytest.mark.parametrize(("name", "channel"), [("Green", 1), ("ROT", 0), ("bleu", 2)])
+def test_a_destination_that_is_named_for_a_color_gets_it(name, channel):
+    from conveyor_gym.pictures.canvas import Canvas
+
+    canvas = Canvas(30, 30, 30, ["Lyon", name])
+    canvas.box(2, 0, 0)
+    assert np.flatnonzero(canvas.pixels()[2, 2] > 150).tolist() == [channel]
