@@ -1,6 +1,6 @@
 """The baselines of the paper, the oracles, and the shipped policies."""
 
-from conveyor_gym.agents.conveyor.agents import Greedy, LocOpt, StocNear
+from conveyor_gym.agents.conveyor.agents import Front, Greedy, LocOpt, StocNear
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.conveyor.search.online_opt import OnlineOpt
 from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
@@ -18,6 +18,7 @@ from conveyor_gym.agents.stochastic import Stochastic
 
 __all__ = [
     "Beam",
+    "Front",
     "Greedy",
     "Guided",
     "Learned",

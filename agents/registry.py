@@ -10,7 +10,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.agents.conveyor.agents import Greedy, LocOpt, StocNear
+from conveyor_gym.agents.conveyor.agents import Front, Greedy, LocOpt, StocNear
 from conveyor_gym.agents.conveyor.search.online_opt import OnlineOpt
 from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
 from conveyor_gym.agents.dock.agents import Beam
@@ -26,6 +26,7 @@ from conveyor_gym.logs.reader import read_line
 
 AGENTS: dict[str, Callable[..., Any]] = {
     "random": Random,
+    "front": Front,
     "greedy": Greedy,
     "near": Near,
     "loc-opt": LocOpt,

@@ -11,6 +11,15 @@ from conveyor_gym.conveyor.solver.api import optimal_actions
 from conveyor_gym.conveyor.view import View, require_moves, window_array
 
 
+class Front(Batched):
+    """Always takes the front block, as a plant with no rule does."""
+
+    def act(self, view: View) -> int:
+        """0, for any `view` that has a box."""
+        require_moves(view)
+        return 0
+
+
 class Greedy(Batched):
     """Takes the longest move, the leftmost on a tie."""
 

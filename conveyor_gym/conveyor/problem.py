@@ -1,5 +1,6 @@
 """The paper's problem: one conveyor, one forklift, and the fewest moves."""
 
+import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
 from conveyor_gym.core.problem import Best, Problem, Progress, Solved, say_verdict
 from conveyor_gym.core.rules import Move
+from conveyor_gym.files.text import plural
 
 #: The sizes of the paper's example.
 _SMALL = {"accessible": 9, "visible": 3, "fork": 3}
@@ -84,8 +86,14 @@ class Conveyor(Problem):
         totals = {"boxes": len(line), "optimum": len(plan) if plan.optimal else None}
         proof = {"lower_bound": plan.lower_bound, "optimal": plan.optimal}
         verdict = say_verdict(Best(len(plan), plan.lower_bound), "move", len(line))
+        # Taking the front block closes no gap, so each run leaves by itself.
+        front = sum(-(-len(list(run)) // min(sizes)) for _, run in itertools.groupby(line))
+        saving = f"{front - len(plan):,} ({1 - len(plan) / max(front, 1):.0%})"
+        against = f"Always taking the front block: {plural(front, 'move')}. Saved: {saving}."
         columns = "move", "position", "length", "destination"
-        return Solved(totals | proof | {"moves": rows}, columns, rows, verdict)
+        return Solved(
+            totals | proof | {"front": front, "moves": rows}, columns, rows, f"{against}\n{verdict}"
+        )
 
     def ask_plan(self, planner: Any, line: Sequence[int]) -> Iterable[Any]:
         return list(planner.plan(line, self.setting.accessible, self.setting.fork))

@@ -7,7 +7,7 @@ from conveyor_gym import View, make_line
 from conveyor_gym.agents import make_agent
 
 HONEST = ["random", "greedy", "near", "loc-opt", "stoc-near,scenarios=20", "stoc-opt,scenarios=20"]
-HONEST += ["online-opt", "steady-state"]
+HONEST += ["front", "online-opt", "steady-state"]
 TRAINED = ["ppo", "ppo-raw", "learned", "guided,scenarios=20"]
 
 
