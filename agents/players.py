@@ -24,7 +24,8 @@ class Players(NamedTuple):
     models: Mapping[tuple[str, str], type[Model]]
     #: The keys that a request for advice may have beyond those of every problem.
     request_keys: tuple[str, ...]
-    #: `advise(agent, setting, request, read)`, where `read(names)` makes a `View` of some boxes.
-    advise: Callable[[Any, Any, Message, Callable[[list[Any]], Any]], Message]
     #: Requests for a setting that between them call every kernel that advice needs.
     sample_requests: Callable[[Any], Iterator[Message]]
+    #: `advise(agent, setting, request, read)`, where `read(names)` makes a `View` of some boxes.
+    #: Without one, a `Belt` gives the advice.
+    advise: Callable[[Any, Any, Message, Callable[[list[Any]], Any]], Message] | None = None

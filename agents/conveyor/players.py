@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from conveyor_gym.agents.conveyor.advice import advise, sample_requests
+from conveyor_gym.agents.conveyor.advice import sample_requests
 from conveyor_gym.agents.conveyor.models.afterstates import TableModel
 from conveyor_gym.agents.conveyor.models.networks import (
     ConveyorGraphNetwork,
@@ -46,6 +46,5 @@ PLAYERS = Players(
         ("learned", "network"): RegretModel,
     },
     request_keys=(),
-    advise=advise,
     sample_requests=sample_requests,
 )

@@ -25,12 +25,12 @@ class Player:
         self.takes_batches = isinstance(agent, BatchPolicy)
         self.seconds = 0.0
         self._episode = self._step = 0
-        self._sizes: dict[str, int] = {}
+        self.sizes: dict[str, int] = {}
         self._plan: tuple[Playable, Iterator[Any]] | None = None
 
     def start(self, problem: Playable, line: Sequence[int], seed: int, episode: int) -> None:
         self.seconds, self._episode, self._step = 0.0, episode, 0
-        self._sizes = problem.setting.plant_sizes()
+        self.sizes = problem.setting.plant_sizes()
         with self.blame():
             if hasattr(self.agent, "reset"):
                 # 32 bits suit every library's seed argument.
@@ -45,7 +45,7 @@ class Player:
         if self.takes_batches:  # A variant's mask may differ from the view's.
             observations = self.timed(observe_views, self.agent.observation, [view])
             action = self.timed(
-                self.agent.act_on, observations, np.array([mask], np.bool_), self._sizes
+                self.agent.act_on, observations, np.array([mask], np.bool_), self.sizes
             )[0]
         elif self._plan is None:
             action = self.timed(getattr(self.agent, "act", self.agent), view)
@@ -63,7 +63,7 @@ class Player:
         """The actions of a `BatchPolicy`, at the same step of many episodes."""
         self._episode, self._step = episodes[0], step
         # It gets its own masks, so that it cannot change those that it is checked by.
-        actions: Integers = self.timed(self.agent.act_on, observations, masks.copy(), self._sizes)
+        actions: Integers = self.timed(self.agent.act_on, observations, masks.copy(), self.sizes)
         inside = actions.clip(0, masks.shape[1] - 1)
         for row in np.flatnonzero((actions != inside) | ~masks[np.arange(len(masks)), inside]):
             self._episode = episodes[row]

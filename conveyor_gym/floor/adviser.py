@@ -1,24 +1,26 @@
 """Advice for a live plant, in its own names."""
 
-import functools
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from conveyor_gym.agents.players import Message
-from conveyor_gym.agents.policies.agents import Ppo
 from conveyor_gym.agents.problems import PLAYERS
+from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MAX_BOXES, check_integer
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError
-from conveyor_gym.floor.requests import check_request, read_boxes
+from conveyor_gym.floor.belt import Belt, counts_moves
+from conveyor_gym.floor.requests import check_request
+from conveyor_gym.floor.sight import key_of, read_counts, view_of
 
 
 class Adviser:
     """Answers requests. With `visible`, it refuses a window that is longer than can be seen."""
 
     def __init__(self, agent: Any, problem: Problem, visible: int | None) -> None:
-        if not hasattr(agent, "scores") or isinstance(agent, Ppo):
+        if not counts_moves(agent):
             raise InputError("Advice needs an agent whose scores count moves, such as stoc-opt.")
         self._agent, self._setting = agent, problem.setting
         self._players, self._most = PLAYERS[problem.view_class], MAX_BOXES
@@ -37,5 +39,42 @@ class Adviser:
         return self._advise(request)
 
     def _advise(self, request: Message) -> Message:
-        read = functools.partial(read_boxes, request, self._setting)
+        hidden, exact = request.get("hidden"), request.get("exact") is not False
+        if self._players.advise is None:
+            return self._ask_belt(request["window"], hidden, exact)
+
+        def read(names: list[Any]) -> View:
+            keys = _keys(names)
+            return view_of(
+                keys, None if hidden is None else read_counts(hidden, exact), exact, self._setting
+            )
+
         return self._players.advise(self._agent, self._setting, request, read)
+
+    def _ask_belt(self, window: list[Any], hidden: Any, exact: bool) -> Message:
+        belt = Belt(
+            self._setting.accessible, self._setting.fork, visible=len(window), agent=self._agent
+        )
+        _keys(window)  # It words the error for a bad name.
+        for name in window:
+            belt.scan(name)
+        belt.expect(hidden, exact)
+        if (advice := belt.advice()) is None:
+            return {"move": None, "alternatives": []}
+        move, *others = (
+            {
+                name: getattr(each, name)
+                for name in ("position", "length", "destination", "extra_moves")
+            }
+            for each in (advice, *advice.alternatives)
+        )
+        del move["extra_moves"]
+        return {"move": move, "alternatives": others}
+
+
+def _keys(names: list[Any]) -> list[Hashable]:
+    """In a request a no-read has a name such as NOREAD, and null is refused."""
+    return [
+        key_of("" if name is None else name, f"Box {number} of the window")
+        for number, name in enumerate(names, start=1)
+    ]

@@ -82,15 +82,16 @@ def test_no_output_replaces_the_input(cli, shift):
 
 
 @pytest.mark.once
-def test_4000_boxes_are_solved_and_100_000_still_evaluated(cli, tmp_path):
+def test_a_day_and_a_month_are_solved_and_evaluated(cli, tmp_path):
     line = make_line([800] * 5, 0)
     assert cli.json("solve", save(tmp_path / "day.csv", NAMES[line - 1]))["optimum"] == optimum(
         line, 10, 3
     )
     month = save(tmp_path / "month.csv", NAMES[make_line([20_000] * 5, 0) - 1])
-    assert "100,000 boxes at accessible=10 needs" in cli.error("solve", month)
+    best = cli.json("solve", month)["optimum"]
     near = cli.json("evaluate", "--line", month, "--agent", "near")["agents"]["near"]
-    assert (near["gap"], near["moves"]) == (None, [pytest.approx(52_000, rel=0.02)])
+    assert near["moves"] == [pytest.approx(52_000, rel=0.02)]
+    assert near["gap"] == pytest.approx(100 * (near["moves"][0] / best - 1))
 
 
 def test_evaluate_and_study_take_the_line(cli, shift, tmp_path):

@@ -1,0 +1,343 @@
+"""`Belt`: the boxes on one real conveyor, and the advice for its driver."""
+
+import itertools
+import math
+import numbers
+from collections import Counter, OrderedDict
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conveyor_gym.agents.conveyor.advice import expected_moves
+from conveyor_gym.agents.policies.agents import Ppo
+from conveyor_gym.agents.registry import make_agent
+from conveyor_gym.conveyor.setting import ConveyorSetting
+from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.containers import check_sequence
+from conveyor_gym.core.limits import MAX_SECONDS, brief, check_choice, check_number
+from conveyor_gym.core.rules import Move
+from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.player import Player
+from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
+from conveyor_gym.floor.sight import Counts, key_of, read_counts, view_of
+
+#: Advice changes only for a move that is expected to save more than so many moves.
+CLEARLY_WORSE = 0.5
+
+
+class Box(NamedTuple):
+    """A box on a `Belt`.
+
+    Attributes:
+        id: What it is known by.
+        destination: As it was scanned. `None` is a no-read.
+        time: When it was scanned, in seconds.
+    """
+
+    id: Hashable
+    destination: Any
+    time: float = 0
+
+
+class Advice(NamedTuple):
+    """A move on a `Belt`.
+
+    Attributes:
+        boxes: The ids of the boxes to take.
+        position: That of the first, counted from 1.
+        length: How many they are.
+        destination: Theirs.
+        extra_moves: What an alternative is expected to cost beyond the advice.
+        alternatives: The other moves, best first, if the agent's scores count moves.
+    """
+
+    boxes: tuple[Hashable, ...]
+    position: int
+    length: int
+    destination: Any
+    extra_moves: float = 0
+    alternatives: tuple["Advice", ...] = ()
+
+
+def counts_moves(agent: Any) -> bool:
+    """Whether the agent has scores, and they are expected moves."""
+    return hasattr(agent, "scores") and not isinstance(agent, Ppo)
+
+
+class Belt:
+    """One conveyor's boxes, by their ids and destinations. It has no clock: it is told the time.
+
+    A *no-read* has the destination `None`, or a name such as "NOREAD". It never shares a move.
+
+    Args:
+        accessible: How many boxes at the front the forklift can reach.
+        fork: The most boxes in a move.
+        visible: How many boxes behind those the agent is shown.
+        agent: Who advises: an agent, or its name as on the command line.
+        max_wait: In seconds. A box in reach that has waited so long goes next, the oldest first.
+
+    Attributes:
+        moves: How many were made.
+        warnings: What the driver should know, such as that the counts proved wrong.
+
+    Example:
+        >>> from conveyor_gym import Belt
+        >>> belt = Belt(accessible=4, fork=2)
+        >>> [belt.scan(city) for city in ("Lyon", "Paris", "Lyon")]
+        ['#1', '#2', '#3']
+        >>> belt.advice().boxes
+        ('#2',)
+        >>> belt.take(["#2"])
+        >>> belt.advice().boxes
+        ('#1', '#3')
+    """
+
+    def __init__(
+        self,
+        accessible: int = 10,
+        fork: int = 3,
+        *,
+        visible: int = 20,
+        agent: str | AnyAgent = "learned",
+        max_wait: float | None = None,
+    ) -> None:
+        self._setting = ConveyorSetting.of(accessible=accessible, visible=visible, fork=fork)
+        name = agent if isinstance(agent, str) else "agent"
+        built = make_agent(agent) if isinstance(agent, str) else build_agent(name, agent)
+        self._player = Player(name, built)
+        if self._player.is_clairvoyant:
+            raise InputError(f"{name} needs the whole line, and a belt knows only what has come.")
+        self._player.sizes = self._setting.plant_sizes()
+        self._max_wait = (
+            None if max_wait is None else check_number("max_wait", max_wait, 0, MAX_SECONDS)
+        )
+        # Unlike a dictionary's, its front is found at once, however many boxes have left.
+        self._boxes: OrderedDict[Hashable, tuple[Box, Hashable]] = OrderedDict()
+        self._on_belt: Counter[Hashable] = Counter()
+        self._expected: Counts | None = None
+        self._held: set[Hashable] = set()
+        self._advised: tuple[Hashable, ...] = ()
+        self._is_exact, self._made_ids, self._now = False, 0, 0.0
+        self.moves, self.warnings = 0, list[str]()
+
+    def __len__(self) -> int:
+        return len(self._boxes)
+
+    @property
+    def boxes(self) -> list[Box]:
+        """Those on the belt, front first."""
+        return [box for box, _ in self._boxes.values()]
+
+    def scan(self, destination: Any, id: Hashable = None, time: float | None = None) -> Hashable:
+        """A box joins the back. A second scan of one on the belt only corrects its destination.
+
+        Args:
+            destination: Its name.
+            id: What the box is known by. Without one, it is given one.
+            time: In seconds, on any one clock. By default, the latest that the belt was told.
+
+        Returns:
+            The box's id.
+        """
+        box, key = self._check(Box(id, destination, self._now if time is None else time))
+        self._now = max(self._now, box.time)
+        if box.id in self._boxes:
+            old, old_key = self._boxes[box.id]
+            self._on_belt -= Counter([old_key])
+            self._count_down(old, old_key, -1)
+            box = box._replace(time=old.time)
+        self._put(box, key)
+        self._count_down(box, key, 1)
+        return box.id
+
+    def take(self, boxes: Iterable[Hashable]) -> None:
+        """Records one move of the `boxes`, given by their ids, whether it was advised or not.
+
+        Raises:
+            InputError: A box is not on the belt. Then none is taken.
+        """
+        ids = dict.fromkeys(
+            map(self._find, check_sequence("boxes", [boxes] if isinstance(boxes, str) else boxes))
+        )
+        if not ids:
+            raise InputError("A move takes at least one box.")
+        for each in ids:
+            self.remove(each)
+        self.moves += 1
+
+    def remove(self, id: Hashable) -> None:
+        """The box with this `id` left the belt with no move."""
+        _, key = self._boxes.pop(self._find(id))
+        self._on_belt[key] -= 1
+        if self._on_belt[key] <= 0:
+            del self._on_belt[key]
+        if id in self._advised:  # It may come again, and is then another box.
+            self._advised = ()
+
+    def correct(self, boxes: Iterable[tuple[Hashable, Any] | Box]) -> None:
+        """Replaces the record by the `boxes` that really stand there, as (id, destination).
+
+        A box that was on the belt keeps its time, unless it is a `Box` with one.
+        """
+        times = {box.id: box.time for box in self.boxes}
+        checked = [
+            self._check(
+                Box(*box) if len(box) > 2 else Box(box[0], box[1], times.get(box[0], self._now))
+            )
+            for box in boxes
+        ]
+        for each, count in Counter(box.id for box, _ in checked).most_common(1):
+            if count > 1:
+                raise InputError(f"The box {brief(each)} is given twice.")
+        self._boxes.clear()
+        self._on_belt.clear()
+        for box, key in checked:
+            self._put(box, key)
+            if box.id not in times:
+                self._count_down(box, key, 1)
+
+    def expect(self, counts: Mapping[Any, float | None] | None, exact: bool = True) -> None:
+        """Says how many boxes are still to be scanned. Scans count them down.
+
+        Args:
+            counts: By destination. One that is not known is `None`, and so may all be.
+            exact: False for an estimate. A box that was not expected makes them one.
+        """
+        check_choice("exact", exact, (True, False))
+        if not isinstance(counts, Mapping | None):
+            raise InputError(f'counts must be like {{"Lyon": 7}}, not {brief(counts)}.')
+        self._expected = None if counts is None else read_counts(counts, exact)
+        self._is_exact, self.warnings = exact, []
+
+    def hold(self, destinations: Iterable[Any]) -> None:
+        """These `destinations`, and no others, cannot be served now."""
+        names = [destinations] if isinstance(destinations, str) else destinations
+        self._held = {
+            key_of(n, "A held destination") for n in check_sequence("destinations", names)
+        }
+
+    def advice(self, time: float | None = None, *, alternatives: bool = True) -> Advice | None:
+        """The move to make, or `None` if nothing can be taken.
+
+        It stands until it is taken, unless it becomes impossible or clearly worse, or another box
+        becomes due. It only grows if a box of its destination comes to stand beside it.
+
+        Args:
+            time: The time now, for `max_wait`. By default, the latest that the belt was told.
+            alternatives: False spares the work of scoring the other moves.
+        """
+        self._now = self._now if time is None else _check_time(time)
+        window = list(itertools.islice(self._boxes.values(), self._setting.window))
+        boxes, keys = [box for box, _ in window], [key for _, key in window]
+        view = self._view(keys)
+        allowed = [n for n, move in enumerate(view.moves) if keys[move.position] not in self._held]
+        if not allowed:
+            return None
+
+        def advise(move: Move, extra: float = 0) -> Advice:
+            taken = boxes[move.position : move.position + move.length]
+            return Advice(
+                tuple(b.id for b in taken),
+                move.position + 1,
+                move.length,
+                taken[0].destination,
+                extra,
+            )
+
+        standing = [
+            n
+            for n in allowed
+            if self._advised and {*self._advised} <= {*advise(view.moves[n]).boxes}
+        ]
+        due = self._due(boxes, keys)
+        scores = None
+        if counts_moves(self._player.agent) and (
+            alternatives or standing or len(allowed) < len(view.moves)
+        ):
+            scores = self._player.timed(expected_moves, self._player.agent, view)
+        if due is not None:
+            action = sum(move.position <= due for move in view.moves) - 1
+        else:
+            action = self._choose(view, allowed, standing, scores)
+        position, length = view.moves[action]
+        advice = advise(Move(max(position, (due or 0) - length + 1), length))
+        self._advised = advice.boxes
+        if scores is None or not alternatives:
+            return advice
+        extra = (scores - scores[action]).clip(0).round(3).tolist()
+        others = sorted((n for n in allowed if n != action), key=scores.__getitem__)
+        return advice._replace(alternatives=tuple(advise(view.moves[n], extra[n]) for n in others))
+
+    def _choose(self, view: View, allowed: list[int], standing: list[int], scores: Any) -> int:
+        if scores is None:
+            if standing:
+                return standing[0]
+            action = self._player.choose(view, np.arange(view.accessible) < len(view.moves))
+            return action if action in allowed else allowed[0]
+        forced = view.forced_action()
+        best = forced if forced in allowed else min(allowed, key=scores.__getitem__)
+        return (
+            standing[0]
+            if standing and scores[standing[0]] - scores[best] <= CLEARLY_WORSE
+            else best
+        )
+
+    def _due(self, boxes: list[Box], keys: list[Hashable]) -> int | None:
+        """The position of the oldest box in reach that can be served, if it has waited too long."""
+        if self._max_wait is None:
+            return None
+        reach = range(min(len(boxes), self._setting.accessible))
+        oldest = min((n for n in reach if keys[n] not in self._held), key=lambda n: boxes[n].time)
+        return oldest if boxes[oldest].time + self._max_wait <= self._now else None
+
+    def _view(self, keys: list[Hashable]) -> View:
+        """Boxes behind the window count as hidden, if the others that are to come are known."""
+        counts = self._expected
+        if counts is not None and len(keys) < len(self):
+            behind, counts = self._on_belt - Counter(keys), dict(counts)
+            for key in (key for key in behind if isinstance(key, str)):
+                counts[key] = None if (known := counts.get(key, 0)) is None else known + behind[key]
+        return view_of(keys, counts, self._is_exact, self._setting)
+
+    def _check(self, box: Box) -> tuple[Box, Hashable]:
+        key, time = (
+            key_of(box.destination, f"The destination of box {len(self) + 1}"),
+            _check_time(box.time),
+        )
+        if not isinstance(box.id, Hashable):
+            raise InputError(f"A box's id must be a name or a number, not {brief(box.id)}.")
+        made = box.id
+        while made is None or (box.id is None and made in self._boxes):
+            self._made_ids += 1
+            made = f"#{self._made_ids}"
+        return Box(made, box.destination, time), key
+
+    def _find(self, id: Any) -> Hashable:
+        if not isinstance(id, Hashable) or id not in self._boxes:
+            raise InputError(f"The box {brief(id)} is not on the belt.")
+        return id
+
+    def _put(self, box: Box, key: Hashable) -> None:
+        self._boxes[box.id] = box, key
+        self._on_belt[key] += 1
+
+    def _count_down(self, box: Box, key: Any, boxes: int) -> None:
+        if self._expected is None or (left := self._expected.get(key, 0)) is None:
+            return
+        if isinstance(key, str):
+            self._expected[key] = max(left - boxes, 0)
+        if left < boxes and self._is_exact:
+            self._is_exact = False
+            what = (
+                f"for {box.destination} was not expected"
+                if isinstance(key, str)
+                else "was not read"
+            )
+            self.warnings.append(f"A box {what}, so the counts are now an estimate.")
+
+
+def _check_time(time: Any) -> float:
+    if isinstance(time, bool) or not isinstance(time, numbers.Real) or not math.isfinite(time):
+        raise InputError(f"A time must be a number of seconds, not {brief(time)}.")
+    return float(time)
