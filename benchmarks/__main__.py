@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import agents, environments, logs, processes, solver
+from benchmarks import agents, environments, floor, logs, processes, solver
 from conveyor_gym.compiled.simd import LANES
 
 GROUPS = {
@@ -12,6 +12,7 @@ GROUPS = {
     "solver": solver.rows,
     "agents": agents.rows,
     "logs": logs.rows,
+    "floor": floor.rows,
     "processes": processes.rows,
 }
 

@@ -47,17 +47,18 @@ class LogOptions:
 
     def __init__(self, line: str | None = None, **reading: Any) -> None:
         self.line, self._reading = line, reading
+        self.time_format: str | None = reading.get("time_format")
         #: Those of the colors, once a file has been read.
         self.names: list[str] = []
 
-    def read(self, file: str, outputs: Iterable[Path | None] = ()) -> Log:
+    def read(self, file: str, outputs: Iterable[Path | None] = (), is_timed: bool = False) -> Log:
         """Reads the file and says what it held. None of the command's `outputs` may be it."""
         for output in outputs:
             if output and output.is_file() and _is_input(file, output):
                 raise InputError(
                     f"{output} is the input, and would be overwritten. Choose another name."
                 )
-        log = read_log(file, **self._reading)
+        log = read_log(file, is_timed=is_timed, **self._reading)
         note(log.describe())
         for warning in log.warnings:
             note(f"Warning: {warning}")

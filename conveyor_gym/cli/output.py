@@ -5,12 +5,14 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import printable
 
 
@@ -24,6 +26,11 @@ def show(renderable: Any) -> None:
 def write_out(text: str) -> None:
     _allow_any_name()
     sys.stdout.write(text)
+
+
+def write_for_spreadsheets(path: Path, text: str, kind: str) -> None:
+    """Without a mark, Excel would read the names in a .csv in the machine's own code page."""
+    write_text(path, "\ufeff" + text if kind == ".csv" and not text.isascii() else text)
 
 
 def _allow_any_name() -> None:

@@ -8,12 +8,11 @@ import typer
 
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import Reading
-from conveyor_gym.cli.output import note, progress_bar, write_out
+from conveyor_gym.cli.output import note, progress_bar, write_for_spreadsheets, write_out
 from conveyor_gym.cli.setting_options import PlanSizes
 from conveyor_gym.core.limits import MEMORY_LIMIT, check_positive
 from conveyor_gym.core.problem import Solved
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import csv_text, plural, printable
 from conveyor_gym.problems import make_problem
 
@@ -56,12 +55,10 @@ def command(
     if out is None:
         write_out(text)
     else:
-        # Without the mark, Excel would read names in the machine's own code page.
-        mark = "\ufeff" if kind == ".csv" and not text.isascii() else ""
-        write_text(out, mark + text)
+        write_for_spreadsheets(out, text, kind)
         note(f"Wrote {plural(len(plan.rows), plan.columns[0])} to {out}.")
     if not plan.document["optimal"] and (out or kind == ".csv"):
-        note(plan.verdict)
+        note(plan.verdict.splitlines()[-1])
 
 
 def _as_json(plan: Solved) -> str:

@@ -37,7 +37,8 @@ def cautions(table: LogTable, boxes: list[str], selection: Selection, is_chosen:
     """`table` has the rows that were kept, each once. The texts go on from the file's name."""
     used = [table.find(column, "") for column in selection.columns()]
     unused, counts = [index for index in table.others() if index not in used], Counter(boxes)
-    found = [*table.doubts, *disorder(table, selection.sort_by, selection.time_format)]
+    found = list(table.doubts)
+    found += () if selection.is_timed else disorder(table, selection.sort_by, selection.time_format)
     if not selection.every_row:
         found += _quantities(table, unused) if selection.quantity is None else ()
         found += _repeated_serials(table) if selection.unique is None else ()
@@ -67,7 +68,8 @@ def _repeated_serials(table: LogTable) -> Iterator[str]:
     """
     columns, boxes, found = shapes.serial_columns(table, 0.1), table.column(table.index), []
     named = [i for i in columns if _PARCEL.fullmatch(" ".join(words(table.name(i).split(".")[-1])))]
-    for index in named or shapes.serial_columns(table, 0.25):
+    times = dict(shapes.timed_columns(table, None))
+    for index in named or [i for i in shapes.serial_columns(table, 0.25) if i not in times]:
         if len(set(cells := table.column(index))) == len(cells):
             return
         serials = {cell for cell in set(cells) if shapes.is_serial(cell) and not is_missing(cell)}
@@ -79,8 +81,8 @@ def _repeated_serials(table: LogTable) -> Iterator[str]:
     repeats, name = min(found, default=(0, ""))
     if repeats:
         yield (
-            f'repeats a serial number of "{name}" in {plural(repeats, "row")}. To count first scans '
-            f"only, give --unique {shlex.quote(name)}. If each is a box, as was taken, give --every-row."
+            f'repeats a serial number of "{name}" in {plural(repeats, "row")}. To count each once, '
+            f"give --unique {shlex.quote(name)}. To keep all, as now, give --every-row."
         )
 
 
@@ -143,4 +145,4 @@ def _wrong_column(table: LogTable, counts: Counter[str]) -> Iterator[str]:
     else:
         return
     names = listing(map(table.name, [*table.others(), table.index]))
-    yield f"has {sign}. To confirm the column or choose another, give --column with one of: {names}."
+    yield f"has {sign}. To confirm or change that, give --column with one of: {names}."

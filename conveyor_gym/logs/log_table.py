@@ -50,7 +50,7 @@ class LogTable:
         return self._columns[index]
 
     def failing(self, index: int, test: Callable[[str], object]) -> list[int]:
-        """The places of the cells that fail a test, which must be blind to what digit a digit is."""
+        """The places of the cells that fail a test, which must treat all digits alike."""
         shapes = shapes_of(self.column(index))
         failed = {shape for shape in set(shapes) if not test(shape)}
         return [at for at, shape in enumerate(shapes) if shape in failed] if failed else []

@@ -36,7 +36,9 @@ class Timeline(NamedTuple):
 
 def sort_rows(table: LogTable, column: str, time_format: str | None) -> LogTable:
     index = table.find(column, "--sort-by")
-    name, lines = table.name(index), _by_number(table, index) if time_format is None else []
+    name, lines = table.name(index), _by_number(table, index)
+    with suppress(UnreadableError):  # The format may be that of another column, for a replay.
+        lines = [] if time_format and read_stamps(table.column(index), time_format) else lines
     either = "a point or a comma marks its decimals. Write numbers as 1234.5"
     if not lines:
         lines = read_times(table, index, time_format, "--sort-by")

@@ -55,6 +55,7 @@ class Log:
     column: str | None
     remarks: list[str]
     warnings: list[str]
+    table: LogTable  #: It has a row for each box.
 
     @cached_property
     def destinations(self) -> list[str]:
@@ -137,16 +138,16 @@ def read_log(
     column = None if column is None else str(column)
     try:
         with without_collecting():
-            table = _find(read_bytes(path), source, column, sheet, encoding, selection)
+            table = _find(_read_bytes(path), source, column, sheet, encoding, selection)
             table, boxes, doubts = _select(table, selection, column is not None)
     except InputError as error:  # The parts below say what is wrong, and leave the subject to this.
         message = str(error)
         raise type(error)(f"{source} {message}" if message[0].islower() else message) from None
     name = table.name(table.index) if table.headings else column
-    return Log(source, boxes, name, table.remarks, [f"{source} {doubt}" for doubt in doubts])
+    return Log(source, boxes, name, table.remarks, [f"{source} {doubt}" for doubt in doubts], table)
 
 
-def read_bytes(path: PathLike) -> bytes:
+def _read_bytes(path: PathLike) -> bytes:
     try:
         if os.fspath(path) == "-":
             data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
@@ -171,7 +172,7 @@ def read_bytes(path: PathLike) -> bytes:
 def _select(
     table: LogTable, selection: Selection, is_chosen: bool
 ) -> tuple[LogTable, list[str], list[str]]:
-    """The rows that count, their boxes, and the warnings."""
+    """A row for each box, the boxes, and the warnings."""
     whole = drop_ignored(table, selection.ignore)
     table = keep_where(whole, selection.where)
     has_doubts = table.is_report and not selection.every_row
@@ -189,7 +190,7 @@ def _select(
     if len(cells) > MAX_BOXES:
         raise TooLargeError(f"has {len(cells):,} boxes, and the limit is {MAX_BOXES:,}.")
     boxes = unify(cells)
-    return table, boxes, doubts + cautions(table, boxes, selection, is_chosen)
+    return each_box, boxes, doubts + cautions(table, boxes, selection, is_chosen)
 
 
 def _find(

@@ -31,6 +31,7 @@ class Selection:
     time_format: str | None = None
     every_row: bool = False
     shown_rows: bool = False
+    is_timed: bool = False  #: Whether the caller reads the times itself, and checks their order.
 
     def __post_init__(self) -> None:
         where, self.ignore = self.where, _texts(self.ignore)
@@ -46,7 +47,7 @@ class Selection:
             self.time_format
         ):
             raise InputError(
-                'A --time-format is unix, day, night, or has the codes of strptime: "%d.%m.%Y %H:%M".'
+                '--time-format takes unix, day, night, or the codes of strptime: "%d.%m.%Y".'
             )
 
     def columns(self) -> list[str]:

@@ -64,6 +64,12 @@ def is_time(cell: str) -> bool:
     return any(time_parts(cell))
 
 
+def date_of(cell: str) -> str:
+    """The date that a time starts with. Any other cell stays whole."""
+    match = _match(shapes_of([cell])[0])
+    return cell[: match.end("date")] if match and match["date"] else cell
+
+
 def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
     """By the codes of `strptime`, as "unix" times, or else by their shapes."""
     if time_format == "unix" or "%" in (time_format or ""):
@@ -85,7 +91,7 @@ def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
     return Stamps(_read_days(*fields[:4]), fields[4], is_dated, is_plain)
 
 
-def _read_fields(match: re.Match[str], digits: Integers) -> tuple[Any, ...]:
+def _read_fields(match: re.Match[str], digits: Any) -> tuple[Any, ...]:
     """The year, the day and the month as written, whether these may be swapped, and the clock."""
 
     def read(name: str) -> Any:
@@ -115,7 +121,7 @@ def _read_days(
     if swaps.any():
         ways.append((years, np.where(swaps, months, days), np.where(swaps, days, months)))
         ways += [(days, years, months)] * bool(years.max() < 32)
-    readings, reached = [], 0
+    readings, reached = list[Integers](), 0
     for number_of_way, (year, day, month) in enumerate(ways):
         if len(wrong := np.flatnonzero((month < 1) | (month > 12) | (day < 1) | (day > 31))):
             reached = max(reached, wrong[0])

@@ -1,0 +1,98 @@
+"""`conveyor-gym replay`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from conveyor_gym.cli import options
+from conveyor_gym.cli.groups import OptionGroup
+from conveyor_gym.cli.log_options import Reading
+from conveyor_gym.cli.output import note, progress_bar, show, write_for_spreadsheets, write_out
+from conveyor_gym.errors import InputError
+from conveyor_gym.floor.replay import WhatIfs
+from conveyor_gym.pictures.chart_files import check_chart_path
+
+#: For each option that takes several values: its meaning, and its default.
+_WHAT_IFS: dict[str, tuple[str, Any]] = {
+    "accessible": ("Boxes that a forklift can reach (A).  [default: 10]", 10),
+    "visible": ("Boxes behind those that can be seen (V).  [default: 20]", 20),
+    "fork": ("The most boxes in one move (F).  [default: 3]", 3),
+    "drivers": ("Drivers on the conveyor.  [default: 1]", 1),
+    "move_seconds": ("How long a move keeps a driver busy.  [required]", None),
+    "start_at": ("A free driver starts once so many boxes wait.  [default: A]", None),
+    "max_wait": ("A box in reach that has waited so many seconds goes next.", None),
+}
+
+
+def _values(**given: list[str]) -> dict[str, Any]:
+    if "move_seconds" not in given:
+        raise InputError("Say how long a move takes, as in --move-seconds 60.")
+    values = {name: default for name, (_, default) in _WHAT_IFS.items()}
+    for name, texts in given.items():
+        split = options.numbers if name in ("move_seconds", "max_wait") else options.integers
+        values[name] = split(f"--{name.replace('_', '-')}", ",".join(texts))
+    return values
+
+
+_OPTIONS = {
+    name: Annotated[list[str] | None, options.listing(meaning)]
+    for name, (meaning, _) in _WHAT_IFS.items()
+}
+
+
+def command(
+    *,
+    file: Annotated[str, typer.Argument(metavar="LOG", help="A log with times, or - for stdin.")],
+    time: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The times.  [default: the only such one]")
+    ] = None,
+    agents: options.Agents = None,
+    values: Annotated[dict[str, Any], OptionGroup(_OPTIONS, _values)],
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="A row for each value, or each day. Repeatable."),
+    ] = None,
+    log: Reading,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here, as .csv or .json.")
+    ] = None,
+    picture: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the queue over time, as a PNG.")
+    ] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the result as CSV.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Play a recorded shift again in time: moves saved, drivers' load, queue and waits.
+
+    The boxes arrive at the log's times, and drivers take them by the advice of an agent, by
+    default learned. Several values for an option give a row for each.
+
+    \b
+    Examples:
+      conveyor-gym replay shift.csv --time time --move-seconds 60
+      conveyor-gym replay shift.csv --move-seconds 90,150 --drivers 1,2 --picture queue.png
+    """
+    if as_csv and as_json:
+        raise InputError("Give either --csv or --json, but not both.")
+    kind = ".csv" if as_csv else ".json" if as_json else out.suffix.lower() if out else ""
+    if out and (kind not in (".csv", ".json") or not out.parent.is_dir()):
+        raise InputError(f"--out must be a .csv or .json file in a folder that exists, not {out}.")
+    if picture:
+        check_chart_path(picture)
+    cases = WhatIfs(list(options.agent_factories(agents or ["learned"])), values)
+    read = log.read(file, outputs=[out, picture], is_timed=True)
+    with progress_bar("Replaying") as progress:
+        results, doubts = cases.play(read, time, log.time_format, by or [], progress)
+    for warning in (*doubts, *(results.warnings() if kind else ())):
+        note(f"Warning: {warning}")
+    text = results.to_csv() if kind == ".csv" else json.dumps(results.to_dict()) + "\n"
+    if out:
+        write_for_spreadsheets(out, text, kind)
+    if kind and not out:
+        write_out(text)
+    else:
+        show(results)
+    if picture:
+        results.save_picture(picture)

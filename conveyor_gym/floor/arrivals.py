@@ -1,0 +1,86 @@
+"""When the boxes of a log arrive."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.logs import shapes
+from conveyor_gym.logs.log_table import LogTable, listing
+from conveyor_gym.logs.ordering import Timeline, read_times
+from conveyor_gym.logs.reader import Log
+from conveyor_gym.logs.times import SECOND, date_of
+
+
+class Arrivals(NamedTuple):
+    destinations: list[str]
+    times: list[float]  #: In seconds from the first.
+
+
+def read_arrivals(
+    log: Log, time: str | None, time_format: str | None, by: Sequence[str]
+) -> tuple[dict[str, Arrivals], list[str]]:
+    """Those of each value of the columns `by`, and any warnings. A time's value is its date."""
+    table, groups = log.table, defaultdict(list)
+    try:
+        index, time_format = _find_times(table, time, time_format)
+        labels = (map(date_of, table.column(table.find(column, "--by"))) for column in by)
+        for at, (_, *label) in enumerate(zip(log.boxes, *labels, strict=True)):
+            groups[", ".join(label)].append(at)
+        readings = read_times(table, index, time_format, "--time")
+        line, *others = _in_order(table, index, readings, list(groups.values()))
+    except InputError as error:
+        raise InputError(f"{log.source} {error}") from None
+
+    def seconds(line: Timeline, rows: list[int]) -> list[float]:
+        return list(((line.values[rows] - line.values[rows[0]]) / SECOND).tolist())
+
+    doubts = [line.doubt] * bool(line.doubt)
+    if any(
+        seconds(other, rows) != seconds(line, rows) for other in others for rows in groups.values()
+    ):
+        doubts.append("whose day or month may come first. To be sure, give --time-format.")
+    found = {
+        name: Arrivals([log.boxes[at] for at in rows], seconds(line, rows))
+        for name, rows in groups.items()
+    }
+    return found, [f'{log.source} has times in "{table.name(index)}" {doubt}' for doubt in doubts]
+
+
+def _find_times(
+    table: LogTable, time: str | None, time_format: str | None
+) -> tuple[int, str | None]:
+    """The column, and its format if that is known."""
+    timed = dict(shapes.timed_columns(table, time_format if time is None else None))
+    clocks = [index for index in timed if not shapes.is_date_column(table, index)]
+    if time is None and len(clocks) != 1:
+        names = listing(map(table.name, clocks or range(table.width)))
+        raise InputError(
+            f"has {'several columns' if clocks else 'no column'} of times, and a replay needs one. "
+            f"Name it with --time, from: {names}."
+        )
+    index = clocks[0] if time is None else table.find(time, "--time")
+    if shapes.is_date_column(table, index):
+        raise InputError(f'has only dates in "{table.name(index)}". --time needs times of day.')
+    return index, time_format or timed.get(index)
+
+
+def _in_order(
+    table: LogTable, index: int, readings: list[Timeline], groups: list[list[int]]
+) -> list[Timeline]:
+    def falls(line: Timeline) -> list[int]:
+        return [
+            rows[at + 1]
+            for rows in groups
+            for at in np.flatnonzero(np.diff(line.values[rows]) < 0)[:1]
+        ]
+
+    if not (fitting := [line for line in readings if not falls(line)]):
+        raise InputError(
+            f"has {table.quote(min(falls(readings[0])), index)}, which is out of order. "
+            f"To order the rows, give --sort-by {shlex.quote(table.name(index))}."
+        )
+    return fitting

@@ -1,0 +1,170 @@
+"""`replay`, against the figures of a separate program, and against a plain one here."""
+
+import csv
+import io
+import json
+import random
+
+import numpy as np
+import pytest
+
+from conveyor_gym import InputError, LogWarning, View, evaluate, make_line, read_line, replay
+from conveyor_gym.agents import Front, Near
+from conveyor_gym.extras import has_extra
+from tests.reference import block_moves
+from tests.support import ROOT
+
+SHIFT = ROOT / "examples/made-up-shift.csv"
+FIELDS = "moves", "seconds", "busy", "longest_queue", "mean_wait", "longest_wait"
+
+
+def write_log(path, boxes, times):
+    path.write_text(
+        "t,dest\n"
+        + "".join(f"{1_800_000_000 + t},{b}\n" for b, t in zip(boxes, times, strict=True))
+    )
+    return path
+
+
+def random_log(dice, boxes):
+    gaps = [dice.choice([0, 0, 1, 3, 9, 40]) for _ in range(boxes - 1)]
+    return ["a", "b", *dice.choices("abcd", k=boxes - 2)], np.cumsum([0, *gaps]).tolist()
+
+
+def plain_replay(boxes, times, agent, accessible, fork, drivers, move_seconds, start_at, max_wait):
+    """Second by second. Returns when each box left, the moves, and the longest queue."""
+    line, left, free, moves, longest, now = [], {}, [0] * drivers, 0, 0, 0
+    while len(left) < len(boxes):
+        line += [box for box, time in enumerate(times) if time == now]
+        longest = max(longest, len(line))
+        for driver in range(drivers):
+            is_due = line and max_wait is not None and now - times[line[0]] >= max_wait
+            if (
+                line
+                and free[driver] <= now
+                and (len(line) >= start_at or is_due or now >= times[-1])
+            ):
+                window = [" abcd".index(boxes[box]) for box in line[: accessible + 20]]
+                action = 0 if is_due else agent.act(View(window, None, accessible, fork))
+                position, length = block_moves(window, accessible, fork)[action]
+                left |= dict.fromkeys(line[position : position + length], now)
+                del line[position : position + length]
+                free[driver], moves = now + move_seconds, moves + 1
+        now += 1
+    return [left[box] for box in range(len(boxes))], moves, longest
+
+
+@pytest.mark.parametrize(
+    ("options", "figures"),
+    [
+        ("--move-seconds 60", (180, 28_552, 0.378, 10, 734.96, 792)),
+        ("--move-seconds 60 --max-wait 300", (180, 28_252, 0.382, 4, 246.59, 300)),
+        ("--move-seconds 150", (180, 29_672, 0.910, 18, 960.44, 1576)),
+        ("--move-seconds 150 --drivers 2", (180, 28_734, 0.470, 10, 736.59, 792)),
+    ],
+)
+def test_the_made_up_shift_has_the_figures_of_a_separate_program(cli, options, figures):
+    result = cli.json("replay", SHIFT, "--time", "time", "--agent", "front", *options.split())
+    assert tuple(round(result[name], 3 if name == "busy" else 2) for name in FIELDS) == figures
+    assert result["behind_from"] is None
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_plain_replay_agrees_box_by_box(tmp_path, seed):
+    dice = random.Random(seed)
+    (boxes, times), agent = random_log(dice, dice.randint(2, 80)), dice.choice([Front(), Near()])
+    options = {
+        "accessible": dice.randint(1, 8),
+        "fork": dice.randint(1, 4),
+        "drivers": dice.randint(1, 3),
+    }
+    options |= {"move_seconds": dice.randint(1, 30), "start_at": dice.randint(1, 12)}
+    options["max_wait"] = dice.choice([None, 0, 7, 60])
+    (row,) = replay(write_log(tmp_path / "log", boxes, times), agent=agent, **options)
+    plain = plain_replay(boxes, times, agent, **options)
+    assert (row.departures.tolist(), row.moves, row.longest_queue) == plain
+    assert (row.departures >= times).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_advice_depends_on_no_box_that_has_not_arrived(tmp_path, seed):
+    boxes, times = random_log(dice := random.Random(seed), 90)
+    others = boxes[:50] + dice.choices("abcdxyz", k=40)
+    first, second = (
+        replay(write_log(tmp_path / "log", each, times), move_seconds=6)[0].departures
+        for each in (boxes, others)
+    )
+    assert (first < times[50]).sum() > 20
+    assert np.minimum(first, times[50]).tolist() == np.minimum(second, times[50]).tolist()
+
+
+def test_learned_saves_a_quarter_of_the_moves_and_a_slow_driver_is_said_to_fall_behind(tmp_path):
+    log = write_log(tmp_path / "log", make_line([200] * 5, 0), range(0, 10_000, 10))
+    slow, quick = results = replay(log, move_seconds=[40, 5])
+    assert slow.moves <= 0.75 * slow.front_moves
+    assert slow.hours_saved == pytest.approx((slow.front_moves - slow.moves) * 40 / 3600)
+    assert (slow.behind_from < 200, quick.behind_from) == (True, None)
+    assert "learned, move seconds 40: the drivers fall behind for good" in str(results)
+
+
+def test_what_ifs_and_days_get_a_row_each_in_every_output(cli, tmp_path):
+    rows = [
+        f"{day}.05.2026 06:{n:02};{n % 2 + 1};{'=ab'[n % 3]}x"
+        for day in (15, 14)
+        for n in range(30)
+    ]
+    (log := tmp_path / "log.csv").write_text("\n".join(["Zeit;Menge;Ziel", *rows]))
+    command = "replay", log, "--quantity", "Menge", "--by", "Zeit", "--move-seconds", "30,60"
+    command += "--agent", "front", "--agent", "near", "--drivers", 1, "--drivers", 2
+    listed = cli.json(*command)["rows"]
+    assert len({(r["by"], r["agent"], r["drivers"], r["move_seconds"]) for r in listed}) == 16
+    assert {(r["by"], r["boxes"]) for r in listed} == {("14.05.2026", 45), ("15.05.2026", 45)}
+    table = list(csv.DictReader(io.StringIO(cli.output(*command, "--csv"))))
+    assert [int(row["moves"]) for row in table] == [row["moves"] for row in listed]
+    assert "14.05.2026" in cli.output(*command, "--out", tmp_path / "out.json")
+    assert json.loads((tmp_path / "out.json").read_text())["rows"] == listed
+    if has_extra("report"):
+        cli.output(*command[:8], "--picture", tmp_path / "queue.png")
+        assert (tmp_path / "queue.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_times_go_on_past_midnight_and_may_have_a_format_of_their_own(tmp_path):
+    (log := tmp_path / "log.csv").write_text("n,at,dest\n2,000100,b\n1,235900,a")
+    (row,) = replay(log, "at", move_seconds=1, time_format="%H%M%S", sort_by="n")
+    assert row.arrivals.tolist() == [0, 120]
+    log.write_text("at,dest\n01/05/2026 23:59,b\n02/05/2026 00:01,a")
+    with pytest.warns(LogWarning, match="--time-format"):
+        assert replay(log, move_seconds=1)[0].arrivals.tolist() == [0, 120]
+
+
+@pytest.mark.parametrize(
+    ("log", "options", "cause"),
+    [
+        ("dest\na\nb", {}, "no column of times.*--time"),
+        ("in,out,dest\n6:00,7:00,a\n6:01,7:01,b", {}, "several columns.*--time, from: in, out"),
+        ("day,dest\n2026-05-04,a\n2026-05-04,b", {"time": "day"}, "only dates.*--time"),
+        ("at,dest\nearly,a\nlate,b", {"time": "at"}, '"early" for at in row 2.*--time-format'),
+        ("at,dest\n6:00,a\n6:01,b\n,a", {}, "row 4, which is no value.*--where"),
+        ("at,dest\n6:00,a\n6:09,b\n6:05,a", {}, "row 4, which is out of order.*--sort-by at"),
+        ("at,dest\n6:00,a\n6:09,b", {"by": "shift"}, 'no column "shift" for --by'),
+        ("", {"drivers": [1, 0]}, "drivers must be"),
+        ("", {"move_seconds": 0}, "move_seconds must be"),
+        ("", {"agent": "oracle"}, "whole line"),
+    ],
+)
+def test_what_cannot_be_replayed_is_refused_with_the_cause_and_the_option(
+    tmp_path, log, options, cause
+):
+    (tmp_path / "log").write_text(log)
+    with pytest.raises(InputError, match=cause):
+        replay(tmp_path / "log", **{"move_seconds": 60} | options)
+
+
+@pytest.mark.parametrize(("accessible", "fork"), [(10, 3), (2, 5)])
+def test_solve_shows_the_moves_of_front(cli, accessible, fork):
+    sizes = "--accessible", accessible, "--fork", fork
+    results = evaluate(
+        {"front": Front()}, lines=[read_line(SHIFT)], accessible=accessible, fork=fork
+    )
+    assert cli.json("solve", SHIFT, *sizes)["front"] == (moves := results.moves["front"][0])
+    assert f"front block: {moves} moves" in cli.output("solve", SHIFT, *sizes)
