@@ -1,6 +1,7 @@
 """Other docks, and the fewest moves against the fewest rounds: python -m benchmarks.dock"""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,39 @@ def other_docks(lines: int = 12) -> None:
         near, *others = np.array([[game.play(each).cost for game in games] for each in players])
         saved = (f"{Estimate.of(rounds - near):+.1f} |" for rounds in others)
         print(f"| {name} | {near.mean():.1f} |", *saved, flush=True)
+
+
+def random_dock(random: np.random.Generator) -> dict[str, Any]:
+    """Sizes from their whole ranges, of which the small ones are likelier."""
+
+    def spread(most: int, least: int = 1) -> int:
+        return round(least * (most / least) ** random.random())
+
+    spurs, shares = spread(8, 2), np.arange(1.0, spread(60, 2) + 1) ** -random.choice([0, 0, 1, 2])
+    return {
+        "spurs": spurs,
+        "forklifts": int(random.integers(1, spurs + 1)),
+        "accessible": spread(spread(128, 8), 2),
+        "visible": int(random.choice([0, 2, 5, 10])),
+        "fork": spread(spread(32, 4), 2),
+        "counts": np.ceil(spread(250, 30) * shares / shares.sum()).astype(int).tolist(),
+        "run_length": random.choice([1, 1, 1, 3]),
+    }
+
+
+def oracle_against_agents(docks: int = 100) -> None:
+    random, rows = np.random.default_rng(SEED), []
+    for number in range(docks):
+        game = Episode(make_problem(**random_dock(random)), SEED, number)
+        rounds = (game.play(Player(agent, make_agent(agent))).cost for agent in AGENTS)
+        rows.append([*game.best(), min(rounds)])
+    oracle, bound, best = np.transpose(rows)
+    print(
+        f"\nOn {docks} random docks the oracle beat the best agent on {(oracle < best).sum()}, and "
+        f"lost on {(oracle > best).sum()}. It met its bound on {(oracle == bound).sum()}, and tied "
+        f"above it on {((oracle == best) & (oracle > bound)).sum()}. The best agent's gap was "
+        f"{Estimate.of(100 * (best / oracle - 1))}%."
+    )
 
 
 def fewest_rounds_for(actions: list[int]) -> int:
@@ -74,4 +108,5 @@ def moves_against_rounds(lines: int = 50) -> None:
 
 if __name__ == "__main__":
     other_docks()
+    oracle_against_agents()
     moves_against_rounds()

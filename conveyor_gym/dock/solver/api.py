@@ -14,6 +14,7 @@ from conveyor_gym.dock.setting import check_crew
 from conveyor_gym.dock.solver.beam import (
     BY_BOUND,
     BY_FORESIGHT,
+    BY_HAND,
     NO_PLAN,
     PAUSED,
     TRAIL,
@@ -131,15 +132,21 @@ def _best_found(
                 f"and the limit is {limits.gibibytes(limit)}."
             )
 
+    searches = [(each, kept, BY_FORESIGHT) for each, kept in widths.items()]
+    if layout.spurs == 2:  # The agents' own score was made for two, and is as good there.
+        searches[:1] = (
+            (layout, -(-widths[layout] // 2), BY_FORESIGHT),
+            (layout, widths[layout], BY_HAND),
+        )
     bound, plans = least_rounds_of_line(layout, colors), []
-    for each, kept in widths.items():
-        plans.append(_plan_on(each, kept, layout, colors, limit))
+    for search in searches:
+        plans.append(_plan_on(*search, layout, colors, limit))
         if plans[-1][1] == bound:
             break
     wider = min(16 * widths[layout], _USUAL_WIDTH)
     is_short = bound < min(rounds for _, rounds in plans) <= _FEW_ROUNDS
     if is_short and not given and _beam_bytes(layout, wider, len(colors)) <= limit:
-        plans.append(_plan_on(layout, wider, layout, colors, limit))
+        plans.append(_plan_on(layout, wider, BY_FORESIGHT, layout, colors, limit))
     return *min(plans, key=lambda plan: plan[1]), bound
 
 
@@ -153,12 +160,14 @@ def _beam_bytes(layout: Layout, width: int, boxes: int) -> int:
     return pool_bytes(layout, width) + 48 * width * boxes
 
 
-def _plan_on(searched: Layout, width: int, layout: Layout, line: Bytes, limit: float) -> _Plan:
+def _plan_on(
+    searched: Layout, width: int, ranking: int, layout: Layout, line: Bytes, limit: float
+) -> _Plan:
     """A plan for the `layout`, from a beam search on a dock whose spurs may be shorter."""
     steps: list[tuple[int, int]] = []
     for part in _parts_in_bytes(line):
         task = new_task(part, len(part), True)
-        task = task._replace(ranking=BY_FORESIGHT, foresight=new_foresight(searched, part))
+        task = task._replace(ranking=ranking, foresight=new_foresight(searched, part))
         actions, _ = _search(searched, width, task)[0] or ([], 0)
         steps += [split_action(action, searched.accessible) for action in actions]
     dock, feeder = LabeledDock(layout), iter(line.tolist())

@@ -85,7 +85,7 @@ def test_bad_input_is_refused():
 
 
 def test_one_spur_whose_table_passes_the_memory_limit_gets_a_plan_from_the_beam():
-    line, limit = make_line([120] * 5, 0).tolist(), 2**20
+    line, limit = make_line([120] * 5, 0).tolist(), 2**17
     with pytest.raises(TooLargeError):
         optimum(line, 5, 3, memory_limit=limit)
     plan = solve_dock(line, 1, 5, width=4, memory_limit=limit)
@@ -134,7 +134,7 @@ def test_takes_for_any_sends_replay_and_are_the_fewest_for_one_forklift():
     "dock",
     [
         {"spurs": 8, "forklifts": 3, "counts": [10] * 20},
-        {"spurs": 8, "forklifts": 8, "accessible": 12, "fork": 4, "counts": [15] * 8},
+        {"spurs": 8, "forklifts": 8, "accessible": 12, "fork": 4, "counts": [11] * 13},
         {"spurs": 3, "forklifts": 1, "accessible": 20, "fork": 11, "counts": [5] * 18},
         {"spurs": 5, "forklifts": 4, "accessible": 2, "fork": 2, "counts": [60, 20, 9, 4, 1, 1]},
     ],

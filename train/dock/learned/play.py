@@ -74,7 +74,8 @@ def _play(
         for showing in range(2):
             feeder = task.line[box : box + (fewer if showing else known)]
             _show(beam, task, dock, feeder, stretch.inputs[showing, box])
-        step = Task(task.line[box : box + known + 1], *task[1:])
+        others = task.ranking, task.valuer, task.foresight, task.left, task.ceiling, task.trail
+        step = Task(task.line[box : box + known + 1], task.sends, task.ends, *others)
         start(beam, dock, math.inf)
         while not beam.cursor[BOX]:
             sweep(beam, step)
