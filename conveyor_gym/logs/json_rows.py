@@ -122,8 +122,8 @@ def name_of(value: Any) -> str | None:
 
 def _parse(text: str) -> Any:
     try:
-        if text.lstrip().startswith("{") and re.search(r"}\s*\n{", text):
-            return [json.loads(line) for line in text.split("\n") if line.strip()]
+        if text.lstrip().startswith("{") and re.search(r"}\s*[\r\n]{", text):
+            return [json.loads(line) for line in re.split("[\r\n]", text) if line.strip()]
         is_python = re.match(r"\s*\[\s*'", text)  # A list as Python prints it.
         parsed = ast.literal_eval(text.strip()) if is_python else json.loads(text)
     except (ValueError, SyntaxError, TypeError, RecursionError) as error:
