@@ -1,12 +1,15 @@
 """Unload a conveyor in the fewest forklift moves: environments, an exact solver, and evaluation."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from conveyor_gym.conveyor.envs import (
     ConveyorEnv,
     ConveyorVectorEnv,
     SmallConveyorEnv,
     SmallConveyorVectorEnv,
 )
-from conveyor_gym.conveyor.solver.api import optimal_actions, optimum, solve
+from conveyor_gym.conveyor.solver.api import Plan, optimal_actions, optimum, solve
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.custom_observation import Observation
 from conveyor_gym.core.lines import make_line
@@ -23,13 +26,25 @@ from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.logs.reader import read_line
 from conveyor_gym.mix.envs import MixEnv, MixVectorEnv
 from conveyor_gym.problems import register_environments
+from conveyor_gym.suite.results import SuiteResults
+from conveyor_gym.suite.run import run_suite
+from conveyor_gym.suite.tasks import SUITE, SuiteTask
 from conveyor_gym.version import __version__
 from conveyor_gym.wrappers import MaskedObservation, MaskedVectorObservation
 
+if TYPE_CHECKING:
+    from conveyor_gym.floor.belt import Advice, Belt, Box
+    from conveyor_gym.floor.replay import replay
+    from conveyor_gym.floor.replay_results import ReplayResults, ReplayRow
+
 __all__ = [
+    "SUITE",
+    "Advice",
     "Agent",
     "AgentError",
     "AgentFactory",
+    "Belt",
+    "Box",
     "ConveyorEnv",
     "ConveyorVectorEnv",
     "DockEnv",
@@ -45,11 +60,16 @@ __all__ = [
     "MixVectorEnv",
     "Move",
     "Observation",
+    "Plan",
     "Planner",
+    "ReplayResults",
+    "ReplayRow",
     "Results",
     "SmallConveyorEnv",
     "SmallConveyorVectorEnv",
     "State",
+    "SuiteResults",
+    "SuiteTask",
     "TooLargeError",
     "View",
     "__version__",
@@ -58,8 +78,25 @@ __all__ = [
     "optimal_actions",
     "optimum",
     "read_line",
+    "replay",
+    "run_suite",
     "solve",
     "solve_dock",
 ]
+
+# The shop floor loads on first use, so that it costs a researcher nothing.
+_FLOOR = dict.fromkeys(["Advice", "Belt", "Box"], "belt") | {"replay": "replay"}
+_FLOOR |= dict.fromkeys(["ReplayResults", "ReplayRow"], "replay_results")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _FLOOR:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"conveyor_gym.floor.{_FLOOR[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_FLOOR]
+
 
 register_environments()

@@ -1,12 +1,25 @@
 """The `conveyor-gym` command: its subcommands, and how errors reach the user."""
 
+import gc
 import os
 import sys
 from typing import Annotated, Any, NoReturn
 
 import typer
 
-from conveyor_gym.cli import advise, collect, evaluate, ladder, play, record, solve, study, train
+from conveyor_gym.cli import (
+    advise,
+    collect,
+    evaluate,
+    ladder,
+    play,
+    record,
+    replay,
+    solve,
+    study,
+    suite,
+    train,
+)
 from conveyor_gym.cli.groups import expand_groups
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.errors import InputError, MissingExtraError
@@ -17,7 +30,7 @@ _ERROR_CLASSES = [kind for kind in typer.BadParameter.__mro__ if hasattr(kind, "
 _UsageError: Any = _ERROR_CLASSES[-1]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in evaluate, study, train, ladder, solve, advise, play, record, collect:
+for module in evaluate, suite, study, train, ladder, solve, replay, advise, play, record, collect:
     app.command(module.__name__.rpartition(".")[2])(expand_groups(module.command))
 
 
@@ -39,6 +52,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Runs a command. Bad input gives one line and the exit status 2."""
+    gc.set_threshold(50_000)  # Numba leaves so many objects that the default wastes seconds.
     try:
         with announce_compiling():
             # On Windows, Typer would take the "???" of --ignore for a pattern of file names.

@@ -1,0 +1,1 @@
+"""The benchmark suite: frozen tasks, stored baselines, and the statistics to report."""
