@@ -26,8 +26,8 @@ from conveyor_gym.logs.reader import read_line
 
 AGENTS: dict[str, Callable[..., Any]] = {
     "random": Random,
-    "front": Front,
     "greedy": Greedy,
+    "front": Front,
     "near": Near,
     "loc-opt": LocOpt,
     "stoc-near": StocNear,

@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from conveyor_gym import View, make_line, optimum, solve
+from conveyor_gym import View, make_line, optimal_actions, optimum, solve
 from conveyor_gym.agents import Shuffled, StocOpt
-from conveyor_gym.conveyor.solver import line_relaxed, line_table
+from conveyor_gym.conveyor.solver import band, line_relaxed, line_table
 from tests.reference import plain_optimum
 
 
@@ -42,8 +42,11 @@ def test_a_long_line_is_solved_a_few_rows_a_call(monkeypatch):
     line = make_line([1000] * 5, 0)
     optimum(line[:10], 3, 3)  # Compiles the kernel that calls the one that is counted.
     calls = count_calls(monkeypatch, line_table, "_fill_height")
-    optimum(line, 3, 3)
+    optimal_actions(line, 3, 3)
     assert max(stop - start for *_, start, stop, _, _ in calls) < len(line) / 5
+    calls = count_calls(monkeypatch, band, "_advance")
+    optimum(make_line([30_000] * 5, 0), 10, 3)
+    assert len(calls) > 3
 
 
 def test_an_oracle_that_was_interrupted_never_answers_from_half_a_table(monkeypatch):

@@ -12,7 +12,8 @@ from numba.core.registry import CPUDispatcher
 
 from conveyor_gym.compiled.collector import without_collecting
 
-# Without Numba's runtime a function cannot allocate, and pays for no reference counts.
+# Without Numba's runtime a function cannot allocate, and pays for no reference counts. Without its
+# rewrites, which are for array expressions, it cannot slice a tuple.
 _OPTIONS = {
     "nopython": True,
     "_nrt": False,

@@ -47,7 +47,7 @@ def test_every_shipped_setting_beats_the_deterministic_rules(visible, fork):
 
 @pytest.mark.parametrize("agent", [Ppo(), PpoRaw()], ids=["ppo", "ppo-raw"])
 def test_a_shipped_ppo_beats_loc_opt_and_on_a_blind_conveyor_the_near_rule(agent):
-    assert evaluate({"loc-opt": LocOpt(), "it": agent}, 20).difference("it").high < 0
+    assert evaluate({"loc-opt": LocOpt(), "it": agent}, 60).difference("it").high < 0
     blind = {"accessible": 17, "visible": 0, "fork": 2, "counts": [90, 50, 30, 20]}
     assert evaluate({"near": Near(), "it": agent}, 12, **blind).difference("it").high < 0
 
