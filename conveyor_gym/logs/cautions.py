@@ -54,7 +54,7 @@ def _quantities(table: LogTable, columns: list[int]) -> Iterator[str]:
         numbers = [
             number(cell, "." if "." in cell else ",") for cell in cells if not is_missing(cell)
         ]
-        if all(n is not None and n % 1 == 0 for n in numbers) and set(numbers) - {0, 1}:
+        if all(n is not None and n == int(n) for n in numbers) and set(numbers) - {0, 1}:
             yield (
                 f'has a column "{name}" that looks like a quantity. If it is one, give --quantity '
                 f"{shlex.quote(name)}. If each row is one box, as was taken, give --every-row."

@@ -34,11 +34,13 @@ class Timeline(NamedTuple):
         return bool((np.diff(self.values[::step]) >= 0).all())
 
 
-def sort_rows(table: LogTable, column: str, time_format: str | None) -> LogTable:
+def sort_rows(table: LogTable, column: str, time_format: str | None, must_fit: bool) -> LogTable:
+    """Unless it `must_fit`, the format may be that of another column."""
     index = table.find(column, "--sort-by")
     name, lines = table.name(index), _by_number(table, index)
-    with suppress(UnreadableError):  # The format may be that of another column, for a replay.
-        lines = [] if time_format and read_stamps(table.column(index), time_format) else lines
+    with suppress(UnreadableError):
+        if time_format and (must_fit or read_stamps(table.column(index), time_format)):
+            lines = []
     either = "a point or a comma marks its decimals. Write numbers as 1234.5"
     if not lines:
         lines = read_times(table, index, time_format, "--sort-by")

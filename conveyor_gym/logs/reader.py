@@ -182,7 +182,7 @@ def _select(
     check_cells(table)
     doubts += doubt_report_rows(whole, table.rows) if has_doubts else []
     if selection.sort_by is not None:
-        table = sort_rows(table, selection.sort_by, selection.time_format)
+        table = sort_rows(table, selection.sort_by, selection.time_format, not selection.is_timed)
     if selection.unique is not None:
         table = first_scans(table, selection.unique)
     each_box = table if selection.quantity is None else repeat_rows(table, selection.quantity)

@@ -137,6 +137,8 @@ def test_a_time_format_takes_effect_or_is_refused(read):
     for time_format, cause in ("%H:%M", "no column that fits"), ("hh:mm", "codes of strptime"):
         with pytest.raises(InputError, match=cause):
             read(log, time_format=time_format)
+    with pytest.raises(InputError, match="--sort-by needs"):
+        read(timed(2, 1), sort_by="Zeit", time_format="%H:%M")
 
 
 @pytest.mark.parametrize(

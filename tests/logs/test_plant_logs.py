@@ -126,6 +126,7 @@ def test_names_that_are_nearly_one_stay_apart_with_a_warning(path, log):
         ("belt,dest\n" + "N,a\nS,b\nN,c\n" * 2, {}, "abcabc"),
         ("line,dest\n" + rows("{i},{name}"), {}, LINE),
         ("order line,dest\n" + "1,a\n2,a\n" * 2 + "1,b", {}, "aaaab"),
+        ("dest,pcs\na,1e9\nb,1E99\na,0.5", {}, "aba"),
         ("Bahn,dest\n" + "3,a\n7,b\n" * 3, {}, "ababab"),
         ('{"x": {"ziel": "a"}, "y": {"ziel": "b"}}', {}, "ab"),
         ('{"dest": "all", "boxes": [{"dest": "a", "box": {"color": 1}}, {"dest": "b"}]}', {}, "ab"),
