@@ -27,8 +27,9 @@ _QUANTITY = re.compile(
     "|count|\\w*menge|\\w*anzahl|stück\\w*|stk|pezzi|colli|aantal|stuks|antal|ilość|sztuk|数量"
 )
 _PARCEL = re.compile(
-    r"(serial|parcel|package|carton|box|tote|case|barcode|tracking|sscc|lpn|colis|paket|sendung)s?"
-    r" ?(id|no|nr|number|nummer|code|concept name)?"
+    r"(serial|parcel|package|carton|box|tote|case|barcode|tracking|sscc|lpn|colis|paket|sendung"
+    r"|unit|piece|tray|bag|label|karton|pakket|bulto)s? ?"
+    r"(id|no|nr|number|nummer|code|concept name)?"
 )
 _NAMING = {"code", "id", "no", "nr", "number", "name", "zip", "postcode", "dock", "lane", "chute"}
 

@@ -18,10 +18,12 @@ from conveyor_gym.logs.values import number
 
 _OWN_DATE = {"date", "day", "datum", "tag", "jour", "fecha", "data", "scan", "shift"}
 # Which of two columns of times is the conveyor's, only their headings tell.
-_SCANNED = re.compile("(?i)scan|arriv|induct|read|ankunft|gelesen|lecture|escaneo")
+_SCANNED = re.compile("(?i)scan|sort|arriv|induct|read|ankunft|gelesen|lecture|escaneo")
 _DUE = re.compile(r"(?i)due|deliver|promis|expir|deadline|\beta\b|fällig|liefer|livr|entrega")
-_TIME_DIGITS = re.compile(r"[0-2]?\d([0-5]\d){1,2}"), re.compile(r"[0-3]?\d[0-3]\d20\d\d")
+_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}")
+_DATE = re.compile(r"(0[1-9]|[12]\d|3[01]){2}(20\d\d|[23]\d)")
 _PAST_MIDNIGHT = ", past midnight (if it is one day, give --time-format day)"
+_DROP = "To drop such rows, give --where COLUMN!=VALUE."
 _AS_WRITTEN = "To sort them as they are written, give --time-format."
 
 
@@ -52,6 +54,10 @@ def sort_rows(table: LogTable, column: str, time_format: str | None, must_fit: b
             raise InputError(f"has {rows}, whose order depends on whether {either}.")
     line, boxes = lines[0], np.array(table.column(table.index), object)
     doubts = [f'has times in "{name}" {line.doubt}'] * bool(line.doubt)
+    first, last = line.values[order[[0, -1]]]
+    is_number = line.values.dtype == object
+    if first == 0 and last > 10**9 if is_number else abs(first) < DAY and last > 10**18:  # 1970.
+        doubts.append(f"has {table.quote(order[0], index)}, as if it were missing. {_DROP}")
     ties = np.diff(line.values) == 0
     if line.rises(-1) and (~ties).sum() > 1 and (ties & (boxes[1:] != boxes[:-1])).any():
         doubts.append(
@@ -131,14 +137,15 @@ def _interpret(table: LogTable, days: Integers, stamps: Stamps, told: str | None
     for step in () if stamps.is_dated else (1, -1):
         if carried := _carry(days[::step], clocks[::step], DAY, 6 * HOUR):
             return Timeline(carried.values[::step], _PAST_MIDNIGHT * (not written.rises(step)))
-    if stamps.is_plain and (ticks[0] // HOUR, ticks[-1] // HOUR) == (1, 12):
+    if stamps.is_plain and ticks[0] >= HOUR and ticks[-1] < 13 * HOUR:
         carried = _carry(days, clocks % (12 * HOUR), 12 * HOUR, 3 * HOUR)
-        return (carried or written)._replace(doubt=f"that may lack AM and PM. {_AS_WRITTEN}")
+        if carried or np.ptp(ticks // HOUR) == 11:
+            return (carried or written)._replace(doubt=f"that may lack AM and PM. {_AS_WRITTEN}")
     # Clocks go back in a Sunday night. Day 3 of 1970 was a Sunday.
     is_that_night = (days[falls] // DAY % 7 == 3).all() and (clocks[falls] < 4 * HOUR).all()
     if stamps.is_plain and is_that_night and (carried := _carry(days, clocks, HOUR, HOUR)):
         return carried._replace(doubt=f"that stay, as if the clocks went back. {_AS_WRITTEN}")
-    if stamps.is_dated or np.ptp(days) or told:
+    if stamps.is_dated or np.ptp(days) or told or ticks[-1] >= DAY:
         return written
     if pauses[0] <= 4 * HOUR and pauses.max() >= 8 * HOUR:
         return Timeline(
@@ -169,5 +176,8 @@ def _by_number(table: LogTable, index: int) -> list[Timeline]:
     readings = (np.array([number(cell, point) for cell in cells], object) for point in points)
     lines = [Timeline(values) for values in readings if None not in values]
     # As numbers, 001500 comes before 233000, and 01052026 before 30042026.
-    is_timed = any(all(map(pattern.fullmatch, written)) for pattern in _TIME_DIGITS)
+    width = max(map(len, written))
+    padded = [cell.zfill(width + width % 2) for cell in written]
+    is_night = min(padded) < "08" and max(padded) >= "18" and all(map(_CLOCK.fullmatch, padded))
+    is_timed = is_night or (all(map(_DATE.fullmatch, padded)) and len({p[2:] for p in padded}) > 1)
     return [line._replace(doubt=doubt * (is_timed and not line.rises())) for line in lines]

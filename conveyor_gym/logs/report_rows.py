@@ -135,8 +135,9 @@ class _Report:
             # One small whole number is often the sum of a few others by chance.
             is_strong = others or amounts[at] >= 10 or amounts[at] % 1
             if all(itertools.starmap(sums_above, itertools.pairwise([-1, at, *others]))):
-                if is_strong or at == len(cells) - 1 or REPORT_TEXT.fullmatch(self._keys[at][:200]):
-                    yield at, f"{'a total' if is_strong else _WEAK}: {sign} above"
+                is_placed = others or at + 1 in self._edges or REPORT_TEXT.match(self._keys[at])
+                if is_strong or is_placed:
+                    yield at, f"{'a total' if is_strong and is_placed else _WEAK}: {sign} above"
             elif at == 0 and not others and is_strong and is_sum(0, 1, len(cells)):
                 yield 0, f"a total: {sign} below"
         footer = list(itertools.takewhile(sums_a_name, reversed(range(len(cells)))))

@@ -14,7 +14,7 @@ from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.log_table import LogTable, cell_at, listing
 from conveyor_gym.logs.rows import LogRow
-from conveyor_gym.logs.shapes import NO_READ
+from conveyor_gym.logs.shapes import NO_READ, is_serial
 from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
 from conveyor_gym.logs.values import ROUNDED, is_missing, number
 
@@ -116,13 +116,18 @@ def _at_that_time(cells: list[str], value: str) -> set[str]:
 def first_scans(table: LogTable, column: str) -> LogTable:
     """A row whose serial number was not read is like no other."""
     index, seen, rows = table.find(column, "--unique"), set(), []
+    has_numbers = any(map(is_serial, table.sample(index)))
+    counts_from_0 = any(cell.lstrip("0") == "1" for cell in table.sample(index))
     for at, row in enumerate(table.rows):
         if ROUNDED.fullmatch(key := identity(cell_at(row, index))):
             raise InputError(
                 f"has {table.quote(at, index)}, which a spreadsheet has rounded. Export the "
                 "column as text, or leave out --unique."
             )
-        if key not in seen or is_missing(key) or NO_READ.fullmatch(key[:100]):
+        is_blank = (
+            has_numbers and not re.search(r"\d", key) if key.strip("0") else not counts_from_0
+        )
+        if key not in seen or is_blank or is_missing(key) or NO_READ.fullmatch(key[:100]):
             rows.append(row)
         seen.add(key)
     return _narrowed(table, rows, "--unique")

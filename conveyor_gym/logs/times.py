@@ -102,7 +102,8 @@ def _read_fields(match: re.Match[str], digits: Any) -> tuple[Any, ...]:
         )
 
     hour = read("hour") % 12 + 12 * (match["half"] in "pP") if match["half"] else read("hour")
-    east = 60 * _ZONES.get((match["zone"] or "").lower(), 0)
+    zone = (match["zone"] or "").lower()
+    east = 60 * _ZONES.get(zone, zone.endswith("dt"))  # Daylight time is an hour ahead.
     if match["sign"]:
         east = (60 * read("hours") + read("minutes")) * int(match["sign"] + "1")
     seconds = 60 * (60 * (24 * read("days") + hour) + read("minute") - east) + read("second")

@@ -72,6 +72,9 @@ def test_a_true_log_in_order_is_read_right_and_in_silence(read, seed):
         (timed("1:10", "0:02", "23:30", "22:00"), "dcba"),
         (timed("11/1/2026 1:40 AM EDT", "11/1/2026 1:05 AM EST", "11/1/2026 1:50 AM EDT"), "acb"),
         (timed("25.10.2026 02:05 MEZ", "25.10.2026 02:45 MESZ"), "ba"),
+        (timed("5.4.2026 2:10 ACST", "5.4.2026 2:30 ACDT"), "ba"),
+        (timed("0:00:04", "25:00:01", "3:00:00"), "acb"),
+        (timed(1012, 1003, 1007), "bca"),
         (timed("1 day, 0:00:02", "0 days, 23:00:00"), "ba"),
         (timed("06:00:00,0000009", "06:00:00,0000001"), "ba"),
         (timed("01-JUN-26 12.10.00.5 PM", "01-JUN-26 12.50.00.5 AM"), "ba"),
@@ -101,6 +104,8 @@ def test_times_are_sorted_with_no_doubt(read, log, order):
             "day",
             "afbgchdiej",
         ),
+        (["10:10", "11:50", "1:15"], "AM and PM", "abc", "%H:%M", "cab"),
+        (["300426", "010526"], "plain digits", "ba", "%d%m%y", "ab"),
         (["2350", "0010"], "plain digits", "ba", "%H%M", "ab"),
         (["12312026", "01012027"], "plain digits", "ba", "%m%d%Y", "ab"),
     ],
@@ -171,6 +176,16 @@ def test_a_missing_value_is_the_same_in_every_column(read, lost):
         read(f"kg;Ziel\n1.5;a\n2.5;{lost}\n1.0;a\n3.5;b")
 
 
+@pytest.mark.parametrize("times", [(1777874640, 0), ("4.5.2026 6:00", "1.1.1970 1:00")])
+def test_the_zero_of_unix_times_gets_a_warning(read, times):
+    with pytest.warns(LogWarning, match="row 3, as if it were missing.*--where"):
+        read(timed(*times), sort_by="Zeit")
+
+
+def test_a_word_or_zeros_among_serial_numbers_are_none(read):
+    assert read("n;Ziel\nA1;a\nk.A.;b\nk.A.;a\n000;b\n000;a\nA1;b", unique="n") == "ababa"
+
+
 def test_rounded_serial_numbers_drop_no_box(read):
     with pytest.raises(InputError, match="rounded"):
         read("EAN;Ziel\n4,00638E+12;a\n4,00638E+12;b", unique="EAN")
@@ -180,6 +195,7 @@ def test_rounded_serial_numbers_drop_no_box(read):
     ("log", "boxes"),
     [
         ("Ziel;kg\na;4\nb;5\na;3\nc;12", "abac"),
+        ("Ziel;kg\na;4\nb;5\na;3\nc;12\nb;1", "abacb"),
         ("Ziel;kg\na;1\nb;1\na;1\nc;3", "abac"),
         ("Ziel\n" + "a\nb\n" * 3 + "Tor 6", "abababTor 6"),
         ("Kunde\na\nb\na\nb", "Kundeabab"),
