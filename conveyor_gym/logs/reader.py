@@ -212,7 +212,7 @@ def _find(
     if sheet is not None or selection.shown_rows:
         raise InputError("is no workbook, so it has no sheets and no hidden rows.")
     text, guess = decode(data, encoding)
-    if wrapping := re.match(r"\s*(```\w*|(//|#).*(?=\s+[\[{]))", text):  # A fence or a remark.
+    if wrapping := re.match(r"\s*(```\w*|(//|#).*(?=\n\s*[\[{]))", text):  # A fence or a remark.
         text = text[wrapping.end() :].rstrip().removesuffix("```")
     is_xes = re.match(r"(?s)\s*<.{0,2000}?\blog\b.*?<trace\b", text)
     if not is_xes and re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):

@@ -103,6 +103,8 @@ FORMS = {
     "json lines": "".join(json.dumps({"dest": name, "at": 1}) + "\n" for name in CITIES),
     "json lines with mac line ends": "".join(json.dumps({"dest": name}) + "\r" for name in CITIES),
     "json under a remark": "// shift 3\n" + json.dumps(CITIES),
+    "a header with # and a unit": table(header="#,weight [kg],destination"),
+    "a comment with brackets": "# shift [3]\n" + "\n".join(CITIES),
     "fenced": f"```csv\n{table()}```\n",
     "xlsx": workbook(log=[["Shift log"], [], *SHEET, [None, None]]),
     "xlsx among other sheets": workbook(empty=[], notes=[["Destinations of May"]], log=SHEET),
