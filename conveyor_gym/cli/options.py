@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -64,6 +65,13 @@ def _split(option: str, text: str, convert: Callable[[str], Any], kind: str) -> 
         return [convert(part) for part in text.rstrip(", ").split(",")]
     except ValueError:
         raise InputError(f'{option} takes {kind} with commas between, not "{text}".') from None
+
+
+def output_kind(as_csv: bool, as_json: bool, out: Path | None) -> str:
+    """The suffix of the format that is asked for, by a flag or else by the file's name."""
+    if as_csv and as_json:
+        raise InputError("Give either --csv or --json, but not both.")
+    return ".csv" if as_csv else ".json" if as_json else out.suffix.lower() if out else ""
 
 
 def agent_factories(texts: list[str]) -> dict[str, AgentFactory]:

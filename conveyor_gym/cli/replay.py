@@ -74,9 +74,7 @@ def command(
       conveyor-gym replay shift.csv --time time --move-seconds 60
       conveyor-gym replay shift.csv --move-seconds 90,150 --drivers 1,2 --picture queue.png
     """
-    if as_csv and as_json:
-        raise InputError("Give either --csv or --json, but not both.")
-    kind = ".csv" if as_csv else ".json" if as_json else out.suffix.lower() if out else ""
+    kind = options.output_kind(as_csv, as_json, out)
     if out and (kind not in (".csv", ".json") or not out.parent.is_dir()):
         raise InputError(f"--out must be a .csv or .json file in a folder that exists, not {out}.")
     if picture:

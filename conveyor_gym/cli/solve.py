@@ -43,9 +43,7 @@ def command(
     """
     problem = make_problem(**sizes)
     limit = check_positive("--memory-limit", memory_limit) * 2**30
-    if as_csv and as_json:
-        raise InputError("Give either --csv or --json, but not both.")
-    kind = ".csv" if as_csv else ".json" if as_json else out.suffix.lower() if out else ""
+    kind = options.output_kind(as_csv, as_json, out)
     if kind == ".xlsx":
         raise InputError("A plan is not written as a workbook. Use .csv, which Excel opens.")
     boxes = log.read(file, outputs=[out]).boxes

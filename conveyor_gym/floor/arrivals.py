@@ -30,6 +30,7 @@ def read_arrivals(
         labels = (map(date_of, table.column(table.find(column, "--by"))) for column in by)
         for at, (_, *label) in enumerate(zip(log.boxes, *labels, strict=True)):
             groups[", ".join(label)].append(at)
+        table.refuse_missing(index)
         readings = read_times(table, index, time_format, "--time")
         line, *others = _in_order(table, index, readings, list(groups.values()))
     except InputError as error:

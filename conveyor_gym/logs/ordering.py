@@ -39,6 +39,7 @@ class Timeline(NamedTuple):
 def sort_rows(table: LogTable, column: str, time_format: str | None, must_fit: bool) -> LogTable:
     """Unless it `must_fit`, the format may be that of another column."""
     index = table.find(column, "--sort-by")
+    table.refuse_missing(index)
     name, lines = table.name(index), _by_number(table, index)
     with suppress(UnreadableError):
         if time_format and (must_fit or read_stamps(table.column(index), time_format)):
@@ -55,8 +56,12 @@ def sort_rows(table: LogTable, column: str, time_format: str | None, must_fit: b
     line, boxes = lines[0], np.array(table.column(table.index), object)
     doubts = [f'has times in "{name}" {line.doubt}'] * bool(line.doubt)
     first, last = line.values[order[[0, -1]]]
-    is_number = line.values.dtype == object
-    if first == 0 and last > 10**9 if is_number else abs(first) < DAY and last > 10**18:  # 1970.
+    # A lost Unix time is written as 0, which as a date is the first day of 1970.
+    if line.values.dtype == object:
+        is_lost = first == 0 and last > 10**9
+    else:
+        is_lost = abs(first) < DAY and last > 10**18
+    if is_lost:
         doubts.append(f"has {table.quote(order[0], index)}, as if it were missing. {_DROP}")
     ties = np.diff(line.values) == 0
     if line.rises(-1) and (~ties).sum() > 1 and (ties & (boxes[1:] != boxes[:-1])).any():
@@ -95,8 +100,7 @@ def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> I
 
 
 def read_times(table: LogTable, index: int, time_format: str | None, option: str) -> list[Timeline]:
-    """A timeline for each way to read the dates. Every row must have a time."""
-    table.refuse_missing(index)
+    """A timeline for each way to read the dates. Every row must have a value."""
     try:
         return _timelines(table, index, time_format)
     except UnreadableError as error:
@@ -168,7 +172,6 @@ def _carry(days: Integers, clocks: Integers, period: int, longest: int) -> Timel
 
 def _by_number(table: LogTable, index: int) -> list[Timeline]:
     """Serial numbers such as S9 and S10 are numbers, if all have the same letters in front."""
-    table.refuse_missing(index)
     written, doubt = table.column(index), "as plain digits. If they are, give --time-format."
     prefix = re.match(r"([^\W\d]+\W?(?=\d+$))?", written[0])[0]  # type: ignore[index]
     cells = [cell.removeprefix(prefix) for cell in written]

@@ -191,7 +191,8 @@ def _parts_in_bytes(line: Bytes) -> list[Bytes]:
     for position, color in enumerate(line.tolist()):
         seen.add(color)
         if len(seen) > limits.MAX_COLORS:
-            starts, seen = [*starts, position], {color}
+            starts.append(position)
+            seen = {color}
     return [to_colors(part) for part in np.split(line, starts[1:])]
 
 

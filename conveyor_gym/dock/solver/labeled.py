@@ -27,9 +27,11 @@ class LabeledDock:
 
     def take(self, spur: int, block: int) -> Move:
         layout, boxes, at = self._layout, self.spurs[spur], spur * self._layout.stride
+        colors = to_colors(boxes)
         self._dock[at + rules.SIZE] = len(boxes)
-        self._dock[at + rules.FRONT :][: len(boxes)] = to_colors(boxes)
-        action, move = rules.action_number(spur, block, layout.accessible), self.moves(spur)[block]
+        self._dock[at + rules.FRONT :][: len(boxes)] = colors
+        move = list_moves(colors, layout.accessible, layout.fork)[block]
+        action = rules.action_number(spur, block, layout.accessible)
         self.rounds += rules.apply_action(layout, self._dock, action, 0, self._starts)[0]
         del boxes[move.position : move.position + move.length]
         return move
