@@ -33,7 +33,8 @@ from conveyor_gym.version import __version__
 from conveyor_gym.wrappers import MaskedObservation, MaskedVectorObservation
 
 if TYPE_CHECKING:
-    from conveyor_gym.floor.belt import Advice, Belt, Box
+    from conveyor_gym.floor.belt import Belt
+    from conveyor_gym.floor.boxes import Advice, Box
     from conveyor_gym.floor.replay import replay
     from conveyor_gym.floor.replay_results import ReplayResults, ReplayRow
 
@@ -85,7 +86,7 @@ __all__ = [
 ]
 
 # The shop floor loads on first use, so that it costs a researcher nothing.
-_FLOOR = dict.fromkeys(["Advice", "Belt", "Box"], "belt") | {"replay": "replay"}
+_FLOOR = {"Advice": "boxes", "Box": "boxes", "Belt": "belt", "replay": "replay"}
 _FLOOR |= dict.fromkeys(["ReplayResults", "ReplayRow"], "replay_results")
 
 if not TYPE_CHECKING:

@@ -2,10 +2,9 @@
 
 import itertools
 import math
-import numbers
 from collections import Counter, OrderedDict
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,44 +19,11 @@ from conveyor_gym.core.rules import Move
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
+from conveyor_gym.floor.boxes import Advice, Box, check_time
 from conveyor_gym.floor.sight import Counts, key_of, read_counts, view_of
 
 #: Advice changes only for a move that is expected to save more than so many moves.
 CLEARLY_WORSE = 0.5
-
-
-class Box(NamedTuple):
-    """A box on a `Belt`.
-
-    Attributes:
-        id: What it is known by.
-        destination: As it was scanned. `None` is a no-read.
-        time: When it was scanned, in seconds.
-    """
-
-    id: Hashable
-    destination: Any
-    time: float = 0
-
-
-class Advice(NamedTuple):
-    """A move on a `Belt`.
-
-    Attributes:
-        boxes: The ids of the boxes to take.
-        position: That of the first, counted from 1.
-        length: How many they are.
-        destination: Theirs.
-        extra_moves: What an alternative is expected to cost beyond the advice.
-        alternatives: The other moves, best first, if the agent's scores count moves.
-    """
-
-    boxes: tuple[Hashable, ...]
-    position: int
-    length: int
-    destination: Any
-    extra_moves: float = 0
-    alternatives: tuple["Advice", ...] = ()
 
 
 def counts_moves(agent: Any) -> bool:
@@ -85,12 +51,12 @@ class Belt:
         >>> from conveyor_gym import Belt
         >>> belt = Belt(accessible=4, fork=2)
         >>> [belt.scan(city) for city in ("Lyon", "Paris", "Lyon")]
-        ['#1', '#2', '#3']
+        ['box-1', 'box-2', 'box-3']
         >>> belt.advice().boxes
-        ('#2',)
-        >>> belt.take(["#2"])
+        ('box-2',)
+        >>> belt.take(["box-2"])
         >>> belt.advice().boxes
-        ('#1', '#3')
+        ('box-1', 'box-3')
     """
 
     def __init__(
@@ -116,7 +82,7 @@ class Belt:
         self._boxes: OrderedDict[Hashable, tuple[Box, Hashable]] = OrderedDict()
         self._on_belt: Counter[Hashable] = Counter()
         self._expected: Counts | None = None
-        self._held: set[Hashable] = set()
+        self._held: dict[Hashable, Any] = {}  # The names, by their keys.
         self._advised: tuple[Hashable, ...] = ()
         self._is_exact, self._made_ids, self._now = False, 0, 0.0
         self.moves, self.warnings = 0, list[str]()
@@ -128,6 +94,11 @@ class Belt:
     def boxes(self) -> list[Box]:
         """Those on the belt, front first."""
         return [box for box, _ in self._boxes.values()]
+
+    @property
+    def held(self) -> list[Any]:
+        """The destinations that cannot be served now."""
+        return list(self._held.values())
 
     def scan(self, destination: Any, id: Hashable = None, time: float | None = None) -> Hashable:
         """A box joins the back. A second scan of one on the belt only corrects its destination.
@@ -213,9 +184,10 @@ class Belt:
     def hold(self, destinations: Iterable[Any]) -> None:
         """These `destinations`, and no others, cannot be served now."""
         names = [destinations] if isinstance(destinations, str) else destinations
-        self._held = {
-            key_of(n, "A held destination") for n in check_sequence("destinations", names)
-        }
+        held = {key_of(n, "A held destination"): n for n in check_sequence("destinations", names)}
+        if not all(isinstance(key, str) for key in held):
+            raise InputError("A no-read has no destination, so it cannot be held.")
+        self._held = held
 
     def advice(self, time: float | None = None, *, alternatives: bool = True) -> Advice | None:
         """The move to make, or `None` if nothing can be taken.
@@ -227,7 +199,7 @@ class Belt:
             time: The time now, for `max_wait`. By default, the latest that the belt was told.
             alternatives: False spares the work of scoring the other moves.
         """
-        self._now = self._now if time is None else _check_time(time)
+        self._now = self._now if time is None else check_time(time)
         window = list(itertools.islice(self._boxes.values(), self._setting.window))
         boxes, keys = [box for box, _ in window], [key for _, key in window]
         view = self._view(keys)
@@ -250,7 +222,8 @@ class Belt:
             for n in allowed
             if self._advised and {*self._advised} <= {*advise(view.moves[n]).boxes}
         ]
-        due = self._due(boxes, keys)
+        due, due_at = self._next_due()
+        due = due if due_at <= self._now else None
         scores = None
         if counts_moves(self._player.agent) and (
             alternatives or standing or len(allowed) < len(view.moves)
@@ -269,6 +242,34 @@ class Belt:
         others = sorted((n for n in allowed if n != action), key=scores.__getitem__)
         return advice._replace(alternatives=tuple(advise(view.moves[n], extra[n]) for n in others))
 
+    def due_time(self) -> float:
+        """When a box in reach will have waited `max_wait`, or infinity. Ask for advice then."""
+        return self._next_due()[1]
+
+    def get_state(self) -> dict[str, Any]:
+        """All that the belt was told but its settings. It is JSON, if ids and destinations are."""
+        return {
+            "boxes": self.boxes,
+            "moves": self.moves,
+            "expected": None if self._expected is None else dict(self._expected),
+            "exact": self._is_exact,
+            "held": self.held,
+            "advised": self._advised,
+            "warnings": list(self.warnings),
+            "made_ids": self._made_ids,
+            "time": self._now,
+        }
+
+    def set_state(self, state: Mapping[str, Any]) -> None:
+        """Goes on from a `state` that `get_state` gave, on a belt with any settings."""
+        self._expected = None
+        self.correct(state["boxes"])
+        self.hold(state["held"])
+        self._expected = None if state["expected"] is None else dict(state["expected"])
+        self._is_exact, self.warnings = state["exact"], list(state["warnings"])
+        self.moves, self._advised = state["moves"], tuple(state["advised"])
+        self._made_ids, self._now = state["made_ids"], state["time"]
+
     def _choose(self, view: View, allowed: list[int], standing: list[int], scores: Any) -> int:
         if scores is None:
             if standing:
@@ -283,13 +284,14 @@ class Belt:
             else best
         )
 
-    def _due(self, boxes: list[Box], keys: list[Hashable]) -> int | None:
-        """The position of the oldest box in reach that can be served, if it has waited too long."""
+    def _next_due(self) -> tuple[int | None, float]:
+        """The position of the oldest box in reach that can be served, and when it is due."""
         if self._max_wait is None:
-            return None
-        reach = range(min(len(boxes), self._setting.accessible))
-        oldest = min((n for n in reach if keys[n] not in self._held), key=lambda n: boxes[n].time)
-        return oldest if boxes[oldest].time + self._max_wait <= self._now else None
+            return None, math.inf
+        reach = enumerate(itertools.islice(self._boxes.values(), self._setting.accessible))
+        servable = ((box.time, n) for n, (box, key) in reach if key not in self._held)
+        time, position = min(servable, default=(math.inf, None))
+        return position, time + self._max_wait
 
     def _view(self, keys: list[Hashable]) -> View:
         """Boxes behind the window count as hidden, if the others that are to come are known."""
@@ -303,14 +305,14 @@ class Belt:
     def _check(self, box: Box) -> tuple[Box, Hashable]:
         key, time = (
             key_of(box.destination, f"The destination of box {len(self) + 1}"),
-            _check_time(box.time),
+            check_time(box.time),
         )
         if not isinstance(box.id, Hashable):
             raise InputError(f"A box's id must be a name or a number, not {brief(box.id)}.")
         made = box.id
         while made is None or (box.id is None and made in self._boxes):
             self._made_ids += 1
-            made = f"#{self._made_ids}"
+            made = f"box-{self._made_ids}"
         return Box(made, box.destination, time), key
 
     def _find(self, id: Any) -> Hashable:
@@ -335,9 +337,3 @@ class Belt:
                 else "was not read"
             )
             self.warnings.append(f"A box {what}, so the counts are now an estimate.")
-
-
-def _check_time(time: Any) -> float:
-    if isinstance(time, bool) or not isinstance(time, numbers.Real) or not math.isfinite(time):
-        raise InputError(f"A time must be a number of seconds, not {brief(time)}.")
-    return float(time)

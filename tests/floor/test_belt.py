@@ -1,5 +1,6 @@
 """`Belt`: its record, and the rules of its advice."""
 
+import json
 import random
 
 import pytest
@@ -112,6 +113,26 @@ def test_a_second_scan_corrects_a_box_and_one_that_was_taken_may_come_again():
     belt.scan("c", 0)
     belt.correct([(0, "c"), ("new", "d"), (1, "a")])
     assert belt.boxes == [Box(0, "c", 50), Box("new", "d", 50), Box(1, "a", 1)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_belt_that_is_stored_as_json_at_each_step_goes_on_alike(seed):
+    dice, belts = random.Random(seed), [Belt(4, 2, max_wait=9), Belt(4, 2, max_wait=9)]
+    for belt in belts:
+        belt.expect({"a": 9, "b": 9, "c": 3})
+    for now in range(60):
+        name, held, luck = dice.choice([*"aabbc", None]), dice.sample("abcdefgh", 1), dice.random()
+        stored, belts[1] = json.dumps(belts[1].get_state()), Belt(4, 2, max_wait=9)
+        belts[1].set_state(json.loads(stored))
+        seen = []
+        for belt in belts:
+            belt.scan(name, time=now)
+            if luck < 0.2:
+                belt.hold(held)
+            if (advice := belt.advice()) and luck > 0.4:
+                belt.take(advice.boxes)
+            seen.append((advice, belt.boxes, belt.moves, belt.warnings, belt.due_time()))
+        assert seen[0] == seen[1]
 
 
 def test_thousands_of_destinations_may_be_on_the_belt_and_expected():
