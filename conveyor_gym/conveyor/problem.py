@@ -1,6 +1,5 @@
 """The paper's problem: one conveyor, one forklift, and the fewest moves."""
 
-import itertools
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from conveyor_gym.conveyor import envs
 from conveyor_gym.conveyor.many_colors import ManyColorsConveyor
 from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
+from conveyor_gym.conveyor.rules import front_moves
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.solver.api import bounds, solve
 from conveyor_gym.conveyor.solver.whole import check_fits
@@ -86,8 +86,7 @@ class Conveyor(Problem):
         totals = {"boxes": len(line), "optimum": len(plan) if plan.optimal else None}
         proof = {"lower_bound": plan.lower_bound, "optimal": plan.optimal}
         verdict = say_verdict(Best(len(plan), plan.lower_bound), "move", len(line))
-        # Taking the front block closes no gap, so each run leaves by itself.
-        front = sum(-(-len(list(run)) // min(sizes)) for _, run in itertools.groupby(line))
+        front = front_moves(line, *sizes)
         saving = f"{front - len(plan):,} ({1 - len(plan) / max(front, 1):.0%})"
         against = f"Always taking the front block: {plural(front, 'move')}. Saved: {saving}."
         columns = "move", "position", "length", "destination"

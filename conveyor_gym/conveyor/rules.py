@@ -3,6 +3,10 @@
 Blocks and moves are those of `core/rules.py`.
 """
 
+import itertools
+import math
+from collections.abc import Hashable, Iterable
+
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers, Masks
@@ -65,3 +69,9 @@ def _write_masks(belts: Belts, actions: int, masks: Masks) -> None:
 def count_actions(belts: Belts, belt: int) -> int:
     """No mask is empty: on an empty line action 0 is legal, and does nothing."""
     return max(int(belts.state[belt, BLOCKS]), 1)
+
+
+def front_moves(line: Iterable[Hashable], accessible: int, fork: int) -> int:
+    """The moves of always taking the front block. That closes no gap, so each run leaves alone."""
+    runs = (len(list(run)) for _, run in itertools.groupby(line))
+    return sum(math.ceil(boxes / min(accessible, fork)) for boxes in runs)

@@ -38,16 +38,16 @@ _PAINTS = {
     "#D4AF37": "gold doré dorado oro goud",
     "#E3D5B8": "beige",
 }
-_FILLS = {name: fill for fill, names in _PAINTS.items() for name in names.split()}
+PAINT_FILLS = {name: fill for fill, names in _PAINTS.items() for name in names.split()}
 
 
 def box_style(color: int, names: Sequence[str] = ()) -> tuple[str, str, str | None]:
     """A box's fill, its label's ink, and from the ninth color on a band that sets it apart."""
-    if fill := _FILLS.get(names[color - 1].casefold().strip() if names else ""):
+    if fill := PAINT_FILLS.get(names[color - 1].casefold().strip() if names else ""):
         is_dark = sum(bytes.fromhex(fill[1:])) < 400
         return fill, "#FFFFFF" if is_dark else "#000000", None
     lap, index = divmod(color - 1, len(SAFE_COLORS))
-    lap += any(name.casefold() in _FILLS for name in names)  # It must not pass for a paint.
+    lap += any(name.casefold() in PAINT_FILLS for name in names)  # It must not pass for a paint.
     ink = "#FFFFFF" if index in (0, 2, 5) else "#000000"
     return SAFE_COLORS[index], ink, [None, "#FFFFFF", "#000000"][lap % 3]
 
