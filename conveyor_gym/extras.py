@@ -14,6 +14,7 @@ _MODULES = {
     "pandas": ("pandas",),
     "render": ("pygame", "PIL.Image"),
     "report": ("matplotlib.figure",),
+    "serve": ("fastapi", "uvicorn"),
     "train": ("torch", "matplotlib.figure", "tensorboard", "stable_baselines3", "sb3_contrib"),
 }
 _CPU_TORCH = "pip install torch==2.13.0 --index-url https://download.pytorch.org/whl/cpu"

@@ -1,0 +1,165 @@
+"""One served belt. Each change to it is stored first, and only then shown to anyone."""
+
+import hashlib
+import json
+import threading
+import time
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from conveyor_gym.core.limits import brief
+from conveyor_gym.errors import InputError
+from conveyor_gym.floor.boxes import Box
+from conveyor_gym.service.database import Database
+from conveyor_gym.service.messages import MAX_ON_BELT
+from conveyor_gym.service.snapshot import Snapshot
+
+#: So many states of each belt are kept for undo, and so many answers in all for repeats.
+STATES_KEPT, ANSWERS_KEPT = 50, 100_000
+
+#: It is given each new state, and `None` when there will be no more.
+Watcher = Callable[[bytes | None], Any]
+
+
+class ConflictError(InputError):
+    """The request is well formed, but does not fit the belt as it stands."""
+
+
+class Station:
+    """Its methods may be called from any thread."""
+
+    def __init__(self, name: str, database: Database, snapshot: Snapshot) -> None:
+        self.name, self._database, self._snapshot = name, database, snapshot
+        self._turn, self._stored = threading.Lock(), snapshot.dumps()
+        self._advised_at = 0.0
+        self.state, self.watchers = snapshot.state(), set[Watcher]()
+
+    def count_boxes(self) -> int:
+        return len(self._snapshot.belt)
+
+    def change(self, kind: str, request: Any, key: str | None = None) -> bytes:
+        """Makes a change, given as plain JSON. Returns the new state, or a repeat's first one."""
+        digest = hashlib.sha256(json.dumps([kind, request], sort_keys=True).encode()).digest()
+        with self._turn:
+            query = "SELECT request, answer FROM answers WHERE belt = ? AND key = ?"
+            for first, answer in self._database.read(query, self.name, key) if key else ():
+                if first != digest:
+                    raise InputError(f"The Idempotency-Key {brief(key)} came with another request.")
+                return zlib.decompress(answer)
+            try:
+                return self._change(kind, request, key, digest)
+            except BaseException:
+                self._snapshot, self._advised_at = Snapshot.loads(self._stored), 0.0
+                raise
+
+    def watch(self, watcher: Watcher) -> None:
+        """It is given the present state first, so it misses nothing."""
+        with self._turn:
+            watcher(self.state)
+            self.watchers.add(watcher)
+
+    def refresh(self) -> None:
+        """Advises anew if a box has become due. It stores nothing, as a restart does the same."""
+        with self._turn:
+            if self._advised_at < self._snapshot.belt.due_time() <= (now := time.time()):
+                self._snapshot.advise(now)
+                self._publish(self._snapshot.state(), now)
+
+    def _change(self, kind: str, request: Any, key: str | None, digest: bytes) -> bytes:
+        now, version = time.time(), self._snapshot.version + 1
+        advised = set(self._snapshot.advice["boxes"] if self._snapshot.advice else ())
+        if kind in ("scans", "boxes"):
+            request = _boxes(request, self._snapshot, now)
+        if kind == "undo":
+            self._snapshot, left = self._undone(**request), []
+        else:
+            left = _apply(self._snapshot, kind, request)
+        snapshot = self._snapshot
+        snapshot.version = version
+        snapshot.advise(now)
+        stored, state = snapshot.dumps(), snapshot.state()
+
+        move = snapshot.belt.moves if kind == "take" else None
+        followed = kind == "take" and advised == set(request)
+        scans = json.dumps(request) if kind == "scans" else None
+        with self._database.transaction() as sql:
+            row = self.name, version, stored, kind, scans
+            sql.execute("INSERT INTO states VALUES (?, ?, ?, ?, ?)", row)
+            oldest = self.name, version - STATES_KEPT
+            sql.execute("DELETE FROM states WHERE belt = ? AND version < ?", oldest)
+            rows = ((self.name, number, *box, now, move, followed) for number, box in left)
+            sql.executemany("INSERT INTO departures VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            if kind == "undo":
+                back = ((self.name, number) for number in snapshot.numbers.values())
+                sql.executemany("DELETE FROM departures WHERE belt = ? AND number = ?", back)
+            if key:
+                answer = self.name, key, digest, zlib.compress(state, 1)
+                added = sql.execute("INSERT INTO answers VALUES (?, ?, ?, ?)", answer).lastrowid
+                sql.execute("DELETE FROM answers WHERE rowid <= ? - ?", (added, ANSWERS_KEPT))
+        self._stored = stored
+        self._publish(state, now)
+        return state
+
+    def _undone(self, version: int, keep_scans: bool) -> Snapshot:
+        """The belt as it was before that version, with any later scans made again."""
+        query = "SELECT change, scans FROM states WHERE belt = ? AND version >= ? ORDER BY version"
+        changes = self._database.read(query, self.name, version)
+        query = "SELECT snapshot FROM states WHERE belt = ? AND version = ?"
+        before = self._database.read(query, self.name, version - 1)
+        only_scans = keep_scans and before and all(kind == "scans" for kind, _ in changes[1:])
+        if not changes or (version != self._snapshot.version and not only_scans):
+            raise ConflictError(
+                f"The belt has changed: it is at version {self._snapshot.version}, not {version}."
+            )
+        if not before or changes[0][0] == "undo":
+            raise ConflictError("There is no change to take back.")
+        snapshot = Snapshot.loads(before[0][0])
+        for _, scans in changes[1:]:
+            _apply(snapshot, "scans", json.loads(scans))
+        return snapshot
+
+    def _publish(self, state: bytes, now: float) -> None:
+        self.state, self._advised_at = state, now
+        for watcher in tuple(self.watchers):
+            watcher(state)
+
+
+def _boxes(scans: list[dict[str, Any]], snapshot: Snapshot, now: float) -> list[Box]:
+    """A box that comes with no time keeps the one that it has, or else has come now."""
+    times, boxes = {box.id: box.time for box in snapshot.belt.boxes}, []
+    for number, scan in enumerate(scans, start=1):
+        # An undo does not turn the version back, so no id is given twice.
+        id = scan["id"] or f"box-{snapshot.version + 1}-{number}"
+        scanned = times.get(id, now) if scan["time"] is None else scan["time"]
+        boxes.append(Box(id, scan["destination"], scanned))
+    return boxes
+
+
+def _apply(snapshot: Snapshot, kind: str, request: Any) -> list[tuple[int, Box]]:
+    """Returns the boxes that have left, each with its number."""
+    belt, before = snapshot.belt, snapshot.belt.boxes
+    if kind in ("take", "remove"):
+        for id in (id for id in request if id not in snapshot.numbers):
+            raise ConflictError(f"The box {brief(id)} is not on the belt.")
+    match kind:
+        case "settings":
+            snapshot.configure(request)
+        case "expected":
+            belt.expect(**request)
+        case "held":
+            belt.hold(request)
+        case "scans":
+            for id, destination, scanned in request:
+                belt.scan(destination, id, scanned)
+        case "boxes":
+            belt.correct(request)
+        case "take":
+            belt.take(request)
+        case "remove":
+            belt.remove(*request)
+    if len(belt) > MAX_ON_BELT:
+        raise ConflictError(
+            f"A belt holds at most {MAX_ON_BELT:,} boxes. Record their takes first."
+        )
+    return snapshot.number_boxes(before)
