@@ -1,0 +1,1 @@
+"""The driver's page. Its files are served as they are."""
