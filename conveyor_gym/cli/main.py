@@ -15,6 +15,7 @@ from conveyor_gym.cli import (
     play,
     record,
     replay,
+    serve,
     solve,
     study,
     suite,
@@ -30,7 +31,8 @@ _ERROR_CLASSES = [kind for kind in typer.BadParameter.__mro__ if hasattr(kind, "
 _UsageError: Any = _ERROR_CLASSES[-1]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in evaluate, suite, study, train, ladder, solve, replay, advise, play, record, collect:
+_RESEARCH, _FLOOR = (evaluate, suite, study, train, ladder), (solve, replay, advise, serve)
+for module in *_RESEARCH, *_FLOOR, play, record, collect:
     app.command(module.__name__.rpartition(".")[2])(expand_groups(module.command))
 
 

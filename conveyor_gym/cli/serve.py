@@ -1,0 +1,52 @@
+"""`conveyor-gym serve`."""
+
+import signal
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from conveyor_gym.cli import options
+from conveyor_gym.cli.output import note
+from conveyor_gym.core.limits import check_integer
+from conveyor_gym.extras import require_extra
+
+_DATABASE = "conveyor-gym.db"
+
+
+def command(
+    *,
+    db: Annotated[
+        Path | None, typer.Option(metavar="FILE", help=f"The SQLite file.  [default: {_DATABASE}]")
+    ] = None,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Other machines need 0.0.0.0, and a key.")
+    ] = "127.0.0.1",
+    port: Annotated[int, options.whole("With 0, any that is free.")] = 8000,
+    demo: Annotated[
+        bool, typer.Option("--demo", help="Feed a belt made-up boxes. Only --db keeps them.")
+    ] = False,
+) -> None:
+    """Advise drivers live: a web service for the scanner, and a page for the forklift.
+
+    The variable CONVEYOR_GYM_KEY sets the key that clients must send.
+
+    \b
+    Examples:
+      conveyor-gym serve --demo
+      conveyor-gym serve --db plant.db --port 8080
+    """
+    check_integer("--port", port, 0, 65_535)
+    require_extra("serve")
+    from conveyor_gym.service.server import serve
+
+    # uvicorn stops, and then raises the signal again. By default that would skip closing the file.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    with ExitStack() as stack:
+        if db is None:
+            folder = stack.enter_context(tempfile.TemporaryDirectory()) if demo else "."
+            db = Path(folder, _DATABASE)
+        serve(db, host, port, demo, lambda url: note(f"Serving {url} from {db}. Ctrl-C stops it."))
