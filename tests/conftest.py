@@ -19,6 +19,7 @@ NEEDS = {
     "minari": ["test_ecosystem.py"],
     "render": ["pictures/test_pictures.py"],
     "report": ["study/test_report.py"],
+    "serve": ["service"],
     "dask": ["study/test_study.py"],
 }
 collect_ignore = sorted({name for extra in NEEDS if not has_extra(extra) for name in NEEDS[extra]})

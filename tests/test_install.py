@@ -3,6 +3,7 @@
 import json
 import sys
 import zipfile
+from contextlib import chdir
 
 import pytest
 
@@ -49,6 +50,16 @@ def block_caches(folder):
     return dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(folder / "home/x"))
 
 
+def check_service(command, folder):
+    from tests.service.servers import Server, ok
+
+    with chdir(folder), Server(None, "--demo", command=command) as server:
+        assert ok(server.http.get("/v1/belts/demo"))["advice"]["boxes"]
+        for name in filter(lambda name: "page/" in name and ".py" not in name, committed_files()):
+            served = server.http.get(name.removeprefix("service")).content
+            assert served == (ROOT / "conveyor_gym" / name).read_bytes()
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_path):
     package = build_wheel(tmp_path) if source == "wheel" else f"git+{ROOT.as_uri()}"
@@ -68,6 +79,7 @@ def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_pat
 
     for arguments, extra in [
         ("train ppo", "train"),
+        ("serve", "serve"),
         ("record --out run.gif", "render"),
         ("collect --dataset conveyor/test-v0", "minari"),
         ("study --out study --scheduler nonsense://nowhere", "dask"),
@@ -75,6 +87,10 @@ def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_pat
         result = run(command, *arguments.split(), **place)
         assert result.returncode == 2
         assert result.stderr.splitlines()[-1].endswith(f'pip install ".[{extra}]"')
+
+    if source == "wheel":
+        succeed(pip, "install", "--constraint", ROOT / "constraints.txt", f"{package}[serve]")
+        check_service(command, tmp_path)
 
 
 @pytest.mark.parametrize("links", [True, False])

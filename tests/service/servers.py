@@ -1,0 +1,85 @@
+"""The real service: in a process of its own on loopback, or in this one with no socket."""
+
+import json
+import os
+import re
+import subprocess
+from contextlib import contextmanager
+
+import httpx2
+from fastapi.testclient import TestClient
+
+from conveyor_gym.service.app import make_app
+from conveyor_gym.service.database import open_database
+from conveyor_gym.service.plant import Plant
+from tests.support import COMMAND, hear_ctrl_c
+
+BELT = "/v1/belts/north"
+SIZES = {"accessible": 10, "fork": 3}
+
+
+class Server:
+    """It keeps its port and its file when it is started again."""
+
+    def __init__(self, db, *options, key="", command=COMMAND):
+        self.db, self.key, self.port = db, key, 0
+        self._command = [command, "serve", *(["--db", db] if db else []), *options]
+
+    def start(self):
+        self.process = subprocess.Popen(
+            [*self._command, "--port", str(self.port)],
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            env=os.environ | {"CONVEYOR_GYM_KEY": self.key},
+            preexec_fn=hear_ctrl_c if os.name == "posix" else None,
+        )
+        said = ""
+        while not (found := re.search(r"Serving (http://[\d.]+:(\d+))", said)):
+            line = self.process.stderr.readline()
+            assert line, said
+            said += line
+        self.url, self.port = found[1], int(found[2])
+        headers = {"Authorization": f"Bearer {self.key}"} if self.key else {}
+        self.http = httpx2.Client(base_url=self.url, headers=headers, timeout=300, trust_env=False)
+        self.http.get("/health").raise_for_status()
+        return self
+
+    def kill(self):
+        """Returns what it wrote to standard error."""
+        self.process.kill()
+        self.http.close()
+        return self.process.communicate()[1]
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        if not self.process.stderr.closed:
+            self.kill()
+
+
+@contextmanager
+def local_client(db, key=None):
+    with (
+        open_database(db) as database,
+        TestClient(make_app(Plant(database), key), "http://localhost") as client,
+    ):
+        yield client
+
+
+def ok(response):
+    assert response.status_code == 200, response.text
+    return response.json()
+
+
+def scans(destinations, first=0):
+    """Their ids are S0, S1 and so on."""
+    return [{"id": f"S{n}", "destination": name} for n, name in enumerate(destinations, first)]
+
+
+def ids(state):
+    return [box["id"] for box in state["boxes"]]
+
+
+def states(stream):
+    return (json.loads(row[5:]) for row in stream.iter_lines() if row.startswith("data:"))

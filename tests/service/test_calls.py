@@ -1,0 +1,278 @@
+"""Each call's answer, and what is refused."""
+
+import csv
+import io
+import json
+import shutil
+import sqlite3
+import time
+from contextlib import closing
+from typing import get_args
+
+import pytest
+
+from conveyor_gym import read_line
+from conveyor_gym.agents.registry import AGENTS
+from conveyor_gym.service import messages, plant, station
+from tests.service.servers import BELT, SIZES, ids, local_client, ok, scans
+from tests.support import DATA, python
+
+
+@pytest.fixture
+def http(tmp_path):
+    """A belt that holds Lyon, Paris, Lyon, at version 2."""
+    with local_client(tmp_path / "plant.db") as client:
+        ok(client.put(BELT, json=SIZES))
+        ok(client.post(f"{BELT}/scans", json=scans(["Lyon", "Paris", "Lyon"])))
+        yield client
+
+
+def logged(http, **times):
+    text = http.get(f"{BELT}/log.csv", params=times).content.decode("utf-8-sig")
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def test_the_state_has_the_boxes_and_the_advice(http):
+    state = ok(http.get(BELT))
+    alternatives = state["advice"].pop("alternatives")
+    assert state == {
+        "version": 2,
+        "moves": 0,
+        "boxes": scans(["Lyon", "Paris", "Lyon"]),
+        "advice": {"boxes": ["S1"], "position": 2, "length": 1, "destination": "Paris"},
+        "warnings": [],
+        "held": [],
+        "settings": SIZES | {"visible": 20, "agent": "learned", "max_wait": None},
+    }
+    assert sorted(each["position"] for each in alternatives) == [1, 3]
+    assert (ok(http.get("/v1/belts")), ok(http.get("/health"))) == (["north"], {"status": "ok"})
+
+
+@pytest.mark.parametrize("agent", get_args(messages.AgentName))
+def test_each_agent_empties_a_belt_whose_settings_change(http, agent):
+    ok(http.post(f"{BELT}/scans", json=scans(["Lille", None, "Paris", "Paris"], 3)))
+    state = ok(http.put(BELT, json={"accessible": 4, "fork": 2, "visible": 2, "agent": agent}))
+    assert len(state["boxes"]) == 7
+    while advice := state["advice"]:
+        assert (advice["length"] <= 2, advice["position"] <= 4) == (True, True)
+        state = ok(http.post(f"{BELT}/takes", json={"boxes": advice["boxes"]}))
+    assert (state["boxes"], agent in AGENTS) == ([], True)
+
+
+def test_a_box_that_was_not_expected_gives_a_warning(http):
+    ok(http.put(f"{BELT}/expected", json={"counts": {"Lyon": 1, "Paris": 0}}))
+    assert ok(http.post(f"{BELT}/scans", json=[{"destination": "Lyon"}]))["warnings"] == []
+    (warning,) = ok(http.post(f"{BELT}/scans", json=[{"destination": "Lyon"}]))["warnings"]
+    assert "Lyon was not expected" in warning
+
+
+def test_a_box_is_advised_once_it_is_due(http):
+    ok(http.put(BELT, json=SIZES | {"max_wait": 3600}))
+    boxes = scans(["Lyon", "Paris", "Lyon"])
+    boxes[2]["time"] = time.time() - 3601
+    assert ok(http.put(f"{BELT}/boxes", json=boxes))["advice"]["boxes"] == ["S2"]
+
+
+def test_ids_may_be_numbers_or_hold_slashes(http):
+    boxes = [{"id": 17, "destination": 3}, {"id": "a/b#c", "destination": None}]
+    assert ok(http.put(f"{BELT}/boxes", json=boxes))["boxes"][0] == {"id": "17", "destination": "3"}
+    ok(http.post(f"{BELT}/takes", json={"boxes": [17]}))
+    assert ok(http.delete(f"{BELT}/boxes/a%2Fb%23c"))["boxes"] == []
+
+
+def test_the_log_and_the_report_take_a_range_of_times(http):
+    times = "2026-05-04T06:00:00Z", "2026-05-04T08:00:30+02:00", 1777874460.5, "2026-05-04 06:02Z"
+    boxes = [box | {"time": t} for box, t in zip(scans("ABAA", 3), times, strict=True)]
+    ok(http.put(f"{BELT}/boxes", json=boxes))
+    for taken in ["S4"], ["S3", "S5"]:
+        ok(http.post(f"{BELT}/takes", json={"boxes": taken}))
+    day = {"since": "2026-05-04T06:00:00Z", "until": "2026-05-05"}
+    clock = [row["time"][11:] for row in logged(http, **day)]
+    assert clock == [f"06:{t}+00:00" for t in ("00:00.000", "00:30.000", "01:00.500", "02:00.000")]
+    assert [row["id"] for row in logged(http, since=1777874430, until=1777874520)] == ["S4", "S5"]
+    report = {"boxes": 3, "moves": 2, "followed": 1, "front": 3, "optimum": 2, "lower_bound": 2}
+    assert ok(http.get(f"{BELT}/report", params=day)) == report
+    assert ok(http.get(f"{BELT}/report", params={"until": 5})) == dict.fromkeys(report, 0)
+
+
+def test_names_stay_text_in_the_log(http, tmp_path):
+    names = ["=1+1", 'a,"b"', "Orléans", "two\nlines", "=1+1", "Orléans"]
+    ok(http.put(f"{BELT}/boxes", json=[]))
+    ok(
+        http.post(
+            f"{BELT}/scans", json=[{"id": f"@{n}", "destination": names[n]} for n in range(6)]
+        )
+    )
+    assert [row["id"] for row in logged(http)][3:] == [f"'@{n}" for n in range(6)]
+    (log := tmp_path / "log.csv").write_bytes(http.get(f"{BELT}/log.csv").content)
+    assert read_line(log)[3:7] == ["'=1+1", 'a,"b"', "Orléans", "two\\nlines"]
+
+
+@pytest.mark.parametrize(
+    ("call", "body", "status", "cause"),
+    [
+        ("PUT ", {"accessible": 10}, 422, "fork: Field required"),
+        ("PUT ", SIZES | {"fork": True}, 422, "fork: Input should be a valid integer"),
+        ("PUT ", SIZES | {"forks": 3}, 422, "forks: Extra"),
+        ("PUT ", SIZES | {"accessible": 129}, 422, "128"),
+        ("PUT ", SIZES | {"max_wait": float("nan")}, 422, "max_wait: Input should be a finite"),
+        ("PUT ", SIZES | {"agent": "os:system"}, 422, "agent: Input should be 'learned'"),
+        ("PUT ", SIZES | {"agent": "stoc-opt,log=plant.db"}, 422, "agent"),
+        ("PUT ", SIZES | {"agent": "oracle"}, 422, "agent"),
+        ("PUT %0A", SIZES, 422, "printable"),
+        ("PUT " + "x" * 200, SIZES, 422, "200 characters"),
+        ("PUT /expected", {"counts": {"Lyon": 1.5}}, 422, "estimate"),
+        ("PUT /expected", {"counts": {"Lyon": 1, "lyon": 2}}, 422, "twice"),
+        ("PUT /expected", {"counts": {"\ud800": 1}}, 422, "unicode"),
+        ("POST /scans", [{"destination": "Lille"}, {"destination": " "}], 422, "must be a name"),
+        ("POST /scans", [{"id": "S9"}], 422, "0.destination: Field required"),
+        ("POST /scans", [{"destination": "\ud800"}], 422, "unicode"),
+        ("POST /scans", [{"destination": "A", "\ud800": 1}], 422, "unicode"),
+        ("POST /scans", [{"destination": "x" * 201}], 422, "200"),
+        ("POST /scans", [{"destination": "A", "time": 1777874460000}], 422, "seconds since 1970"),
+        ("POST /scans", [{"destination": "A", "time": "04/05/2026"}], 422, "a time is like"),
+        ("POST /scans", {"destination": "A"}, 422, "valid list"),
+        ("POST /scans", [{"destination": "A"}] * 9_998, 409, "at most 10,000 boxes"),
+        ("POST /scans", [{"destination": "x" * 200}] * 5_000, 413, "Too Large"),
+        ("POST /takes", {"boxes": ["S0", "S7"]}, 409, "'S7' is not on the belt"),
+        ("POST /takes", {"boxes": []}, 422, "at least 1"),
+        ("PUT /boxes", scans("A") + scans("B"), 422, "twice"),
+        ("DELETE /boxes/S7", None, 409, "'S7' is not on the belt"),
+        ("PUT /held", ["Lyon", "NOREAD"], 422, "no-read"),
+        ("POST /undo", {"version": 1}, 409, "at version 2"),
+        ("POST /undo", {"version": 3}, 409, "at version 2"),
+        ("POST /undo", {"version": 1, "keep_scans": True}, 409, "at version 2"),
+        ("POST 2/takes", {"boxes": ["S0"]}, 404, "no belt 'north2'"),
+        ("GET /report?from=5", None, 422, "from: Extra"),
+        ("GET /log.csv?since=nan", None, 422, "a time is like"),
+    ],
+    ids=lambda value: ascii(value)[:40],
+)
+def test_bad_input_is_refused_by_its_cause_and_changes_nothing(http, call, body, status, cause):
+    def everything():
+        return ok(http.get("/v1/belts")), ok(http.get(BELT)), logged(http)
+
+    before, (method, _, path) = everything(), call.partition(" ")
+    headers = {"Content-Type": "application/json"}
+    answer = http.request(method, BELT + path, content=json.dumps(body), headers=headers)
+    assert (answer.status_code, cause in answer.text) == (status, True), answer.text
+    assert everything() == before
+    assert ok(http.put(f"{BELT}/held", json=[])) == before[1] | {"version": 3} | {
+        "advice": ok(http.get(BELT))["advice"]
+    }
+
+
+@pytest.mark.parametrize(
+    ("content", "kind", "cause"),
+    [("[]", "text/plain", "application/json"), ("[{", "application/json", "JSON decode error")],
+)
+def test_a_body_that_is_no_json_is_refused(http, content, kind, cause):
+    answer = http.post(f"{BELT}/scans", content=content, headers={"Content-Type": kind})
+    assert (answer.status_code, cause in answer.text) == (422, True)
+
+
+def test_belts_states_and_answers_are_limited(http, monkeypatch, tmp_path):
+    monkeypatch.setattr(plant, "MAX_BELTS", 1)
+    monkeypatch.setattr(station, "STATES_KEPT", 2)
+    monkeypatch.setattr(station, "ANSWERS_KEPT", 4)
+    assert http.put("/v1/belts/south", json=SIZES).status_code == 409
+    for key in "abcdefgh":
+        ok(http.post(f"{BELT}/scans", json=scans("A"), headers={"Idempotency-Key": key}))
+    with closing(sqlite3.connect(tmp_path / "plant.db")) as sql:
+        assert sql.execute("SELECT version FROM states").fetchall() == [(8,), (9,), (10,)]
+        assert sql.execute("SELECT group_concat(key, '') FROM answers").fetchone() == ("efgh",)
+
+
+@pytest.mark.parametrize(
+    ("key", "headers", "status"),
+    [
+        (None, {}, 200),
+        (None, {"Host": "[::1]:8000", "Origin": "http://[::1]:8000"}, 200),
+        (None, {"Host": "example.com"}, 403),
+        (None, {"Host": "localhost.example.com"}, 403),
+        (None, {"Origin": "http://localhost:3000"}, 403),
+        (None, {"Origin": "null"}, 403),
+        (None, {"Sec-Fetch-Site": "cross-site"}, 403),
+        ("secret", {}, 401),
+        ("secret", {"Authorization": "Bearer secre"}, 401),
+        ("secret", {"Authorization": "Bearer é".encode()}, 401),
+        ("secret", {"Cookie": "conveyor_gym_session=secret"}, 401),
+        ("secret", {"Authorization": "bearer secret", "Host": "example.com"}, 200),
+    ],
+)
+def test_who_may_call(tmp_path, key, headers, status):
+    with local_client(tmp_path / "plant.db", key) as http:
+        assert http.put(BELT, json=SIZES, headers=headers).status_code == status
+        assert http.get("/openapi.json", headers=headers).status_code == status
+        belts = ok(http.get("/v1/belts", headers={"Authorization": "Bearer secret"}))
+        assert belts == ["north"] * (status == 200)
+
+
+def test_only_the_page_and_health_are_open_until_the_key_has_given_a_cookie(tmp_path):
+    with local_client(tmp_path / "plant.db", "secret") as http:
+        paths = "/", "/page/main.js", "/health", "/v1/belts", "/docs"
+        assert [http.get(path).status_code for path in paths] == [200, 200, 200, 401, 401]
+        assert http.post("/v1/session").status_code == 401
+        answer = http.post("/v1/session", headers={"Authorization": "Bearer secret"})
+        cookie = answer.headers["set-cookie"].lower()
+        assert [word in cookie for word in ("httponly", "strict", "secret")] == [True, True, False]
+        assert [http.get(path).status_code for path in paths] == [200, 200, 200, 200, 404]
+        assert http.put(BELT, json=SIZES, headers={"Origin": "http://other"}).status_code == 403
+
+
+def test_a_database_of_format_1_opens_whole(tmp_path):
+    """Its belt had Lyon, Paris, Lyon, a no-read and Lille. Paris was taken with the key "first"."""
+    with local_client(tmp_path / shutil.copy(DATA / "service-v1.db", tmp_path)) as http:
+        state = ok(http.get(BELT))
+        assert (ids(state), state["held"]) == (["S0", "S2", "S3", "S4"], ["Lille"])
+        assert (state["version"], state["moves"], state["advice"]["boxes"]) == (5, 1, ["S0", "S2"])
+        key = {"Idempotency-Key": "first"}
+        assert ok(http.post(f"{BELT}/takes", json={"boxes": ["S1"]}, headers=key)) == state
+        names = ["Lyon", "Paris", "Lyon", "NOREAD", "Lille"]
+        assert [row["destination"] for row in logged(http)] == names
+        assert ok(http.get(f"{BELT}/report"))["followed"] == 1
+        assert ids(ok(http.post(f"{BELT}/undo", json={"version": 5})))[1] == "S1"
+        assert state["warnings"] == ["A box was not read, so the counts are now an estimate."]
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("PRAGMA user_version = 2", "format version 2"),
+        ("PRAGMA application_id = 7", "another program"),
+        (None, "not a database"),
+    ],
+)
+def test_a_file_that_is_not_ours_is_refused_and_left_alone(cli, tmp_path, script, cause):
+    shutil.copy(DATA / "service-v1.db", db := tmp_path / "plant.db")
+    if script:
+        with closing(sqlite3.connect(db)) as sql:
+            sql.execute(script)
+    else:
+        db.write_text("time,destination\n" * 20)
+    before = db.read_bytes()
+    assert cause in cli.error("serve", "--db", db, "--port", 0)
+    assert db.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--host", "0.0.0.0"], "CONVEYOR_GYM_KEY"),
+        (["--host", ""], "CONVEYOR_GYM_KEY"),
+        (["--port", 70_000], "65,535"),
+        (["--db", "no/such/plant.db"], "folder that exists"),
+    ],
+)
+def test_bad_options_are_refused_before_anything_is_made(
+    cli, monkeypatch, tmp_path, options, cause
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CONVEYOR_GYM_KEY", "")
+    assert cause in cli.error("serve", *options)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_no_other_command_loads_the_service():
+    code = "import sys, conveyor_gym.cli.main; print(*sys.modules)"
+    assert not {"fastapi", "uvicorn", "conveyor_gym.service"} & set(python(code).split())
