@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import agents, environments, floor, logs, processes, solver
+from benchmarks import agents, environments, floor, logs, processes, service, solver
 from conveyor_gym.compiled.simd import LANES
 
 GROUPS = {
@@ -13,6 +13,7 @@ GROUPS = {
     "agents": agents.rows,
     "logs": logs.rows,
     "floor": floor.rows,
+    "service": service.rows,
     "processes": processes.rows,
 }
 
