@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _STROKED = str.maketrans("łøđ", "lod")
@@ -39,3 +40,10 @@ def likeness(name: str) -> str:
     """Equal also for names that differ only by accents or leading zeros."""
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", identity(name)))
     return re.sub(r"(?<![\d.,])0+(?=\d)", "", bare.translate(_STROKED))
+
+
+def name_of(value: Any) -> str | None:
+    """A value as the name of a destination, if it can be one."""
+    is_plain = isinstance(value, str | int | float) and not isinstance(value, bool)
+    is_name = is_plain and value == value
+    return str(value) if is_name and tidy(str(value)) else None

@@ -9,10 +9,9 @@ import numpy as np
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, check_number
 from conveyor_gym.core.many_colors import pool_counts
-from conveyor_gym.core.names import identity
+from conveyor_gym.core.names import identity, name_of
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.json_rows import name_of
 
 #: By each destination's key. A count that is not known is `None`.
 Counts = dict[str, float | None]

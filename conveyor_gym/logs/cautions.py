@@ -19,8 +19,6 @@ _CONVEYOR = re.compile(
     "lines?|conveyors?|belts?|linie|(förder)?band|ligne|convoyeur|l[ií]nea|cinta|nastro|lijn"
 )
 _MOST_CONVEYORS = 12
-
-
 # Small whole numbers may be anything, and long ones any code. So these need a heading as well.
 _QUANTITY = re.compile(
     "qty|qte|qté|quantit\\w+|cantidad|quantidade|pcs|pieces|pièces|units|boxes|cartons|parcels|colis"
@@ -52,9 +50,7 @@ def _quantities(table: LogTable, columns: list[int]) -> Iterator[str]:
         is_named = any(map(_QUANTITY.fullmatch, words(name := table.name(index))))
         is_named &= not {"n", "id", "nr", "code", "weight", "kg"} & set(words(name))
         cells = set(table.column(index)) if is_named else set()
-        numbers = [
-            number(cell, "." if "." in cell else ",") for cell in cells if not is_missing(cell)
-        ]
+        numbers = [number(c, "." if "." in c else ",") for c in cells if not is_missing(c)]
         if all(n is not None and n == int(n) for n in numbers) and set(numbers) - {0, 1}:
             yield (
                 f'has a column "{name}" that looks like a quantity. If it is one, give --quantity '
@@ -125,9 +121,8 @@ def _twin_names(counts: Counter[str]) -> Iterator[str]:
     alike = defaultdict(list)
     for name in counts:
         alike[likeness(name)].append(name)
-    if groups := [
-        " and ".join(f'"{n}"' for n in names) for names in alike.values() if len(names) > 1
-    ]:
+    twins = [names for names in alike.values() if len(names) > 1]
+    if groups := [" and ".join(f'"{name}"' for name in names) for names in twins]:
         yield (
             f"has names that differ only by accents or leading zeros: {'; '.join(groups[:5])}. "
             "They were taken as different destinations. If they are one, spell them alike."

@@ -20,17 +20,8 @@ _LATIN = {
     "cp1257": ["āčēģīķļņšūž", "ąčęėįšųūž", "äõöüšž"],
 }
 _PUNCTUATION = "’‘“”–—…€°«»\xa0"
-_OTHER_SCRIPTS = [
-    "cp1251",
-    "cp1253",
-    "cp1255",
-    "cp1256",
-    "cp874",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp950",
-]
+_OTHER_SCRIPTS = "cp1251", "cp1253", "cp1255", "cp1256", "cp874"
+_EAST_ASIAN = "cp932", "gb18030", "cp949", "cp950"
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
@@ -41,14 +32,13 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
         raise InputError("is neither text nor an .xlsx workbook. Save it as CSV.")
     if not certain and _try(data, "utf-8") is None:
         guess = _guess_code_page(data)
+    name = certain or guess or "utf-8"
     try:
-        text = data.decode(certain or guess or "utf-8")
+        text = data.decode(name)
     except LookupError:
         raise InputError(f'There is no encoding "{encoding}". Try one such as cp1252.') from None
     except UnicodeError as error:
-        raise InputError(
-            f"is not {certain or guess} text ({error}). Name its --encoding."
-        ) from None
+        raise InputError(f"is not {name} text ({error}). Name its --encoding.") from None
     return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a"), guess  # Scanners pad with NUL.
 
 
@@ -58,22 +48,18 @@ def _unmarked_utf_16(data: bytes) -> str | None:
         text = _try(data, name) if b"\0" in data.rstrip(b"\0") else None
         if text and "\0" not in text.rstrip("\0"):
             # In plain text with a stray zero, nearly all of them would be lost in other letters.
-            kept, marks = (
-                len(re.findall(r"[\n\r,;\t ]", t)) for t in (text, data.decode("latin-1"))
-            )
-            if kept > 0.45 * marks:
+            marks = re.compile(r"[\n\r,;\t ]").findall
+            if len(marks(text)) > 0.45 * len(marks(data.decode("latin-1"))):
                 return name
     return None
 
 
 def _guess_code_page(data: bytes) -> str:
     # Logs repeat a few names, so those say all that the file can.
-    sample = b"\n".join(
-        list(dict.fromkeys(re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", data[: 2**22])))[:500]
-    )
-    if _try(sample, "utf-8") is None and any(
-        _try(word, "utf-8") for word in sample.split() if len(word) > 6
-    ):
+    words = re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", data[: 2**22])
+    sample = b"\n".join(list(dict.fromkeys(words))[:500])
+    has_utf_8 = any(_try(word, "utf-8") for word in sample.split() if len(word) > 6)
+    if has_utf_8 and _try(sample, "utf-8") is None:
         row = next(n for n, line in enumerate(data.splitlines(), 1) if _try(line, "utf-8") is None)
         raise InputError(f"mixes UTF-8 with another encoding, in row {row}. Save it as UTF-8.")
     # Statistics fail on a few short names with an accent each, but such a name has one language.
@@ -84,7 +70,7 @@ def _guess_code_page(data: bytes) -> str:
 
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=[*_OTHER_SCRIPTS, *_LATIN]).best()
+    best = from_bytes(sample, cp_isolation=[*_OTHER_SCRIPTS, *_EAST_ASIAN, *_LATIN]).best()
     return best.encoding if best else "cp1252"
 
 

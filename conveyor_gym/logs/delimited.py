@@ -104,9 +104,8 @@ def _split(text: str, separator: str) -> Iterator[LogRow]:
         for cells in reader:
             if reader.line_num > number and _swallows_rows(cells, separator):
                 raise InputError(f"has a quote in row {number} that is not closed there.")
-            yield tuple.__new__(
-                LogRow, (number, cells, len(cells))
-            )  # LogRow() takes twice as long.
+            # LogRow() takes twice as long.
+            yield tuple.__new__(LogRow, (number, cells, len(cells)))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"cannot be read from row {number} on: {error}.") from error

@@ -9,7 +9,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import heading_strength
 from conveyor_gym.logs.log_table import listing
 
-#: The keys that lead to a value. DockColors in lists are left out.
+#: The keys that lead to a value. Places in lists are left out.
 Path = tuple[str, ...]
 Fields = dict[Path, Any]
 #: Where a record keeps its destination.

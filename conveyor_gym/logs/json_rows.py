@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from conveyor_gym.core.names import tidy
+from conveyor_gym.core.names import name_of
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.columns import find_table, list_table
 from conveyor_gym.logs.headers import PLAIN, heading_strength
@@ -111,13 +111,6 @@ def _without_known_key(document: Any, column: str | None, skips_empty: bool) -> 
     if names and heading_strength(names[0]) == PLAIN and names.count(names[0]) == 1 < len(names):
         return list_table(names[1:], names[0], "item {}")
     return list_table(names, None, "item {}")
-
-
-def name_of(value: Any) -> str | None:
-    """A JSON value as the name of a destination, if it can be one."""
-    is_plain = isinstance(value, str | int | float) and not isinstance(value, bool)
-    is_name = is_plain and value == value
-    return str(value) if is_name and tidy(str(value)) else None
 
 
 def _parse(text: str) -> Any:

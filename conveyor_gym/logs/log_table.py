@@ -58,10 +58,9 @@ class LogTable:
     def missing(self, index: int) -> list[int]:
         """The places of the cells that hold no value."""
         cells = self.column(index)
-        has_zero_date = any(map("\0".join(cells).__contains__, _ZERO_YEARS))
-        odd = (
-            range(len(cells)) if has_zero_date else self.failing(index, lambda c: not is_missing(c))
-        )
+        if any(map("\0".join(cells).__contains__, _ZERO_YEARS)):
+            return [at for at, cell in enumerate(cells) if is_missing(cell)]
+        odd = self.failing(index, lambda shape: not is_missing(shape))
         return [at for at in odd if is_missing(cells[at])]
 
     def refuse_missing(self, index: int) -> None:
@@ -77,9 +76,8 @@ class LogTable:
 
     def told(self, remarks: list[str], doubts: Iterable[str] = (), **changes: Any) -> "LogTable":
         """With more that the user should be told."""
-        return replace(
-            self, remarks=self.remarks + remarks, doubts=[*self.doubts, *doubts], **changes
-        )
+        remarks, doubts = self.remarks + remarks, [*self.doubts, *doubts]
+        return replace(self, remarks=remarks, doubts=doubts, **changes)
 
     def quote(self, at: int, index: int) -> str:
         row = self.rows[at]
@@ -119,5 +117,4 @@ def is_place(name: str, width: int) -> bool:
 
 
 def listing(cells: Iterable[str], most: int = 20) -> str:
-    cells = list(cells)
     return first_few((tidy(cell)[:40] for cell in cells), most)

@@ -26,6 +26,7 @@ from conveyor_gym.logs.json_rows import json_table
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.ordering import sort_rows
 from conveyor_gym.logs.report_rows import doubt_report_rows
+from conveyor_gym.logs.rows import check_size
 from conveyor_gym.logs.selection import (
     Selection,
     drop_ignored,
@@ -156,16 +157,14 @@ def _read_bytes(path: PathLike) -> bytes:
                 data = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise TooLargeError(f"is larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+    check_size(len(data), "is larger")
     if not data.startswith(b"\x1f\x8b"):
         return data
     try:
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"is a damaged .gz file: {error}.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise TooLargeError(f"unpacks to more than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+    check_size(len(data), "unpacks to more")
     return data
 
 

@@ -20,6 +20,7 @@ REPORT_TEXT = re.compile(
     r"(grand |sub-?)?(totals?|sum|count)\W*(\d.*)?|\W*\d+ (rows?|boxes|records).*|end of .*"
     r"|(page|shift|date|printed|export(ed)?|report)\b.*[\d:].*|.* (log|report|export)|.*: .*\d.*"
 )
+_TOTAL = re.compile(r"(grand )?(total|sum)\w?\w?\W*$")
 #: How a sign starts that a true row may have too.
 _WEAK = "a total, or a box"
 
@@ -75,11 +76,7 @@ class _Report:
             elif width == 1 and not others and REPORT_TEXT.fullmatch(key[:200]):
                 yield at, "a title or a total"
             # A total may repeat the time of the last box. Only a serial number proves a box.
-            elif (
-                at == last
-                and not self._serials
-                and re.match(r"(grand )?(total|sum)\w?\w?\W*$", key)
-            ):
+            elif at == last and not self._serials and _TOTAL.match(key):
                 yield at, f"{_WEAK} of that name"
 
     def lacking(self) -> Iterator[tuple[int, str]]:
@@ -100,26 +97,22 @@ class _Report:
             is_rare = end - start > 5 and len(self._places[self._keys[end - 1]]) < len(self._edges)
             for index in range(self._table.width) if is_rare and not self._is_box(end - 1) else ():
                 *above, cell = self._table.column(index)[start:end]
-                is_odd = end - 1 in self._lacks.get(index, ()) or not re.search(
-                    r"\d", "".join(above)
-                )
+                is_odd = end - 1 in self._lacks.get(index, ())
+                is_odd |= not re.search(r"\d", "".join(above))
                 if is_odd and str(len(above)) in re.findall(r"\d+", re.sub("[,.' ]", "", cell)):
                     yield end - 1, "a total: it has the number of the rows above"
 
     def _sums(self, index: int) -> Iterator[tuple[int, str]]:
         """A name is a total's if, wherever it stands, it has the sum since it last stood."""
-        cells, sign = (
-            self._table.column(index),
-            f"its {self._table.name(index)} is the sum of those",
-        )
+        cells = self._table.column(index)
+        sign = f"its {self._table.name(index)} is the sum of those"
         amounts = list(map(_amount, cells))
         sums = [0, *itertools.accumulate(amounts)]
 
         def is_sum(at: int, first: int, end: int) -> bool:
             fits = math.isclose(amounts[at], sums[end] - sums[first]) or cells[at] == "#FORMULA!"
-            return (
-                fits and sum(map(bool, amounts[first:end][:99])) > 2 and not self._is_box(at, index)
-            )
+            has_parts = fits and sum(map(bool, amounts[first:end][:99])) > 2
+            return has_parts and not self._is_box(at, index)
 
         def sums_above(before: int, at: int) -> bool:
             start = self._edges[bisect.bisect(self._edges, at) - 1]

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from conveyor_gym.core.limits import MAX_BOXES
+from conveyor_gym.core.limits import MAX_BOXES, MAX_FILE_BYTES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import TooLargeError
 
@@ -35,6 +35,11 @@ def filled_rows(rows: Iterable[LogRow]) -> list[LogRow]:
             kept.append(row)
     check_row_count(len(kept))
     return kept
+
+
+def check_size(size: int, excess: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise TooLargeError(f"{excess} than the limit of {MAX_FILE_BYTES // 10**6} MB.")
 
 
 def check_row_count(rows: int) -> None:

@@ -39,13 +39,10 @@ class Selection:
             self.where = [(str(column), each) for column in where for each in _texts(where[column])]
         else:
             self.where = list(map(_condition, _texts(where)))
-        self.sort_by, self.quantity, self.unique = (
-            None if name is None else str(name)
-            for name in (self.sort_by, self.quantity, self.unique)
-        )
-        if self.time_format not in (None, "unix", "day", "night") and "%" not in str(
-            self.time_format
-        ):
+        names = self.sort_by, self.quantity, self.unique
+        self.sort_by, self.quantity, self.unique = (None if n is None else str(n) for n in names)
+        is_word = self.time_format in (None, "unix", "day", "night")
+        if not is_word and "%" not in str(self.time_format):
             raise InputError(
                 '--time-format takes unix, day, night, or the codes of strptime: "%d.%m.%Y".'
             )
@@ -101,12 +98,9 @@ def _at_that_time(cells: list[str], value: str) -> set[str]:
     found = set[frozenset[str]]()
     with suppress(UnreadableError, IndexError):
         log, own = read_stamps(cells), read_stamps([value])
-        is_at = (log.clocks // (60 * SECOND) * 60 * SECOND == own.clocks) | (
-            not time_parts(value)[1]
-        )
-        for (day,) in own.days[
-            : 1 if re.match(r"\d+\.", value) else None
-        ]:  # Dots: the day is first.
+        minutes, is_date = log.clocks - log.clocks % (60 * SECOND), not time_parts(value)[1]
+        is_at, is_day_first = (minutes == own.clocks) | is_date, re.match(r"\d+\.", value)
+        for (day,) in own.days[:1] if is_day_first else own.days:
             found.add(frozenset(compress(cells, is_at & (log.days[0] == day))))
     if len(found - {frozenset()}) > 1:
         raise InputError(f'has two days that "{value}" may mean. Write it as 2026-05-04.')
@@ -124,9 +118,8 @@ def first_scans(table: LogTable, column: str) -> LogTable:
                 f"has {table.quote(at, index)}, which a spreadsheet has rounded. Export the "
                 "column as text, or leave out --unique."
             )
-        is_blank = (
-            has_numbers and not re.search(r"\d", key) if key.strip("0") else not counts_from_0
-        )
+        is_word = has_numbers and not re.search(r"\d", key)
+        is_blank = is_word if key.strip("0") else not counts_from_0
         if key not in seen or is_blank or is_missing(key) or NO_READ.fullmatch(key[:100]):
             rows.append(row)
         seen.add(key)

@@ -97,9 +97,8 @@ def _read_fields(match: re.Match[str], digits: Any) -> tuple[Any, ...]:
     def read(name: str) -> Any:
         if (text := match[name] or "").isalpha():
             return _MONTHS.split("|").index(text[:3].lower()) + 1
-        return (
-            digits[:, slice(*match.span(name))] @ 10 ** np.arange(len(text), dtype=np.int64)[::-1]
-        )
+        powers = 10 ** np.arange(len(text), dtype=np.int64)[::-1]
+        return digits[:, slice(*match.span(name))] @ powers
 
     hour = read("hour") % 12 + 12 * (match["half"] in "pP") if match["half"] else read("hour")
     zone = (match["zone"] or "").lower()

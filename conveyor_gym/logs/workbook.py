@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
-from conveyor_gym.core.limits import MAX_FILE_BYTES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.headers import NAMED, find_header
 from conveyor_gym.logs.log_table import cell_at
-from conveyor_gym.logs.rows import LogRow, filled_rows
+from conveyor_gym.logs.rows import LogRow, check_size, filled_rows
 
 _MOST_CELLS = 30_000_000
 _HIDDEN_ROW = re.compile(rb'row(?=[^<>]* hidden="(?:1|true)")[^<>]* r="(\d+)"')
@@ -54,10 +53,7 @@ def _read_sheets(data: bytes) -> tuple[dict[str, list[LogRow]], list[str], dict[
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions, never values.
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise TooLargeError(
-                    f"unpacks to more than the limit of {MAX_FILE_BYTES // 10**6} MB."
-                )
+            check_size(sum(member.file_size for member in archive.infolist()), "unpacks to more")
             _refuse_other_kinds(archive)
             values, sheets, hidden = load_workbook(io.BytesIO(data), True, data_only=True), {}, {}
             formulas = functools.cache(lambda: load_workbook(io.BytesIO(data), read_only=True))
@@ -68,11 +64,8 @@ def _read_sheets(data: bytes) -> tuple[dict[str, list[LogRow]], list[str], dict[
                 source = formulas()[name] if re.search(rb"<(\w+:)?f[ >]", xml) else None
                 sheets[name] = filled_rows(_unmerged(list(_rows(sheet, source, unset)), xml))
                 hidden[name] = set(map(int, _HIDDEN_ROW.findall(xml)))
-            return (
-                sheets,
-                [s.title for s in values.worksheets if s.sheet_state == "visible"],
-                hidden,
-            )
+            shown = [sheet.title for sheet in values.worksheets if sheet.sheet_state == "visible"]
+            return sheets, shown, hidden
     except InputError:
         raise
     except Exception as error:  # Damage shows as almost any error of zipfile, XML or openpyxl.
@@ -101,11 +94,8 @@ def _rows(sheet: Any, formulas: Any, unset: tuple[Any, ...]) -> Iterator[LogRow]
         cells = list(map(_shown, row))
         for index, source in enumerate(next(sources) if sources else ()):
             # A formula that was never calculated must not pass for an empty cell.
-            if (
-                source.data_type == "f"
-                and row[index].value in unset
-                and row[index].data_type == "n"
-            ):
+            stored = row[index]
+            if source.data_type == "f" and stored.value in unset and stored.data_type == "n":
                 cells[index] = "#FORMULA!"
         yield LogRow(number, cells)
 
