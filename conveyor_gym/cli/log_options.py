@@ -36,7 +36,7 @@ _READING = {
     "where": _texts("COLUMN=VALUE", "Keep only these rows. With != drop them."),
     "unique": _text("COLUMN", "Count only the first scan of each serial number."),
     "ignore": _texts("NAME", 'Drop the rows for this destination. "" drops empty cells.'),
-    "time_format": _text("FORMAT", 'How times are written: "%d.%m.%Y %H:%M", unix, day or night.'),
+    "time_format": _text("FORMAT", 'How times look: "%d.%m.%Y %H:%M", unix, excel, day or night.'),
     "every_row": _flag("--every-row", "Every row is a box, whatever it looks like."),
     "shown_rows": _flag("--shown-rows", "Leave out the rows that a workbook hides."),
 }

@@ -103,7 +103,7 @@ def read_times(table: LogTable, index: int, time_format: str | None, option: str
     try:
         return _timelines(table, index, time_format)
     except UnreadableError as error:
-        place, example = table.quote(error.args[0], index), '"%d.%m.%Y %H:%M" or unix'
+        place, example = table.quote(error.args[0], index), '"%d.%m.%Y %H:%M", unix or excel'
         need = f"one way of writing times. Name it with --time-format, such as {example}"
         raise InputError(f"has {place}. {option} needs {need}.") from None
 

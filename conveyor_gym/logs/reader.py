@@ -110,8 +110,8 @@ def read_line(
             for one column keep the rows of each. "time!=" drops the rows that have no time.
         unique: A column of serial numbers. Only the first scan of each counts.
         ignore: Destinations to drop, such as "NOREAD". "" drops empty cells.
-        time_format: How times are written: the codes of `strptime`, or "unix". "day" or "night"
-            says what times without a date belong to.
+        time_format: How times are written: the codes of `strptime`, "unix" or "excel". "day" or
+            "night" says what times without a date belong to.
         every_row: Every row is a box, even if it looks like a total, a repeat or a no-read.
         shown_rows: Leaves out the rows that a workbook hides.
 

@@ -41,11 +41,9 @@ class Selection:
             self.where = list(map(_condition, _texts(where)))
         names = self.sort_by, self.quantity, self.unique
         self.sort_by, self.quantity, self.unique = (None if n is None else str(n) for n in names)
-        is_word = self.time_format in (None, "unix", "day", "night")
+        is_word = self.time_format in (None, "unix", "excel", "day", "night")
         if not is_word and "%" not in str(self.time_format):
-            raise InputError(
-                '--time-format takes unix, day, night, or the codes of strptime: "%d.%m.%Y".'
-            )
+            raise InputError("--time-format takes codes of strptime, unix, excel, day or night.")
 
     def columns(self) -> list[str]:
         names = self.sort_by, self.quantity, self.unique, *(c.rstrip("! ") for c, _ in self.where)

@@ -71,8 +71,8 @@ def date_of(cell: str) -> str:
 
 
 def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
-    """By the codes of `strptime`, as "unix" times, or else by their shapes."""
-    if time_format == "unix" or "%" in (time_format or ""):
+    """By the codes of `strptime`, as "unix" or "excel" times, or else by their shapes."""
+    if time_format in ("unix", "excel") or "%" in (time_format or ""):
         return _read_each(cells, str(time_format))
     places = defaultdict(list)
     for at, shape in enumerate(shapes_of(cells)):
@@ -151,9 +151,12 @@ def _read_each(cells: list[str], time_format: str) -> Stamps:
 def _nanoseconds(cell: str, time_format: str) -> int:
     from dateutil import parser
 
-    if time_format == "unix":  # From 1973 on, the size of the number tells its unit.
+    if time_format in ("unix", "excel"):
         if (value := number(cell.replace(",", "."), ".")) is None:
             raise ValueError(cell)
+        if time_format == "excel":  # Days, to the millisecond. Day 25,569 is the first of 1970.
+            return round((value - 25_569) * 86_400_000) * 10**6
+        # From 1973 on, the size of the number tells its unit.
         return int(value * 1000 ** (3 - sum(value >= 10**size for size in (11, 14, 17))))
     if "%Z" in time_format:
         cell = re.sub(r"[A-Z]{3,4}\b", lambda zone: _offset(zone[0]), cell)
