@@ -14,6 +14,9 @@ from conveyor_gym.logs.ordering import Timeline, read_times
 from conveyor_gym.logs.reader import Log
 from conveyor_gym.logs.times import SECOND, date_of
 
+#: After such a pause, in seconds, a shift of the same name is that of another day.
+_NIGHT = 10 * 3600
+
 
 class Arrivals(NamedTuple):
     destinations: list[str]
@@ -48,6 +51,11 @@ def read_arrivals(
         name: Arrivals([log.boxes[at] for at in rows], seconds(line, rows))
         for name, rows in groups.items()
     }
+    paused = (name for name, each in found.items() if np.diff(each.times).max(initial=0) > _NIGHT)
+    is_daily = index in (table.find(column, "--by") for column in by)
+    if len(found) > 1 and not is_daily and (name := next(paused, None)) is not None:
+        day = shlex.quote(table.name(index))
+        doubts.append(f'that pause for hours within "{name}". For each day, add --by {day}.')
     return found, [f'{log.source} has times in "{table.name(index)}" {doubt}' for doubt in doubts]
 
 

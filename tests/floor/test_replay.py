@@ -8,7 +8,15 @@ import random
 import numpy as np
 import pytest
 
-from conveyor_gym import InputError, LogWarning, View, evaluate, make_line, read_line, replay
+from conveyor_gym import (
+    InputError,
+    LogWarning,
+    View,
+    evaluate,
+    make_line,
+    read_line,
+    replay,
+)
 from conveyor_gym.agents import Front, Near
 from conveyor_gym.extras import has_extra
 from tests.reference import block_moves
@@ -168,3 +176,23 @@ def test_solve_shows_the_moves_of_front(cli, accessible, fork):
     )
     assert cli.json("solve", SHIFT, *sizes)["front"] == (moves := results.moves["front"][0])
     assert f"front block: {moves} moves" in cli.output("solve", SHIFT, *sizes)
+
+
+def test_a_shift_that_comes_again_on_another_day_gets_a_warning(tmp_path):
+    rows = (
+        f"2026-05-0{day} {hour:02}:00,{'early' if hour < 14 else 'late'},{'ab'[hour % 2]}"
+        for day in (4, 5)
+        for hour in range(6, 22)
+    )
+    (log := tmp_path / "log.csv").write_text("\n".join(["time,shift,destination", *rows]))
+    with pytest.warns(LogWarning, match='"early".*--by time'):
+        replay(log, move_seconds=60, agent="front", by="shift")
+    assert len(replay(log, move_seconds=60, agent="front", by=["time", "shift"])) == 4
+
+
+def test_times_may_be_a_spreadsheets_count_of_days(tmp_path):
+    (log := tmp_path / "log.csv").write_text("at;dest\n46146,25;a\n46146,5;b\n46147;a")
+    with pytest.raises(InputError, match="excel"):
+        replay(log, "at", move_seconds=60)
+    (row,) = replay(log, "at", move_seconds=60, agent="front", time_format="excel")
+    assert row.arrivals.tolist() == [0, 6 * 3600, 18 * 3600]
