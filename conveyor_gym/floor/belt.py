@@ -100,6 +100,11 @@ class Belt:
         """The destinations that cannot be served now."""
         return list(self._held.values())
 
+    @property
+    def held_boxes(self) -> list[Hashable]:
+        """The ids of the boxes for those, in any spelling."""
+        return [box.id for box, key in self._boxes.values() if key in self._held]
+
     def scan(self, destination: Any, id: Hashable = None, time: float | None = None) -> Hashable:
         """A box joins the back. A second scan of one on the belt only corrects its destination.
 

@@ -54,6 +54,8 @@ def view_of(
     unknown, seen = counts is None or not keys or None in filled, len(set(boxes))
     if len(keys) > MAX_COLORS:
         filled = filled[:seen] + pool_counts([] if unknown else filled[seen:], seen)
+    if not unknown and (total := sum(filled)) > MAX_BOXES:  # So far ahead, only the shares matter.
+        filled, exact = [count * MAX_BOXES / 2 / total for count in filled], False
     sizes = setting.accessible, setting.fork, exact and None not in listed
     return View([colors[key] for key in boxes], None if unknown else filled, *sizes)
 

@@ -1,14 +1,25 @@
 """What the service is sent and what it answers, with the limit of each size."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+)
 
 from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES, MAX_FORK, MAX_SECONDS
 
 MAX_BELTS, MAX_ON_BELT, MAX_STREAMS = 1_000, 10_000, 500
 MAX_NAME, MAX_VISIBLE, MAX_BODY = 200, 100, 2**20
+
+# Six or eight digits are more likely a time of day or a date, such as 20260504.
+_SECONDS = re.compile(r"(?!\d{6}$|\d{8}$)\d+(\.\d*)?")
 
 #: The built-in agents that play any conveyor, and answer at once.
 AgentName = Literal[
@@ -24,8 +35,11 @@ def _whole_number_as_text(value: Any) -> Any:
 def _unix_seconds(value: Any) -> float:
     """A time with no zone is the server's local time."""
     try:
-        is_date = isinstance(value, str) and "-" in value
-        seconds = datetime.fromisoformat(value).timestamp() if is_date else float(value)
+        if isinstance(value, str) and not _SECONDS.fullmatch(value):
+            # In a URL, the + of an offset turns into a space.
+            seconds = datetime.fromisoformat(re.sub(r"(?<=:\d\d) (?=\d)", "+", value)).timestamp()
+        else:
+            seconds = float(value)
         if not isinstance(value, bool) and 0 <= seconds < 10**10:
             return seconds
     except (ValueError, TypeError, OverflowError, OSError):
@@ -34,7 +48,8 @@ def _unix_seconds(value: Any) -> float:
 
 
 def write_time(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
+    """In a log, the very start of 1970 would stand for a missing time."""
+    return datetime.fromtimestamp(max(seconds, 0.001), UTC).isoformat(timespec="milliseconds")
 
 
 def _fit_for_a_url(name: str) -> str:
@@ -45,6 +60,10 @@ def _fit_for_a_url(name: str) -> str:
 
 _Text = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
 Name = Annotated[_Text, BeforeValidator(_whole_number_as_text)]
+# Fields of a fixed width are padded.
+Id = Annotated[
+    _Text, StringConstraints(strip_whitespace=True), BeforeValidator(_whole_number_as_text)
+]
 BeltName = Annotated[_Text, AfterValidator(_fit_for_a_url)]
 Time = Annotated[float, BeforeValidator(_unix_seconds, json_schema_input_type=datetime | float)]
 
@@ -71,13 +90,13 @@ class Expected(_Request):
 
 
 class Scan(_Request):
-    id: Name | None = None
+    id: Id | None = None
     destination: Name | None = Field(description="Null is a no-read.")
     time: Time | None = None
 
 
 class Take(_Request):
-    boxes: list[Name] = Field(min_length=1, max_length=MAX_ON_BELT)
+    boxes: list[Id] = Field(min_length=1, max_length=MAX_ON_BELT)
 
 
 class Undo(_Request):
@@ -123,6 +142,7 @@ class State(BaseModel):
     advice: AdvisedMove | None
     warnings: list[str]
     held: list[str]
+    held_boxes: list[str] = Field(description="The ids of the boxes for those destinations.")
     settings: Settings
 
 

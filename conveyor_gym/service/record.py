@@ -27,7 +27,7 @@ class _Passage(NamedTuple):
 def write_log(database: Database, belt: str, times: TimeRange) -> str:
     """A row for each box that came, with its latest destination."""
     passages, _ = _read(database, belt, times)
-    rows = ([write_time(box.scanned), box.id, box.destination or "NOREAD"] for box in passages)
+    rows = ([write_time(box.scanned), box.id, _name(box)] for box in passages)
     # Without this mark, Excel would read the names in the machine's own code page.
     text = csv_text([["time", "id", "destination"], *rows])
     return text if text.isascii() else "\ufeff" + text
@@ -49,6 +49,12 @@ def make_report(database: Database, belt: str, times: TimeRange) -> Report:
         optimum=len(plan) if plan.optimal else None,
         lower_bound=plan.lower_bound,
     )
+
+
+def _name(box: _Passage) -> str:
+    """Each no-read has a name of its own, so that no plan lifts two together."""
+    is_read = isinstance(key_of(box.destination, "A destination"), str)
+    return str(box.destination) if is_read else f"NOREAD_{box.number}"
 
 
 def _read(database: Database, belt: str, times: TimeRange) -> tuple[list[_Passage], Snapshot]:

@@ -88,7 +88,7 @@ def put_boxes(station: TheBelt, boxes: Scans, key: Key = None) -> Response:
 
 
 @router.delete("/{belt}/boxes/{id:path}", response_model=State)
-def delete_box(station: TheBelt, id: messages.Name, key: Key = None) -> Response:
+def delete_box(station: TheBelt, id: messages.Id, key: Key = None) -> Response:
     """A box left the belt with no move."""
     return _json(station.change("remove", [id], key))
 

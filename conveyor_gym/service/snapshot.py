@@ -60,6 +60,7 @@ class Snapshot:
             "advice": self.advice,
             "warnings": self.belt.warnings,
             "held": self.belt.held,
+            "held_boxes": self.belt.held_boxes,
             "settings": self.settings,
         }
         return json.dumps(state).encode()

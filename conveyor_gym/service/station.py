@@ -5,6 +5,7 @@ import json
 import threading
 import time
 import zlib
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
@@ -69,6 +70,8 @@ class Station:
     def _change(self, kind: str, request: Any, key: str | None, digest: bytes) -> bytes:
         now, version = time.time(), self._snapshot.version + 1
         advised = set(self._snapshot.advice["boxes"] if self._snapshot.advice else ())
+        if kind == "boxes":
+            request = _recognized(request, self._snapshot.belt.boxes)
         if kind in ("scans", "boxes"):
             request = _boxes(request, self._snapshot, now)
         if kind == "undo":
@@ -123,6 +126,18 @@ class Station:
         self.state, self._advised_at = state, now
         for watcher in tuple(self.watchers):
             watcher(state)
+
+
+def _recognized(listed: list[dict[str, Any]], known: list[Box]) -> list[dict[str, Any]]:
+    """A box that is listed with no id is the first of its destination that is not yet listed."""
+    named, spare = {box["id"] for box in listed}, defaultdict[Any, deque[Any]](deque)
+    for box in known:
+        if box.id not in named:
+            spare[box.destination].append(box.id)
+    return [
+        box | {"id": ids.popleft()} if not box["id"] and (ids := spare[box["destination"]]) else box
+        for box in listed
+    ]
 
 
 def _boxes(scans: list[dict[str, Any]], snapshot: Snapshot, now: float) -> list[Box]:

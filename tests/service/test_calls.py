@@ -42,6 +42,7 @@ def test_the_state_has_the_boxes_and_the_advice(http):
         "advice": {"boxes": ["S1"], "position": 2, "length": 1, "destination": "Paris"},
         "warnings": [],
         "held": [],
+        "held_boxes": [],
         "settings": SIZES | {"visible": 20, "agent": "learned", "max_wait": None},
     }
     assert sorted(each["position"] for each in alternatives) == [1, 3]
@@ -80,13 +81,43 @@ def test_ids_may_be_numbers_or_hold_slashes(http):
     assert ok(http.delete(f"{BELT}/boxes/a%2Fb%23c"))["boxes"] == []
 
 
+def test_padded_ids_and_other_spellings_are_the_same(http):
+    state = ok(http.post(f"{BELT}/scans", json=[{"id": "S0  ", "destination": "LYON."}]))
+    assert ids(state) == ["S0", "S1", "S2"]
+    assert ok(http.put(f"{BELT}/held", json=["lyon"]))["held_boxes"] == ["S0", "S2"]
+
+
+def test_boxes_that_are_listed_without_ids_are_those_on_the_belt(http):
+    listed = [{"destination": "Lyon"}, *scans(["Lyon"]), {"destination": "Lille"}]
+    for _ in range(2):
+        assert ids(ok(http.put(f"{BELT}/boxes", json=listed))) == ["S2", "S0", "box-3-3"]
+    assert len(logged(http)) == 4
+
+
+def test_the_most_boxes_that_may_be_expected_keep_none_from_being_scanned(http):
+    ok(http.put(f"{BELT}/expected", json={"counts": {"Lyon": 10**6, "Lille": 10**6}}))
+    assert ok(http.post(f"{BELT}/scans", json=scans(["Paris"] * 40, 3)))["advice"]
+
+
+def test_solve_and_replay_agree_with_the_report_on_no_reads(http, cli, tmp_path):
+    names = ["Lyon", None, None, "no read", "Lyon", "Paris", None, "Paris"]
+    ok(http.put(belt := "/v1/belts/south", json=SIZES))
+    ok(http.post(f"{belt}/scans", json=[b | {"time": 9 * n} for n, b in enumerate(scans(names))]))
+    for box in scans(names):
+        ok(http.post(f"{belt}/takes", json={"boxes": [box["id"]]}))
+    (log := tmp_path / "log.csv").write_bytes(http.get(f"{belt}/log.csv").content)
+    for result in ok(http.get(f"{belt}/report")), cli.json("solve", log):
+        assert (result["optimum"], result["front"]) == (6, 8)
+    assert cli.json("replay", log, "--move-seconds", 5, "--agent", "front")["moves"] == 8
+
+
 def test_the_log_and_the_report_take_a_range_of_times(http):
     times = "2026-05-04T06:00:00Z", "2026-05-04T08:00:30+02:00", 1777874460.5, "2026-05-04 06:02Z"
     boxes = [box | {"time": t} for box, t in zip(scans("ABAA", 3), times, strict=True)]
     ok(http.put(f"{BELT}/boxes", json=boxes))
     for taken in ["S4"], ["S3", "S5"]:
         ok(http.post(f"{BELT}/takes", json={"boxes": taken}))
-    day = {"since": "2026-05-04T06:00:00Z", "until": "2026-05-05"}
+    day = {"since": "2026-05-04T08:00 02:00", "until": "20260506"}  # A bare + arrives as a space.
     clock = [row["time"][11:] for row in logged(http, **day)]
     assert clock == [f"06:{t}+00:00" for t in ("00:00.000", "00:30.000", "01:00.500", "02:00.000")]
     assert [row["id"] for row in logged(http, since=1777874430, until=1777874520)] == ["S4", "S5"]
@@ -131,6 +162,8 @@ def test_names_stay_text_in_the_log(http, tmp_path):
         ("POST /scans", [{"destination": "x" * 201}], 422, "200"),
         ("POST /scans", [{"destination": "A", "time": 1777874460000}], 422, "seconds since 1970"),
         ("POST /scans", [{"destination": "A", "time": "04/05/2026"}], 422, "a time is like"),
+        ("POST /scans", [{"destination": "A", "time": "063000"}], 422, "a time is like"),
+        ("POST /scans", [{"destination": "A", "id": " "}], 422, "at least 1"),
         ("POST /scans", {"destination": "A"}, 422, "valid list"),
         ("POST /scans", [{"destination": "A"}] * 9_998, 409, "at most 10,000 boxes"),
         ("POST /scans", [{"destination": "x" * 200}] * 5_000, 413, "Too Large"),
@@ -228,7 +261,7 @@ def test_a_database_of_format_1_opens_whole(tmp_path):
         assert (state["version"], state["moves"], state["advice"]["boxes"]) == (5, 1, ["S0", "S2"])
         key = {"Idempotency-Key": "first"}
         assert ok(http.post(f"{BELT}/takes", json={"boxes": ["S1"]}, headers=key)) == state
-        names = ["Lyon", "Paris", "Lyon", "NOREAD", "Lille"]
+        names = ["Lyon", "Paris", "Lyon", "NOREAD_4", "Lille"]
         assert [row["destination"] for row in logged(http)] == names
         assert ok(http.get(f"{BELT}/report"))["followed"] == 1
         assert ids(ok(http.post(f"{BELT}/undo", json={"version": 5})))[1] == "S1"

@@ -145,9 +145,8 @@ class Service(RuleBasedStateMachine):
         assert (state["boxes"], state["held"]) == (model.belt, model.held)
         assert (state["version"], state["moves"]) == (len(self.changes), model.moves)
         _, *rows = csv.reader(io.StringIO(self.http.get(f"{BELT}/log.csv").text))
-        assert [row[1:] for row in rows] == [
-            [b["id"], b["destination"] or "NOREAD"] for b in model.log
-        ]
+        log = [[box["id"], box["destination"] or "NOREAD"] for box in model.log]
+        assert [[id, name.partition("_")[0]] for _, id, name in rows] == log
         report = ok(self.http.get(f"{BELT}/report"))
         assert (report["moves"], report["boxes"]) == (model.moves, model.taken)
 
