@@ -150,11 +150,38 @@ def test_a_driver_takes_other_boxes_undoes_holds_and_corrects(server, screen):
     assert (ids(line.state()), line.state()["moves"]) == (["S0", "S2", "S3", "S4", "S5"], 0)
 
 
+def test_a_scanner_makes_no_box_of_an_old_id_or_of_stray_keys_and_presses_no_button(server, screen):
+    line = Line(server, ["Lyon", "Paris", None])
+    page = screen(server, line.query)
+    shows(page, ["Lyon", "Paris", "No read"])
+    page.locator(".box").last.tap()
+    press(page, "Correct")
+    page.keyboard.type("S2;Lille\n")
+    shows(page, ["Lyon", "Paris", "Lille"])
+    page.keyboard.type("S1\n")
+    press(page, "Took 1 box")
+    shows(page, ["Lyon", "Lille"])
+    page.keyboard.type("S1\nx")
+    expect(page.locator("#message")).to_have_text("The box S1 is not on the belt.")
+    expect(page.locator("#code")).to_have_value("")
+    page.keyboard.type("S3;Nice\n")
+    shows(page, ["Lyon", "Lille", "Nice"])
+    assert ids(line.state()) == ["S0", "S2", "S3"]
+
+
+def test_a_screen_waits_for_a_belt_that_is_not_there_yet(server, screen):
+    page = screen(server, "?belt=later")
+    expect(page.locator("#offline")).to_contain_text("There is no belt 'later'")
+    Line(server, ["Lyon"], "later")
+    shows(page, ["Lyon"])
+
+
 def test_two_screens_follow_one_belt_and_neither_undoes_the_others_work(server, screen):
     line = Line(server, ["Lyon", "Paris", "Lyon"])
     tablet, phone = screen(server, line.query), screen(server, line.query, width=390)
     press(tablet, "Taken")
     shows(phone, ["Lyon", "Lyon"])
+    expect(phone.locator("#message")).to_have_text("A take was recorded elsewhere.")
     press(phone, "Taken")
     shows(tablet, [])
     press(tablet, "Undo take")

@@ -5,6 +5,9 @@ import { $, beltUrl, change, count, follow, make, request, say, sleep, unsent } 
 // A tap this soon after the advice has changed was meant for the advice before it.
 const SETTLE_SECONDS = 0.7;
 const MOST_BEYOND_REACH = 30;
+const MOST_SEEN = 20000;
+// Keys that came longer ago than this are no part of a scan.
+const STRAY_KEY_SECONDS = 2;
 
 let url, palette, state;
 let isLive = false;
@@ -13,10 +16,11 @@ let undoable = null; // This screen's last change: the version that it gave, and
 const chosen = new Set(); // The ids of the boxes that were tapped.
 const tiles = new Map(); // By id. A tile that was made anew in the middle of a tap would lose it.
 const colors = new Map();
+const seenIds = new Set(); // The latest. A scan of one must not pass for a destination.
 
 const keyOf = (destination) => destination?.trim().toLowerCase();
 const nameOf = (box) => box.destination ?? "No read";
-const isHeld = (box) => state.held.some((name) => keyOf(name) === keyOf(box.destination));
+const isHeld = (box) => state.held_boxes.includes(box.id);
 const chosenBoxes = () => state.boxes.filter((box) => chosen.has(box.id));
 const shownBoxes = () => state.boxes.slice(0, state.settings.accessible + MOST_BEYOND_REACH);
 
@@ -32,23 +36,33 @@ function colorOf(box) {
   return colors.get(key);
 }
 
-function receive(next) {
+function receive(next, refusal) {
+  if (isLive && next?.version < state.version) return; // An answer was ahead of the stream.
   isLive = next !== null;
+  $("offline").textContent = `⚠ ${refusal || "No connection to the server. This screen is out of date."}`;
   if (next && String(next.advice?.boxes) !== String(state?.advice?.boxes)) {
     settlesAt = performance.now() + 1000 * SETTLE_SECONDS;
     sleep(SETTLE_SECONDS + 0.02).then(draw);
+    // A driver who was on the way must not confirm the new advice for the old.
+    if (state?.advice && !unsent) say(next.moves > state.moves ? "A take was recorded elsewhere." : "The advice has changed.");
   }
+  next?.boxes.forEach(({ id }) => remember(id));
   state = next ?? state;
   draw();
 }
 
+function remember(id) {
+  seenIds.add(id);
+  if (seenIds.size > MOST_SEEN) seenIds.delete(seenIds.values().next().value);
+}
+
 async function send(method, path, body, word) {
-  const sending = change(method, `${url}/${path}`, body);
+  const sending = change(method, `${url}/${path}`, body, (answer) => {
+    undoable = word ? { version: answer.version, word } : null;
+    if (isLive && answer.version > state.version) receive(answer);
+  });
   draw();
-  const answer = await sending;
-  if (answer) undoable = word ? { version: answer.version, word } : null;
-  // The stream may be ahead of this answer, or behind it.
-  if (answer && isLive && answer.version > state.version) receive(answer);
+  await sending;
   draw();
 }
 
@@ -119,6 +133,7 @@ function drawBoxes() {
     tile.style.setProperty("--color", colorOf(box));
     if ($("boxes").children[index] !== tile) $("boxes").insertBefore(tile, $("boxes").children[index]);
   });
+  $("boxes").classList.toggle("long", shown.some((box) => nameOf(box).length > 14));
   const more = state.boxes.length - shown.length;
   $("more").textContent = more ? `And ${count(more, "more box", "more boxes")}.` : "";
 }
@@ -146,9 +161,18 @@ function openCorrection() {
   $("known").replaceChildren(...buttons);
   $("corrected-box").textContent = `Box ${box.id} is for ${nameOf(box)}. Change it to:`;
   $("destination").value = "";
-  $("correction").onsubmit = () => $("destination").value.trim() && correct($("destination").value.trim());
+  $("correction").onsubmit = () => {
+    const { destination } = readCode($("destination").value);
+    if (destination) correct(destination);
+  };
   $("remove").onclick = () => act("DELETE", `boxes/${encodeURIComponent(box.id)}`, undefined, "removal");
   $("correction").showModal();
+}
+
+// "Lyon", or "S31;Lyon".
+function readCode(code) {
+  const [, id, destination] = code.match(/^(?:([^;]+);)?(.*)$/s);
+  return { id: id?.trim(), destination: destination.trim() || null };
 }
 
 // A keyboard scanner types a code, and ends it with Enter or Tab.
@@ -158,8 +182,10 @@ function scan(event) {
   $("code").value = "";
   if (!code) return;
   if (state?.boxes.some((box) => box.id === code)) return toggle(code);
-  const [, id, destination] = code.match(/^(?:([^;]+);)?(.*)$/s);
-  send("POST", "scans", [{ id: id?.trim(), destination: destination.trim() || null }], "scan");
+  if (seenIds.has(code)) return say(`The box ${code} is not on the belt.`);
+  const box = readCode(code);
+  if (box.id) remember(box.id);
+  send("POST", "scans", [box], "scan");
 }
 
 export async function showDriver(name) {
@@ -174,9 +200,14 @@ export async function showDriver(name) {
   $("scan").onsubmit = scan;
   $("code").addEventListener("keydown", (event) => event.key === "Tab" && $("code").value && scan(event));
   // Wherever the focus was, a scanner's keys must reach its field, and its Enter no button.
-  const listen = () => document.querySelector("dialog[open]") || $("code").focus({ preventScroll: true });
+  const listen = () => $($("correction").open ? "destination" : "code").focus({ preventScroll: true });
+  let strayKeys;
+  $("code").oninput = () => {
+    clearTimeout(strayKeys);
+    strayKeys = setTimeout(() => ($("code").value = ""), 1000 * STRAY_KEY_SECONDS);
+  };
   addEventListener("keydown", ({ key, ctrlKey, metaKey }) => /^\S$/u.test(key) && !ctrlKey && !metaKey && listen());
-  addEventListener("click", (event) => event.detail && listen());
+  addEventListener("click", (event) => event.detail && !$("correction").open && listen());
   // A browser keeps the screen on only over HTTPS, and only while the page is shown.
   const stayAwake = () => navigator.wakeLock?.request().catch(() => {});
   document.addEventListener("visibilitychange", stayAwake);

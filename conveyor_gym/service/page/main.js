@@ -15,7 +15,7 @@ async function showHome() {
     const settings = { accessible: +form.accessible, fork: +form.fork, max_wait: form.minutes ? 60 * form.minutes : null };
     // The same call would replace the settings of a belt that is in use.
     if ((await (await request("v1/belts")).json()).includes(name)) say(`There is already a belt ${name}.`);
-    else if (await change("PUT", beltUrl(name), settings)) location.search = pageOf(name);
+    else change("PUT", beltUrl(name), settings, () => setTimeout(() => (location.search = pageOf(name))));
   };
 }
 
@@ -32,6 +32,7 @@ async function showReport(name) {
   $("saving").textContent = !moves
     ? "None of these boxes was taken. Clear the times to see all."
     : `${count(saved, "move", "moves")} ${moves > front ? "lost" : "saved"} (${percent(saved, front)})`;
+  if (moves < report.lower_bound) $("saving").textContent = "Some takes broke this belt's rules, so no saving can be told.";
   const rows = [
     ["Boxes taken", boxes],
     ["Moves made", moves],
@@ -42,7 +43,9 @@ async function showReport(name) {
   $("figures").append(...rows.map((cells) => make("tr", {}, ...cells.map((cell) => make("td", {}, cell)))));
 }
 
-addEventListener("unhandledrejection", ({ reason }) => say(reason.status ? reason.message : "No connection to the server."));
+addEventListener("unhandledrejection", ({ reason }) => {
+  if (reason.status !== 401) say(reason.status ? reason.message : "No connection to the server.");
+});
 
 const query = new URLSearchParams(location.search);
 const name = query.get("belt");

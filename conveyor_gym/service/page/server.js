@@ -30,7 +30,7 @@ export async function request(url, options = {}) {
 // Changes go out in order, each until it is answered. Its key makes a repeat count once.
 let queue = Promise.resolve();
 export let unsent = 0;
-export function change(method, url, body) {
+export function change(method, url, body, onAnswer) {
   // On plain HTTP, a browser has no crypto.randomUUID.
   const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
   const headers = { "Content-Type": "application/json", "Idempotency-Key": key };
@@ -40,24 +40,26 @@ export function change(method, url, body) {
         const options = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(30000) };
         return await (await request(url, options)).json();
       } catch (error) {
-        if (error.status) say(error.message);
-        if (error.status <= 500 && error.status !== 401) return null;
+        if (error.status && error.status !== 401) {
+          say(error.message);
+          if (error.status <= 500) return null;
+        }
         await sleep(1);
       }
     }
   }
   unsent += 1;
-  queue = queue.then(deliver).finally(() => (unsent -= 1));
+  queue = queue.then(deliver).then((answer) => answer && onAnswer(answer)).finally(() => (unsent -= 1));
   return queue;
 }
 addEventListener("beforeunload", (event) => unsent && event.preventDefault());
 
-// Calls `onState` with each state, and with null while there is no connection. EventSource would
-// hide the server's heartbeat, and so could not tell a quiet belt from a lost network.
+// Calls `onState` with each state, and with null and any refusal while there is no connection.
+// EventSource hides the server's heartbeat, so it cannot tell a quiet belt from a lost network.
 export async function follow(url, onState) {
   for (;;) {
     const stop = new AbortController();
-    let watchdog;
+    let watchdog, refusal;
     const expectMore = () => {
       clearTimeout(watchdog);
       watchdog = setTimeout(() => stop.abort(), 5000);
@@ -75,11 +77,11 @@ export async function follow(url, onState) {
         for (const event of events) if (event.startsWith("data:")) onState(JSON.parse(event.slice(5)));
       }
     } catch (error) {
-      if (error.status === 404) return say(error.message);
+      refusal = error.status && error.message;
     } finally {
       stop.abort();
     }
-    onState(null);
+    onState(null, refusal);
     do await sleep(document.hidden ? 0.2 : 1);
     while (document.hidden);
   }
