@@ -105,5 +105,7 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = FULL")  # Else a power cut can lose the last commits.
     connection.execute("PRAGMA fullfsync = ON")  # The same, on macOS.
+    # A commit that also empties the log into the file is slow. By default one in a hundred would.
+    connection.execute("PRAGMA wal_autocheckpoint = 8000")
     if not tables:
         connection.executescript(_TABLES)
