@@ -80,8 +80,9 @@ def shipped_rows() -> list[list[str]]:
         setting = dict(zip((*EIGHT_COLORS, "run_length"), values, strict=True))
         agents = {name: baseline(name, setting) for name in names}
         agents["rule"] = RULES["rule-soft-features"].agent()
-        results = evaluate(agents, 50, SEED + 2000, **setting)
-        rows.append([label, *(f"{results.gap(name)}" for name in agents)])
+        results = evaluate(agents, 200, SEED + 2000, **setting)
+        ahead = Estimate.of(results.gaps("ppo") - results.gaps("stoc-near"))
+        rows.append([label, *(f"{results.gap(name)}" for name in agents), f"{ahead:+.2f}"])
     return rows
 
 

@@ -33,13 +33,17 @@ class RawLearner(MaskablePpoLearner):
 
     def __init__(self, config: Config, seed: int) -> None:
         from conveyor_gym.sb3.buffer import CenteredBuffer
-        from conveyor_gym.sb3.policy import ConveyorPolicy
 
         super().__init__(config, seed)
         sizes = {name: config.tuning[name] for name in ("width", "layers")}
         options: Any = {"policy_kwargs": sizes, "rollout_buffer_class": CenteredBuffer}
-        self._start(ConveyorPolicy, *self.environments(), **options)
+        self._start(self.policy_class(), *self.environments(), **options)
         self.module = self._model.policy.get_submodule("network")
+
+    def policy_class(self) -> type:
+        from conveyor_gym.sb3.policy import ConveyorPolicy
+
+        return ConveyorPolicy
 
     def policy_arrays(self) -> Arrays:
         return to_arrays(self.module.state_dict())

@@ -8,7 +8,7 @@ LEARNERS = {
     "Conveyor-v0": {
         "ppo": {
             "network": "conveyor_gym.train.conveyor.ppo:ConveyorPpoLearner",
-            "soft-network": "conveyor_gym.train.conveyor.ppo:SoftPpoLearner",
+            "soft-graph": "conveyor_gym.train.conveyor.ppo:SoftGraphLearner",
         },
         "ppo-raw": {"graph": "conveyor_gym.train.conveyor.ppo:ConveyorRawLearner"},
         "learned": {

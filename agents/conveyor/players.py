@@ -7,7 +7,7 @@ from conveyor_gym.agents.conveyor.models.afterstates import TableModel
 from conveyor_gym.agents.conveyor.models.networks import (
     ConveyorGraphNetwork,
     RegretModel,
-    SoftFeatureNetwork,
+    SoftGraphNetwork,
     SolverFeatureNetwork,
 )
 from conveyor_gym.agents.conveyor.models.soft_model import SoftModel
@@ -39,7 +39,7 @@ PLAYERS = Players(
     guided_scores=_guided_scores,
     models={
         ("ppo", "network"): SolverFeatureNetwork,
-        ("ppo", "soft-network"): SoftFeatureNetwork,
+        ("ppo", "soft-graph"): SoftGraphNetwork,
         ("ppo-raw", "graph"): ConveyorGraphNetwork,
         ("learned", "soft"): SoftModel,
         ("learned", "table"): TableModel,

@@ -45,6 +45,8 @@ class ConveyorNetwork(nn.Module):
         ((4, 10), (4,))
     """
 
+    _graphs_for = staticmethod(graphs_for)
+
     def __init__(
         self,
         observation_space: spaces.Space[Any],
@@ -55,7 +57,7 @@ class ConveyorNetwork(nn.Module):
     ) -> None:
         super().__init__()
         sight = check_integer("sight", sight, 0, MAX_BOXES)
-        self.graphs = graphs_for(observation_space, action_space, sight)
+        self.graphs = self._graphs_for(observation_space, action_space, sight)
         sizes = check_integer("width", width, 2, 1024), check_integer("layers", layers, 1, 256)
         shapes = self.graphs.weight_shapes(*sizes)
 

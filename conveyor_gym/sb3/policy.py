@@ -57,6 +57,8 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         >>> model = MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS).learn(4096)
     """
 
+    _network_class = ConveyorNetwork
+
     def __init__(
         self,
         observation_space: spaces.Space[Any],
@@ -80,7 +82,7 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         )
 
     def _build(self, lr_schedule: Callable[[float], float]) -> None:
-        self.network = ConveyorNetwork(self.observation_space, self.action_space, **self._sizes)
+        self.network = self._network_class(self.observation_space, self.action_space, **self._sizes)
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)

@@ -43,7 +43,12 @@ def tensors(learner):
     "options",
     [
         {"method": "ppo", "steps": 50_000},
-        {"method": "ppo", "steps": 20_000, "model": "soft-network"},
+        {
+            "method": "ppo",
+            "steps": 50_000,
+            "model": "soft-graph",
+            "hyperparameters": {"mix": 0, "layers": 2},
+        },
         {"method": "ppo-raw", "steps": 100_000, "hyperparameters": {"mix": 0, "layers": 4}},
         {"method": "ppo", "steps": 15_000, "warm_start": 10**6},
         {"method": "learned", "steps": 15_000, "model": "network"},

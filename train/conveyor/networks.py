@@ -1,11 +1,16 @@
 """The torch modules of the conveyor's own learners."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import softsign
 
 from conveyor_gym.agents.conveyor.models import soft_network
 from conveyor_gym.agents.conveyor.models.soft_model import SoftModel
+from conveyor_gym.conveyor.observations.soft_graph import SoftGraphs
+from conveyor_gym.sb3.network import ConveyorNetwork
+from conveyor_gym.sb3.policy import ConveyorPolicy
 from conveyor_gym.train.learner import to_arrays
 
 
@@ -50,3 +55,15 @@ class Estimates(nn.Module):
         total = torch.zeros_like(self.values).index_add_(0, entries, errors)
         self.visits += hits
         self.values += total / torch.maximum(1 + self.visits / self._memory, hits)
+
+
+class _SoftGraphNetwork(ConveyorNetwork):
+    @staticmethod
+    def _graphs_for(observation_space: Any, action_space: Any, sight: int = 0) -> SoftGraphs:
+        return SoftGraphs(int(action_space.n), sight)
+
+
+class SoftGraphPolicy(ConveyorPolicy):
+    """The raw policy, on graphs that also hold the soft value's judgment of each move."""
+
+    _network_class = _SoftGraphNetwork

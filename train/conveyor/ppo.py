@@ -3,7 +3,7 @@
 import math
 from typing import Any, ClassVar
 
-from conveyor_gym.agents.conveyor.models.networks import SoftFeatureNetwork, SolverFeatureNetwork
+from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
 from conveyor_gym.agents.network import Network
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.core.setting import Setting
@@ -89,10 +89,6 @@ class ConveyorPpoLearner(PpoLearner):
         return steps, {"imitation_loss": loss.item()}
 
 
-class SoftPpoLearner(ConveyorPpoLearner):
-    played = SoftFeatureNetwork
-
-
 class ConveyorRawLearner(RawLearner):
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
@@ -102,3 +98,29 @@ class ConveyorRawLearner(RawLearner):
     def environments(self) -> tuple[str, dict[str, Any]]:
         """Always a mix, if only of one setting, since that shows the network the fork."""
         return MIX_ID, {"settings": blend(self.config.setting, self.config.tuning["mix"])}
+
+
+class SoftGraphLearner(ConveyorRawLearner):
+    """The raw policy's network, also shown what the soft value says of each move."""
+
+    def policy_class(self) -> type:
+        from conveyor_gym.train.conveyor.networks import SoftGraphPolicy
+
+        return SoftGraphPolicy
+
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
+        known = super().hyperparameters(setting)
+        conveyors: Any = known["conveyors"].default
+        tables = conveyors * table_bytes(setting.boxes, setting.accessible)
+        regret = tables <= _ORACLE_BYTES
+        # The soft value gives a good start, so there is less to try, and finer gains to tell apart.
+        defaults = {"ent_coef": 0.01, "learning_rate": 3e-3, "n_steps": 32, "batch_size": 1024}
+        defaults |= {"gae_lambda": 0.5} if regret else {}
+        known |= {name: known[name]._replace(default=value) for name, value in defaults.items()}
+        reward = Hyperparameter("regret" if regret else "moves", choices=("regret", "moves"))
+        return known | {"reward": reward}
+
+    def environments(self) -> tuple[str, dict[str, Any]]:
+        env_id, arguments = super().environments()
+        return env_id, arguments | {"reward": self.config.tuning["reward"]}

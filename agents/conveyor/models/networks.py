@@ -10,7 +10,7 @@ from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.network import Network
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
-from conveyor_gym.conveyor.observations.soft_features import SOFT_FEATURES
+from conveyor_gym.conveyor.observations.soft_graph import SoftGraphs
 from conveyor_gym.conveyor.observations.solver_features import SOLVER_FEATURES
 from conveyor_gym.conveyor.view import View, window_array
 from conveyor_gym.core.setting import Setting
@@ -26,18 +26,23 @@ class SolverFeatureNetwork(Network):
         return isinstance(view, View)
 
 
-class SoftFeatureNetwork(SolverFeatureNetwork):
-    """The same on the rows of the soft features, which also judge moves where little is seen."""
-
-    observation, columns = "soft-features", len(SOFT_FEATURES)
-
-
 class ConveyorGraphNetwork(GraphNetwork):
     view_class, graphs = View, ConveyorGraphs
 
     def observation(self, view: View) -> dict[str, Any]:
         sizes = view.accessible, view.visible, view.fork
         return {"window": window_array(view), "hidden": counts_or_guess(view), "sizes": sizes}
+
+
+class SoftGraphNetwork(ConveyorGraphNetwork):
+    """The same, also shown what the soft value says of each move."""
+
+    graphs = SoftGraphs
+
+    def observation(self, view: View) -> dict[str, Any]:
+        """Training had exact counts. An estimate of 0 must not rule out that a color comes."""
+        shown = super().observation(view)
+        return shown | {"hidden": np.add(shown["hidden"], not view.exact)}
 
 
 class RegretModel(ValueModel):

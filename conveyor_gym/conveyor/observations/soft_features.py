@@ -28,8 +28,8 @@ from conveyor_gym.conveyor.solver.soft_value import (
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import block_move, find_blocks
 
-SOFT_FEATURES = (*FEATURES, "soft_loss", "soft_weight", "soft_best")
-_PLAIN = len(FEATURES)
+SOFT_COLUMNS = "soft_loss", "soft_weight", "soft_best"
+SOFT_FEATURES = (*FEATURES, *SOFT_COLUMNS)
 
 
 class SoftFeatures(Features):
@@ -37,15 +37,21 @@ class SoftFeatures(Features):
 
     def fill(self, windows: Windows, scratch: Integers, rows: Singles) -> None:
         super().fill(windows, scratch, rows)
-        sizes = boxes_judged(windows.most, windows.accessible), windows.accessible, windows.fork
-        values = np.empty(windows.accessible)
-        _judge_all(windows, new_sums(*sizes), plain_prices(*sizes), scratch[0], values, rows)
+        judge_moves(windows, rows)
+
+
+def judge_moves(windows: Windows, rows: Singles) -> None:
+    """Writes `SOFT_COLUMNS` as the last columns of `rows[conveyor, action]`."""
+    sizes = boxes_judged(windows.most, windows.accessible), windows.accessible, windows.fork
+    starts, values = np.empty(windows.accessible + 2, np.int64), np.empty(windows.accessible)
+    _judge_all(windows, new_sums(*sizes), plain_prices(*sizes), starts, values, rows)
 
 
 @hot_kernel
 def _judge_all(
     windows: Windows, sums: Sums, prices: Prices, starts: Integers, values: Floats, rows: Singles
 ) -> None:
+    first = rows.shape[2] - len(SOFT_COLUMNS)
     for row in range(len(rows)):
         known = windows.lines[row, windows.spans[row, 0] : windows.spans[row, 1]][: windows.size]
         window, hidden = known[: len(sums.fewest) - 1], windows.hidden[row]
@@ -69,6 +75,6 @@ def _judge_all(
             best = min(best, values[action]) if action else values[action]
         for action in range(moves):
             loss = values[action] - best
-            rows[row, action, _PLAIN] = min(loss, 1)
-            rows[row, action, _PLAIN + 1] = math.exp(-loss / PLAIN_TEMPERATURE)
-            rows[row, action, _PLAIN + 2] = loss < 1e-9
+            rows[row, action, first] = min(loss, 1)
+            rows[row, action, first + 1] = math.exp(-loss / PLAIN_TEMPERATURE)
+            rows[row, action, first + 2] = loss < 1e-9

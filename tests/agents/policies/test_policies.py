@@ -137,7 +137,11 @@ def test_a_policy_of_format_1_gives_the_scores_that_it_gave(name):
 
 @pytest.mark.parametrize(
     ("name", "view"),
-    [("raw", VIEW), ("raw-dock", DockView([[1, 2, 1], [2]], [3], [4, 4, 5], accessible=4))],
+    [
+        ("raw", VIEW),
+        ("soft-graph", VIEW),
+        ("raw-dock", DockView([[1, 2, 1], [2]], [3], [4, 4, 5], accessible=4)),
+    ],
 )
 def test_a_stored_raw_policy_gives_the_scores_that_it_gave(name, view):
     """So the facts and the links of the graphs are part of the format."""
