@@ -69,8 +69,8 @@ def sort_rows(table: LogTable, column: str, time_format: str | None, must_fit: b
             f'has its newest row first, and rows with the same "{name}" kept their order, which '
             "may be backward. If it has a finer column, --sort-by that."
         )
-    rows = [table.rows[at] for at in order]
-    return table.told([f'sorted by "{name}"{line.remark}'], doubts, rows=rows)
+    ordered = [table.rows[at] for at in order]
+    return table.told([f'sorted by "{name}"{line.remark}'], doubts, rows=ordered)
 
 
 def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> Iterator[str]:
