@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from conveyor_gym.files.atomic import write_text
-from conveyor_gym.files.text import printable
+from conveyor_gym.files.text import marked_as_utf8, printable
 
 
 def show(renderable: Any) -> None:
@@ -29,8 +29,7 @@ def write_out(text: str) -> None:
 
 
 def write_for_spreadsheets(path: Path, text: str, kind: str) -> None:
-    """Without a mark, Excel would read the names in a .csv in the machine's own code page."""
-    write_text(path, "\ufeff" + text if kind == ".csv" and not text.isascii() else text)
+    write_text(path, marked_as_utf8(text) if kind == ".csv" else text)
 
 
 def _allow_any_name() -> None:

@@ -47,6 +47,11 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     return output.getvalue()
 
 
+def marked_as_utf8(text: str) -> str:
+    """Without a mark, Excel would read the names in a CSV in the machine's own code page."""
+    return text if text.isascii() else "\ufeff" + text
+
+
 def quoted(text: str) -> str:
     """The text as one of several with spaces between."""
     return text if re.fullmatch(r'[^\s"|]+', text) else '"' + text.replace('"', '""') + '"'

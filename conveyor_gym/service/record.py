@@ -6,7 +6,7 @@ from conveyor_gym.conveyor.rules import front_moves
 from conveyor_gym.conveyor.solver.api import solve
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.files.text import csv_text
+from conveyor_gym.files.text import csv_text, marked_as_utf8
 from conveyor_gym.floor.sight import key_of
 from conveyor_gym.service.database import Database
 from conveyor_gym.service.messages import Report, TimeRange, write_time
@@ -28,9 +28,7 @@ def write_log(database: Database, belt: str, times: TimeRange) -> str:
     """A row for each box that came, with its latest destination."""
     passages, _ = _read(database, belt, times)
     rows = ([write_time(box.scanned), box.id, _name(box)] for box in passages)
-    # Without this mark, Excel would read the names in the machine's own code page.
-    text = csv_text([["time", "id", "destination"], *rows])
-    return text if text.isascii() else "\ufeff" + text
+    return marked_as_utf8(csv_text([["time", "id", "destination"], *rows]))
 
 
 def make_report(database: Database, belt: str, times: TimeRange) -> Report:
