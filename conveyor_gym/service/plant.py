@@ -23,11 +23,11 @@ class Plant:
     def __init__(self, database: Database) -> None:
         self.database, self._turn = database, threading.Lock()
         self.stations: dict[str, Station] = {}
-        warm_up(**Settings(accessible=10, fork=3).model_dump())
+        warm_up(Settings(accessible=10, fork=3).model_dump())
         latest = "SELECT belt, snapshot, max(version) FROM states GROUP BY belt"
         for name, stored, _ in database.read(latest):
             snapshot = Snapshot.loads(stored)
-            warm_up(**snapshot.settings)
+            warm_up(snapshot.settings)
             self.stations[name] = Station(name, database, snapshot)
 
     def station(self, name: str) -> Station:
@@ -37,7 +37,7 @@ class Plant:
 
     def configure(self, name: str, settings: dict[str, Any], key: str | None = None) -> bytes:
         """Creates the belt, or changes its settings."""
-        warm_up(**settings)
+        warm_up(settings)
         with self._turn:
             station = self.stations.get(name)
             if station is None and len(self.stations) >= MAX_BELTS:
@@ -55,9 +55,13 @@ class Plant:
         belt.advice()
 
 
-@functools.lru_cache(MAX_BELTS)
-def warm_up(accessible: int, fork: int, visible: int, agent: str, max_wait: Any) -> None:
+def warm_up(settings: dict[str, Any]) -> None:
     """Loads or compiles the agent's kernels, so that no driver has to wait for that."""
+    _advise_samples(*(settings[name] for name in ("accessible", "fork", "visible", "agent")))
+
+
+@functools.lru_cache(MAX_BELTS)
+def _advise_samples(accessible: int, fork: int, visible: int, agent: str) -> None:
     for request in sample_requests(ConveyorSetting.of(accessible=accessible, fork=fork)):
         belt = Belt(accessible, fork, visible=visible, agent=agent)
         belt.correct(enumerate(request["window"]))

@@ -156,7 +156,7 @@ function openCorrection() {
     $("correction").close();
     say(`The box ${box.id} has left the belt.`);
   };
-  const known = [...new Set(shownBoxes().map((each) => each.destination)), null].filter((name, at, all) => all.indexOf(name) === at);
+  const known = [...new Set([...shownBoxes().map((each) => each.destination), null])];
   const buttons = known.map((destination) => make("button", { type: "button", onclick: () => correct(destination) }, nameOf({ destination })));
   $("known").replaceChildren(...buttons);
   $("corrected-box").textContent = `Box ${box.id} is for ${nameOf(box)}. Change it to:`;
