@@ -37,10 +37,10 @@ class SoftFeatures(Features):
 
     def fill(self, windows: Windows, scratch: Integers, rows: Singles) -> None:
         super().fill(windows, scratch, rows)
-        judge_moves(windows, rows)
+        write_soft_columns(windows, rows)
 
 
-def judge_moves(windows: Windows, rows: Singles) -> None:
+def write_soft_columns(windows: Windows, rows: Singles) -> None:
     """Writes `SOFT_COLUMNS` as the last columns of `rows[conveyor, action]`."""
     sizes = boxes_judged(windows.most, windows.accessible), windows.accessible, windows.fork
     starts, values = np.empty(windows.accessible + 2, np.int64), np.empty(windows.accessible)

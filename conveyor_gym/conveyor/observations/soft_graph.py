@@ -3,7 +3,7 @@
 import numpy as np
 
 from conveyor_gym.conveyor.observations.graph import FACTS, ConveyorGraphs
-from conveyor_gym.conveyor.observations.soft_features import SOFT_COLUMNS, judge_moves
+from conveyor_gym.conveyor.observations.soft_features import SOFT_COLUMNS, write_soft_columns
 from conveyor_gym.core.graphs import NO_NODE, Graph, Observations
 from conveyor_gym.core.observations import END, Windows
 
@@ -29,7 +29,7 @@ class SoftGraphs(ConveyorGraphs):
             rows = np.flatnonzero((reaches == reach) & (forks == fork))
             sizes = reach, windows.shape[1], reach + _SOFT_SIGHT, fork
             own = judged[rows]
-            judge_moves(Windows(windows[rows], spans[rows], hidden[rows], True, *sizes), own)
+            write_soft_columns(Windows(windows[rows], spans[rows], hidden[rows], True, *sizes), own)
             judged[rows] = own
 
         is_move = graph.actions != NO_NODE
