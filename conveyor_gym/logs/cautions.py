@@ -11,7 +11,7 @@ from conveyor_gym.logs import shapes
 from conveyor_gym.logs.headers import words
 from conveyor_gym.logs.log_table import LogTable, listing
 from conveyor_gym.logs.ordering import disorder
-from conveyor_gym.logs.selection import Selection
+from conveyor_gym.logs.selection import Options
 from conveyor_gym.logs.values import is_missing, number
 
 # A few values in a column may as well be customers or scanners. Only its heading tells.
@@ -32,17 +32,18 @@ _PARCEL = re.compile(
 _NAMING = {"code", "id", "no", "nr", "number", "name", "zip", "postcode", "dock", "lane", "chute"}
 
 
-def cautions(table: LogTable, boxes: list[str], selection: Selection, is_chosen: bool) -> list[str]:
+def cautions(table: LogTable, boxes: list[str], options: Options) -> list[str]:
     """`table` has the rows that were kept, each once. The texts go on from the file's name."""
-    used = [table.find(column, "") for column in selection.columns()]
+    used = [table.find(column, "") for column in options.columns()]
     unused, counts = [index for index in table.others() if index not in used], Counter(boxes)
     found = list(table.doubts)
-    found += () if selection.is_timed else disorder(table, selection.sort_by, selection.time_format)
-    if not selection.every_row:
-        found += _quantities(table, unused) if selection.quantity is None else ()
-        found += _repeated_serials(table) if selection.unique is None else ()
+    found += () if options.is_timed else disorder(table, options.sort_by, options.time_format)
+    if not options.every_row:
+        found += _quantities(table, unused) if options.quantity is None else ()
+        found += _repeated_serials(table) if options.unique is None else ()
         found += [*_conveyors(table, unused), *_no_destinations(counts)]
-    return [*found, *_twin_names(counts), *(() if is_chosen else _wrong_column(table, counts))]
+    found += _twin_names(counts)
+    return [*found, *(_wrong_column(table, counts) if options.column is None else ())]
 
 
 def _quantities(table: LogTable, columns: list[int]) -> Iterator[str]:

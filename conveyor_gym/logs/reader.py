@@ -8,6 +8,7 @@ import sys
 import warnings
 import zlib
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,7 +29,7 @@ from conveyor_gym.logs.ordering import sort_rows
 from conveyor_gym.logs.report_rows import doubt_report_rows
 from conveyor_gym.logs.rows import check_size
 from conveyor_gym.logs.selection import (
-    Selection,
+    Options,
     drop_ignored,
     first_scans,
     keep_where,
@@ -125,92 +126,70 @@ def read_line(
     return log.boxes
 
 
-def read_log(
-    path: PathLike,
-    column: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    *choices: Any,
-    **named: Any,
-) -> Log:
+def read_log(path: PathLike, *values: Any, **named: Any) -> Log:
     """What `read_line` reads, with its warnings returned and not issued."""
     source = "standard input" if os.fspath(path) == "-" else os.fspath(path)
-    selection = Selection(*choices, **named)
-    column = None if column is None else str(column)
+    options = Options(*values, **named)
     try:
         with without_collecting():
-            table = _find(_read_bytes(path), source, column, sheet, encoding, selection)
-            table, boxes, doubts = _select(table, selection, column is not None)
+            table, boxes, doubts = _select(_find(_read_bytes(path), source, options), options)
     except InputError as error:  # The parts below say what is wrong, and leave the subject to this.
         message = str(error)
         raise type(error)(f"{source} {message}" if message[0].islower() else message) from None
-    name = table.name(table.index) if table.headings else column
+    name = table.name(table.index) if table.headings else options.column
     return Log(source, boxes, name, table.remarks, [f"{source} {doubt}" for doubt in doubts], table)
 
 
 def _read_bytes(path: PathLike) -> bytes:
     try:
-        if os.fspath(path) == "-":
-            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
-        else:
-            with open(path, "rb") as file:
-                data = file.read(MAX_FILE_BYTES + 1)
+        with nullcontext(sys.stdin.buffer) if os.fspath(path) == "-" else open(path, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+        check_size(len(data), "is larger")
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+            check_size(len(data), "unpacks to more")
+        return data
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"is a damaged .gz file: {error}.") from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None
-    check_size(len(data), "is larger")
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"is a damaged .gz file: {error}.") from None
-    check_size(len(data), "unpacks to more")
-    return data
 
 
-def _select(
-    table: LogTable, selection: Selection, is_chosen: bool
-) -> tuple[LogTable, list[str], list[str]]:
+def _select(table: LogTable, options: Options) -> tuple[LogTable, list[str], list[str]]:
     """A row for each box, the boxes, and the warnings."""
-    whole = drop_ignored(table, selection.ignore)
-    table = keep_where(whole, selection.where)
-    has_doubts = table.is_report and not selection.every_row
+    whole = drop_ignored(table, options.ignore)
+    table = keep_where(whole, options.where)
+    has_doubts = table.is_report and not options.every_row
     if has_doubts and whole.width == 1:
         refuse_unsplit_rows(whole)
     doubts = doubt_first_row(whole) if has_doubts else []
     check_cells(table)
     doubts += doubt_report_rows(whole, table.rows) if has_doubts else []
-    if selection.sort_by is not None:
-        table = sort_rows(table, selection.sort_by, selection.time_format, not selection.is_timed)
-    if selection.unique is not None:
-        table = first_scans(table, selection.unique)
-    each_box = table if selection.quantity is None else repeat_rows(table, selection.quantity)
+    if options.sort_by is not None:
+        table = sort_rows(table, options.sort_by, options.time_format, not options.is_timed)
+    if options.unique is not None:
+        table = first_scans(table, options.unique)
+    each_box = table if options.quantity is None else repeat_rows(table, options.quantity)
     cells = each_box.column(table.index)
     if len(cells) > MAX_BOXES:
         raise TooLargeError(f"has {len(cells):,} boxes, and the limit is {MAX_BOXES:,}.")
     boxes = unify(cells)
-    return each_box, boxes, doubts + cautions(table, boxes, selection, is_chosen)
+    return each_box, boxes, doubts + cautions(table, boxes, options)
 
 
-def _find(
-    data: bytes,
-    name: str,
-    column: str | None,
-    sheet: str | None,
-    encoding: str | None,
-    selection: Selection,
-) -> LogTable:
+def _find(data: bytes, name: str, options: Options) -> LogTable:
     """The content tells the format, since a name may be wrong and standard input has none."""
+    column, sheet = options.column, options.sheet
     if data.startswith(b"PK\x03\x04"):
         sheet, rows, hidden = workbook_rows(data, column, sheet)
-        found = find_table(rows, column, selection.columns()).told([f'sheet "{sheet}"'])
-        return mind_hidden(found, hidden, selection)
+        found = find_table(rows, column, options.columns()).told([f'sheet "{sheet}"'])
+        return mind_hidden(found, hidden, options)
     for start, kind in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise InputError(f"is {kind}. Save it as .xlsx or CSV.")
-    if sheet is not None or selection.shown_rows:
+    if sheet is not None or options.shown_rows:
         raise InputError("is no workbook, so it has no sheets and no hidden rows.")
-    text, guess = decode(data, encoding)
+    text, guess = decode(data, options.encoding)
     if wrapping := re.match(r"\s*(```\w*|(//|#).*(?=\n\s*[\[{]))", text):  # A fence or a remark.
         text = text[wrapping.end() :].rstrip().removesuffix("```")
     is_xes = re.match(r"(?s)\s*<.{0,2000}?\blog\b.*?<trace\b", text)
@@ -219,8 +198,8 @@ def _find(
     json_start = r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")'
     is_json = is_xes or re.match(json_start, text)
     if is_json or (name.lower().endswith((".json", ".json.gz")) and text.strip()):
-        found = json_table(text, column, "" in selection.ignore)
+        found = json_table(text, column, "" in options.ignore)
     else:
-        found = find_table(text_rows(text, column), column, selection.columns())
+        found = find_table(text_rows(text, column), column, options.columns())
     guessed = [f"read as {guess} (if names look wrong, give --encoding)"] if guess else []
     return found.told(guessed)

@@ -20,9 +20,12 @@ from conveyor_gym.logs.values import ROUNDED, is_missing, number
 
 
 @dataclass
-class Selection:
-    """The arguments of `read_line` that choose and order rows."""
+class Options:
+    """The arguments of `read_line` after the path, in their order."""
 
+    column: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
     sort_by: str | None = None
     quantity: str | None = None
     where: Any = None
@@ -39,8 +42,9 @@ class Selection:
             self.where = [(str(column), each) for column in where for each in _texts(where[column])]
         else:
             self.where = list(map(_condition, _texts(where)))
-        names = self.sort_by, self.quantity, self.unique
-        self.sort_by, self.quantity, self.unique = (None if n is None else str(n) for n in names)
+        for name in "column", "sort_by", "quantity", "unique":  # A column may be given as an int.
+            if getattr(self, name) is not None:
+                setattr(self, name, str(getattr(self, name)))
         is_word = self.time_format in (None, "unix", "excel", "day", "night")
         if not is_word and "%" not in str(self.time_format):
             raise InputError("--time-format takes codes of strptime, unix, excel, day or night.")
@@ -50,15 +54,15 @@ class Selection:
         return [name for name in names if name is not None]
 
 
-def mind_hidden(table: LogTable, hidden: set[int], selection: Selection) -> LogTable:
+def mind_hidden(table: LogTable, hidden: set[int], options: Options) -> LogTable:
     shown = [row for row in table.rows if row.number not in hidden]
-    if selection.shown_rows:
+    if options.shown_rows:
         return _narrowed(table, shown, "--shown-rows")
     doubt = (
         f"hides {plural(len(table.rows) - len(shown), 'row')}, which counted too. To leave them "
         "out, give --shown-rows. To keep them, give --every-row."
     )
-    return table.told([], [doubt] * (len(shown) < len(table.rows) and not selection.every_row))
+    return table.told([], [doubt] * (len(shown) < len(table.rows) and not options.every_row))
 
 
 def drop_ignored(table: LogTable, names: list[str]) -> LogTable:
