@@ -7,7 +7,7 @@ from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.headers import NAMED, PLAIN, Header, find_header, heading_strength
-from conveyor_gym.logs.log_table import LogTable, is_place, listing
+from conveyor_gym.logs.log_table import LogTable, choice_error, is_place
 from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, is_one_list
 
 
@@ -28,11 +28,8 @@ def find_table(
     if header is None:
         return _without_header(rows)
     if len(header.matches) > 1:
-        row = rows[header.at]
-        raise InputError(
-            f"has several likely columns in row {row.number}: "
-            f"{listing(row.cells[i] for i in header.matches)}. Choose one with --column."
-        )
+        names = (rows[header.at].cells[index] for index in header.matches)
+        raise choice_error(f"several likely columns in row {rows[header.at].number}", names)
     return _under_header(rows, header.at, header.matches[0])
 
 
@@ -61,10 +58,8 @@ def _from_one_row(row: LogRow, column: str | None) -> LogTable:
 def _by_place(rows: list[LogRow], header: Header | None, column: str) -> LogTable:
     widest = max(rows[:TOP_ROWS], key=lambda row: len(row.cells))
     if not is_place(column, len(widest.cells)):
-        names = listing((rows[header.at] if header else widest).cells)
-        raise InputError(
-            f'has no column "{column}". Its columns are: {names}. Choose one with --column.'
-        )
+        names = (rows[header.at] if header else widest).cells
+        raise choice_error(f'no column "{column}". Its columns are', names)
     index = int(column) - 1
     if header:
         return _under_header(rows, header.at, index)
@@ -84,10 +79,8 @@ def _without_header(rows: list[LogRow]) -> LogTable:
     filled = {i for row in rows for i, cell in enumerate(row.cells) if cell.strip()}
     if len(filled) > 1:
         widest = max(rows, key=lambda row: len(row.cells))
-        raise InputError(
-            f"has no column named like destination or color. Row {widest.number} has: "
-            f"{listing(widest.cells)}. Choose one with --column, by its name or number."
-        )
+        problem = f"no column named like destination or color. Row {widest.number} has"
+        raise choice_error(problem, widest.cells, "--column, by its name or number")
     index = min(filled)
     lone = [LogRow(row.number, row.cells[index:]) for row in rows] if index else rows
     remarks = _skipped(comments, "of comment")

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from conveyor_gym.core.names import identity
-from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import heading_strength
-from conveyor_gym.logs.log_table import listing
+from conveyor_gym.logs.log_table import choice_error
 
 #: The keys that lead to a value. Places in lists are left out.
 Path = tuple[str, ...]
@@ -41,9 +40,7 @@ def destination_paths(document: Any, column: str | None) -> set[Path]:
     common = [key for key in likely if 2 * likely[key] > max(likely.values())]
     chosen = [key for key in common if depths[key] == min(map(depths.__getitem__, common))]
     if len(set(map(identity, chosen))) > 1:
-        raise InputError(
-            f"has several likely columns: {listing(chosen)}. Choose one with --column."
-        )
+        raise choice_error("several likely columns", chosen)
     return {path for path in counts if path[-1] in chosen}
 
 
@@ -79,11 +76,9 @@ class Records:
         is_keyed = not own and all(any(map(str.isdigit, key)) for key in inner)
         is_keyed |= len(inner) > 1 and not (is_record or own or lists)
         if len(inner) > 1 and not is_keyed and not (lists and self._is_named):
-            names = listing(".".join((*name, key)) for key in inner)
-            raise InputError(
-                f"has destinations in several places: {names}. Choose one with --column, by the "
-                "dotted end of its path."
-            )
+            option = "--column, by the dotted end of its path"
+            names = (".".join((*name, key)) for key in inner)
+            raise choice_error("destinations in several places", names, option)
         for key in inner.keys() & lists.keys():  # The length of a list of boxes is no quantity.
             fields.pop((*name, key), None)
         if inner and is_keyed:  # A record that has no destination must not be passed over.

@@ -11,7 +11,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.logs.columns import find_table, list_table
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.json_records import BOX, Records, destination_paths, leaf_paths
-from conveyor_gym.logs.log_table import MOST_COLUMNS, LogTable, listing
+from conveyor_gym.logs.log_table import MOST_COLUMNS, LogTable, choice_error
 from conveyor_gym.logs.rows import LogRow, check_row_count
 
 
@@ -91,9 +91,7 @@ def _without_known_key(document: Any, column: str | None, skips_empty: bool) -> 
             column = keys[0]
         elif column is None or not column.isdigit():
             wanted = "named like destination or color" if column is None else f'"{column}"'
-            raise InputError(
-                f"has no column {wanted}. Its keys are: {listing(paths)}. Choose one with --column."
-            )
+            raise choice_error(f"no column {wanted}. Its keys are", paths)
         rows = [
             LogRow(n, [name_of(item.get(key)) or "" for key in keys])
             for n, item in enumerate(items, 1)

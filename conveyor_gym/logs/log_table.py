@@ -118,3 +118,7 @@ def is_place(name: str, width: int) -> bool:
 
 def listing(cells: Iterable[str], most: int = 20) -> str:
     return first_few((tidy(cell)[:40] for cell in cells), most)
+
+
+def choice_error(problem: str, names: Iterable[str], option: str = "--column") -> InputError:
+    return InputError(f"has {problem}: {listing(names)}. Choose one with {option}.")

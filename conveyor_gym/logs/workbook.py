@@ -12,7 +12,7 @@ from typing import Any
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.headers import NAMED, find_header
-from conveyor_gym.logs.log_table import cell_at
+from conveyor_gym.logs.log_table import cell_at, choice_error
 from conveyor_gym.logs.rows import LogRow, check_size, filled_rows
 
 _MOST_CELLS = 30_000_000
@@ -29,7 +29,7 @@ def workbook_rows(
     if sheet is not None:
         likely = [name for name in sheets if identity(name) == identity(sheet)]
         if not likely:
-            raise InputError(f'has no sheet "{sheet}". Its sheets are: {", ".join(sheets)}.')
+            raise choice_error(f'no sheet "{sheet}". Its sheets are', sheets, "--sheet")
     else:
         filled = [name for name in visible if sheets[name]]
         headers = {name: find_header(sheets[name], column) for name in filled}
@@ -40,9 +40,7 @@ def workbook_rows(
         rivals = [name for name in filled if name in headed or len(sheets[name]) > longest]
         likely = named or rivals or list(sheets)[:1]
     if len(likely) != 1:
-        raise InputError(
-            f"has several likely sheets: {', '.join(likely)}. Choose one with --sheet."
-        )
+        raise choice_error("several likely sheets", likely, "--sheet")
     return likely[0], sheets[likely[0]], hidden[likely[0]]
 
 
