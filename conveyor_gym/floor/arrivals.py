@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs import shapes
+from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.log_table import LogTable, listing
-from conveyor_gym.logs.ordering import Timeline, read_times
+from conveyor_gym.logs.ordering import Timeline, read_times, timed_columns
 from conveyor_gym.logs.reader import Log
 from conveyor_gym.logs.times import SECOND, date_of
 
@@ -29,13 +29,14 @@ def read_arrivals(
     """Those of each value of the columns `by`, and any warnings. A time's value is its date."""
     table, groups = log.table, defaultdict(list)
     try:
-        index, time_format = _find_times(table, time, time_format)
-        labels = (map(date_of, table.column(table.find(column, "--by"))) for column in by)
+        column = _find_times(table, time, time_format)
+        grouping = [table.find(name, "--by") for name in by]
+        labels = (map(date_of, each.cells) for each in grouping)
         for at, (_, *label) in enumerate(zip(log.boxes, *labels, strict=True)):
             groups[", ".join(label)].append(at)
-        table.refuse_missing(index)
-        readings = read_times(table, index, time_format, "--time")
-        line, *others = _in_order(table, index, readings, list(groups.values()))
+        column.refuse_missing()
+        readings = read_times(table, column, time_format, "--time")
+        line, *others = _in_order(column, readings, list(groups.values()))
     except InputError as error:
         raise InputError(f"{log.source} {error}") from None
 
@@ -52,34 +53,29 @@ def read_arrivals(
         for name, rows in groups.items()
     }
     paused = (name for name, each in found.items() if np.diff(each.times).max(initial=0) > _NIGHT)
-    is_daily = index in (table.find(column, "--by") for column in by)
-    if len(found) > 1 and not is_daily and (name := next(paused, None)) is not None:
-        day = shlex.quote(table.name(index))
+    if len(found) > 1 and column not in grouping and (name := next(paused, None)) is not None:
+        day = shlex.quote(column.name)
         doubts.append(f'that pause for hours within "{name}". For each day, add --by {day}.')
-    return found, [f'{log.source} has times in "{table.name(index)}" {doubt}' for doubt in doubts]
+    return found, [f'{log.source} has times in "{column.name}" {doubt}' for doubt in doubts]
 
 
-def _find_times(
-    table: LogTable, time: str | None, time_format: str | None
-) -> tuple[int, str | None]:
-    """The column, and its format if that is known."""
-    timed = dict(shapes.timed_columns(table, time_format if time is None else None))
-    clocks = [index for index in timed if not shapes.is_date_column(table, index)]
-    if time is None and len(clocks) != 1:
-        names = listing(map(table.name, clocks or range(table.width)))
+def _find_times(table: LogTable, time: str | None, time_format: str | None) -> Column:
+    if time is not None:
+        column = table.find(time, "--time")
+        if column.has_only_dates:
+            raise InputError(f'has only dates in "{column.name}". --time needs times of day.')
+        return column
+    clocks = [column for column in timed_columns(table, time_format) if not column.has_only_dates]
+    if len(clocks) != 1:
+        names = listing(column.name for column in clocks or table.columns)
         raise InputError(
             f"has {'several columns' if clocks else 'no column'} of times, and a replay needs one. "
             f"Name it with --time, from: {names}."
         )
-    index = clocks[0] if time is None else table.find(time, "--time")
-    if shapes.is_date_column(table, index):
-        raise InputError(f'has only dates in "{table.name(index)}". --time needs times of day.')
-    return index, time_format or timed.get(index)
+    return clocks[0]
 
 
-def _in_order(
-    table: LogTable, index: int, readings: list[Timeline], groups: list[list[int]]
-) -> list[Timeline]:
+def _in_order(column: Column, readings: list[Timeline], groups: list[list[int]]) -> list[Timeline]:
     def falls(line: Timeline) -> list[int]:
         return [
             rows[at + 1]
@@ -89,7 +85,7 @@ def _in_order(
 
     if not (fitting := [line for line in readings if not falls(line)]):
         raise InputError(
-            f"has {table.quote(min(falls(readings[0])), index)}, which is out of order. "
-            f"To order the rows, give --sort-by {shlex.quote(table.name(index))}."
+            f"has {column.quote(min(falls(readings[0])))}, which is out of order. "
+            f"To order the rows, give --sort-by {shlex.quote(column.name)}."
         )
     return fitting

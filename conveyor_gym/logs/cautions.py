@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 from conveyor_gym.core.names import identity, likeness
 from conveyor_gym.files.text import plural
-from conveyor_gym.logs import shapes
+from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.headers import words
 from conveyor_gym.logs.log_table import LogTable, listing
 from conveyor_gym.logs.ordering import disorder
 from conveyor_gym.logs.selection import Options
-from conveyor_gym.logs.values import is_missing, number
+from conveyor_gym.logs.values import NO_READ, is_missing, is_serial, number
 
 # A few values in a column may as well be customers or scanners. Only its heading tells.
 _CONVEYOR = re.compile(
@@ -35,22 +35,22 @@ _NAMING = {"code", "id", "no", "nr", "number", "name", "zip", "postcode", "dock"
 def cautions(table: LogTable, boxes: list[str], options: Options) -> list[str]:
     """`table` has the rows that were kept, each once. The texts go on from the file's name."""
     used = [table.find(column, "") for column in options.columns()]
-    unused, counts = [index for index in table.others() if index not in used], Counter(boxes)
+    unused, counts = [column for column in table.others if column not in used], Counter(boxes)
     found = list(table.doubts)
     found += () if options.is_timed else disorder(table, options.sort_by, options.time_format)
     if not options.every_row:
-        found += _quantities(table, unused) if options.quantity is None else ()
+        found += _quantities(unused) if options.quantity is None else ()
         found += _repeated_serials(table) if options.unique is None else ()
-        found += [*_conveyors(table, unused), *_no_destinations(counts)]
+        found += [*_conveyors(table.boxes, unused), *_no_destinations(counts)]
     found += _twin_names(counts)
     return [*found, *(_wrong_column(table, counts) if options.column is None else ())]
 
 
-def _quantities(table: LogTable, columns: list[int]) -> Iterator[str]:
-    for index in columns:
-        is_named = any(map(_QUANTITY.fullmatch, words(name := table.name(index))))
+def _quantities(columns: list[Column]) -> Iterator[str]:
+    for column in columns:
+        is_named = any(map(_QUANTITY.fullmatch, words(name := column.name)))
         is_named &= not {"n", "id", "nr", "code", "weight", "kg"} & set(words(name))
-        cells = set(table.column(index)) if is_named else set()
+        cells = set(column.cells) if is_named else set()
         numbers = [number(c, "." if "." in c else ",") for c in cells if not is_missing(c)]
         if all(n is not None and n == int(n) for n in numbers) and set(numbers) - {0, 1}:
             yield (
@@ -64,18 +64,17 @@ def _repeated_serials(table: LogTable) -> Iterator[str]:
 
     A column that never repeats shows that each row is another box.
     """
-    columns, boxes, found = shapes.serial_columns(table, 0.1), table.column(table.index), []
-    named = [i for i in columns if _PARCEL.fullmatch(" ".join(words(table.name(i).split(".")[-1])))]
-    times = dict(shapes.timed_columns(table, None))
-    for index in named or [i for i in shapes.serial_columns(table, 0.25) if i not in times]:
-        if len(set(cells := table.column(index))) == len(cells):
+    columns, boxes, found = [c for c in table.others if c.has_serials(0.1)], table.boxes.cells, []
+    named = [c for c in columns if _PARCEL.fullmatch(" ".join(words(c.name.split(".")[-1])))]
+    for column in named or [c for c in columns if c.has_serials(0.25) and not c.has_unix_times]:
+        if len(set(cells := column.cells)) == len(cells):
             return
-        serials = {cell for cell in set(cells) if shapes.is_serial(cell) and not is_missing(cell)}
+        serials = {cell for cell in set(cells) if is_serial(cell) and not is_missing(cell)}
         scans = [pair for pair in zip(cells, boxes, strict=True) if pair[0] in serials]
         repeats, alike = len(scans) - len(serials), len(scans) - len(set(scans))
         is_a_code = len(serials) <= min(len(set(boxes)), repeats)
         if not repeats or named or (len(serials) > 2 and 2 * alike > repeats and not is_a_code):
-            found.append((repeats, table.name(index)))
+            found.append((repeats, column.name))
     repeats, name = min(found, default=(0, ""))
     if repeats:
         yield (
@@ -84,14 +83,14 @@ def _repeated_serials(table: LogTable) -> Iterator[str]:
         )
 
 
-def _conveyors(table: LogTable, columns: list[int]) -> Iterator[str]:
+def _conveyors(destinations: Column, columns: list[Column]) -> Iterator[str]:
     """A conveyor that goes with the destination is where the box is sent, not where it came."""
-    for index in columns:
-        if not _names_a_conveyor(name := table.name(index)):
+    for column in columns:
+        if not _names_a_conveyor(name := column.name):
             continue
-        pairs = set(zip(table.column(index), table.column(table.index), strict=True))
+        pairs = set(zip(column.cells, destinations.cells, strict=True))
         pairs = {(identity(line), identity(box)) for line, box in pairs if line}
-        lines = Counter(cell for cell in table.column(index) if cell)
+        lines = Counter(cell for cell in column.cells if cell)
         count, boxes = len({line for line, _ in pairs}), {box for _, box in pairs}
         if 1 < count <= min(_MOST_CONVEYORS, lines.total() / 2) and len(pairs) > len(boxes):
             first = shlex.quote(f"{name}={next(iter(lines))}")
@@ -108,7 +107,7 @@ def _names_a_conveyor(heading: str) -> bool:
 
 
 def _no_destinations(counts: Counter[str]) -> Iterator[str]:
-    odd = [name for name in counts if is_missing(name) or shapes.NO_READ.fullmatch(name[:100])]
+    odd = [name for name in counts if is_missing(name) or NO_READ.fullmatch(name[:100])]
     if odd and len(odd) < len(counts):
         options = " ".join(f"--ignore {shlex.quote(name)}" for name in odd[:6])
         yield (
@@ -131,15 +130,15 @@ def _twin_names(counts: Counter[str]) -> Iterator[str]:
 
 
 def _wrong_column(table: LogTable, counts: Counter[str]) -> Iterator[str]:
-    heading = words(table.name(table.index))
+    heading = words(table.boxes.name)
     is_measure = len(heading) > 1 and not _NAMING & set(heading)
     if len(counts) == 1 < counts.total():
         sign = f'only one destination, "{next(iter(counts))[:40]}"'
     elif len(counts) > max(0.9 * counts.total(), 255):
         sign = "a new destination for nearly every box"
     elif is_measure and all(number(name.replace(",", "."), ".") is not None for name in counts):
-        sign = f'only numbers under "{table.name(table.index)}"'
+        sign = f'only numbers under "{table.boxes.name}"'
     else:
         return
-    names = listing(map(table.name, [*table.others(), table.index]))
+    names = listing(column.name for column in (*table.others, table.boxes))
     yield f"has {sign}. To confirm or change that, give --column with one of: {names}."

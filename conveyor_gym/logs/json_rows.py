@@ -8,9 +8,9 @@ from typing import Any
 
 from conveyor_gym.core.names import name_of
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.columns import find_table, list_table
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.json_records import BOX, Records, destination_paths, leaf_paths
+from conveyor_gym.logs.layout import find_table, list_table
 from conveyor_gym.logs.log_table import MOST_COLUMNS, LogTable, choice_error
 from conveyor_gym.logs.rows import LogRow, check_row_count
 

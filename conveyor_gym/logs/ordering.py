@@ -4,17 +4,18 @@ import re
 import shlex
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs import shapes
+from conveyor_gym.logs.column import Column, mostly
 from conveyor_gym.logs.headers import words
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.times import DAY, HOUR, Stamps, UnreadableError, is_time, read_stamps
-from conveyor_gym.logs.values import number
+from conveyor_gym.logs.values import is_missing, number
 
 _OWN_DATE = {"date", "day", "datum", "tag", "jour", "fecha", "data", "scan", "shift"}
 # Which of two columns of times is the conveyor's, only their headings tell.
@@ -36,24 +37,22 @@ class Timeline(NamedTuple):
         return bool((np.diff(self.values[::step]) >= 0).all())
 
 
-def sort_rows(table: LogTable, column: str, time_format: str | None, must_fit: bool) -> LogTable:
+def sort_rows(table: LogTable, name: str, time_format: str | None, must_fit: bool) -> LogTable:
     """Unless it `must_fit`, the format may be that of another column."""
-    index = table.find(column, "--sort-by")
-    table.refuse_missing(index)
-    name, lines = table.name(index), _by_number(table, index)
-    with suppress(UnreadableError):
-        if time_format and (must_fit or read_stamps(table.column(index), time_format)):
-            lines = []
+    column = table.find(name, "--sort-by")
+    column.refuse_missing()
+    is_told = time_format and (must_fit or _fits(column, time_format))
+    name, lines = column.name, [] if is_told else _by_number(column.cells)
     either = "a point or a comma marks its decimals. Write numbers as 1234.5"
     if not lines:
-        lines = read_times(table, index, time_format, "--sort-by")
+        lines = read_times(table, column, time_format, "--sort-by")
         either = "the day or the month comes first. Say which with --time-format"
     order, *others = (np.argsort(line.values, kind="stable") for line in lines)
     for other in others:
         for at in np.flatnonzero(order != other)[:1]:
-            rows = " and ".join(table.quote(each[at], index) for each in (order, other))
+            rows = " and ".join(column.quote(each[at]) for each in (order, other))
             raise InputError(f"has {rows}, whose order depends on whether {either}.")
-    line, boxes = lines[0], np.array(table.column(table.index), object)
+    line, boxes = lines[0], np.array(table.boxes.cells, object)
     doubts = [f'has times in "{name}" {line.doubt}'] * bool(line.doubt)
     first, last = line.values[order[[0, -1]]]
     # A lost Unix time is written as 0, which as a date is the first day of 1970.
@@ -62,7 +61,7 @@ def sort_rows(table: LogTable, column: str, time_format: str | None, must_fit: b
     else:
         is_lost = abs(first) < DAY and last > 10**18
     if is_lost:
-        doubts.append(f"has {table.quote(order[0], index)}, as if it were missing. {_DROP}")
+        doubts.append(f"has {column.quote(order[0])}, as if it were missing. {_DROP}")
     ties = np.diff(line.values) == 0
     if line.rises(-1) and (~ties).sum() > 1 and (ties & (boxes[1:] != boxes[:-1])).any():
         doubts.append(
@@ -75,20 +74,29 @@ def sort_rows(table: LogTable, column: str, time_format: str | None, must_fit: b
 
 def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> Iterator[str]:
     """Warns of times out of order. If some column of times rises, the others may be due dates."""
-    if sort_by is not None and not shapes.is_date_column(table, table.find(sort_by, "")):
+    if sort_by is not None and not table.find(sort_by, "").has_only_dates:
         return
-    rising, falling = list[str](), list[tuple[str, str]]()
-    for index, known_format in shapes.timed_columns(table, None if sort_by else time_format):
-        odd = [] if known_format else table.failing(index, is_time)
-        timed = table.without({*table.missing(index), *odd})
+    rising, falling, told = list[str](), list[tuple[str, str]](), None if sort_by else time_format
+    for column in timed_columns(table, told):
+        odd = {
+            *column.missing(),
+            *(() if told or column.has_unix_times else column.failing(is_time)),
+        }
+        timed = (
+            replace(table, rows=[r for at, r in enumerate(table.rows) if at not in odd])
+            if odd
+            else table
+        )
         with suppress(UnreadableError):
-            lines, name = _timelines(timed, index, known_format), table.name(index)
-            is_date = shapes.is_date_column(table, index)
+            lines, is_date = (
+                _timelines(timed, timed.columns[column.index], told),
+                column.has_only_dates,
+            )
             if any(line.rises() for line in lines):
-                rising += [name] * (not is_date and bool(np.ptp(lines[0].values)))
-            elif not _DUE.search(name) and (not is_date or lines[0].rises(-1)):
-                row = timed.rows[np.argmax(np.diff(lines[0].values) < 0) + 1]
-                falling.append((name, table.where(row)))
+                rising += [column.name] * (not is_date and bool(np.ptp(lines[0].values)))
+            elif not _DUE.search(column.name) and (not is_date or lines[0].rises(-1)):
+                place = timed.boxes.where(int(np.argmax(np.diff(lines[0].values) < 0)) + 1)
+                falling.append((column.name, place))
     scans = [each for each in falling if _SCANNED.search(each[0])]
     found = [] if any(map(_SCANNED.search, rising)) else scans or falling * (not rising)
     for name, place in found[:1]:
@@ -98,31 +106,48 @@ def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> I
         )
 
 
-def read_times(table: LogTable, index: int, time_format: str | None, option: str) -> list[Timeline]:
+def timed_columns(table: LogTable, time_format: str | None) -> list[Column]:
+    found = [column for column in table.others if _fits(column, time_format)]
+    if time_format and not found:
+        raise InputError(f'has no column that fits --time-format "{time_format}".')
+    return found
+
+
+def _fits(column: Column, time_format: str | None) -> bool:
+    cells = [cell for cell in column.sample if not is_missing(cell)]
+    if time_format is None:
+        return column.has_unix_times or mostly(is_time, cells)
+    with suppress(UnreadableError):
+        return bool(cells and read_stamps(cells, time_format))
+    return False
+
+
+def read_times(table: LogTable, column: Column, told: str | None, option: str) -> list[Timeline]:
     """A timeline for each way to read the dates. Every row must have a value."""
     try:
-        return _timelines(table, index, time_format)
+        return _timelines(table, column, told)
     except UnreadableError as error:
-        place, example = table.quote(error.args[0], index), '"%d.%m.%Y %H:%M", unix or excel'
+        place, example = column.quote(error.args[0]), '"%d.%m.%Y %H:%M", unix or excel'
         need = f"one way of writing times. Name it with --time-format, such as {example}"
         raise InputError(f"has {place}. {option} needs {need}.") from None
 
 
-def _timelines(table: LogTable, index: int, time_format: str | None) -> list[Timeline]:
-    stamps, ways = read_stamps(table.column(index), time_format), list[list[Timeline]]()
-    alone = [_interpret(table, days, stamps, time_format) for days in stamps.days]
-    if stamps.is_dated or time_format in ("day", "night"):
+def _timelines(table: LogTable, column: Column, told: str | None) -> list[Timeline]:
+    stamps = read_stamps(column.cells, told or ("unix" if column.has_unix_times else None))
+    alone = [_interpret(table, days, stamps, told) for days in stamps.days]
+    if stamps.is_dated or told in ("day", "night"):
         return alone
-    usual = alone
-    for other in (i for i in table.others() if i != index and shapes.is_date_column(table, i)):
+    usual, ways = alone, list[list[Timeline]]()
+    for dates in (other for other in table.others if other is not column and other.has_only_dates):
         with suppress(UnreadableError):
-            name, readings = table.name(other), read_stamps(table.column(other)).days
-            lines = [_interpret(table, days, stamps, time_format) for days in readings]
-            remark = f' within "{name}" (if that is not their date, give --time-format day)'
+            lines = [
+                _interpret(table, days, stamps, told) for days in read_stamps(dates.cells).days
+            ]
+            remark = f' within "{dates.name}" (if that is not their date, give --time-format day)'
             ways.append([line._replace(remark=remark) for line in lines])
-            if set(words(name)) <= _OWN_DATE:
+            if set(words(dates.name)) <= _OWN_DATE:
                 return ways[-1]
-            usual = ways[-1] if usual is alone and not _DUE.search(name) else usual
+            usual = ways[-1] if usual is alone and not _DUE.search(dates.name) else usual
     in_order = (way for step in (1, -1) for way in (*ways, alone) if way[0].rises(step))
     return next(in_order, usual)
 
@@ -154,7 +179,7 @@ def _interpret(table: LogTable, days: Integers, stamps: Stamps, told: str | None
         return Timeline(
             night, doubt="that were taken as a night. Give --time-format night, or day."
         )
-    runs = np.split(np.array(table.column(table.index), object), falls + 1)
+    runs = np.split(np.array(table.boxes.cells, object), falls + 1)
     starts_over = 4 * len(falls) < len(clocks) and (np.diff(clocks)[falls] < -2 * HOUR).all()
     doubt = "that start over, as on a new day. If they were rightly merged, give --time-format day."
     return written._replace(doubt=doubt * bool(starts_over and any(len({*r}) > 1 for r in runs)))
@@ -169,9 +194,9 @@ def _carry(days: Integers, clocks: Integers, period: int, longest: int) -> Timel
     return line if line.rises() and not jumps else None
 
 
-def _by_number(table: LogTable, index: int) -> list[Timeline]:
+def _by_number(written: list[str]) -> list[Timeline]:
     """Serial numbers such as S9 and S10 are numbers, if all have the same letters in front."""
-    written, doubt = table.column(index), "as plain digits. If they are, give --time-format."
+    doubt = "as plain digits. If they are, give --time-format."
     prefix = re.match(r"([^\W\d]+\W?(?=\d+$))?", written[0])[0]  # type: ignore[index]
     cells = [cell.removeprefix(prefix) for cell in written]
     points = [point for point in ".," if number(cells[0], point) is not None]

@@ -20,10 +20,10 @@ from conveyor_gym.errors import InputError, LogWarning, TooLargeError
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.files.text import first_few, plural
 from conveyor_gym.logs.cautions import cautions
-from conveyor_gym.logs.columns import find_table
 from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
 from conveyor_gym.logs.json_rows import json_table
+from conveyor_gym.logs.layout import find_table
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.ordering import sort_rows
 from conveyor_gym.logs.report_rows import doubt_report_rows
@@ -136,7 +136,7 @@ def read_log(path: PathLike, *values: Any, **named: Any) -> Log:
     except InputError as error:  # The parts below say what is wrong, and leave the subject to this.
         message = str(error)
         raise type(error)(f"{source} {message}" if message[0].islower() else message) from None
-    name = table.name(table.index) if table.headings else options.column
+    name = table.boxes.name if table.headings else options.column
     return Log(source, boxes, name, table.remarks, [f"{source} {doubt}" for doubt in doubts], table)
 
 
@@ -160,17 +160,17 @@ def _select(table: LogTable, options: Options) -> tuple[LogTable, list[str], lis
     whole = drop_ignored(table, options.ignore)
     table = keep_where(whole, options.where)
     has_doubts = table.is_report and not options.every_row
-    if has_doubts and whole.width == 1:
-        refuse_unsplit_rows(whole)
-    doubts = doubt_first_row(whole) if has_doubts else []
-    check_cells(table)
+    if has_doubts and len(whole.columns) == 1:
+        refuse_unsplit_rows(whole.boxes)
+    doubts = doubt_first_row(whole.boxes) if has_doubts and not whole.headings else []
+    check_cells(table.boxes)
     doubts += doubt_report_rows(whole, table.rows) if has_doubts else []
     if options.sort_by is not None:
         table = sort_rows(table, options.sort_by, options.time_format, not options.is_timed)
     if options.unique is not None:
         table = first_scans(table, options.unique)
     each_box = table if options.quantity is None else repeat_rows(table, options.quantity)
-    cells = each_box.column(table.index)
+    cells = each_box.boxes.cells
     if len(cells) > MAX_BOXES:
         raise TooLargeError(f"has {len(cells):,} boxes, and the limit is {MAX_BOXES:,}.")
     boxes = unify(cells)

@@ -1,6 +1,7 @@
 """Rows that are no box: titles, headers and totals. Only a strong sign stops the reader."""
 
 import bisect
+import functools
 import itertools
 import math
 import re
@@ -9,11 +10,12 @@ from collections.abc import Iterator
 
 from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs import shapes
+from conveyor_gym.logs.column import Column, mostly
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.rows import LogRow
 from conveyor_gym.logs.times import is_time
+from conveyor_gym.logs.values import is_serial
 
 #: A lone column has no shape to go by, so there alone words must do.
 REPORT_TEXT = re.compile(
@@ -32,9 +34,9 @@ def doubt_report_rows(table: LogTable, kept: list[LogRow]) -> list[str]:
     wanted, doubts = {row.number for row in kept} if signs else set(), []
     for at, sign in sorted(signs, key=lambda pair: pair[0]):
         if table.rows[at].number in wanted:
-            name = tidy(table.column(table.index)[at])[:60]
+            name = tidy(table.boxes.cells[at])[:60]
             doubts.append(
-                f'has "{name}" in {table.where(table.rows[at])}, which looks like {sign}. Remove '
+                f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}. Remove '
                 "that row, or drop it with --ignore. If it is a box, give --every-row."
             )
             if not sign.startswith(_WEAK):
@@ -46,24 +48,24 @@ class _Report:
     """Each sign yields the places of its rows in the table, with what they look like."""
 
     def __init__(self, table: LogTable) -> None:
-        self._table, cells = table, table.column(table.index)
-        self._keys = list(map({cell: identity(cell) for cell in set(cells)}.__getitem__, cells))
+        self._table, self._keys = table, list(map(functools.cache(identity), table.boxes.cells))
         self._places = defaultdict(list)
         for at, key in enumerate(self._keys):
             self._places[key].append(at)
-        times, self._serials = shapes.time_columns(table), shapes.serial_columns(table, 0.45)
+        self._serials = [column for column in table.others if column.has_serials(0.45)]
         # For each column of times or serial numbers, the rows that lack one.
-        self._lacks = {i: set(table.failing(i, is_time)) for i in times}
-        for i in self._serials:
-            self._lacks[i] = set(table.failing(i, shapes.serial_like(table.sample(i))))
+        self._lacks = {c: set(c.failing(is_time)) for c in table.others if c.has_times}
+        for column in self._serials:  # Among serial numbers with letters, a bare number is none.
+            has_letters = mostly(lambda cell: not cell.isdecimal(), column.sample)
+            self._lacks[column] = set(column.failing(_is_lettered if has_letters else is_serial))
         # Many rows share a date, and so may their total.
-        self._proofs = {i for i in self._lacks if not shapes.is_date_column(table, i)}
+        self._proofs = {column for column in self._lacks if not column.has_only_dates}
         breaks = (bisect.bisect(table.rows, (number,)) for number in table.breaks)
-        self._edges = [0, *breaks, len(cells)]  # Of the exports.
+        self._edges = [0, *breaks, len(table.rows)]  # Of the exports.
 
     def names(self) -> Iterator[tuple[int, str]]:
         table, last = self._table, len(self._keys) - 1
-        headings, width = set(map(identity, table.headings)) - {""}, table.width
+        headings, width = set(map(identity, table.headings)) - {""}, len(table.columns)
         is_table = len(table.headings) > 1 and all(len(row.cells) > 1 for row in table.rows[:2])
         for key, (at, *others) in self._places.items():
             cells = table.rows[at].cells
@@ -83,36 +85,35 @@ class _Report:
         """One cell may be missing by accident, so then the destination must be strange as well."""
         bare = set.intersection(*self._lacks.values()) if self._lacks else set()
         names = Counter(self._keys[at] for at in bare)
-        lacks = " and ".join(map(self._table.name, list(self._lacks)[:2]))
+        lacks = " and ".join(column.name for column in list(self._lacks)[:2])
         for at, key in ((at, self._keys[at]) for at in bare):
             if len(self._lacks) > 1 or names[key] == len(self._places[key]) or key == str(at):
                 yield at, f"a title or a total: it lacks the {lacks} that other rows have"
 
     def totals(self) -> Iterator[tuple[int, str]]:
-        for index in self._table.others():
-            is_numeric = shapes.mostly(lambda c: c == "0" or _amount(c), self._table.sample(index))
-            if is_numeric and (self._proofs <= {index} or any(self._lacks.values())):
-                yield from self._sums(index)
+        for column in self._table.others:
+            is_numeric = mostly(lambda cell: cell == "0" or _amount(cell), column.sample)
+            if is_numeric and (self._proofs <= {column} or any(self._lacks.values())):
+                yield from self._sums(column)
         for start, end in itertools.pairwise(self._edges):
             is_rare = end - start > 5 and len(self._places[self._keys[end - 1]]) < len(self._edges)
-            for index in range(self._table.width) if is_rare and not self._is_box(end - 1) else ():
-                *above, cell = self._table.column(index)[start:end]
-                is_odd = end - 1 in self._lacks.get(index, ())
+            for column in self._table.columns if is_rare and not self._is_box(end - 1) else ():
+                *above, cell = column.cells[start:end]
+                is_odd = end - 1 in self._lacks.get(column, ())
                 is_odd |= not re.search(r"\d", "".join(above))
                 if is_odd and str(len(above)) in re.findall(r"\d+", re.sub("[,.' ]", "", cell)):
                     yield end - 1, "a total: it has the number of the rows above"
 
-    def _sums(self, index: int) -> Iterator[tuple[int, str]]:
+    def _sums(self, column: Column) -> Iterator[tuple[int, str]]:
         """A name is a total's if, wherever it stands, it has the sum since it last stood."""
-        cells = self._table.column(index)
-        sign = f"its {self._table.name(index)} is the sum of those"
+        cells, sign = column.cells, f"its {column.name} is the sum of those"
         amounts = list(map(_amount, cells))
         sums = [0, *itertools.accumulate(amounts)]
 
         def is_sum(at: int, first: int, end: int) -> bool:
             fits = math.isclose(amounts[at], sums[end] - sums[first]) or cells[at] == "#FORMULA!"
             has_parts = fits and sum(map(bool, amounts[first:end][:99])) > 2
-            return has_parts and not self._is_box(at, index)
+            return has_parts and not self._is_box(at, column)
 
         def sums_above(before: int, at: int) -> bool:
             start = self._edges[bisect.bisect(self._edges, at) - 1]
@@ -134,13 +135,17 @@ class _Report:
             elif at == 0 and not others and is_strong and is_sum(0, 1, len(cells)):
                 yield 0, f"a total: {sign} below"
         footer = list(itertools.takewhile(sums_a_name, reversed(range(len(cells)))))
-        if len(footer) > 1 and not self._is_box(footer[-1], index):
+        if len(footer) > 1 and not self._is_box(footer[-1], column):
             yield footer[-1], f"a total: {sign} for one destination"
 
-    def _is_box(self, at: int, but: int = -1) -> bool:
+    def _is_box(self, at: int, but: Column | None = None) -> bool:
         """Whether the row has a time or a serial number, and each that other rows have."""
-        lacks = (at in rows for index, rows in self._lacks.items() if index != but)
+        lacks = (at in rows for column, rows in self._lacks.items() if column is not but)
         return bool(self._proofs - {but}) and not any(lacks)
+
+
+def _is_lettered(cell: str) -> bool:
+    return is_serial(cell) and not cell.isdecimal()
 
 
 def _amount(cell: str) -> float:

@@ -1,7 +1,7 @@
 """The options that turn a table's rows into the boxes of one line."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,11 +12,10 @@ from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
-from conveyor_gym.logs.log_table import LogTable, cell_at, listing
-from conveyor_gym.logs.rows import LogRow
-from conveyor_gym.logs.shapes import NO_READ, is_serial
+from conveyor_gym.logs.column import Column
+from conveyor_gym.logs.log_table import LogTable, listing
 from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
-from conveyor_gym.logs.values import ROUNDED, is_missing, number
+from conveyor_gym.logs.values import NO_READ, ROUNDED, is_missing, is_serial, number
 
 
 @dataclass
@@ -55,42 +54,36 @@ class Options:
 
 
 def mind_hidden(table: LogTable, hidden: set[int], options: Options) -> LogTable:
-    shown = [row for row in table.rows if row.number not in hidden]
+    is_shown = [row.number not in hidden for row in table.rows]
     if options.shown_rows:
-        return _narrowed(table, shown, "--shown-rows")
+        return _narrowed(table, is_shown, "--shown-rows")
     doubt = (
-        f"hides {plural(len(table.rows) - len(shown), 'row')}, which counted too. To leave them "
+        f"hides {plural(is_shown.count(False), 'row')}, which counted too. To leave them "
         "out, give --shown-rows. To keep them, give --every-row."
     )
-    return table.told([], [doubt] * (len(shown) < len(table.rows) and not options.every_row))
+    return table if all(is_shown) or options.every_row else table.told([], [doubt])
 
 
 def drop_ignored(table: LogTable, names: list[str]) -> LogTable:
-    if not names:
-        return table
-    keys, cells = set(map(identity, names)), table.column(table.index)
-    dropped = {cell for cell in set(cells) if identity(cell) in keys}
-    rows = [row for row, cell in zip(table.rows, cells, strict=True) if cell not in dropped]
-    return _narrowed(table, rows, "--ignore")
+    keys, cells = set(map(identity, names)), table.boxes.cells
+    kept = {cell for cell in set(cells) if identity(cell) not in keys}
+    return _narrowed(table, (cell in kept for cell in cells), "--ignore") if names else table
 
 
 def keep_where(table: LogTable, conditions: list[tuple[str, str]]) -> LogTable:
     """A row must have one of the values that are given for each column, and none after a "!="."""
-    wanted, rows = defaultdict[tuple[int, bool], set[str]](set), table.rows
-    for column, value in conditions:
-        index, drops = table.find(column.rstrip("! "), "--where"), column.endswith("!")
-        cells, key = Counter(table.column(index)), identity(value)
+    wanted = defaultdict[tuple[Column, bool], set[str]](set)
+    for name, value in conditions:
+        column, drops = table.find(name.rstrip("! "), "--where"), name.endswith("!")
+        cells, key = dict.fromkeys(column.cells), identity(value)
         fit = {cell for cell in cells if (identity(cell) == key if key else is_missing(cell))}
         fit |= _at_that_time(list(filter(is_time, cells)), value) if is_time(value) else set()
         if not (fit or drops):
-            raise InputError(
-                f'has no row with {table.name(index)}="{value}". That column has: '
-                f"{listing(cells, 8)}."
-            )
-        wanted[index, drops] |= fit
-    for (index, drops), fit in wanted.items():
-        rows = [row for row in rows if (cell_at(row, index) in fit) != drops]
-    return _narrowed(table, rows, "--where") if wanted else table
+            known = listing(cells, 8)
+            raise InputError(f'has no row with {column.name}="{value}". That column has: {known}.')
+        wanted[column, drops] |= fit
+    passes = ([(cell in fit) != drops for cell in c.cells] for (c, drops), fit in wanted.items())
+    return _narrowed(table, map(all, zip(*passes, strict=True)), "--where") if wanted else table
 
 
 def _at_that_time(cells: list[str], value: str) -> set[str]:
@@ -109,50 +102,43 @@ def _at_that_time(cells: list[str], value: str) -> set[str]:
     return set().union(*found)
 
 
-def first_scans(table: LogTable, column: str) -> LogTable:
+def first_scans(table: LogTable, name: str) -> LogTable:
     """A row whose serial number was not read is like no other."""
-    index, seen, rows = table.find(column, "--unique"), set(), []
-    has_numbers = any(map(is_serial, table.sample(index)))
-    counts_from_0 = any(cell.lstrip("0") == "1" for cell in table.sample(index))
-    for at, row in enumerate(table.rows):
-        if ROUNDED.fullmatch(key := identity(cell_at(row, index))):
-            raise InputError(
-                f"has {table.quote(at, index)}, which a spreadsheet has rounded. Export the "
-                "column as text, or leave out --unique."
-            )
+    column, seen, kept = table.find(name, "--unique"), set(), []
+    has_numbers = any(map(is_serial, column.sample))
+    counts_from_0 = any(cell.lstrip("0") == "1" for cell in column.sample)
+    for at, key in enumerate(map(identity, column.cells)):
+        if ROUNDED.fullmatch(key):
+            remedy = "Export the column as text, or leave out --unique."
+            raise InputError(f"has {column.quote(at)}, which a spreadsheet has rounded. {remedy}")
         is_word = has_numbers and not re.search(r"\d", key)
         is_blank = is_word if key.strip("0") else not counts_from_0
-        if key not in seen or is_blank or is_missing(key) or NO_READ.fullmatch(key[:100]):
-            rows.append(row)
+        kept.append(key not in seen or is_blank or is_missing(key) or NO_READ.fullmatch(key[:100]))
         seen.add(key)
-    return _narrowed(table, rows, "--unique")
+    return _narrowed(table, kept, "--unique")
 
 
-def repeat_rows(table: LogTable, column: str) -> LogTable:
-    index, counts = table.find(column, "--quantity"), dict[str, int]()
-    table.refuse_missing(index)
-    for at, cell in enumerate(cells := table.column(index)):
-        if cell not in counts:
-            values = {value for point in ".," if (value := number(cell, point)) is not None}
-            if len(values) != 1 or min(values) < 0 or min(values) != int(min(values)):
-                raise InputError(
-                    f"has {table.quote(at, index)}. --quantity needs whole numbers from 0, with no "
-                    "separators."
-                )
-            counts[cell] = int(values.pop())
+def repeat_rows(table: LogTable, name: str) -> LogTable:
+    column, counts = table.find(name, "--quantity"), dict[str, int]()
+    column.refuse_missing()
+    for cell in dict.fromkeys(cells := column.cells):
+        values = {value for point in ".," if (value := number(cell, point)) is not None}
+        if len(values) != 1 or min(values) < 0 or min(values) != int(min(values)):
+            need = "--quantity needs whole numbers from 0, with no separators."
+            raise InputError(f"has {column.quote(cells.index(cell))}. {need}")
+        counts[cell] = int(values.pop())
     if (boxes := sum(map(counts.__getitem__, cells))) > MAX_BOXES:
         raise TooLargeError(f"has {boxes:,} boxes by --quantity, and the limit is {MAX_BOXES:,}.")
+    if not boxes:
+        raise InputError(f"has no boxes: every {column.name} is 0.")
     rows = [row for row, cell in zip(table.rows, cells, strict=True) for _ in range(counts[cell])]
-    if not rows:
-        raise InputError(f"has no boxes: every {table.name(index)} is 0.")
     return replace(table, rows=rows)
 
 
-def _narrowed(table: LogTable, rows: list[LogRow], option: str) -> LogTable:
-    if not rows:
+def _narrowed(table: LogTable, is_kept: Iterable[object], option: str) -> LogTable:
+    if not (rows := list(compress(table.rows, is_kept))):
         raise InputError(f"has no boxes left after {option}.")
-    remark = f"{option} dropped {plural(len(table.rows) - len(rows), 'row')}"
-    return table.told([remark], rows=rows)
+    return table.told([f"{option} dropped {plural(len(table.rows) - len(rows), 'row')}"], rows=rows)
 
 
 def _condition(text: str) -> tuple[str, str]:

@@ -1,12 +1,13 @@
 """Signs that a cell is not one box. Most stop the reader, because either guess could be wrong."""
 
+import functools
 import re
 from collections import Counter
 
 from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
+from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.headers import heading_strength
-from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.report_rows import REPORT_TEXT
 from conveyor_gym.logs.rows import TOP_ROWS
 from conveyor_gym.logs.values import ERROR
@@ -17,36 +18,28 @@ _OTHER_HEADINGS = re.compile(
 )
 
 
-def check_cells(table: LogTable) -> None:
-    cells = table.column(table.index)
-    first_rows = dict(zip(reversed(cells), reversed(table.rows), strict=True))
-    for cell, row in sorted(first_rows.items(), key=lambda pair: pair[1].number):
+def check_cells(boxes: Column) -> None:
+    for cell in dict.fromkeys(boxes.cells):
         if not tidy(cell):
-            raise InputError(
-                f"has no destination in {table.where(row)}. Fill it in, or drop such rows with "
-                '--ignore "".'
-            )
-        if ERROR.fullmatch(cell):
-            raise InputError(
-                f"has {cell} for a destination in {table.where(row)}. Calculate and save it "
-                f"again, or drop such rows with --ignore '{cell}'."
-            )
-        if "\n" in cell or re.fullmatch(r'"[^"]*', cell):
-            raise InputError(
-                f"has a line break or an open quote in the destination in {table.where(row)}."
-            )
+            problem = 'no destination in {}. Fill it in, or drop such rows with --ignore ""'
+        elif ERROR.fullmatch(cell):
+            remedy = f"Calculate and save it again, or drop such rows with --ignore '{cell}'"
+            problem = f"{cell} for a destination in {{}}. {remedy}"
+        elif "\n" in cell or re.fullmatch(r'"[^"]*', cell):
+            problem = "a line break or an open quote in the destination in {}"
+        else:
+            continue
+        raise InputError(f"has {problem.format(boxes.where(boxes.cells.index(cell)))}.")
 
 
-def doubt_first_row(table: LogTable) -> list[str]:
+def doubt_first_row(boxes: Column) -> list[str]:
     """Destinations come again and again, so a first one that does not may be a header.
 
     With a further sign of that it stops. Without, it returns a warning.
     """
-    cells, counts = table.column(table.index), Counter[str]()
-    for cell, count in Counter(cells if table.may_have_header else ()).items():
-        counts[identity(cell)] += count
-    first, (top, *below) = identity(cells[0]), table.rows[:3]
-    if not table.may_have_header or counts[first] > 1:
+    cells, (top, *below) = boxes.cells, boxes.rows[:3]
+    counts, first = Counter(map(functools.cache(identity), cells)), identity(cells[0])
+    if counts[first] > 1:
         return []
     loners = sum(count == 1 for count in counts.values())
     others_are_numbers = {name.isdigit() for name in counts if name != first}
@@ -60,17 +53,17 @@ def doubt_first_row(table: LogTable) -> list[str]:
         len(top.cells) > 1 and below and has_digits[0] != has_digits[1],
     )
     doubt = (
-        f'starts with "{tidy(cells[0])[:60]}" in {table.where(top)}, which never comes again. '
+        f'starts with "{tidy(cells[0])[:60]}" in {boxes.where(0)}, which never comes again. '
         f"If it is a header, name it with --column. If it is a box, give --every-row."
     )
     if any(signs):
         raise InputError(doubt)
-    return [doubt] if loners < len(cells) and not any(has_digits[0][: table.index]) else []
+    return [doubt] if loners < len(cells) and not any(has_digits[0][: boxes.index]) else []
 
 
-def refuse_unsplit_rows(table: LogTable) -> None:
+def refuse_unsplit_rows(boxes: Column) -> None:
     """Rows that all differ but share their words hold several boxes, or several columns."""
-    top = table.sample(table.index)[:TOP_ROWS]
+    top = boxes.sample[:TOP_ROWS]
     parts = [re.split(r"[\s,;|]+", tidy(cell)) for cell in top]
     counts = Counter(word for row in parts for word in row)
     shared = sum(count > 1 for count in counts.values())
@@ -79,7 +72,7 @@ def refuse_unsplit_rows(table: LogTable) -> None:
     timed = all(re.search(r"\d:\d\d.* \S", cell) for cell in top[1:] or top)
     if (listed or two_columns or timed) and len(set(top)) > 0.9 * len(top):
         raise InputError(
-            f"seems to have several boxes or columns in {table.where(table.rows[0])}: "
+            f"seems to have several boxes or columns in {boxes.where(0)}: "
             f'"{tidy(top[0])[:40]}". Give one box a row, all boxes in one row, or columns with '
             "commas between. If each row is one name, give --every-row."
         )

@@ -1,22 +1,36 @@
-"""Cells as numbers, and cells that hold no value."""
+"""What one cell holds: a number, a serial number, or no value."""
 
 import re
 from decimal import Decimal
 
 ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
-ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA!)")
+ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/\d!|NUM!|NULL!|FORMULA!)")
+ZERO_YEARS = "1899", "1900", "0000", "0001", "1970"
 _ZERO_DATE = r"(?=.*(1899|1900|000[01]))[\d/.-]{8,10}([ t]0?0:00(:00[.0]*)?z?| 12:00(:00)? am)?"
 _MISSING = re.compile(
     rf"[-?]*|[(<]?(null|none|nil|na|n/a|nan|nat)[)>]?|\\n|{ROUNDED.pattern}|{ERROR.pattern}"
     rf"|(?=.*\d[/.-]\d+[/.-]){_ZERO_DATE}|1970-01-01[ t]00:00:00[.0]*(z|\+00:00)?",
     re.IGNORECASE,
 )
+#: Cells that stand for a label that could not be read.
+NO_READ = re.compile(
+    r"[\W_]*((no|not|bad|mis|non)[\W_]*(read|scan|code|barcode|lu|lecture|letto|le[ií]do)\w*"
+    r"|unread(able)?|unknown|(read[\W_]*)?error|n/a|unbekannt|unlesbar|illisible|inconnu"
+    r"|(nicht|keine)[\W_]*(gelesen|lesbar|lesung)|sin[\W_]*lectura)?[\W_]*",
+    re.IGNORECASE,
+)
+_SERIAL = re.compile(r"(?![-+]?\d*[.,]\d+$)\S*\d\S*")
 _DIGITS = str.maketrans("0123456789", "2" * 10)
 
 
 def is_missing(cell: str) -> bool:
     """Empty, a word such as NULL, or what a spreadsheet makes of a value that it has lost."""
     return bool(_MISSING.fullmatch(cell[:100]))
+
+
+def is_serial(cell: str) -> bool:
+    """One word with a digit, and no fraction."""
+    return bool(_SERIAL.fullmatch(cell[:200]))
 
 
 def shapes_of(cells: list[str]) -> list[str]:

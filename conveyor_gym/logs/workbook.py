@@ -12,7 +12,7 @@ from typing import Any
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.headers import NAMED, find_header
-from conveyor_gym.logs.log_table import cell_at, choice_error
+from conveyor_gym.logs.log_table import choice_error
 from conveyor_gym.logs.rows import LogRow, check_size, filled_rows
 
 _MOST_CELLS = 30_000_000
@@ -78,7 +78,7 @@ def _unmerged(rows: list[LogRow], xml: bytes) -> list[LogRow]:
         column, top, _, bottom = range_boundaries(area.decode())
         for above, row in pairwise(rows[top - 1 : bottom]):
             row.cells.extend([""] * (column - len(row.cells)))
-            row.cells[column - 1] = cell_at(above, column - 1)
+            row.cells[column - 1] = "".join(above.cells[column - 1 : column])
     return rows
 
 

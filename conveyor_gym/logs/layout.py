@@ -68,9 +68,8 @@ def _by_place(rows: list[LogRow], header: Header | None, column: str) -> LogTabl
     wrapped = ["\n" in cell.strip() for cell in rows[at].cells]
     if wrapped[index] or (any(wrapped) and not any(map(str.isdigit, "".join(rows[at].cells)))):
         return _under_header(rows, at, index)
-    if any(sum(bool(cell.strip()) for cell in row.cells) > 1 for row in rows[:TOP_ROWS]):
-        return LogTable(rows, index, may_have_header=True)
-    return LogTable(rows, index, is_report=False)
+    has_others = any(sum(bool(cell.strip()) for cell in row.cells) > 1 for row in rows[:TOP_ROWS])
+    return LogTable(rows, index, is_report=has_others)
 
 
 def _without_header(rows: list[LogRow]) -> LogTable:
@@ -83,8 +82,7 @@ def _without_header(rows: list[LogRow]) -> LogTable:
         raise choice_error(problem, widest.cells, "--column, by its name or number")
     index = min(filled)
     lone = [LogRow(row.number, row.cells[index:]) for row in rows] if index else rows
-    remarks = _skipped(comments, "of comment")
-    return LogTable(lone, 0, remarks=remarks, may_have_header=True)
+    return LogTable(lone, 0, remarks=_skipped(comments, "of comment"))
 
 
 def _under_header(rows: list[LogRow], at: int, index: int) -> LogTable:
@@ -119,7 +117,7 @@ def _refuse_other_boxes(table: LogTable, above: list[LogRow], header: LogRow) ->
     index, width = table.index, len(table.headings)
     unsplit = [row for row in (*above, *table.rows) if len(row.cells) == 1 < width]
     above = [row for row in above if len(row.cells) == width > index]
-    names = set(map(identity, set(table.column(index)))) - {""} if above or unsplit else set()
+    names = set(map(identity, set(table.boxes.cells))) - {""} if above or unsplit else set()
     for row in above:
         if identity(row.cells[index]) in names:
             raise InputError(
