@@ -1,7 +1,6 @@
 """Signs that a log was read as it stands, and perhaps not as it was meant."""
 
 import re
-import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
@@ -9,7 +8,7 @@ from conveyor_gym.core.names import identity, likeness
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.headers import words
-from conveyor_gym.logs.log_table import LogTable, listing
+from conveyor_gym.logs.log_table import LogTable, listing, row_doubt
 from conveyor_gym.logs.ordering import disorder
 from conveyor_gym.logs.selection import Options
 from conveyor_gym.logs.values import NO_READ, is_missing, is_serial, number
@@ -53,10 +52,8 @@ def _quantities(columns: list[Column]) -> Iterator[str]:
         cells = set(column.cells) if is_named else set()
         numbers = [number(c, "." if "." in c else ",") for c in cells if not is_missing(c)]
         if all(n is not None and n == int(n) for n in numbers) and set(numbers) - {0, 1}:
-            yield (
-                f'has a column "{name}" that looks like a quantity. If it is one, give --quantity '
-                f"{shlex.quote(name)}. If each row is one box, as was taken, give --every-row."
-            )
+            sign = f'has a column "{name}" that looks like a quantity'
+            yield row_doubt(sign, "count by it", "--quantity", name)
 
 
 def _repeated_serials(table: LogTable) -> Iterator[str]:
@@ -77,10 +74,8 @@ def _repeated_serials(table: LogTable) -> Iterator[str]:
             found.append((repeats, column.name))
     repeats, name = min(found, default=(0, ""))
     if repeats:
-        yield (
-            f'repeats a serial number of "{name}" in {plural(repeats, "row")}. To count each once, '
-            f"give --unique {shlex.quote(name)}. To keep all, as now, give --every-row."
-        )
+        sign = f'repeats a serial number of "{name}" in {plural(repeats, "row")}'
+        yield row_doubt(sign, "count each once", "--unique", name)
 
 
 def _conveyors(destinations: Column, columns: list[Column]) -> Iterator[str]:
@@ -93,11 +88,8 @@ def _conveyors(destinations: Column, columns: list[Column]) -> Iterator[str]:
         lines = Counter(cell for cell in column.cells if cell)
         count, boxes = len({line for line, _ in pairs}), {box for _, box in pairs}
         if 1 < count <= min(_MOST_CONVEYORS, lines.total() / 2) and len(pairs) > len(boxes):
-            first = shlex.quote(f"{name}={next(iter(lines))}")
-            yield (
-                f'seems to hold {count} conveyors in "{name}": {listing(lines, 4)}. They were '
-                f"taken as one. To keep one, give --where {first}, and for all --every-row."
-            )
+            sign = f'seems to hold {count} conveyors in "{name}": {listing(lines, 4)}'
+            yield row_doubt(sign, "keep one", "--where", f"{name}={next(iter(lines))}")
 
 
 def _names_a_conveyor(heading: str) -> bool:
@@ -109,12 +101,9 @@ def _names_a_conveyor(heading: str) -> bool:
 def _no_destinations(counts: Counter[str]) -> Iterator[str]:
     odd = [name for name in counts if is_missing(name) or NO_READ.fullmatch(name[:100])]
     if odd and len(odd) < len(counts):
-        options = " ".join(f"--ignore {shlex.quote(name)}" for name in odd[:6])
-        yield (
-            f"has {plural(sum(counts[name] for name in odd), 'box')} for {listing(odd, 6)}, which "
-            f"looks like a no-read or a missing value. To drop such rows, give {options}. To keep "
-            "them, give --every-row."
-        )
+        boxes = f"{plural(sum(counts[name] for name in odd), 'box')} for {listing(odd, 6)}"
+        sign = f"has {boxes}, which looks like a no-read or a missing value"
+        yield row_doubt(sign, "drop them", *(word for n in odd[:6] for word in ("--ignore", n)))
 
 
 def _twin_names(counts: Counter[str]) -> Iterator[str]:

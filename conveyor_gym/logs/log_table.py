@@ -1,5 +1,6 @@
 """A log as rows and columns, whatever format it came in."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -71,3 +72,9 @@ def listing(cells: Iterable[str], most: int = 20) -> str:
 
 def choice_error(problem: str, names: Iterable[str], option: str = "--column") -> InputError:
     return InputError(f"has {problem}: {listing(names)}. Choose one with {option}.")
+
+
+def row_doubt(sign: str, remedy: str, *option: str) -> str:
+    """A guess that some row is not one box. It names the options for it and against it."""
+    overruled = "To keep each row as one box, give --every-row."
+    return f"{sign}. To {remedy}, give {shlex.join(option)}. {overruled}"

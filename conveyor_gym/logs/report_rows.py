@@ -12,7 +12,7 @@ from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.column import Column, mostly
 from conveyor_gym.logs.headers import PLAIN, heading_strength
-from conveyor_gym.logs.log_table import LogTable
+from conveyor_gym.logs.log_table import LogTable, row_doubt
 from conveyor_gym.logs.rows import LogRow
 from conveyor_gym.logs.times import is_time
 from conveyor_gym.logs.values import is_serial
@@ -34,11 +34,9 @@ def doubt_report_rows(table: LogTable, kept: list[LogRow]) -> list[str]:
     wanted, doubts = {row.number for row in kept} if signs else set(), []
     for at, sign in sorted(signs, key=lambda pair: pair[0]):
         if table.rows[at].number in wanted:
-            name = tidy(table.boxes.cells[at])[:60]
-            doubts.append(
-                f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}. Remove '
-                "that row, or drop it with --ignore. If it is a box, give --every-row."
-            )
+            name = tidy(table.boxes.cells[at])[:200]
+            found = f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}'
+            doubts.append(row_doubt(found, "drop it", "--ignore", name))
             if not sign.startswith(_WEAK):
                 raise InputError(doubts[-1])
     return doubts[:1]

@@ -13,7 +13,7 @@ from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.column import Column
-from conveyor_gym.logs.log_table import LogTable, listing
+from conveyor_gym.logs.log_table import LogTable, listing, row_doubt
 from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
 from conveyor_gym.logs.values import NO_READ, ROUNDED, is_missing, is_serial, number
 
@@ -57,10 +57,8 @@ def mind_hidden(table: LogTable, hidden: set[int], options: Options) -> LogTable
     is_shown = [row.number not in hidden for row in table.rows]
     if options.shown_rows:
         return _narrowed(table, is_shown, "--shown-rows")
-    doubt = (
-        f"hides {plural(is_shown.count(False), 'row')}, which counted too. To leave them "
-        "out, give --shown-rows. To keep them, give --every-row."
-    )
+    sign = f"hides {plural(is_shown.count(False), 'row')}, which counted too"
+    doubt = row_doubt(sign, "leave them out", "--shown-rows")
     return table if all(is_shown) or options.every_row else table.told([], [doubt])
 
 

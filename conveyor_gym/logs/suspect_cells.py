@@ -8,6 +8,7 @@ from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.headers import heading_strength
+from conveyor_gym.logs.log_table import row_doubt
 from conveyor_gym.logs.report_rows import REPORT_TEXT
 from conveyor_gym.logs.rows import TOP_ROWS
 from conveyor_gym.logs.values import ERROR
@@ -52,10 +53,9 @@ def doubt_first_row(boxes: Column) -> list[str]:
         loners < 0.12 * len(cells),
         len(top.cells) > 1 and below and has_digits[0] != has_digits[1],
     )
-    doubt = (
-        f'starts with "{tidy(cells[0])[:60]}" in {boxes.where(0)}, which never comes again. '
-        f"If it is a header, name it with --column. If it is a box, give --every-row."
-    )
+    name = tidy(cells[0])[:200]
+    sign = f'starts with "{name}" in {boxes.where(0)}, which never comes again'
+    doubt = row_doubt(sign, "take it as a header", "--column", name)
     if any(signs):
         raise InputError(doubt)
     return [doubt] if loners < len(cells) and not any(has_digits[0][: boxes.index]) else []
