@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.headers import find_header, heading_strength
-from conveyor_gym.logs.log_table import MOST_COLUMNS
+from conveyor_gym.logs.headers import find_header
 from conveyor_gym.logs.rows import (
     SEPARATORS,
     TOP_ROWS,
@@ -20,7 +19,6 @@ from conveyor_gym.logs.rows import (
 )
 
 _NONE = "\0"  # Stands for no separator: each line is one cell.
-_PAIR = re.compile(r'\b([^\W\d][\w.]{0,50})=("[^"]*"|.*?)(?= *[,;|\t]| +[\w.]{1,50}=| *$)')
 
 
 def text_rows(text: str, column: str | None) -> list[LogRow]:
@@ -30,27 +28,10 @@ def text_rows(text: str, column: str | None) -> list[LogRow]:
         check_row_count(len(re.findall(r"\w.*", text)))
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*$', text, re.IGNORECASE | re.MULTILINE):
         return filled_rows(_split(text[declared.end() :], declared[1]))
-    top = [pairs for line in text[:10_000].split("\n")[:10] if (pairs := _PAIR.findall(line))]
-    if sum(any(key == column or heading_strength(key) for key, _ in each) for each in top) > 1:
-        return _pair_rows(text)
     if "\n" not in text.strip():
         separator = next((s for s in SEPARATORS if len(_top(text, s)[0].cells) > 1), " ")
         return filled_rows(_split(text.strip(" "), separator))
     return filled_rows(_split(text, _find_separator(text, column)))
-
-
-def _pair_rows(text: str) -> list[LogRow]:
-    """Rows of key=value, under a header of their keys. What stands before the first is column 1."""
-    records = {
-        number: {"": line[: first.start()].strip(f" []{SEPARATORS}")} | dict(_PAIR.findall(line))
-        for number, line in enumerate(text.split("\n"), start=1)
-        if (first := _PAIR.search(line) or re.search(r"(?<=\w)\W*$", line))
-    }
-    keys = list(dict.fromkeys(key for record in records.values() for key in record))[:MOST_COLUMNS]
-    rows = [
-        LogRow(n, [each.get(key, "").strip('"') for key in keys]) for n, each in records.items()
-    ]
-    return filled_rows([LogRow(0, keys), *rows])
 
 
 def _find_separator(text: str, column: str | None) -> str:

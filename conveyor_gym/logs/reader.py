@@ -22,10 +22,11 @@ from conveyor_gym.files.text import first_few, plural
 from conveyor_gym.logs.cautions import cautions
 from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
-from conveyor_gym.logs.json_rows import json_table
+from conveyor_gym.logs.documents import read_document
 from conveyor_gym.logs.layout import find_table
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.ordering import sort_rows
+from conveyor_gym.logs.records import record_table
 from conveyor_gym.logs.report_rows import doubt_report_rows
 from conveyor_gym.logs.rows import check_size
 from conveyor_gym.logs.selection import (
@@ -192,13 +193,8 @@ def _find(data: bytes, name: str, options: Options) -> LogTable:
     text, guess = decode(data, options.encoding)
     if wrapping := re.match(r"\s*(```\w*|(//|#).*(?=\n\s*[\[{]))", text):  # A fence or a remark.
         text = text[wrapping.end() :].rstrip().removesuffix("```")
-    is_xes = re.match(r"(?s)\s*<.{0,2000}?\blog\b.*?<trace\b", text)
-    if not is_xes and re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
-        raise InputError("is HTML or XML. Save it as .xlsx or CSV.")
-    json_start = r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")'
-    is_json = is_xes or re.match(json_start, text)
-    if is_json or (name.lower().endswith((".json", ".json.gz")) and text.strip()):
-        found = json_table(text, column, "" in options.ignore)
+    if (document := read_document(text, name, column)) is not None:
+        found = record_table(document, column, "" in options.ignore)
     else:
         found = find_table(text_rows(text, column), column, options.columns())
     guessed = [f"read as {guess} (if names look wrong, give --encoding)"] if guess else []

@@ -11,6 +11,7 @@ from conveyor_gym.errors import TooLargeError
 
 #: A header is looked for in this many filled rows.
 TOP_ROWS = 50
+MOST_ROWS = MAX_BOXES + TOP_ROWS
 SEPARATORS = "\t;,|"
 
 _RULER = re.compile(r"[\s|+:]*[-=_]{3}[-=_\s|+:]*")
@@ -43,7 +44,7 @@ def check_size(size: int, excess: str) -> None:
 
 
 def check_row_count(rows: int) -> None:
-    if rows > MAX_BOXES + TOP_ROWS:
+    if rows > MOST_ROWS:
         raise TooLargeError(f"has more than {MAX_BOXES:,} rows, the limit on boxes.")
 
 
