@@ -1,17 +1,10 @@
 """From a file's bytes to its text."""
 
-import codecs
 import re
 
 from conveyor_gym.errors import InputError
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_UNICODE = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"
 # The Windows code pages of the Latin script, likeliest first, with the letters of their languages.
 _LATIN = {
     "cp1252": ["àâæçèéêëîïôœùûü", "áàâãçéêíóôõúüºª", "áàçéèíïñóòúüºª", "àèéìòù", "äåæéöøüß"],
@@ -26,7 +19,7 @@ _EAST_ASIAN = "cp932", "gb18030", "cp949", "cp950"
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     """The text, and the encoding if it had to be guessed."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for name in _UNICODE if data.startswith("\ufeff".encode(name))), None)
     certain, guess = encoding or marked or _unmarked_utf_16(data), None
     if not certain and b"\0" in data and re.search(b"[\1-\b]", data):
         raise InputError("is neither text nor an .xlsx workbook. Save it as CSV.")

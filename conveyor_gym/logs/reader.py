@@ -40,12 +40,14 @@ from conveyor_gym.logs.selection import (
 from conveyor_gym.logs.suspect_cells import check_cells, doubt_first_row, refuse_unsplit_rows
 from conveyor_gym.logs.workbook import workbook_rows
 
+# How each starts. A ZIP archive has the names of its members in plain text.
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file",
-    b"\x1f\x8b": "packed twice",
-    b"BZh9": "packed by bzip2",
-    b"\xfd7zXZ": "packed by xz",
-    b"%PDF": "a PDF",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as .xlsx or CSV",
+    rb"PK\x03\x04.{26}mimetype": "an OpenDocument file (.ods). Save it as .xlsx or CSV",
+    rb"PK\x03\x04.*xl/workbook\.bin": "a binary workbook (.xlsb). Save it as .xlsx or CSV",
+    rb"PK\x03\x04(?!.*xl/work).*PK\x05\x06": "a ZIP archive, and no workbook. Unpack it first",
+    rb"\x1f\x8b|BZh9|\xfd7zXZ": "packed twice, or by bzip2 or xz. Unpack it first",
+    rb"%PDF": "a PDF. Save it as .xlsx or CSV",
 }
 
 
@@ -181,13 +183,13 @@ def _select(table: LogTable, options: Options) -> tuple[LogTable, list[str], lis
 def _find(data: bytes, name: str, options: Options) -> LogTable:
     """The content tells the format, since a name may be wrong and standard input has none."""
     column, sheet = options.column, options.sheet
+    for start, kind in _OTHER_FORMATS.items():
+        if re.match(start, data, re.DOTALL):
+            raise InputError(f"is {kind}.")
     if data.startswith(b"PK\x03\x04"):
         sheet, rows, hidden = workbook_rows(data, column, sheet)
         found = find_table(rows, column, options.columns()).told([f'sheet "{sheet}"'])
         return mind_hidden(found, hidden, options)
-    for start, kind in _OTHER_FORMATS.items():
-        if data.startswith(start):
-            raise InputError(f"is {kind}. Save it as .xlsx or CSV.")
     if sheet is not None or options.shown_rows:
         raise InputError("is no workbook, so it has no sheets and no hidden rows.")
     text, guess = decode(data, options.encoding)

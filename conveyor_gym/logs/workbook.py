@@ -52,11 +52,12 @@ def _read_sheets(data: bytes) -> tuple[dict[str, list[LogRow]], list[str], dict[
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions, never values.
             check_size(sum(member.file_size for member in archive.infolist()), "unpacks to more")
-            _refuse_other_kinds(archive)
+            if b"purl.oclc.org/ooxml" in (book := archive.read("xl/workbook.xml")):
+                raise InputError("is a Strict Open XML workbook. Save it as a plain .xlsx, or CSV.")
             values, sheets, hidden = load_workbook(io.BytesIO(data), True, data_only=True), {}, {}
             formulas = functools.cache(lambda: load_workbook(io.BytesIO(data), read_only=True))
             # A program that calculates nothing stores 0 or nothing, and asks for a calculation.
-            unset = (None, 0) if b"fullCalcOnLoad" in archive.read("xl/workbook.xml") else (None,)
+            unset = (None, 0) if b"fullCalcOnLoad" in book else (None,)
             for sheet in values.worksheets:  # Read-only, the library tells of no merges or filters.
                 xml, name = archive.read(sheet._worksheet_path), sheet.title
                 source = formulas()[name] if re.search(rb"<(\w+:)?f[ >]", xml) else None
@@ -112,15 +113,3 @@ def _shown(cell: Any) -> str:
     spare = len(digits) - parts.count("0")
     places = iter([digits[: spare + 1], *digits[spare + 1 :]])
     return "".join(next(places) if part == "0" else part.strip('"\\') for part in parts)
-
-
-def _refuse_other_kinds(archive: zipfile.ZipFile) -> None:
-    names = archive.namelist()
-    if "mimetype" in names and b"opendocument" in archive.read("mimetype"):
-        raise InputError("is an OpenDocument file (.ods). Save it as .xlsx or CSV.")
-    if "xl/workbook.bin" in names:
-        raise InputError("is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
-    if "[Content_Types].xml" not in names:
-        raise InputError("is a ZIP archive, and no workbook. Unpack it first.")
-    if "xl/workbook.xml" in names and b"purl.oclc.org/ooxml" in archive.read("xl/workbook.xml"):
-        raise InputError("is a Strict Open XML workbook. Save it as a plain .xlsx, or as CSV.")
