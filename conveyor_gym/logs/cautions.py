@@ -4,14 +4,15 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from conveyor_gym.core.names import identity, likeness
+from conveyor_gym.core.names import identity, likeness, tidy
+from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.headers import words
 from conveyor_gym.logs.log_table import LogTable, listing, row_doubt
 from conveyor_gym.logs.ordering import disorder
 from conveyor_gym.logs.selection import Options
-from conveyor_gym.logs.values import NO_READ, is_missing, is_serial, number
+from conveyor_gym.logs.values import ERROR, NO_READ, is_missing, is_serial, number
 
 # A few values in a column may as well be customers or scanners. Only its heading tells.
 _CONVEYOR = re.compile(
@@ -43,6 +44,20 @@ def cautions(table: LogTable, boxes: list[str], options: Options) -> list[str]:
         found += [*_conveyors(table.boxes, unused), *_no_destinations(counts)]
     found += _twin_names(counts)
     return [*found, *(_wrong_column(table, counts) if options.column is None else ())]
+
+
+def check_cells(boxes: Column) -> None:
+    for cell in dict.fromkeys(boxes.cells):
+        if not tidy(cell):
+            problem = 'no destination in {}. Fill it in, or drop such rows with --ignore ""'
+        elif ERROR.fullmatch(cell):
+            remedy = f"Calculate and save it again, or drop such rows with --ignore '{cell}'"
+            problem = f"{cell} for a destination in {{}}. {remedy}"
+        elif "\n" in cell or re.fullmatch(r'"[^"]*', cell):
+            problem = "a line break or an open quote in the destination in {}"
+        else:
+            continue
+        raise InputError(f"has {problem.format(boxes.where(boxes.cells.index(cell)))}.")
 
 
 def _quantities(columns: list[Column]) -> Iterator[str]:

@@ -19,7 +19,7 @@ from conveyor_gym.core.names import identity, unify
 from conveyor_gym.errors import InputError, LogWarning, TooLargeError
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.files.text import first_few, plural
-from conveyor_gym.logs.cautions import cautions
+from conveyor_gym.logs.cautions import cautions, check_cells
 from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
 from conveyor_gym.logs.documents import read_document
@@ -27,7 +27,7 @@ from conveyor_gym.logs.layout import find_table
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.ordering import sort_rows
 from conveyor_gym.logs.records import record_table
-from conveyor_gym.logs.report_rows import doubt_report_rows
+from conveyor_gym.logs.report_rows import doubt_first_row, doubt_report_rows, refuse_unsplit_rows
 from conveyor_gym.logs.rows import check_size
 from conveyor_gym.logs.selection import (
     Options,
@@ -37,7 +37,6 @@ from conveyor_gym.logs.selection import (
     mind_hidden,
     repeat_rows,
 )
-from conveyor_gym.logs.suspect_cells import check_cells, doubt_first_row, refuse_unsplit_rows
 from conveyor_gym.logs.workbook import workbook_rows
 
 # How each starts. A ZIP archive has the names of its members in plain text.

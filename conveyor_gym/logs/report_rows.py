@@ -1,49 +1,95 @@
-"""Rows that are no box: titles, headers and totals. Only a strong sign stops the reader."""
+"""Rows that are not one box: titles, headers, totals and lists. Only a strong sign is an error."""
 
 import bisect
 import functools
-import itertools
 import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import accumulate, pairwise, starmap, takewhile
 
 from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.column import Column, mostly
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.log_table import LogTable, row_doubt
-from conveyor_gym.logs.rows import LogRow
+from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 from conveyor_gym.logs.times import is_time
 from conveyor_gym.logs.values import is_serial
 
-#: A lone column has no shape to go by, so there alone words must do.
-REPORT_TEXT = re.compile(
+# A lone column has no shape to go by, so there alone words must do.
+_REPORT_TEXT = re.compile(
     r"(grand |sub-?)?(totals?|sum|count)\W*(\d.*)?|\W*\d+ (rows?|boxes|records).*|end of .*"
     r"|(page|shift|date|printed|export(ed)?|report)\b.*[\d:].*|.* (log|report|export)|.*: .*\d.*"
 )
 _TOTAL = re.compile(r"(grand )?(total|sum)\w?\w?\W*$")
-#: How a sign starts that a true row may have too.
-_WEAK = "a total, or a box"
+# Above a list too short for any name to come again, only its word gives a header away.
+_OTHER_HEADINGS = re.compile(
+    "box(es)?|city|customer|dock|gate|id|label|lane|name|route|store|to(wn)?|truck|type|value|ville"
+)
+_WEAK = "a total, or a box"  # How a sign starts that a true row may have too.
+
+
+def refuse_unsplit_rows(boxes: Column) -> None:
+    """Rows that all differ but share their words hold several boxes, or several columns."""
+    top = boxes.sample[:TOP_ROWS]
+    parts = [re.split(r"[\s,;|]+", tidy(cell)) for cell in top]
+    counts = Counter(word for row in parts for word in row)
+    shared = sum(count > 1 for count in counts.values())
+    listed = counts.total() >= 3 * len(top) and len(counts) <= 0.7 * counts.total()
+    two_columns = len(top) >= 12 and counts.total() >= 2 * len(top) and shared > 1
+    timed = all(re.search(r"\d:\d\d.* \S", cell) for cell in top[1:] or top)
+    if (listed or two_columns or timed) and len(set(top)) > 0.9 * len(top):
+        raise InputError(
+            f"seems to have several boxes or columns in {boxes.where(0)}: "
+            f'"{tidy(top[0])[:40]}". Give one box a row, all boxes in one row, or columns with '
+            "commas between. If each row is one name, give --every-row."
+        )
+
+
+def doubt_first_row(boxes: Column) -> list[str]:
+    """Destinations come again and again, so a first one that does not may be a header.
+
+    With a further sign of that it stops. Without, it returns a warning.
+    """
+    cells, (top, *below) = boxes.cells, boxes.rows[:3]
+    counts, first = Counter(map(functools.cache(identity), cells)), identity(cells[0])
+    if counts[first] > 1:
+        return []
+    loners = sum(count == 1 for count in counts.values())
+    others_are_numbers = {name.isdigit() for name in counts if name != first}
+    # Above a column of times or serial numbers, a header is the cell without a digit.
+    has_digits = [[bool(re.search(r"\d", cell)) for cell in row.cells] for row in (top, *below)]
+    signs = (
+        _OTHER_HEADINGS.fullmatch(first) or _REPORT_TEXT.fullmatch(first[:200]),
+        heading_strength(first),
+        len(cells) > 2 and others_are_numbers == {not first.isdigit()},
+        loners < 0.12 * len(cells),
+        len(top.cells) > 1 and below and has_digits[0] != has_digits[1],
+    )
+    name = tidy(cells[0])[:200]
+    sign = f'starts with "{name}" in {boxes.where(0)}, which never comes again'
+    doubt = row_doubt(sign, "take it as a header", "--column", name)
+    if any(signs):
+        raise InputError(doubt)
+    return [doubt] if loners < len(cells) and not any(has_digits[0][: boxes.index]) else []
 
 
 def doubt_report_rows(table: LogTable, kept: list[LogRow]) -> list[str]:
     """Stops at the first that is `kept`, or returns a warning if chance explains its sign."""
-    report = _Report(table)
-    signs = [*report.names(), *report.lacking(), *report.totals()]
+    signs = sorted(_Report(table).signs(), key=lambda pair: pair[0])
     wanted, doubts = {row.number for row in kept} if signs else set(), []
-    for at, sign in sorted(signs, key=lambda pair: pair[0]):
-        if table.rows[at].number in wanted:
-            name = tidy(table.boxes.cells[at])[:200]
-            found = f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}'
-            doubts.append(row_doubt(found, "drop it", "--ignore", name))
-            if not sign.startswith(_WEAK):
-                raise InputError(doubts[-1])
+    for at, sign in (pair for pair in signs if table.rows[pair[0]].number in wanted):
+        name = tidy(table.boxes.cells[at])[:200]
+        found = f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}'
+        doubts.append(row_doubt(found, "drop it", "--ignore", name))
+        if not sign.startswith(_WEAK):
+            raise InputError(doubts[-1])
     return doubts[:1]
 
 
 class _Report:
-    """Each sign yields the places of its rows in the table, with what they look like."""
+    """Each sign is the place of a row in the table, with what that row looks like."""
 
     def __init__(self, table: LogTable) -> None:
         self._table, self._keys = table, list(map(functools.cache(identity), table.boxes.cells))
@@ -54,16 +100,24 @@ class _Report:
         # For each column of times or serial numbers, the rows that lack one.
         self._lacks = {c: set(c.failing(is_time)) for c in table.others if c.has_times}
         for column in self._serials:  # Among serial numbers with letters, a bare number is none.
-            has_letters = mostly(lambda cell: not cell.isdecimal(), column.sample)
-            self._lacks[column] = set(column.failing(_is_lettered if has_letters else is_serial))
+            is_lettered = mostly(lambda cell: not cell.isdecimal(), column.sample)
+            bare_numbers = column.failing(lambda cell: not cell.isdecimal()) if is_lettered else []
+            self._lacks[column] = {*column.failing(is_serial), *bare_numbers}
         # Many rows share a date, and so may their total.
         self._proofs = {column for column in self._lacks if not column.has_only_dates}
         breaks = (bisect.bisect(table.rows, (number,)) for number in table.breaks)
         self._edges = [0, *breaks, len(table.rows)]  # Of the exports.
 
-    def names(self) -> Iterator[tuple[int, str]]:
-        table, last = self._table, len(self._keys) - 1
-        headings, width = set(map(identity, table.headings)) - {""}, len(table.columns)
+    def signs(self) -> Iterator[tuple[int, str]]:
+        yield from (*self._names(), *self._lacking())
+        for column in self._table.others:
+            is_numeric = mostly(lambda cell: cell == "0" or _amount(cell), column.sample)
+            if is_numeric and (self._proofs <= {column} or any(self._lacks.values())):
+                yield from self._sums(column)
+        yield from self._counts()
+
+    def _names(self) -> Iterator[tuple[int, str]]:
+        table, headings = self._table, set(map(identity, self._table.headings)) - {""}
         is_table = len(table.headings) > 1 and all(len(row.cells) > 1 for row in table.rows[:2])
         for key, (at, *others) in self._places.items():
             cells = table.rows[at].cells
@@ -73,13 +127,13 @@ class _Report:
                 yield at, "a second header"
             elif len(cells) == 1 and is_table and not others:
                 yield at, "a title or a total: it has only one cell"
-            elif width == 1 and not others and REPORT_TEXT.fullmatch(key[:200]):
+            elif len(table.columns) == 1 and not others and _REPORT_TEXT.fullmatch(key[:200]):
                 yield at, "a title or a total"
             # A total may repeat the time of the last box. Only a serial number proves a box.
-            elif at == last and not self._serials and _TOTAL.match(key):
+            elif at == len(table.rows) - 1 and not self._serials and _TOTAL.match(key):
                 yield at, f"{_WEAK} of that name"
 
-    def lacking(self) -> Iterator[tuple[int, str]]:
+    def _lacking(self) -> Iterator[tuple[int, str]]:
         """One cell may be missing by accident, so then the destination must be strange as well."""
         bare = set.intersection(*self._lacks.values()) if self._lacks else set()
         names = Counter(self._keys[at] for at in bare)
@@ -88,12 +142,8 @@ class _Report:
             if len(self._lacks) > 1 or names[key] == len(self._places[key]) or key == str(at):
                 yield at, f"a title or a total: it lacks the {lacks} that other rows have"
 
-    def totals(self) -> Iterator[tuple[int, str]]:
-        for column in self._table.others:
-            is_numeric = mostly(lambda cell: cell == "0" or _amount(cell), column.sample)
-            if is_numeric and (self._proofs <= {column} or any(self._lacks.values())):
-                yield from self._sums(column)
-        for start, end in itertools.pairwise(self._edges):
+    def _counts(self) -> Iterator[tuple[int, str]]:
+        for start, end in pairwise(self._edges):
             is_rare = end - start > 5 and len(self._places[self._keys[end - 1]]) < len(self._edges)
             for column in self._table.columns if is_rare and not self._is_box(end - 1) else ():
                 *above, cell = column.cells[start:end]
@@ -106,7 +156,7 @@ class _Report:
         """A name is a total's if, wherever it stands, it has the sum since it last stood."""
         cells, sign = column.cells, f"its {column.name} is the sum of those"
         amounts = list(map(_amount, cells))
-        sums = [0, *itertools.accumulate(amounts)]
+        sums = [0, *accumulate(amounts)]
 
         def is_sum(at: int, first: int, end: int) -> bool:
             fits = math.isclose(amounts[at], sums[end] - sums[first]) or cells[at] == "#FORMULA!"
@@ -126,13 +176,13 @@ class _Report:
         for at, *others in self._places.values():
             # One small whole number is often the sum of a few others by chance.
             is_strong = others or amounts[at] >= 10 or amounts[at] % 1
-            if all(itertools.starmap(sums_above, itertools.pairwise([-1, at, *others]))):
-                is_placed = others or at + 1 in self._edges or REPORT_TEXT.match(self._keys[at])
+            if all(starmap(sums_above, pairwise([-1, at, *others]))):
+                is_placed = others or at + 1 in self._edges or _REPORT_TEXT.match(self._keys[at])
                 if is_strong or is_placed:
                     yield at, f"{'a total' if is_strong and is_placed else _WEAK}: {sign} above"
             elif at == 0 and not others and is_strong and is_sum(0, 1, len(cells)):
                 yield 0, f"a total: {sign} below"
-        footer = list(itertools.takewhile(sums_a_name, reversed(range(len(cells)))))
+        footer = list(takewhile(sums_a_name, reversed(range(len(cells)))))
         if len(footer) > 1 and not self._is_box(footer[-1], column):
             yield footer[-1], f"a total: {sign} for one destination"
 
@@ -140,10 +190,6 @@ class _Report:
         """Whether the row has a time or a serial number, and each that other rows have."""
         lacks = (at in rows for column, rows in self._lacks.items() if column is not but)
         return bool(self._proofs - {but}) and not any(lacks)
-
-
-def _is_lettered(cell: str) -> bool:
-    return is_serial(cell) and not cell.isdecimal()
 
 
 def _amount(cell: str) -> float:
