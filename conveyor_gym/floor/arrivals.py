@@ -12,7 +12,7 @@ from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.log_table import LogTable, listing
 from conveyor_gym.logs.ordering import Timeline, read_times, timed_columns
 from conveyor_gym.logs.reader import Log
-from conveyor_gym.logs.times import SECOND, date_of
+from conveyor_gym.logs.times import SECOND, time_parts
 
 #: After such a pause, in seconds, a shift of the same name is that of another day.
 _NIGHT = 10 * 3600
@@ -31,7 +31,7 @@ def read_arrivals(
     try:
         column = _find_times(table, time, time_format)
         grouping = [table.find(name, "--by") for name in by]
-        labels = (map(date_of, each.cells) for each in grouping)
+        labels = ([time_parts(cell)[0] or cell for cell in each.cells] for each in grouping)
         for at, (_, *label) in enumerate(zip(log.boxes, *labels, strict=True)):
             groups[", ".join(label)].append(at)
         column.refuse_missing()

@@ -78,7 +78,7 @@ def _repeated_serials(table: LogTable) -> Iterator[str]:
     """
     columns, boxes, found = [c for c in table.others if c.has_serials(0.1)], table.boxes.cells, []
     named = [c for c in columns if _PARCEL.fullmatch(" ".join(words(c.name.split(".")[-1])))]
-    for column in named or [c for c in columns if c.has_serials(0.25) and not c.has_unix_times]:
+    for column in named or [c for c in columns if c.has_serials(0.25) and not c.is_unix]:
         if len(set(cells := column.cells)) == len(cells):
             return
         serials = {cell for cell in set(cells) if is_serial(cell) and not is_missing(cell)}

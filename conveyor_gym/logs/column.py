@@ -3,13 +3,14 @@
 import re
 import shlex
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.rows import LogRow
-from conveyor_gym.logs.times import is_time, time_parts
+from conveyor_gym.logs.times import UnreadableError, is_time, read_stamps, time_parts
 from conveyor_gym.logs.values import ZERO_YEARS, is_missing, is_serial, shapes_of
 
 _SAMPLE = 400
@@ -67,11 +68,20 @@ class Column:
         return self.has_times and not any(time_parts(cell)[1] for cell in cells)
 
     @cached_property
-    def has_unix_times(self) -> bool:
+    def is_unix(self) -> bool:
         """In any unit, ten digits are the seconds. Unlike barcodes, they span a year at most."""
         cells = [cell for cell in self.sample if not is_missing(cell)]
         seconds = [int(cell[:10]) for cell in cells if _UNIX_TIME.fullmatch(cell)]
         return mostly(_UNIX_TIME.fullmatch, cells) and max(seconds) - min(seconds) < 400 * 86_400
+
+    def fits(self, time_format: str | None) -> bool:
+        """Whether its values are times in this format, or without one in any known format."""
+        cells = [cell for cell in self.sample if not is_missing(cell)]
+        if time_format is None:
+            return self.is_unix or mostly(is_time, cells)
+        with suppress(UnreadableError):
+            return bool(cells and read_stamps(cells, time_format))
+        return False
 
     def has_serials(self, least_share: float) -> bool:
         """With this share of different values. Short numbers must count up, unlike weights."""

@@ -4,11 +4,12 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.text import first_few
+from conveyor_gym.files.text import first_few, plural
 from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 
@@ -46,6 +47,13 @@ class LogTable:
         """With more that the user should be told."""
         remarks, doubts = self.remarks + remarks, [*self.doubts, *doubts]
         return replace(self, remarks=remarks, doubts=doubts, **changes)
+
+    def keep(self, is_kept: Iterable[object], option: str) -> "LogTable":
+        """With only some rows, as the option asks."""
+        if not (rows := list(compress(self.rows, is_kept))):
+            raise InputError(f"has no boxes left after {option}.")
+        dropped = plural(len(self.rows) - len(rows), "row")
+        return self.told([f"{option} dropped {dropped}"], rows=rows)
 
     def find(self, name: str, option: str) -> Column:
         """The column with this heading, with this end of a dotted heading, or of this number."""

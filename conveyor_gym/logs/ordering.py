@@ -4,18 +4,17 @@ import re
 import shlex
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.column import Column, mostly
+from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.headers import words
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.times import DAY, HOUR, Stamps, UnreadableError, is_time, read_stamps
-from conveyor_gym.logs.values import is_missing, number
+from conveyor_gym.logs.values import number
 
 _OWN_DATE = {"date", "day", "datum", "tag", "jour", "fecha", "data", "scan", "shift"}
 # Which of two columns of times is the conveyor's, only their headings tell.
@@ -24,8 +23,9 @@ _DUE = re.compile(r"(?i)due|deliver|promis|expir|deadline|\beta\b|fällig|liefer
 _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}")
 _DATE = re.compile(r"(0[1-9]|[12]\d|3[01]){2}(20\d\d|[23]\d)")
 _PAST_MIDNIGHT = ", past midnight (if it is one day, give --time-format day)"
-_DROP = "To drop such rows, give --where COLUMN!=VALUE."
 _AS_WRITTEN = "To sort them as they are written, give --time-format."
+_POINT_OR_COMMA = "a point or a comma marks its decimals. Write numbers as 1234.5"
+_DAY_OR_MONTH = "the day or the month comes first. Say which with --time-format"
 
 
 class Timeline(NamedTuple):
@@ -41,35 +41,27 @@ def sort_rows(table: LogTable, name: str, time_format: str | None, must_fit: boo
     """Unless it `must_fit`, the format may be that of another column."""
     column = table.find(name, "--sort-by")
     column.refuse_missing()
-    is_told = time_format and (must_fit or _fits(column, time_format))
-    name, lines = column.name, [] if is_told else _by_number(column.cells)
-    either = "a point or a comma marks its decimals. Write numbers as 1234.5"
-    if not lines:
-        lines = read_times(table, column, time_format, "--sort-by")
-        either = "the day or the month comes first. Say which with --time-format"
-    order, *others = (np.argsort(line.values, kind="stable") for line in lines)
+    told = time_format if must_fit or column.fits(time_format) else None
+    numbers = [] if told else _by_number(column.cells)
+    line, *rivals = numbers or read_times(table, column, told, "--sort-by")
+    order, *others = (np.argsort(each.values, kind="stable") for each in (line, *rivals))
     for other in others:
         for at in np.flatnonzero(order != other)[:1]:
-            rows = " and ".join(column.quote(each[at]) for each in (order, other))
+            rows = f"{column.quote(order[at])} and {column.quote(other[at])}"
+            either = _POINT_OR_COMMA if numbers else _DAY_OR_MONTH
             raise InputError(f"has {rows}, whose order depends on whether {either}.")
-    line, boxes = lines[0], np.array(table.boxes.cells, object)
-    doubts = [f'has times in "{name}" {line.doubt}'] * bool(line.doubt)
-    first, last = line.values[order[[0, -1]]]
+    doubts = [f'has times in "{column.name}" {line.doubt}'] * bool(line.doubt)
     # A lost Unix time is written as 0, which as a date is the first day of 1970.
-    if line.values.dtype == object:
-        is_lost = first == 0 and last > 10**9
-    else:
-        is_lost = abs(first) < DAY and last > 10**18
-    if is_lost:
-        doubts.append(f"has {column.quote(order[0])}, as if it were missing. {_DROP}")
-    ties = np.diff(line.values) == 0
+    first, last = line.values[order[[0, -1]]]
+    if (first == 0 and last > 10**9) if numbers else (abs(first) < DAY and last > 10**18):
+        remedy = "To drop such rows, give --where COLUMN!=VALUE."
+        doubts.append(f"has {column.quote(order[0])}, as if it were missing. {remedy}")
+    boxes, ties = np.array(table.boxes.cells, object), np.diff(line.values) == 0
     if line.rises(-1) and (~ties).sum() > 1 and (ties & (boxes[1:] != boxes[:-1])).any():
-        doubts.append(
-            f'has its newest row first, and rows with the same "{name}" kept their order, which '
-            "may be backward. If it has a finer column, --sort-by that."
-        )
+        sign = f'has its newest row first, so rows with the same "{column.name}" may be backward'
+        doubts.append(f"{sign}. If it has a finer column, --sort-by that.")
     ordered = [table.rows[at] for at in order]
-    return table.told([f'sorted by "{name}"{line.remark}'], doubts, rows=ordered)
+    return table.told([f'sorted by "{column.name}"{line.remark}'], doubts, rows=ordered)
 
 
 def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> Iterator[str]:
@@ -78,52 +70,31 @@ def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> I
         return
     rising, falling, told = list[str](), list[tuple[str, str]](), None if sort_by else time_format
     for column in timed_columns(table, told):
-        odd = {
-            *column.missing(),
-            *(() if told or column.has_unix_times else column.failing(is_time)),
-        }
-        timed = (
-            replace(table, rows=[r for at, r in enumerate(table.rows) if at not in odd])
-            if odd
-            else table
-        )
+        odd = {*column.missing(), *([] if told or column.is_unix else column.failing(is_time))}
+        timed = table.keep((at not in odd for at in range(len(table.rows))), "") if odd else table
         with suppress(UnreadableError):
-            lines, is_date = (
-                _timelines(timed, timed.columns[column.index], told),
-                column.has_only_dates,
-            )
-            if any(line.rises() for line in lines):
-                rising += [column.name] * (not is_date and bool(np.ptp(lines[0].values)))
-            elif not _DUE.search(column.name) and (not is_date or lines[0].rises(-1)):
-                place = timed.boxes.where(int(np.argmax(np.diff(lines[0].values) < 0)) + 1)
-                falling.append((column.name, place))
+            line, *rivals = _timelines(timed, timed.columns[column.index], told)
+            if any(each.rises() for each in (line, *rivals)):
+                rising += [column.name] * bool(np.ptp(line.values) and not column.has_only_dates)
+            elif not _DUE.search(column.name) and (line.rises(-1) or not column.has_only_dates):
+                first_fall = int(np.argmax(np.diff(line.values) < 0)) + 1
+                falling.append((column.name, timed.boxes.where(first_fall)))
     scans = [each for each in falling if _SCANNED.search(each[0])]
     found = [] if any(map(_SCANNED.search, rising)) else scans or falling * (not rising)
     for name, place in found[:1]:
-        yield (
-            f'has "{name}" out of order, first in {place}. The rows were taken as they stand. '
-            f"To order them, give --sort-by {shlex.quote(name)}."
-        )
+        sign = f'has "{name}" out of order, first in {place}. The rows were taken as they stand'
+        yield f"{sign}. To order them, give --sort-by {shlex.quote(name)}."
 
 
 def timed_columns(table: LogTable, time_format: str | None) -> list[Column]:
-    found = [column for column in table.others if _fits(column, time_format)]
+    found = [column for column in table.others if column.fits(time_format)]
     if time_format and not found:
         raise InputError(f'has no column that fits --time-format "{time_format}".')
     return found
 
 
-def _fits(column: Column, time_format: str | None) -> bool:
-    cells = [cell for cell in column.sample if not is_missing(cell)]
-    if time_format is None:
-        return column.has_unix_times or mostly(is_time, cells)
-    with suppress(UnreadableError):
-        return bool(cells and read_stamps(cells, time_format))
-    return False
-
-
 def read_times(table: LogTable, column: Column, told: str | None, option: str) -> list[Timeline]:
-    """A timeline for each way to read the dates. Every row must have a value."""
+    """A timeline for each way to read the dates. `told` is the format. No value may be missing."""
     try:
         return _timelines(table, column, told)
     except UnreadableError as error:
@@ -133,16 +104,15 @@ def read_times(table: LogTable, column: Column, told: str | None, option: str) -
 
 
 def _timelines(table: LogTable, column: Column, told: str | None) -> list[Timeline]:
-    stamps = read_stamps(column.cells, told or ("unix" if column.has_unix_times else None))
+    """Times without a date may belong to a column of dates."""
+    stamps = read_stamps(column.cells, told or ("unix" if column.is_unix else None))
     alone = [_interpret(table, days, stamps, told) for days in stamps.days]
     if stamps.is_dated or told in ("day", "night"):
         return alone
     usual, ways = alone, list[list[Timeline]]()
     for dates in (other for other in table.others if other is not column and other.has_only_dates):
         with suppress(UnreadableError):
-            lines = [
-                _interpret(table, days, stamps, told) for days in read_stamps(dates.cells).days
-            ]
+            lines = (_interpret(table, day, stamps, told) for day in read_stamps(dates.cells).days)
             remark = f' within "{dates.name}" (if that is not their date, give --time-format day)'
             ways.append([line._replace(remark=remark) for line in lines])
             if set(words(dates.name)) <= _OWN_DATE:
@@ -176,9 +146,7 @@ def _interpret(table: LogTable, days: Integers, stamps: Stamps, told: str | None
     if stamps.is_dated or np.ptp(days) or told or ticks[-1] >= DAY:
         return written
     if pauses[0] <= 4 * HOUR and pauses.max() >= 8 * HOUR:
-        return Timeline(
-            night, doubt="that were taken as a night. Give --time-format night, or day."
-        )
+        return Timeline(night, doubt="that were taken as a night. Give --time-format night or day.")
     runs = np.split(np.array(table.boxes.cells, object), falls + 1)
     starts_over = 4 * len(falls) < len(clocks) and (np.diff(clocks)[falls] < -2 * HOUR).all()
     doubt = "that start over, as on a new day. If they were rightly merged, give --time-format day."

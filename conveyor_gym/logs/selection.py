@@ -56,7 +56,7 @@ class Options:
 def mind_hidden(table: LogTable, hidden: set[int], options: Options) -> LogTable:
     is_shown = [row.number not in hidden for row in table.rows]
     if options.shown_rows:
-        return _narrowed(table, is_shown, "--shown-rows")
+        return table.keep(is_shown, "--shown-rows")
     sign = f"hides {plural(is_shown.count(False), 'row')}, which counted too"
     doubt = row_doubt(sign, "leave them out", "--shown-rows")
     return table if all(is_shown) or options.every_row else table.told([], [doubt])
@@ -65,7 +65,7 @@ def mind_hidden(table: LogTable, hidden: set[int], options: Options) -> LogTable
 def drop_ignored(table: LogTable, names: list[str]) -> LogTable:
     keys, cells = set(map(identity, names)), table.boxes.cells
     kept = {cell for cell in set(cells) if identity(cell) not in keys}
-    return _narrowed(table, (cell in kept for cell in cells), "--ignore") if names else table
+    return table.keep((cell in kept for cell in cells), "--ignore") if names else table
 
 
 def keep_where(table: LogTable, conditions: list[tuple[str, str]]) -> LogTable:
@@ -81,7 +81,7 @@ def keep_where(table: LogTable, conditions: list[tuple[str, str]]) -> LogTable:
             raise InputError(f'has no row with {column.name}="{value}". That column has: {known}.')
         wanted[column, drops] |= fit
     passes = ([(cell in fit) != drops for cell in c.cells] for (c, drops), fit in wanted.items())
-    return _narrowed(table, map(all, zip(*passes, strict=True)), "--where") if wanted else table
+    return table.keep(map(all, zip(*passes, strict=True)), "--where") if wanted else table
 
 
 def _at_that_time(cells: list[str], value: str) -> set[str]:
@@ -113,7 +113,7 @@ def first_scans(table: LogTable, name: str) -> LogTable:
         is_blank = is_word if key.strip("0") else not counts_from_0
         kept.append(key not in seen or is_blank or is_missing(key) or NO_READ.fullmatch(key[:100]))
         seen.add(key)
-    return _narrowed(table, kept, "--unique")
+    return table.keep(kept, "--unique")
 
 
 def repeat_rows(table: LogTable, name: str) -> LogTable:
@@ -131,12 +131,6 @@ def repeat_rows(table: LogTable, name: str) -> LogTable:
         raise InputError(f"has no boxes: every {column.name} is 0.")
     rows = [row for row, cell in zip(table.rows, cells, strict=True) for _ in range(counts[cell])]
     return replace(table, rows=rows)
-
-
-def _narrowed(table: LogTable, is_kept: Iterable[object], option: str) -> LogTable:
-    if not (rows := list(compress(table.rows, is_kept))):
-        raise InputError(f"has no boxes left after {option}.")
-    return table.told([f"{option} dropped {plural(len(table.rows) - len(rows), 'row')}"], rows=rows)
 
 
 def _condition(text: str) -> tuple[str, str]:

@@ -2,7 +2,6 @@
 
 import functools
 import re
-import warnings
 from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -30,6 +29,8 @@ _TIME = re.compile(
 _WINTER = {"cet": 1, "mez": 1, "eet": 2, "est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10}
 _SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
 _ZONES = _WINTER | _SUMMER | {"bst": 1, "west": 1, "nzst": 12, "nzdt": 13, "ast": -4, "adt": -3}
+_ZONES |= {"utc": 0, "gmt": 0, "wet": 0}
+_ZONE_NAME = re.compile(rf"(?<![a-z])({'|'.join(_ZONES)})\b(?! ?[-+]\d)", re.IGNORECASE | re.ASCII)
 
 
 class UnreadableError(ValueError):
@@ -54,20 +55,15 @@ def _match(shape: str) -> re.Match[str] | None:
     return match if shape else None
 
 
-def time_parts(cell: str) -> tuple[bool, bool]:
-    """Whether the cell has a date, and whether it has a time of day."""
+def time_parts(cell: str) -> tuple[str, str]:
+    """The date and the time of day that a cell consists of. Either may be empty."""
     match = _match(shapes_of([cell])[0])
-    return (bool(match["date"]), bool(match["clock"])) if match else (False, False)
+    end = max(match.end("date"), 0) if match else 0
+    return cell[:end], cell[end:] if match else ""
 
 
 def is_time(cell: str) -> bool:
-    return any(time_parts(cell))
-
-
-def date_of(cell: str) -> str:
-    """The date that a time starts with. Any other cell stays whole."""
-    match = _match(shapes_of([cell])[0])
-    return cell[: match.end("date")] if match and match["date"] else cell
+    return bool(_match(shapes_of([cell])[0]))
 
 
 def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
@@ -79,7 +75,8 @@ def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
         places[shape].append(at)
     if not any(map(_match, places)):
         return _read_each(cells, "")
-    fields, is_dated, is_plain = np.zeros((5, len(cells)), np.int64), time_parts(cells[0])[0], True
+    fields = np.zeros((5, len(cells)), np.int64)
+    is_dated, is_plain = bool(time_parts(cells[0])[0]), True
     for shape, rows in places.items():
         if not (match := _match(shape)) or bool(match["date"]) != is_dated:
             raise UnreadableError(rows[0])
@@ -88,7 +85,7 @@ def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
         for field, values in zip(fields, _read_fields(match, digits), strict=True):
             field[rows] = values
         is_plain &= not (match["half"] or match["zone"] or match["sign"])
-    return Stamps(_read_days(*fields[:4]), fields[4], is_dated, is_plain)
+    return Stamps(_read_days(fields), fields[4], is_dated, is_plain)
 
 
 def _read_fields(match: re.Match[str], digits: Any) -> tuple[Any, ...]:
@@ -114,9 +111,8 @@ def _read_fields(match: re.Match[str], digits: Any) -> tuple[Any, ...]:
     return year, day, month, order == "cab" and (match["a"] + match["b"]).isdigit(), clock
 
 
-def _read_days(
-    years: Integers, days: Integers, months: Integers, swaps: Integers
-) -> list[Integers]:
+def _read_days(fields: Integers) -> list[Integers]:
+    years, days, months, swaps, _ = fields
     ways = [(years, days, months)]
     if swaps.any():
         ways.append((years, np.where(swaps, months, days), np.where(swaps, days, months)))
@@ -149,8 +145,6 @@ def _read_each(cells: list[str], time_format: str) -> Stamps:
 
 
 def _nanoseconds(cell: str, time_format: str) -> int:
-    from dateutil import parser
-
     if time_format in ("unix", "excel"):
         if (value := number(cell.replace(",", "."), ".")) is None:
             raise ValueError(cell)
@@ -158,22 +152,15 @@ def _nanoseconds(cell: str, time_format: str) -> int:
             return round((value - 25_569) * 86_400_000) * 10**6
         # From 1973 on, the size of the number tells its unit.
         return int(value * 1000 ** (3 - sum(value >= 10**size for size in (11, 14, 17))))
-    if "%Z" in time_format:
-        cell = re.sub(r"[A-Z]{3,4}\b", lambda zone: _offset(zone[0]), cell)
-        time_format = time_format.replace("%Z", "%z")
+    if "%Z" in time_format or not time_format:  # Neither library knows the zones by name.
+        cell = _ZONE_NAME.sub(lambda zone: f"{_ZONES[zone[0].lower()]:+03}00", cell)
     if time_format:
-        moment = datetime.strptime(cell, time_format)
+        moment = datetime.strptime(cell, time_format.replace("%Z", "%z"))
     elif re.search(r"(?i)[a-z]{3}.*\d\D+\d|\d{8}t\d", cell):  # No day can be taken for a month.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            zones = {name.upper(): 3600 * hours for name, hours in _ZONES.items()}
-            moment = parser.parse(cell, default=datetime(2000, 1, 1), tzinfos=zones)
+        from dateutil import parser
+
+        moment = parser.parse(cell, default=datetime(2000, 1, 1), tzinfos=lambda _, east: east or 0)
     else:
         raise ValueError(cell)
     since = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.fromtimestamp(0, UTC)
     return since.days * DAY + since.seconds * SECOND + since.microseconds * 1000
-
-
-def _offset(name: str) -> str:
-    is_zone = name.lower() in (*_ZONES, "utc", "gmt", "wet")
-    return f"{_ZONES.get(name.lower(), 0):+03}00" if is_zone else name
