@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from conveyor_gym.core.names import identity, likeness, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
-from conveyor_gym.logs.column import Column
+from conveyor_gym.logs.column import Column, counts_up
 from conveyor_gym.logs.headers import words
 from conveyor_gym.logs.log_table import LogTable, listing, row_doubt
 from conveyor_gym.logs.ordering import disorder
@@ -16,7 +16,8 @@ from conveyor_gym.logs.values import ERROR, NO_READ, is_missing, is_serial, numb
 
 # A few values in a column may as well be customers or scanners. Only its heading tells.
 _CONVEYOR = re.compile(
-    "lines?|conveyors?|belts?|linie|(förder)?band|ligne|convoyeur|l[ií]nea|cinta|nastro|lijn"
+    "(lines?|conveyors?|belts?|linie|(förder)?band|ligne|convoyeur|l[ií]nea|cinta|nastro|lijn)"
+    "( (id|no|nr|number|name))*"
 )
 _MOST_CONVEYORS = 12
 # Small whole numbers may be anything, and long ones any code. So these need a heading as well.
@@ -24,6 +25,7 @@ _QUANTITY = re.compile(
     "qty|qte|qté|quantit\\w+|cantidad|quantidade|pcs|pieces|pièces|units|boxes|cartons|parcels|colis"
     "|count|\\w*menge|\\w*anzahl|stück\\w*|stk|pezzi|colli|aantal|stuks|antal|ilość|sztuk|数量"
 )
+_NO_QUANTITY = {"n", "id", "nr", "code", "weight", "kg"}
 _PARCEL = re.compile(
     r"(serial|parcel|package|carton|box|tote|case|barcode|tracking|sscc|lpn|colis|paket|sendung"
     r"|unit|piece|tray|bag|label|karton|pakket|bulto)s? ?"
@@ -60,13 +62,21 @@ def check_cells(boxes: Column) -> None:
         raise InputError(f"has {problem.format(boxes.where(boxes.cells.index(cell)))}.")
 
 
+def _heading(column: Column) -> str:
+    """Its words. Of a path in JSON, such as "boxes.weight", only the end says what it holds."""
+    return " ".join(words(re.split(r"\.(?=\w)", column.name)[-1]))
+
+
 def _quantities(columns: list[Column]) -> Iterator[str]:
     for column in columns:
-        is_named = any(map(_QUANTITY.fullmatch, words(name := column.name)))
-        is_named &= not {"n", "id", "nr", "code", "weight", "kg"} & set(words(name))
-        cells = set(column.cells) if is_named else set()
-        numbers = [number(c, "." if "." in c else ",") for c in cells if not is_missing(c)]
-        if all(n is not None and n == int(n) for n in numbers) and set(numbers) - {0, 1}:
+        name, cells, heading = column.name, column.cells, set(_heading(column).split())
+        if not any(map(_QUANTITY.fullmatch, heading)) or heading & _NO_QUANTITY:
+            continue
+        numbers = {number(c, "." if "." in c else ",") for c in set(cells) if not is_missing(c)}
+        # A running counter, the number of all rows, a flag and a count of rare faults are none.
+        is_other = (len(numbers) > 9 and counts_up(column.sample)) or numbers == {len(cells)}
+        is_other |= numbers <= {0, 1} or 2 * cells.count("0") > len(cells)
+        if not is_other and all(n is not None and n == int(n) for n in numbers):
             sign = f'has a column "{name}" that looks like a quantity'
             yield row_doubt(sign, "count by it", "--quantity", name)
 
@@ -77,7 +87,7 @@ def _repeated_serials(table: LogTable) -> Iterator[str]:
     A column that never repeats shows that each row is another box.
     """
     columns, boxes, found = [c for c in table.others if c.has_serials(0.1)], table.boxes.cells, []
-    named = [c for c in columns if _PARCEL.fullmatch(" ".join(words(c.name.split(".")[-1])))]
+    named = [c for c in columns if _PARCEL.fullmatch(_heading(c))]
     for column in named or [c for c in columns if c.has_serials(0.25) and not c.is_unix]:
         if len(set(cells := column.cells)) == len(cells):
             return
@@ -95,22 +105,14 @@ def _repeated_serials(table: LogTable) -> Iterator[str]:
 
 def _conveyors(destinations: Column, columns: list[Column]) -> Iterator[str]:
     """A conveyor that goes with the destination is where the box is sent, not where it came."""
-    for column in columns:
-        if not _names_a_conveyor(name := column.name):
-            continue
+    for column in (column for column in columns if _CONVEYOR.fullmatch(_heading(column))):
         pairs = set(zip(column.cells, destinations.cells, strict=True))
         pairs = {(identity(line), identity(box)) for line, box in pairs if line}
-        lines = Counter(cell for cell in column.cells if cell)
+        lines = Counter(filter(None, column.cells))
         count, boxes = len({line for line, _ in pairs}), {box for _, box in pairs}
         if 1 < count <= min(_MOST_CONVEYORS, lines.total() / 2) and len(pairs) > len(boxes):
-            sign = f'seems to hold {count} conveyors in "{name}": {listing(lines, 4)}'
-            yield row_doubt(sign, "keep one", "--where", f"{name}={next(iter(lines))}")
-
-
-def _names_a_conveyor(heading: str) -> bool:
-    """As "line" and "Belt no" do, but not "order line" or "line speed"."""
-    first, *rest = words(heading.rpartition(".")[2] or heading) or [""]
-    return bool(_CONVEYOR.fullmatch(first)) and set(rest) <= {"id", "no", "nr", "number", "name"}
+            sign = f'seems to hold {count} conveyors in "{column.name}": {listing(lines, 4)}'
+            yield row_doubt(sign, "keep one", "--where", f"{column.name}={next(iter(lines))}")
 
 
 def _no_destinations(counts: Counter[str]) -> Iterator[str]:
@@ -125,12 +127,9 @@ def _twin_names(counts: Counter[str]) -> Iterator[str]:
     alike = defaultdict(list)
     for name in counts:
         alike[likeness(name)].append(name)
-    twins = [names for names in alike.values() if len(names) > 1]
-    if groups := [" and ".join(f'"{name}"' for name in names) for names in twins]:
-        yield (
-            f"has names that differ only by accents or leading zeros: {'; '.join(groups[:5])}. "
-            "They were taken as different destinations. If they are one, spell them alike."
-        )
+    if twins := ['"' + '" and "'.join(names) + '"' for names in alike.values() if len(names) > 1]:
+        sign = f"has names that differ only by accents or leading zeros: {'; '.join(twins[:5])}"
+        yield f"{sign}. They were taken as different. If they are one, spell them alike."
 
 
 def _wrong_column(table: LogTable, counts: Counter[str]) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import json
 import random
 import re
 import warnings
@@ -211,6 +212,20 @@ def test_every_row_keeps_what_looks_like_no_box(read, log, boxes):
     ):
         read(log)
     assert read(log, every_row=True) == boxes
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        lambda row: {"floor": 2 + row % 3},
+        lambda row: {"piece_count": 4100 + row},
+        lambda row: {"jam count": 2 * (row == 5)},
+        lambda row: {"page": {"count": 12}},
+    ],
+)
+def test_numbers_that_count_something_else_are_no_quantities(read, fields):
+    boxes = [{"color": "abc"[row % 3]} | fields(row) for row in range(12)]
+    assert read(json.dumps({"parcels": boxes})) == "abc" * 4
 
 
 def test_a_small_sum_by_chance_and_a_colon_are_no_signs(read):
