@@ -23,7 +23,7 @@ class LogTable:
     headings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     place: str = "row {}"  #: How a row's number is worded.
-    #: Whether it was laid out for people, who add titles and totals. Records and lists have none.
+    #: Whether it was laid out for people, who add titles and totals. Records seldom have any.
     is_report: bool = True
     #: The numbers of the rows that repeat the header, each of which starts another export.
     breaks: list[int] = field(default_factory=list)

@@ -27,7 +27,7 @@ from conveyor_gym.logs.layout import find_table
 from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.ordering import sort_rows
 from conveyor_gym.logs.records import record_table
-from conveyor_gym.logs.report_rows import doubt_first_row, doubt_report_rows, refuse_unsplit_rows
+from conveyor_gym.logs.report_rows import doubt_report_rows
 from conveyor_gym.logs.rows import check_size
 from conveyor_gym.logs.selection import (
     Options,
@@ -161,12 +161,8 @@ def _select(table: LogTable, options: Options) -> tuple[LogTable, list[str], lis
     """A row for each box, the boxes, and the warnings."""
     whole = drop_ignored(table, options.ignore)
     table = keep_where(whole, options.where)
-    has_doubts = table.is_report and not options.every_row
-    if has_doubts and len(whole.columns) == 1:
-        refuse_unsplit_rows(whole.boxes)
-    doubts = doubt_first_row(whole.boxes) if has_doubts and not whole.headings else []
     check_cells(table.boxes)
-    doubts += doubt_report_rows(whole, table.rows) if has_doubts else []
+    doubts = [] if options.every_row else doubt_report_rows(whole, table.rows)
     if options.sort_by is not None:
         table = sort_rows(table, options.sort_by, options.time_format, not options.is_timed)
     if options.unique is not None:

@@ -30,7 +30,23 @@ _OTHER_HEADINGS = re.compile(
 _WEAK = "a total, or a box"  # How a sign starts that a true row may have too.
 
 
-def refuse_unsplit_rows(boxes: Column) -> None:
+def doubt_report_rows(table: LogTable, kept: list[LogRow]) -> list[str]:
+    """Stops at the first that is `kept`, or returns a warning if chance explains its sign."""
+    if table.is_report and not table.others:
+        _refuse_unsplit_rows(table.boxes)
+    first = _doubt_first_row(table.boxes) if table.is_report and not table.headings else []
+    signs = _Report(table).signs() if table.is_report or table.others else []
+    wanted, doubts = {row.number for row in kept} if signs else set(), []
+    for at, sign in (pair for pair in signs if table.rows[pair[0]].number in wanted):
+        name = tidy(table.boxes.cells[at])[:200]
+        found = f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}'
+        doubts.append(row_doubt(found, "drop it", "--ignore", name))
+        if table.is_report and not sign.startswith(_WEAK):
+            raise InputError(doubts[-1])
+    return first + doubts[:1]
+
+
+def _refuse_unsplit_rows(boxes: Column) -> None:
     """Rows that all differ but share their words hold several boxes, or several columns."""
     top = boxes.sample[:TOP_ROWS]
     parts = [re.split(r"[\s,;|]+", tidy(cell)) for cell in top]
@@ -40,14 +56,12 @@ def refuse_unsplit_rows(boxes: Column) -> None:
     two_columns = len(top) >= 12 and counts.total() >= 2 * len(top) and shared > 1
     timed = all(re.search(r"\d:\d\d.* \S", cell) for cell in top[1:] or top)
     if (listed or two_columns or timed) and len(set(top)) > 0.9 * len(top):
-        raise InputError(
-            f"seems to have several boxes or columns in {boxes.where(0)}: "
-            f'"{tidy(top[0])[:40]}". Give one box a row, all boxes in one row, or columns with '
-            "commas between. If each row is one name, give --every-row."
-        )
+        sign = f'seems to have several boxes or columns in {boxes.where(0)}: "{tidy(top[0])[:40]}"'
+        remedy = "Give one box a row, all boxes in one row, or columns with commas between"
+        raise InputError(f"{sign}. {remedy}. If each row is one name, give --every-row.")
 
 
-def doubt_first_row(boxes: Column) -> list[str]:
+def _doubt_first_row(boxes: Column) -> list[str]:
     """Destinations come again and again, so a first one that does not may be a header.
 
     With a further sign of that it stops. Without, it returns a warning.
@@ -75,19 +89,6 @@ def doubt_first_row(boxes: Column) -> list[str]:
     return [doubt] if loners < len(cells) and not any(has_digits[0][: boxes.index]) else []
 
 
-def doubt_report_rows(table: LogTable, kept: list[LogRow]) -> list[str]:
-    """Stops at the first that is `kept`, or returns a warning if chance explains its sign."""
-    signs = sorted(_Report(table).signs(), key=lambda pair: pair[0])
-    wanted, doubts = {row.number for row in kept} if signs else set(), []
-    for at, sign in (pair for pair in signs if table.rows[pair[0]].number in wanted):
-        name = tidy(table.boxes.cells[at])[:200]
-        found = f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}'
-        doubts.append(row_doubt(found, "drop it", "--ignore", name))
-        if not sign.startswith(_WEAK):
-            raise InputError(doubts[-1])
-    return doubts[:1]
-
-
 class _Report:
     """Each sign is the place of a row in the table, with what that row looks like."""
 
@@ -108,13 +109,13 @@ class _Report:
         breaks = (bisect.bisect(table.rows, (number,)) for number in table.breaks)
         self._edges = [0, *breaks, len(table.rows)]  # Of the exports.
 
-    def signs(self) -> Iterator[tuple[int, str]]:
-        yield from (*self._names(), *self._lacking())
+    def signs(self) -> list[tuple[int, str]]:
+        found = [*self._names(), *self._lacking()]
         for column in self._table.others:
             is_numeric = mostly(lambda cell: cell == "0" or _amount(cell), column.sample)
             if is_numeric and (self._proofs <= {column} or any(self._lacks.values())):
-                yield from self._sums(column)
-        yield from self._counts()
+                found += self._sums(column)
+        return sorted([*found, *self._counts()], key=lambda pair: pair[0])
 
     def _names(self) -> Iterator[tuple[int, str]]:
         table, headings = self._table, set(map(identity, self._table.headings)) - {""}
@@ -165,7 +166,7 @@ class _Report:
 
         def sums_above(before: int, at: int) -> bool:
             start = self._edges[bisect.bisect(self._edges, at) - 1]
-            return is_sum(at, max(before + 1, start), at) or is_sum(at, 0, at)
+            return is_sum(at, max(before + 1, start), at) or is_sum(at, before + 1, at)
 
         def sums_a_name(at: int) -> bool:
             key = self._keys[at]
@@ -183,7 +184,7 @@ class _Report:
             elif at == 0 and not others and is_strong and is_sum(0, 1, len(cells)):
                 yield 0, f"a total: {sign} below"
         footer = list(takewhile(sums_a_name, reversed(range(len(cells)))))
-        if len(footer) > 1 and not self._is_box(footer[-1], column):
+        if len({self._keys[at] for at in footer}) > 1 and not self._is_box(footer[-1], column):
             yield footer[-1], f"a total: {sign} for one destination"
 
     def _is_box(self, at: int, but: Column | None = None) -> bool:

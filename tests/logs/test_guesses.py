@@ -203,6 +203,7 @@ def test_rounded_serial_numbers_drop_no_box(read):
         ("Ziel;Menge\na;2\nb;1\na;1", "aba"),
         ("Paket;Ziel\nX11;a\nX12;b\nX13;a\nX11;c\nX12;a", "abaca"),
         ("Ziel\na\nNone\na", "aNonea"),
+        ('{"Ziel": ["a", "b", "a", "Alle"], "kg": [4, 5, 3, 12]}', "abaAlle"),
     ],
 )
 def test_every_row_keeps_what_looks_like_no_box(read, log, boxes):
@@ -230,6 +231,7 @@ def test_numbers_that_count_something_else_are_no_quantities(read, fields):
 
 def test_a_small_sum_by_chance_and_a_colon_are_no_signs(read):
     assert read("Ziel;n\na;2\nb;1\na;2\nc;5\nb;1", quantity="n") == "aabaacccccb"
+    assert read("Ziel;kg\na;5\nb;5\na;10\nc;20\nc;40\nb;5") == "abaccb"
     assert read("a\nb\na\nLager: Süd\nb") == "abaLager: Südb"
 
 
