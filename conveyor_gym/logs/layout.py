@@ -1,5 +1,6 @@
 """Finds the table in a file's rows: its header, and the column of the destinations."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -87,9 +88,9 @@ def _without_header(rows: list[LogRow]) -> LogTable:
 
 def _under_header(rows: list[LogRow], at: int, index: int) -> LogTable:
     header, body, breaks, titles = rows[at], list[LogRow](), [], 0
-    headings = _plain(header)
+    headings, last = list(map(identity, header.cells)), header.cells[-1].strip().casefold()
     for row in rows[at + 1 :]:
-        if headings[-1] not in row.cells[-1].casefold() or _plain(row) != headings:
+        if last not in row.cells[-1].casefold() or list(map(identity, row.cells)) != headings:
             body.append(row)
             continue
         breaks.append(row.number)
@@ -102,9 +103,8 @@ def _under_header(rows: list[LogRow], at: int, index: int) -> LogTable:
         raise InputError(f"has no boxes under its header in row {header.number}.")
     for row in body:
         if len(row.cells) > header.width:  # Some cell has shifted, and it may be this one.
-            raise InputError(
-                f"has {len(row.cells)} cells in row {row.number}, and {header.width} in its header."
-            )
+            cells = f"{len(row.cells)} cells in row {row.number}"
+            raise InputError(f"has {cells}, and {header.width} in its header.")
     remarks = _skipped(at, "above the header") + _skipped(len(breaks), "repeating the header")
     remarks += _skipped(titles, "repeating the title")
     table = LogTable(body, index, header.cells, remarks, breaks=breaks)
@@ -114,35 +114,24 @@ def _under_header(rows: list[LogRow], at: int, index: int) -> LogTable:
 
 def _refuse_other_boxes(table: LogTable, above: list[LogRow], header: LogRow) -> None:
     """Boxes above the header, or in rows with another separator, must not pass for titles."""
-    index, width = table.index, len(table.headings)
+    index, width, its_header = table.index, len(table.headings), f"header in row {header.number}"
     unsplit = [row for row in (*above, *table.rows) if len(row.cells) == 1 < width]
     above = [row for row in above if len(row.cells) == width > index]
     names = set(map(identity, set(table.boxes.cells))) - {""} if above or unsplit else set()
     for row in above:
         if identity(row.cells[index]) in names:
-            raise InputError(
-                f"has a box in row {row.number}, above the header in row {header.number}."
-            )
+            raise InputError(f"has a box in row {row.number}, above the {its_header}.")
     for separator in SEPARATORS:
         split = ((row, row.cells[0].replace('"', "").split(separator)) for row in unsplit)
         boxes = [row for row, cells in split if len(cells) > 1 and names & {*map(identity, cells)}]
         if len(boxes) > 1 or (boxes and boxes[0].number > header.number):  # A title may name some.
-            raise InputError(
-                f"has boxes with another separator than its header in row {header.number}, first "
-                f"in row {boxes[0].number}. Save all rows with the same one."
-            )
-
-
-def _plain(row: LogRow) -> list[str]:
-    return [cell.strip("\ufeff ").casefold() for cell in row.cells]
+            problem = f"has another separator in row {boxes[0].number} than the {its_header}"
+            raise InputError(f"{problem}. Save all rows with the same one.")
 
 
 def _is_like(row: LogRow, title: LogRow, width: int) -> bool:
     """Whether a row above a later header is that export's title. Only its numbers may differ."""
-    ours, theirs = (
-        "".join(letter for letter in "|".join(_plain(each)) if not letter.isdigit())
-        for each in (row, title)
-    )
+    ours, theirs = (re.sub(r"\d", "", identity("|".join(each.cells))) for each in (row, title))
     return ours == theirs and (len(title.cells) != width or any(map(str.isalpha, ours)))
 
 

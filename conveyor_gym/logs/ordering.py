@@ -72,8 +72,8 @@ def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> I
     for column in timed_columns(table, told):
         odd = {*column.missing(), *([] if told or column.is_unix else column.failing(is_time))}
         timed = table.keep((at not in odd for at in range(len(table.rows))), "") if odd else table
-        with suppress(UnreadableError):
-            line, *rivals = _timelines(timed, timed.columns[column.index], told)
+        with suppress(InputError):  # Nobody asked for these times to be read.
+            line, *rivals = read_times(timed, timed.columns[column.index], told, "")
             if any(each.rises() for each in (line, *rivals)):
                 rising += [column.name] * bool(np.ptp(line.values) and not column.has_only_dates)
             elif not _DUE.search(column.name) and (line.rises(-1) or not column.has_only_dates):
@@ -96,16 +96,11 @@ def timed_columns(table: LogTable, time_format: str | None) -> list[Column]:
 def read_times(table: LogTable, column: Column, told: str | None, option: str) -> list[Timeline]:
     """A timeline for each way to read the dates. `told` is the format. No value may be missing."""
     try:
-        return _timelines(table, column, told)
+        stamps = read_stamps(column.cells, told or ("unix" if column.is_unix else None))
     except UnreadableError as error:
         place, example = column.quote(error.args[0]), '"%d.%m.%Y %H:%M", unix or excel'
         need = f"one way of writing times. Name it with --time-format, such as {example}"
         raise InputError(f"has {place}. {option} needs {need}.") from None
-
-
-def _timelines(table: LogTable, column: Column, told: str | None) -> list[Timeline]:
-    """Times without a date may belong to a column of dates."""
-    stamps = read_stamps(column.cells, told or ("unix" if column.is_unix else None))
     alone = [_interpret(table, days, stamps, told) for days in stamps.days]
     if stamps.is_dated or told in ("day", "night"):
         return alone

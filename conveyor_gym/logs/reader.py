@@ -29,15 +29,8 @@ from conveyor_gym.logs.ordering import sort_rows
 from conveyor_gym.logs.records import record_table
 from conveyor_gym.logs.report_rows import doubt_report_rows
 from conveyor_gym.logs.rows import check_size
-from conveyor_gym.logs.selection import (
-    Options,
-    drop_ignored,
-    first_scans,
-    keep_where,
-    mind_hidden,
-    repeat_rows,
-)
-from conveyor_gym.logs.workbook import workbook_rows
+from conveyor_gym.logs.selection import Options, drop_ignored, first_scans, keep_where, repeat_rows
+from conveyor_gym.logs.workbook import workbook_table
 
 # How each starts. A ZIP archive has the names of its members in plain text.
 _OTHER_FORMATS = {
@@ -56,8 +49,6 @@ class Log:
 
     source: str
     boxes: list[str]
-    column: str | None
-    remarks: list[str]
     warnings: list[str]
     table: LogTable  #: It has a row for each box.
 
@@ -74,12 +65,12 @@ class Log:
 
     def describe(self) -> str:
         """One sentence on what was read, and what was skipped."""
-        names = first_few((name[:30] for name in self.destinations), 8)
-        column = "" if self.column is None else f', column "{self.column}"'
+        table, names = self.table, first_few((name[:30] for name in self.destinations), 8)
+        column = f', column "{table.boxes.name}"' if table.headings or table.others else ""
         destinations = plural(len(self.destinations), "destination")
         found = f"{plural(len(self.boxes), 'box')} for {destinations}"
         summary = f"Read {found} ({names}) from {self.source}{column}"
-        return "; ".join([summary, *self.remarks]) + "."
+        return "; ".join([summary, *table.remarks]) + "."
 
 
 def read_line(
@@ -134,12 +125,10 @@ def read_log(path: PathLike, *values: Any, **named: Any) -> Log:
     options = Options(*values, **named)
     try:
         with without_collecting():
-            table, boxes, doubts = _select(_find(_read_bytes(path), source, options), options)
+            return _select(_find(_read_bytes(path), source, options), source, options)
     except InputError as error:  # The parts below say what is wrong, and leave the subject to this.
         message = str(error)
         raise type(error)(f"{source} {message}" if message[0].islower() else message) from None
-    name = table.boxes.name if table.headings else options.column
-    return Log(source, boxes, name, table.remarks, [f"{source} {doubt}" for doubt in doubts], table)
 
 
 def _read_bytes(path: PathLike) -> bytes:
@@ -157,8 +146,7 @@ def _read_bytes(path: PathLike) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}.") from None
 
 
-def _select(table: LogTable, options: Options) -> tuple[LogTable, list[str], list[str]]:
-    """A row for each box, the boxes, and the warnings."""
+def _select(table: LogTable, source: str, options: Options) -> Log:
     whole = drop_ignored(table, options.ignore)
     table = keep_where(whole, options.where)
     check_cells(table.boxes)
@@ -168,31 +156,27 @@ def _select(table: LogTable, options: Options) -> tuple[LogTable, list[str], lis
     if options.unique is not None:
         table = first_scans(table, options.unique)
     each_box = table if options.quantity is None else repeat_rows(table, options.quantity)
-    cells = each_box.boxes.cells
-    if len(cells) > MAX_BOXES:
-        raise TooLargeError(f"has {len(cells):,} boxes, and the limit is {MAX_BOXES:,}.")
-    boxes = unify(cells)
-    return each_box, boxes, doubts + cautions(table, boxes, options)
+    if len(each_box.rows) > MAX_BOXES:
+        raise TooLargeError(f"has {len(each_box.rows):,} boxes, and the limit is {MAX_BOXES:,}.")
+    boxes = unify(each_box.boxes.cells)
+    doubts += cautions(table, boxes, options)
+    return Log(source, boxes, [f"{source} {doubt}" for doubt in doubts], each_box)
 
 
 def _find(data: bytes, name: str, options: Options) -> LogTable:
     """The content tells the format, since a name may be wrong and standard input has none."""
-    column, sheet = options.column, options.sheet
     for start, kind in _OTHER_FORMATS.items():
         if re.match(start, data, re.DOTALL):
             raise InputError(f"is {kind}.")
     if data.startswith(b"PK\x03\x04"):
-        sheet, rows, hidden = workbook_rows(data, column, sheet)
-        found = find_table(rows, column, options.columns()).told([f'sheet "{sheet}"'])
-        return mind_hidden(found, hidden, options)
-    if sheet is not None or options.shown_rows:
+        return workbook_table(data, options)
+    if options.sheet is not None or options.shown_rows:
         raise InputError("is no workbook, so it has no sheets and no hidden rows.")
     text, guess = decode(data, options.encoding)
     if wrapping := re.match(r"\s*(```\w*|(//|#).*(?=\n\s*[\[{]))", text):  # A fence or a remark.
         text = text[wrapping.end() :].rstrip().removesuffix("```")
-    if (document := read_document(text, name, column)) is not None:
-        found = record_table(document, column, "" in options.ignore)
+    if (document := read_document(text, name, options.column)) is not None:
+        table = record_table(document, options.column, "" in options.ignore)
     else:
-        found = find_table(text_rows(text, column), column, options.columns())
-    guessed = [f"read as {guess} (if names look wrong, give --encoding)"] if guess else []
-    return found.told(guessed)
+        table = find_table(text_rows(text, options.column), options.column, options.columns())
+    return table.told([f"read as {guess} (if names look wrong, give --encoding)"] if guess else [])

@@ -11,9 +11,8 @@ from typing import Any
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.files.text import plural
 from conveyor_gym.logs.column import Column
-from conveyor_gym.logs.log_table import LogTable, listing, row_doubt
+from conveyor_gym.logs.log_table import LogTable, listing
 from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
 from conveyor_gym.logs.values import NO_READ, ROUNDED, is_missing, is_serial, number
 
@@ -51,15 +50,6 @@ class Options:
     def columns(self) -> list[str]:
         names = self.sort_by, self.quantity, self.unique, *(c.rstrip("! ") for c, _ in self.where)
         return [name for name in names if name is not None]
-
-
-def mind_hidden(table: LogTable, hidden: set[int], options: Options) -> LogTable:
-    is_shown = [row.number not in hidden for row in table.rows]
-    if options.shown_rows:
-        return table.keep(is_shown, "--shown-rows")
-    sign = f"hides {plural(is_shown.count(False), 'row')}, which counted too"
-    doubt = row_doubt(sign, "leave them out", "--shown-rows")
-    return table if all(is_shown) or options.every_row else table.told([], [doubt])
 
 
 def drop_ignored(table: LogTable, names: list[str]) -> LogTable:

@@ -1,4 +1,4 @@
-"""Rows from an .xlsx workbook."""
+"""The table in an .xlsx workbook."""
 
 import functools
 import io
@@ -11,9 +11,14 @@ from typing import Any
 
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.files.text import plural
 from conveyor_gym.logs.headers import NAMED, find_header
-from conveyor_gym.logs.log_table import choice_error
+from conveyor_gym.logs.layout import find_table
+from conveyor_gym.logs.log_table import LogTable, choice_error, row_doubt
 from conveyor_gym.logs.rows import LogRow, check_size, filled_rows
+from conveyor_gym.logs.selection import Options
+
+Sheets = dict[str, list[LogRow]]
 
 _MOST_CELLS = 30_000_000
 _HIDDEN_ROW = re.compile(rb'row(?=[^<>]* hidden="(?:1|true)")[^<>]* r="(\d+)"')
@@ -21,11 +26,19 @@ _HIDDEN_ROW = re.compile(rb'row(?=[^<>]* hidden="(?:1|true)")[^<>]* r="(\d+)"')
 _CODE_FORMAT = re.compile(r'(?:"[^"]*"|\\.|[- ])*0(?:"[^"]*"|\\.|[- 0])*')
 
 
-def workbook_rows(
-    data: bytes, column: str | None, sheet: str | None
-) -> tuple[str, list[LogRow], set[int]]:
-    """The name and rows of the sheet that holds the line, and the numbers of its hidden rows."""
+def workbook_table(data: bytes, options: Options) -> LogTable:
     sheets, visible, hidden = _read_sheets(data)
+    name = _find_sheet(sheets, visible, options.column, options.sheet)
+    table = find_table(sheets[name], options.column, options.columns()).told([f'sheet "{name}"'])
+    is_shown = [row.number not in hidden[name] for row in table.rows]
+    if options.shown_rows:
+        return table.keep(is_shown, "--shown-rows")
+    sign = f"hides {plural(is_shown.count(False), 'row')}, which counted too"
+    doubt = row_doubt(sign, "leave them out", "--shown-rows")
+    return table if all(is_shown) or options.every_row else table.told([], [doubt])
+
+
+def _find_sheet(sheets: Sheets, visible: list[str], column: str | None, sheet: str | None) -> str:
     if sheet is not None:
         likely = [name for name in sheets if identity(name) == identity(sheet)]
         if not likely:
@@ -41,16 +54,16 @@ def workbook_rows(
         likely = named or rivals or list(sheets)[:1]
     if len(likely) != 1:
         raise choice_error("several likely sheets", likely, "--sheet")
-    return likely[0], sheets[likely[0]], hidden[likely[0]]
+    return likely[0]
 
 
-def _read_sheets(data: bytes) -> tuple[dict[str, list[LogRow]], list[str], dict[str, set[int]]]:
+def _read_sheets(data: bytes) -> tuple[Sheets, list[str], dict[str, set[int]]]:
     """The rows of every sheet, the names of those that are shown, and their hidden rows."""
     from openpyxl import load_workbook
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles and extensions, never values.
+        # The library's warnings concern styles and extensions, never values.
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
             check_size(sum(member.file_size for member in archive.infolist()), "unpacks to more")
             if b"purl.oclc.org/ooxml" in (book := archive.read("xl/workbook.xml")):
                 raise InputError("is a Strict Open XML workbook. Save it as a plain .xlsx, or CSV.")
