@@ -1,6 +1,5 @@
 """The table in an .xlsx workbook."""
 
-import functools
 import io
 import re
 import warnings
@@ -22,6 +21,7 @@ Sheets = dict[str, list[LogRow]]
 
 _MOST_CELLS = 30_000_000
 _HIDDEN_ROW = re.compile(rb'row(?=[^<>]* hidden="(?:1|true)")[^<>]* r="(\d+)"')
+_FORMULA_CELL = re.compile(rb' r="(\w+)"[^<>]*>\s*<(?:\w+:)?f\b')
 # A number format of zeros, with only literal text around and between them.
 _CODE_FORMAT = re.compile(r'(?:"[^"]*"|\\.|[- ])*0(?:"[^"]*"|\\.|[- 0])*')
 
@@ -68,13 +68,11 @@ def _read_sheets(data: bytes) -> tuple[Sheets, list[str], dict[str, set[int]]]:
             if b"purl.oclc.org/ooxml" in (book := archive.read("xl/workbook.xml")):
                 raise InputError("is a Strict Open XML workbook. Save it as a plain .xlsx, or CSV.")
             values, sheets, hidden = load_workbook(io.BytesIO(data), True, data_only=True), {}, {}
-            formulas = functools.cache(lambda: load_workbook(io.BytesIO(data), read_only=True))
             # A program that calculates nothing stores 0 or nothing, and asks for a calculation.
             unset = (None, 0) if b"fullCalcOnLoad" in book else (None,)
-            for sheet in values.worksheets:  # Read-only, the library tells of no merges or filters.
+            for sheet in values.worksheets:  # The library tells of no merges, filters or formulas.
                 xml, name = archive.read(sheet._worksheet_path), sheet.title
-                source = formulas()[name] if re.search(rb"<(\w+:)?f[ >]", xml) else None
-                sheets[name] = filled_rows(_unmerged(list(_rows(sheet, source, unset)), xml))
+                sheets[name] = filled_rows(_unmerged(list(_rows(sheet, xml, unset)), xml))
                 hidden[name] = set(map(int, _HIDDEN_ROW.findall(xml)))
             shown = [sheet.title for sheet in values.worksheets if sheet.sheet_state == "visible"]
             return sheets, shown, hidden
@@ -96,25 +94,20 @@ def _unmerged(rows: list[LogRow], xml: bytes) -> list[LogRow]:
     return rows
 
 
-def _rows(sheet: Any, formulas: Any, unset: tuple[Any, ...]) -> Iterator[LogRow]:
-    for each in filter(None, (sheet, formulas)):
-        each.reset_dimensions()  # Some programs state a size that leaves rows out.
-    sources, seen = formulas and formulas.iter_rows(), 0
+def _rows(sheet: Any, xml: bytes, unset: tuple[Any, ...]) -> Iterator[LogRow]:
+    sheet.reset_dimensions()  # Some programs state a size that leaves rows out.
+    formulas, seen = set(map(bytes.decode, _FORMULA_CELL.findall(xml))), 0
     for number, row in enumerate(sheet.iter_rows(), start=1):
         if (seen := seen + len(row) + 1) > _MOST_CELLS:
             raise TooLargeError(f"has more than the limit of {_MOST_CELLS:,} cells in a sheet.")
-        cells = list(map(_shown, row))
-        for index, source in enumerate(next(sources) if sources else ()):
-            # A formula that was never calculated must not pass for an empty cell.
-            stored = row[index]
-            if source.data_type == "f" and stored.value in unset and stored.data_type == "n":
-                cells[index] = "#FORMULA!"
-        yield LogRow(number, cells)
+        yield LogRow(number, [_shown(cell, formulas, unset) for cell in row])
 
 
-def _shown(cell: Any) -> str:
+def _shown(cell: Any, formulas: set[str], unset: tuple[Any, ...]) -> str:
     """The cell as text. A whole number keeps the zeros and signs that its format adds."""
     value = cell.value
+    if value in unset and cell.data_type == "n" and getattr(cell, "coordinate", "") in formulas:
+        return "#FORMULA!"  # One that was never calculated must not pass for an empty cell.
     if isinstance(value, str):
         text = re.sub("_x([0-9A-Fa-f]{4})_", lambda code: chr(int(code[1], 16)), value)
         return re.sub("\r\n?", "\n", text)
