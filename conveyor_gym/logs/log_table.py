@@ -27,6 +27,7 @@ class LogTable:
     is_report: bool = True
     #: The numbers of the rows that repeat the header, each of which starts another export.
     breaks: list[int] = field(default_factory=list)
+    date_start: str = ""  #: "d" if a workbook shows dates day first, "m" if month first, or both.
     doubts: list[str] = field(default_factory=list)
 
     @cached_property

@@ -65,7 +65,8 @@ def keep_where(table: LogTable, conditions: list[tuple[str, str]]) -> LogTable:
         column, drops = table.find(name.rstrip("! "), "--where"), name.endswith("!")
         cells, key = dict.fromkeys(column.cells), identity(value)
         fit = {cell for cell in cells if (identity(cell) == key if key else is_missing(cell))}
-        fit |= _at_that_time(list(filter(is_time, cells)), value) if is_time(value) else set()
+        if is_time(value):
+            fit |= _at_that_time(list(filter(is_time, cells)), value, table.date_start)
         if not (fit or drops):
             known = listing(cells, 8)
             raise InputError(f'has no row with {column.name}="{value}". That column has: {known}.')
@@ -74,7 +75,7 @@ def keep_where(table: LogTable, conditions: list[tuple[str, str]]) -> LogTable:
     return table.keep(map(all, zip(*passes, strict=True)), "--where") if wanted else table
 
 
-def _at_that_time(cells: list[str], value: str) -> set[str]:
+def _at_that_time(cells: list[str], value: str, date_start: str) -> set[str]:
     """A date matches its whole day, however each is written. As in the log, it is read as there."""
     if fit := {cell for cell in cells if re.match(rf"{re.escape(value)}(?![\d.:])", cell)}:
         return fit
@@ -82,8 +83,8 @@ def _at_that_time(cells: list[str], value: str) -> set[str]:
     with suppress(UnreadableError, IndexError):
         log, own = read_stamps(cells), read_stamps([value])
         minutes, is_date = log.clocks - log.clocks % (60 * SECOND), not time_parts(value)[1]
-        is_at, is_day_first = (minutes == own.clocks) | is_date, re.match(r"\d+\.", value)
-        for (day,) in own.days[:1] if is_day_first else own.days:
+        is_at, starts = (minutes == own.clocks) | is_date, "d" if "." in value[:3] else date_start
+        for (day,) in list(compress(own.days, ("d" in starts, "m" in starts))) or own.days:
             found.add(frozenset(compress(cells, is_at & (log.days[0] == day))))
     if len(found - {frozenset()}) > 1:
         raise InputError(f'has two days that "{value}" may mean. Write it as 2026-05-04.')

@@ -20,6 +20,8 @@ from conveyor_gym.logs.selection import Options
 Sheets = dict[str, list[LogRow]]
 
 _MOST_CELLS = 30_000_000
+_BOOK_PART = re.compile(r"xl/(workbook\d*|styles)\.xml")
+_DATE_FORMAT = re.compile(rb'formatcode="(?:\[[^]]*])?(d|m)[dm]?\W+[dm]{1,2}\W+y')
 _HIDDEN_ROW = re.compile(rb'row(?=[^<>]* hidden="(?:1|true)")[^<>]* r="(\d+)"')
 _FORMULA_CELL = re.compile(rb' r="(\w+)"[^<>]*>\s*<(?:\w+:)?f\b')
 # A number format of zeros, with only literal text around and between them.
@@ -27,9 +29,10 @@ _CODE_FORMAT = re.compile(r'(?:"[^"]*"|\\.|[- ])*0(?:"[^"]*"|\\.|[- 0])*')
 
 
 def workbook_table(data: bytes, options: Options) -> LogTable:
-    sheets, visible, hidden = _read_sheets(data)
+    sheets, visible, hidden, date_start = _read_sheets(data)
     name = _find_sheet(sheets, visible, options.column, options.sheet)
-    table = find_table(sheets[name], options.column, options.columns()).told([f'sheet "{name}"'])
+    table = find_table(sheets[name], options.column, options.columns())
+    table = table.told([f'sheet "{name}"'], date_start=date_start)
     is_shown = [row.number not in hidden[name] for row in table.rows]
     if options.shown_rows:
         return table.keep(is_shown, "--shown-rows")
@@ -57,15 +60,16 @@ def _find_sheet(sheets: Sheets, visible: list[str], column: str | None, sheet: s
     return likely[0]
 
 
-def _read_sheets(data: bytes) -> tuple[Sheets, list[str], dict[str, set[int]]]:
-    """The rows of every sheet, the names of those that are shown, and their hidden rows."""
+def _read_sheets(data: bytes) -> tuple[Sheets, list[str], dict[str, set[int]], str]:
+    """The rows of every sheet, the names of the shown ones, their hidden rows, and `date_start`."""
     from openpyxl import load_workbook
 
     try:
         # The library's warnings concern styles and extensions, never values.
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
             check_size(sum(member.file_size for member in archive.infolist()), "unpacks to more")
-            if b"purl.oclc.org/ooxml" in (book := archive.read("xl/workbook.xml")):
+            book = b"".join(map(archive.read, filter(_BOOK_PART.fullmatch, archive.namelist())))
+            if b"purl.oclc.org/ooxml" in book:
                 raise InputError("is a Strict Open XML workbook. Save it as a plain .xlsx, or CSV.")
             values, sheets, hidden = load_workbook(io.BytesIO(data), True, data_only=True), {}, {}
             # A program that calculates nothing stores 0 or nothing, and asks for a calculation.
@@ -75,7 +79,8 @@ def _read_sheets(data: bytes) -> tuple[Sheets, list[str], dict[str, set[int]]]:
                 sheets[name] = filled_rows(_unmerged(list(_rows(sheet, xml, unset)), xml))
                 hidden[name] = set(map(int, _HIDDEN_ROW.findall(xml)))
             shown = [sheet.title for sheet in values.worksheets if sheet.sheet_state == "visible"]
-            return sheets, shown, hidden
+            starts = b"".join(set(_DATE_FORMAT.findall(book.lower()))).decode()
+            return sheets, shown, hidden, starts
     except InputError:
         raise
     except Exception as error:  # Damage shows as almost any error of zipfile, XML or openpyxl.

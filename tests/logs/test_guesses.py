@@ -298,6 +298,23 @@ def test_a_date_is_matched_however_the_sheet_shows_it(read, day):
     assert read(log, where={"Tag": day}) == "bc"
 
 
+@pytest.mark.parametrize(
+    ("style", "boxes"), [("dd/mm/yyyy", "c"), (r"[$-409]m\/d\/yy;@", "ab"), ("yyyy-mm-dd", None)]
+)
+def test_the_sheets_format_tells_which_of_two_days_was_typed(read, style, boxes):
+    def show(sheet):
+        for cell in sheet["A"]:
+            cell.number_format = style
+
+    days = [datetime.date(2026, *day) for day in ((2, 7), (2, 7), (7, 2))]
+    log = saved([["Tag", "Ziel"], *zip(days, "abc", strict=True)], show)
+    if boxes:
+        assert read(log, where={"Tag": "2/7/26"}) == boxes
+    else:
+        with pytest.raises(InputError, match="two days"):
+            read(log, where={"Tag": "2/7/26"})
+
+
 def test_a_formula_stored_as_0_and_never_calculated_is_missing(read):
     book = zipfile.ZipFile(
         io.BytesIO(saved([["Ziel", "n"], ["a", "=2*2"], ["b", 1]], lambda _: None))
