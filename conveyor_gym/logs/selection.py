@@ -11,10 +11,12 @@ from typing import Any
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.logs.column import Column
+from conveyor_gym.logs.column import Column, mostly
 from conveyor_gym.logs.log_table import LogTable, listing
 from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
 from conveyor_gym.logs.values import NO_READ, ROUNDED, is_missing, is_serial, number
+
+_FIFTEEN_DIGITS = re.compile(r"[1-9]\d{14}0+")  # A spreadsheet keeps no more of a number.
 
 
 @dataclass
@@ -96,8 +98,9 @@ def first_scans(table: LogTable, name: str) -> LogTable:
     column, seen, kept = table.find(name, "--unique"), set(), []
     has_numbers = any(map(is_serial, column.sample))
     counts_from_0 = any(cell.lstrip("0") == "1" for cell in column.sample)
+    is_cut = mostly(_FIFTEEN_DIGITS.fullmatch, column.sample)
     for at, key in enumerate(map(identity, column.cells)):
-        if ROUNDED.fullmatch(key):
+        if ROUNDED.fullmatch(key) or (is_cut and key in seen):
             remedy = "Export the column as text, or leave out --unique."
             raise InputError(f"has {column.quote(at)}, which a spreadsheet has rounded. {remedy}")
         is_word = has_numbers and not re.search(r"\d", key)

@@ -187,9 +187,10 @@ def test_a_word_or_zeros_among_serial_numbers_are_none(read):
     assert read("n;Ziel\nA1;a\nk.A.;b\nk.A.;a\n000;b\n000;a\nA1;b", unique="n") == "ababa"
 
 
-def test_rounded_serial_numbers_drop_no_box(read):
+@pytest.mark.parametrize("serial", ["4,00638E+12", "340063813339310000"])
+def test_rounded_serial_numbers_drop_no_box(read, serial):
     with pytest.raises(InputError, match="rounded"):
-        read("EAN;Ziel\n4,00638E+12;a\n4,00638E+12;b", unique="EAN")
+        read(f"EAN;Ziel\n{serial};a\n{serial};b", unique="EAN")
 
 
 @pytest.mark.parametrize(
