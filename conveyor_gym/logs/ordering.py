@@ -110,9 +110,10 @@ def read_times(table: LogTable, column: Column, told: str | None, option: str) -
             lines = (_interpret(table, day, stamps, told) for day in read_stamps(dates.cells).days)
             remark = f' within "{dates.name}" (if that is not their date, give --time-format day)'
             ways.append([line._replace(remark=remark) for line in lines])
-            if set(words(dates.name)) <= _OWN_DATE:
+            if set(words(dates.name)) <= {*_OWN_DATE, *words(column.name)}:
                 return ways[-1]
-            usual = ways[-1] if usual is alone and not _DUE.search(dates.name) else usual
+            if usual is alone and not _DUE.search(dates.name) and len(set(dates.cells)) > 1:
+                usual = [line._replace(doubt=f"that were sorted{remark}.") for line in ways[-1]]
     in_order = (way for step in (1, -1) for way in (*ways, alone) if way[0].rises(step))
     return next(in_order, usual)
 

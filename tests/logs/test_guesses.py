@@ -136,6 +136,14 @@ def test_times_that_take_a_guess_stop_the_reader_until_it_has_their_format(
     assert read(timed(*times), sort_by="Zeit", time_format=time_format) == order
 
 
+def test_sorting_within_a_date_of_unknown_meaning_gets_a_warning(read):
+    log = timed("9.5.2026;8:10", "7.5.2026;8:30", "8.5.2026;8:00", heading="MHD;Zeit")
+    with pytest.warns(LogWarning, match='within "MHD".*--time-format day'):
+        assert read(log, sort_by="Zeit") == "bca"
+    assert read(log, sort_by="Zeit", time_format="day") == "cab"
+    assert read(log.replace("MHD;Zeit", "exit date;exit time"), sort_by="exit time") == "bca"
+
+
 def test_a_time_format_takes_effect_or_is_refused(read):
     log = timed("2026_124 06", "2026_123 07")
     with pytest.warns(LogWarning, match="out of order"):
