@@ -14,7 +14,7 @@ LIKELY, PLAIN, NAMED = 1, 2, 3
 _HEADING = re.compile(
     "destinations?|dest|colou?rs?|couleur|farbe|ziel|zielort|destino|destinazione|colore|bestemming"
 )
-_NOT_A_PLACE = {"count", "date", "no", "time", "unknown", "wrong"}
+_NOT_A_PLACE = {"count", "date", "distance", "eta", "km", "miles", "no", "time", "unknown", "wrong"}
 
 
 class Header(NamedTuple):

@@ -255,6 +255,7 @@ def test_numbers_under_a_longer_heading_may_be_a_measure(read):
     with pytest.warns(LogWarning, match="--column with one of: Stadt"):
         read(log)
     assert (read(log, column="Stadt"), read(log.replace("Minuten bis", "Nr"))) == ("abb", "494")
+    assert read("dest_eta;dest;miles to dest\n4;a;70\n9;b;12\n4;b;12") == "abb"
 
 
 @pytest.mark.parametrize(
