@@ -5,6 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
@@ -120,7 +121,7 @@ def _shown(cell: Any, formulas: set[str], unset: tuple[Any, ...]) -> str:
     if not (is_whole and _CODE_FORMAT.fullmatch(style := cell.number_format.partition(";")[0])):
         return "" if value is None else str(value)
     parts = re.findall(r'"[^"]*"|\\.|.', style)
-    digits = str(int(value)).zfill(parts.count("0"))
+    digits = str(int(Decimal(str(value)))).zfill(parts.count("0"))  # No digits beyond those stored.
     spare = len(digits) - parts.count("0")
     places = iter([digits[: spare + 1], *digits[spare + 1 :]])
     return "".join(next(places) if part == "0" else part.strip('"\\') for part in parts)

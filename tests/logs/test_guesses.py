@@ -283,6 +283,13 @@ def saved(rows, change):
     return data.getvalue()
 
 
+def test_a_long_number_has_the_digits_that_the_sheet_shows(read):
+    rows = [["SSCC", "Ziel"], [3.50123450000001e17, "a"], [3.50123450000001e17, "b"]]
+    log = saved(rows, lambda sheet: [setattr(cell, "number_format", "0") for cell in sheet["A"]])
+    with pytest.raises(InputError, match=r'"350123450000001000" .* rounded'):
+        read(log, unique="SSCC")
+
+
 def test_a_merged_cell_is_in_each_of_its_rows(read):
     rows = [["Bericht nach Ziel"], ["Palette", "Ziel"], ["x", "a"], ["y"], ["z", "b"], ["w"], ["v"]]
     log = saved(rows, lambda sheet: list(map(sheet.merge_cells, ["A1:B1", "B3:B4", "B5:B7"])))
