@@ -72,7 +72,7 @@ def _quantities(columns: list[Column]) -> Iterator[str]:
         name, cells, heading = column.name, column.cells, set(_heading(column).split())
         if not any(map(_QUANTITY.fullmatch, heading)) or heading & _NO_QUANTITY:
             continue
-        numbers = {number(c, "." if "." in c else ",") for c in set(cells) if not is_missing(c)}
+        numbers = {number(cell) for cell in set(cells) if not is_missing(cell)}
         # A running counter, the number of all rows, a flag and a count of rare faults are none.
         is_other = (len(numbers) > 9 and counts_up(column.sample)) or numbers == {len(cells)}
         is_other |= numbers <= {0, 1} or 2 * cells.count("0") > len(cells)
@@ -139,7 +139,7 @@ def _wrong_column(table: LogTable, counts: Counter[str]) -> Iterator[str]:
         sign = f'only one destination, "{next(iter(counts))[:40]}"'
     elif len(counts) > max(0.9 * counts.total(), 255):
         sign = "a new destination for nearly every box"
-    elif is_measure and all(number(name.replace(",", "."), ".") is not None for name in counts):
+    elif is_measure and all(number(name) is not None for name in counts):
         sign = f'only numbers under "{table.boxes.name}"'
     else:
         return

@@ -1,7 +1,6 @@
 """Finds the table in a file's rows: its header, and the column of the destinations."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 from conveyor_gym.core.names import identity
@@ -12,9 +11,7 @@ from conveyor_gym.logs.log_table import LogTable, choice_error, is_place
 from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, is_one_list
 
 
-def find_table(
-    rows: list[LogRow], column: str | None, other_columns: Sequence[str] = ()
-) -> LogTable:
+def find_table(rows: list[LogRow], column: str | None, other_columns: list[str]) -> LogTable:
     """`other_columns` are those that options name. They may show where the header is."""
     if not rows:
         raise InputError("has no boxes.")
@@ -34,7 +31,7 @@ def find_table(
     return _under_header(rows, header.at, header.matches[0])
 
 
-def list_table(names: Sequence[str], heading: str | None, place: str) -> LogTable:
+def list_table(names: list[str], heading: str | None, place: str) -> LogTable:
     rows = [LogRow(number, [name]) for number, name in enumerate(names, start=1)]
     if not rows:
         raise InputError("has no boxes.")

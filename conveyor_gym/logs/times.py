@@ -146,7 +146,7 @@ def _read_each(cells: list[str], time_format: str) -> Stamps:
 
 def _nanoseconds(cell: str, time_format: str) -> int:
     if time_format in ("unix", "excel"):
-        if (value := number(cell.replace(",", "."), ".")) is None:
+        if (value := number(cell)) is None:
             raise ValueError(cell)
         if time_format == "excel":  # Days, to the millisecond. Day 25,569 is the first of 1970.
             return round((value - 25_569) * 86_400_000) * 10**6

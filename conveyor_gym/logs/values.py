@@ -19,7 +19,8 @@ NO_READ = re.compile(
     r"|(nicht|keine)[\W_]*(gelesen|lesbar|lesung)|sin[\W_]*lectura)?[\W_]*",
     re.IGNORECASE,
 )
-_SERIAL = re.compile(r"(?![-+]?\d*[.,]\d+$)\S*\d\S*")
+#: One word with a digit, and no fraction.
+is_serial = re.compile(r"(?![-+]?\d*[.,]\d+$)[^\s\d]*\d\S*").fullmatch
 _DIGITS = str.maketrans("0123456789", "2" * 10)
 
 
@@ -28,20 +29,16 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell[:100]))
 
 
-def is_serial(cell: str) -> bool:
-    """One word with a digit, and no fraction."""
-    return bool(_SERIAL.fullmatch(cell[:200]))
-
-
 def shapes_of(cells: list[str]) -> list[str]:
     """Each cell with a 2 for each digit. A column has few shapes, so each is examined once."""
     return "\0".join(cells).translate(_DIGITS).split("\0")
 
 
-def number(cell: str, point: str) -> Decimal | int | None:
-    """The value, if the cell is a number whose decimals follow this `point`."""
+def number(cell: str, point: str = "") -> Decimal | int | None:
+    """The value, if the cell is a number whose decimals follow this `point`, or else either."""
     if cell.isdecimal() and len(cell) < 100:
         return int(cell)
+    point = point or ("." if "." in cell else ",")
     group = "[" + {".": ",", ",": "."}[point] + " '\xa0\u202f]"
     whole = rf"(?:\d{{1,99}}|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
     if not re.fullmatch(rf"[-+]?{whole}(?:[{point}]\d+)?(?:[eE][-+]?\d\d?)?", cell):
