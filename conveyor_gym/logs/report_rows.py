@@ -15,7 +15,7 @@ from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.log_table import LogTable, row_doubt
 from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 from conveyor_gym.logs.times import is_time
-from conveyor_gym.logs.values import is_serial
+from conveyor_gym.logs.values import is_serial, number
 
 # A lone column has no shape to go by, so there alone words must do.
 _REPORT_TEXT = re.compile(
@@ -106,7 +106,7 @@ class _Report:
             self._lacks[column] = {*column.failing(is_serial), *bare_numbers}
         # Many rows share a date, and so may their total.
         self._proofs = {column for column in self._lacks if not column.has_only_dates}
-        breaks = (bisect.bisect(table.rows, (number,)) for number in table.breaks)
+        breaks = (bisect.bisect(table.rows, (header,)) for header in table.breaks)
         self._edges = [0, *breaks, len(table.rows)]  # Of the exports.
 
     def signs(self) -> list[tuple[int, str]]:
@@ -156,7 +156,7 @@ class _Report:
     def _sums(self, column: Column) -> Iterator[tuple[int, str]]:
         """A name is a total's if, wherever it stands, it has the sum since it last stood."""
         cells, sign = column.cells, f"its {column.name} is the sum of those"
-        amounts = list(map(_amount, cells))
+        amounts = list(map(functools.cache(_amount), cells))
         sums = [0, *accumulate(amounts)]
 
         def is_sum(at: int, first: int, end: int) -> bool:
@@ -195,6 +195,5 @@ class _Report:
 
 def _amount(cell: str) -> float:
     """A number, perhaps with a unit, or else 0. A separator before three digits marks thousands."""
-    amount = r"(\d{1,15}(?:[,.' \xa0]\d{3}){0,4})(?:[.,](\d{1,15}))? ?[^\W\d]{0,5}"
-    match = re.fullmatch(amount, cell)
-    return float(re.sub(r"\D", "", match[1]) + f".{match[2] or 0}") if match else 0
+    bare = re.sub(r" ?[^\W\d]{1,5}$", "", cell[:40])
+    return float(max(number(bare, point) or 0 for point in ".,"))
