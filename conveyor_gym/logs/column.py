@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from operator import attrgetter
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.rows import LogRow
@@ -26,8 +27,8 @@ class Column:
 
     @cached_property
     def cells(self) -> list[str]:
-        index = self.index
-        return [cells[index].strip() if index < len(cells) else "" for _, cells, _ in self.rows]
+        index, rows = self.index, map(attrgetter("cells"), self.rows)
+        return [cells[index].strip() if index < len(cells) else "" for cells in rows]
 
     @cached_property
     def sample(self) -> list[str]:

@@ -15,7 +15,7 @@ from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.log_table import LogTable, row_doubt
 from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 from conveyor_gym.logs.times import is_time
-from conveyor_gym.logs.values import is_serial, number
+from conveyor_gym.logs.values import is_lettered_serial, is_serial, number
 
 # A lone column has no shape to go by, so there alone words must do.
 _REPORT_TEXT = re.compile(
@@ -101,9 +101,8 @@ class _Report:
         # For each column of times or serial numbers, the rows that lack one.
         self._lacks = {c: set(c.failing(is_time)) for c in table.others if c.has_times}
         for column in self._serials:  # Among serial numbers with letters, a bare number is none.
-            is_lettered = mostly(lambda cell: not cell.isdecimal(), column.sample)
-            bare_numbers = column.failing(lambda cell: not cell.isdecimal()) if is_lettered else []
-            self._lacks[column] = {*column.failing(is_serial), *bare_numbers}
+            test = is_lettered_serial if mostly(is_lettered_serial, column.sample) else is_serial
+            self._lacks[column] = set(column.failing(test))
         # Many rows share a date, and so may their total.
         self._proofs = {column for column in self._lacks if not column.has_only_dates}
         breaks = (bisect.bisect(table.rows, (header,)) for header in table.breaks)

@@ -19,8 +19,9 @@ NO_READ = re.compile(
     r"|(nicht|keine)[\W_]*(gelesen|lesbar|lesung)|sin[\W_]*lectura)?[\W_]*",
     re.IGNORECASE,
 )
-#: One word with a digit, and no fraction.
-is_serial = re.compile(r"(?![-+]?\d*[.,]\d+$)[^\s\d]*\d\S*").fullmatch
+_SERIAL = r"(?![-+]?\d*[.,]\d+$)[^\s\d]*\d\S*"  # One word with a digit, and no fraction.
+is_serial = re.compile(_SERIAL).fullmatch
+is_lettered_serial = re.compile(rf"(?!\d+$){_SERIAL}").fullmatch
 _DIGITS = str.maketrans("0123456789", "2" * 10)
 
 
