@@ -10,7 +10,7 @@ import numpy as np
 from conveyor_gym.errors import InputError
 from conveyor_gym.logs.column import Column
 from conveyor_gym.logs.log_table import LogTable, listing
-from conveyor_gym.logs.ordering import Timeline, read_times, timed_columns
+from conveyor_gym.logs.ordering import Timeline, read_times
 from conveyor_gym.logs.reader import Log
 from conveyor_gym.logs.times import SECOND, time_parts
 
@@ -65,12 +65,13 @@ def _find_times(table: LogTable, time: str | None, time_format: str | None) -> C
         if column.has_only_dates:
             raise InputError(f'has only dates in "{column.name}". --time needs times of day.')
         return column
-    clocks = [column for column in timed_columns(table, time_format) if not column.has_only_dates]
+    clocks = [each for each in table.others if each.fits(time_format) and not each.has_only_dates]
     if len(clocks) != 1:
+        times = f'times that fit --time-format "{time_format}"' if time_format else "times"
         names = listing(column.name for column in clocks or table.columns)
         raise InputError(
-            f"has {'several columns' if clocks else 'no column'} of times, and a replay needs one. "
-            f"Name it with --time, from: {names}."
+            f"has {'several columns' if clocks else 'no column'} of {times}, and a replay needs "
+            f"one. Name it with --time, from: {names}."
         )
     return clocks[0]
 

@@ -58,7 +58,7 @@ class LogTable:
 
     def find(self, name: str, option: str) -> Column:
         """The column with this heading, with this end of a dotted heading, or of this number."""
-        key = identity(name)
+        key = identity(name := str(name))  # A number may be given as an int.
         keys = dict(zip(self.columns, map(identity, self.headings), strict=False))
         found = [column for column in keys if keys[column] == key]
         found = found or [column for column in keys if keys[column].endswith(f".{key}")]

@@ -69,7 +69,10 @@ def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> I
     if sort_by is not None and not table.find(sort_by, "").has_only_dates:
         return
     rising, falling, told = list[str](), list[tuple[str, str]](), None if sort_by else time_format
-    for column in timed_columns(table, told):
+    columns = [column for column in table.others if column.fits(told)]
+    if told and not columns:
+        raise InputError(f'has no column that fits --time-format "{told}".')
+    for column in columns:
         odd = {*column.missing(), *([] if told or column.is_unix else column.failing(is_time))}
         timed = table.keep((at not in odd for at in range(len(table.rows))), "") if odd else table
         with suppress(InputError):  # Nobody asked for these times to be read.
@@ -84,13 +87,6 @@ def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> I
     for name, place in found[:1]:
         sign = f'has "{name}" out of order, first in {place}. The rows were taken as they stand'
         yield f"{sign}. To order them, give --sort-by {shlex.quote(name)}."
-
-
-def timed_columns(table: LogTable, time_format: str | None) -> list[Column]:
-    found = [column for column in table.others if column.fits(time_format)]
-    if time_format and not found:
-        raise InputError(f'has no column that fits --time-format "{time_format}".')
-    return found
 
 
 def read_times(table: LogTable, column: Column, told: str | None, option: str) -> list[Timeline]:

@@ -42,16 +42,14 @@ class Options:
             self.where = [(str(column), each) for column in where for each in _texts(where[column])]
         else:
             self.where = list(map(_condition, _texts(where)))
-        for name in "column", "sort_by", "quantity", "unique":  # A column may be given as an int.
-            if getattr(self, name) is not None:
-                setattr(self, name, str(getattr(self, name)))
+        self.column = None if self.column is None else str(self.column)
         is_word = self.time_format in (None, "unix", "excel", "day", "night")
         if not is_word and "%" not in str(self.time_format):
             raise InputError("--time-format takes codes of strptime, unix, excel, day or night.")
 
     def columns(self) -> list[str]:
         names = self.sort_by, self.quantity, self.unique, *(c.rstrip("! ") for c, _ in self.where)
-        return [name for name in names if name is not None]
+        return [str(name) for name in names if name is not None]
 
 
 def drop_ignored(table: LogTable, names: list[str]) -> LogTable:
