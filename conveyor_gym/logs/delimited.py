@@ -4,19 +4,14 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.headers import find_header
-from conveyor_gym.logs.rows import (
-    SEPARATORS,
-    TOP_ROWS,
-    LogRow,
-    check_row_count,
-    filled_rows,
-    is_one_list,
-)
+from conveyor_gym.logs.headers import find_header, is_one_list
+from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, check_row_count, filled_rows
 
 _NONE = "\0"  # Stands for no separator: each line is one cell.
 
@@ -27,11 +22,11 @@ def text_rows(text: str, column: str | None) -> list[LogRow]:
     if text.count("\n") > MAX_BOXES:  # Counting takes a moment, and parsing takes seconds.
         check_row_count(len(re.findall(r"\w.*", text)))
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*$', text, re.IGNORECASE | re.MULTILINE):
-        return filled_rows(_split(text[declared.end() :], declared[1]))
+        return list(filled_rows(_split(text[declared.end() :], declared[1])))
     if "\n" not in text.strip():
         separator = next((s for s in SEPARATORS if len(_top(text, s)[0].cells) > 1), " ")
-        return filled_rows(_split(text.strip(" "), separator))
-    return filled_rows(_split(text, _find_separator(text, column)))
+        return list(filled_rows(_split(text.strip(" "), separator)))
+    return list(filled_rows(_split(text, _find_separator(text, column))))
 
 
 def _find_separator(text: str, column: str | None) -> str:
@@ -63,13 +58,8 @@ def _find_separator(text: str, column: str | None) -> str:
 def _top(text: str, separator: str) -> list[LogRow]:
     rows: list[LogRow] = []
     text = text[: text.find("\n", 2**18) + 1 or None]
-    try:
-        for row in _split(text, separator):
-            rows += filled_rows([row])
-            if len(rows) == 2 * TOP_ROWS:
-                break
-    except InputError:
-        pass  # It is raised again if this separator is chosen.
+    with suppress(InputError):  # It is raised again if this separator is chosen.
+        rows += islice(filled_rows(_split(text, separator)), 2 * TOP_ROWS)
     return rows or [LogRow(1, [""])]
 
 
@@ -85,8 +75,7 @@ def _split(text: str, separator: str) -> Iterator[LogRow]:
         for cells in reader:
             if reader.line_num > number and _swallows_rows(cells, separator):
                 raise InputError(f"has a quote in row {number} that is not closed there.")
-            # LogRow() takes twice as long.
-            yield tuple.__new__(LogRow, (number, cells, len(cells)))
+            yield LogRow(number, cells, len(cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"cannot be read from row {number} on: {error}.") from error

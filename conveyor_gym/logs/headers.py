@@ -82,3 +82,12 @@ def _is_a_title(top: list[LogRow], earlier: Header, later: Header) -> bool:
     if later_width != width:
         return later_width > width and (len(between) < 5 or earlier.strength == LIKELY)
     return later.strength > earlier.strength or (later.strength == PLAIN and not between)
+
+
+def is_one_list(rows: list[LogRow]) -> bool:
+    """Whether the last row has all the boxes, below a few lines of title."""
+    if not 1 < len(rows) < 6 or any(len(row.cells) > 1 for row in rows[:-1]):
+        return False
+    names = set(map(identity, set(rows[-1].cells)))
+    first_cells = (identity(row.cells[0]) for row in rows[:-1])
+    return len(names) < len(rows[-1].cells) and names.isdisjoint(first_cells)

@@ -6,15 +6,23 @@ from dataclasses import replace
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
-from conveyor_gym.logs.headers import NAMED, PLAIN, Header, find_header, heading_strength
+from conveyor_gym.logs.headers import (
+    NAMED,
+    PLAIN,
+    Header,
+    find_header,
+    heading_strength,
+    is_one_list,
+)
 from conveyor_gym.logs.log_table import LogTable, choice_error, is_place
-from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, is_one_list
+from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, check_row_count
 
 
 def find_table(rows: list[LogRow], column: str | None, other_columns: list[str]) -> LogTable:
     """`other_columns` are those that options name. They may show where the header is."""
     if not rows:
         raise InputError("has no boxes.")
+    check_row_count(len(rows))
     header = find_header(rows, column)
     if header and header.at == len(rows) - 2 and is_one_list(rows):
         return replace(_from_one_row(rows[-1], None), headings=rows[-2].cells[:1])

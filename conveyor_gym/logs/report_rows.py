@@ -105,7 +105,7 @@ class _Report:
             self._lacks[column] = set(column.failing(test))
         # Many rows share a date, and so may their total.
         self._proofs = {column for column in self._lacks if not column.has_only_dates}
-        breaks = (bisect.bisect(table.rows, (header,)) for header in table.breaks)
+        breaks = (bisect.bisect(table.rows, at, key=lambda row: row.number) for at in table.breaks)
         self._edges = [0, *breaks, len(table.rows)]  # Of the exports.
 
     def signs(self) -> list[tuple[int, str]]:

@@ -2,11 +2,10 @@
 
 import re
 import sys
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 from conveyor_gym.core.limits import MAX_BOXES, MAX_FILE_BYTES
-from conveyor_gym.core.names import identity
 from conveyor_gym.errors import TooLargeError
 
 #: A header is looked for in this many filled rows.
@@ -17,25 +16,21 @@ SEPARATORS = "\t;,|"
 _RULER = re.compile(r"[\s|+:]*[-=_]{3}[-=_\s|+:]*")
 
 
-class LogRow(NamedTuple):
+@dataclass(slots=True)
+class LogRow:
     number: int  #: As an editor or a spreadsheet shows it.
     cells: list[str]
     width: int = sys.maxsize  #: Its cells with the empty last ones. A sheet has no such end.
 
 
-def filled_rows(rows: Iterable[LogRow]) -> list[LogRow]:
+def filled_rows(rows: Iterable[LogRow]) -> Iterator[LogRow]:
     """The rows that hold more than a ruler, each up to its last filled cell."""
-    kept = []
     for row in rows:
-        if (cells := row.cells) and cells[-1][-1:].isalnum():  # Most rows, and so first.
-            kept.append(row)
-            continue
+        cells = row.cells
         while cells and not cells[-1].strip(" \t\r\n\xa0\ufeff\u200b\u3000"):
             cells.pop()
         if cells and not (_RULER.fullmatch(cells[-1]) and _RULER.fullmatch("".join(cells))):
-            kept.append(row)
-    check_row_count(len(kept))
-    return kept
+            yield row
 
 
 def check_size(size: int, excess: str) -> None:
@@ -46,12 +41,3 @@ def check_size(size: int, excess: str) -> None:
 def check_row_count(rows: int) -> None:
     if rows > MOST_ROWS:
         raise TooLargeError(f"has more than {MAX_BOXES:,} rows, the limit on boxes.")
-
-
-def is_one_list(rows: list[LogRow]) -> bool:
-    """Whether the last row has all the boxes, below a few lines of title."""
-    if not 1 < len(rows) < 6 or any(len(row.cells) > 1 for row in rows[:-1]):
-        return False
-    names = set(map(identity, set(rows[-1].cells)))
-    first_cells = (identity(row.cells[0]) for row in rows[:-1])
-    return len(names) < len(rows[-1].cells) and names.isdisjoint(first_cells)

@@ -77,7 +77,7 @@ def _read_sheets(data: bytes) -> tuple[Sheets, list[str], dict[str, set[int]], s
             unset = (None, 0) if b"fullCalcOnLoad" in book else (None,)
             for sheet in values.worksheets:  # The library tells of no merges, filters or formulas.
                 xml, name = archive.read(sheet._worksheet_path), sheet.title
-                sheets[name] = filled_rows(_unmerged(list(_rows(sheet, xml, unset)), xml))
+                sheets[name] = list(filled_rows(_unmerged(list(_rows(sheet, xml, unset)), xml)))
                 hidden[name] = set(map(int, _HIDDEN_ROW.findall(xml)))
             shown = [sheet.title for sheet in values.worksheets if sheet.sheet_state == "visible"]
             starts = b"".join(set(_DATE_FORMAT.findall(book.lower()))).decode()
