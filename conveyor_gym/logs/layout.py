@@ -20,8 +20,6 @@ from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, check_row_count
 
 def find_table(rows: list[LogRow], column: str | None, other_columns: list[str]) -> LogTable:
     """`other_columns` are those that options name. They may show where the header is."""
-    if not rows:
-        raise InputError("has no boxes.")
     check_row_count(len(rows))
     header = find_header(rows, column)
     if header and header.at == len(rows) - 2 and is_one_list(rows):
@@ -39,15 +37,15 @@ def find_table(rows: list[LogRow], column: str | None, other_columns: list[str])
     return _under_header(rows, header.at, header.matches[0])
 
 
-def list_table(names: list[str], heading: str | None, place: str) -> LogTable:
-    rows = [LogRow(number, [name]) for number, name in enumerate(names, start=1)]
-    if not rows:
-        raise InputError("has no boxes.")
-    return LogTable(rows, 0, [heading] if heading else [], place=place, is_report=False)
+def list_table(items: list[list[str]], headings: list[str], place: str, index: int = 0) -> LogTable:
+    """For the items of a list, which has no title or header among them."""
+    check_row_count(len(items))
+    rows = [LogRow(number, cells) for number, cells in enumerate(items, start=1)]
+    return LogTable(rows, index, headings, place=place, is_report=False)
 
 
 def _from_one_row(row: LogRow, column: str | None) -> LogTable:
-    cells, heading = row.cells[next(i for i, cell in enumerate(row.cells) if cell.strip()) :], None
+    cells, headings = row.cells[next(i for i, cell in enumerate(row.cells) if cell.strip()) :], []
     label, colon, first = cells[0].partition(":")
     if colon and heading_strength(label) == PLAIN:
         cells = [label, first, *cells[1:]] if first.strip() else [label, *cells[1:]]
@@ -55,10 +53,10 @@ def _from_one_row(row: LogRow, column: str | None) -> LogTable:
     if all_differ and not colon and (column or any(map(heading_strength, cells))):
         raise InputError(f"has only row {row.number}, so there are no boxes under a header.")
     if heading_strength(cells[0]) == PLAIN or (column and identity(cells[0]) == identity(column)):
-        heading, *cells = cells
+        headings, cells = cells[:1], cells[1:]
     elif column:
         raise InputError(f'has its boxes in one row, so it has no column "{column}".')
-    return list_table(cells, heading, f"item {{}} of row {row.number}")
+    return list_table([[cell] for cell in cells], headings, f"item {{}} of row {row.number}")
 
 
 def _by_place(rows: list[LogRow], header: Header | None, column: str) -> LogTable:

@@ -11,7 +11,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.layout import list_table
 from conveyor_gym.logs.log_table import MOST_COLUMNS, LogTable, choice_error, is_place
-from conveyor_gym.logs.rows import MOST_ROWS, LogRow, check_row_count
+from conveyor_gym.logs.rows import MOST_ROWS
 
 #: The keys that lead to a value. Places in lists are left out.
 Path = tuple[str, ...]
@@ -28,14 +28,8 @@ def record_table(document: Any, column: str | None, skips_empty: bool) -> LogTab
         raise InputError("is JSON that is nested too deeply.") from None
     keys = dict.fromkeys(key for record in records for key in record if key != _BOX)
     others = [key for key in keys if key not in paths][:MOST_COLUMNS]
-    return _table(records, [_BOX, *others], [column or min(paths)[-1], *map(".".join, others)], 0)
-
-
-def _table(records: list[Any], keys: list[Any], headings: list[str], index: int) -> LogTable:
-    check_row_count(len(records))
-    cells = ([name_of(record.get(key)) or "" for key in keys] for record in records)
-    rows = [LogRow(number, row) for number, row in enumerate(cells, start=1)]
-    return LogTable(rows, index, headings, place="record {}", is_report=False)
+    cells = [[name_of(record.get(key)) or "" for key in (_BOX, *others)] for record in records]
+    return list_table(cells, [column or min(paths)[-1], *map(".".join, others)], "record {}")
 
 
 def _leaf_paths(node: Any, path: Path = ()) -> Iterator[Path]:
@@ -123,7 +117,8 @@ def _without_known_key(items: Any, column: str | None, skips_empty: bool) -> Log
     if items and all(item and isinstance(item, dict) for item in items):
         keys = list(dict.fromkeys(key for item in items for key in item))
         if is_place(column, len(keys)) if column is not None else len(keys) == 1 == len(known):
-            return _table(items, keys, keys, int(column or 1) - 1)
+            cells = [[name_of(item.get(key)) or "" for key in keys] for item in items]
+            return list_table(cells, keys, "record {}", int(column or 1) - 1)
         wanted = "named like destination or color" if column is None else f'"{column}"'
         raise choice_error(f"no column {wanted}. Its keys are", known)
     if column is not None:
@@ -134,6 +129,6 @@ def _without_known_key(items: Any, column: str | None, skips_empty: bool) -> Log
             advice = ' To drop such items, give --ignore "".' * isinstance(item, str | None)
             shown = json.dumps(item)[:40]
             raise InputError(f"has {shown} as item {number}, which is no name.{advice}")
-    if names and heading_strength(names[0]) == PLAIN and names.count(names[0]) == 1 < len(names):
-        return list_table(names[1:], names[0], "item {}")
-    return list_table(names, None, "item {}")
+    if len(names) > 1 and heading_strength(names[0]) == PLAIN and names.count(names[0]) == 1:
+        return list_table([[name] for name in names[1:]], names[:1], "item {}")
+    return list_table([[name] for name in names], [], "item {}")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from conveyor_gym.core.limits import MAX_BOXES, MAX_FILE_BYTES
-from conveyor_gym.errors import TooLargeError
+from conveyor_gym.errors import InputError, TooLargeError
 
 #: A header is looked for in this many filled rows.
 TOP_ROWS = 50
@@ -39,5 +39,7 @@ def check_size(size: int, excess: str) -> None:
 
 
 def check_row_count(rows: int) -> None:
+    if not rows:
+        raise InputError("has no boxes.")
     if rows > MOST_ROWS:
         raise TooLargeError(f"has more than {MAX_BOXES:,} rows, the limit on boxes.")
