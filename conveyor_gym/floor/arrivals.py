@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.column import Column
-from conveyor_gym.logs.log_table import LogTable, listing
+from conveyor_gym.logs.log_table import Column, LogTable, listing
 from conveyor_gym.logs.ordering import Timeline, read_times
 from conveyor_gym.logs.reader import Log
 from conveyor_gym.logs.times import SECOND, time_parts

@@ -11,8 +11,7 @@ from typing import Any
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.logs.column import Column, mostly
-from conveyor_gym.logs.log_table import LogTable, listing
+from conveyor_gym.logs.log_table import Column, LogTable, listing, mostly
 from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
 from conveyor_gym.logs.values import NO_READ, ROUNDED, is_missing, is_serial, number
 
