@@ -80,6 +80,7 @@ def test_a_true_log_in_order_is_read_right_and_in_silence(read, seed):
         (timed("06:00:00,0000009", "06:00:00,0000001"), "ba"),
         (timed("01-JUN-26 12.10.00.5 PM", "01-JUN-26 12.50.00.5 AM"), "ba"),
         (timed("Mon May  4 06:00:00 2026", "Thu Apr 30 07:00:00 2026"), "ba"),
+        (timed("Sun Oct 25 02:10:00 CET 2026", "Sun Oct 25 02:50:00 CEST 2026"), "ba"),
         (timed("04/May/2026:06:00:00 +0200", "04/May/2026:05:00:00 +0000"), "ab"),
         (timed("3.5.2026;23:10", "3.5.2026;0:20", "4.5.2026;22:00", heading="Schicht;Zeit"), "abc"),
         (timed("9.5.2026;8:00", "7.5.2026;8:10", "8.5.2026;8:20", heading="Termin;Zeit"), "abc"),
@@ -169,7 +170,18 @@ def test_times_out_of_order_get_a_warning(read, log, column):
 
 
 @pytest.mark.parametrize(
-    "lost", ["", "null", "N/A", "NaN", r"\N", "#VALUE!", "00.01.1900 00:00", "0000-00-00 00:00:00"]
+    "lost",
+    [
+        "",
+        "null",
+        "N/A",
+        "NaN",
+        r"\N",
+        "#VALUE!",
+        "#DIV/0!",
+        "00.01.1900 00:00",
+        "0000-00-00 00:00:00",
+    ],
 )
 def test_a_missing_value_is_the_same_in_every_column(read, lost):
     log = f"n;Ziel\n3;a\n{lost};b\n{lost};a\n1;b\n2;a"
