@@ -14,7 +14,7 @@ from conveyor_gym.logs.headers import PLAIN, heading_strength
 from conveyor_gym.logs.log_table import Column, LogTable, mostly, row_doubt
 from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 from conveyor_gym.logs.times import is_time
-from conveyor_gym.logs.values import is_lettered_serial, is_serial, number
+from conveyor_gym.logs.values import is_lettered_serial, is_serial
 
 # A lone column has no shape to go by, so there alone words must do.
 _REPORT_TEXT = re.compile(
@@ -30,7 +30,7 @@ _WEAK = "a total, or a box"  # How a sign starts that a true row may have too.
 
 
 def doubt_report_rows(table: LogTable, kept: list[LogRow]) -> list[str]:
-    """Stops at the first that is `kept`, or returns a warning if chance explains its sign."""
+    """Stops at the first that is `kept`, or warns if its sign is weak or the rows are records."""
     if table.is_report and not table.others:
         _refuse_unsplit_rows(table.boxes)
     first = _doubt_first_row(table.boxes) if table.is_report and not table.headings else []
@@ -38,8 +38,8 @@ def doubt_report_rows(table: LogTable, kept: list[LogRow]) -> list[str]:
     wanted, doubts = {row.number for row in kept} if signs else set(), []
     for at, sign in (pair for pair in signs if table.rows[pair[0]].number in wanted):
         name = tidy(table.boxes.cells[at])[:200]
-        found = f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}'
-        doubts.append(row_doubt(found, "drop it", "--ignore", name))
+        found = f'has "{name}" in {table.boxes.where(at)}, which looks like {sign}. Remove that row'
+        doubts.append(row_doubt(found, "drop every row of that name", "--ignore", name))
         if table.is_report and not sign.startswith(_WEAK):
             raise InputError(doubts[-1])
     return first + doubts[:1]
@@ -108,7 +108,7 @@ class _Report:
         self._edges = [0, *breaks, len(table.rows)]  # Of the exports.
 
     def signs(self) -> list[tuple[int, str]]:
-        found = [*self._names(), *self._lacking()]
+        found = [*self._names(), *self._lacking()] if self._table.is_report else []
         for column in self._table.others:
             is_numeric = mostly(lambda cell: cell == "0" or _amount(cell), column.sample)
             if is_numeric and (self._proofs <= {column} or any(self._lacks.values())):
@@ -154,13 +154,14 @@ class _Report:
     def _sums(self, column: Column) -> Iterator[tuple[int, str]]:
         """A name is a total's if, wherever it stands, it has the sum since it last stood."""
         cells, sign = column.cells, f"its {column.name} is the sum of those"
-        amounts = list(map(functools.cache(_amount), cells))
+        amounts = list(map(_amount, cells))
         sums = [0, *accumulate(amounts)]
 
         def is_sum(at: int, first: int, end: int) -> bool:
             fits = math.isclose(amounts[at], sums[end] - sums[first]) or cells[at] == "#FORMULA!"
-            has_parts = fits and sum(map(bool, amounts[first:end][:99])) > 2
-            return has_parts and not self._is_box(at, column)
+            parts = sum(map(bool, amounts[first : min(end, first + 99)])) if fits else 0
+            is_alone = len(self._places[self._keys[at]]) == 1
+            return parts >= (3 if is_alone else 2) and not self._is_box(at, column)
 
         def sums_above(before: int, at: int) -> bool:
             start = self._edges[bisect.bisect(self._edges, at) - 1]
@@ -193,5 +194,6 @@ class _Report:
 
 def _amount(cell: str) -> float:
     """A number, perhaps with a unit, or else 0. A separator before three digits marks thousands."""
-    bare = re.sub(r" ?[^\W\d]{1,5}$", "", cell[:40])
-    return float(max(number(bare, point) or 0 for point in ".,"))
+    amount = r"(\d{1,15}(?:[,.' \xa0]\d{3}){0,4})(?:[.,](\d{1,15}))? ?[^\W\d]{0,5}"
+    match = re.fullmatch(amount, cell)
+    return float(re.sub(r"\D", "", match[1]) + f".{match[2] or 0}") if match else 0
