@@ -19,10 +19,10 @@ _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _PART = rf"\d{{1,4}}|(?:{_MONTHS})[a-z]*"
 _TIME = re.compile(
     rf"(?P<date>(?:[a-z]{{3,9}},? )?(?P<a>{_PART})(?:[-/.年]|\.? )(?P<b>{_PART})(?:[-/.月]|[.,]? )"
-    r"(?P<c>\d{1,4})日?|(?P<days>\d{1,4}) days?)?(?:(?(date)[t, :]+)(?P<clock>(?P<hour>\d\d?)"
+    r"(?P<c>\d{1,4})日?|(?P<days>\d{1,4}) days?)?(?:(?(date)(?:[t, ]+|(?<=\d{4}):))(?P<hour>\d\d?)"
     r"(?(date)[:.h]|[:h])(?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<part>\d{1,9})\d*)?)?"
-    r"(?: ?(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|me[s]?z|[a-z]{1,3}t)?"
-    r"(?: ?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?))?",
+    r"(?:[ \xa0\u202f]?(?P<half>[ap])\.?[ \xa0]?m\.?)? ?(?P<zone>z|utc|me[s]?z|[a-z]{1,3}t)?"
+    r"(?: ?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
     re.IGNORECASE | re.ASCII,
 )
 # Hours east of Greenwich. A log has one place's zones, so only summer against winter must be right.
@@ -30,7 +30,7 @@ _WINTER = {"cet": 1, "mez": 1, "eet": 2, "est": -5, "cst": -6, "mst": -7, "pst":
 _SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
 _ZONES = _WINTER | _SUMMER | {"bst": 1, "west": 1, "nzst": 12, "nzdt": 13, "ast": -4, "adt": -3}
 _ZONES |= {"utc": 0, "gmt": 0, "wet": 0}
-_ZONE_NAME = re.compile(rf"(?<![a-z])({'|'.join(_ZONES)})\b(?! ?[-+]\d)", re.IGNORECASE | re.ASCII)
+_ZONE_NAME = re.compile(rf"(?<![a-z(])({'|'.join(_ZONES)})\b(?! ?[-+]\d)", re.IGNORECASE | re.ASCII)
 
 
 class UnreadableError(ValueError):
@@ -75,15 +75,16 @@ def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
         places[shape].append(at)
     if not any(map(_match, places)):
         return _read_each(cells, "")
-    fields = np.zeros((5, len(cells)), np.int64)
-    is_dated, is_plain = bool(time_parts(cells[0])[0]), True
+    fields, first = np.zeros((5, len(cells)), np.int64), _match(next(iter(places)))
+    is_dated, is_plain = False, True
     for shape, rows in places.items():
-        if not (match := _match(shape)) or bool(match["date"]) != is_dated:
+        if not (first and (match := _match(shape))) or bool(match["a"]) != bool(first["a"]):
             raise UnreadableError(rows[0])
         text = "".join(map(cells.__getitem__, rows)).encode("utf-32-le")
         digits = np.frombuffer(text, np.int32).reshape(len(rows), -1) - ord("0")
         for field, values in zip(fields, _read_fields(match, digits), strict=True):
             field[rows] = values
+        is_dated |= bool(match["date"])
         is_plain &= not (match["half"] or match["zone"] or match["sign"])
     return Stamps(_read_days(fields), fields[4], is_dated, is_plain)
 
