@@ -18,9 +18,11 @@ from conveyor_gym.logs.values import number
 _OWN_DATE = {"date", "day", "datum", "tag", "jour", "fecha", "data", "scan", "shift"}
 # Which of two columns of times is the conveyor's, only their headings tell.
 _SCANNED = re.compile("(?i)scan|sort|arriv|induct|read|ankunft|gelesen|lecture|escaneo")
-_DUE = re.compile(r"(?i)due|deliver|promis|expir|deadline|\beta\b|fällig|liefer|livr|entrega")
+_OTHER_TIME = re.compile(
+    r"(?i)due|deliver|promis|expir|deadline|\beta\b|fällig|liefer|livr|entrega|dur[aé]|dauer|cycle"
+)
 _CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}")
-_DATE = re.compile(r"(0[1-9]|[12]\d|3[01]){2}(20\d\d|[23]\d)")
+_DATE = re.compile(r"(0[1-9]|[12]\d|3[01]){2}(20\d\d(\d{6})?|[23]\d)|0?[0-3]\d\.(0\d|1[012])")
 _PAST_MIDNIGHT = ", past midnight (if it is one day, give --time-format day)"
 _AS_WRITTEN = "To sort them as they are written, give --time-format."
 _POINT_OR_COMMA = "a point or a comma marks its decimals. Write numbers as 1234.5"
@@ -78,7 +80,9 @@ def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> I
             line, *rivals = read_times(timed, timed.columns[column.index], told, "")
             if any(each.rises() for each in (line, *rivals)):
                 rising += [column.name] * bool(np.ptp(line.values) and not column.has_only_dates)
-            elif not _DUE.search(column.name) and (line.rises(-1) or not column.has_only_dates):
+            elif not _OTHER_TIME.search(column.name) and (
+                line.rises(-1) or not column.has_only_dates
+            ):
                 first_fall = int(np.argmax(np.diff(line.values) < 0)) + 1
                 falling.append((column.name, timed.boxes.where(first_fall)))
     scans = [each for each in falling if _SCANNED.search(each[0])]
@@ -100,14 +104,15 @@ def read_times(table: LogTable, column: Column, told: str | None, option: str) -
     if stamps.is_dated or told in ("day", "night"):
         return alone
     usual, ways = alone, list[list[Timeline]]()
-    for dates in (other for other in table.others if other is not column and other.has_only_dates):
+    for dates in (c for c in table.others if c.has_only_dates or c.fits("%Y%m%d")):
         with suppress(UnreadableError):
-            lines = (_interpret(table, day, stamps, told) for day in read_stamps(dates.cells).days)
+            readings = read_stamps(dates.cells, None if dates.has_only_dates else "%Y%m%d").days
+            lines = (_interpret(table, days, stamps, told) for days in readings)
             remark = f' within "{dates.name}" (if that is not their date, give --time-format day)'
             ways.append([line._replace(remark=remark) for line in lines])
             if set(words(dates.name)) <= {*_OWN_DATE, *words(column.name)}:
                 return ways[-1]
-            if usual is alone and not _DUE.search(dates.name) and len(set(dates.cells)) > 1:
+            if usual is alone and not _OTHER_TIME.search(dates.name) and np.ptp(readings[0]):
                 usual = [line._replace(doubt=f"that were sorted{remark}.") for line in ways[-1]]
     in_order = (way for step in (1, -1) for way in (*ways, alone) if way[0].rises(step))
     return next(in_order, usual)
@@ -155,7 +160,6 @@ def _carry(days: Integers, clocks: Integers, period: int, longest: int) -> Timel
 
 def _by_number(written: list[str]) -> list[Timeline]:
     """Serial numbers such as S9 and S10 are numbers, if all have the same letters in front."""
-    doubt = "as plain digits. If they are, give --time-format."
     prefix = re.match(r"([^\W\d]+\W?(?=\d+$))?", written[0])[0]  # type: ignore[index]
     cells = [cell.removeprefix(prefix) for cell in written]
     points = [point for point in ".," if number(cells[0], point) is not None]
@@ -165,5 +169,6 @@ def _by_number(written: list[str]) -> list[Timeline]:
     width = max(map(len, written))
     padded = [cell.zfill(width + width % 2) for cell in written]
     is_night = min(padded) < "08" and max(padded) >= "18" and all(map(_CLOCK.fullmatch, padded))
-    is_timed = is_night or (all(map(_DATE.fullmatch, padded)) and len({p[2:] for p in padded}) > 1)
-    return [line._replace(doubt=doubt * (is_timed and not line.rises())) for line in lines]
+    is_date = all(map(_DATE.fullmatch, padded)) and len({cell[3:8] for cell in padded}) > 1
+    doubt = "as plain digits. If they are, give --time-format." * (is_night or is_date)
+    return [line if line.rises() else line._replace(doubt=doubt) for line in lines]

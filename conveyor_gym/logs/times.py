@@ -134,10 +134,10 @@ def _read_days(fields: Integers) -> list[Integers]:
 
 
 def _read_each(cells: list[str], time_format: str) -> Stamps:
-    values = []
+    values, read = [], functools.cache(_nanoseconds)
     for at, cell in enumerate(cells):
         with suppress(ValueError, OverflowError, re.error):
-            values.append(_nanoseconds(cell, time_format))
+            values.append(read(cell, time_format))
         if len(values) == at or abs(values[-1]) > 2**62:
             raise UnreadableError(at)
     days, clocks = np.divmod(np.array(values, np.int64), DAY)
@@ -155,6 +155,8 @@ def _nanoseconds(cell: str, time_format: str) -> int:
         return int(value * 1000 ** (3 - sum(value >= 10**size for size in (11, 14, 17))))
     if "%Z" in time_format or not time_format:  # Neither library knows the zones by name.
         cell = _ZONE_NAME.sub(lambda zone: f"{_ZONES[zone[0].lower()]:+03}00", cell)
+    if cell.isdecimal():  # As a number, 005900 has lost its zeros.
+        cell = cell.zfill(len(datetime(2000, 1, 1).strftime(time_format)))
     if time_format:
         moment = datetime.strptime(cell, time_format.replace("%Z", "%z"))
     elif re.search(r"(?i)[a-z]{3}.*\d\D+\d|\d{8}t\d", cell):  # No day can be taken for a month.

@@ -42,6 +42,7 @@ HARMLESS = {
     "operator": lambda dice, _: dice.choice(["day crew", "night crew", "NULL"]),
     "ship_by": lambda dice, _: f"2027-02-{dice.randint(10, 20)}",
     "promised": lambda dice, _: f"2027-02-11 {dice.randint(10, 20)}:00",
+    "scan duration": lambda dice, _: f"00:00:0{dice.randint(1, 9)}",
     "qty": lambda dice, _: 1,
 }
 
@@ -85,6 +86,7 @@ def test_a_true_log_in_order_is_read_right_and_in_silence(read, seed):
         (timed("May 04 2026 06:32 GMT+0200 (CEST)", "May 04 2026 06:31 GMT+0200 (CEST)"), "ba"),
         (timed("23:00:00", "1 day, 1:00:00", "1 day, 0:00:00"), "acb"),
         (timed("14/05/2026 1:00:00 p. m.", "14/05/2026 9:00:00 a. m."), "ba"),
+        (timed("20260504;12:00", "20260505;7:00", "20260504;6:00", heading="Tag;Zeit"), "cab"),
         (timed("04/May/2026:06:00:00 +0200", "04/May/2026:05:00:00 +0000"), "ab"),
         (timed("3.5.2026;23:10", "3.5.2026;0:20", "4.5.2026;22:00", heading="Schicht;Zeit"), "abc"),
         (timed("9.5.2026;8:00", "7.5.2026;8:10", "8.5.2026;8:20", heading="Termin;Zeit"), "abc"),
@@ -112,6 +114,9 @@ def test_times_are_sorted_with_no_doubt(read, log, order):
         ),
         (["10:10", "11:50", "1:15"], "AM and PM", "abc", "%H:%M", "cab"),
         (["300426", "010526"], "plain digits", "ba", "%d%m%y", "ab"),
+        (["30.04", "01.05"], "plain digits", "ba", "%d.%m", "ab"),
+        (["30042026090000", "01052026090000"], "plain digits", "ba", "%d%m%Y%H%M%S", "ab"),
+        (["235900", "10", "5900", "10500"], "plain digits", "bcda", "%H%M%S", "abcd"),
         (["2350", "0010"], "plain digits", "ba", "%H%M", "ab"),
         (["12312026", "01012027"], "plain digits", "ba", "%m%d%Y", "ab"),
     ],
