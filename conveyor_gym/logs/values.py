@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 
 ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
-ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/\d!|NUM!|NULL!|FORMULA!)")
+ERROR = re.compile(r"#(N/[ABD]|NV|Н/Д|[¡¿]?[^\W\d]+(/\d)?[!?])")  # Such as #REF!, in any language.
 ZERO_YEARS = "1899", "1900", "0000", "0001", "1970"
 _ZERO_DATE = r"(?=.*(1899|1900|000[01]))[\d/.-]{8,10}([ t]0?0:00(:00[.0]*)?z?| 12:00(:00)? am)?"
 _MISSING = re.compile(

@@ -188,6 +188,8 @@ def test_times_out_of_order_get_a_warning(read, log, column):
         r"\N",
         "#VALUE!",
         "#DIV/0!",
+        "#NV",
+        "#¡VALOR!",
         "00.01.1900 00:00",
         "0000-00-00 00:00:00",
     ],
