@@ -68,13 +68,15 @@ def _heading(column: Column) -> str:
 
 def _quantities(columns: list[Column]) -> Iterator[str]:
     for column in columns:
-        name, cells, heading = column.name, column.cells, set(_heading(column).split())
+        # In JSON, "boxes.weight" is a field of the list of boxes, and says nothing of their number.
+        heading = set(words(re.sub(r"\b\w+[si]\.(?=\w)", "", name := column.name)))
         if not any(map(_QUANTITY.fullmatch, heading)) or heading & _NO_QUANTITY:
             continue
-        numbers = {number(cell) for cell in set(cells) if not is_missing(cell)}
-        # A running counter, the number of all rows, a flag and a count of rare faults are none.
-        is_other = (len(numbers) > 9 and counts_up(column.sample)) or numbers == {len(cells)}
-        is_other |= numbers <= {0, 1} or 2 * cells.count("0") > len(cells)
+        numbers = {number(cell) for cell in set(column.cells) if not is_missing(cell)}
+        # A running counter, a flag, and a count of all rows or of rare faults are none.
+        is_other = (len(numbers) > 9 and counts_up(column.sample)) or numbers <= {0, 1}
+        rows, zeros = len(column.cells), column.cells.count("0")
+        is_other |= "count" in heading and (numbers == {rows} or 2 * zeros > rows)
         if not is_other and all(n is not None and n == int(n) for n in numbers):
             sign = f'has a column "{name}" that looks like a quantity'
             yield row_doubt(sign, "count by it", "--quantity", name)

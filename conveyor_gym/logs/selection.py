@@ -95,16 +95,17 @@ def first_scans(table: LogTable, name: str) -> LogTable:
     column, seen, kept = table.find(name, "--unique"), set(), []
     has_numbers = any(map(is_serial, column.sample))
     counts_from_0 = any(cell.lstrip("0") == "1" for cell in column.sample)
-    is_cut = mostly(_FIFTEEN_DIGITS.fullmatch, column.sample)
     for at, key in enumerate(map(identity, column.cells)):
-        if ROUNDED.fullmatch(key) or (is_cut and key in seen):
+        if ROUNDED.fullmatch(key):
             remedy = "Export the column as text, or leave out --unique."
             raise InputError(f"has {column.quote(at)}, which a spreadsheet has rounded. {remedy}")
         is_word = has_numbers and not re.search(r"\d", key)
         is_blank = is_word if key.strip("0") else not counts_from_0
         kept.append(key not in seen or is_blank or is_missing(key) or NO_READ.fullmatch(key[:100]))
         seen.add(key)
-    return table.keep(kept, "--unique")
+    is_cut = not all(kept) and mostly(_FIFTEEN_DIGITS.fullmatch, column.sample)
+    doubt = f'has "{column.name}" rounded to 15 digits, it seems. --unique needs it as text.'
+    return table.keep(kept, "--unique").told([], [doubt] * is_cut)
 
 
 def repeat_rows(table: LogTable, name: str) -> LogTable:

@@ -218,10 +218,9 @@ def test_a_word_or_zeros_among_serial_numbers_are_none(read):
     assert read("n;Ziel\nA1;a\nk.A.;b\nk.A.;a\n000;b\n000;a\nA1;b", unique="n") == "ababa"
 
 
-@pytest.mark.parametrize("serial", ["4,00638E+12", "340063813339310000"])
-def test_rounded_serial_numbers_drop_no_box(read, serial):
+def test_rounded_serial_numbers_drop_no_box(read):
     with pytest.raises(InputError, match="rounded"):
-        read(f"EAN;Ziel\n{serial};a\n{serial};b", unique="EAN")
+        read("EAN;Ziel\n4,00638E+12;a\n4,00638E+12;b", unique="EAN")
 
 
 @pytest.mark.parametrize(
@@ -236,6 +235,7 @@ def test_rounded_serial_numbers_drop_no_box(read, serial):
         ("Paket;Ziel\nX11;a\nX12;b\nX13;a\nX11;c\nX12;a", "abaca"),
         ("Ziel;kg\na;0,500\nb;1,250\na;2,000\nAlle;3,750", "abaAlle"),
         ("Ziel;kg\na;12\nb;13\nZw;25\na;11\nb;12\nZw;23", "abZwabZw"),
+        ("Ziel;Qty.Sent\na;2\nb;2", "ab"),
         ("Ziel\na\nNone\na", "aNonea"),
         ('{"Ziel": ["a", "b", "a", "Alle"], "kg": [4, 5, 3, 12]}', "abaAlle"),
     ],
@@ -310,11 +310,12 @@ def saved(rows, change):
     return data.getvalue()
 
 
-def test_a_long_number_has_the_digits_that_the_sheet_shows(read):
-    rows = [["SSCC", "Ziel"], [3.50123450000001e17, "a"], [3.50123450000001e17, "b"]]
+def test_repeats_among_numbers_too_long_for_a_sheet_get_a_warning(read):
+    serials = 3.50123450000001e17, 3.50123450000001e17, 3.50123450000002e17
+    rows = [["SSCC", "Ziel"], *zip(serials, "abc", strict=True)]
     log = saved(rows, lambda sheet: [setattr(cell, "number_format", "0") for cell in sheet["A"]])
-    with pytest.raises(InputError, match=r'"350123450000001000" .* rounded'):
-        read(log, unique="SSCC")
+    with pytest.warns(LogWarning, match="rounded to 15 digits"):
+        assert read(log, unique="SSCC") == "ac"
 
 
 def test_a_merged_cell_is_in_each_of_its_rows(read):
