@@ -20,15 +20,19 @@ def read_document(text: str, name: str, column: str | None) -> Any:
         raise InputError("is HTML or XML. Save it as .xlsx or CSV.")
     if _JSON.match(text) or (name.lower().endswith((".json", ".json.gz")) and text.strip()):
         return _by_rows(_parse_json(text))
-    top = map(_PAIR.findall, text[:10_000].splitlines()[:10])
-    if sum(any(key == column or heading_strength(key) for key, _ in pairs) for pairs in top) > 1:
-        return [_pairs(line) for line in text.splitlines() if re.search(r"\w", line)]
+    top = re.split("[\r\n]", text[:10_000])[:20]
+    keys = [key for line in top for key, _ in _PAIR.findall(line)]
+    cells = [cell for line in top if "=" not in line for cell in re.split("[,;|\t]", line)]
+    # Pairs below a header are only the text of some cell.
+    is_headed = column in cells or any(map(heading_strength, cells))
+    if sum(key == column or heading_strength(key) > 0 for key in keys) > 1 and not is_headed:
+        return [_pairs(line) for line in re.split("[\r\n]", text) if re.search(r"\w", line)]
     return None
 
 
 def _pairs(line: str) -> dict[str, str]:
-    """What stands before the first key, often a time, is the "prefix"."""
-    prefix = _PAIR.split(line)[0].strip(" []\t;,|")
+    """What stands before the first key, often a time and a level, is the "prefix"."""
+    prefix = re.sub(r"INFO|WARN\w*|ERROR|DEBUG|[\w.]+=.*", "", line).strip(" []\t;,|:-")
     return {"prefix": prefix} | {key: value.strip('"') for key, value in _PAIR.findall(line)}
 
 
@@ -75,7 +79,8 @@ def _by_rows(document: Any) -> Any:
     if not (isinstance(names, list) and isinstance(rows, list) and {*map(type, rows)} == {list}):
         names, columns = list(document), list(map(listed, document.values()))
         is_table = all(isinstance(column, list) and is_flat(column) for column in columns)
-        if not is_table or len(columns) < 2 or len(set(map(len, columns))) > 1:
+        is_one_list = len(columns) == 1 and isinstance(document[names[0]], list)
+        if not is_table or is_one_list or len(set(map(len, columns))) > 1:
             return document
         rows = list(zip(*columns, strict=True))
     return [dict(zip(map(str, names), row, strict=False)) for row in rows]

@@ -74,6 +74,7 @@ def _records(document: Any, paths: set[Path], is_named: bool) -> Iterator[Fields
             return
         keys = [key for key in node if (*path, key) in ways]
         own = [key for key in keys if (*path, key) in paths]
+        own = [key for key in own if "." not in key] or own  # "dest" before "last.dest".
         lists = [key for key in keys if _has_list(node[key])]
         # Beside the list of all boxes, a destination of the whole document is only a remark on it.
         keys = (own if in_record else lists or own) or keys
@@ -100,6 +101,8 @@ def _fields(node: dict[str, Any], name: Path, counts: bool) -> Iterator[tuple[Pa
         if isinstance(value, dict):
             if not any(map(str.isdigit, key)):
                 yield from _fields(value, (*name, key), False)
+        elif isinstance(value, bool):
+            yield (*name, key), json.dumps(value)
         elif counts or not isinstance(value, list):  # A record's list stands for its length.
             yield (*name, key), len(value) if isinstance(value, list) else value
 

@@ -292,6 +292,9 @@ def test_numbers_under_a_longer_heading_may_be_a_measure(read):
         b"id;Ziel\nK1;a\0\nK2;b\nK3;a\n\0",
         'ts=10:00 farbe=a note="x y"\nts=10:01 farbe=b\nts=10:02 kg=2 farbe=a',
         "[INFO] 10:00 | dest=a | id=7\n[INFO] 10:01 | dest=b | id=8\n[INFO] 10:02 | dest=a | id=9",
+        "dest=a code=01\x1d21\ndest=b code=02\x1d21\ndest=a code=03\x1d21",
+        "Ziel;Text\na;color=red\nb;color=blue\na;color=red",
+        '{"Ziel": {"0": "a", "1": "b", "2": "a"}}',
         '<log xmlns="urn:xes"><trace><string key="color" value="a"/><event/></trace>'
         '<trace><string key="color" value="b"/><event/></trace>'
         '<trace><string key="color" value="a"/><event/></trace></log>',
@@ -370,6 +373,12 @@ def test_a_formula_stored_as_0_and_never_calculated_is_missing(read):
     assert b"</f><v>0</v>" in data.getvalue()
     with pytest.raises(InputError, match='"#FORMULA!" for n in row 2'):
         read(data.getvalue(), quantity="n")
+
+
+def test_options_name_the_fields_of_records(read):
+    assert read('{"ok": [true, false, true], "Ziel": ["a", "b", "c"]}', where="ok!=false") == "ac"
+    log = "06:02 INFO dest=a last.dest=x\n06:01 WARN dest=b last.dest=y"
+    assert read(log, column="dest", sort_by="prefix") == "ba"
 
 
 def test_the_commands_have_the_options(cli, tmp_path):
