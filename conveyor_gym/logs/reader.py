@@ -36,8 +36,7 @@ from conveyor_gym.logs.workbook import workbook_table
 _OTHER_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as .xlsx or CSV",
     rb"PK\x03\x04.{26}mimetype": "an OpenDocument file (.ods). Save it as .xlsx or CSV",
-    rb"PK\x03\x04.*xl/workbook\.bin": "a binary workbook (.xlsb). Save it as .xlsx or CSV",
-    rb"PK\x03\x04(?!.*xl/work).*PK\x05\x06": "a ZIP archive, and no workbook. Unpack it first",
+    rb"PK\x03\x04(?!.*xl/workbook\.xml).*xl/workbook\.bin": "an .xlsb. Save it as .xlsx or CSV",
     rb"\x1f\x8b|BZh9|\xfd7zXZ": "packed twice, or by bzip2 or xz. Unpack it first",
     rb"%PDF": "a PDF. Save it as .xlsx or CSV",
 }

@@ -347,10 +347,12 @@ def test_a_date_is_matched_however_the_sheet_shows_it(read, day):
 
 
 @pytest.mark.parametrize(
-    ("style", "boxes"), [("dd/mm/yyyy", "c"), (r"[$-409]m\/d\/yy;@", "ab"), ("yyyy-mm-dd", None)]
+    ("style", "boxes"),
+    [("dd/mm/yyyy", "c"), (r"[$-409]m\/d\/yy;@", "ab"), ("yyyy-mm-dd", None), ("mm-dd-yy", None)],
 )
 def test_the_sheets_format_tells_which_of_two_days_was_typed(read, style, boxes):
     def show(sheet):
+        sheet.parent.create_sheet()["A1"].number_format = "dd.mm.yyyy"
         for cell in sheet["A"]:
             cell.number_format = style
 
@@ -363,13 +365,15 @@ def test_the_sheets_format_tells_which_of_two_days_was_typed(read, style, boxes)
             read(log, where={"Tag": "2/7/26"})
 
 
-def test_a_formula_stored_as_0_and_never_calculated_is_missing(read):
+@pytest.mark.parametrize("left_out", [b"^$", rb' r="[A-Z]\d"'])
+def test_a_formula_stored_as_0_and_never_calculated_is_missing(read, left_out):
     book = zipfile.ZipFile(
         io.BytesIO(saved([["Ziel", "n"], ["a", "=2*2"], ["b", 1]], lambda _: None))
     )
     with zipfile.ZipFile(data := io.BytesIO(), "w") as changed:
         for name in book.namelist():
-            changed.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", book.read(name)))
+            xml = re.sub(left_out, b"", book.read(name))  # A cell need not state its place.
+            changed.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", xml))
     assert b"</f><v>0</v>" in data.getvalue()
     with pytest.raises(InputError, match='"#FORMULA!" for n in row 2'):
         read(data.getvalue(), quantity="n")
