@@ -86,8 +86,8 @@ class Column:
         cells = [cell for cell in self.sample if not is_missing(cell)]
         if time_format is None:
             return self.is_unix or mostly(is_time, cells)
-        with suppress(UnreadableError):
-            return bool(cells and read_stamps(cells, time_format))
+        with suppress(UnreadableError):  # Padded with zeros, any small number would be a time.
+            return any(len(cell) > 2 for cell in cells) and bool(read_stamps(cells, time_format))
         return False
 
     def has_serials(self, least_share: float) -> bool:

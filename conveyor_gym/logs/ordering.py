@@ -74,15 +74,14 @@ def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> I
     if told and not columns:
         raise InputError(f'has no column that fits --time-format "{told}".')
     for column in columns:
+        is_date = column.has_only_dates
         odd = {*column.missing(), *([] if told or column.is_unix else column.failing(is_time))}
         timed = table.keep((at not in odd for at in range(len(table.rows))), "") if odd else table
         with suppress(InputError):  # Nobody asked for these times to be read.
             line, *rivals = read_times(timed, timed.columns[column.index], told, "")
             if any(each.rises() for each in (line, *rivals)):
-                rising += [column.name] * bool(np.ptp(line.values) and not column.has_only_dates)
-            elif not _OTHER_TIME.search(column.name) and (
-                line.rises(-1) or not column.has_only_dates
-            ):
+                rising += [column.name] * bool(np.ptp(line.values) and not is_date)
+            elif not _OTHER_TIME.search(column.name) and (line.rises(-1) or not is_date):
                 first_fall = int(np.argmax(np.diff(line.values) < 0)) + 1
                 falling.append((column.name, timed.boxes.where(first_fall)))
     scans = [each for each in falling if _SCANNED.search(each[0])]

@@ -154,6 +154,12 @@ def test_sorting_within_a_date_of_unknown_meaning_gets_a_warning(read):
     assert read(log.replace("MHD;Zeit", "exit date;exit time"), sort_by="exit time") == "bca"
 
 
+def test_small_numbers_beside_times_in_digits_are_no_times(read):
+    assert read("n;Zeit;Ziel\n2;5900;a\n1;10500;b\n3;63000;a", time_format="%H%M%S") == "aba"
+    with pytest.warns(LogWarning, match="--sort-by Zeit"):
+        read("n;Zeit;Ziel\n1;10500;a\n2;5900;b\n3;63000;a", time_format="%H%M%S")
+
+
 def test_a_time_format_takes_effect_or_is_refused(read):
     log = timed("2026_124 06", "2026_123 07")
     with pytest.warns(LogWarning, match="out of order"):
