@@ -78,20 +78,19 @@ def _read_sheets(data: bytes) -> dict[str, _Sheet]:
                 raise InputError("is a Strict Open XML workbook. Save it as a plain .xlsx, or CSV.")
             # A program that calculates nothing stores 0 or nothing, and asks for a calculation.
             unset = (None, 0) if b"fullCalcOnLoad" in book else (None,)
-            values, formulas = (load_workbook(io.BytesIO(data), True, data_only=x) for x in (1, 0))
-            return {
-                each.title: _read_sheet(each, formulas[each.title], archive, unset)
-                for each in values.worksheets
-            }
+            values = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            formulas = load_workbook(io.BytesIO(data), read_only=True)
+            return {s.title: _read_sheet(s, formulas, archive, unset) for s in values.worksheets}
     except InputError:
         raise
     except Exception as error:  # Damage shows as almost any error of zipfile, XML or openpyxl.
         raise InputError(f"is damaged, or is no .xlsx workbook: {error!r}.") from error
 
 
-def _read_sheet(sheet: Any, formulas: Any, archive: zipfile.ZipFile, unset: Any) -> _Sheet:
+def _read_sheet(sheet: Any, book: Any, archive: zipfile.ZipFile, unset: Any) -> _Sheet:
+    """`book` has the formulas whose values `sheet` has. A value in `unset` was never calculated."""
     xml = archive.read(sheet._worksheet_path)  # The library tells of no merges or hidden rows.
-    for each in sheet, formulas:
+    for each in sheet, (formulas := book[sheet.title]):
         each.reset_dimensions()  # Some programs state a size that leaves rows out.
     sources = formulas.iter_rows() if re.search(rb"<(\w+:)?f[ >]", xml) else iter(())
     rows, styles, seen = list[LogRow](), set[str](), 0
