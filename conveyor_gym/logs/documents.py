@@ -32,7 +32,7 @@ def read_document(text: str, name: str, column: str | None) -> Any:
 
 def _pairs(line: str) -> dict[str, str]:
     """What stands before the first key, often a time and a level, is the "prefix"."""
-    prefix = re.sub(r"INFO|WARN\w*|ERROR|DEBUG|[\w.]+=.*", "", line).strip(" []\t;,|:-")
+    prefix = re.sub(r"INFO|WARN\w*|ERROR|DEBUG|\b[\w.]{1,50}=.*", "", line).strip(" []\t;,|:-")
     return {"prefix": prefix} | {key: value.strip('"') for key, value in _PAIR.findall(line)}
 
 

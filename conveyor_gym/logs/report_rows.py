@@ -160,8 +160,8 @@ class _Report:
         def is_sum(at: int, first: int, end: int) -> bool:
             fits = math.isclose(amounts[at], sums[end] - sums[first]) or cells[at] == "#FORMULA!"
             parts = sum(map(bool, amounts[first : min(end, first + 99)])) if fits else 0
-            is_alone = len(self._places[self._keys[at]]) == 1
-            return parts >= (3 if is_alone else 2) and not self._is_box(at, column)
+            fewest = 2 if re.search("total|sum", self._keys[at]) else 3  # Two may fit by chance.
+            return parts >= fewest and not self._is_box(at, column)
 
         def sums_above(before: int, at: int) -> bool:
             start = self._edges[bisect.bisect(self._edges, at) - 1]

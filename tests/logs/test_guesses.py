@@ -240,7 +240,7 @@ def test_rounded_serial_numbers_drop_no_box(read):
         ("Ziel;Menge\na;2\nb;1\na;1", "aba"),
         ("Paket;Ziel\nX11;a\nX12;b\nX13;a\nX11;c\nX12;a", "abaca"),
         ("Ziel;kg\na;0,500\nb;1,250\na;2,000\nAlle;3,750", "abaAlle"),
-        ("Ziel;kg\na;12\nb;13\nZw;25\na;11\nb;12\nZw;23", "abZwabZw"),
+        ("Ziel;kg\na;12\nb;13\nTeilsumme;25\na;1\nb;2\nTeilsumme;3", "abTeilsumme" * 2),
         ("Ziel;Qty.Sent\na;2\nb;2", "ab"),
         ("Ziel\na\nNone\na", "aNonea"),
         ('{"Ziel": ["a", "b", "a", "Alle"], "kg": [4, 5, 3, 12]}', "abaAlle"),
@@ -274,6 +274,7 @@ def test_a_small_sum_by_chance_and_a_colon_are_no_signs(read):
     assert read("Ziel;kg\na;5\nb;5\na;10\nc;20\nc;40\nb;5") == "abaccb"
     assert read("Ziel;Bahn\n" + "a;0\nb;0\n" * 2 + "a;-1\nb;-1") == "ababab"
     assert read('{"Ziel": ["a", "a", "b"], "Zeit": ["6:01", "6:02", null]}') == "aab"
+    assert read("Ziel;kg\n" + "a;1\nb;1\nc;2\n" * 2) == "abcabc"
     assert read("a\nb\na\nLager: Süd\nb") == "abaLager: Südb"
 
 
