@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from conveyor_gym.core.names import identity, likeness, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
-from conveyor_gym.logs.headers import words
+from conveyor_gym.logs.layout import words
 from conveyor_gym.logs.log_table import Column, LogTable, counts_up, listing, row_doubt
 from conveyor_gym.logs.ordering import disorder
 from conveyor_gym.logs.selection import Options

@@ -10,7 +10,7 @@ from itertools import islice
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.headers import find_header, is_one_list
+from conveyor_gym.logs.layout import find_header, is_one_list
 from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, check_row_count, filled_rows
 
 _NONE = "\0"  # Stands for no separator: each line is one cell.

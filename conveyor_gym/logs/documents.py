@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.headers import heading_strength
+from conveyor_gym.logs.layout import heading_strength
 
 _JSON = re.compile(r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")')
 _PAIR = re.compile(r'\b([^\W\d][\w.]{0,50})=("[^"]*"|.*?)(?= *[,;|\t]| +[\w.]{1,50}=| *$)')

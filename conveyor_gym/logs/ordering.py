@@ -10,7 +10,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.headers import words
+from conveyor_gym.logs.layout import words
 from conveyor_gym.logs.log_table import Column, LogTable
 from conveyor_gym.logs.times import DAY, HOUR, Stamps, UnreadableError, is_time, read_stamps
 from conveyor_gym.logs.values import number

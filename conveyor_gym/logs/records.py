@@ -8,8 +8,7 @@ from typing import Any
 
 from conveyor_gym.core.names import identity, name_of
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.headers import PLAIN, heading_strength
-from conveyor_gym.logs.layout import list_table
+from conveyor_gym.logs.layout import PLAIN, heading_strength, list_table
 from conveyor_gym.logs.log_table import MOST_COLUMNS, LogTable, choice_error, is_place
 from conveyor_gym.logs.rows import MOST_ROWS
 

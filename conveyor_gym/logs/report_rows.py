@@ -10,7 +10,7 @@ from itertools import accumulate, pairwise, starmap, takewhile
 
 from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.headers import PLAIN, heading_strength
+from conveyor_gym.logs.layout import PLAIN, heading_strength
 from conveyor_gym.logs.log_table import Column, LogTable, mostly, row_doubt
 from conveyor_gym.logs.rows import TOP_ROWS, LogRow
 from conveyor_gym.logs.times import is_time

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.files.text import plural
-from conveyor_gym.logs.headers import NAMED, find_header
-from conveyor_gym.logs.layout import find_table
+from conveyor_gym.logs.layout import NAMED, find_header, find_table
 from conveyor_gym.logs.log_table import LogTable, choice_error, row_doubt
 from conveyor_gym.logs.rows import LogRow, check_size, filled_rows
 from conveyor_gym.logs.selection import Options

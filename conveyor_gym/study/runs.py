@@ -8,7 +8,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import csv_cell, csv_text
 from conveyor_gym.logs.decoding import decode
 from conveyor_gym.logs.delimited import text_rows
-from conveyor_gym.logs.headers import words
+from conveyor_gym.logs.layout import words
 from conveyor_gym.study.plan import Cell, Job, Plan
 
 
