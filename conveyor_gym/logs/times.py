@@ -157,7 +157,9 @@ def _nanoseconds(cell: str, time_format: str) -> int:
         cell = _ZONE_NAME.sub(lambda zone: f"{_ZONES[zone[0].lower()]:+03}00", cell)
     if cell.isdecimal():  # As a number, 005900 has lost its zeros.
         cell = cell.zfill(len(datetime(2000, 1, 1).strftime(time_format)))
-    if time_format:
+    if re.match("%[dmb]", time_format) and re.fullmatch(r"\d{4}-\d\d-\d\d [\d:.]+", cell):
+        moment = datetime.fromisoformat(cell)  # A workbook stores it so, whatever it shows.
+    elif time_format:
         moment = datetime.strptime(cell, time_format.replace("%Z", "%z"))
     elif re.search(r"(?i)[a-z]{3}.*\d\D+\d|\d{8}t\d", cell):  # No day can be taken for a month.
         from dateutil import parser

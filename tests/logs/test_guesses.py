@@ -328,6 +328,12 @@ def test_repeats_among_numbers_too_long_for_a_sheet_get_a_warning(read):
         assert read(log, unique="SSCC") == "ac"
 
 
+def test_a_time_format_may_be_that_which_the_sheet_shows(read):
+    times = datetime.datetime(2026, 5, 4, 7), "04/05/2026 06:20", datetime.datetime(2026, 5, 4, 6)
+    log = saved([["Zeit", "Ziel"], *zip(times, "abc", strict=True)], lambda _: None)
+    assert read(log, sort_by="Zeit", time_format="%d/%m/%Y %H:%M") == "cba"
+
+
 def test_a_merged_cell_is_in_each_of_its_rows(read):
     rows = [["Bericht nach Ziel"], ["Palette", "Ziel"], ["x", "a"], ["y"], ["z", "b"], ["w"], ["v"]]
     log = saved(rows, lambda sheet: list(map(sheet.merge_cells, ["A1:B1", "B3:B4", "B5:B7"])))
