@@ -73,15 +73,11 @@ def _split(text: str, separator: str) -> Iterator[LogRow]:
     number = 1
     try:
         for cells in reader:
-            if reader.line_num > number and _swallows_rows(cells, separator):
-                raise InputError(f"has a quote in row {number} that is not closed there.")
+            if reader.line_num > number:  # A note may span lines, but none that look like rows.
+                inner = [line for cell in cells for line in cell.split("\n")[1:]]
+                if any(line.count(separator) >= max(len(cells) - 1, 1) for line in inner):
+                    raise InputError(f"has a quote in row {number} that is not closed there.")
             yield LogRow(number, cells, len(cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"cannot be read from row {number} on: {error}.") from error
-
-
-def _swallows_rows(cells: list[str], separator: str) -> bool:
-    """A note may span lines, but not lines that look like rows of the table."""
-    inner = [line for cell in cells for line in cell.split("\n")[1:]]
-    return any(line.count(separator) >= max(len(cells) - 1, 1) for line in inner)

@@ -16,7 +16,7 @@ from typing import Any
 from conveyor_gym.compiled.collector import without_collecting
 from conveyor_gym.core.limits import MAX_BOXES, MAX_FILE_BYTES
 from conveyor_gym.core.names import identity, unify
-from conveyor_gym.errors import InputError, LogWarning, TooLargeError
+from conveyor_gym.errors import InputError, LogWarning
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.files.text import first_few, plural
 from conveyor_gym.logs.cautions import cautions, check_cells
@@ -28,7 +28,7 @@ from conveyor_gym.logs.log_table import LogTable
 from conveyor_gym.logs.ordering import sort_rows
 from conveyor_gym.logs.records import record_table
 from conveyor_gym.logs.report_rows import doubt_report_rows
-from conveyor_gym.logs.rows import check_size
+from conveyor_gym.logs.rows import check_row_count, check_size
 from conveyor_gym.logs.selection import Options, drop_ignored, first_scans, keep_where, repeat_rows
 from conveyor_gym.logs.workbook import workbook_table
 
@@ -155,8 +155,7 @@ def _select(table: LogTable, source: str, options: Options) -> Log:
     if options.unique is not None:
         table = first_scans(table, options.unique)
     each_box = table if options.quantity is None else repeat_rows(table, options.quantity)
-    if len(each_box.rows) > MAX_BOXES:
-        raise TooLargeError(f"has {len(each_box.rows):,} boxes, and the limit is {MAX_BOXES:,}.")
+    check_row_count(len(each_box.rows), MAX_BOXES)
     boxes = unify(each_box.boxes.cells)
     doubts += cautions(table, boxes, options)
     return Log(source, boxes, [f"{source} {doubt}" for doubt in doubts], each_box)

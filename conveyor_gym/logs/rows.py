@@ -38,8 +38,8 @@ def check_size(size: int, excess: str) -> None:
         raise TooLargeError(f"{excess} than the limit of {MAX_FILE_BYTES // 10**6} MB.")
 
 
-def check_row_count(rows: int) -> None:
+def check_row_count(rows: int, most: int = MOST_ROWS) -> None:
     if not rows:
         raise InputError("has no boxes.")
-    if rows > MOST_ROWS:
+    if rows > most:
         raise TooLargeError(f"has more than {MAX_BOXES:,} rows, the limit on boxes.")

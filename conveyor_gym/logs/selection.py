@@ -133,8 +133,6 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def _texts(values: Any) -> list[str]:
-    """One value or several."""
-    if values is None:
-        return []
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    return list(map(str, values)) if several else [str(values)]
+    """None, one value or several."""
+    is_several = isinstance(values, Iterable) and not isinstance(values, str)
+    return [] if values is None else list(map(str, values if is_several else [values]))

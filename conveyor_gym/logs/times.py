@@ -29,8 +29,7 @@ _TIME = re.compile(
 _WINTER = {"cet": 1, "mez": 1, "eet": 2, "est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10}
 _SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
 _ZONES = _WINTER | _SUMMER | {"bst": 1, "west": 1, "nzst": 12, "nzdt": 13, "ast": -4, "adt": -3}
-_ZONES |= {"utc": 0, "gmt": 0, "wet": 0}
-_ZONE_NAME = re.compile(rf"(?<![a-z(])({'|'.join(_ZONES)})\b(?! ?[-+]\d)", re.IGNORECASE | re.ASCII)
+_ZONE_NAME = re.compile(rf"(?ai)(?<![a-z(])(utc|gmt|wet|{'|'.join(_ZONES)})\b(?! ?[-+]\d)")
 
 
 class UnreadableError(ValueError):
@@ -154,7 +153,7 @@ def _nanoseconds(cell: str, time_format: str) -> int:
         # From 1973 on, the size of the number tells its unit.
         return int(value * 1000 ** (3 - sum(value >= 10**size for size in (11, 14, 17))))
     if "%Z" in time_format or not time_format:  # Neither library knows the zones by name.
-        cell = _ZONE_NAME.sub(lambda zone: f"{_ZONES[zone[0].lower()]:+03}00", cell)
+        cell = _ZONE_NAME.sub(lambda zone: f"{_ZONES.get(zone[0].lower(), 0):+03}00", cell)
     if cell.isdecimal():  # As a number, 005900 has lost its zeros.
         cell = cell.zfill(len(datetime(2000, 1, 1).strftime(time_format)))
     if re.match("%[dmb]", time_format) and re.fullmatch(r"\d{4}-\d\d-\d\d [\d:.]+", cell):
