@@ -37,14 +37,13 @@ def cautions(table: LogTable, boxes: list[str], options: Options) -> list[str]:
     """`table` has the rows that were kept, each once. The texts go on from the file's name."""
     used = [table.find(column, "") for column in options.columns()]
     unused, counts = [column for column in table.others if column not in used], Counter(boxes)
-    found = list(table.doubts)
-    found += () if options.is_timed else disorder(table, options.sort_by, options.time_format)
+    found = [] if options.is_timed else list(disorder(table, options.sort_by, options.time_format))
     if not options.every_row:
         found += _quantities(unused) if options.quantity is None else ()
         found += _repeated_serials(table) if options.unique is None else ()
         found += [*_conveyors(table.boxes, unused), *_no_destinations(counts)]
-    found += _twin_names(counts)
-    return [*found, *(_wrong_column(table, counts) if options.column is None else ())]
+    found += _wrong_column(table, counts) if options.column is None else ()
+    return [*table.doubts, *found, *_twin_names(counts)]
 
 
 def check_cells(boxes: Column) -> None:
@@ -68,7 +67,7 @@ def _heading(column: Column) -> str:
 
 def _quantities(columns: list[Column]) -> Iterator[str]:
     for column in columns:
-        # In JSON, "boxes.weight" is a field of the list of boxes, and says nothing of their number.
+        # A plural before a dot, as in "boxes.weight" or "colli.peso", only names a list in JSON.
         heading = set(words(re.sub(r"\b\w+[si]\.(?=\w)", "", name := column.name)))
         if not any(map(_QUANTITY.fullmatch, heading)) or heading & _NO_QUANTITY:
             continue

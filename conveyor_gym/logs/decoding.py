@@ -29,7 +29,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     try:
         text = data.decode(name)
     except LookupError:
-        raise InputError(f'There is no encoding "{encoding}". Try one such as cp1252.') from None
+        raise InputError(f'cannot be read: "{encoding}" is no encoding. Try cp1252.') from None
     except UnicodeError as error:
         raise InputError(f"is not {name} text ({error}). Name its --encoding.") from None
     return text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a"), guess  # Scanners pad with NUL.

@@ -47,8 +47,7 @@ def _find_separator(text: str, column: str | None) -> str:
             return header.strength, is_one_list(rows) or (is_table and len(headings) > 1), -unsplit
         # A list that wraps, or rows that end in a separator, are no single column either.
         whole = {identity(row.cells[0]) for row in rows if len(row.cells) == 1}
-        later_cells = (cell for row in rows for cell in row.cells[1:])
-        wraps = any(identity(cell) in whole for cell in later_cells)
+        wraps = any(identity(cell) in whole for row in rows for cell in row.cells[1:])
         padded = separator != _NONE and all(len(row.cells) == 1 for row in rows)
         return 0, is_table or wraps or is_one_list(rows), padded and separator in text
 

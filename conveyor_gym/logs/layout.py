@@ -81,8 +81,7 @@ def find_header(rows: list[LogRow], column: str | None) -> Header | None:
 def _candidates(top: list[LogRow]) -> list[Header]:
     lone_cells = Counter(identity(row.cells[0]) for row in top if len(row.cells) == 1)
     # In a list of "Color red" and "Color blue", none is a heading.
-    likely = (count for cell, count in lone_cells.items() if heading_strength(cell) == LIKELY)
-    named_so = sum(likely) > 2
+    named_so = sum(n for cell, n in lone_cells.items() if heading_strength(cell) == LIKELY) > 2
     found: list[Header] = []
     for at, row in enumerate(top):
         cells = row.cells[:MOST_COLUMNS]

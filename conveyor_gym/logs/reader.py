@@ -126,8 +126,7 @@ def read_log(path: PathLike, *values: Any, **named: Any) -> Log:
         with without_collecting():
             return _select(_find(_read_bytes(path), source, options), source, options)
     except InputError as error:  # The parts below say what is wrong, and leave the subject to this.
-        message = str(error)
-        raise type(error)(f"{source} {message}" if message[0].islower() else message) from None
+        raise type(error)(f"{source} {error}") from None
 
 
 def _read_bytes(path: PathLike) -> bytes:

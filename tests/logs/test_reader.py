@@ -268,6 +268,11 @@ def test_a_file_that_needs_a_guess_is_refused_with_the_cause(read, message):
         read(REFUSED[message])
 
 
+def test_an_unknown_encoding_is_refused(read):
+    with pytest.raises(InputError, match='"klingon" is no encoding'):
+        read(table(), encoding="klingon")
+
+
 def test_a_missing_column_lists_those_that_there_are(read):
     with pytest.raises(
         InputError, match=r'no column "dock"\. Its columns are: time, serial, destination\.'
