@@ -15,7 +15,7 @@ from conveyor_gym.logs.log_table import Column, LogTable, listing, mostly
 from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
 from conveyor_gym.logs.values import NO_READ, ROUNDED, is_missing, is_serial, number
 
-_FIFTEEN_DIGITS = re.compile(r"[1-9]\d{14}0+")  # A spreadsheet keeps no more of a number.
+_FIFTEEN_DIGITS = re.compile(r"[1-9]\d{14}00+")  # A spreadsheet keeps no more of a number.
 
 
 @dataclass

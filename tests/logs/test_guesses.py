@@ -224,6 +224,10 @@ def test_a_word_or_zeros_among_serial_numbers_are_none(read):
     assert read("n;Ziel\nA1;a\nk.A.;b\nk.A.;a\n000;b\n000;a\nA1;b", unique="n") == "ababa"
 
 
+def test_a_long_serial_number_may_end_in_a_zero(read):
+    assert read("n;Ziel\n" + "2026050406300020;a\n2026050406300030;b\n" * 2, unique="n") == "ab"
+
+
 def test_rounded_serial_numbers_drop_no_box(read):
     with pytest.raises(InputError, match="rounded"):
         read("EAN;Ziel\n4,00638E+12;a\n4,00638E+12;b", unique="EAN")
