@@ -15,7 +15,7 @@ from conveyor_gym.logs.log_table import Column, LogTable
 from conveyor_gym.logs.times import DAY, HOUR, Stamps, UnreadableError, is_time, read_stamps
 from conveyor_gym.logs.values import number
 
-_OWN_DATE = {"date", "day", "datum", "tag", "jour", "fecha", "data", "scan", "shift"}
+_OWN_DATE = re.compile("(scan|shift|schicht|log|event)?(date|day|datum|tag|jour|fecha|data)?")
 # Which of two columns of times is the conveyor's, only their headings tell.
 _SCANNED = re.compile("(?i)scan|sort|arriv|induct|read|ankunft|gelesen|lecture|escaneo")
 _OTHER_TIME = re.compile(
@@ -109,7 +109,7 @@ def read_times(table: LogTable, column: Column, told: str | None, option: str) -
             lines = (_interpret(table, days, stamps, told) for days in readings)
             remark = f' within "{dates.name}" (if that is not their date, give --time-format day)'
             ways.append([line._replace(remark=remark) for line in lines])
-            if set(words(dates.name)) <= {*_OWN_DATE, *words(column.name)}:
+            if all(map(_OWN_DATE.fullmatch, {*words(dates.name)} - {*words(column.name)})):
                 return ways[-1]
             if usual is alone and not _OTHER_TIME.search(dates.name) and np.ptp(readings[0]):
                 usual = [line._replace(doubt=f"that were sorted{remark}.") for line in ways[-1]]

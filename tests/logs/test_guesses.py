@@ -151,6 +151,7 @@ def test_sorting_within_a_date_of_unknown_meaning_gets_a_warning(read):
     with pytest.warns(LogWarning, match='within "MHD".*--time-format day'):
         assert read(log, sort_by="Zeit") == "bca"
     assert read(log, sort_by="Zeit", time_format="day") == "cab"
+    assert read(log.replace("MHD", "Scandatum"), sort_by="Zeit") == "bca"
     assert read(log.replace("MHD;Zeit", "exit date;exit time"), sort_by="exit time") == "bca"
 
 
