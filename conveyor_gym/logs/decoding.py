@@ -20,11 +20,10 @@ _EAST_ASIAN = "cp932", "gb18030", "cp949", "cp950"
 def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     """The text, and the encoding if it had to be guessed."""
     marked = next((name for name in _UNICODE if data.startswith("\ufeff".encode(name))), None)
-    certain, guess = encoding or marked or _unmarked_utf_16(data), None
+    certain = encoding or marked or _unmarked_utf_16(data)
     if not certain and b"\0" in data and re.search(b"[\1-\b]", data):
         raise InputError("is neither text nor an .xlsx workbook. Save it as CSV.")
-    if not certain and _try(data, "utf-8") is None:
-        guess = _guess_code_page(data)
+    guess = _guess_code_page(data) if not certain and _try(data, "utf-8") is None else None
     name = certain or guess or "utf-8"
     try:
         text = data.decode(name)

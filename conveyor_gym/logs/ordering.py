@@ -52,11 +52,12 @@ def sort_rows(table: LogTable, name: str, time_format: str | None, must_fit: boo
             either = _POINT_OR_COMMA if numbers else _DAY_OR_MONTH
             raise InputError(f"has {rows}, whose order depends on whether {either}.")
     doubts = [f'has times in "{column.name}" {line.doubt}'] * bool(line.doubt)
-    # A lost Unix time is written as 0, which as a date is the first day of 1970.
+    # Each system writes a lost time in its own way: as 0, or in 1601, 1753, 1970 or 9999.
     first, last = line.values[order[[0, -1]]]
-    if (first == 0 and last > 10**9) if numbers else (abs(first) < DAY and last > 10**18):
-        remedy = "To drop such rows, give --where COLUMN!=VALUE."
-        doubts.append(f"has {column.quote(order[0])}, as if it were missing. {remedy}")
+    if (first <= 0 and last > 10**9) if numbers else (last - first > 20 * 365 * DAY):
+        lost = order[0 if first < 10**18 else -1]  # The first, if it is before 2001.
+        remedy = f"To drop it, give --where {shlex.quote(f'{column.name}!={column.cells[lost]}')}."
+        doubts.append(f"has {column.quote(lost)}, as if it were missing. {remedy}")
     boxes, ties = np.array(table.boxes.cells, object), np.diff(line.values) == 0
     if line.rises(-1) and (~ties).sum() > 1 and (ties & (boxes[1:] != boxes[:-1])).any():
         sign = f'has its newest row first, so rows with the same "{column.name}" may be backward'

@@ -21,7 +21,7 @@ NO_READ = re.compile(
 )
 _SERIAL = r"(?![-+]?\d*[.,]\d+$)[^\s\d]*\d\S*"  # One word with a digit, and no fraction.
 is_serial = re.compile(_SERIAL).fullmatch
-is_lettered_serial = re.compile(rf"(?!\d+$){_SERIAL}").fullmatch
+is_lettered_serial = re.compile(rf"(?!-?\d+$){_SERIAL}").fullmatch
 _DIGITS = str.maketrans("0123456789", "2" * 10)
 
 

@@ -5,6 +5,7 @@ import io
 import json
 import random
 import re
+import shlex
 import warnings
 import zipfile
 
@@ -219,6 +220,26 @@ def test_a_missing_value_is_the_same_in_every_column(read, lost):
 def test_the_zero_of_unix_times_gets_a_warning(read, times):
     with pytest.warns(LogWarning, match="row 3, as if it were missing.*--where"):
         read(timed(*times), sort_by="Zeit")
+
+
+@pytest.mark.parametrize(
+    ("times", "lost"),
+    [
+        *(
+            (("2026-05-04 07:00", "2026-05-04 06:00"), f"{y}-01-01 00:00")
+            for y in (1601, 1753, 2000)
+        ),
+        (("2026-05-04 07:00", "2026-05-04 06:00"), "9999-12-31 23:59"),
+        (("14.05.26 7:00", "14.05.26 6:00"), "30.12.99 0:00"),
+        ((1777874640, 1777874600), -1),
+    ],
+)
+def test_a_time_decades_from_the_others_gets_a_warning_whose_option_drops_it(read, times, lost):
+    log = timed(times[0], lost, lost, lost, times[1])
+    with pytest.warns(LogWarning, match="as if it were missing") as caught:
+        read(log, sort_by="Zeit")
+    condition = shlex.split(str(caught[0].message).partition("--where")[2].removesuffix("."))
+    assert read(log, sort_by="Zeit", where=condition) == "ea"
 
 
 def test_a_word_or_zeros_among_serial_numbers_are_none(read):
