@@ -61,10 +61,7 @@ def _refuse_unsplit_rows(boxes: Column) -> None:
 
 
 def _doubt_first_row(boxes: Column) -> list[str]:
-    """Destinations come again and again, so a first one that does not may be a header.
-
-    With a further sign of that it stops. Without, it returns a warning.
-    """
+    """Destinations recur, so a first one that does not may be a header. A further sign stops it."""
     cells, (top, *below) = boxes.cells, boxes.rows[:3]
     counts, first = Counter(map(functools.cache(identity), cells)), identity(cells[0])
     if counts[first] > 1:

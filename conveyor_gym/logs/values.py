@@ -3,12 +3,13 @@
 import re
 from decimal import Decimal
 
-ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d\d", re.IGNORECASE)
+ROUNDED = re.compile(r"\d([.,]\d+)?E\+0?\d\d|\d[.,]\d{1,5}E\d\d", re.IGNORECASE)
 ERROR = re.compile(r"#(N/[ABD]|NV|Н/Д|[¡¿]?[^\W\d]+(/\d)?[!?])")  # Such as #REF!, in any language.
 ZERO_YEARS = "1899", "1900", "0000", "0001", "1970"
 _ZERO_DATE = r"(?=.*(1899|1900|000[01]))[\d/.-]{8,10}([ t]0?0:00(:00[.0]*)?z?| 12:00(:00)? am)?"
 _MISSING = re.compile(
-    rf"[-?]*|[(<]?(null|none|nil|na|n/a|nan|nat)[)>]?|\\n|{ROUNDED.pattern}|{ERROR.pattern}"
+    r"[-?]*|[(<\[]?(null|none|nil|na|n/a|n\.a\.?|nan|nat|undefined)[)>\]]?|\\n"
+    rf"|\((blank|empty|leer|vide|vuoto|leeg|en blanco)\)|{ROUNDED.pattern}|{ERROR.pattern}"
     rf"|(?=.*\d[/.-]\d+[/.-]){_ZERO_DATE}|1970-01-01[ t]00:00:00[.0]*(z|\+00:00)?",
     re.IGNORECASE,
 )

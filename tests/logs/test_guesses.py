@@ -193,6 +193,10 @@ def test_times_out_of_order_get_a_warning(read, log, column):
         "null",
         "N/A",
         "NaN",
+        "n.a.",
+        "[NULL]",
+        "undefined",
+        "(Leer)",
         r"\N",
         "#VALUE!",
         "#DIV/0!",
@@ -250,9 +254,15 @@ def test_a_long_serial_number_may_end_in_a_zero(read):
     assert read("n;Ziel\n" + "2026050406300020;a\n2026050406300030;b\n" * 2, unique="n") == "ab"
 
 
-def test_rounded_serial_numbers_drop_no_box(read):
+@pytest.mark.parametrize("serial", ["4,00638E+12", "4.00638E12", "4.01E+012"])
+def test_rounded_serial_numbers_drop_no_box(read, serial):
     with pytest.raises(InputError, match="rounded"):
-        read("EAN;Ziel\n4,00638E+12;a\n4,00638E+12;b", unique="EAN")
+        read(f"EAN;Ziel\n{serial};a\n{serial};b", unique="EAN")
+
+
+def test_a_code_with_an_e_or_a_whole_time_with_an_exponent_is_not_rounded(read):
+    assert read("n;Ziel\n3E17;a\n3E17;b\n3E18;c", unique="n") == "ac"
+    assert read(timed("1.777874640123E12", "1.777874640001E12"), sort_by="Zeit") == "ba"
 
 
 @pytest.mark.parametrize(
