@@ -82,15 +82,12 @@ def _quantities(columns: list[Column]) -> Iterator[str]:
 
 
 def _repeated_serials(table: LogTable) -> Iterator[str]:
-    """Without a parcel's heading, a second scan must have the destination of the first.
-
-    A column that never repeats shows that each row is another box.
-    """
+    """Without a parcel's heading, a second scan must have the destination of the first."""
     columns, boxes, found = [c for c in table.others if c.has_serials(0.1)], table.boxes.cells, []
     named = [c for c in columns if _PARCEL.fullmatch(_heading(c))]
     for column in named or [c for c in columns if c.has_serials(0.25) and not c.is_unix]:
         if len(set(cells := column.cells)) == len(cells):
-            return
+            return  # A column that never repeats shows that each row is another box.
         serials = {cell for cell in set(cells) if is_serial(cell) and not is_missing(cell)}
         scans = [pair for pair in zip(cells, boxes, strict=True) if pair[0] in serials]
         repeats, alike = len(scans) - len(serials), len(scans) - len(set(scans))

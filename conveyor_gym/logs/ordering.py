@@ -58,6 +58,11 @@ def sort_rows(table: LogTable, name: str, time_format: str | None, must_fit: boo
         lost = order[0 if first < 10**18 else -1]  # The first, if it is before 2001.
         remedy = f"To drop it, give --where {shlex.quote(f'{column.name}!={column.cells[lost]}')}."
         doubts.append(f"has {column.quote(lost)}, as if it were missing. {remedy}")
+    # Seconds since midnight, or a counter, go from the top of their range to its bottom at once.
+    falls_once = numbers and len(order) > 3 and (np.diff(line.values) < 0).sum() == 1
+    if falls_once and not doubts and line.values[0] - line.values[-1] > (last - first) / 2:
+        sign = f"has {column.quote(order[0])}, where the numbers start over"
+        doubts.append(f"{sign}. If the rows were in order, leave out --sort-by.")
     boxes, ties = np.array(table.boxes.cells, object), np.diff(line.values) == 0
     if line.rises(-1) and (~ties).sum() > 1 and (ties & (boxes[1:] != boxes[:-1])).any():
         sign = f'has its newest row first, so rows with the same "{column.name}" may be backward'

@@ -246,6 +246,20 @@ def test_a_time_decades_from_the_others_gets_a_warning_whose_option_drops_it(rea
     assert read(log, sort_by="Zeit", where=condition) == "ea"
 
 
+@pytest.mark.parametrize(
+    "numbers",
+    [(86100, 86340, 45, 300), ("23,5", "23,75", "0,25", "0,5"), ("T9998", "T9999", "T1", "T2")],
+)
+def test_numbers_that_start_over_are_not_sorted_in_silence(read, numbers):
+    with pytest.warns(LogWarning, match="row 4, where the numbers start over.*leave out --sort-by"):
+        assert read(timed(*numbers), sort_by="Zeit") == "cdab"
+    assert read(timed(*numbers)) == "abcd"
+
+
+def test_two_exports_in_the_wrong_order_are_sorted_in_silence(read):
+    assert read(timed(104, 105, 106, 101, 102, 103), sort_by="Zeit") == "defabc"
+
+
 def test_a_word_or_zeros_among_serial_numbers_are_none(read):
     assert read("n;Ziel\nA1;a\nk.A.;b\nk.A.;a\n000;b\n000;a\nA1;b", unique="n") == "ababa"
 
