@@ -26,9 +26,9 @@ _TIME = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 # Hours east of Greenwich. A log has one place's zones, so only summer against winter must be right.
-_WINTER = {"cet": 1, "mez": 1, "eet": 2, "est": -5, "cst": -6, "mst": -7, "pst": -8, "aest": 10}
-_SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "aedt": 11}
-_ZONES = _WINTER | _SUMMER | {"bst": 1, "west": 1, "nzst": 12, "nzdt": 13, "ast": -4, "adt": -3}
+_ZONES = {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "bst": 1, "west": 1}
+_ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES |= {"ast": -4, "adt": -3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "ist": 1, "idt": 2}
 _ZONE_NAME = re.compile(rf"(?ai)(?<![a-z(])(utc|gmt|wet|{'|'.join(_ZONES)})\b(?! ?[-+]\d)")
 
 

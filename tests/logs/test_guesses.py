@@ -147,6 +147,16 @@ def test_times_that_take_a_guess_stop_the_reader_until_it_has_their_format(
     assert read(timed(*times), sort_by="Zeit", time_format=time_format) == order
 
 
+@pytest.mark.parametrize("date", ["2026-10-25 {} {}", "Sun Oct 25 {} {} 2026"])
+@pytest.mark.parametrize(
+    ("summer", "winter"),
+    [("BST", "GMT"), ("IST", "GMT"), ("IDT", "IST"), ("WEST", "WET"), ("NZDT", "NZST")],
+)
+def test_the_repeated_hour_is_sorted_by_the_names_of_its_zones(read, date, summer, winter):
+    log = timed(date.format("01:10:00", winter), date.format("01:50:00", summer))
+    assert read(log, sort_by="Zeit") == "ba"
+
+
 def test_sorting_within_a_date_of_unknown_meaning_gets_a_warning(read):
     log = timed("9.5.2026;8:10", "7.5.2026;8:30", "8.5.2026;8:00", heading="MHD;Zeit")
     with pytest.warns(LogWarning, match='within "MHD".*--time-format day'):
