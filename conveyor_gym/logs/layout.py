@@ -67,8 +67,7 @@ def find_header(rows: list[LogRow], column: str | None) -> Header | None:
         # A number names a column only beside other headings. Otherwise it gives its place.
         by_place = column.isdigit() and not (top and any(map(heading_strength, top[0].cells)))
         for at, row in enumerate(top[: 0 if by_place else 1 if column.isdigit() else None]):
-            matches = [i for i, cell in enumerate(row.cells) if identity(cell) == identity(column)]
-            if matches:
+            if matches := [i for i, c in enumerate(row.cells) if identity(c) == identity(column)]:
                 return Header(at, NAMED, matches)
 
     best = None

@@ -2,7 +2,6 @@
 
 import functools
 import re
-from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -12,8 +11,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.logs.values import number, shapes_of
 
-SECOND = 10**9
-HOUR, DAY = 3600 * SECOND, 86_400 * SECOND
+SECOND, HOUR, DAY = 10**9, 3600 * 10**9, 86_400 * 10**9
 
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _PART = rf"\d{{1,4}}|(?:{_MONTHS})[a-z]*"
@@ -69,9 +67,9 @@ def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
     """By the codes of `strptime`, as "unix" or "excel" times, or else by their shapes."""
     if time_format in ("unix", "excel") or "%" in (time_format or ""):
         return _read_each(cells, str(time_format))
-    places = defaultdict(list)
+    places: dict[str, list[int]] = {}
     for at, shape in enumerate(shapes_of(cells)):
-        places[shape].append(at)
+        places.setdefault(shape, []).append(at)
     if not any(map(_match, places)):
         return _read_each(cells, "")
     fields, first = np.zeros((5, len(cells)), np.int64), _match(next(iter(places)))
@@ -85,7 +83,7 @@ def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
             field[rows] = values
         is_dated |= bool(match["date"])
         is_plain &= not (match["half"] or match["zone"] or match["sign"])
-    return Stamps(_read_days(fields), fields[4], is_dated, is_plain)
+    return Stamps(_read_days(*fields[:4]), fields[4], is_dated, is_plain)
 
 
 def _read_fields(match: re.Match[str], digits: Any) -> tuple[Any, ...]:
@@ -111,11 +109,10 @@ def _read_fields(match: re.Match[str], digits: Any) -> tuple[Any, ...]:
     return year, day, month, order == "cab" and (match["a"] + match["b"]).isdigit(), clock
 
 
-def _read_days(fields: Integers) -> list[Integers]:
-    years, days, months, swaps, _ = fields
+def _read_days(years: Integers, days: Integers, months: Integers, swap: Integers) -> list[Integers]:
     ways = [(years, days, months)]
-    if swaps.any():
-        ways.append((years, np.where(swaps, months, days), np.where(swaps, days, months)))
+    if swap.any():
+        ways.append((years, np.where(swap, months, days), np.where(swap, days, months)))
         ways += [(days, years, months)] * bool(years.max() < 32)
     readings, reached = list[Integers](), 0
     for number_of_way, (year, day, month) in enumerate(ways):
@@ -166,5 +163,4 @@ def _nanoseconds(cell: str, time_format: str) -> int:
         moment = parser.parse(cell, default=datetime(2000, 1, 1), tzinfos=lambda _, east: east or 0)
     else:
         raise ValueError(cell)
-    since = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.fromtimestamp(0, UTC)
-    return since.days * DAY + since.seconds * SECOND + since.microseconds * 1000
+    return round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 10**6) * 1000
