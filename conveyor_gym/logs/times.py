@@ -12,6 +12,7 @@ from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.logs.values import number, shapes_of
 
 SECOND, HOUR, DAY = 10**9, 3600 * 10**9, 86_400 * 10**9
+_NO_YEAR = 1972  # For dates without one: it has a leap day, and no log is that old.
 
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _PART = rf"\d{{1,4}}|(?:{_MONTHS})[a-z]*"
@@ -156,11 +157,12 @@ def _nanoseconds(cell: str, time_format: str) -> int:
     if re.match("%[dmb]", time_format) and re.fullmatch(r"\d{4}-\d\d-\d\d [\d:.]+", cell):
         moment = datetime.fromisoformat(cell)  # A workbook stores it so, whatever it shows.
     elif time_format:
-        moment = datetime.strptime(cell, time_format.replace("%Z", "%z"))
+        year = _NO_YEAR if re.search("%[YyGcx]", time_format) else "%Y"  # Python 3.13 wants one.
+        moment = datetime.strptime(f"{_NO_YEAR}{cell}", f"{year}{time_format}".replace("%Z", "%z"))
     elif re.search(r"(?i)[a-z]{3}.*\d\D+\d|\d{8}t\d", cell):  # No day can be taken for a month.
-        from dateutil import parser
+        from dateutil.parser import parse
 
-        moment = parser.parse(cell, default=datetime(2000, 1, 1), tzinfos=lambda _, east: east or 0)
+        moment = parse(cell, default=datetime(_NO_YEAR, 1, 1), tzinfos=lambda _, east: east or 0)
     else:
         raise ValueError(cell)
     return round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 10**6) * 1000

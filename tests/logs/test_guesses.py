@@ -116,6 +116,7 @@ def test_times_are_sorted_with_no_doubt(read, log, order):
         (["10:10", "11:50", "1:15"], "AM and PM", "abc", "%H:%M", "cab"),
         (["300426", "010526"], "plain digits", "ba", "%d%m%y", "ab"),
         (["30.04", "01.05"], "plain digits", "ba", "%d.%m", "ab"),
+        (["29.02", "01.03"], "plain digits", "ba", "%d.%m", "ab"),
         (["30042026090000", "01052026090000"], "plain digits", "ba", "%d%m%Y%H%M%S", "ab"),
         (["235900", "10", "5900", "10500"], "plain digits", "bcda", "%H%M%S", "abcd"),
         (["2350", "0010"], "plain digits", "ba", "%H%M", "ab"),
