@@ -138,6 +138,9 @@ def _read_each(cells: list[str], time_format: str) -> Stamps:
         if len(values) == at or abs(values[-1]) > 2**62:
             raise UnreadableError(at)
     days, clocks = np.divmod(np.array(values, np.int64), DAY)
+    if (np.diff(days) < 0).any() and days.max() < 366 * (_NO_YEAR + 1 - 1970):
+        dates = np.unique(days)  # With no year, the log starts after its longest pause.
+        days += 366 * (days < dates[np.diff(dates, prepend=dates[-1] - 366).argmax()])
     is_dated = "%" not in time_format or bool(re.search("%[djcxeuUW]", time_format))
     return Stamps([days * DAY], clocks, is_dated)
 

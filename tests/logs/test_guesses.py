@@ -158,6 +158,21 @@ def test_the_repeated_hour_is_sorted_by_the_names_of_its_zones(read, date, summe
     assert read(log, sort_by="Zeit") == "ba"
 
 
+@pytest.mark.parametrize(
+    ("written", "time_format"),
+    [("%b %d %H:%M:%S", None), ("%d.%m. %H:%M", "%d.%m. %H:%M"), ("%j/%H%M", "%j/%H%M")],
+)
+@pytest.mark.parametrize("first_day", ["2026-12-31", "2026-10-20", "2028-02-28", "2026-06-30"])
+@pytest.mark.parametrize("hours", [7, 600])
+def test_dates_without_a_year_go_on_over_new_year(read, written, time_format, first_day, hours):
+    start = datetime.datetime.fromisoformat(first_day)
+    times = [(start + datetime.timedelta(hours=hours * n)).strftime(written) for n in range(10)]
+    options = {"sort_by": "Zeit", "time_format": time_format}
+    assert read(timed(*times), time_format=time_format) == "abcdefghij"
+    assert read(timed(*times), **options) == "abcdefghij"
+    assert read(timed(*times[5:], *times[:5]), **options) == "fghijabcde"
+
+
 def test_sorting_within_a_date_of_unknown_meaning_gets_a_warning(read):
     log = timed("9.5.2026;8:10", "7.5.2026;8:30", "8.5.2026;8:00", heading="MHD;Zeit")
     with pytest.warns(LogWarning, match='within "MHD".*--time-format day'):
