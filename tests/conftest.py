@@ -15,7 +15,7 @@ gc.set_threshold(50_000)  # Numba's compiler makes so many objects that the defa
 
 # A base install runs the base tests. `make test` installs all of these.
 NEEDS = {
-    "train": ["train", "sb3", "agents/sb3", "test_ecosystem.py"],
+    "train": ["train", "sb3", "agents/sb3", "released/test_models.py", "test_ecosystem.py"],
     "minari": ["test_ecosystem.py"],
     "render": ["pictures/test_pictures.py"],
     "report": ["study/test_report.py"],

@@ -1,4 +1,4 @@
-"""Minari data sets that f41f34b made: one of each problem, and one through the masking wrapper."""
+"""Minari data sets: of each problem and of the masking wrapper by 0.2.0, and of a mix by 0.3.0."""
 
 import shutil
 
@@ -10,7 +10,7 @@ from tests.support import DATA
 minari = pytest.importorskip("minari")
 
 
-@pytest.mark.parametrize("name", ["conveyor-v0", "dock-v0", "masked-v0"])
+@pytest.mark.parametrize("name", ["conveyor-v0", "dock-v0", "masked-v0", "mix-v0"])
 def test_a_stored_data_set_opens_and_replays_in_its_own_environment(name, tmp_path, monkeypatch):
     shutil.copytree(DATA / "released/minari" / name, tmp_path / name)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
