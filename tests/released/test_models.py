@@ -24,8 +24,8 @@ def load(game, envs=None):
 
 def test_a_saved_model_plays_its_recorded_moves(game):
     model = load(game)
-    agent = from_sb3(model)
     env = gym.make(game["env_id"], **game["options"])
+    agent = from_sb3(model, env)
     observation, info = env.reset(seed=game["seed"])
     for action, recorded_chance in zip(game["actions"], game["chances"], strict=True):
         tensors, _ = model.policy.obs_to_tensor(observation)
