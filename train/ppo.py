@@ -34,11 +34,14 @@ class MaskablePpoLearner(Learner):
         from sb3_contrib import MaskablePPO
         from stable_baselines3.common.logger import Logger
 
+        from conveyor_gym.sb3.buffer import fit_batch_size
         from conveyor_gym.sb3.vec_env import ConveyorVecEnv
 
         self._tuning = tuning = self.config.tuning
         envs = ConveyorVecEnv(env_id, tuning["conveyors"], **arguments)
         options |= {name: tuning[name] for name in ("n_steps", "gae_lambda", *SB3_HYPERPARAMETERS)}
+        rollout_steps = tuning["conveyors"] * tuning["n_steps"]
+        options["batch_size"] = fit_batch_size(tuning["batch_size"], rollout_steps)
         self._model = MaskablePPO(policy, envs, device=self.config.device, **options)
         envs.seed(self.seed)
         self._model.set_logger(Logger(None, []))

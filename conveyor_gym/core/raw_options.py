@@ -3,8 +3,10 @@
 from typing import Any
 
 RAW_WIDTH, RAW_LAYERS = 16, 8
-#: At the start of a run. It falls to 0 by the end.
+#: At the start of a run. It falls from there.
 RAW_LEARNING_RATE = 4e-3
+#: The rate of `PPO_OPTIONS` never falls below this.
+RAW_LOWEST_LEARNING_RATE = RAW_LEARNING_RATE / 5
 #: Those of MaskablePPO, for about 256 conveyors.
 RAW_OPTIONS: dict[str, Any] = {
     "n_steps": 16,  # Of each conveyor, between updates. One environment alone needs 4096.

@@ -1,16 +1,36 @@
 """A rollout buffer that centers the rewards."""
 
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 import torch
-from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBuffer
+from gymnasium import spaces
+from sb3_contrib.common.maskable.buffers import (
+    MaskableDictRolloutBuffer,
+    MaskableDictRolloutBufferSamples,
+)
 
 from conveyor_gym.compiled.arrays import Integers
+from conveyor_gym.errors import InputError
 from conveyor_gym.problems import graphs_for
 
 #: The cost of a box in a setting is a mean over about so many of its latest boxes.
 _MEMORY = 4000
+
+
+def fit_batch_size(batch_size: int, steps: int) -> int:
+    """Enlarges `batch_size` until a rollout of so many `steps` ends in no minibatch of one.
+
+    MaskablePPO divides a minibatch's advantages by their standard deviation, which for one is NaN.
+    """
+    while batch_size < steps and steps % batch_size == 1:
+        batch_size += 1
+    return batch_size
+
+
+class CenteredObservations(dict[str, torch.Tensor]):
+    """The observations of a minibatch whose rewards were centered. A policy sees no more of it."""
 
 
 class CenteredBuffer(MaskableDictRolloutBuffer):
@@ -21,9 +41,23 @@ class CenteredBuffer(MaskableDictRolloutBuffer):
     not change which is best. It is added after the episodes' returns have been logged.
     """
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._graphs = graphs_for(self.observation_space, self.action_space)
+    def __init__(
+        self,
+        buffer_size: int,
+        observation_space: spaces.Dict,
+        action_space: spaces.Space[Any],
+        *args: Any,
+        **kwargs: Any,
+    ) -> None:
+        try:
+            self._graphs = graphs_for(observation_space, action_space)
+        except InputError:
+            raise InputError(
+                'PPO_OPTIONS need the default observation, observation="dict", from which their '
+                "buffer counts the boxes that leave. With another observation, leave them out, "
+                'and train a conveyor with reward="regret" and gamma=1.'
+            ) from None
+        super().__init__(buffer_size, observation_space, action_space, *args, **kwargs)
         #: Settings are numbered as they turn up. 0 is for episodes whose start was not seen.
         self._numbers: dict[Any, int] = {None: 0}
         self._settings = np.zeros(self.n_envs, np.int64)
@@ -44,6 +78,15 @@ class CenteredBuffer(MaskableDictRolloutBuffer):
         if credits.sum():
             self.rewards -= credits * (self.rewards.sum() / credits.sum())
         super().compute_returns_and_advantage(last_values, dones)
+
+    def get(  # type: ignore[override]
+        self, batch_size: int | None = None
+    ) -> Generator[MaskableDictRolloutBufferSamples, None, None]:
+        """Yields the rollout in shuffled minibatches."""
+        if batch_size is not None:
+            batch_size = fit_batch_size(batch_size, self.buffer_size * self.n_envs)
+        for minibatch in super().get(batch_size):
+            yield minibatch._replace(observations=CenteredObservations(minibatch.observations))
 
     def _label_steps(self) -> Integers:
         """The number of each step's setting, which its episode's first observation tells."""

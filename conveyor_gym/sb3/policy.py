@@ -1,5 +1,6 @@
 """A policy and options with which stock MaskablePPO learns from the default observation."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,16 +12,27 @@ from stable_baselines3.common.torch_layers import CombinedExtractor
 from torch import Tensor, nn
 
 from conveyor_gym.core.graphs import SIGHT
-from conveyor_gym.core.raw_options import RAW_LAYERS, RAW_LEARNING_RATE, RAW_OPTIONS, RAW_WIDTH
+from conveyor_gym.core.raw_options import (
+    RAW_LAYERS,
+    RAW_LEARNING_RATE,
+    RAW_LOWEST_LEARNING_RATE,
+    RAW_OPTIONS,
+    RAW_WIDTH,
+)
 from conveyor_gym.problems import graphs_for
-from conveyor_gym.sb3.buffer import CenteredBuffer
+from conveyor_gym.sb3.buffer import CenteredBuffer, CenteredObservations
 from conveyor_gym.sb3.network import ConveyorNetwork
 from conveyor_gym.sb3.soap import Soap
 
 
 def falling_learning_rate(share_left: float) -> float:
-    """It reaches 0 at the end of `learn`."""
-    return RAW_LEARNING_RATE * max(share_left, 0)
+    """Gives a learning rate that falls with the share of the run that is left, down to a floor.
+
+    SB3 takes each call of `learn` for the end of the run, and counts a rollout as done before it
+    trains on it. So `share_left` is 0 in every call's last rollout, and near 0 in all of a short
+    call that continues a long run.
+    """
+    return max(RAW_LEARNING_RATE * share_left, RAW_LOWEST_LEARNING_RATE)
 
 
 #: For `MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS)`, with about 256 conveyors in `envs`.
@@ -112,6 +124,22 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         distribution = self._get_action_dist_from_latent(self.mlp_extractor(obs)[0])
         distribution.apply_masking(action_masks)
         return distribution
+
+    def evaluate_actions(
+        self, obs: Any, actions: Tensor, action_masks: Tensor | None = None
+    ) -> tuple[Tensor, Tensor, Tensor | None]:
+        """For training: the values of `obs`, the log chances of `actions`, and the entropies.
+
+        Actions outside `action_masks` have no chance.
+        """
+        if self.training and not isinstance(obs, CenteredObservations):
+            warnings.warn(
+                "ConveyorPolicy is trained without the buffer of PPO_OPTIONS, and from -1 a move "
+                "it then learns nothing. Pass **PPO_OPTIONS to MaskablePPO, unless you center the "
+                "rewards yourself.",
+                stacklevel=2,
+            )
+        return super().evaluate_actions(obs, actions, action_masks)
 
     def predict_values(self, obs: Any) -> Tensor:
         """The centered value of `obs`: the moves that are saved against an average line."""

@@ -160,6 +160,45 @@ def test_the_rewards_of_each_setting_of_a_mix_are_centered_on_their_own():
     np.testing.assert_allclose(model.rollout_buffer.rewards, 0, atol=1e-6)
 
 
+def small_model(envs, **options):
+    return MaskablePPO(ConveyorPolicy, envs, seed=0, policy_kwargs={"layers": 1}, **options)
+
+
+def weights_of(model):
+    return torch.nn.utils.parameters_to_vector(model.policy.parameters()).clone()
+
+
+@pytest.mark.parametrize("env_id", ["Conveyor-v0", "ConveyorDock-v0"])
+@pytest.mark.parametrize("starts_over", [False, True])
+def test_every_call_of_learn_changes_the_weights_however_short(env_id, starts_over):
+    model = small_model(ConveyorVecEnv(env_id, 16, counts=COUNTS), **PPO_OPTIONS)
+    for _ in range(3):
+        before = weights_of(model)
+        model.learn(200, reset_num_timesteps=starts_over)
+        assert not torch.equal(weights_of(model), before)
+
+
+def test_a_rollout_that_leaves_one_step_over_is_learned_whole():
+    envs = ConveyorVecEnv("Conveyor-v0", 27, counts=COUNTS)
+    model = small_model(envs, **PPO_OPTIONS | {"n_steps": 19}).learn(513)
+    assert weights_of(model).isfinite().all()
+    sizes = [len(minibatch.actions) for minibatch in model.rollout_buffer.get(256)]
+    assert sizes == [257, 256]
+
+
+def test_training_without_the_buffer_is_warned_of():
+    model = small_model(ConveyorVecEnv("Conveyor-v0", 2), n_steps=8, n_epochs=1)
+    with pytest.warns(UserWarning, match="without the buffer of PPO_OPTIONS"):
+        model.learn(16)
+
+
+@pytest.mark.parametrize("env_id", ["Conveyor-v0", "ConveyorDock-v0"])
+def test_the_options_refuse_another_observation_before_training(env_id):
+    envs = ConveyorVecEnv(env_id, 2, observation="features")
+    with pytest.raises(InputError, match="PPO_OPTIONS need the default observation"):
+        MaskablePPO("MlpPolicy", envs, **PPO_OPTIONS)
+
+
 def test_other_observations_are_refused_by_name():
     with pytest.raises(InputError, match='observation="dict"'):
         ConveyorNetwork(gym.spaces.Box(0, 1, (4,)), gym.spaces.Discrete(2))

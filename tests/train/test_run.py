@@ -337,6 +337,15 @@ def test_odd_settings_train(method, sizes, tmp_path):
     assert (results.moves[method] >= results.optimum).all()
 
 
+@pytest.mark.parametrize(("method", "plant"), [("ppo-raw", {}), ("ppo", {"spurs": 2})])
+def test_a_rollout_that_leaves_one_step_over_trains(method, plant):
+    tuning = {"conveyors": 5, "n_steps": 13, "batch_size": 64}
+    config = Config(method, counts=[4, 4], visible=0, hyperparameters=tuning, **plant)
+    learner = config.learner(config, 0)
+    assert learner.advance(0)[0] == 65
+    assert all(np.isfinite(array).all() for array in learner.policy_arrays().values())
+
+
 def test_the_numpy_network_computes_what_the_torch_one_does():
     torch.manual_seed(0)
     network, random = BlockNetwork(16, SolverFeatureNetwork.columns), np.random.default_rng(0)
