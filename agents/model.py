@@ -37,8 +37,21 @@ class Model(ABC):
     def scores(self, view: Any) -> Floats:
         """A number for each legal action. Lower is better."""
 
+    def certain_action(self, view: Any) -> int | None:
+        """Finds an action that is taken whatever the scores are, such as a forced move."""
+        return None
+
     def act(self, view: Any) -> int:
-        return require_actions(view)[int(self.scores(view).argmin())]
+        action = self.certain_action(view)
+        if action is None:
+            return best_scored_action(self, view)
+        return action
+
+
+def best_scored_action(scorer: Any, view: AnyView) -> int:
+    """Finds the legal action with the lowest of `scorer.scores(view)`, the first on a tie."""
+    legal = require_actions(view)
+    return legal[int(np.argmin(scorer.scores(view)))]
 
 
 def check_shapes(arrays: Arrays, shapes: Shapes) -> None:

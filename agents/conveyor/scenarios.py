@@ -105,7 +105,7 @@ class ScenarioAgent(Seeded, ABC):
         """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         self.last_scenarios = None
         action = certain_action(view, is_timed=self.seconds is not None)
-        return int(self.scores(view).argmin()) if action is None else action
+        return int(np.argmin(self.scores(view))) if action is None else action
 
     def scores(self, view: View) -> Floats:
         """For each move of the `view`, the mean number of moves left after it.

@@ -2,6 +2,8 @@
 
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.dock.search import USUAL_DEPTH, USUAL_WIDTH, Lookahead
+from conveyor_gym.agents.model import best_scored_action
+from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.limits import MAX_BOXES, check_integer
 from conveyor_gym.core.view import AnyView
@@ -28,6 +30,8 @@ class Beam(Batched):
         Raises:
             InputError: The view is of one conveyor, not of a dock.
         """
+        if overrides(self, "scores"):
+            return best_scored_action(self, _require_dock(view))
         return Lookahead(self.depth, self.width).act(_require_dock(view))
 
     def scores(self, view: AnyView) -> Floats:

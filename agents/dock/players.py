@@ -8,6 +8,8 @@ from conveyor_gym.agents.dock.advice import advise, sample_requests
 from conveyor_gym.agents.dock.models import DockGraphNetwork, DockNetwork, DockValue
 from conveyor_gym.agents.dock.near import near_action
 from conveyor_gym.agents.dock.scenarios import refuse_own_scoring, stoc_opt_action, stoc_opt_scores
+from conveyor_gym.agents.model import best_scored_action
+from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.players import Players
 from conveyor_gym.agents.scenarios.samplers import Shuffled
 from conveyor_gym.compiled.arrays import Floats
@@ -26,6 +28,8 @@ def _check_guided(agent: Any) -> None:
 
 def _guided_action(agent: ScenarioAgent, model: DockValue, view: DockView) -> int:
     _check_guided(agent)
+    if overrides(agent, "scores"):
+        return best_scored_action(agent, view)
     return model.searching.act(view)
 
 

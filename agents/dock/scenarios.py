@@ -13,6 +13,8 @@ from conveyor_gym.agents.dock.search import (
     boxes_to_plan,
     score_after,
 )
+from conveyor_gym.agents.model import best_scored_action
+from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.scenarios.schedule import run_scenarios
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.dock.solver.beam import SOURCE, new_task, search
@@ -30,6 +32,8 @@ _PLAIN = Lookahead(USUAL_DEPTH, USUAL_WIDTH)
 def stoc_opt_action(agent: ScenarioAgent, view: DockView) -> int:
     refuse_own_scoring(agent)
     agent.last_scenarios = None
+    if overrides(agent, "scores"):
+        return best_scored_action(agent, view)
     if view.complete or not view.waiting:
         return _PLAIN.act(view)
     actions = _worthwhile_actions(view)
@@ -45,13 +49,10 @@ def stoc_opt_scores(agent: ScenarioAgent, view: DockView) -> Floats:
 
 def refuse_own_scoring(agent: ScenarioAgent) -> None:
     """A dock calls neither method, so a user's own would be ignored in silence."""
-    for cls in type(agent).__mro__:
-        if cls.__module__.startswith("conveyor_gym."):
-            return
-        for method in "handicaps", "moves_left":
-            if method in vars(cls):
-                own = f"{type(agent).__name__}.{method}"
-                raise InputError(f"{own} is for one conveyor, and has no meaning on a dock.")
+    for method in "handicaps", "moves_left":
+        if overrides(agent, method):
+            own = f"{type(agent).__name__}.{method}"
+            raise InputError(f"{own} is for one conveyor, and has no meaning on a dock.")
 
 
 def _worthwhile_actions(view: DockView) -> list[int]:

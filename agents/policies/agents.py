@@ -4,7 +4,8 @@ from typing import Any, cast
 
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.conveyor.models.value import ValueModel
-from conveyor_gym.agents.model import Model
+from conveyor_gym.agents.model import Model, best_scored_action
+from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.policies.policy import Policy, shipped_policies, training_command
 from conveyor_gym.agents.problems import players_for
 from conveyor_gym.agents.scenarios.samplers import Sampler
@@ -12,7 +13,7 @@ from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.view import View, require_conveyor
 from conveyor_gym.core.limits import check_number
-from conveyor_gym.core.view import AnyView, require_actions, require_view
+from conveyor_gym.core.view import AnyView, require_view
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.atomic import PathLike
 
@@ -59,7 +60,7 @@ class Ppo(Batched):
         Raises:
             InputError: No policy suits the `view`. The message has the command that trains one.
         """
-        return require_actions(view)[int(self.scores(view).argmin())]
+        return best_scored_action(self, view)
 
     def scores(self, view: AnyView) -> Floats:
         """Minus the logit of each legal action."""
@@ -110,7 +111,13 @@ class Learned(Batched):
         Raises:
             InputError: A policy was given that does not suit the `view`.
         """
-        return self._policies.model_for(view).act(view)
+        model = self._policies.model_for(view)
+        if not overrides(self, "scores"):
+            return model.act(view)  # It is quicker than scoring every action.
+        action = model.certain_action(view)
+        if action is None:
+            return best_scored_action(self, view)
+        return action
 
     def scores(self, view: AnyView) -> Floats:
         """The expected moves left after each action, or rounds on a dock, up to a constant."""

@@ -38,10 +38,10 @@ class ValueModel(Model):
         """Whether the window holds the rest of the line, so that nothing is left to estimate."""
         return view.complete or len(view.window) < self.setting.window
 
-    def act(self, view: View) -> int:
-        too_long = view.complete and not _is_solvable(view)
-        action = view.forced_action() if too_long else certain_action(view)
-        return super().act(view) if action is None else action
+    def certain_action(self, view: View) -> int | None:
+        if view.complete and not _is_solvable(view):
+            return view.forced_action()
+        return certain_action(view)
 
     def scores(self, view: View) -> Floats:
         if not view.moves or (self.is_ending(view) and _is_solvable(view)):
