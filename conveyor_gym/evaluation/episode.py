@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.limits import as_whole
 from conveyor_gym.core.problem import Best, Playable
@@ -53,14 +54,24 @@ class Episode:
         self.problem.check_start(env, line)
         return info
 
-    def steps(self, player: Player) -> Iterator[tuple[int, float, dict[str, Any]]]:
-        """Plays, and yields the action, the reward and the info of each step."""
+    def steps(
+        self, player: Player, scores: list[Floats] | None = None
+    ) -> Iterator[tuple[int, float, dict[str, Any]]]:
+        """Plays, and yields the action, the reward and the info of each step.
+
+        If a list of `scores` is given, the agent's scores at each step are appended to it.
+        """
         env = self.problem.make_env()
         line, view = self.line, env.get_wrapper_attr("view")
         info, ended = self.start(env), not line
         player.start(self.problem, line, self.seed, self.number)
         while not ended:
-            action = player.choose(view(), legal_actions(env, info))
+            mask = legal_actions(env, info)
+            if scores is None:
+                action = player.choose(view(), mask)
+            else:
+                action, step_scores = player.choose_with_scores(view(), mask)
+                scores.append(step_scores)
             _, reward, ended, truncated, info = env.step(action)
             if truncated and not ended:
                 raise InputError(
@@ -69,9 +80,10 @@ class Episode:
                 )
             yield action, float(reward), info
 
-    def play(self, player: Player) -> Outcome:
+    def play(self, player: Player, scores: list[Floats] | None = None) -> Outcome:
+        """Plays to the end. `scores` is as in `steps`."""
         actions, cost, scenarios, moves = [], 0.0, [], None
-        for action, reward, info in self.steps(player):
+        for action, reward, info in self.steps(player, scores):
             moves = as_whole(info.get("moves"))
             actions.append(action)
             cost -= reward

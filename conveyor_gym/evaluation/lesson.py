@@ -17,7 +17,7 @@ class Lesson:
 
     def check(self, teacher: Player) -> None:
         check_number("random_moves", self.random_moves, 0, 1)
-        if self.scores and not hasattr(teacher.agent, "scores"):
+        if self.scores and not teacher.has_scores:
             raise InputError(
                 f"{teacher.name} has no scores. Agents such as stoc-opt and learned do."
             )
@@ -32,11 +32,13 @@ class Lesson:
     ) -> int:
         """The action to take. It adds what the teacher says of the view to the view's info."""
         legal = np.flatnonzero(info["action_mask"])
-        action = teacher.choose(view, info["action_mask"])
         self.leave_blank(info)
         if self.scores:
+            action, scores = teacher.choose_with_scores(view, info["action_mask"])
             with teacher.blame():
-                info["scores"][legal] = teacher.agent.scores(view)
+                info["scores"][legal] = scores
+        else:
+            action = teacher.choose(view, info["action_mask"])
         if self.random_moves:
             info["teacher_action"] = action
         return int(random.choice(legal)) if random.random() < self.random_moves else action

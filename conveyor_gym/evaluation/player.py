@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Flags, Integers
+from conveyor_gym.compiled.arrays import Flags, Floats, Integers
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.custom_observation import observe_views
@@ -14,6 +14,7 @@ from conveyor_gym.core.limits import as_whole
 from conveyor_gym.core.problem import Playable
 from conveyor_gym.errors import AgentError, InputError, MissingExtraError
 from conveyor_gym.evaluation.protocols import Agent, BatchPolicy, Planner
+from conveyor_gym.evaluation.scoring import check_scores, copy_agent, recording_scores
 
 
 class Player:
@@ -23,6 +24,8 @@ class Player:
         self.name, self.agent = name, agent
         self.is_clairvoyant = isinstance(agent, Planner) and not isinstance(agent, Agent)
         self.takes_batches = isinstance(agent, BatchPolicy)
+        self.has_scores = hasattr(agent, "scores")
+        self._act_calls_scores = False
         self.seconds = 0.0
         self._episode = self._step = 0
         self.sizes: dict[str, int] = {}
@@ -30,6 +33,7 @@ class Player:
 
     def start(self, problem: Playable, line: Sequence[int], seed: int, episode: int) -> None:
         self.seconds, self._episode, self._step = 0.0, episode, 0
+        self._act_calls_scores = False
         self.sizes = problem.setting.plant_sizes()
         with self.blame():
             if hasattr(self.agent, "reset"):
@@ -56,6 +60,26 @@ class Player:
             except ValueError as error:
                 raise self._error(f"planned {error}") from None
         return self._check(action, mask)
+
+    def choose_with_scores(self, view: Any, mask: Any) -> tuple[int, Floats]:
+        """Chooses an action, and also returns the scores that the agent had for the view.
+
+        They are those that its `act` got from `scores`. If it asked for none, they come from a copy
+        of the agent, which is not timed.
+        """
+        # Copying can be slow, so it is put off for an agent whose last `act` called `scores`.
+        before = None
+        if not self._act_calls_scores:
+            with self.blame():
+                before = copy_agent(self.agent)
+        with recording_scores(self.agent, view) as recorded:
+            action = self.choose(view, mask)
+        self._act_calls_scores = bool(recorded)
+        with self.blame():
+            if recorded:
+                return action, check_scores(recorded[-1])
+            asked = copy_agent(self.agent) if before is None else before
+            return action, check_scores(asked.scores(view))
 
     def choose_all(
         self, observations: Any, masks: Flags, episodes: Integers, step: int

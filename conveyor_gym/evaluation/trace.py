@@ -1,26 +1,42 @@
 """A finished episode move by move: what the agent saw, and what each move lost."""
 
 import json
-from typing import Any
 
+from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.problem import Playable
-from conveyor_gym.evaluation.episode import Episode
+from conveyor_gym.evaluation.batch import play_together
+from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.player import Player
+from conveyor_gym.files.text import csv_text
 
 
 def trace_columns(problem: Playable) -> list[str]:
     return ["agent", "episode", "step", *problem.trace_columns, "scores", "regret"]
 
 
-def trace_rows(player: Player, episode: Episode, actions: list[int]) -> list[list[Any]]:
-    """Scores are asked for only now, so that asking can change neither moves nor times."""
+def play_traced(player: Player, episodes: list[Episode]) -> list[tuple[Outcome, str]]:
+    """Plays the episodes, and returns each one's outcome with its rows of the trace, as CSV."""
+    if not player.has_scores:
+        outcomes = play_together(player, episodes)
+        return [
+            (outcome, _rows(player.name, episode, outcome.actions, scores=[]))
+            for episode, outcome in zip(episodes, outcomes, strict=True)
+        ]
+    results = []
+    for episode in episodes:
+        scores: list[Floats] = []
+        outcome = episode.play(player, scores)
+        results.append((outcome, _rows(player.name, episode, outcome.actions, scores)))
+    return results
+
+
+def _rows(name: str, episode: Episode, actions: list[int], scores: list[Floats]) -> str:
     views, regrets = episode.replay(actions, lambda env: env.get_wrapper_attr("view")())
     rows = []
-    for step, (view, action, regret) in enumerate(zip(views, actions, regrets, strict=False), 1):
-        scores = None
-        if hasattr(player.agent, "scores"):
-            with player.blame():
-                scores = json.dumps([round(float(each), 6) for each in player.agent.scores(view)])
-        described = episode.problem.describe(view, action)
-        rows.append([player.name, episode.number, step, *described, scores, regret])
-    return rows
+    for step, action in enumerate(actions):
+        described = episode.problem.describe(views[step], action)
+        listed = None
+        if scores:
+            listed = json.dumps([round(score, 6) for score in scores[step].tolist()])
+        rows.append([name, episode.number, step + 1, *described, listed, regrets[step]])
+    return csv_text(rows)

@@ -7,8 +7,7 @@ from conveyor_gym.evaluation.batch import batch_size, play_together
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
-from conveyor_gym.evaluation.trace import trace_rows
-from conveyor_gym.files.text import csv_text
+from conveyor_gym.evaluation.trace import play_traced
 
 #: An agent's name, or `None` for the solver, and the episodes that it is to play.
 Job = tuple[str | None, range]
@@ -48,8 +47,6 @@ class Work:
         if name is None:
             return [(episode.best(), "") for episode in episodes]
         player = self.player(name)
-        results = []
-        for episode, outcome in zip(episodes, play_together(player, episodes), strict=True):
-            rows = trace_rows(player, episode, outcome.actions) if self._tracing else []
-            results.append((outcome, csv_text(rows)))
-        return results
+        if self._tracing:
+            return play_traced(player, episodes)
+        return [(outcome, "") for outcome in play_together(player, episodes)]
