@@ -2,15 +2,19 @@
 
 import copy
 import inspect
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym.agents.function_policy import from_policy
+from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.padding import Padding
 from conveyor_gym.agents.sb3.stand_in import plain_env
 from conveyor_gym.agents.sb3.wrapper_chain import (
@@ -22,13 +26,29 @@ from conveyor_gym.agents.sb3.wrapper_chain import (
 )
 from conveyor_gym.agents.trained_on import ask
 from conveyor_gym.compiled.arrays import Flags
-from conveyor_gym.core.observations import map_arrays
+from conveyor_gym.core.observations import map_arrays, pick
 from conveyor_gym.core.single_env import SingleEnv
+from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.core.view import AnyView, require_actions
 from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.episode import legal_actions
 from conveyor_gym.evaluation.protocols import Agent
 
 _TRIAL_STEPS = 8
+_OWN_OBSERVATIONS = "{} has observations of its own. Make them an Observation"
+_OWN_MASKS = "{} has masks of its own. Put them in a wrapper"
+
+_locks: "WeakKeyDictionary[Any, threading.RLock]" = WeakKeyDictionary()
+
+
+def _lock_of(model: Any) -> "threading.RLock":
+    """Returns the lock that all agents of a model share.
+
+    An SB3 policy keeps the distribution of its latest call in an attribute, and reads it back from
+    there. Two calls at once would get each other's actions.
+    """
+    owner = getattr(model, "policy", None) or type(model)
+    return _locks.setdefault(owner, threading.RLock())
 
 
 def from_sb3(model: Any, env: Any = None) -> Agent:
@@ -38,6 +58,9 @@ def from_sb3(model: Any, env: Any = None) -> Agent:
 
     Stacked frames and recurrent models remember the episode, so call the agent's `reset` before
     each one, as `evaluate` does. Running means, as of `VecNormalize`, are used but not updated.
+
+    Threads may share the agent. They take turns at the model, and each thread that calls `reset`
+    has an episode of its own.
 
     Args:
         model: A `MaskablePPO`, or one without masks: `PPO`, `A2C`, `RecurrentPPO`, `DQN`, `QRDQN`.
@@ -71,7 +94,8 @@ class _BestActions:
         return {"_model": _light_copy(self._model)}
 
     def __call__(self, observations: Any, masks: Flags) -> Any:
-        return self._model.predict(observations, deterministic=True, action_masks=masks)[0]
+        with _lock_of(self._model):
+            return self._model.predict(observations, deterministic=True, action_masks=masks)[0]
 
 
 def _light_copy(model: Any) -> Any:
@@ -83,13 +107,24 @@ def _light_copy(model: Any) -> Any:
     return model
 
 
+@dataclass
+class _Memory:
+    """What the wrappers and the model remember of one episode."""
+
+    chain: WrapperChain | None = None
+    #: The model's steps of training when the chain was made.
+    trained_steps: int = 0
+    last_action: int | None = None
+    lstm_state: Any = None
+
+
 class _ModelAgent:
     def __init__(self, model: Any, env: Any) -> None:
         self._model, self._env = model, env
         self._padding = Padding(ask(env, "observation_kind"), ask(env, "setting"))
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
-        self._recipe = b""
-        self.reset(0)
+        self._recipe = copy_wrappers(env)
+        self._forget()
 
     def __getstate__(self) -> dict[str, Any]:
         self._refresh()
@@ -97,39 +132,56 @@ class _ModelAgent:
             **vars(self),
             "_model": _light_copy(self._model),
             "_env": None,
-            "_chain": None,
-            "_last": None,
+            "_latest": None,
+            "_thread": None,
         }
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._forget()
+
     def reset(self, seed: int) -> None:
-        self._refresh()
-        self._chain: WrapperChain | None = None
-        self._last: int | None = None
-        self._memory: Any = None
+        memory = _Memory()
+        self._chain_of(memory)  # Copying the wrappers is no part of the first decision's time.
+        self._latest = self._thread.memory = memory
 
     def act(self, view: AnyView) -> int:
         import torch
 
         require_actions(view)
         legal = self._padding.actions(view._sizes())[list(view.legal_actions)].tolist()
-        if self._steps != getattr(self._model, "num_timesteps", 0):
-            self.reset(0)  # It has learned since, and so may its wrappers have.
-        self._chain = self._chain or WrapperChain(self._recipe)
-        observation, mask = self._chain.show(view, self._last)
-        with torch.no_grad():
+        memory = getattr(self._thread, "memory", self._latest)
+        with _lock_of(self._model), torch.no_grad():
+            observation, mask = self._chain_of(memory).show(view, memory.last_action)
             if self._takes_masks:
                 action = self._model.predict(observation, deterministic=True, action_masks=mask)[0]
             else:
-                action = legal[self._preferences(observation)[0, legal].argmax()]
-        self._last = int(action)
+                action = legal[self._preferences(observation, memory)[0, legal].argmax()]
+            memory.last_action = int(action)
         return int(self._padding.unpad(action, view._sizes()))
 
+    def _forget(self) -> None:
+        #: A thread that has never called `reset` goes on with the episode that started last.
+        self._latest = _Memory()
+        self._thread = threading.local()
+
+    def _chain_of(self, memory: _Memory) -> WrapperChain:
+        """Returns the episode's wrappers, which start anew if the model has learned since."""
+        trained_steps = getattr(self._model, "num_timesteps", 0)
+        if memory.chain is None or memory.trained_steps != trained_steps:
+            self._refresh()
+            memory.chain = WrapperChain(self._recipe)
+            memory.trained_steps = trained_steps
+            memory.last_action = None
+            memory.lstm_state = None
+        return memory.chain
+
     def _refresh(self) -> None:
-        self._steps = getattr(self._model, "num_timesteps", 0)
+        """Copies the wrappers again, since their running means change with training."""
         if self._env is not None:
             self._recipe = copy_wrappers(self._env)
 
-    def _preferences(self, observation: Any) -> Any:
+    def _preferences(self, observation: Any, memory: _Memory) -> Any:
         """A number for each action, from a model that knows nothing of masks."""
         import torch
 
@@ -144,8 +196,8 @@ class _ModelAgent:
             return policy.get_distribution(tensor).distribution.logits
         blank = torch.zeros(policy.lstm_hidden_state_shape, device=policy.device)
         goes_on = torch.zeros(1, device=policy.device)
-        memory = self._memory or (blank, blank)
-        choice, self._memory = policy.get_distribution(tensor, memory, goes_on)
+        state = memory.lstm_state or (blank, blank)
+        choice, memory.lstm_state = policy.get_distribution(tensor, state, goes_on)
         return choice.distribution.logits
 
 
@@ -179,24 +231,49 @@ def _try_out(agent: _ModelAgent, model: Any, env: Any) -> None:
     twin = copy.deepcopy(core if isinstance(core, SingleEnv) else plain)
     twin.render_mode = None
     try:
-        _check_space(getattr(model, "observation_space", None), WrapperChain(agent._recipe).space)
-        shown, expected = (each.reset(seed=0)[0] for each in (twin, plain))
+        _check_batch(core, agent._padding)
+        chain = agent._chain_of(agent._latest)
+        _check_space(getattr(model, "observation_space", None), chain.space)
+        shown, info = twin.reset(seed=0)
+        expected = plain.reset(seed=0)[0]
         for _ in range(_TRIAL_STEPS):
             if not data_equivalence(shown, expected):
-                raise InputError(
-                    f"{type(core).__name__} has observations of its own. Make them an Observation"
-                )
+                raise InputError(_OWN_OBSERVATIONS.format(type(core).__name__))
+            # `evaluate` takes a variant's masks from its infos.
+            if not np.array_equal(twin.action_masks(), legal_actions(twin, info)):
+                raise InputError(_OWN_MASKS.format(type(core).__name__))
             if not (view := plain.view()).legal_actions:
                 break
             with _sealed(core):
                 action = agent.act(view)
-            shown, expected = (each.step(action)[0] for each in (twin, plain))
+            shown, *_, info = twin.step(action)
+            expected = plain.step(action)[0]
     except Exception as error:
         cause = error if isinstance(error, InputError) else repr(error)
         raise InputError(
             f"{type(model).__name__} behind {_list(env)} cannot be played: {cause}."
         ) from error
-    agent.reset(0)
+    agent._forget()
+
+
+def _check_batch(core: Any, padding: Padding) -> None:
+    """Refuses a subclass of `ConveyorVecEnv` that shows a model other things than its batch has."""
+    is_changed = any(overrides(core, name) for name in ("reset", "step_wait", "env_method"))
+    if not (is_changed and isinstance(getattr(core, "batch", None), BatchEnv)):
+        return
+    try:
+        twin = copy.deepcopy(core)
+    except TypeError:  # It holds something like an open log, which is no reason to refuse it.
+        return
+    shown = twin.reset()
+    for _ in range(_TRIAL_STEPS):
+        expected = padding.show(twin.batch.views()[0])[0]
+        if not data_equivalence(pick(shown, 0), pick(expected, 0)):
+            raise InputError(_OWN_OBSERVATIONS.format(type(core).__name__))
+        masks = np.stack(twin.env_method("action_masks"))
+        if not np.array_equal(masks, twin.batch.action_masks()):
+            raise InputError(_OWN_MASKS.format(type(core).__name__))
+        shown = twin.step(masks.argmax(axis=1))[0]
 
 
 @contextmanager

@@ -1,11 +1,15 @@
 """An agent with the `predict` of an SB3 model."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from conveyor_gym.agents.overrides import overrides
+from conveyor_gym.agents.sb3.model_agent import _ModelAgent
 from conveyor_gym.agents.trained_on import ask
+from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.core.observations import pick
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
@@ -17,6 +21,9 @@ def as_predictor(agent: Agent | Callable[[Any], int], env: Any) -> "_Predictor":
 
     With the default observation, views are made from the observations passed in. Otherwise, and
     on a mix, they are read from `env`, which must be the one being played.
+
+    An agent with a `reset` of its own may remember its episode, so each further row of a batch is
+    played by a copy of it.
 
     Args:
         agent: An agent, or a function of the view.
@@ -32,7 +39,10 @@ def as_predictor(agent: Agent | Callable[[Any], int], env: Any) -> "_Predictor":
 
 class _Predictor:
     def __init__(self, agent: Any, env: Any) -> None:
-        self._agent, self._act, self._env = agent, getattr(agent, "act", agent), env
+        self._agent = agent
+        self._env = env
+        self._remembers = overrides(agent, "reset") or isinstance(agent, _ModelAgent)
+        self._row_agents = [agent]
         setting = ask(env, "setting")
         # An observation does not tell a mix's colors, nor, with no box in sight and only estimates
         # of the counts, whether a box is waiting.
@@ -54,12 +64,35 @@ class _Predictor:
             if is_dict != (self._kind == "dict") or (is_dict and "hidden" not in observation):
                 raise InputError("A predictor needs the environment's own observations, unwrapped.")
             is_batch = np.ndim(observation["hidden"] if is_dict else observation) == 2
-        # One agent plays all rows, so it can be reset only when they all start.
-        if episode_start is not None and np.all(episode_start) and hasattr(self._agent, "reset"):
-            self._agent.reset(0)
         views = self._views(observation)
-        actions = np.array([self._act(view) if view.legal_actions else 0 for view in views])
+        starts = np.broadcast_to(False if episode_start is None else episode_start, len(views))
+        actions = np.zeros(len(views), np.int64)
+        for row, agent in enumerate(self._agents_for(starts)):
+            if views[row].legal_actions:
+                actions[row] = getattr(agent, "act", agent)(views[row])
         return actions if is_batch else actions.reshape(()), state
+
+    def _agents_for(self, starts: Flags) -> list[Any]:
+        """Returns the agent of each row, after resetting those whose episode `starts`."""
+        if not self._remembers:
+            if starts.all() and hasattr(self._agent, "reset"):
+                self._agent.reset(0)
+            return [self._agent] * len(starts)
+        # The agent may have learned since it was last copied.
+        if starts.all() or len(self._row_agents) != len(starts):
+            self._row_agents = [self._agent, *(self._copy() for _ in starts[1:])]
+        for row in np.flatnonzero(starts):
+            self._row_agents[row].reset(0)
+        return self._row_agents
+
+    def _copy(self) -> Any:
+        try:
+            return copy.deepcopy(self._agent)
+        except Exception as error:
+            raise InputError(
+                f"{type(self._agent).__name__} cannot be copied for each row of a batch: {error}. "
+                "Play it on a single environment."
+            ) from error
 
     def _views(self, observation: Any) -> list[Any]:
         env = self._env

@@ -72,6 +72,16 @@ def repeat_env(env: gym.Env[Any, Any], count: int) -> Any:
             *arrays, infos = inner.step(self.actions[:1])
             return *_repeat(tuple(arrays), count), infos * count
 
+        def env_method(
+            self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any
+        ) -> list[Any]:
+            (result,) = inner.env_method(method_name, *args, **kwargs)
+            return [result for _ in self._get_indices(indices)]
+
+        def action_masks(self) -> Flags:
+            """A wrapper may ask for the masks in this way too, as `ConveyorVecEnv` allows."""
+            return np.stack(self.env_method("action_masks"))
+
     inner, batch = DummyVecEnv([lambda: env]), Repeated([lambda: env])
     batch.num_envs, batch.envs = count, [env] * count
     return batch

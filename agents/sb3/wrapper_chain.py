@@ -16,6 +16,7 @@ import numpy as np
 
 from conveyor_gym.agents.sb3.stand_in import StandIn, repeat_env
 from conveyor_gym.agents.trained_on import ask
+from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.conveyor.envs import ConveyorEnv
 from conveyor_gym.core.observations import map_arrays
 from conveyor_gym.core.single_env import SingleEnv
@@ -100,8 +101,13 @@ class WrapperChain:
         if self._rows:
             observation = map_arrays(lambda rows: rows[0], observation)
         map_arrays(_refuse_nan, observation)
-        single = next(layer for layer in self._layers if isinstance(layer, gym.Env))
-        return observation, core.action_masks() & single.get_wrapper_attr("action_masks")()
+        return observation, core.action_masks() & self._wrapped_mask()
+
+    def _wrapped_mask(self) -> Flags:
+        """Asks the outermost wrapper for the mask, as MaskablePPO does in training."""
+        if self._rows:
+            return np.asarray(self._env.env_method("action_masks")[0], np.bool_)
+        return np.asarray(self._env.get_wrapper_attr("action_masks")(), np.bool_)
 
 
 class _Copier(cloudpickle.Pickler):  # type: ignore[misc]

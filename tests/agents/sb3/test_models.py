@@ -1,5 +1,7 @@
 import csv
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
@@ -22,6 +24,7 @@ from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
     VecEnv,
+    VecEnvWrapper,
     VecFrameStack,
     VecMonitor,
     VecNormalize,
@@ -121,7 +124,21 @@ def never_the_second(env):
     return env.unwrapped.action_masks() & (np.arange(9) != 1)
 
 
+class FrontTwo(VecEnvWrapper):
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        return self.venv.step_wait()
+
+    def env_method(self, name, *args, **kwargs):
+        if name == "action_masks":
+            return list(self.venv.action_masks() & (np.arange(9) < 2))
+        return self.venv.env_method(name, *args, **kwargs)
+
+
 WRAPPED = {
+    "vec masker": lambda: FrontTwo(ConveyorVecEnv("ConveyorSmall-v0", 3, observation="features")),
     "normalize": lambda: NormalizeObservation(Monitor(flat())),
     "flatten": lambda: FlattenObservation(gym.make("ConveyorSmall-v0")),
     "masked": lambda: MaskedObservation(flat()),
@@ -176,6 +193,61 @@ def test_a_model_without_masks_plays_its_best_legal_action(algorithm, tmp_path):
     assert first == second
 
 
+@pytest.fixture
+def threads():
+    """A pool whose threads interrupt each other as often as they can."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    with ThreadPoolExecutor(4) as pool:
+        yield pool
+    sys.setswitchinterval(interval)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "make"), [(MaskablePPO, flat), (PPO, flat), (MaskablePPO, WRAPPED["normalize"])]
+)
+def test_threads_that_share_a_model_get_the_moves_that_one_thread_gets(algorithm, make, threads):
+    model = sharpen(algorithm("MlpPolicy", make(), seed=0))
+    lines = gym.make_vec("ConveyorSmall-v0", 150)
+    lines.reset(seed=0)
+    agents = [from_sb3(model), from_sb3(model)] * 75
+    alone = [agents[0].act(view) for view in lines.views()]
+    assert len(set(alone)) > 1
+    assert list(threads.map(lambda agent, view: agent.act(view), agents, lines.views())) == alone
+
+
+def stacked_agent():
+    return from_sb3(sharpen(MaskablePPO("MlpPolicy", WRAPPED["stack"](), seed=0)))
+
+
+def test_each_thread_that_resets_a_model_has_its_own_stack_of_frames(threads):
+    agent = stacked_agent()
+
+    def play(line):
+        env = flat()
+        agent.reset(0)
+        return own_play(env, line, lambda *_: (agent.act(env.view()), None))
+
+    assert list(threads.map(play, LINES)) == [play(line) for line in LINES]
+
+
+class TakesTurns:
+    def reset(self, seed):
+        self.seen = []
+
+    def act(self, view):
+        self.seen.append(view)
+        return len(self.seen) % len(view.moves)
+
+
+@pytest.mark.parametrize("make", [TakesTurns, stacked_agent])
+def test_a_predictor_keeps_a_memory_for_each_row_of_a_batch(make):
+    agent = make()
+    moves = evaluate({"it": agent}, lines=LINES[:1], **SMALL).moves["it"][0]
+    envs = ConveyorVecEnv("ConveyorSmall-v0", 3, line=LINES[0])
+    assert evaluate_policy(as_predictor(agent, envs), envs, 6) == (-moves, 0)
+
+
 def test_a_model_with_a_logger_and_a_log_file_goes_to_workers(tmp_path):
     env = NormalizeObservation(Monitor(flat(), str(tmp_path / "log")))
     model = MaskablePPO("MlpPolicy", env, n_steps=64, tensorboard_log=tmp_path, seed=0).learn(64)
@@ -207,6 +279,22 @@ class Inverted(ConveyorEnv):
         return 1 - observation, info
 
 
+class FrontOnly(ConveyorEnv):
+    def action_masks(self):
+        return super().action_masks() & (np.arange(self.action_space.n) == 0)
+
+
+class FrontOnlyBatch(ConveyorVecEnv):
+    def env_method(self, name, *args, **kwargs):
+        rows = super().env_method(name, *args, **kwargs)
+        return [row & (np.arange(10) == 0) for row in rows] if name == "action_masks" else rows
+
+
+class InvertedBatch(ConveyorVecEnv):
+    def reset(self):
+        return 1 - super().reset()
+
+
 class Locked(gym.Wrapper):
     def __init__(self, env):
         super().__init__(env)
@@ -221,6 +309,9 @@ class Locked(gym.Wrapper):
         (lambda: ShowsReward(flat(reward="regret")), "ShowsReward cannot be played: .* regret"),
         (lambda: ShowsReward(gym.wrappers.NormalizeReward(flat())), "a reward .* no view tells"),
         (lambda: Inverted(observation="features"), "Inverted has observations of its own"),
+        (lambda: InvertedBatch(observation="features"), "Batch has observations of its own"),
+        (lambda: FrontOnly(observation="features"), "FrontOnly has masks of its own"),
+        (lambda: FrontOnlyBatch(observation="features"), "FrontOnlyBatch has masks of its own"),
         (lambda: Locked(flat()), "Locked cannot be copied"),
         (lambda: gym.make("CartPole-v1"), "one of this package's environments"),
     ],
@@ -229,6 +320,24 @@ def test_what_cannot_be_played_is_refused_at_once_and_by_name(make, message):
     env = make()
     with pytest.raises(InputError, match=message):
         from_sb3(PPO("MlpPolicy", env, seed=0), env)
+
+
+class HalfRewards(ConveyorVecEnv):
+    def step_wait(self):
+        observations, rewards, *rest = super().step_wait()
+        return observations, rewards / 2, *rest
+
+
+@pytest.mark.parametrize("env_id", ["Conveyor-v0", "ConveyorMix-v0", "ConveyorDock-v0"])
+@pytest.mark.parametrize(
+    ("kind", "policy"), [("dict", "MultiInputPolicy"), ("features", "MlpPolicy")]
+)
+def test_a_batch_that_changes_only_rewards_is_played(env_id, kind, policy):
+    envs = HalfRewards(env_id, 4, seed=0, observation=kind)
+    model = sharpen(MaskablePPO(policy, envs, n_steps=8, seed=0))
+    observations = envs.reset()
+    expected = model.predict(observations, deterministic=True, action_masks=envs.action_masks())[0]
+    assert from_sb3(model).act_batch(envs.env_method("view")).tolist() == expected.tolist()
 
 
 def test_running_means_that_are_new_or_forgotten_are_missed(tmp_path):
