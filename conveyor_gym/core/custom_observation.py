@@ -78,11 +78,10 @@ class Custom(Kind):
         """Values take the space's types. Only the first is checked against its bounds."""
         # A function may refill one array, so each value is copied before the next is made.
         values = [_snapshot(self._observe(view)) for view in views]
-        room: Any = create_empty_array(self._space, len(values))
         try:
-            batch = concatenate(self._space, values, room)
+            batch = _stack(self._space, values)
             fits = self._checked or self.pick(batch, 0) in self._space
-        except (ValueError, TypeError, KeyError, IndexError) as error:
+        except (ValueError, TypeError, KeyError, IndexError, OverflowError) as error:
             raise InputError(f"An observation does not fit {self._space}: {error}") from error
         if not fits:
             raise InputError(f"The observation {values[0]!r:.200} is not in {self._space}.")
@@ -100,6 +99,28 @@ class Custom(Kind):
 
 def _snapshot(value: Any) -> Any:
     return value.copy() if type(value) is np.ndarray else copy.deepcopy(value)
+
+
+def _stack(space: spaces.Space[Any], values: list[Any]) -> Any:
+    """Makes a batch of the values, in the space's types. No whole number changes on the way."""
+    if isinstance(space, spaces.Dict):
+        return {key: _stack(part, [each[key] for each in values]) for key, part in space.items()}
+    if isinstance(space, spaces.Tuple):
+        return tuple(_stack(part, [each[at] for each in values]) for at, part in enumerate(space))
+    batch: Any = create_empty_array(space, len(values))
+    holds_whole_numbers = isinstance(batch, np.ndarray) and batch.dtype.kind in "iub"
+    if not holds_whole_numbers:
+        return concatenate(space, values, batch)
+    # NumPy goes by types: it would refuse the int 3 as a uint8, and wrap 300 around in an int8.
+    given = np.stack(values)
+    if given.shape != batch.shape:
+        raise ValueError(f"its shape is {given.shape[1:]}.")
+    with np.errstate(invalid="ignore"):
+        batch[...] = given
+    changed = batch != given
+    if changed.any():
+        raise ValueError(f"{batch.dtype} cannot hold {given[changed][0]}.")
+    return batch
 
 
 def _pick(space: spaces.Space[Any], batch: Any, row: int) -> Any:

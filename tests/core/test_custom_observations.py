@@ -66,3 +66,35 @@ def test_a_masked_native_batch_is_a_batch_of_masked_environments(observation, mo
 def test_an_observation_that_does_not_fit_is_refused(observation, message):
     with pytest.raises(InputError, match=message):
         gym.make(SMALL, observation=observation).reset()
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        spaces.Box(0, 255, (3,), np.uint8),
+        spaces.Box(0, 9, (3,), np.int32),
+        spaces.MultiDiscrete([9] * 3, np.uint16),
+        spaces.MultiBinary(3),
+        spaces.Box(0, 1, (3,), np.bool_),
+    ],
+)
+@pytest.mark.parametrize("value", [[1, 0, 1], np.array([1.0, 0.0, 1.0]), (True, False, True)])
+def test_whole_numbers_take_the_type_of_any_space_that_holds_them(space, value):
+    nested = spaces.Dict(part=spaces.Tuple([space]))
+    plain = gym.make(SMALL, observation=Observation(space, lambda view: value))
+    envs = gym.make_vec(SMALL, 2, observation=Observation(nested, lambda view: {"part": [value]}))
+    for shown in plain.reset()[0], envs.reset()[0]["part"][0][1]:
+        assert (shown.tolist(), shown.dtype) == ([1, 0, 1], space.dtype)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "number"),
+    [(np.uint8, -1), (np.uint8, 256), (np.int8, 300), (np.int32, 0.5), (np.int32, np.nan)],
+)
+def test_a_number_that_the_spaces_type_would_change_is_refused_at_any_step(dtype, number):
+    numbers = iter([1, number])
+    observation = Observation(spaces.Box(0, 99, (1,), dtype), lambda view: [next(numbers)])
+    env = gym.make(SMALL, observation=observation)
+    env.reset()
+    with pytest.raises(InputError, match=f"cannot hold {number}"):
+        env.step(0)
