@@ -141,8 +141,13 @@ class DockView(AnyView):
 
     @property
     def complete(self) -> bool:
-        """Whether no box is hidden, as far as the counts tell."""
-        return self.hidden is not None and not any(self.hidden) and self.waiting == any(self.feeder)
+        """Whether it is known that no box is hidden. Estimates of 0 alone do not show that."""
+        if self.hidden is None or any(self.hidden):
+            return False
+        if not self.feeder:
+            return not self.waiting
+        feeder_has_room = len(self.feeder) < self.visible
+        return self.exact or feeder_has_room
 
     def moves(self, spur: int) -> tuple[Move, ...]:
         """The takes on a `spur`, which counts from 0: one for each of its blocks."""

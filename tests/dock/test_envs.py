@@ -168,3 +168,32 @@ def test_a_batch_is_truncated_at_max_episode_steps():
     envs.reset(seed=0)
     truncated = [envs.step([0, 6])[3].tolist() for _ in range(3)]
     assert truncated == [[False, False], [False, False], [True, True]]
+
+
+@pytest.mark.parametrize(
+    ("feeder", "hidden", "exact", "complete"),
+    [
+        ([1, 2], [0, 0], True, True),
+        ([1, 2], [0, 0], False, False),
+        ([1], [0, 0], False, True),  # The feeder has room, so no box is behind it.
+        ([], [0, 0], False, True),
+        ([1, 2], [0, 1], True, False),
+        ([1, 2], None, True, False),
+    ],
+)
+def test_a_view_is_complete_only_if_no_box_can_be_hidden(feeder, hidden, exact, complete):
+    assert DockView([[1], [2]], feeder, hidden, exact=exact, visible=2).complete is complete
+
+
+@pytest.mark.parametrize("visible", [0, 2])
+def test_estimates_never_make_a_view_complete_too_early(visible):
+    env = gym.make("ConveyorDock-v0", counts=[4, 4], count_error=1, visible=visible)
+    misled = 0
+    for seed in range(20):
+        env.reset(seed=seed)
+        while (view := env.view()).legal_actions:
+            if len(env._line()) > visible:
+                assert not view.complete
+                misled += not any(view.hidden)
+            env.step(view.legal_actions[0])
+    assert misled > 0
