@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conveyor_gym.compiled.arrays import Counts, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.jit import hot_kernel, inline
@@ -57,13 +58,17 @@ class ConveyorSimulation(Simulation):
         self._reward, self._oracle = reward, oracle
         needed = oracle or reward == "regret"
         self._hindsight = Hindsight(setting, count, memory_limit) if needed else None
-        if needed:  # The oracle's table holds no more.
-            self._longest_line = setting.boxes
         #: Whether `step_one` gives the observation, and whether it does all that a step needs.
         self.plain_observation = (
             isinstance(self.kind, Colors) and setting.exact and not setting.is_mix
         )
         self.plain = self.plain_observation and not needed
+
+    def restore(self, *arrays: NDArray[Any]) -> None:
+        if self._hindsight:  # A line that is too long for the oracle must change nothing.
+            states = arrays[0]
+            self._hindsight.check_memory(min(int(states[:, END].max()), self._longest_line))
+        super().restore(*arrays)
 
     def renewed(self, chosen: Flags) -> None:
         if self._hindsight:

@@ -36,9 +36,16 @@ class Belts(NamedTuple):
     state: Integers
 
 
+def most_left(setting: Setting) -> int:
+    """The most boxes that resampling leaves on a belt whose counts are estimates."""
+    return min(2 * setting.boxes, MAX_BOXES)
+
+
 def longest_line(setting: Setting) -> int:
-    """Where counts are estimates, a resampled line may be longer than the true one."""
-    return setting.boxes if setting.exact else min(2 * setting.boxes, MAX_BOXES)
+    """The most boxes of a line, those that are gone included."""
+    if setting.exact:
+        return setting.boxes
+    return setting.boxes + most_left(setting)
 
 
 def new_belts(setting: Setting, count: int) -> Belts:

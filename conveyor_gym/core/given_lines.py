@@ -1,6 +1,8 @@
 """A user's own set of lines."""
 
+import functools
 import os
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,39 @@ from conveyor_gym.core.containers import (
     check_labels,
     check_sequence,
 )
-from conveyor_gym.core.limits import MAX_COLORS
+from conveyor_gym.core.limits import MAX_CHOICES, MAX_COLORS
+from conveyor_gym.core.lines import count_colors, most_of_each
 from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError, TooLargeError
+
+
+class Pool(tuple[tuple[int, ...], ...]):
+    """Checked lines to draw from. The settings of a mix share one, so it is measured once."""
+
+    @functools.cached_property
+    def counts(self) -> tuple[int, ...]:
+        """The most boxes of each color that a line has."""
+        return most_of_each(map(count_colors, self))
+
+    @functools.cached_property
+    def boxes(self) -> int:
+        """The length of the longest line."""
+        return max(map(len, self))
+
+
+def check_pool(lines: Any) -> Pool:
+    """Makes a pool of the lines. It counts them first, since reading a million takes long."""
+    if isinstance(lines, Pool):
+        return lines
+    has_length = isinstance(lines, Sized) and getattr(lines, "ndim", 1) > 0
+    if not has_length:
+        lines = check_sequence("lines", lines, most_axes=2)
+    if len(lines) > MAX_CHOICES:
+        raise TooLargeError(
+            f"The number of lines is {len(lines):,}, and the limit is {MAX_CHOICES:,}."
+        )
+    rows, _names = check_lines(lines)
+    return Pool(map(tuple, rows))
 
 
 def check_lines(lines: Any, most_colors: int = MAX_COLORS) -> tuple[list[list[int]], list[str]]:

@@ -60,6 +60,11 @@ def count_colors(line: Sequence[int]) -> tuple[int, ...]:
     return tuple(np.bincount(np.array(line, np.uint8), minlength=2)[1:].tolist())
 
 
+def most_of_each(counts: Iterable[Sequence[int]]) -> tuple[int, ...]:
+    """The largest count of each color."""
+    return tuple(map(max, itertools.zip_longest(*counts, fillvalue=0)))
+
+
 def check_run_length(run_length: float) -> float:
     """The value as a `float`, if it can be a mean length."""
     return limits.check_number("run_length", run_length, 1, limits.MAX_BOXES)

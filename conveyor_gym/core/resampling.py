@@ -8,7 +8,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import derive_key, shuffle
-from conveyor_gym.core.belts import Belts, shown_counts
+from conveyor_gym.core.belts import Belts, most_left, shown_counts
 from conveyor_gym.core.lines import draw_runs
 from conveyor_gym.core.observations import COLORS, END, EXACT, HEAD, SETTING, WINDOW
 from conveyor_gym.core.setting import Setting
@@ -37,7 +37,10 @@ def resample(
     for row in np.flatnonzero(state[:, EXACT] == 0):
         own, colors = setting.choices[state[row, SETTING]], state[row, COLORS]
         estimates = shown[row, :colors].tolist()
-        room = longest - int(state[row, HEAD]) - own.window
+        # A view does not tell how many boxes are gone. They count only once resampling has drawn
+        # a line out beyond any true one, so that a line which is resampled at every step ends.
+        unused = longest - int(state[row, HEAD])
+        room = min(most_left(setting), unused) - own.window
         counts[row, :colors] = _guess_counts(estimates, own, int(keys[row]), room)
     belts.hidden[rows], belts.errors[rows] = counts, shown - counts
     _deal_hidden(belts, supply, rows, keys, counts)

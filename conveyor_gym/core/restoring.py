@@ -10,7 +10,6 @@ from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.simd import LANES, bits, load, store, where
 from conveyor_gym.core.belts import COLOR, KEY, LENGTH, POSITION, STEPS, Belts, survey
-from conveyor_gym.core.limits import brief
 from conveyor_gym.core.observations import (
     ACCESSIBLE,
     COLORS,
@@ -23,7 +22,7 @@ from conveyor_gym.core.observations import (
 )
 from conveyor_gym.core.rules import first_lanes
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.core.state import State
+from conveyor_gym.core.state import State, damaged, other_setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 
@@ -32,27 +31,33 @@ _LONGEST_TEXT = 80
 
 def spell_options(setting: Setting) -> dict[str, str]:
     """A setting's arguments as short texts, which are quick to compare and to pickle."""
-    texts = {name: repr(value) for name, value in setting.arguments().items()}
-    for name, text in texts.items():
-        if len(text) > _LONGEST_TEXT:
-            digest = hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
-            texts[name] = f"{text[:30]}... (checksum {digest})"
-    return texts
+    return _spell_arguments(setting.arguments(), {})
+
+
+def _spell_arguments(arguments: dict[str, Any], spelled: dict[int, str]) -> dict[str, str]:
+    """`spelled` has the texts so far by their values' ids, as settings may share a large pool."""
+    for name, value in arguments.items():
+        if name == "settings":
+            settings = [_spell_arguments(each, spelled) for each in value]
+            spelled[id(value)] = _shorten(repr(settings).replace("'", ""))
+        elif id(value) not in spelled:
+            spelled[id(value)] = _shorten(repr(value))
+    return {name: spelled[id(value)] for name, value in arguments.items()}
+
+
+def _shorten(text: str) -> str:
+    if len(text) <= _LONGEST_TEXT:
+        return text
+    digest = hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+    return f"{text[:30]}... (checksum {digest})"
 
 
 def fitting_arrays(
     state: State, options: dict[str, str], like: dict[str, NDArray[Any]]
 ) -> list[NDArray[Any]]:
     """The state's arrays, if they are of this setting, and are shaped and typed `like` these."""
-    if not isinstance(state, State):
-        raise InputError(f"A state comes from get_state(), and {brief(state)} does not.")
     if state._options != options:
-        theirs = state._options
-        name = next(name for name in (*options, *theirs) if options.get(name) != theirs.get(name))
-        raise InputError(
-            f"The state is of another setting: it has {name}={theirs.get(name)}, "
-            f"and this environment has {name}={options.get(name)}."
-        )
+        raise other_setting(state._options, options, "this environment")
     arrays = []
     for name, own in like.items():
         array = state._arrays.get(name)
@@ -65,10 +70,6 @@ def fitting_arrays(
             raise damaged()
         arrays.append(np.ascontiguousarray(array))
     return arrays
-
-
-def damaged() -> InputError:
-    return InputError("The state is damaged, or is from another version of conveyor-gym.")
 
 
 @hot_kernel
@@ -89,8 +90,10 @@ def restore_belts(
             )
         for column in range(KEY + 1):
             belts.state[belt, column] = saved[column]
+        # Only estimates have errors. Any other would make `resample` deal boxes that do not fit.
+        estimated = 0 if saved[EXACT] else saved[COLORS]
         for color in range(colors):
-            belts.errors[belt, color] = errors[belt, color]
+            belts.errors[belt, color] = errors[belt, color] if color < estimated else 0
         survey(belts, belt)
     return True
 
@@ -104,7 +107,8 @@ def _is_sound(state: Integers, line: Bytes, sizes: Integers, colors: int, longes
     for column in WINDOW, ACCESSIBLE, FORK, EXACT:
         if state[column] != sizes[setting, column - WINDOW]:
             return False
-    if not (1 <= state[COLORS] <= colors and 0 <= state[COLOR] <= state[COLORS]):
+    own_colors = sizes[setting, COLORS - WINDOW]
+    if not (own_colors <= state[COLORS] <= colors and 0 <= state[COLOR] <= state[COLORS]):
         return False
     if not (0 <= state[POSITION] < state[ACCESSIBLE] and 0 <= state[LENGTH] <= state[FORK]):
         return False

@@ -6,9 +6,8 @@ theirs out for editors and type checkers, and a test holds them to the fields.
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from itertools import zip_longest
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_counts
-from conveyor_gym.core.given_lines import check_lines
+from conveyor_gym.core.given_lines import check_pool
 from conveyor_gym.core.lines import check_run_length, count_colors, make_line
 from conveyor_gym.errors import InputError
 
@@ -81,11 +80,14 @@ class Setting(ABC):
             line = tuple(check_colors("line", self.line).tolist())
             counts = count_colors(line)
         else:
-            lines = tuple(map(tuple, check_lines(self.lines)[0]))
-            limits.check_integer("The number of lines", len(lines), 1, limits.MAX_CHOICES)
-            counts = most_of_each(map(count_colors, lines))
+            lines = check_pool(self.lines)
+            counts = lines.counts
         common = accessible, visible, fork, counts, run_length, count_error, line
         return type(self)(*common, lines=lines)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A setting never changes, so the copies of an environment share it, and its pool."""
+        return self
 
     @property
     def exact(self) -> bool:
@@ -95,12 +97,17 @@ class Setting(ABC):
     @functools.cached_property
     def boxes(self) -> int:
         """How many a line has, at most."""
-        return sum(self.counts) if self.lines is None else max(map(len, self.lines))
+        return sum(self.counts) if self.lines is None else check_pool(self.lines).boxes
 
     @property
     def pool(self) -> Sequence[Sequence[int]]:
         """The given lines, be they one or many. There are none where lines are random."""
         return self.lines or (() if self.line is None else (self.line,))
+
+    @property
+    def source_id(self) -> int:
+        """A number that is the same for those settings of a mix that share their given lines."""
+        return id(self.lines or self.line or self)
 
     @property
     def choices(self) -> Sequence["Setting"]:
@@ -158,11 +165,6 @@ class Setting(ABC):
 
 
 COMMON_OPTIONS = tuple(each.name for each in fields(Setting) if each.metadata)
-
-
-def most_of_each(counts: Iterable[Sequence[int]]) -> tuple[int, ...]:
-    """The largest count of each color."""
-    return tuple(map(max, zip_longest(*counts, fillvalue=0)))
 
 
 def check_room(name: str, size: int, room: int) -> None:

@@ -17,13 +17,12 @@ from conveyor_gym.core.custom_observation import Custom
 from conveyor_gym.core.limits import MAX_ENVS, check_integer
 from conveyor_gym.core.observations import COLORS, END, HEAD, WINDOW, Kind, Windows
 from conveyor_gym.core.resampling import resample
-from conveyor_gym.core.restoring import damaged, fitting_arrays, restore_belts, spell_options
+from conveyor_gym.core.restoring import fitting_arrays, restore_belts, spell_options
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.starts import Given
-from conveyor_gym.core.state import State
+from conveyor_gym.core.state import State, damaged, join_states
 from conveyor_gym.core.supply import new_supply
 from conveyor_gym.core.view import AnyView
-from conveyor_gym.errors import InputError
 from conveyor_gym.pictures.scene import Drawable
 
 
@@ -129,8 +128,8 @@ class Simulation(OwnsArrays, ABC):
         arrays = {name: array.copy() for name, array in self.stored_arrays().items()}
         return State(self._spelled(), arrays)
 
-    def set_state(self, state: State) -> None:
-        self.restore(*fitting_arrays(state, self._spelled(), self.stored_arrays()))
+    def set_state(self, state: State | Sequence[State]) -> None:
+        self.restore(*fitting_arrays(join_states(state), self._spelled(), self.stored_arrays()))
         self.started.fill(True)
         self.renewed(self.started)
 
@@ -139,11 +138,6 @@ class Simulation(OwnsArrays, ABC):
         states, lines, errors = arrays
         longest = self._longest_line
         if not restore_belts(self.belts, self.supply.sizes, states, lines, errors, longest):
-            if longest < states[:, END].max() <= longest_line(self.setting):
-                raise InputError(
-                    f"The state has a resampled line of {states[:, END].max():,} boxes, "
-                    f"and this environment's oracle holds at most {longest:,}."
-                )
             raise damaged()
 
     def _spelled(self) -> dict[str, str]:

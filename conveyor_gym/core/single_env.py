@@ -1,6 +1,7 @@
 """Gymnasium's `Env` over a batch of one plant."""
 
 import operator
+from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
 
 import gymnasium as gym
@@ -80,7 +81,7 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
         """
         return self._simulation.get_state()
 
-    def set_state(self, state: State) -> None:
+    def set_state(self, state: State | Sequence[State]) -> None:
         """Goes on exactly as the environment that gave the `state` would, in later episodes too.
 
         Raises:
@@ -102,7 +103,8 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
 
     def render(self) -> Any:
         """Text in the mode "ansi", pixels in "rgb_array", and else `None`."""
-        return self._viewer.render(self._scene(), self.render_mode)
+        fps = self.metadata.get("render_fps", RENDER_FPS)
+        return self._viewer.render(self._scene(), self.render_mode, fps)
 
     def close(self) -> None:
         """Closes the window of the mode "human"."""

@@ -28,7 +28,7 @@ def new_supply(setting: Setting) -> Supply:
     firsts: dict[int, int] = {}  # The settings of a mix may share a large pool.
     for each in setting.choices:
         sizes.append((each.window, each.accessible, each.fork, len(each.counts), each.exact))
-        first = firsts.setdefault(id(each.lines or each), len(stock))
+        first = firsts.setdefault(each.source_id, len(stock))
         if first == len(stock):
             stock += [np.array(line, np.uint8) for line in each.pool] or [sorted_line(each.counts)]
         stay = stay_chance(each.counts, each.run_length)

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from conveyor_gym.compiled.arrays import Flags, Floats, Integers
 from conveyor_gym.compiled.workspace import OwnsArrays
+from conveyor_gym.core.batch_space import batch_space_in_order
 from conveyor_gym.core.belts import ENDED, STEPS
 from conveyor_gym.core.fixed_options import FixedOptions
 from conveyor_gym.core.limits import check_choice, check_integer
@@ -19,8 +20,8 @@ from conveyor_gym.core.seeding import Seeding, spread_seed
 from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.core.single_env import Seen, SingleEnv
 from conveyor_gym.core.starts import Given, check_starts
-from conveyor_gym.core.state import State
-from conveyor_gym.core.viewer import RENDER_MODES, Viewer, check_render_mode
+from conveyor_gym.core.state import State, spread_state
+from conveyor_gym.core.viewer import RENDER_FPS, RENDER_MODES, Viewer, check_render_mode
 from conveyor_gym.errors import InputError
 
 #: In these, `render` gives the frames of each episode since its last call, as after `gym.make`.
@@ -55,7 +56,7 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self._simulation.observation_space
         self.single_action_space = self._simulation.action_space
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.observation_space = batch_space_in_order(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def reset(
@@ -140,8 +141,10 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         """
         return self._simulation.get_state()
 
-    def set_state(self, state: State) -> None:
+    def set_state(self, state: State | Sequence[State]) -> None:
         """Each conveyor goes on exactly as that of its row in the `state` would.
+
+        A list of states, as `call("get_state")` gives, stands for all their rows in turn.
 
         Raises:
             InputError: It has another setting or number of rows. Nothing has changed.
@@ -168,7 +171,8 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
             return tuple(self._frames.pop(row, []) for row in range(self.num_envs))
         scenes = self._simulation.scenes()
         if self.render_mode in (None, "human"):
-            return self._viewer.render(scenes[0], self.render_mode)
+            fps = self.metadata.get("render_fps", RENDER_FPS)
+            return self._viewer.render(scenes[0], self.render_mode, fps)
         return tuple(self._viewer.render(scene, self.render_mode) for scene in scenes)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
@@ -210,9 +214,8 @@ class BatchEnv(FixedOptions, OwnsArrays, VectorEnv, Generic[Seen]):
         self.resample_hidden([seed] * self.num_envs)
         return [None] * self.num_envs
 
-    def _set_each(self, state: State) -> list[None]:
-        is_single = isinstance(state, State) and len(state) == 1
-        self.set_state(state[[0] * self.num_envs] if is_single else state)
+    def _set_each(self, state: State | Sequence[State]) -> list[None]:
+        self.set_state(spread_state(state, self.num_envs))
         return [None] * self.num_envs
 
     def _show(self, changed: Flags, started: Flags) -> None:

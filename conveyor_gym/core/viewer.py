@@ -26,7 +26,7 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_window": None}
 
-    def render(self, scene: Drawable, mode: str | None) -> Any:
+    def render(self, scene: Drawable, mode: str | None, fps: int = RENDER_FPS) -> Any:
         if check_render_mode(mode) is None:
             return None
         if mode == "ansi":
@@ -37,7 +37,7 @@ class Viewer:
         canvas = scene.frame()
         if mode == "rgb_array":
             return canvas.pixels()
-        self._window = self._window or Window(RENDER_FPS)
+        self._window = self._window or Window(fps)
         self._window.show(canvas)
         return None
 

@@ -11,9 +11,9 @@ from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.core.belts import ENDED, REWARD, STEPS, Belts, deal_line, reveal, show_first
 from conveyor_gym.core.custom_observation import find_kind
 from conveyor_gym.core.observations import END, HEAD, WINDOW, fetch_ahead
-from conveyor_gym.core.restoring import damaged
 from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.core.starts import Given
+from conveyor_gym.core.state import damaged
 from conveyor_gym.core.supply import Supply
 from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockColors, DockWindows, show_spurs

@@ -69,7 +69,7 @@ class MixEnv(ConveyorEnv):
     @property
     def settings(self) -> list[dict[str, Any]]:
         """The arguments of each setting, which suit `evaluate` and `gym.make("Conveyor-v0")`."""
-        return [each.arguments() for each in self.setting.choices]
+        return list(self.setting.arguments()["settings"])
 
 
 class MixVectorEnv(BatchEnv[View]):

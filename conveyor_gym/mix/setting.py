@@ -7,8 +7,10 @@ from typing import Any, ClassVar
 
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.core.containers import check_sequence
+from conveyor_gym.core.given_lines import Pool, check_pool
 from conveyor_gym.core.limits import MAX_CHOICES, brief, check_integer
-from conveyor_gym.core.setting import Setting, most_of_each
+from conveyor_gym.core.lines import most_of_each
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.mix.defaults import default_settings
 
@@ -36,7 +38,29 @@ class MixSetting(ConveyorSetting):
         return max(each.boxes for each in self.settings)
 
     def arguments(self) -> dict[str, Any]:
-        return {"settings": [each.arguments() for each in self.settings]}
+        """Settings that share their lines share one list of them here too."""
+        written: dict[tuple[int, float], dict[str, Any]] = {}
+        settings = []
+        for each in self.settings:
+            source = each.source_id, each.count_error
+            if source not in written:
+                written[source] = each.line_arguments()
+            settings.append(each.plant_sizes() | written[source])
+        return {"settings": settings}
+
+
+class _Pools:
+    """Checks each list of lines once, however many settings have it."""
+
+    def __init__(self) -> None:
+        # Each list is kept beside its pool, so that no other list can get its id.
+        self._checked: dict[int, tuple[object, Pool]] = {}
+
+    def check(self, lines: object) -> Pool:
+        if id(lines) not in self._checked:
+            self._checked[id(lines)] = lines, check_pool(lines)
+        _lines, pool = self._checked[id(lines)]
+        return pool
 
 
 def mix_of(settings: Any, shared: Mapping[str, Any]) -> MixSetting:
@@ -51,7 +75,8 @@ def mix_of(settings: Any, shared: Mapping[str, Any]) -> MixSetting:
     if common.pool:
         replaced.add("run_length")
     values = {name: getattr(common, name) for name in replaced}
-    choices = tuple(_check_setting(n, each, values) for n, each in enumerate(listed))
+    pools = _Pools()
+    choices = tuple(_check_setting(n, each, values, pools) for n, each in enumerate(listed))
 
     accessible = max(each.accessible for each in choices)
     return MixSetting(
@@ -64,7 +89,9 @@ def mix_of(settings: Any, shared: Mapping[str, Any]) -> MixSetting:
     )
 
 
-def _check_setting(number: int, options: Any, shared: Mapping[str, Any]) -> ConveyorSetting:
+def _check_setting(
+    number: int, options: Any, shared: Mapping[str, Any], pools: _Pools
+) -> ConveyorSetting:
     if not isinstance(options, Mapping):
         raise InputError(
             f'settings[{number}] must be a dictionary, such as {{"fork": 2}}, not {brief(options)}.'
@@ -74,6 +101,8 @@ def _check_setting(number: int, options: Any, shared: Mapping[str, Any]) -> Conv
             f"settings[{number}] has {unknown[0]!r}, and its options are {', '.join(_OPTIONS)}."
         )
     try:
+        if options.get("lines") is not None:
+            options = {**options, "lines": pools.check(options["lines"])}
         setting = replace(ConveyorSetting.of(**options), **shared)
     except InputError as error:
         raise type(error)(f"settings[{number}]: {error}") from None

@@ -17,7 +17,7 @@ from conveyor_gym.core.fixed_options import check_reset_options
 from conveyor_gym.core.observations import pick
 from conveyor_gym.core.seeding import spread_seed
 from conveyor_gym.core.starts import FOR_EACH
-from conveyor_gym.core.state import State
+from conveyor_gym.core.state import RETURNS, State, damaged, join_states, spread_state
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import EnvOptions
@@ -50,6 +50,7 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         self._start = time.time()
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = envs.metadata  # SB3's video recorder reads the frame rate here.
         if seed is not None:
             self.seed(seed)
 
@@ -103,14 +104,21 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
     def get_state(self) -> State:
         """The batch's state, with the returns so far, which `info["episode"]` will tell."""
         state = self.batch.get_state()
-        state._arrays["returns"] = self._returns.copy()
+        state._arrays[RETURNS] = self._returns.copy()
         return state
 
-    def set_state(self, state: State) -> None:
+    def set_state(self, state: State | Sequence[State]) -> None:
         """As the batch's own. The `state` of another kind of environment has no returns so far."""
+        state = join_states(state)
+        returns = state._arrays.get(RETURNS, np.zeros(len(state)))
+        if returns.shape != (len(state),):
+            raise damaged()
         self.batch.set_state(state)
-        self._returns[:] = state._arrays.get("returns", 0)
+        self._returns[:] = returns
         self._lengths[:] = state._arrays["state"][:, STEPS]
+        # The next step only restarts an episode that has ended, and is no step of the new one.
+        self._returns[self.batch._finished] = 0
+        self._lengths[self.batch._finished] = -1
 
     def resample_hidden(self, seed: int | Sequence[int | None] | None = None) -> None:
         """As the batch's own: conveyor i gets `seed + i`."""
@@ -120,12 +128,32 @@ class ConveyorVecEnv(OwnsArrays, VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """For each conveyor in `indices`, the result of a method that the batch's `call` has."""
-        if method_name in ("resample_hidden", "set_state") and indices is not None:
-            raise InputError(f"{method_name} changes all of a batch, so it takes no indices.")
-        results = self.batch.call(method_name, *args, **kwargs)
-        return (
-            list(results) if indices is None else [results[i] for i in self._get_indices(indices)]
-        )
+        is_change = method_name in ("resample_hidden", "set_state")
+        if is_change and indices is not None:
+            # All conveyors are changed, and those that were not chosen get their old rows back.
+            rows = np.arange(self.num_envs)
+            rows[list(self._get_indices(indices))] += self.num_envs
+            before = self.get_state()
+            results = self._call(method_name, *args, **kwargs)
+            self.set_state(join_states([before, self.get_state()])[rows])
+        else:
+            results = self._call(method_name, *args, **kwargs)
+        if indices is None:
+            return list(results)
+        return [results[row] for row in self._get_indices(indices)]
+
+    def _call(self, method_name: str, *args: Any, **kwargs: Any) -> Sequence[Any]:
+        """As the batch's `call`, but states have the returns so far."""
+        if method_name == "get_state":
+            state = self.get_state(*args, **kwargs)
+            return [state[row] for row in range(self.num_envs)]
+        if method_name == "set_state":
+            return self._set_each(*args, **kwargs)
+        return self.batch.call(method_name, *args, **kwargs)
+
+    def _set_each(self, state: State | Sequence[State]) -> list[None]:
+        self.set_state(spread_state(state, self.num_envs))
+        return [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """The attribute `attr_name` of each conveyor in `indices`."""

@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from conveyor_gym import DockView, InputError, View
+from conveyor_gym import DockView, InputError, TooLargeError, View, optimum
 from tests.contract.forms import (
     COUNTS,
     POOL,
@@ -117,6 +117,37 @@ def test_sb3s_batch_restores_the_returns_that_it_reports():
     assert other.step(np.array([0]))[3][0]["episode"].items() >= {("r", -3), ("l", 3)}
 
 
+@each_batch
+@each_id
+def test_a_batch_takes_back_the_states_of_its_rows_in_any_order(form, env_id):
+    batch, singles = form(env_id), Singles(env_id)
+    for each in batch, singles:
+        each.reset(seed=0)
+        play(each, 5)
+    views, states = batch.call("view"), batch.call("get_state")
+    play(batch, 2)
+    batch.env.set_state(states[::-1])
+    assert batch.call("view") == views[::-1]
+    batch.call("set_state", singles.call("get_state"))
+    np.testing.assert_equal(play(batch, 30), play(singles, 30))
+
+
+def test_a_list_of_states_that_does_not_fit_is_refused_and_nothing_is_lost():
+    envs, other = gym.make_vec("Conveyor-v0", 2), gym.make("Conveyor-v0", fork=2)
+    envs.reset(seed=0)
+    other.reset(seed=0)
+    views, state = envs.views(), envs.get_state()
+    for states, cause in [
+        ([state[1], other.get_state()], "it has fork=2, and the first state has fork=3"),
+        ([state[1], state], "has 3 rows, and this environment has 2"),
+        ([state[1], None], "comes from get_state"),
+        ([], "comes from get_state"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            envs.set_state(states)
+    assert envs.views() == views
+
+
 def test_a_state_is_indexed_like_an_array():
     envs = gym.make_vec("Conveyor-v0", 4)
     envs.reset(seed=0)
@@ -194,6 +225,61 @@ def test_a_branch_depends_on_nothing_but_the_view_and_its_seed(env_id, source, s
     assert hidden_lines(resampled) == hidden_lines(from_view)
     env.reset(seed=seed + 1, options={"view": view})
     assert env._line() == hidden_lines(from_view)[1]
+
+
+@pytest.mark.parametrize("env_id", ["Conveyor-v0", "ConveyorMix-v0", "ConveyorDock-v0"])
+@pytest.mark.parametrize("count_error", [0.3, 1])
+def test_neither_the_oracle_nor_the_boxes_gone_change_the_boxes_drawn(env_id, count_error):
+    options = {"counts": [10] * 3, "accessible": 3, "visible": 1, "count_error": count_error}
+    options["run_length"] = 1  # A view cannot tell the settings of a mix apart by their runs.
+    oracle = {"oracle": True} if problem_of(env_id).is_the_papers else {}
+    env = gym.make(env_id, **options, **oracle)
+    plain = gym.make(env_id, **options)
+    lengths = []
+    for seed in range(40):
+        env.reset(seed=seed)
+        for _ in range(14):
+            env.step(env.action_masks().argmax())
+        plain.reset(seed=seed, options={"view": env.view()})
+        env.resample_hidden(seed)
+        assert env._line() == plain._line()
+        lengths.append(len(env._line()))
+    assert len(set(lengths)) > 5
+
+
+@pytest.mark.kernels
+def test_the_oracle_of_a_batch_takes_lines_that_resampling_made_longer():
+    options = {"counts": [20] * 3, "accessible": 4, "visible": 1, "count_error": 1}
+    plain = gym.make_vec("Conveyor-v0", 8, **options)
+    envs = gym.make_vec("Conveyor-v0", 8, oracle=True, **options)
+    plain.reset(seed=0)
+    plain.resample_hidden(0)
+    assert max(map(len, hidden_lines(plain))) > 64
+
+    # One row outgrows the tables, and the others are in the middle of their lines.
+    envs.reset(seed=0)
+    walk_batch(envs, 3)
+    first = np.arange(8) == 0
+    envs.reset(seed=0, options={"view": View([1] * 5, [40] * 3, 4, 3, False), "reset_mask": first})
+    assert len(hidden_lines(envs)[0]) > 64
+    for state in envs.get_state(), plain.get_state():
+        for _ in range(2):
+            infos = walk_batch(envs, 1)[0][-1]
+            assert infos["optimum"].tolist() == [optimum(line, 4, 3) for line in hidden_lines(envs)]
+            envs.set_state(state)
+
+
+def test_a_state_too_long_for_the_oracles_memory_is_refused_and_nothing_is_lost():
+    options = {"counts": [20] * 3, "accessible": 4, "visible": 1, "count_error": 0.1}
+    plain = gym.make("Conveyor-v0", **options)
+    plain.reset(seed=0, options={"view": View([1] * 5, [40] * 3, 4, 3, exact=False)})
+    env = gym.make("Conveyor-v0", oracle=True, memory_limit=40_000, **options)
+    env.reset(seed=0)
+    before = env.view()
+    with pytest.raises(TooLargeError, match="memory limit"):
+        env.set_state(plain.get_state())
+    assert env.view() == before
+    assert env.step(0)[-1]["optimum"] == optimum(env._line(), 4, 3)
 
 
 @each_id

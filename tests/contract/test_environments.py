@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from types import SimpleNamespace
 
 import cloudpickle
 import gymnasium as gym
@@ -62,6 +63,13 @@ def test_a_pool_may_have_names(env_id):
 def test_a_bad_pool_is_refused_with_its_cause(env_id, options, cause):
     with pytest.raises(InputError, match=cause):
         gym.make(env_id, **options)
+
+
+@each_id
+def test_a_pool_past_the_limit_is_refused_before_any_line_is_read(env_id):
+    unreadable = [None] * 1_000_001
+    with pytest.raises(InputError, match="lines is 1,000,001, and the limit is 1,000,000"):
+        gym.make(env_id, lines=unreadable)
 
 
 def test_the_contract_covers_the_released_ids():
@@ -199,6 +207,19 @@ def test_a_new_render_mode_takes_effect(form, env_id):
     for each in batch, expected:
         each.reset(seed=0)
     assert batch.call("render") == expected.call("render")
+
+
+@pytest.mark.skipif(not has_extra("render"), reason="needs the extra render")
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_window_keeps_the_frame_rate_of_the_metadata(make, monkeypatch):
+    rates = []
+    clock = SimpleNamespace(tick=rates.append)
+    monkeypatch.setattr("pygame.time.Clock", lambda: clock)
+    env = make("ConveyorSmall-v0", render_mode="human")
+    env.metadata = env.metadata | {"render_fps": 30}
+    env.reset(seed=0)
+    env.close()
+    assert rates == [30]
 
 
 @each_id

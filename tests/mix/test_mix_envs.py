@@ -1,7 +1,9 @@
 """An episode of a mix is one of a plain conveyor, padded."""
 
+import copy
 import hashlib
 import json
+import tracemalloc
 
 import gymnasium as gym
 import numpy as np
@@ -127,3 +129,47 @@ def test_a_mix_is_evaluated_one_setting_at_a_time():
         evaluate({"near": Near()}, env=env)
     boxes = [evaluate({"near": Near()}, 1, **each).boxes[0] for each in env.settings]
     assert boxes == [21, 90, 23, 4]
+
+
+@pytest.mark.parametrize("given", ["a shared pool", "a pool in each setting", "a shared line"])
+def test_settings_with_the_same_lines_cost_the_memory_of_one(given):
+    pool = [[1, 2, 3, 2] * 50] * 50
+
+    def peak_bytes(count):
+        settings = [{"fork": 1 + number % 4} for number in range(count)]
+        options = {
+            "a shared pool": {"settings": settings, "lines": pool},
+            "a pool in each setting": {"settings": [each | {"lines": pool} for each in settings]},
+            "a shared line": {"settings": settings, "line": pool[0] * 50},
+        }
+        tracemalloc.start()
+        try:
+            env = gym.make(MIX, **options[given])
+            env.reset(seed=0)
+            env.set_state(env.get_state())
+            assert len(env.settings) == count
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    warm = gym.make(MIX, settings=[{}])  # Loading the kernels takes memory too.
+    warm.reset()
+    warm.set_state(warm.get_state())
+    assert peak_bytes(40) < 2 * peak_bytes(1)
+
+
+def test_a_copy_of_a_mix_shares_its_settings():
+    env = gym.make(MIX, lines=[[1, 2], [2]])
+    assert copy.deepcopy(env).setting is env.setting
+
+
+def test_a_state_suits_a_mix_with_equal_pools_however_they_were_given():
+    pool, forks = [[1, 2, 1] * 20, [2, 1]], [{"fork": 2}, {"fork": 3}]
+    shared = gym.make(MIX, settings=forks, lines=pool)
+    apart = gym.make(MIX, settings=[each | {"lines": copy.deepcopy(pool)} for each in forks])
+    shared.reset(seed=0)
+    apart.set_state(shared.get_state())
+    assert apart.view() == shared.view()
+    other = gym.make(MIX, settings=forks, lines=[pool[0], [2, 2]])
+    with pytest.raises(InputError, match="another setting"):
+        other.set_state(shared.get_state())

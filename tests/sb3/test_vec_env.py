@@ -69,3 +69,46 @@ def test_maskable_ppo_trains_on_the_batch_and_never_meets_a_masked_action():
 
     MaskablePPO("MlpPolicy", envs, n_steps=32, n_epochs=1, seed=0).learn(512, callback=watch)
     assert invalid == [False] * 512
+
+
+def test_a_video_has_the_environments_frame_rate():
+    ours = ConveyorVecEnv("Conveyor-v0", 1, render_mode="rgb_array")
+    theirs = DummyVecEnv([lambda: gym.make("Conveyor-v0", render_mode="rgb_array")])
+    for key in "render_fps", "render_modes":  # VecVideoRecorder reads `metadata`.
+        assert ours.metadata[key] == theirs.metadata[key]
+
+
+def test_the_states_of_rows_keep_the_returns_so_far():
+    envs = ConveyorVecEnv("Conveyor-v0", 2, line=[1, 2, 3])
+    envs.reset()
+    envs.step(np.array([0, 0]))
+    states = envs.env_method("get_state")
+    envs.step(np.array([0, 0]))
+    envs.env_method("set_state", states[0])
+    envs.step(np.array([0, 0]))
+    for info in envs.step(np.array([0, 0]))[3]:
+        assert (info["episode"]["r"], info["episode"]["l"]) == (-3, 3)
+
+
+def test_an_ended_state_adds_nothing_to_the_next_episodes_totals():
+    single = gym.make("Conveyor-v0", line=[1])
+    single.reset()
+    single.step(0)
+    envs = ConveyorVecEnv("Conveyor-v0", 1, line=[1])
+    envs.set_state(single.get_state())
+    envs.step(np.array([0]))
+    episode = envs.step(np.array([0]))[3][0]["episode"]
+    assert (episode["r"], episode["l"]) == (-1, 1)
+
+
+def test_only_the_chosen_conveyors_are_restored_or_resampled_as_in_dummy_vec_env():
+    ours = ConveyorVecEnv("ConveyorSmall-v0", 3, seed=0)
+    theirs = DummyVecEnv([lambda: gym.make("ConveyorSmall-v0")] * 3)
+    theirs.seed(0)
+    histories = []
+    for envs in ours, theirs:
+        envs.reset()
+        envs.env_method("set_state", envs.env_method("get_state")[0], indices=[2])
+        envs.env_method("resample_hidden", 7, indices=1)
+        histories.append([envs.step(np.zeros(3, int))[0]["window"] for _ in range(12)])
+    np.testing.assert_equal(*histories)

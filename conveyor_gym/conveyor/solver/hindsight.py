@@ -30,31 +30,53 @@ class Hindsight(OwnsArrays):
     """For each belt: the fewest moves left, the optimal actions, and the last step's regret."""
 
     def __init__(self, setting: Setting, count: int, memory_limit: float) -> None:
-        boxes, accessible = setting.boxes, setting.accessible
-        check_fits(boxes, accessible, memory_limit)
-        each = table_bytes(boxes, accessible)
-        if count * each > check_positive("memory_limit", memory_limit):
-            raise TooLargeError(
-                f"The oracle of {count:,} environments needs {gibibytes(count * each)}, and the "
-                f"memory limit is {gibibytes(memory_limit)}. "
-                f"Use num_envs={int(memory_limit // each)} or fewer, or raise memory_limit."
-            )
-        self._tables = aligned(count, 2, min(accessible, boxes + 1), count_cells(boxes))
-        self._lines = np.zeros((count, padded(boxes) + STRIP), np.uint8)
-        rows, partners = np.empty((2, boxes + STRIP), np.int64)
-        lay_rows(rows, boxes)
-        self._shared = rows, np.empty_like(self._lines[0]), partners
-        self._marks = new_marks(boxes, accessible)
+        self._accessible = setting.accessible
+        self._memory_limit = check_positive("memory_limit", memory_limit)
+        self._count = count
+        self._boxes = -1  # The longest line that the tables hold.
+        self._make_tables(setting.boxes)
         # A solve that Ctrl-C cuts short stays flagged, so that half a table is never read.
         self._unsolved = np.zeros(count, np.bool_)
         self.optimum = np.zeros(count, np.int64)
         self.regret = np.zeros(count, np.int64)
-        self.optimal_actions = np.zeros((count, accessible), np.int8)
+        self.optimal_actions = np.zeros((count, setting.accessible), np.int8)
+
+    def check_memory(self, boxes: int) -> None:
+        """Refuses lines of this length if their tables would pass the memory limit."""
+        if boxes <= self._boxes:
+            return
+        limit = self._memory_limit
+        check_fits(boxes, self._accessible, limit)
+        each = table_bytes(boxes, self._accessible)
+        if self._count * each > limit:
+            raise TooLargeError(
+                f"The oracle of {self._count:,} environments needs {gibibytes(self._count * each)} "
+                f"for lines of {boxes:,} boxes, and the memory limit is {gibibytes(limit)}. "
+                f"Use num_envs={int(limit // each)} or fewer, or raise memory_limit."
+            )
+
+    def _make_tables(self, boxes: int) -> None:
+        """Makes unfilled tables for lines of up to so many boxes."""
+        self.check_memory(boxes)
+        heights = min(self._accessible, boxes + 1)
+        self._tables = aligned(self._count, 2, heights, count_cells(boxes))
+        self._lines = np.zeros((self._count, padded(boxes) + STRIP), np.uint8)
+        rows, partners = np.empty((2, boxes + STRIP), np.int64)
+        lay_rows(rows, boxes)
+        self._shared = rows, np.empty_like(self._lines[0]), partners
+        self._marks = new_marks(boxes, self._accessible)
+        self._boxes = boxes
 
     def update(self, belts: Belts, renewed: Flags, stepped: bool) -> None:
         """Solves the renewed belts afresh. If the others have `stepped`, follows their moves."""
         self._unsolved |= renewed
-        for belt in self._unsolved.nonzero()[0].tolist():
+        unsolved = self._unsolved.nonzero()[0].tolist()
+        # Where counts are estimates, a resampled line may be longer than any before it.
+        if unsolved and (longest := int(belts.state[:, END].max())) > self._boxes:
+            self._unsolved.fill(True)
+            unsolved = list(range(self._count))
+            self._make_tables(longest)
+        for belt in unsolved:
             head, end, accessible, fork = belts.state[belt, [HEAD, END, ACCESSIBLE, FORK]].tolist()
             line, (rows, room, partners) = self._lines[belt], self._shared
             line[:end], line[end:] = belts.lines[belt, :end], 0
