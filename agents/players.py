@@ -10,6 +10,14 @@ from conveyor_gym.compiled.arrays import Floats
 Message = dict[str, Any]
 
 
+class ScenarioOptions(NamedTuple):
+    """The scenarios that an agent draws for a decision. `None` stands for what does not apply."""
+
+    scenarios: int | None = None
+    seconds: float | None = None
+    length: int | None = None
+
+
 class Players(NamedTuple):
     """How one problem is played. The last argument of a player is a view of that problem."""
 
@@ -17,6 +25,9 @@ class Players(NamedTuple):
     #: These two first get the agent, for its options.
     stoc_opt_action: Callable[[Any, Any], int]
     stoc_opt_scores: Callable[[Any, Any], Floats]
+    #: These two give the options that an agent plays with, since defaults depend on the problem.
+    stoc_opt_options: Callable[[Any], ScenarioOptions]
+    guided_options: Callable[[Any], ScenarioOptions]
     #: These two get the agent and its policy's model.
     guided_action: Callable[[Any, Any, Any], int]
     guided_scores: Callable[[Any, Any, Any], Floats]

@@ -14,7 +14,7 @@ from conveyor_gym.agents.conveyor.models.soft_model import SoftModel
 from conveyor_gym.agents.conveyor.models.value import ValueModel
 from conveyor_gym.agents.conveyor.near import near_action
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
-from conveyor_gym.agents.players import Players
+from conveyor_gym.agents.players import Players, ScenarioOptions
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.view import View
 
@@ -31,10 +31,16 @@ def _guided_scores(agent: Any, model: ValueModel, view: View) -> Floats:
     return scores
 
 
+def _own_options(agent: ScenarioAgent) -> ScenarioOptions:
+    return ScenarioOptions(agent.scenarios, agent.seconds, agent.length)
+
+
 PLAYERS = Players(
     near_action=near_action,
     stoc_opt_action=ScenarioAgent.act,
     stoc_opt_scores=ScenarioAgent.scores,
+    stoc_opt_options=_own_options,
+    guided_options=_own_options,
     guided_action=_guided_action,
     guided_scores=_guided_scores,
     models={

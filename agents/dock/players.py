@@ -7,10 +7,15 @@ from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.dock.advice import advise, sample_requests
 from conveyor_gym.agents.dock.models import DockGraphNetwork, DockNetwork, DockValue
 from conveyor_gym.agents.dock.near import near_action
-from conveyor_gym.agents.dock.scenarios import refuse_own_scoring, stoc_opt_action, stoc_opt_scores
+from conveyor_gym.agents.dock.scenarios import (
+    refuse_own_scoring,
+    stoc_opt_action,
+    stoc_opt_options,
+    stoc_opt_scores,
+)
 from conveyor_gym.agents.model import best_scored_action
 from conveyor_gym.agents.overrides import overrides
-from conveyor_gym.agents.players import Players
+from conveyor_gym.agents.players import Players, ScenarioOptions
 from conveyor_gym.agents.scenarios.samplers import Shuffled
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.dock.view import DockView
@@ -42,6 +47,8 @@ PLAYERS = Players(
     near_action=near_action,
     stoc_opt_action=stoc_opt_action,
     stoc_opt_scores=stoc_opt_scores,
+    stoc_opt_options=stoc_opt_options,
+    guided_options=lambda _: ScenarioOptions(),
     guided_action=_guided_action,
     guided_scores=_guided_scores,
     models={

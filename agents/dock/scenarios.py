@@ -15,6 +15,7 @@ from conveyor_gym.agents.dock.search import (
 )
 from conveyor_gym.agents.model import best_scored_action
 from conveyor_gym.agents.overrides import overrides
+from conveyor_gym.agents.players import ScenarioOptions
 from conveyor_gym.agents.scenarios.schedule import run_scenarios
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.dock.solver.beam import SOURCE, new_task, search
@@ -47,6 +48,18 @@ def stoc_opt_scores(agent: ScenarioAgent, view: DockView) -> Floats:
     return _mean_scores(agent, view, view.legal_actions)
 
 
+def stoc_opt_options(agent: ScenarioAgent) -> ScenarioOptions:
+    return ScenarioOptions(_scenario_count(agent), agent.seconds, _scenario_length(agent))
+
+
+def _scenario_count(agent: ScenarioAgent) -> int | None:
+    return _SCENARIOS if agent._is_default("scenarios") else agent.scenarios
+
+
+def _scenario_length(agent: ScenarioAgent) -> int:
+    return _LENGTH if agent._is_default("length") else agent.length
+
+
 def refuse_own_scoring(agent: ScenarioAgent) -> None:
     """A dock calls neither method, so a user's own would be ignored in silence."""
     for method in "handicaps", "moves_left":
@@ -66,8 +79,8 @@ def _worthwhile_actions(view: DockView) -> list[int]:
 def _mean_scores(agent: ScenarioAgent, view: DockView, actions: Sequence[int]) -> Floats:
     if agent.stop_early:
         raise InputError("stop_early is for one conveyor, and has no meaning on a dock.")
-    scenarios = _SCENARIOS if agent._is_default("scenarios") else agent.scenarios
-    length = _LENGTH if agent._is_default("length") else agent.length
+    scenarios = _scenario_count(agent)
+    length = _scenario_length(agent)
     budget = agent._budget(scenarios)._replace(keeps_late=True)
     seen, key = in_sight(view), agent.key(view)
     dock, feeder = dock_array(view), np.array(view.feeder, np.uint8)
