@@ -2,6 +2,7 @@
 
 import io
 import math
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import Any
@@ -13,6 +14,13 @@ from rich.text import Text
 
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.files.text import plural, printable
+
+#: For text that goes to no terminal. No table is wider, so no figure is cut short.
+FULL_WIDTH = 240
+# Windows writes a file or a pipe in a code page that has no characters for drawing boxes.
+_RULE_UNDER_HEADERS = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
+#: What stands for a sign that the output cannot hold. Those in a table's cells keep their width.
+_ASCII_SIGNS = {" ± ": "+/-", "±": "+/-", "µs": "us"}
 
 
 def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str) -> Group:
@@ -77,7 +85,7 @@ def estimate_in(summary: dict[str, Any], name: str) -> Estimate:
 
 def new_table(first: str, *others: str) -> Table:
     """A table in the project's style: a column of names, then columns of figures."""
-    table = Table(box=box.SIMPLE_HEAD)
+    table = Table(box=_RULE_UNDER_HEADERS)
     table.add_column(first, overflow="fold")
     for header in others:
         table.add_column(header, justify="right", no_wrap=True)
@@ -93,9 +101,21 @@ def markdown_table(headers: list[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def plain_text(renderable: Any) -> str:
+    """Renders a result as text that `print` can write, whatever the encoding of the output."""
     output = io.StringIO()
-    Console(file=output, width=120, force_terminal=False, force_jupyter=False).print(renderable)
-    return "\n".join(line.rstrip() for line in output.getvalue().splitlines())
+    console = Console(file=output, width=FULL_WIDTH, force_terminal=False, force_jupyter=False)
+    console.print(renderable)
+    text = "\n".join(line.rstrip() for line in output.getvalue().splitlines())
+    return _fit_encoding(text, getattr(sys.stdout, "encoding", None) or "utf-8")
+
+
+def _fit_encoding(text: str, encoding: str) -> str:
+    """Spells out the characters that the encoding lacks."""
+    for sign, spelling in _ASCII_SIGNS.items():
+        is_encodable = sign.encode(encoding, "ignore").decode(encoding) == sign
+        if not is_encodable:
+            text = text.replace(sign, spelling)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def duration(seconds: float) -> str:
