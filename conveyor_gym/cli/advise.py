@@ -46,7 +46,7 @@ def command(
         ),
     ] = None,
     served: Annotated[
-        str | None, options.listing("On a dock, the spurs that had a take in the open round.")
+        list[str] | None, options.listing("On a dock, the spurs that had a take in the open round.")
     ] = None,
     estimated: Annotated[
         bool, typer.Option("--estimated", help="The counts are not exact.")
@@ -84,7 +84,8 @@ def command(
     request = {"window": boxes, "hidden": counts, "exact": not estimated}
     spurs = [split_names(text, [*boxes, *(counts or ())]) for text in on_spur or []]
     _warn(request | {"spurs": spurs}, set())
-    on_spurs = {"spurs": spurs, "served": options.integers("--served", served)}
+    served_spurs = options.integers("--served", served) if served else None
+    on_spurs = {"spurs": spurs, "served": served_spurs}
     advice = adviser.answer(request | on_spurs)
     show_result(as_json, advice, _in_words(advice, problem.unit))
 

@@ -23,6 +23,7 @@ from conveyor_gym.cli import (
 )
 from conveyor_gym.cli.groups import expand_groups
 from conveyor_gym.cli.output import announce_compiling, note
+from conveyor_gym.cli.repeats import CommandWithoutConflicts
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
 
@@ -33,7 +34,8 @@ _UsageError: Any = _ERROR_CLASSES[-1]
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _RESEARCH, _FLOOR = (evaluate, suite, study, train, ladder), (solve, replay, advise, serve)
 for module in *_RESEARCH, *_FLOOR, play, record, collect:
-    app.command(module.__name__.rpartition(".")[2])(expand_groups(module.command))
+    _name = module.__name__.rpartition(".")[2]
+    app.command(_name, cls=CommandWithoutConflicts)(expand_groups(module.command))
 
 
 @app.callback(invoke_without_command=True)

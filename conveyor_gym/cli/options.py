@@ -48,12 +48,14 @@ Agents = Annotated[
 ]
 
 
-def integers(option: str, text: str | None) -> list[int] | None:
-    return _split(option, text, int, "whole numbers") if text is not None else None
+def integers(option: str, texts: list[str]) -> list[int]:
+    """Reads the whole numbers from every use of a `listing`."""
+    return [value for text in texts for value in _split(option, text, int, "whole numbers")]
 
 
-def numbers(option: str, text: str | None) -> list[float]:
-    return _split(option, text, float, "numbers") if text is not None else []
+def numbers(option: str, texts: list[str]) -> list[float]:
+    """Reads the numbers from every use of a `listing`."""
+    return [value for text in texts for value in _split(option, text, float, "numbers")]
 
 
 def _split(option: str, text: str, convert: Callable[[str], Any], kind: str) -> list[Any]:

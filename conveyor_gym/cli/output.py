@@ -12,14 +12,15 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from conveyor_gym.files.atomic import write_text
+from conveyor_gym.evaluation.printing import FULL_WIDTH
+from conveyor_gym.files.atomic import atomic_file
 from conveyor_gym.files.text import marked_as_utf8, printable
 
 
 def show(renderable: Any) -> None:
     _allow_any_name()
     # Nothing should be folded for a file or a pipe, which has no width.
-    width = None if sys.stdout.isatty() else 200
+    width = None if sys.stdout.isatty() else FULL_WIDTH
     Console(width=width, markup=False, emoji=False, highlight=False).print(renderable)
 
 
@@ -28,8 +29,23 @@ def write_out(text: str) -> None:
     sys.stdout.write(text)
 
 
-def write_for_spreadsheets(path: Path, text: str, kind: str) -> None:
-    write_text(path, marked_as_utf8(text) if kind == ".csv" else text)
+@contextmanager
+def open_output(path: Path | None, kind: str) -> Iterator[Callable[[str], None]]:
+    """Yields a function that writes a result to the file, or without one to standard output.
+
+    A file that cannot be written fails on entry, before any work is spent on the result.
+    """
+    if path is None:
+        yield write_out
+        return
+    with atomic_file(path) as file:
+
+        def write(text: str) -> None:
+            if kind == ".csv":
+                text = marked_as_utf8(text)
+            file.write(text.encode())
+
+        yield write
 
 
 def _allow_any_name() -> None:

@@ -9,7 +9,7 @@ import typer
 from conveyor_gym.cli import options
 from conveyor_gym.cli.groups import OptionGroup
 from conveyor_gym.cli.log_options import Reading
-from conveyor_gym.cli.output import note, progress_bar, show, write_for_spreadsheets, write_out
+from conveyor_gym.cli.output import note, open_output, progress_bar, show
 from conveyor_gym.errors import InputError
 from conveyor_gym.floor.replay import WhatIfs
 from conveyor_gym.pictures.chart_files import check_chart_path
@@ -32,7 +32,7 @@ def _values(**given: list[str]) -> dict[str, Any]:
     values = {name: default for name, (_, default) in _WHAT_IFS.items()}
     for name, texts in given.items():
         split = options.numbers if name in ("move_seconds", "max_wait") else options.integers
-        values[name] = split(f"--{name.replace('_', '-')}", ",".join(texts))
+        values[name] = split(f"--{name.replace('_', '-')}", texts)
     return values
 
 
@@ -81,16 +81,16 @@ def command(
         check_chart_path(picture)
     cases = WhatIfs(list(options.agent_factories(agents or ["learned"])), values)
     read = log.read(file, outputs=[out, picture], is_timed=True)
-    with progress_bar("Replaying") as progress:
-        results, doubts = cases.play(read, time, log.time_format, by or [], progress)
-    for warning in (*doubts, *(results.warnings() if kind else ())):
-        note(f"Warning: {warning}")
-    text = results.to_csv() if kind == ".csv" else json.dumps(results.to_dict()) + "\n"
-    if out:
-        write_for_spreadsheets(out, text, kind)
-    if kind and not out:
-        write_out(text)
-    else:
+    with open_output(out, kind) as write:
+        with progress_bar("Replaying") as progress:
+            results, doubts = cases.play(read, time, log.time_format, by or [], progress)
+        for warning in (*doubts, *(results.warnings() if kind else ())):
+            note(f"Warning: {warning}")
+        if kind == ".csv":
+            write(results.to_csv())
+        elif kind == ".json":
+            write(json.dumps(results.to_dict()) + "\n")
+    if out or not kind:
         show(results)
     if picture:
         results.save_picture(picture)

@@ -13,6 +13,7 @@ _READERS: dict[type, tuple[Any, Any]] = {
     float: (float | None, options.number),
     list: (str | None, options.listing),
 }
+_SEVERAL: tuple[Any, Any] = (list[str] | None, options.listing)
 
 
 def setting_group(
@@ -22,24 +23,31 @@ def setting_group(
 ) -> OptionGroup:
     """A command gets a dictionary of the options that were given, over its own `defaults`.
 
-    The options in `several` take a list of values.
+    The options in `several` take a list of values, and may be repeated. The numbers of `--counts`
+    are one value together, since a second `--counts` could mean more colors or another setting.
     """
-    annotations, lists = {}, set()
+    own_defaults = dict(defaults or {})
+    annotations = {}
     for name, declarations in all_options().items():
-        option = declarations[0]
-        if option.metadata and (only is None or name in only):
-            kind = list if name in several else option.metadata["kind"]
-            shown = (defaults or {}).get(name, option.metadata["shown"])
-            shown = ",".join(map(str, shown)) if isinstance(shown, tuple) else shown
-            text, declare = _READERS[kind]
-            meaning = " ".join(each.metadata["meaning"] for each in declarations)
-            annotations[name] = Annotated[text, declare(f"{meaning}  [default: {shown}]")]
-            if kind is list:
-                lists.add(name)
+        metadata = declarations[0].metadata
+        is_wanted = only is None or name in only
+        if not (metadata and is_wanted):
+            continue
+        shown = own_defaults.get(name, metadata["shown"])
+        if isinstance(shown, tuple):
+            shown = ",".join(map(str, shown))
+        text, declare = _SEVERAL if name in several else _READERS[metadata["kind"]]
+        meaning = " ".join(each.metadata["meaning"] for each in declarations)
+        annotations[name] = Annotated[text, declare(f"{meaning}  [default: {shown}]")]
 
     def build(**given: Any) -> dict[str, Any]:
-        split = {name: options.integers(f"--{name}", given[name]) for name in lists & given.keys()}
-        return {**(defaults or {}), **given, **split}
+        values = own_defaults | given
+        for name, value in given.items():
+            if name in several:
+                values[name] = options.integers(f"--{name}", value)
+            elif isinstance(value, str):
+                values[name] = options.integers(f"--{name}", [value])
+        return values
 
     return OptionGroup(annotations, build)
 

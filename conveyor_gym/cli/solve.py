@@ -8,7 +8,7 @@ import typer
 
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import Reading
-from conveyor_gym.cli.output import note, progress_bar, write_for_spreadsheets, write_out
+from conveyor_gym.cli.output import note, open_output, progress_bar
 from conveyor_gym.cli.setting_options import PlanSizes
 from conveyor_gym.core.limits import MEMORY_LIMIT, check_positive
 from conveyor_gym.core.problem import Solved
@@ -47,13 +47,12 @@ def command(
     if kind == ".xlsx":
         raise InputError("A plan is not written as a workbook. Use .csv, which Excel opens.")
     boxes = log.read(file, outputs=[out]).boxes
-    with progress_bar("Solving") as progress:
-        plan = problem.write_plan(boxes, limit, progress)
-    text = {".csv": _as_csv, ".json": _as_json}.get(kind, _as_table)(plan)
-    if out is None:
-        write_out(text)
-    else:
-        write_for_spreadsheets(out, text, kind)
+    as_text = {".csv": _as_csv, ".json": _as_json}.get(kind, _as_table)
+    with open_output(out, kind) as write:
+        with progress_bar("Solving") as progress:
+            plan = problem.write_plan(boxes, limit, progress)
+        write(as_text(plan))
+    if out is not None:
         note(f"Wrote {plural(len(plan.rows), plan.columns[0])} to {out}.")
     if not plan.document["optimal"] and (out or kind == ".csv"):
         note(plan.verdict.splitlines()[-1])

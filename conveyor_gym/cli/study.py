@@ -6,6 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
+from conveyor_gym.agents.players import Players, ScenarioOptions
+from conveyor_gym.agents.policies.agents import Guided
+from conveyor_gym.agents.problems import PLAYERS
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.stochastic import Stochastic
 from conveyor_gym.agents.threads import count_cpus
@@ -40,7 +43,7 @@ def command(
     ] = None,
     seed: Annotated[int | None, options.whole("The seed of the lines.  [default: 0]")] = None,
     seconds: Annotated[
-        str | None,
+        list[str] | None,
         options.listing("Time limits a decision, in place of the preset's budgets."),
     ] = None,
     workers: options.Workers = 1,
@@ -81,14 +84,21 @@ def command(
             }
         grid |= {axis: setting.pop(axis) for axis in all_sizes() if axis in setting}
         lines = 1 if log.line and episodes is None else episodes
-        agents = agents or (None if preset else list(find_problem(grid).studied))
-        plan = Plan.of(grid, setting, seed or 0, _entries(agents, bool(preset), seconds, lines))
+        problem = find_problem(grid)
+        agents = agents or (None if preset else list(problem.studied))
+        entries = [
+            _entry(text, count, PLAYERS[problem.view_class])
+            for text, count in _episodes_by_agent(agents, bool(preset), seconds, lines)
+        ]
+        plan = Plan.of(grid, setting, seed or 0, entries)
         check_same_study(out, plan)
 
     if dry_run:
         _estimate(out, plan, workers, bool(scheduler), as_json)
         return
     if not report_only:
+        if scheduler and workers > 1:
+            note("Warning: --workers has no effect, since the cluster's workers do the work.")
         try:
             with progress_bar("Running") as progress:
                 run_study(out, plan, make_agent, workers, scheduler, progress, note)
@@ -98,26 +108,33 @@ def command(
     _report(out, as_json)
 
 
-def _entries(
-    agents: list[str] | None, preset: bool, seconds: str | None, episodes: int | None
-) -> list[Entry]:
+def _episodes_by_agent(
+    agents: list[str] | None, preset: bool, seconds: list[str] | None, episodes: int | None
+) -> list[tuple[str, int]]:
     if seconds is not None and (agents or not preset):
         raise InputError(
             "--seconds is for the preset's agents. Give others theirs: stoc-opt,seconds=1."
         )
     if preset and not agents:
-        given = options.numbers("--seconds", seconds)
+        given = options.numbers("--seconds", seconds or [])
         limits = [check_positive("--seconds", each) for each in given]
-        return [_entry(*pair) for pair in benchmark.preset_agents(limits, episodes).items()]
+        return list(benchmark.preset_agents(limits, episodes).items())
     lines = DEFAULT_EPISODES if episodes is None else episodes
-    return [_entry(text, lines) for text in agents or ()]
+    return [(text, lines) for text in agents or ()]
 
 
-def _entry(text: str, episodes: int) -> Entry:
+def _entry(text: str, episodes: int, players: Players) -> Entry:
+    """Describes an agent by the scenarios that it draws on the problem of these `players`."""
     agent = make_agent(text)
-    if isinstance(agent, ScenarioAgent):
-        return Entry(text, episodes, agent.scenarios, agent.seconds, agent.length)
-    return Entry(text, episodes, seconds=agent.seconds if isinstance(agent, Stochastic) else None)
+    if isinstance(agent, Guided):
+        drawn = players.guided_options(agent)
+    elif isinstance(agent, ScenarioAgent):
+        drawn = players.stoc_opt_options(agent)
+    elif isinstance(agent, Stochastic):
+        drawn = ScenarioOptions(seconds=agent.seconds)
+    else:
+        drawn = ScenarioOptions()
+    return Entry(text, episodes, **drawn._asdict())
 
 
 def _estimate(out: Path, plan: Plan, workers: int, on_cluster: bool, as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """Runs what is left of a study."""
 
+import re
 import threading
 import uuid
 from collections.abc import Callable
@@ -48,13 +49,17 @@ def run_study(
 def _try_first_moves(plan: Plan, build: Callable[[str], Any]) -> None:
     """An agent that refuses some cell does so now, before the folder is tied to this plan.
 
-    A user's own agent may run only where the workers do, and a time limit would be waited for.
+    A user's own agent is left out, since it may run only where the workers do.
     """
     for entry in plan.entries:
-        if ":" not in entry.family and entry.seconds is None:
-            player = Player(entry.agent, build(entry.agent))
-            for problem in map(plan.problem, plan.cells):
-                next(Episode(problem, plan.seed, 0).steps(player), None)
+        if ":" in entry.family:
+            continue
+        text = entry.agent
+        if entry.seconds is not None:  # Its own time limit would be waited for in every cell.
+            text = re.sub(r",\s*seconds\s*=[^,]*", "", text) + ",seconds=0.001"
+        player = Player(entry.agent, build(text))
+        for problem in map(plan.problem, plan.cells):
+            next(Episode(problem, plan.seed, 0).steps(player), None)
 
 
 class Work:

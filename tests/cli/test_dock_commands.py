@@ -133,3 +133,18 @@ def test_record_draws_each_step_of_a_recorded_line(cli, log, tmp_path, suffix):
     assert near["rounds"] < near["moves"]
     with Image.open(out) as picture:
         assert picture.n_frames == (len(NAMES) + near["moves"] + 1 if suffix == "gif" else 1)
+
+
+def test_a_study_records_the_scenarios_that_are_drawn_on_a_dock(cli, tmp_path):
+    agents = "--agent stoc-opt --agent stoc-opt,scenarios=4 --agent guided"
+    cli.output("study", "--out", tmp_path, "--spurs", 2, *SMALL, "--episodes", 1, *agents.split())
+    entries = json.loads((tmp_path / "study.json").read_text())["plan"]["entries"]
+    drawn = [(entry["scenarios"], entry["length"]) for entry in entries]
+    assert drawn == [(16, 5), (4, 5), (None, None)]
+
+
+@pytest.mark.parametrize("agent", ["stochastic", "stoc-near,seconds=600"])
+def test_a_study_refuses_an_unfit_agent_with_a_time_limit_before_it_starts(cli, tmp_path, agent):
+    study = "study", "--out", tmp_path / "study", "--spurs", 2, *SMALL
+    assert "dock" in cli.error(*study, "--agent", "near", "--agent", agent)
+    assert not (tmp_path / "study").exists()

@@ -18,6 +18,11 @@ from tests.support import DATA
 PUBLIC = json.loads((DATA / "public_names.json").read_text())
 #: Their default depends on the problem, so a signature says `None`. The last test has the values.
 BY_PROBLEM = {f"{agent}.length" for agent in ("ScenarioAgent", "StocOpt", "StocNear", "Guided")}
+#: A second use of these dropped the first until 0.4.0, and now adds to it.
+NOW_REPEATABLE = {
+    "advise": ["--served"],
+    "study": ["--accessible", "--visible", "--fork", "--spurs", "--forklifts", "--seconds"],
+}
 
 
 @pytest.fixture(params=sorted(DATA.glob("released/surface-*.json")), ids=lambda path: path.stem)
@@ -55,6 +60,8 @@ def test_every_released_call_can_still_be_made(released, module):
 def test_every_released_flag_is_as_it_was(released):
     present = surface.commands()
     for command, flags in released["commands"].items():
+        for flag in NOW_REPEATABLE.get(command, []):
+            flags[flag]["repeats"] = True
         assert {flag: present[command].get(flag) for flag in flags} == flags, command
         for added in present[command].keys() - flags.keys():
             assert present[command][added]["default"] != "required", f"{added} of {command}"
