@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
-from gymnasium.vector.utils import batch_space
 
 from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.core.batch_space import batch_space_in_order
 from conveyor_gym.core.limits import check_choice
 from conveyor_gym.errors import InputError
 
@@ -61,7 +61,7 @@ class MaskedVectorObservation(VectorWrapper):
         self._layout = _Layout(observation_key, mask_key, dtype)
         space = self._layout.space(env.single_observation_space, env.single_action_space)
         self.single_observation_space = space
-        self.observation_space = batch_space(space, env.num_envs)
+        self.observation_space = batch_space_in_order(space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """As the batch's own `reset`, with the masks in the observations."""

@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import json
 import os
 import re
 from collections.abc import Callable
@@ -94,6 +95,21 @@ def _store(folder: Path, env: gym.Env[Any, Any], buffers: list[Any], about: dict
         file.flush()
         os.fsync(file.fileno())
     storage.update_metadata(about | {"dataset_size": storage.get_size()})
+    if isinstance(env.observation_space, gym.spaces.Dict):
+        _leave_space_to_environment(folder)
+
+
+def _leave_space_to_environment(folder: Path) -> None:
+    """Removes the stored observation space, so that Minari takes the environment's own.
+
+    Minari sorts the keys of a stored space, which then flattens an observation in another order.
+    """
+    from minari.dataset.minari_storage import METADATA_FILE_NAME
+
+    path = folder / METADATA_FILE_NAME
+    metadata = json.loads(path.read_bytes())
+    del metadata["observation_space"]
+    write_text(path, json.dumps(metadata))
 
 
 def _reference_returns(problem: Problem, played: Any, reward: str | None) -> tuple[float, float]:

@@ -1,3 +1,4 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -86,3 +87,20 @@ def test_random_moves_leave_the_teachers_path_and_keep_its_labels(cli, plant):
 )
 def test_a_lesson_that_the_teacher_cannot_give_is_refused(cli, options, cause):
     assert cause in cli.error(*COLLECT, *options.split())
+
+
+@pytest.mark.parametrize(
+    ("plant", "keys"),
+    [([], ["window", "hidden"]), (["--spurs", 2], ["spurs", "feeder", "hidden", "served"])],
+    ids=["conveyor", "dock"],
+)
+def test_a_data_set_flattens_an_observation_as_its_environment_does(cli, plant, keys):
+    cli.output(*COLLECT, *plant, "--counts", "4,4", "--agent", "near", "--episodes", 1)
+    dataset = minari.load_dataset("plant/line/test-v0")
+    env = gym.make(dataset.env_spec.id, **dataset.env_spec.kwargs)
+    observation, _ = env.reset(seed=0)
+    assert list(dataset.observation_space) == keys
+    np.testing.assert_array_equal(
+        gym.spaces.flatten(dataset.observation_space, observation),
+        gym.spaces.flatten(env.observation_space, observation),
+    )
