@@ -29,10 +29,12 @@ class SuiteResults:
     Attributes:
         costs: For each task that was played, the moves or rounds, as runs by lines.
         skipped: For each task that the agents refused, why.
+        shares_runs: Whether the same agents played the tasks, which are then not independent.
     """
 
     costs: dict[str, Floats]
     skipped: dict[str, str]
+    shares_runs: bool = False
 
     @property
     def gaps(self) -> dict[str, Floats]:
@@ -40,7 +42,7 @@ class SuiteResults:
         return {task: percent_gaps(costs, SUITE[task].best) for task, costs in self.costs.items()}
 
     def matrix(self) -> Floats:
-        """The mean gaps as runs by tasks, which is the shape that rliable takes. Less is better."""
+        """The mean gaps as runs by tasks. Less is better, so rliable needs `-matrix()`."""
         return np.transpose([gaps.mean(1) for gaps in self.gaps.values()])
 
     def gap(self, task: str) -> Estimate:
@@ -54,13 +56,14 @@ class SuiteResults:
         return _estimate(self.gaps[task] - SUITE[task].gaps(baseline))
 
     def interquartile_mean(self) -> Estimate:
-        """The mean of the middle half of `matrix()`, with a stratified bootstrap interval."""
-        return bootstrap(interquartile_mean, list(self.gaps.values()))
+        """The mean of the middle half of `matrix()`, with a bootstrap interval."""
+        return bootstrap(interquartile_mean, list(self.gaps.values()), self.shares_runs)
 
     def chance_of_beating(self, baseline: str = REFERENCE) -> Estimate:
         """The chance that a random run on a random task has a lower mean gap than a `baseline`."""
         behind = [gaps - SUITE[task].gaps(baseline) for task, gaps in self.gaps.items()]
-        return Estimate(*np.clip(bootstrap(chance_below, behind), 0, 1).tolist())
+        chance = bootstrap(chance_below, behind, self.shares_runs)
+        return Estimate(*np.clip(chance, 0, 1).tolist())
 
     def to_dict(self) -> dict[str, Any]:
         """What `conveyor-gym suite --json` prints."""

@@ -72,7 +72,8 @@ def run_suite(
         costs[task] = np.array([[played[name, n] for n in numbers[task]] for name in by_task[task]])
         for name, row in zip(by_task[task], costs[task], strict=True):
             check_bounds(name, row, SUITE[task].lower_bound)
-    return SuiteResults(costs, skipped)
+    identities = [id(agent) for runs in by_task.values() for agent in runs.values()]
+    return SuiteResults(costs, skipped, shares_runs=len(set(identities)) < len(identities))
 
 
 def check_tasks(tasks: Any) -> list[str]:

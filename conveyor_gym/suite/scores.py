@@ -32,21 +32,27 @@ def chance_below(differences: Floats) -> Floats:
     return chances
 
 
-def bootstrap(statistic: Statistic, gaps: Sequence[Floats]) -> Estimate:
+def bootstrap(statistic: Statistic, gaps: Sequence[Floats], shares_runs: bool = False) -> Estimate:
     """The statistic of the runs' mean gaps, and its 95% interval. Each task has runs by lines.
 
-    Each task's runs are resampled apart from those of the others. If there is only one run, its
-    lines are.
+    Each task's runs are resampled apart from those of the others. But if the same agents played
+    every task (`shares_runs`), a run is drawn with all its tasks, since a good seed tends to be
+    good on all. If there is only one run, its lines are resampled.
     """
     random, runs = np.random.default_rng(0), len(gaps[0])
     matrix = np.transpose([task.mean(1) for task in gaps])
-    if runs > 1:
-        columns = [random.choice(means, (RESAMPLES, runs)) for means in matrix.T]
-    else:
+    independent_tasks = len(gaps)
+    if runs == 1:
         columns = [random.choice(task[0], (RESAMPLES, 1, task.size)).mean(-1) for task in gaps]
+    elif shares_runs:
+        drawn = random.integers(runs, size=(RESAMPLES, runs))
+        columns = [means[drawn] for means in matrix.T]
+        independent_tasks = 1
+    else:
+        columns = [random.choice(means, (RESAMPLES, runs)) for means in matrix.T]
     value = float(statistic(matrix))
     ends = np.percentile(statistic(np.stack(columns, axis=-1)), [2.5, 97.5])
-    return Estimate(value, *(value + widening(runs, len(gaps)) * (ends - value)).tolist())
+    return Estimate(value, *(value + widening(runs, independent_tasks) * (ends - value)).tolist())
 
 
 def widening(runs: int, tasks: int) -> float:

@@ -103,3 +103,11 @@ def test_the_command_scores_agents_and_shows_the_leaderboard(cli, tmp_path, monk
     assert f"{near:.2f}" in cli.output("suite")
     assert "--agent" in cli.error("suite", "--profile", tmp_path / "a.png")
     assert ".png" in cli.error("suite", "--agent", "near", "--profile", tmp_path / "a.pdf")
+
+
+def test_a_task_that_the_same_agents_played_is_no_new_evidence(results):
+    # Both tasks get the costs that make each run's gap 0%, 10% or 20%.
+    costs = {task: np.outer([1, 1.1, 1.2], SUITE[task].best) for task in QUICK}
+    both = SuiteResults(costs, {}, shares_runs=results.shares_runs)
+    one = SuiteResults({"runs": costs["runs"]}, {})
+    assert both.interquartile_mean() == pytest.approx(one.interquartile_mean())

@@ -58,3 +58,21 @@ def test_the_interval_covers_about_as_often_as_it_claims(runs, tasks, monkeypatc
         covered.append(low <= truth <= high)
     print(runs, tasks, np.mean(covered))
     assert 0.92 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.parametrize("runs", [3, 5])
+def test_the_interval_covers_as_often_when_a_good_seed_is_good_on_every_task(runs, monkeypatch):
+    monkeypatch.setattr(scores, "RESAMPLES", 300)
+    random = np.random.default_rng(runs)
+    means = np.array([task.gaps("near").mean() for task in SUITE.values()])
+
+    def draw(count):
+        seed_effect = random.normal(0, 0.05, (count, 1))
+        return means * (1 + seed_effect + random.normal(0, 0.01, (count, len(means))))
+
+    truth = interquartile_mean(draw(100_000))
+    covered = []
+    for _ in range(400):
+        _, low, high = bootstrap(interquartile_mean, as_gaps(draw(runs)), shares_runs=True)
+        covered.append(low <= truth <= high)
+    assert 0.91 <= np.mean(covered) <= 0.98
