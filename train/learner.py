@@ -22,8 +22,8 @@ class Learner(ABC):
     """A way to train. `train(Config(MyLearner), out)` checkpoints, resumes and judges it.
 
     A subclass sets `module`, and has `advance`, `policy_arrays` and `agent`. A checkpoint holds
-    the state of that module, and of each attribute that is one of torch's optimizers, schedulers
-    or gradient scalers.
+    the state of that module, and of each attribute that is another module, or one of torch's
+    optimizers, schedulers or gradient scalers.
 
     Args:
         config: The run. `config.setting.arguments()` makes its environments, and `config.tuning`
@@ -86,6 +86,8 @@ class Learner(ABC):
 
     def restore(self, state: Arrays) -> None:
         """Goes back to a `state()`."""
+        import torch
+
         from conveyor_gym.train.state import unpack
 
         stored = unpack(state)
@@ -98,7 +100,8 @@ class Learner(ABC):
                 for group, before in zip(groups, saved["param_groups"], strict=False):
                     group.update(before)
                 saved["param_groups"] = groups
-            elif name != "module":  # OneCycleLR would refuse to go past the old budget.
+            elif not isinstance(part, torch.nn.Module):
+                # OneCycleLR would refuse to go past the old budget.
                 saved = {key: saved[key] for key in saved.keys() - _BUDGET_OF_A_SCHEDULE}
             part.load_state_dict(saved)
 
@@ -106,7 +109,14 @@ class Learner(ABC):
         import torch
 
         kinds = torch.optim.Optimizer, torch.optim.lr_scheduler.LRScheduler, torch.GradScaler
-        found = {name: part for name, part in vars(self).items() if isinstance(part, kinds)}
+        found: dict[str, Any] = {
+            name: part for name, part in vars(self).items() if isinstance(part, kinds)
+        }
+        # Such as a target network. A part of `module` needs no second copy.
+        held = _tensor_ids(self.module)
+        for name, part in vars(self).items():
+            if isinstance(part, torch.nn.Module) and not _tensor_ids(part) <= held:
+                found[name] = part
         named = {"module": self.module, "optimizer": self.optimizer}
         return {name: part for name, part in (named | found).items() if part is not None}
 
@@ -114,6 +124,10 @@ class Learner(ABC):
         """Sets that of the optimizer."""
         for group in self.optimizer.param_groups if self.optimizer else []:
             group["lr"] = rate
+
+
+def _tensor_ids(module: "torch.nn.Module") -> set[int]:
+    return {id(tensor) for tensor in (*module.parameters(), *module.buffers())}
 
 
 def to_arrays(tensors: dict[str, "torch.Tensor"]) -> Arrays:

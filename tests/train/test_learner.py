@@ -99,6 +99,17 @@ def test_a_restored_learner_goes_on_as_if_it_had_never_stopped(options):
     assert resumed.optimizer.param_groups[0].keys() == whole.optimizer.param_groups[0].keys()
 
 
+def test_a_second_network_is_restored_and_a_part_of_the_first_is_stored_once():
+    stopped, resumed = Descent(None, 0), Descent(None, 0)
+    for learner in stopped, resumed:
+        learner.target = Bowl()
+        learner.alias = learner.module
+    stopped.target.point.data.fill_(7)
+    resumed.restore(stopped.state())
+    assert resumed.target.point.tolist() == [7, 7]
+    assert unpack(stopped.state()).keys() == {"module", "optimizer", "schedule", "target"}
+
+
 def test_a_one_cycle_schedule_follows_a_longer_budget():
     short, longer = (
         Descent(None, 0, schedule=lambda it, n=n: schedules.OneCycleLR(it, 0.1, n)) for n in (4, 9)
