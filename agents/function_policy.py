@@ -1,6 +1,7 @@
 """Any function of observations and masks, as an agent."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from conveyor_gym.agents.batched import check_views
 from conveyor_gym.agents.padding import Padding, largest_setting, masks_of
-from conveyor_gym.agents.trained_on import ask
+from conveyor_gym.agents.trained_on import ask, find_observation_wrapper
 from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.custom_observation import ObservationChoice, find_kind, observe_views
 from conveyor_gym.core.observations import join_batches
@@ -31,7 +32,8 @@ def from_policy(
             a list, an array or a tensor. If it has `reset(seed)`, that is called before each batch.
         observation: What it is shown, as in `gym.make`: a name, or an `Observation`.
         env: The environment that it was trained on. Other plants are then padded to its spaces,
-            and refused if they are larger. Without it, they are shown as they are.
+            and refused if they are larger. Without it, they are shown as they are. Its wrappers
+            are not applied, and one that changes observations is warned of.
 
     Returns:
         The agent. It has `act` and `act_batch`.
@@ -50,6 +52,12 @@ def from_policy(
         return _Policy(function, observation)
     if isinstance(shown := ask(env, "observation_kind"), str) and shown != observation:
         raise InputError(f'env has the observation "{shown}". Give observation="{shown}" too.')
+    if isinstance(observation, str) and (wrapper := find_observation_wrapper(env)):
+        warnings.warn(
+            f'The policy is shown "{observation}" as it is, and not through {wrapper}. '
+            "Do that wrapper's work in the function, and pass env.unwrapped.",
+            stacklevel=2,
+        )
     return _Policy(function, observation, Padding(observation, ask(env, "setting")))
 
 

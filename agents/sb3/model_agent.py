@@ -143,7 +143,8 @@ class _ModelAgent:
     def reset(self, seed: int) -> None:
         memory = _Memory()
         self._chain_of(memory)  # Copying the wrappers is no part of the first decision's time.
-        self._latest = self._thread.memory = memory
+        self._thread.memory = memory
+        self._latest = memory
 
     def act(self, view: AnyView) -> int:
         import torch
@@ -163,7 +164,7 @@ class _ModelAgent:
     def _forget(self) -> None:
         #: A thread that has never called `reset` goes on with the episode that started last.
         self._latest = _Memory()
-        self._thread = threading.local()
+        self._thread: threading.local = threading.local()
 
     def _chain_of(self, memory: _Memory) -> WrapperChain:
         """Returns the episode's wrappers, which start anew if the model has learned since."""

@@ -11,7 +11,7 @@ from conveyor_gym.agents.sb3.model_agent import _ModelAgent
 from conveyor_gym.agents.trained_on import ask
 from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.core.observations import pick
-from conveyor_gym.errors import InputError
+from conveyor_gym.errors import AgentError, InputError
 from conveyor_gym.evaluation.protocols import Agent
 from conveyor_gym.problems import make_problem
 
@@ -70,6 +70,8 @@ class _Predictor:
         for row, agent in enumerate(self._agents_for(starts)):
             if views[row].legal_actions:
                 actions[row] = getattr(agent, "act", agent)(views[row])
+                if action_masks is not None:
+                    _check_allowed(actions[row], np.atleast_2d(action_masks)[row])
         return actions if is_batch else actions.reshape(()), state
 
     def _agents_for(self, starts: Flags) -> list[Any]:
@@ -103,3 +105,10 @@ class _Predictor:
             return list(env.env_method("view"))
         core = env.unwrapped
         return list(core.call("view")) if hasattr(core, "num_envs") else [core.view()]
+
+
+def _check_allowed(action: int, mask: Any) -> None:
+    """A wrapper's mask may forbid more than the view does, which the agent cannot know."""
+    allowed = np.flatnonzero(mask).tolist()
+    if action not in allowed:
+        raise AgentError(f"The agent chose action {action}, and action_masks allow only {allowed}.")

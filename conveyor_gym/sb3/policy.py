@@ -19,6 +19,7 @@ from conveyor_gym.core.raw_options import (
     RAW_OPTIONS,
     RAW_WIDTH,
 )
+from conveyor_gym.errors import InputError
 from conveyor_gym.problems import graphs_for
 from conveyor_gym.sb3.buffer import CenteredBuffer, CenteredObservations
 from conveyor_gym.sb3.network import ConveyorNetwork
@@ -58,6 +59,7 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         sight: Likewise.
         optimizer_class: By default SOAP, which learns more from a step than Adam does.
         optimizer_kwargs: Its options.
+        use_sde: Only algorithms without masks, such as `PPO`, give this. They are refused.
 
     Attributes:
         network: The `ConveyorNetwork`.
@@ -81,7 +83,10 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         sight: int = SIGHT,
         optimizer_class: type[torch.optim.Optimizer] = Soap,
         optimizer_kwargs: dict[str, Any] | None = None,
+        use_sde: bool | None = None,
     ) -> None:
+        if use_sde is not None:
+            raise InputError("ConveyorPolicy needs masks. Train it with sb3_contrib.MaskablePPO.")
         graphs_for(observation_space, action_space)  # SB3's error would not name the cause.
         self._sizes = {"width": width, "layers": layers, "sight": sight}
         super().__init__(

@@ -104,6 +104,13 @@ def test_a_batch_gives_the_moves_of_one_act_at_a_time(observation, where):
     np.testing.assert_array_equal(results.moves["batch"], results.moves["single"])
 
 
+def test_a_policy_is_warned_of_a_wrapper_that_it_will_not_be_shown_through():
+    env = gym.make("Conveyor-v0", observation="features")
+    wrapped = gym.wrappers.RecordEpisodeStatistics(gym.wrappers.NormalizeObservation(env))
+    with pytest.warns(UserWarning, match="not through NormalizeObservation"):
+        from_policy(lambda observations, masks: masks.argmax(axis=1), env=wrapped)
+
+
 def test_a_policy_acts_on_a_list_of_views():
     views = [View(window, [5, 5], 4, 3) for window in ([1, 2, 2, 1], [], [1, 2, 1, 1])]
     assert from_policy(longest).act_batch(views).tolist() == [1, 0, 2]

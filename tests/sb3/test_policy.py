@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 
 from conveyor_gym import DockView, InputError, View, evaluate
 from conveyor_gym.agents import PpoRaw, Random, from_sb3
@@ -197,6 +198,11 @@ def test_the_options_refuse_another_observation_before_training(env_id):
     envs = ConveyorVecEnv(env_id, 2, observation="features")
     with pytest.raises(InputError, match="PPO_OPTIONS need the default observation"):
         MaskablePPO("MlpPolicy", envs, **PPO_OPTIONS)
+
+
+def test_an_algorithm_without_masks_is_told_which_to_use():
+    with pytest.raises(InputError, match=r"Train it with sb3_contrib\.MaskablePPO"):
+        PPO(ConveyorPolicy, ConveyorVecEnv("Conveyor-v0", 16), **PPO_OPTIONS)
 
 
 def test_other_observations_are_refused_by_name():

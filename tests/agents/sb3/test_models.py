@@ -30,7 +30,7 @@ from stable_baselines3.common.vec_env import (
     VecNormalize,
 )
 
-from conveyor_gym import ConveyorEnv, InputError, MaskedObservation, evaluate, make_line
+from conveyor_gym import AgentError, ConveyorEnv, InputError, MaskedObservation, evaluate, make_line
 from conveyor_gym.agents import Near, Oracle, as_predictor, from_sb3
 from conveyor_gym.sb3 import ConveyorVecEnv
 from tests.support import example_gaps
@@ -246,6 +246,12 @@ def test_a_predictor_keeps_a_memory_for_each_row_of_a_batch(make):
     moves = evaluate({"it": agent}, lines=LINES[:1], **SMALL).moves["it"][0]
     envs = ConveyorVecEnv("ConveyorSmall-v0", 3, line=LINES[0])
     assert evaluate_policy(as_predictor(agent, envs), envs, 6) == (-moves, 0)
+
+
+def test_a_predictor_does_not_play_what_a_wrapper_has_masked():
+    env = Monitor(ActionMasker(flat(), never_the_second))
+    with pytest.raises(AgentError, match="chose action 1, and action_masks allow only"):
+        evaluate_policy(as_predictor(lambda view: 1, env), env, 1)
 
 
 def test_a_model_with_a_logger_and_a_log_file_goes_to_workers(tmp_path):
