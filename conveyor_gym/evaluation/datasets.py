@@ -5,7 +5,8 @@ import io
 import json
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -89,7 +90,8 @@ def _store(folder: Path, env: gym.Env[Any, Any], buffers: list[Any], about: dict
     storage = MinariStorage.new(folder, env.observation_space, env.action_space, env.spec)
     # HDF5 crashes the process if a write fails, so it writes to memory.
     path, storage._file_path = storage._file_path, io.BytesIO()
-    storage.update_episodes(buffers)
+    with _keys_in_written_order():
+        storage.update_episodes(buffers)
     with path.open("wb") as file:
         file.write(storage._file_path.getbuffer())
         file.flush()
@@ -97,6 +99,20 @@ def _store(folder: Path, env: gym.Env[Any, Any], buffers: list[Any], about: dict
     storage.update_metadata(about | {"dataset_size": storage.get_size()})
     if isinstance(env.observation_space, gym.spaces.Dict):
         _leave_space_to_environment(folder)
+
+
+@contextmanager
+def _keys_in_written_order() -> Iterator[None]:
+    """Keeps HDF5 from sorting the keys of the observations."""
+    import h5py
+
+    config = h5py.get_config()
+    before = config.track_order
+    config.track_order = True
+    try:
+        yield
+    finally:
+        config.track_order = before
 
 
 def _leave_space_to_environment(folder: Path) -> None:

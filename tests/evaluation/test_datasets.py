@@ -32,10 +32,13 @@ def test_the_oracle_scores_one_and_random_play_about_zero(cli, options):
 
 
 @pytest.mark.parametrize(
-    "options", ["--counts 6", "--counts 6000 --accessible 128 --fork 32"], ids=["no choice", "long"]
+    "options",
+    ["--counts 6 --accessible 4", "--counts 6000 --accessible 128 --fork 32"],
+    ids=["no choice", "long"],
 )
 def test_a_data_set_with_no_scale_says_so_and_has_no_scores(cli, options):
-    status, _, notes = cli.run(*COLLECT, *options.split(), "--agent", "near", "--episodes", 1)
+    collect = "collect", "--dataset", "plant/line/test-v0", "--visible", 2, *options.split()
+    status, _, notes = cli.run(*collect, "--agent", "near", "--episodes", 1)
     assert (status, "no reference scores" in notes) == (0, True)
     assert "ref_max_score" not in minari.load_dataset("plant/line/test-v0").storage.metadata
 
@@ -100,6 +103,7 @@ def test_a_data_set_flattens_an_observation_as_its_environment_does(cli, plant, 
     env = gym.make(dataset.env_spec.id, **dataset.env_spec.kwargs)
     observation, _ = env.reset(seed=0)
     assert list(dataset.observation_space) == keys
+    assert list(dataset[0].observations) == list(observation)
     np.testing.assert_array_equal(
         gym.spaces.flatten(dataset.observation_space, observation),
         gym.spaces.flatten(env.observation_space, observation),
