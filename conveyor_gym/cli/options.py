@@ -50,12 +50,21 @@ Agents = Annotated[
 
 def integers(option: str, texts: list[str]) -> list[int]:
     """Reads the whole numbers from every use of a `listing`."""
-    return [value for text in texts for value in _split(option, text, int, "whole numbers")]
+    return _split_each(option, texts, int, "whole numbers")
 
 
 def numbers(option: str, texts: list[str]) -> list[float]:
     """Reads the numbers from every use of a `listing`."""
-    return [value for text in texts for value in _split(option, text, float, "numbers")]
+    return _split_each(option, texts, float, "numbers")
+
+
+def _split_each(
+    option: str, texts: list[str], convert: Callable[[str], Any], kind: str
+) -> list[Any]:
+    values = []
+    for text in dict.fromkeys(texts):  # A flag that only repeats an earlier one adds nothing.
+        values += _split(option, text, convert, kind)
+    return values
 
 
 def _split(option: str, text: str, convert: Callable[[str], Any], kind: str) -> list[Any]:

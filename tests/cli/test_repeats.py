@@ -51,7 +51,7 @@ def test_a_value_that_looks_like_a_flag_is_no_second_flag(cli, tmp_path):
 
 
 def test_a_study_plays_the_sizes_of_every_flag(cli, tmp_path):
-    sizes = "--accessible 3 --accessible 4,5 --spurs 1 --spurs 2 --forklifts 1"
+    sizes = "--accessible 3 --accessible 4,5 --spurs 1 --spurs 2 --forklifts 1 --forklifts 1"
     cli.output(
         "study",
         *sizes.split(),

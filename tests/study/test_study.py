@@ -150,11 +150,17 @@ def test_runs_saved_again_by_a_spreadsheet_are_the_same_runs(cli, folder):
     assert ('"my_notes"' in cli.error(*command), path.read_text()) == (True, mine)
 
 
+def study_with(flag, value):
+    arguments = list(STUDY)
+    arguments[arguments.index(flag) + 1] = value
+    return arguments
+
+
 def test_other_settings_and_a_second_study_are_refused(cli, folder):
     before = (folder / "runs.csv").read_bytes()
-    assert "other seed" in cli.error(*STUDY, "--out", folder, "--seed", 4)
-    assert "other episodes" in cli.error(*STUDY, "--out", folder, "--episodes", 21)
-    assert "other fork and agents" in cli.error(*STUDY[:-2], "--out", folder, "--fork", 2)
+    assert "other seed" in cli.error(*study_with("--seed", 4), "--out", folder)
+    assert "other episodes" in cli.error(*study_with("--episodes", 21), "--out", folder)
+    assert "other fork and agents" in cli.error(*study_with("--fork", 2)[:-2], "--out", folder)
     with folder_lock(folder, "test"):
         assert "Another study is running" in cli.error(*STUDY, "--out", folder)
     (folder / "study.json").unlink()
