@@ -165,6 +165,8 @@ def views_of(windows: Windows) -> list[View]:
         view, boxes = object.__new__(View), windows.lines[row, head : min(end, head + window)]
         hidden = tuple(windows.hidden[row, :colors].tolist())
         view._set(boxes, hidden, accessible, fork, bool(exact), window - accessible)
+        if windows.mixed:
+            object.__setattr__(view, "_mix_actions", windows.accessible)
         views.append(view)
     return views
 

@@ -17,6 +17,8 @@ class AnyView(ABC):
     subject: ClassVar[str]
     hidden: tuple[int, ...] | None
     exact: bool
+    #: If a mix gave the view, the size of the mix's action space, which fits its widest setting.
+    _mix_actions = 0
 
     @property
     @abstractmethod

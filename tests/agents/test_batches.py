@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from conveyor_gym import AgentError, InputError, Observation, View, evaluate, make_line
-from conveyor_gym.agents import Greedy, ScenarioAgent, Seeded, from_policy, make_agent
+from conveyor_gym.agents import Greedy, ScenarioAgent, Seeded, StocOpt, from_policy, make_agent
 from conveyor_gym.agents.registry import AGENTS
 
 SMALL = {"counts": [8] * 4, "accessible": 6, "visible": 2}
@@ -27,7 +27,84 @@ def test_act_batch_is_act_for_each_view_and_0_for_a_finished_conveyor(name):
     assert finished
 
 
-def test_a_subclass_of_scenario_agent_acts_on_several_threads():
+def check_scores_batch(agent, envs, steps):
+    """Plays the batch, and holds each table to the masks and to `scores`."""
+    envs.reset(seed=0)
+    finished = 0
+    for _ in range(steps):
+        views = envs.views()
+        masks = envs.action_masks()
+        table = agent.scores_batch(views, threads=3)
+        assert table.shape == masks.shape
+        for view, mask, row in zip(views, masks, table, strict=True):
+            if view.legal_actions:
+                assert row[mask].tolist() == list(agent.scores(view))
+                assert np.isposinf(row[~mask]).all()
+            else:
+                assert np.isposinf(row).all()
+                finished += 1
+        envs.step(table.argmin(axis=1))
+    assert finished
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "guided,scenarios=32",
+        "learned",
+        "online-opt",
+        "ppo",
+        "ppo-raw",
+        "steady-state",
+        "stoc-near,scenarios=32",
+        "stoc-opt,scenarios=32",
+        "stochastic,seconds=1e-9",
+    ],
+)
+def test_scores_batch_has_the_scores_where_the_masks_are_true(name):
+    envs = gym.make_vec("Conveyor-v0", 3, counts=[3] * 3, accessible=4, visible=1)
+    check_scores_batch(make_agent(name), envs, steps=10)
+
+
+@pytest.mark.parametrize("name", ["beam", "guided", "learned", "ppo", "stoc-opt"])
+def test_scores_batch_lines_up_with_the_masks_of_docks(name):
+    envs = gym.make_vec("ConveyorDock-v0", 2, counts=[2] * 5)
+    check_scores_batch(make_agent(name), envs, steps=21)
+
+
+def test_scores_batch_has_the_width_of_a_mix_whichever_settings_are_in_the_batch():
+    settings = [{"accessible": 2}, {"accessible": 3}, {"accessible": 7}]
+    envs = gym.make_vec("ConveyorMix-v0", 2, settings=settings, counts=[2] * 3, visible=1)
+    check_scores_batch(StocOpt(8), envs, steps=20)
+    narrow = View([1, 2, 1], [1, 1, 1], accessible=2, fork=3)
+    envs.reset(options={"view": narrow})
+    assert StocOpt(8).scores_batch(envs.views()).shape == (2, 7)
+
+
+@pytest.mark.parametrize("base", [StocOpt, Greedy, Seeded])
+def test_scores_batch_gives_a_subclasss_own_scores(base):
+    class Positions(base):
+        def scores(self, view):
+            return [move.position for move in view.moves]
+
+    views = [View([1, 1, 2], [5, 5], 3, 3), View([1, 2], [0, 0], 2, 3)]
+    assert Positions().scores_batch(views).tolist() == [[0, 2, np.inf], [0, 1, np.inf]]
+    assert Positions().scores_batch([]).shape == (0, 0)
+
+
+def test_scores_batch_refuses_an_agent_without_a_score_for_each_action():
+    class One(Greedy):
+        def scores(self, view):
+            return [0.0]
+
+    views = [View([1, 2], [5, 5], 2, 3)]
+    with pytest.raises(InputError, match="Greedy has no scores"):
+        Greedy().scores_batch(views)
+    with pytest.raises(InputError, match="each of the 2 legal actions, not 1"):
+        One().scores_batch(views)
+
+
+def test_a_subclass_of_scenario_agent_acts_and_scores_on_several_threads():
     meeting = threading.Barrier(2, timeout=60)
 
     class Longest(ScenarioAgent):
@@ -37,6 +114,7 @@ def test_a_subclass_of_scenario_agent_acts_on_several_threads():
 
     views = [View(window, [5, 5], 4, 3) for window in ([1, 2, 2, 1], [1, 2, 1, 1])]
     assert Longest(8).act_batch(views, threads=2).tolist() == [1, 2]
+    assert Longest(8).scores_batch(views, threads=2).argmin(axis=1).tolist() == [1, 2]
 
 
 def test_a_subclass_that_returns_the_wrong_thing_is_told_so():
