@@ -41,7 +41,8 @@ class _Predictor:
     def __init__(self, agent: Any, env: Any) -> None:
         self._agent = agent
         self._env = env
-        self._remembers = overrides(agent, "reset") or isinstance(agent, _ModelAgent)
+        has_state = getattr(agent, "has_state", False) or isinstance(agent, _ModelAgent)
+        self._remembers = has_state or overrides(agent, "reset")
         self._row_agents = [agent]
         setting = ask(env, "setting")
         # An observation does not tell a mix's colors, nor, with no box in sight and only estimates

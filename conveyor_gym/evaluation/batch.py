@@ -44,7 +44,9 @@ def play_together(player: Player, episodes: list[Episode]) -> list[Outcome]:
         player.seconds, actions = 0.0, np.zeros(count, np.int64)
         shown = _observe(player, kind, envs, running)
         masks = infos["action_mask"][running].astype(np.bool_)
-        actions[running] = player.choose_all(shown, masks, numbers[running], len(history) + 1)
+        actions[running] = player.choose_all(
+            shown, masks, rows=running, episodes=numbers[running], step=len(history) + 1
+        )
         _, rewards, terminated, _, infos = envs.step(actions)
         history.append(actions.astype(np.int16))
         costs[running] -= rewards[running]

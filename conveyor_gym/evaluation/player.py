@@ -48,9 +48,9 @@ class Player:
         self._step += 1
         if self.takes_batches:  # A variant's mask may differ from the view's.
             observations = self.timed(observe_views, self.agent.observation, [view])
-            action = self.timed(
-                self.agent.act_on, observations, np.array([mask], np.bool_), self.sizes
-            )[0]
+            masks = np.array([mask], np.bool_)
+            rows = np.zeros(1, np.int64)
+            action = self.timed(self.agent.act_on, observations, masks, self.sizes, rows)[0]
         elif self._plan is None:
             action = self.timed(getattr(self.agent, "act", self.agent), view)
         else:
@@ -82,12 +82,14 @@ class Player:
             return action, check_scores(asked.scores(view))
 
     def choose_all(
-        self, observations: Any, masks: Flags, episodes: Integers, step: int
+        self, observations: Any, masks: Flags, rows: Integers, episodes: Integers, step: int
     ) -> Integers:
-        """The actions of a `BatchPolicy`, at the same step of many episodes."""
+        """The actions of a `BatchPolicy`, at one step of the `episodes` in a batch's `rows`."""
         self._episode, self._step = episodes[0], step
         # It gets its own masks, so that it cannot change those that it is checked by.
-        actions: Integers = self.timed(self.agent.act_on, observations, masks.copy(), self.sizes)
+        actions: Integers = self.timed(
+            self.agent.act_on, observations, masks.copy(), self.sizes, rows
+        )
         inside = actions.clip(0, masks.shape[1] - 1)
         for row in np.flatnonzero((actions != inside) | ~masks[np.arange(len(masks)), inside]):
             self._episode = episodes[row]

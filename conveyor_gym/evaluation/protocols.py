@@ -51,8 +51,13 @@ class BatchPolicy(Protocol):
 
     observation: Any
 
-    def act_on(self, observations: Any, masks: Flags, sizes: Mapping[str, int]) -> Integers:
-        """An action for each row, of plants with these `sizes`."""
+    def act_on(
+        self, observations: Any, masks: Flags, sizes: Mapping[str, int], rows: Integers
+    ) -> Integers:
+        """Chooses an action for each of the `observations` and `masks`, of plants of these `sizes`.
+
+        `rows` has their places in the batch. An episode keeps its place when others finish.
+        """
         ...
 
 
