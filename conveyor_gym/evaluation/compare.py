@@ -18,7 +18,7 @@ from conveyor_gym.evaluation.many_colors import TOO_MANY, ManyColors
 from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.trace import trace_columns
-from conveyor_gym.evaluation.variant import Variant
+from conveyor_gym.evaluation.variant import Variant, warn_of_unseen_observations
 from conveyor_gym.evaluation.work import Work
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
@@ -89,6 +89,9 @@ def evaluate(
         raise InputError(f"A trace cannot be written for {TOO_MANY}.")
     work = Work(dict(agents), games, tracing=trace is not None)
     oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
+    if env is not None:
+        for name in agents:
+            warn_of_unseen_observations(work.player(name), games[0])
 
     jobs = work.jobs([None, *agents], numbers)
     done, rows = {}, {}

@@ -2,17 +2,25 @@
 
 import functools
 import inspect
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cloudpickle
 import gymnasium as gym
+import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym.core.problem import Playable
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.episode import Episode, legal_actions
+from conveyor_gym.evaluation.player import Player
 from conveyor_gym.problems import make_problem
+
+#: A wrapper that remembers, or that adds noise, may leave the first observation as it is.
+_TRIAL_STEPS = 8
 
 
 class Variant(Playable):
@@ -74,6 +82,42 @@ class Variant(Playable):
             return self._base.describe(view, action)
         cells = {self.trace_columns[0]: str(view), "action": action}
         return [cells.get(column) for column in self.trace_columns]
+
+
+def warn_of_unseen_observations(player: Player, episode: Episode) -> None:
+    """Warns if a variant has observations of its own, and a policy is shown built-in ones.
+
+    A policy's observations are made of the view, so no wrapper or subclass reaches them. It may
+    differ from a variant that keeps the default observation, since that one was never chosen.
+    """
+    if not (player.takes_batches and isinstance(player.agent.observation, str)):
+        return
+    kind = player.agent.observation
+    env = episode.problem.make_env()
+    shown, info = env.reset(seed=episode.reset_seed, options={"line": list(episode.line)})
+    for _ in range(_TRIAL_STEPS):
+        view = env.get_wrapper_attr("view")()
+        if not (isinstance(view, AnyView) and view.legal_actions):
+            return
+        if not (_is_built_in(shown, view, "dict") or _is_built_in(shown, view, kind)):
+            warnings.warn(
+                f'"{player.name}" is shown the observation "{kind}", which is not what env shows. '
+                "To show it that, give from_policy an Observation that makes it of the view.",
+                stacklevel=3,
+            )
+            return
+        first_legal = int(np.argmax(legal_actions(env, info)))
+        shown, _, terminated, truncated, info = env.step(first_legal)
+        if terminated or truncated:
+            return
+
+
+def _is_built_in(shown: Any, view: AnyView, kind: str) -> bool:
+    """Tells whether an observation is the built-in one of this kind."""
+    try:
+        return bool(data_equivalence(shown, view.observation(kind)))
+    except InputError:  # This kind cannot show the view.
+        return False
 
 
 def _needs_env(wrapper: type, options: dict[str, Any]) -> bool:

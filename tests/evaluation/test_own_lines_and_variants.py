@@ -77,6 +77,49 @@ def test_a_variants_closure_and_mask_are_those_of_the_episode():
         assert costs["it"].tolist() == [(1 + 2) + 1]
 
 
+class Stale(gym.Wrapper):
+    """Shows the first observation throughout."""
+
+    def reset(self, **options):
+        self.first, info = self.env.reset(**options)
+        return self.first, info
+
+    def step(self, action):
+        return self.first, *self.env.step(action)[1:]
+
+
+class Halved(ConveyorEnv):
+    def reset(self, **options):
+        observation, info = super().reset(**options)
+        return observation / 2, info
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gym.wrappers.NormalizeObservation(ConveyorEnv(observation="features")),
+        lambda: gym.wrappers.FlattenObservation(ConveyorEnv()),
+        lambda: Stale(ConveyorEnv(observation="features")),
+        lambda: Halved(observation="features"),
+        lambda: ConveyorEnv(observation="solver-features"),
+    ],
+)
+def test_a_policy_is_warned_of_a_variants_own_observations(make):
+    first_legal = from_policy(lambda _, masks: masks.argmax(axis=1))
+    with pytest.warns(UserWarning, match='"it" is shown the observation "features"') as caught:
+        results = evaluate({"it": first_legal, "near": Near()}, lines=[[1, 2, 1]], env=make)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert results.moves["it"].tolist() == [3]
+
+
+@pytest.mark.parametrize("env_id", ["Conveyor-v0", "ConveyorDock-v0"])
+@pytest.mark.parametrize("observation", ["dict", "features"])
+def test_a_policy_is_not_warned_of_the_default_observation_or_its_own(env_id, observation, recwarn):
+    env = gym.make(env_id, observation=observation, counts=[20] * 2, count_error=0.3)
+    evaluate({"it": from_policy(lambda _, masks: masks.argmax(axis=1))}, 1, env=env)
+    assert list(recwarn) == []
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
