@@ -1,6 +1,6 @@
 """`train ppo-raw`: MaskablePPO with `ConveyorPolicy`, on the default observation and reward."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.core.raw_options import RAW_LAYERS, RAW_LEARNING_RATE, RAW_OPTIONS, RAW_WIDTH
@@ -13,6 +13,8 @@ from conveyor_gym.train.ppo import SB3_HYPERPARAMETERS, MaskablePpoLearner
 
 class RawLearner(MaskablePpoLearner):
     usual_steps = 2_000_000
+    #: The hyperparameters that go to the network.
+    sizes: ClassVar[tuple[str, ...]] = ("width", "layers")
 
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
@@ -35,15 +37,15 @@ class RawLearner(MaskablePpoLearner):
         from conveyor_gym.sb3.buffer import CenteredBuffer
 
         super().__init__(config, seed)
-        sizes = {name: config.tuning[name] for name in ("width", "layers")}
+        sizes = {name: config.tuning[name] for name in self.sizes}
         options: Any = {"policy_kwargs": sizes, "rollout_buffer_class": CenteredBuffer}
         self._start(self.policy_class(), *self.environments(), **options)
         self.module = self._model.policy.get_submodule("network")
 
     def policy_class(self) -> type:
-        from conveyor_gym.sb3.policy import ConveyorPolicy
+        from conveyor_gym.sb3.policy import GraphPolicy
 
-        return ConveyorPolicy
+        return GraphPolicy
 
     def policy_arrays(self) -> Arrays:
         return to_arrays(self.module.state_dict())

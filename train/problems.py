@@ -10,7 +10,10 @@ LEARNERS = {
             "network": "conveyor_gym.train.conveyor.ppo:ConveyorPpoLearner",
             "soft-graph": "conveyor_gym.train.conveyor.ppo:SoftGraphLearner",
         },
-        "ppo-raw": {"graph": "conveyor_gym.train.conveyor.ppo:ConveyorRawLearner"},
+        "ppo-raw": {
+            "nested": "conveyor_gym.train.conveyor.nested:NestedLearner",
+            "graph": "conveyor_gym.train.conveyor.ppo:ConveyorRawLearner",
+        },
         "learned": {
             "table": "conveyor_gym.train.conveyor.learned.afterstates:AfterstateTable",
             "soft": "conveyor_gym.train.conveyor.learned.soft:SoftLearner",
@@ -19,7 +22,10 @@ LEARNERS = {
     },
     "ConveyorDock-v0": {
         "ppo": {"dock-network": "conveyor_gym.train.dock.ppo:DockPpoLearner"},
-        "ppo-raw": {"dock-graph": "conveyor_gym.train.ppo_raw:RawLearner"},
+        "ppo-raw": {
+            "dock-sized-graph": "conveyor_gym.train.dock.ppo:DockRawLearner",
+            "dock-graph": "conveyor_gym.train.ppo_raw:RawLearner",
+        },
         "learned": {"dock-value": "conveyor_gym.train.dock.learned.value:DockValueLearner"},
     },
 }

@@ -4,6 +4,7 @@ from typing import Any
 
 from conveyor_gym.agents.conveyor.advice import sample_requests
 from conveyor_gym.agents.conveyor.models.afterstates import TableModel
+from conveyor_gym.agents.conveyor.models.nested import NestedModel
 from conveyor_gym.agents.conveyor.models.networks import (
     ConveyorGraphNetwork,
     RegretModel,
@@ -46,6 +47,7 @@ PLAYERS = Players(
     models={
         ("ppo", "network"): SolverFeatureNetwork,
         ("ppo", "soft-graph"): SoftGraphNetwork,
+        ("ppo-raw", "nested"): NestedModel,
         ("ppo-raw", "graph"): ConveyorGraphNetwork,
         ("learned", "soft"): SoftModel,
         ("learned", "table"): TableModel,

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-RAW_WIDTH, RAW_LAYERS = 16, 8
+# `train` uses these for the graph network. A stored run resumes only with the values that it had.
+RAW_WIDTH = 16
+RAW_LAYERS = 8
 #: At the start of a run. It falls from there.
 RAW_LEARNING_RATE = 4e-3
-#: The rate of `PPO_OPTIONS` never falls below this.
-RAW_LOWEST_LEARNING_RATE = RAW_LEARNING_RATE / 5
 #: Those of MaskablePPO, for about 256 conveyors.
 RAW_OPTIONS: dict[str, Any] = {
     "n_steps": 16,  # Of each conveyor, between updates. One environment alone needs 4096.
@@ -15,4 +15,12 @@ RAW_OPTIONS: dict[str, Any] = {
     "gamma": 1.0,  # A move costs the same at any time.
     "gae_lambda": 0.7,  # A move's effect shows within a few steps, and later ones are mostly luck.
     "ent_coef": 0.07,  # Many moves are nearly as good as the best, and all must still be tried.
+}
+
+# These are `PPO_OPTIONS`. They are tuned for the nested network, and suit a dock as well.
+POLICY_LEARNING_RATE = 8e-3
+POLICY_OPTIONS: dict[str, Any] = RAW_OPTIONS | {
+    "gae_lambda": 0.8,
+    "ent_coef": 0.02,
+    "vf_coef": 2.0,  # The value and the logits share their scores, and the value has more to teach.
 }

@@ -18,6 +18,8 @@ from tests.support import DATA
 PUBLIC = json.loads((DATA / "public_names.json").read_text())
 #: Their default depends on the problem, so a signature says `None`. The last test has the values.
 BY_PROBLEM = {f"{agent}.length" for agent in ("ScenarioAgent", "StocOpt", "StocNear", "Guided")}
+#: These are the network's own, and the conveyor's network is new in 0.4.0.
+BY_PROBLEM |= {f"ConveyorPolicy.{size}" for size in ("width", "layers", "sight")}
 #: A second use of these dropped the first until 0.4.0, and now adds to it.
 NOW_REPEATABLE = {
     "advise": ["--served"],

@@ -10,7 +10,7 @@ from conveyor_gym.agents.conveyor.models import soft_network
 from conveyor_gym.agents.conveyor.models.soft_model import SoftModel
 from conveyor_gym.conveyor.observations.soft_graph import SoftGraphs
 from conveyor_gym.sb3.network import ConveyorNetwork
-from conveyor_gym.sb3.policy import ConveyorPolicy
+from conveyor_gym.sb3.policy import GraphPolicy
 from conveyor_gym.train.learner import to_arrays
 
 
@@ -63,7 +63,7 @@ class _SoftGraphNetwork(ConveyorNetwork):
         return SoftGraphs(int(action_space.n), sight)
 
 
-class SoftGraphPolicy(ConveyorPolicy):
+class SoftGraphPolicy(GraphPolicy):
     """The raw policy, on graphs that also hold the soft value's judgment of each move."""
 
     _network_class = _SoftGraphNetwork

@@ -90,7 +90,7 @@ def train_learner(
     from sb3_contrib import MaskablePPO
     from stable_baselines3.common.logger import Logger
 
-    from conveyor_gym.sb3.policy import PPO_OPTIONS, ConveyorPolicy
+    from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy
     from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
 
     torch.set_num_threads(1)  # More would gain nothing, and change the results.

@@ -1,0 +1,139 @@
+"""The policy with which stock MaskablePPO learns from the default observation."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.distributions import MaskableDistribution
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.torch_layers import CombinedExtractor
+from torch import Tensor, nn
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.problems import graphs_for
+from conveyor_gym.sb3.buffer import CenteredObservations
+from conveyor_gym.sb3.nested_network import NestedNetwork, is_conveyor
+from conveyor_gym.sb3.network import ConveyorNetwork
+from conveyor_gym.sb3.soap import Soap
+
+
+def _default_network(
+    observation_space: spaces.Space[Any], action_space: spaces.Space[Any], **sizes: int
+) -> nn.Module:
+    if is_conveyor(observation_space, action_space):
+        return NestedNetwork(observation_space, action_space, **sizes)
+    if "lengths" in sizes:
+        raise InputError("The network of a dock has no chains, so it takes no lengths.")
+    return ConveyorNetwork(observation_space, action_space, **sizes)
+
+
+class ConveyorPolicy(MaskableActorCriticPolicy):
+    """A policy of `MaskablePPO`: `NestedNetwork` on a conveyor or mix, `ConveyorNetwork` on a dock.
+
+    It reads the default observation, and calls no solver. It needs `PPO_OPTIONS`, above all their
+    buffer. `MaskablePPO` gives the first three arguments, and `policy_kwargs` the others.
+
+    Args:
+        observation_space: That of one environment.
+        action_space: Likewise.
+        lr_schedule: The learning rate, by the share of the run that is left.
+        width: As in the network, which has its own default.
+        layers: Likewise.
+        sight: Likewise.
+        optimizer_class: By default SOAP, which learns more from a step than Adam does.
+        optimizer_kwargs: Its options.
+        use_sde: Only algorithms without masks, such as `PPO`, give this. They are refused.
+        lengths: As in `NestedNetwork`.
+
+    Attributes:
+        network: The plain torch module.
+
+    Example:
+        >>> from sb3_contrib import MaskablePPO
+        >>> from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy, ConveyorVecEnv
+        >>> envs = ConveyorVecEnv("Conveyor-v0", 256, seed=0)
+        >>> model = MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS).learn(4096)
+    """
+
+    _network_class: Callable[..., nn.Module] = staticmethod(_default_network)
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Callable[[float], float],
+        width: int | None = None,
+        layers: int | None = None,
+        sight: int | None = None,
+        optimizer_class: type[torch.optim.Optimizer] = Soap,
+        optimizer_kwargs: dict[str, Any] | None = None,
+        use_sde: bool | None = None,
+        lengths: int | None = None,
+    ) -> None:
+        if use_sde is not None:
+            raise InputError("ConveyorPolicy needs masks. Train it with sb3_contrib.MaskablePPO.")
+        graphs_for(observation_space, action_space)  # SB3's error would not name the cause.
+        sizes = {"width": width, "layers": layers, "sight": sight, "lengths": lengths}
+        self._sizes = {name: size for name, size in sizes.items() if size is not None}
+        super().__init__(
+            observation_space,
+            action_space,
+            lr_schedule,
+            features_extractor_class=CombinedExtractor,
+            optimizer_class=optimizer_class,
+            optimizer_kwargs=optimizer_kwargs,
+        )
+
+    def _build(self, lr_schedule: Callable[[float], float]) -> None:
+        self.network = self._network_class(self.observation_space, self.action_space, **self._sizes)
+        self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        kept = (
+            "observation_space",
+            "action_space",
+            "lr_schedule",
+            "optimizer_class",
+            "optimizer_kwargs",
+        )
+        all_of_them = super()._get_constructor_parameters()
+        return {name: all_of_them[name] for name in kept} | self._sizes
+
+    def extract_features(self, obs: Any, features_extractor: Any = None) -> Any:
+        """The network reads `obs` as they are."""
+        return obs
+
+    def mlp_extractor(self, obs: Any) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        """The logits and the values of `obs`. SB3 asks for them by this name."""
+        logits, values = self.network(obs)
+        return logits, values[:, None]
+
+    def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
+        """The chance of each action for `obs`. Those outside `action_masks` have none."""
+        distribution = self._get_action_dist_from_latent(self.mlp_extractor(obs)[0])
+        distribution.apply_masking(action_masks)
+        return distribution
+
+    def evaluate_actions(
+        self, obs: Any, actions: Tensor, action_masks: Tensor | None = None
+    ) -> tuple[Tensor, Tensor, Tensor | None]:
+        """For training: the values of `obs`, the log chances of `actions`, and the entropies.
+
+        Actions outside `action_masks` have no chance.
+        """
+        if self.training and not isinstance(obs, CenteredObservations):
+            warnings.warn(
+                "ConveyorPolicy is trained without the buffer of PPO_OPTIONS, and from -1 a move "
+                "it then learns nothing. Pass **PPO_OPTIONS to MaskablePPO, unless you center the "
+                "rewards yourself.",
+                stacklevel=2,
+            )
+        return super().evaluate_actions(obs, actions, action_masks)
+
+    def predict_values(self, obs: Any) -> Tensor:
+        """The centered value of `obs`: the moves that are saved against an average line."""
+        return self.mlp_extractor(obs)[1]

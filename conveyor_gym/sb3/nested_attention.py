@@ -1,0 +1,79 @@
+"""Attention over the nested matchings of a window, as a function that torch can differentiate.
+
+It is a structured attention layer (Kim and others, 2017, arXiv:1702.00887).
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.conveyor.nested.matchings import ALONE, Blocks, sum_matchings
+
+#: The most that the backward pass moves a score. The sums are doubles, so it can be tiny.
+_NUDGE = 1e-6
+
+
+def attend(role_scores: Tensor, height_scores: Tensor, blocks: Blocks) -> tuple[Tensor, Tensor]:
+    """Takes the softmax over all matchings of each window.
+
+    Args:
+        role_scores: The logs of the weights of `sum_matchings`, for each block's roles.
+        height_scores: The same for each window's heights.
+        blocks: The windows.
+
+    Returns:
+        Each block's chance of being alone, and the log of each window's total weight.
+    """
+    alone, log_totals = _NestedAttention.apply(role_scores, height_scores, blocks)  # type: ignore[no-untyped-call]
+    return alone, log_totals
+
+
+class _NestedAttention(torch.autograd.Function):
+    """The marginals are the gradient of the log total, so their Jacobian is a symmetric Hessian.
+
+    The backward pass is therefore a derivative along the incoming gradient. One more forward pass,
+    a small step in that direction, gives it to about six digits.
+    """
+
+    @staticmethod
+    def forward(
+        context: Any, role_scores: Tensor, height_scores: Tensor, blocks: Blocks
+    ) -> tuple[Tensor, Tensor]:
+        context.blocks = blocks
+        context.role_weights = _to_doubles(role_scores.exp())
+        context.height_weights = _to_doubles(height_scores.exp())
+        context.marginals = sum_matchings(blocks, context.role_weights, context.height_weights)
+        alone = role_scores.new_tensor(context.marginals.roles[:, ALONE])
+        return alone, role_scores.new_tensor(context.marginals.log_totals)
+
+    @staticmethod
+    @once_differentiable
+    def backward(
+        context: Any, alone_gradient: Tensor, total_gradient: Tensor
+    ) -> tuple[Tensor, Tensor, None]:
+        direction = _to_doubles(alone_gradient)
+        step = _NUDGE / np.abs(direction).max(initial=1e-30)
+        nudged_weights = context.role_weights.copy()
+        nudged_weights[:, ALONE] *= 1 + step * direction
+        nudged = sum_matchings(context.blocks, nudged_weights, context.height_weights)
+
+        marginals = context.marginals
+        by_window = _to_doubles(total_gradient)
+        by_block = by_window.repeat(np.diff(context.blocks.offsets))
+        role_gradient = (nudged.roles - marginals.roles) / step
+        role_gradient += by_block[:, None] * marginals.roles
+        height_gradient = (nudged.heights - marginals.heights) / step
+        height_gradient += by_window[:, None, None] * marginals.heights
+        return (
+            torch.from_numpy(role_gradient).to(alone_gradient),
+            torch.from_numpy(height_gradient).to(alone_gradient),
+            None,
+        )
+
+
+def _to_doubles(tensor: Tensor) -> Floats:
+    return tensor.detach().cpu().double().contiguous().numpy()
