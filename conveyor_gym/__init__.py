@@ -30,7 +30,7 @@ from conveyor_gym.suite.results import SuiteResults
 from conveyor_gym.suite.run import run_suite
 from conveyor_gym.suite.tasks import SUITE, SuiteTask
 from conveyor_gym.version import __version__
-from conveyor_gym.wrappers import MaskedObservation, MaskedVectorObservation
+from conveyor_gym.wrappers import CenteredVectorReward, MaskedObservation, MaskedVectorObservation
 
 if TYPE_CHECKING:
     from conveyor_gym.floor.belt import Belt
@@ -46,6 +46,7 @@ __all__ = [
     "AgentFactory",
     "Belt",
     "Box",
+    "CenteredVectorReward",
     "ConveyorEnv",
     "ConveyorVectorEnv",
     "DockEnv",

@@ -1,4 +1,4 @@
-"""Puts the action mask into the observation, for trainers that look for it there."""
+"""Wrappers for trainers: the action mask inside the observation, and centered rewards."""
 
 from typing import Any
 
@@ -7,10 +7,16 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.batch_space import batch_space_in_order
-from conveyor_gym.core.limits import check_choice
+from conveyor_gym.core.centering import SETTING_MEMORY, BoxCosts
+from conveyor_gym.core.limits import check_choice, check_positive
+from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.errors import InputError
+
+#: The cost of a box is a mean over at least about so many boxes of each conveyor. All conveyors
+#: start together, so in a large batch the latest step alone would stand for one part of a line.
+_BOXES_OF_EACH = 32
 
 
 class MaskedObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -45,7 +51,22 @@ class MaskedObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordC
         return self._layout.join(observation, self.env.get_wrapper_attr("action_masks")())
 
 
-class MaskedVectorObservation(VectorWrapper):
+class _BatchWrapper(VectorWrapper):
+    """Passes on the methods of our batches, which Gymnasium's wrappers would hide."""
+
+    def action_masks(self) -> Flags:
+        """Which actions are legal, a row a conveyor."""
+        batch: Any = self.env.unwrapped
+        is_native = hasattr(batch, "action_masks")
+        return np.array(batch.action_masks() if is_native else batch.call("action_masks"))
+
+    def views(self) -> list[Any]:
+        """All that an honest agent may know of each conveyor."""
+        batch: Any = self.env.unwrapped
+        return list(batch.call("view"))
+
+
+class MaskedVectorObservation(_BatchWrapper):
     """`MaskedObservation` for a batch from `gym.make_vec`, with the same arguments."""
 
     def __init__(
@@ -69,17 +90,6 @@ class MaskedVectorObservation(VectorWrapper):
         # After a reset of only some conveyors, the infos lack the masks of the others.
         return self._layout.join(observations, self.action_masks()), infos
 
-    def action_masks(self) -> Flags:
-        """Which actions are legal, a row a conveyor."""
-        batch: Any = self.env.unwrapped
-        is_native = hasattr(batch, "action_masks")
-        return np.array(batch.action_masks() if is_native else batch.call("action_masks"))
-
-    def views(self) -> list[Any]:
-        """All that an honest agent may know of each conveyor."""
-        batch: Any = self.env.unwrapped
-        return list(batch.call("view"))
-
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """As the batch's own `step`, with the masks in the observations, final ones too."""
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
@@ -88,6 +98,68 @@ class MaskedVectorObservation(VectorWrapper):
             infos["final_obs"][row] = self._layout.join(*last)
         observations = self._layout.join(observations, infos["action_mask"])
         return observations, rewards, terminated, truncated, infos
+
+
+class CenteredVectorReward(_BatchWrapper):
+    """Credits each box that leaves the line with the recent mean cost of a box.
+
+    If that is 0.5, a move of three boxes gets +0.5 and a move of one gets -0.5. Every policy moves
+    the same boxes, so the best policy stays the same, but a learner finds it far sooner. On a dock,
+    a box is credited when it is sent. In a mix, each setting has its own mean.
+
+    A truncated episode is credited only for the boxes that left. Wrappers inside this one, such as
+    `RecordEpisodeStatistics`, see the true rewards.
+
+    Args:
+        env: A batch from `gym.make_vec` of one of this package's environments, with any
+            observation and any autoreset mode.
+        box_cost: A fixed credit for each box, in place of the recent mean.
+
+    Raises:
+        InputError: `env` is no such batch.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from conveyor_gym import CenteredVectorReward
+        >>> envs = gym.make_vec("Conveyor-v0", 2, line=[1, 2, 2, 2])
+        >>> envs = CenteredVectorReward(envs)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> envs.step([0, 1])[1].tolist()
+        [-0.5, 0.5]
+    """
+
+    def __init__(self, env: "VectorEnv[Any, Any, Any]", box_cost: float | None = None) -> None:
+        if not isinstance(env, VectorEnv):
+            raise InputError(f"{env} is no batch. Make one with gym.make_vec, of any size.")
+        super().__init__(env)
+        if box_cost is not None:
+            box_cost = check_positive("box_cost", box_cost)
+        self._fixed_cost = box_cost
+        self._box_costs = BoxCosts(max(SETTING_MEMORY, _BOXES_OF_EACH * env.num_envs))
+        try:
+            self._progress()
+        except AttributeError:
+            raise InputError(f"{env} is no batch of this package's environments.") from None
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        """As the batch's own `step`, with the credits added to the rewards."""
+        gone_before, settings = self._progress()
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        gone_after, _ = self._progress()
+        boxes = (gone_after - gone_before).clip(min=0)  # A step that only restarts moves none.
+        if self._fixed_cost is None:
+            rewards = self._box_costs.center(rewards, boxes, settings)
+        else:
+            rewards = rewards + self._fixed_cost * boxes
+        return observations, rewards, terminated, truncated, infos
+
+    def _progress(self) -> tuple[Integers, Integers]:
+        """Reads each conveyor's counter of boxes that have left, and its setting's number."""
+        batch: Any = self.env.unwrapped
+        if isinstance(batch, BatchEnv):
+            return batch._simulation.progress()
+        gone, settings = zip(*batch.call("_progress"), strict=True)
+        return np.concatenate(gone), np.concatenate(settings)
 
 
 class _Layout:

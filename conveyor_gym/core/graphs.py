@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Integers, Singles
+from conveyor_gym.compiled.arrays import Flags, Integers, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.errors import InputError
 
@@ -63,8 +63,11 @@ class BlockGraphs(ABC):
     def graph(self, observations: Observations) -> Graph: ...
 
     @abstractmethod
-    def boxes_moved(self, observations: Observations, actions: Integers) -> Integers:
-        """How many boxes each step took off the line. Arrays have a step and then a row as axes."""
+    def boxes_moved(self, observations: Observations, actions: Integers, starts: Flags) -> Integers:
+        """Counts the boxes that each step took off the line.
+
+        Arrays have a step and then a row as axes. `starts` marks the first step of each episode.
+        """
 
     def setting_keys(self, observations: Observations) -> list[Any]:
         """For the first observations of episodes: equal where a box should cost about the same."""

@@ -15,7 +15,7 @@ from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import ANY, KEY, longest_line, new_belts, shown_counts, start_lines
 from conveyor_gym.core.custom_observation import Custom
 from conveyor_gym.core.limits import MAX_ENVS, check_integer
-from conveyor_gym.core.observations import COLORS, END, HEAD, WINDOW, Kind, Windows
+from conveyor_gym.core.observations import COLORS, END, HEAD, SETTING, WINDOW, Kind, Windows
 from conveyor_gym.core.resampling import resample
 from conveyor_gym.core.restoring import fitting_arrays, restore_belts, spell_options
 from conveyor_gym.core.setting import Setting
@@ -37,6 +37,7 @@ class Simulation(OwnsArrays, ABC):
         self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(setting.actions)
         self._longest_line = longest_line(setting)
         self.started = np.zeros(count, np.bool_)
+        self._earlier_boxes = np.zeros(count, np.int64)  # Those that left before a `start`.
         self._options: dict[str, str] = {}  # A pool is slow to spell, so that waits for a state.
         window = setting.window
         self._window_sizes = setting.accessible, window, min(window, setting.boxes), setting.fork
@@ -81,6 +82,15 @@ class Simulation(OwnsArrays, ABC):
         invalid = np.zeros_like(self.started) if invalid is None else invalid
         return {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
 
+    def progress(self) -> tuple[Integers, Integers]:
+        """Gives each belt's counter of the boxes that have left it, and its setting's number.
+
+        The counter goes on through a `start`, so it also tells of a step that ends in one. A step
+        that restarts the belt instead of moving sets it back.
+        """
+        state = self.belts.state
+        return self._earlier_boxes + state[:, HEAD], state[:, SETTING].copy()
+
     def seed(self, seeds: Mapping[int, int]) -> None:
         self.belts.state[list(seeds), KEY] = [derive_key("reset", seed) for seed in seeds.values()]
 
@@ -88,6 +98,7 @@ class Simulation(OwnsArrays, ABC):
         """Starts an episode on each chosen belt."""
         belts, dealt, unknown = self.belts, chosen.copy(), dict[int, int | None]()
         starts, seeds = given or Given()
+        self._earlier_boxes[chosen] += belts.state[chosen, HEAD]
         for rows, boxes, setting, view in starts:
             rows = rows[chosen[rows]]
             dealt[rows] = False

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.fixed_options import FixedOptions
 from conveyor_gym.core.observations import pick
 from conveyor_gym.core.seeding import Seeding, check_reset_seed, spread_seed
@@ -117,6 +117,10 @@ class SingleEnv(FixedOptions, gym.Env[Any, Any], Generic[Seen]):
 
     def _scene(self) -> Drawable:
         return self._simulation.scenes()[0]
+
+    def _progress(self) -> tuple[Integers, Integers]:
+        """The simulation's `progress`, for a batch of single environments to `call`."""
+        return self._simulation.progress()
 
     def _line(self) -> list[int]:
         """The whole line, for the package's own clairvoyant agents."""

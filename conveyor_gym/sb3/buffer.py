@@ -12,11 +12,9 @@ from sb3_contrib.common.maskable.buffers import (
 )
 
 from conveyor_gym.compiled.arrays import Integers
+from conveyor_gym.core.centering import BoxCosts
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import graphs_for
-
-#: The cost of a box in a setting is a mean over about so many of its latest boxes.
-_MEMORY = 4000
 
 
 def fit_batch_size(batch_size: int, steps: int) -> int:
@@ -36,9 +34,9 @@ class CenteredObservations(dict[str, torch.Tensor]):
 class CenteredBuffer(MaskableDictRolloutBuffer):
     """Credits each box that leaves the line with what a box costs on average in its setting.
 
-    Without that, a good move looks like a bad one until the value has learned what a whole line
-    costs, which it does not learn in time. Every policy moves the same boxes, so the credit does
-    not change which is best. It is added after the episodes' returns have been logged.
+    It does for SB3 what `CenteredVectorReward` does for a loop of your own. A buffer cannot reach
+    the environment, so it tells boxes and settings from the observations. The credit is added
+    after the episodes' returns have been logged.
     """
 
     def __init__(
@@ -61,22 +59,14 @@ class CenteredBuffer(MaskableDictRolloutBuffer):
         #: Settings are numbered as they turn up. 0 is for episodes whose start was not seen.
         self._numbers: dict[Any, int] = {None: 0}
         self._settings = np.zeros(self.n_envs, np.int64)
-        self._totals = np.zeros((2, 1))  #: The recent costs and boxes of each setting.
+        # A rollout has steps enough to scale its credits by itself.
+        self._box_costs = BoxCosts(scale_memory=1)
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Any) -> None:
         """Adds the credit to the rewards, and then goes on as SB3's own buffer does."""
         actions = self.actions[..., 0].astype(np.int64)
-        boxes, settings = self._graphs.boxes_moved(self.observations, actions), self._label_steps()
-        count = len(self._numbers)
-        new = [
-            np.bincount(settings.ravel(), each.ravel(), count) for each in (-self.rewards, boxes)
-        ]
-        old = np.pad(self._totals, ((0, 0), (0, count - self._totals.shape[1])))
-        costs, totals = self._totals = old * np.exp(-new[1] / _MEMORY) + new
-        credits = boxes * (costs / totals.clip(min=1))[settings]
-        # A rare setting's mean lags behind the policy's progress, which all settings share.
-        if credits.sum():
-            self.rewards -= credits * (self.rewards.sum() / credits.sum())
+        boxes = self._graphs.boxes_moved(self.observations, actions, self.episode_starts != 0)
+        self.rewards[:] = self._box_costs.center(self.rewards, boxes, self._label_steps())
         super().compute_returns_and_advantage(last_values, dones)
 
     def get(  # type: ignore[override]

@@ -147,8 +147,9 @@ def test_each_box_of_a_line_is_credited_once(env_id, options):
         seen.append(observations)
         ends.append(ended)
     steps = {key: np.array([each[key] for each in seen[:-1]]) for key in seen[0]}
+    starts = np.array([np.ones(32, bool), *ends[:-1]])
     boxes = graphs_for(envs.observation_space, envs.action_space).boxes_moved(
-        steps, np.array(actions)
+        steps, np.array(actions), starts
     )
     assert boxes.cumsum(0)[np.argmax(ends, axis=0), range(32)].tolist() == [sum(COUNTS)] * 32
 

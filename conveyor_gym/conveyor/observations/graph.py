@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
+from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.graphs import (
     SELF,
@@ -87,22 +87,19 @@ class ConveyorGraphs(BlockGraphs):
         sizes = whole_numbers(observations, "sizes", MAX_BOXES + MAX_ACCESSIBLE, np.int64)
         return sizes[:, 0].clip(1, self.actions), sizes[:, 2].copy()
 
-    def boxes_moved(self, observations: Observations, actions: Integers) -> Integers:
+    def boxes_moved(self, observations: Observations, actions: Integers, starts: Flags) -> Integers:
         steps = {key: np.concatenate(part) for key, part in observations.items()}
         reaches, forks = (each.reshape(actions.shape) for each in self._sizes(steps))
-        windows = observations["window"]
-        front = np.where(
-            np.arange(self.actions) < reaches[..., None], windows[..., : self.actions], 0
-        )
+        within_reach = np.arange(self.actions) < reaches[..., None]
+        front = np.where(within_reach, observations["window"][..., : self.actions], 0)
         blocks = (np.diff(front, prepend=0) != 0).cumsum(-1) - 1
-        chosen = ((blocks == actions[..., None]) & (front > 0)).sum(-1)
+        is_chosen = (blocks == actions[..., None]) & (front > 0)
+        block_sizes = is_chosen.sum(-1)
         if not forks.any():  # The fork is not shown, but no step takes more boxes than it holds.
-            hidden = observations["hidden"].sum(-1)
-            left = (windows > 0).sum(-1) + hidden
-            # Estimates of the counts fall to 0 all at once, when the line's end comes into sight.
-            is_true = (hidden[1:] > 0) | (hidden[:-1] == 0)
-            forks = np.minimum(left[:-1] - left[1:], chosen[:-1]).max(initial=1, where=is_true)
-        moved: Integers = np.minimum(chosen, forks)
+            colors = (front * is_chosen).max(-1)
+            taken = np.minimum(_fall_of_color(observations, colors), block_sizes[:-1])
+            forks = taken.max(initial=1, where=~starts[1:])
+        moved: Integers = np.minimum(block_sizes, forks)
         return moved
 
     def setting_keys(self, observations: Observations) -> list[Any]:
@@ -111,6 +108,22 @@ class ConveyorGraphs(BlockGraphs):
         np.add.at(totals, (rows, observations["window"][rows, places].astype(np.int64) - 1), 1)
         sizes = observations.get("sizes", totals[:, :0]).tolist()
         return list(zip(super().setting_keys({"hidden": totals}), map(tuple, sizes), strict=True))
+
+
+def _fall_of_color(observations: Observations, colors: Integers) -> Integers:
+    """Counts how many fewer boxes of each step's color the next observation has.
+
+    Within an episode, that is what the step took if the counts are exact, and else no more.
+    """
+    windows = observations["window"]
+    hidden = observations["hidden"].astype(np.int64)
+    color = colors[:-1, :, None].astype(np.int64)
+    in_sight = (windows[:-1] == color).sum(-1) - (windows[1:] == color).sum(-1)
+    revealed = np.take_along_axis(hidden[:-1] - hidden[1:], color - 1, axis=-1)[..., 0]
+    # Estimates of the counts fall to 0 all at once, when the line's end comes into sight.
+    may_hide = windows[1:, :, -1] > 0
+    fall: Integers = in_sight + np.where(may_hide, revealed, 0)
+    return fall
 
 
 @hot_kernel

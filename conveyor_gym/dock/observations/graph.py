@@ -6,7 +6,7 @@ spur then has a node for each block, and the feeder one for each box.
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
+from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.graphs import (
     SELF,
@@ -73,7 +73,7 @@ class DockGraphs(BlockGraphs):
         places = places.reshape(count, spurs, -1)
         return self.join(nodes, *_write_nodes(places, feeders, hidden, served, scratch, nodes))
 
-    def boxes_moved(self, observations: Observations, actions: Integers) -> Integers:
+    def boxes_moved(self, observations: Observations, actions: Integers, starts: Flags) -> Integers:
         accessible = observations["spurs"].shape[-1] // observations["served"].shape[-1]
         _, blocks = split_action(actions, accessible)  # type: ignore[arg-type]
         return np.asarray(blocks == SEND, np.int64)
