@@ -25,7 +25,7 @@ maximum_signature_line_length = 80
 _MODULES = "conveyor_gym", "conveyor_gym.agents", "conveyor_gym.train", "conveyor_gym.sb3"
 _FOREIGN = (
     "Env, VectorEnv, VecEnv, Wrapper, ObservationWrapper, VectorWrapper, tuple, BaseException, "
-    "Module, BaseModel, BasePolicy, MaskableActorCriticPolicy"
+    "Module, Optimizer, BaseModel, BasePolicy, MaskableActorCriticPolicy"
 )
 
 

@@ -12,7 +12,16 @@ _COVARIANCE_STEP, _RENEWAL = 0.02, 20
 
 
 class Soap(torch.optim.Optimizer):
-    """It takes matrices, or stacks of them. On small ones it costs little more than Adam."""
+    """The SOAP optimizer (arXiv:2409.11321), which learns more from a step than Adam does.
+
+    It is for small matrices, or stacks of them, on which it costs little more than Adam. A vector
+    counts as a matrix of one row.
+
+    Args:
+        params: The weights, such as `network.parameters()`.
+        lr: The learning rate. It ramps up over the first 20 steps.
+        betas: The decay of the mean gradient and of its mean square, as in Adam.
+    """
 
     def __init__(
         self, params: Iterable[Tensor], lr: float = 4e-3, betas: tuple[float, float] = (0.9, 0.95)
@@ -20,13 +29,15 @@ class Soap(torch.optim.Optimizer):
         super().__init__(params, {"lr": lr, "betas": betas})
 
     def step(self, closure: Callable[[], float] | None = None) -> Any:
+        """Updates the weights. A `closure` is called first, and its loss is returned."""
         loss = closure() if closure else None
         with torch.no_grad():
             for group in self.param_groups:
                 for weights in group["params"]:
                     if weights.grad is not None:
-                        change = _direction(self.state[weights], weights.grad, *group["betas"])
-                        weights.sub_(change, alpha=group["lr"])
+                        gradient = torch.atleast_2d(weights.grad)  # type: ignore[no-untyped-call]
+                        change = _direction(self.state[weights], gradient, *group["betas"])
+                        weights.sub_(change.view_as(weights), alpha=group["lr"])
         return loss
 
 
