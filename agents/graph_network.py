@@ -6,8 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from conveyor_gym.agents.model import Arrays, Model, check_shapes
+from conveyor_gym.agents.padding import enlarge
 from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.core.graphs import LOGIT_SCALE, BlockGraphs
+from conveyor_gym.core.graphs import LOGIT_SCALE, SIGHT, BlockGraphs
+from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 
@@ -15,7 +17,11 @@ _EPSILON = 1e-5  # That of torch's layer norm.
 
 
 class GraphNetwork(Model):
-    """The NumPy twin of `conveyor_gym.sb3.ConveyorNetwork`. It plays every plant of its problem."""
+    """The NumPy twin of `conveyor_gym.sb3.ConveyorNetwork`. It plays every plant of its problem.
+
+    Beside the weights, a policy may have two single numbers. "sight" is how many boxes beyond
+    reach it looks at. With "pads", a smaller plant is shown as large as the one it was trained on.
+    """
 
     is_general = True
     view_class: ClassVar[type[AnyView]]
@@ -23,7 +29,12 @@ class GraphNetwork(Model):
 
     def __init__(self, arrays: Arrays, setting: Setting) -> None:
         layers, _, width = arrays["update"].shape
-        check_shapes(arrays, self.graphs.weight_shapes(width, layers))
+        options = {name: () for name in ("sight", "pads") if name in arrays}
+        check_shapes(arrays, self.graphs.weight_shapes(width, layers) | options)
+        self._sight = int(arrays.get("sight", SIGHT))
+        if not 0 <= self._sight <= MAX_BOXES:
+            raise ValueError(f"its sight is {self._sight}")
+        self._pads_to = setting if arrays.get("pads") else None
         self._embed, self._head = arrays["embed"], arrays["head"][:, 0]
         self._layers = list(zip(arrays["hear"], arrays["bias"], arrays["update"], strict=True))
 
@@ -39,7 +50,12 @@ class GraphNetwork(Model):
         if not view.legal_actions:
             return np.zeros(0)
         batch = {key: np.asarray(part)[None] for key, part in self.observation(view).items()}
-        graph = self.graphs(view.action_count).graph(batch)
+        legal = np.array(view.legal_actions)
+        action_count = view.action_count
+        if self._pads_to is not None:
+            batch, numbers, action_count = enlarge(batch, view._sizes(), self._pads_to)
+            legal = numbers[legal]
+        graph = self.graphs(action_count, self._sight).graph(batch)
         # One view has few nodes, so its links are quickest as a dense matrix.
         nodes, lists = len(graph.facts), len(graph.offsets)
         owners = np.repeat(np.arange(lists), np.diff(graph.offsets, append=len(graph.neighbors)))
@@ -50,7 +66,7 @@ class GraphNetwork(Model):
         for hear, bias, update in self._layers:
             heard = (links @ states).reshape(nodes, -1)
             states += np.maximum(heard @ hear + bias, 0) @ update
-        states = states[graph.actions[0, list(view.legal_actions)]]
+        states = states[graph.actions[0, legal]]
         states -= states.mean(axis=1, keepdims=True)
         states /= np.sqrt((states**2).mean(axis=1, keepdims=True) + _EPSILON)
         scores: Floats = -LOGIT_SCALE * (states @ self._head).astype(np.float64)

@@ -24,11 +24,7 @@ class Padding:
 
     def actions(self, sizes: Mapping[str, int]) -> Integers:
         """For each action of a plant with these sizes, the policy's number for it."""
-        if others := sorted(sizes.keys() ^ set(self._setting.sizes)):
-            has = "has no" if others[-1] in sizes else "has"
-            raise InputError(
-                f"The policy was trained on another setting, which {has} {others[-1]}."
-            )
+        check_same_problem(self._setting, sizes)
         return self._setting.action_numbers(sizes)
 
     def pad(self, observations: Any, masks: Flags, sizes: Mapping[str, int]) -> tuple[Any, Flags]:
@@ -57,6 +53,31 @@ class Padding:
             view = copy.copy(view)
             vars(view)["visible"] = self._setting.visible
         return view
+
+
+def check_same_problem(trained: Setting, sizes: Mapping[str, int]) -> None:
+    """Refuses the sizes of a dock for a policy that was trained on a conveyor, and the reverse."""
+    if others := sorted(sizes.keys() ^ set(trained.sizes)):
+        has = "has no" if others[-1] in sizes else "has"
+        raise InputError(f"The policy was trained on another setting, which {has} {others[-1]}.")
+
+
+def enlarge(
+    observations: Any, sizes: Mapping[str, int], trained: Setting
+) -> tuple[Any, Integers, int]:
+    """Pads default observations until they have at least the reach and the spurs of `trained`.
+
+    Returns:
+        The observations, the number that each of the plant's actions has there, and how many
+        actions there are.
+    """
+    larger = dict(sizes)
+    for name in larger.keys() & {"accessible", "spurs"}:
+        larger[name] = max(sizes[name], getattr(trained, name))
+    colors = observations["hidden"].shape[1]
+    setting = make_problem(**larger, counts=[1] * colors).setting
+    padded = Padding("dict", setting).kind.pad(observations, sizes, setting)
+    return padded, setting.action_numbers(sizes), setting.actions
 
 
 def masks_of(views: Sequence[AnyView]) -> Flags:

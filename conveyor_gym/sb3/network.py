@@ -1,20 +1,26 @@
 """A network over the blocks of the default observation, as a plain torch module."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 from torch.nn import functional
 
+from conveyor_gym.compiled.arrays import Singles
 from conveyor_gym.core.graphs import LOGIT_SCALE, SIGHT, VALUE_SCALE
 from conveyor_gym.core.limits import MAX_BOXES, check_integer
 from conveyor_gym.core.raw_options import RAW_LAYERS, RAW_WIDTH
 from conveyor_gym.problems import graphs_for
+from conveyor_gym.sb3.tracing import refuse_tracing
 
 #: The logit of an action that the observation shows to be masked.
 _NEVER = -1e4
+#: A conveyor's facts, from this one on, are 0 unless the observation has "sizes".
+_FIRST_FORK_FACT = "small fork"
 
 
 class ConveyorNetwork(nn.Module):
@@ -31,6 +37,9 @@ class ConveyorNetwork(nn.Module):
         width: The numbers in a node's state. Multiples of 16 are the quickest.
         layers: How many links a message can travel along.
         sight: How many boxes beyond reach it looks at. Those behind count as hidden.
+
+    Attributes:
+        policy_model: The name that a policy file has for this network.
 
     Raises:
         InputError: The observation is not the default one.
@@ -58,6 +67,9 @@ class ConveyorNetwork(nn.Module):
         super().__init__()
         sight = check_integer("sight", sight, 0, MAX_BOXES)
         self.graphs = self._graphs_for(observation_space, action_space, sight)
+        self.policy_model = "dock-graph" if "spurs" in self.graphs.keys else "graph"
+        assert isinstance(observation_space, spaces.Dict)
+        self._is_shown_sizes = "sizes" in observation_space.spaces
         sizes = check_integer("width", width, 2, 1024), check_integer("layers", layers, 1, 256)
         shapes = self.graphs.weight_shapes(*sizes)
 
@@ -78,6 +90,7 @@ class ConveyorNetwork(nn.Module):
 
         The logits still need the environment's mask.
         """
+        refuse_tracing(self)
         arrays = {key: torch.as_tensor(part).cpu().numpy() for key, part in observations.items()}
         graph = self.graphs.graph(arrays)
         facts, rows, actions, *links = (
@@ -93,6 +106,25 @@ class ConveyorNetwork(nn.Module):
         # NO_NODE is -1, so it picks the logit that is added at the end.
         logits = functional.pad(LOGIT_SCALE * logits, (0, 1), value=_NEVER)[actions]
         return logits, values.new_zeros(len(actions)).index_add(0, rows, VALUE_SCALE * values)
+
+    def with_actions(self, count: int) -> Self:
+        """Returns a network that shares these weights, for a plant with `count` actions."""
+        resized = copy.copy(self)
+        resized.graphs = type(self.graphs)(count, self.graphs.sight)
+        return resized
+
+    def policy_arrays(self) -> dict[str, Singles]:
+        """Copies the weights into the arrays of a policy file, which plays as this network does."""
+        arrays = {
+            name: weights.to("cpu", torch.float32).numpy().copy()
+            for name, weights in self.state_dict().items()
+        }
+        if self.policy_model == "graph" and not self._is_shown_sizes:
+            # A policy file is always shown the fork, and these weights were never trained.
+            arrays["embed"][self.graphs.facts.index(_FIRST_FORK_FACT) :] = 0
+        if self.graphs.sight != SIGHT:
+            arrays["sight"] = np.array(self.graphs.sight, np.float32)
+        return arrays
 
 
 class _Listen(torch.autograd.Function):
