@@ -13,7 +13,7 @@ from torch.autograd.function import once_differentiable
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.nested.matchings import ALONE, Blocks, sum_matchings
 
-#: The most that the backward pass moves a score. The sums are doubles, so it can be tiny.
+#: How far the backward pass moves the score of a likely role. The sums are doubles, so it is tiny.
 _NUDGE = 1e-6
 
 
@@ -55,13 +55,15 @@ class _NestedAttention(torch.autograd.Function):
     def backward(
         context: Any, alone_gradient: Tensor, total_gradient: Tensor
     ) -> tuple[Tensor, Tensor, None]:
+        marginals = context.marginals
         direction = _to_doubles(alone_gradient)
-        step = _NUDGE / np.abs(direction).max(initial=1e-30)
+        # An unlikely role must move farther, up to 100 times, or rounding would hide its effect.
+        sensitivity = np.sqrt(marginals.roles[:, ALONE] + 1e-4)
+        step = _NUDGE / np.abs(direction * sensitivity).max(initial=1e-30)
         nudged_weights = context.role_weights.copy()
         nudged_weights[:, ALONE] *= 1 + step * direction
         nudged = sum_matchings(context.blocks, nudged_weights, context.height_weights)
 
-        marginals = context.marginals
         by_window = _to_doubles(total_gradient)
         by_block = by_window.repeat(np.diff(context.blocks.offsets))
         role_gradient = (nudged.roles - marginals.roles) / step

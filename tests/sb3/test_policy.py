@@ -118,7 +118,7 @@ def test_a_short_run_improves_on_its_start_and_survives_saving(env_id, setting, 
     loaded = MaskablePPO.load(tmp_path / "model", envs)
     model.policy.save(tmp_path / "policy")
     assert torch.equal(
-        ConveyorPolicy.load(tmp_path / "policy").network.hear, model.policy.network.hear
+        ConveyorPolicy.load(tmp_path / "policy").network.embed, model.policy.network.embed
     )
 
     agents = {"trained": from_sb3(model), "loaded": from_sb3(loaded), "random": Random()}
