@@ -10,6 +10,7 @@ from conveyor_gym.train.learner import Learner, to_arrays
 
 if TYPE_CHECKING:
     import torch
+    from stable_baselines3.common.vec_env import VecEnv
 
 #: Those that go to MaskablePPO as they are.
 SB3_HYPERPARAMETERS = {
@@ -35,10 +36,9 @@ class MaskablePpoLearner(Learner):
         from stable_baselines3.common.logger import Logger
 
         from conveyor_gym.sb3.buffer import fit_batch_size
-        from conveyor_gym.sb3.vec_env import ConveyorVecEnv
 
         self._tuning = tuning = self.config.tuning
-        envs = ConveyorVecEnv(env_id, tuning["conveyors"], **arguments)
+        envs = self.make_batch(env_id, arguments)
         options |= {name: tuning[name] for name in ("n_steps", "gae_lambda", *SB3_HYPERPARAMETERS)}
         rollout_steps = tuning["conveyors"] * tuning["n_steps"]
         options["batch_size"] = fit_batch_size(tuning["batch_size"], rollout_steps)
@@ -46,6 +46,12 @@ class MaskablePpoLearner(Learner):
         envs.seed(self.seed)
         self._model.set_logger(Logger(None, []))
         self.optimizer: torch.optim.Optimizer = self._model.policy.optimizer
+
+    def make_batch(self, env_id: str, arguments: dict[str, Any]) -> "VecEnv":
+        """Builds the batch of environments that it trains on."""
+        from conveyor_gym.sb3.vec_env import ConveyorVecEnv
+
+        return ConveyorVecEnv(env_id, self.config.tuning["conveyors"], **arguments)
 
     def environments(self) -> tuple[str, dict[str, Any]]:
         """The id and the arguments of what it trains on."""

@@ -1,7 +1,7 @@
 """The trained models of a dock."""
 
 import copy
-from typing import Any
+from typing import Any, ClassVar
 
 from conveyor_gym.agents.dock.search import Lookahead
 from conveyor_gym.agents.graph_network import GraphNetwork, counts_or_guess
@@ -12,6 +12,8 @@ from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.dock.observations.features import FEATURES
 from conveyor_gym.dock.observations.graph import DockGraphs
+from conveyor_gym.dock.observations.sized_graph import SizedDockGraphs
+from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver.value import layer_shapes, to_layers
 from conveyor_gym.dock.view import DockView
 
@@ -28,12 +30,23 @@ class DockNetwork(Network):
 
 
 class DockGraphNetwork(GraphNetwork):
-    view_class, graphs = DockView, DockGraphs
+    view_class = DockView
+    graphs: ClassVar[type[DockGraphs]] = DockGraphs
 
     def observation(self, view: DockView) -> dict[str, Any]:
         counted = copy.copy(view)
         vars(counted)["hidden"] = counts_or_guess(view)
         return dict(counted.observation())
+
+
+class SizedDockGraphNetwork(DockGraphNetwork):
+    """The raw policy's network, also shown the dock's sizes, such as its fork and forklifts."""
+
+    graphs = SizedDockGraphs
+
+    def observation(self, view: DockView) -> dict[str, Any]:
+        sizes = view._sizes()
+        return super().observation(view) | {"sizes": [sizes[name] for name in DockSetting.sizes]}
 
 
 class DockValue(Model):

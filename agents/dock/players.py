@@ -5,7 +5,12 @@ from typing import Any
 
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.dock.advice import advise, sample_requests
-from conveyor_gym.agents.dock.models import DockGraphNetwork, DockNetwork, DockValue
+from conveyor_gym.agents.dock.models import (
+    DockGraphNetwork,
+    DockNetwork,
+    DockValue,
+    SizedDockGraphNetwork,
+)
 from conveyor_gym.agents.dock.near import near_action
 from conveyor_gym.agents.dock.scenarios import (
     refuse_own_scoring,
@@ -54,6 +59,7 @@ PLAYERS = Players(
     models={
         ("ppo", "dock-network"): DockNetwork,
         ("ppo-raw", "dock-graph"): DockGraphNetwork,
+        ("ppo-raw", "dock-sized-graph"): SizedDockGraphNetwork,
         ("learned", "dock-value"): DockValue,
     },
     request_keys=("spurs", "served"),

@@ -145,7 +145,9 @@ def test_ppo_raw_resumes_with_its_optimizer_and_plays_other_sizes(cli, tmp_path,
     assert len(played["agents"]) == 1
 
 
-@pytest.mark.parametrize(("name", "plant"), [("raw", {}), ("raw-dock", {"spurs": 2})])
+@pytest.mark.parametrize(
+    ("name", "plant"), [("raw", {}), ("raw-dock", {"spurs": 2, "model": "dock-graph"})]
+)
 def test_a_stored_checkpoint_of_ppo_raw_is_restored_whole(name, plant, tmp_path):
     shutil.copy(DATA / f"training-v3/{name}-checkpoint.npz", tmp_path / "checkpoint.npz")
     small = {"width": 4, "layers": 1, "conveyors": 16}

@@ -1,9 +1,15 @@
 """The torch modules of the dock's own learners."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
+from conveyor_gym.core.graphs import SIGHT
+from conveyor_gym.dock.observations.sized_graph import SizedDockGraphs
 from conveyor_gym.dock.solver import value
+from conveyor_gym.sb3.network import ConveyorNetwork
+from conveyor_gym.sb3.policy import GraphPolicy
 
 
 class ValueNetwork(nn.Module):
@@ -23,3 +29,17 @@ class ValueNetwork(nn.Module):
         shared = own.mean(-2, keepdim=True) @ layers["context"] + layers["bias"]
         values: Tensor = ((own @ layers["mix"] + shared).relu() @ layers["head"][0]).sum(-1)
         return values
+
+
+class _SizedDockNetwork(ConveyorNetwork):
+    @staticmethod
+    def _graphs_for(
+        observation_space: Any, action_space: Any, sight: int = SIGHT
+    ) -> SizedDockGraphs:
+        return SizedDockGraphs(int(action_space.n), sight)
+
+
+class SizedDockPolicy(GraphPolicy):
+    """The raw policy, on graphs that also hold each dock's sizes."""
+
+    _network_class = _SizedDockNetwork

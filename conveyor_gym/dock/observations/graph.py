@@ -4,6 +4,8 @@ A *lane* is a spur or the feeder. Each has a node of its own, which on a spur sc
 spur then has a node for each block, and the feeder one for each box.
 """
 
+from typing import Any
+
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
@@ -71,7 +73,23 @@ class DockGraphs(BlockGraphs):
         nodes = self.new_nodes(count, most, most * (most + 5) // 2)
         scratch = np.zeros((3, most + 1), np.int64)
         places = places.reshape(count, spurs, -1)
-        return self.join(nodes, *_write_nodes(places, feeders, hidden, served, scratch, nodes))
+        extents = self.extents(observations)
+        written = _write_nodes(places, feeders, hidden, served, extents, scratch, nodes)
+        return self.join(nodes, *written)
+
+    def extents(self, observations: Observations) -> Integers:
+        """Gives each row's number of spurs and places on a spur. Any others are padding."""
+        count, spurs = np.shape(observations["served"])
+        accessible = self.actions // spurs - 1
+        return np.full((count, 2), (spurs, accessible), np.int64)
+
+    def setting_keys(self, observations: Observations) -> list[Any]:
+        """Tells docks apart by their colors, and by their "sizes" where a batch has several."""
+        keys = super().setting_keys(observations)
+        if "sizes" not in observations:
+            return keys
+        sizes = np.asarray(observations["sizes"]).tolist()
+        return [(*own, key) for own, key in zip(sizes, keys, strict=True)]
 
     def boxes_moved(self, observations: Observations, actions: Integers, starts: Flags) -> Integers:
         accessible = observations["spurs"].shape[-1] // observations["served"].shape[-1]
@@ -85,14 +103,17 @@ def _write_nodes(
     feeders: Bytes,
     hidden: Integers,
     served: Integers,
+    extents: Integers,
     scratch: Integers,
     nodes: Nodes,
 ) -> tuple[int, int]:
     """Returns the numbers of nodes and of links."""
     starts, colors, lanes = scratch[0], scratch[1], scratch[2]
-    _, spurs, accessible = places.shape
+    padded_places = places.shape[2]
     node = links = 0
     for row in range(len(places)):
+        spurs = extents[row, 0]
+        accessible = extents[row, 1]
         first, feeder, all_hidden, all_served = node, feeders[row], 0, 0
         for count in hidden[row]:
             all_hidden += count
@@ -102,7 +123,7 @@ def _write_nodes(
         for lane in range(spurs + 1):
             is_spur, own = lane < spurs, node
             boxes = places[row, lane] if is_spur else feeder
-            load = blocks = _count_boxes(boxes)
+            load = blocks = count_boxes(boxes)
             if is_spur:
                 blocks = find_blocks(boxes, 0, load, starts)
             for block in range(SEND, blocks):
@@ -120,7 +141,7 @@ def _write_nodes(
                     facts[_LANE + 4] = load == accessible - 1
                     facts[_LANE + 5] = served[row, lane]
                     if color or load < accessible:
-                        nodes.actions[row, number_inline(lane, block, accessible)] = node
+                        nodes.actions[row, number_inline(lane, block, padded_places)] = node
                 facts[_LANE + 6], facts[_LANE + 7] = all_served, 10 / (10 + all_hidden)
                 if color:
                     facts[_BLOCK] = 1 / (1 + block)
@@ -137,7 +158,8 @@ def _write_nodes(
 
 
 @inline
-def _count_boxes(boxes: Bytes) -> int:
+def count_boxes(boxes: Bytes) -> int:
+    """Counts the boxes of a lane, whose empty places are 0."""
     count = 0
     while count < len(boxes) and boxes[count]:
         count += 1
