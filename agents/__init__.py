@@ -7,6 +7,7 @@ from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
 from conveyor_gym.agents.dock.agents import Beam
 from conveyor_gym.agents.function_policy import from_policy
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, PpoRaw, load_agent
+from conveyor_gym.agents.policies.conversion import save_policy
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.sb3.model_agent import from_sb3
 from conveyor_gym.agents.sb3.predictor import as_predictor
@@ -43,4 +44,5 @@ __all__ = [
     "from_sb3",
     "load_agent",
     "make_agent",
+    "save_policy",
 ]

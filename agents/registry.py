@@ -15,6 +15,8 @@ from conveyor_gym.agents.conveyor.search.online_opt import OnlineOpt
 from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
 from conveyor_gym.agents.dock.agents import Beam
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, PpoRaw, load_agent
+from conveyor_gym.agents.policies.policy import policy_file
+from conveyor_gym.agents.sb3.saved import is_saved_model, load_model_agent
 from conveyor_gym.agents.scenarios.samplers import Runs, Shuffled
 from conveyor_gym.agents.simple import Near, Oracle, Random
 from conveyor_gym.agents.stoc_opt import StocOpt
@@ -50,7 +52,8 @@ def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
     Args:
         text: A name and its options, such as "stoc-opt,scenarios=1000,length=40". The name is a
             built-in agent's, or `my_module:MyAgent` for a class, an object or a function that can
-            be imported from the current folder. The text may also be the path of a saved policy.
+            be imported from the current folder. The text may also be the path of a saved policy,
+            or of a Stable-Baselines3 model's .zip file. Loading a model runs any code in it.
 
     Raises:
         InputError: The name or an option is unknown, or a value is past its limit.
@@ -64,10 +67,13 @@ def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
         raise InputError(f'An agent is named by text such as "stoc-opt", not by {text!r}.')
     if text.endswith(".py"):
         raise InputError(f"Name the agent inside that file, as in {Path(text).stem}:MyAgent.")
-    if text not in AGENTS and (os.path.exists(text) or (text.endswith(".npz") and "=" not in text)):
-        return load_agent(text)
-    name, *parts = (part.strip() for part in text.split(","))
-    options = parse_options(name, parts)
+    name, options = _split(text)
+    if _names_file(name):
+        if is_saved_model(name):
+            return load_model_agent(name, options)
+        if options:
+            raise InputError(f"{name} is a saved policy, so it takes no options.")
+        return load_agent(name)
     if name in AGENTS:
         if "sampler" in inspect.signature(AGENTS[name]).parameters:
             options = _with_sampler(options)
@@ -75,7 +81,7 @@ def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
     if ":" not in name:
         raise InputError(
             f'There is no agent "{name}". Choose from {", ".join(AGENTS)}, '
-            "or give my_module:MyAgent or the path of a saved policy."
+            "or give my_module:MyAgent or the path of a saved policy or model."
         )
     found: Agent = import_object(name)
     if inspect.isclass(found):
@@ -84,6 +90,30 @@ def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
         raise InputError(f"{name} is not a class, so it takes no options.")
     check_agent(name, found)
     return found
+
+
+def find_trained_file(text: str) -> Path | None:
+    """Finds the policy file or the saved model that an agent's text names, if it names one."""
+    name, options = _split(text)
+    if _names_file(name):
+        return Path(policy_file(name))
+    if name in AGENTS and options.get("policy") is not None:
+        return Path(policy_file(str(options["policy"])))
+    return None
+
+
+def _split(text: str) -> tuple[str, dict[str, Any]]:
+    """Splits an agent's text into its name and its options. A file's name may have commas."""
+    if _names_file(text):
+        return text, {}
+    name, *parts = (part.strip() for part in text.split(","))
+    return name, parse_options(name, parts)
+
+
+def _names_file(name: str) -> bool:
+    if name in AGENTS:
+        return False
+    return os.path.exists(name) or (name.endswith((".npz", ".zip")) and "=" not in name)
 
 
 def parse_options(name: str, parts: list[str]) -> dict[str, Any]:

@@ -50,6 +50,8 @@ class Ppo(Batched):
     """
 
     _method = "ppo"
+    #: Its scores rank the actions, and do not tell how many more moves one of them costs.
+    scores_count_moves = False
 
     def __init__(self, policy: PathLike | Policy | None = None) -> None:
         self._policies = _Policies(self._method, policy)
@@ -168,7 +170,7 @@ class Guided(StocOpt):
 
 
 def load_agent(path: PathLike) -> Ppo | Learned:
-    """The agent that plays a saved policy.
+    """The agent that plays a saved policy. No code in the file is run.
 
     Args:
         path: Its file, or the folder of its training run.

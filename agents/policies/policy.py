@@ -6,6 +6,7 @@ from typing import Any
 
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.problems import find_model
+from conveyor_gym.agents.sb3.saved import is_saved_model
 from conveyor_gym.core.limits import MAX_FILE_BYTES
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
@@ -33,6 +34,11 @@ class Policy:
     @classmethod
     def load(cls, path: PathLike) -> "Policy":
         """The policy in a file, or in the folder of a training run."""
+        if is_saved_model(path) and Path(path).is_file():
+            raise InputError(
+                f"{path} is not a {FORMAT}. If it is a saved Stable-Baselines3 model, make one of "
+                f"it with: conveyor-gym convert {path} --out policy.npz"
+            )
         file, about, arrays = read_policy(path)
         if isinstance(about, dict) and ":" in str(about.get("method")):
             raise InputError(
@@ -52,9 +58,16 @@ class Policy:
         return f"{sizes} and {len(setting.counts)} colors"
 
 
+def policy_file(path: PathLike) -> PathLike:
+    """Finds the file that a path stands for, which may be that of a run's folder."""
+    if Path(path).is_dir():
+        return Path(path, FILE_NAME)
+    return path
+
+
 def read_policy(path: PathLike) -> tuple[PathLike, Any, Arrays]:
     """The file that a path or a run's folder stands for, its `about`, and its arrays."""
-    file = Path(path, FILE_NAME) if Path(path).is_dir() else path
+    file = policy_file(path)
     return file, *read_archive(file, FORMAT, VERSION, MAX_FILE_BYTES, _UPGRADES)
 
 

@@ -5,17 +5,19 @@ import inspect
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
-from weakref import WeakKeyDictionary
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from conveyor_gym.agents.function_policy import from_policy
+from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.padding import Padding
+from conveyor_gym.agents.sb3.bare_agents import NetworkAgent, PaddedAgent, to_floats
+from conveyor_gym.agents.sb3.inspection import find_network, plays_best_logit
+from conveyor_gym.agents.sb3.sharing import light_copy, lock_of
 from conveyor_gym.agents.sb3.stand_in import plain_env
 from conveyor_gym.agents.sb3.wrapper_chain import (
     WrapperChain,
@@ -25,36 +27,25 @@ from conveyor_gym.agents.sb3.wrapper_chain import (
     wrapper_names,
 )
 from conveyor_gym.agents.trained_on import ask
-from conveyor_gym.compiled.arrays import Flags
+from conveyor_gym.compiled.arrays import Flags, Floats
 from conveyor_gym.core.observations import map_arrays, pick
 from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.core.vector_env import BatchEnv
-from conveyor_gym.core.view import AnyView, require_actions
+from conveyor_gym.core.view import AnyView, require_actions, require_view
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.episode import legal_actions
-from conveyor_gym.evaluation.protocols import Agent
 
 _TRIAL_STEPS = 8
 _OWN_OBSERVATIONS = "{} has observations of its own. Make them an Observation"
 _OWN_MASKS = "{} has masks of its own. Put them in a wrapper"
 
-_locks: "WeakKeyDictionary[Any, threading.RLock]" = WeakKeyDictionary()
 
-
-def _lock_of(model: Any) -> "threading.RLock":
-    """Returns the lock that all agents of a model share.
-
-    An SB3 policy keeps the distribution of its latest call in an attribute, and reads it back from
-    there. Two calls at once would get each other's actions.
-    """
-    owner = getattr(model, "policy", None) or type(model)
-    return _locks.setdefault(owner, threading.RLock())
-
-
-def from_sb3(model: Any, env: Any = None) -> Agent:
+def from_sb3(model: Any, env: Any = None) -> "NetworkAgent | PaddedAgent | _ModelAgent":
     """An agent that plays an SB3 model's best legal action, behind the wrappers of `env`.
 
-    It plays any plant that fits the spaces of `env`, or can be padded to them with zeros.
+    A model of `ConveyorPolicy` plays any conveyor, or any dock, with hidden counts or without,
+    unless a wrapper may change what it is shown. Any other model plays the plants that fit the
+    spaces of `env`, or can be padded to them with zeros. The agent follows further training.
 
     Stacked frames and recurrent models remember the episode, so call the agent's `reset` before
     each one, as `evaluate` does. Running means, as of `VecNormalize`, are used but not updated.
@@ -65,7 +56,11 @@ def from_sb3(model: Any, env: Any = None) -> Agent:
     Args:
         model: A `MaskablePPO`, or one without masks: `PPO`, `A2C`, `RecurrentPPO`, `DQN`, `QRDQN`.
         env: The environment that it was trained on, with its wrappers, single or batched. By
-            default the model's own. It is not changed.
+            default the model's own. It is not changed. A loaded `ConveyorPolicy` needs none.
+
+    Returns:
+        The agent. It has `act`, `act_batch`, `scores` and `scores_batch`. A score is minus the
+        action's logit or Q-value. A view is scored as the episode's next, and is not remembered.
 
     Raises:
         InputError: The model or a wrapper cannot be played. The message names it.
@@ -73,38 +68,33 @@ def from_sb3(model: Any, env: Any = None) -> Agent:
     if not hasattr(model, "predict"):
         raise InputError(f"model must be a loaded SB3 model, not {model!r}.")
     own = getattr(model, "env", None)
-    if env is None and own is None:
-        raise InputError("A model that was loaded has no environment. Pass the one it trained on.")
-    env = own if env is None else env
+    if env is None:
+        env = own
+    if env is None:
+        if find_network(model) is None:
+            raise InputError(
+                "A model that was loaded has no environment. Pass the one it trained on."
+            )
+        _check_means(model, env)
+        return NetworkAgent(model)
+
     agent = _ModelAgent(model, env)
     if own is not None and wrapper_names(own) not in ([], wrapper_names(env)):
         raise InputError(f"The model was trained behind {_list(own)}, and env has {_list(env)}.")
     _check_means(model, env)
     _try_out(agent, model, env)
-    if agent._takes_masks and is_bare(env):  # Nothing remembers, so many views can share a call.
-        return from_policy(_BestActions(model), ask(env, "observation_kind"), env=env)
+    if find_bare_network(model, env) is not None:
+        return NetworkAgent(model)
+    if agent._takes_masks and is_bare(env) and plays_best_logit(model):
+        return PaddedAgent(model, ask(env, "observation_kind"), ask(env, "setting"))
     return agent
 
 
-class _BestActions:
-    def __init__(self, model: Any) -> None:
-        self._model = model
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_model": _light_copy(self._model)}
-
-    def __call__(self, observations: Any, masks: Flags) -> Any:
-        with _lock_of(self._model):
-            return self._model.predict(observations, deterministic=True, action_masks=masks)[0]
-
-
-def _light_copy(model: Any) -> Any:
-    """A worker needs neither the model's environment nor its logger and buffers."""
-    model = copy.copy(model)
-    for name in getattr(model, "_excluded_save_params", list)():
-        if name not in ("policy", "device"):
-            vars(model).pop(name, None)
-    return model
+def find_bare_network(model: Any, env: Any) -> Any:
+    """Finds the model's network, if it is ours and any `env` shows it the default observation."""
+    if env is not None and not (is_bare(env) and ask(env, "observation_kind") == "dict"):
+        return None
+    return find_network(model)
 
 
 @dataclass
@@ -118,7 +108,11 @@ class _Memory:
     lstm_state: Any = None
 
 
-class _ModelAgent:
+class _ModelAgent(Batched):
+    """Plays one view at a time, through a copy of the model's wrappers."""
+
+    scores_count_moves = False
+
     def __init__(self, model: Any, env: Any) -> None:
         self._model, self._env = model, env
         self._padding = Padding(ask(env, "observation_kind"), ask(env, "setting"))
@@ -130,7 +124,7 @@ class _ModelAgent:
         self._refresh()
         return {
             **vars(self),
-            "_model": _light_copy(self._model),
+            "_model": light_copy(self._model),
             "_env": None,
             "_latest": None,
             "_thread": None,
@@ -140,6 +134,13 @@ class _ModelAgent:
         vars(self).update(state)
         self._forget()
 
+    def __copy__(self) -> Self:
+        """Makes an agent that goes on with this thread's episode, and leaves this one as it is."""
+        copied = object.__new__(type(self))
+        copied.__setstate__(vars(self))
+        copied._latest = self._branch()
+        return copied
+
     def reset(self, seed: int) -> None:
         memory = _Memory()
         self._chain_of(memory)  # Copying the wrappers is no part of the first decision's time.
@@ -147,19 +148,41 @@ class _ModelAgent:
         self._latest = memory
 
     def act(self, view: AnyView) -> int:
-        import torch
-
         require_actions(view)
-        legal = self._padding.actions(view._sizes())[list(view.legal_actions)].tolist()
-        memory = getattr(self._thread, "memory", self._latest)
-        with _lock_of(self._model), torch.no_grad():
+        legal = self._legal_numbers(view)
+        memory = self._memory()
+        with lock_of(self._model):
             observation, mask = self._chain_of(memory).show(view, memory.last_action)
             if self._takes_masks:
                 action = self._model.predict(observation, deterministic=True, action_masks=mask)[0]
             else:
-                action = legal[self._preferences(observation, memory)[0, legal].argmax()]
+                action = legal[self._preferences(observation, mask, memory)[legal].argmax()]
             memory.last_action = int(action)
         return int(self._padding.unpad(action, view._sizes()))
+
+    def scores(self, view: AnyView) -> Floats:
+        """Gives minus the logit or Q-value that `act` would now have for each legal action."""
+        if not require_view(view).legal_actions:
+            return np.zeros(0)
+        legal = self._legal_numbers(view)
+        memory = self._branch()
+        with lock_of(self._model):
+            observation, mask = self._chain_of(memory).show(view, memory.last_action)
+            return -self._preferences(observation, mask, memory)[legal]
+
+    def _legal_numbers(self, view: AnyView) -> list[int]:
+        """Lists the model's numbers for the view's legal actions."""
+        return list(self._padding.actions(view._sizes())[list(view.legal_actions)].tolist())
+
+    def _memory(self) -> _Memory:
+        return getattr(self._thread, "memory", self._latest)
+
+    def _branch(self) -> _Memory:
+        """Copies what is remembered of this thread's episode."""
+        with lock_of(self._model):
+            memory = self._memory()
+            chain = self._chain_of(memory)
+            return replace(memory, chain=chain.copy())
 
     def _forget(self) -> None:
         #: A thread that has never called `reset` goes on with the episode that started last.
@@ -182,24 +205,28 @@ class _ModelAgent:
         if self._env is not None:
             self._recipe = copy_wrappers(self._env)
 
-    def _preferences(self, observation: Any, memory: _Memory) -> Any:
-        """A number for each action, from a model that knows nothing of masks."""
+    def _preferences(self, observation: Any, mask: Flags, memory: _Memory) -> Floats:
+        """Gives each action's logit or Q-value. Only a model that takes masks heeds `mask`."""
         import torch
 
         policy = self._model.policy
         policy.set_training_mode(False)
         tensor = policy.obs_to_tensor(observation)[0]
-        if hasattr(policy, "q_net"):
-            return policy.q_net(tensor)
-        if hasattr(policy, "quantile_net"):
-            return policy.quantile_net(tensor).mean(1)
-        if not hasattr(policy, "lstm_actor"):
-            return policy.get_distribution(tensor).distribution.logits
-        blank = torch.zeros(policy.lstm_hidden_state_shape, device=policy.device)
-        goes_on = torch.zeros(1, device=policy.device)
-        state = memory.lstm_state or (blank, blank)
-        choice, memory.lstm_state = policy.get_distribution(tensor, state, goes_on)
-        return choice.distribution.logits
+        with torch.no_grad():
+            if self._takes_masks:
+                logits = policy.get_distribution(tensor, mask).distribution.logits
+                return np.where(mask, to_floats(logits)[0], -np.inf)
+            if hasattr(policy, "q_net"):
+                return to_floats(policy.q_net(tensor)[0])
+            if hasattr(policy, "quantile_net"):
+                return to_floats(policy.quantile_net(tensor).mean(1)[0])
+            if not hasattr(policy, "lstm_actor"):
+                return to_floats(policy.get_distribution(tensor).distribution.logits[0])
+            blank = torch.zeros(policy.lstm_hidden_state_shape, device=policy.device)
+            goes_on = torch.zeros(1, device=policy.device)
+            state = memory.lstm_state or (blank, blank)
+            choice, memory.lstm_state = policy.get_distribution(tensor, state, goes_on)
+            return to_floats(choice.distribution.logits[0])
 
 
 def _check_means(model: Any, env: Any) -> None:

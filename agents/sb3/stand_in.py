@@ -33,6 +33,7 @@ class StandIn(gym.Env[Any, Any]):
         self.setting, self.observation_kind = ask(env, "setting"), ask(env, "observation_kind")
         # A reward that no view tells is NaN, which shows whether it reaches the observation.
         self._reward = REWARD if one_a_move else math.nan
+        self.reward_kind = "moves" if one_a_move else "unknown"
         self._padding = Padding(self.observation_kind, self.setting)
         self.observation_space = self._padding.kind.space(self.setting)
         self.action_space = gym.spaces.Discrete(self.setting.actions)

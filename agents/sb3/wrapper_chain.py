@@ -41,7 +41,9 @@ def layers(env: Any) -> Iterator[Any]:
 def is_bare(env: Any) -> bool:
     """Whether a model sees the observations and the masks as this package gives them."""
     *outer, core = layers(env)
-    is_bare_here = all(_is_left_out(each) or _is_list(each) for each in outer)
+    is_bare_here = all(
+        _is_left_out(each) or _is_list(each) or _changes_only_rewards(each) for each in outer
+    )
     return is_bare_here and not _remote_wrappers(core)
 
 
@@ -87,6 +89,10 @@ class WrapperChain:
         for layer in self._layers:  # What was learned of the observations must not drift.
             if "obs_rms" in vars(layer):
                 vars(layer).update(training=False, _update_running_mean=False)
+
+    def copy(self) -> "WrapperChain":
+        """Copies the wrappers with all that they remember of the episode."""
+        return WrapperChain(copy_wrappers(self._env))
 
     def show(self, view: AnyView, after: int | None) -> tuple[Any, Any]:
         """The observation and the mask, after an action or at the episode's start."""
@@ -175,6 +181,15 @@ def _is_list(env: Any) -> bool:
 def _is_left_out(env: Any) -> bool:
     libraries = "gymnasium.", "stable_baselines3."
     return type(env).__name__ in _BYSTANDERS and type(env).__module__.startswith(libraries)
+
+
+def _changes_only_rewards(env: Any) -> bool:
+    wrapper = type(env)
+    if wrapper.__name__ == "VecNormalize" and wrapper.__module__.startswith("stable_baselines3."):
+        return not env.norm_obs
+    if not isinstance(env, gym.RewardWrapper) or hasattr(env, "action_masks"):
+        return False
+    return wrapper.step is gym.RewardWrapper.step and wrapper.reset is gym.Wrapper.reset
 
 
 def _remote_wrappers(core: Any) -> list[str]:

@@ -10,6 +10,7 @@ import typer
 from conveyor_gym.cli import (
     advise,
     collect,
+    convert,
     evaluate,
     ladder,
     play,
@@ -32,7 +33,8 @@ _ERROR_CLASSES = [kind for kind in typer.BadParameter.__mro__ if hasattr(kind, "
 _UsageError: Any = _ERROR_CLASSES[-1]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-_RESEARCH, _FLOOR = (evaluate, suite, study, train, ladder), (solve, replay, advise, serve)
+_RESEARCH = evaluate, suite, study, train, convert, ladder
+_FLOOR = solve, replay, advise, serve
 for module in *_RESEARCH, *_FLOOR, play, record, collect:
     _name = module.__name__.rpartition(".")[2]
     app.command(_name, cls=CommandWithoutConflicts)(expand_groups(module.command))

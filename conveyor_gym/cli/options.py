@@ -40,8 +40,9 @@ Seed = Annotated[int, whole("The seed of the lines and the agents.")]
 Workers = Annotated[int, whole("Processes to use. Results do not depend on it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 AGENT_HELP = (
-    f"One of {', '.join(AGENTS)}, my_module:MyAgent, or a saved policy. Options follow after "
-    "commas: stoc-opt,scenarios=200,length=20."
+    f"One of {', '.join(AGENTS)}, my_module:MyAgent, a saved policy, or a Stable-Baselines3 "
+    "model's .zip file, whose loading runs any code in it. Options follow after commas: "
+    "stoc-opt,scenarios=200,length=20."
 )
 Agents = Annotated[
     list[str] | None, typer.Option("--agent", metavar="AGENT", help=f"{AGENT_HELP} Repeatable.")

@@ -12,6 +12,7 @@ from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.custom_observation import observe_views
 from conveyor_gym.core.limits import as_whole
 from conveyor_gym.core.problem import Playable
+from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import AgentError, InputError, MissingExtraError
 from conveyor_gym.evaluation.protocols import Agent, BatchPolicy, Planner
 from conveyor_gym.evaluation.scoring import check_scores, copy_agent, recording_scores
@@ -46,7 +47,10 @@ class Player:
 
     def choose(self, view: Any, mask: Any) -> int:
         self._step += 1
-        if self.takes_batches:  # A variant's mask may differ from the view's.
+        # With no counts there is no default observation, but the agent may know how to do without.
+        lacks_counts = isinstance(view, AnyView) and view.hidden is None
+        is_observed = self.takes_batches and not (lacks_counts and self.agent.observation == "dict")
+        if is_observed:  # A variant's mask may differ from the view's.
             observations = self.timed(observe_views, self.agent.observation, [view])
             masks = np.array([mask], np.bool_)
             rows = np.zeros(1, np.int64)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from conveyor_gym.agents.conveyor.advice import expected_moves
-from conveyor_gym.agents.policies.agents import Ppo
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.view import View
@@ -28,7 +27,7 @@ CLEARLY_WORSE = 0.5
 
 def counts_moves(agent: Any) -> bool:
     """Whether the agent has scores, and they are expected moves."""
-    return hasattr(agent, "scores") and not isinstance(agent, Ppo)
+    return hasattr(agent, "scores") and getattr(agent, "scores_count_moves", True)
 
 
 class Belt:

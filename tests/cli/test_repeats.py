@@ -11,6 +11,7 @@ COMMANDS = typer.main.get_command(app).commands
 #: What a command needs before it looks at its other options.
 REQUIRED = {
     "collect": ["--dataset", "1"],
+    "convert": ["model.zip"],
     "record": ["--out", "1"],
     "replay": ["log.csv"],
     "solve": ["log.csv"],

@@ -1,4 +1,5 @@
 import csv
+import json
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,7 @@ from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from sb3_contrib.common.maskable.utils import get_action_masks
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
@@ -191,6 +193,84 @@ def test_a_model_without_masks_plays_its_best_legal_action(algorithm, tmp_path):
     first, second = traced_actions(from_sb3(model, env), [line, line], tmp_path)
     assert first[:12] == expected
     assert first == second
+
+
+def flattened_batch():
+    return make_vec_env("ConveyorSmall-v0", 2, seed=0, wrapper_class=FlattenObservation)
+
+
+def test_recurrent_ppo_learns_the_flattened_default_observation_and_is_evaluated(tmp_path):
+    options = {"n_steps": 16, "batch_size": 32, "n_epochs": 1, "seed": 0}
+    small = {"lstm_hidden_size": 16}
+    model = RecurrentPPO("MlpLstmPolicy", flattened_batch(), policy_kwargs=small, **options)
+    agent = from_sb3(sharpen(model.learn(32)))
+    env = FlattenObservation(gym.make("ConveyorSmall-v0"))
+    blank = torch.zeros(model.policy.lstm_hidden_state_shape)
+
+    def choose(observation, memory):
+        shown = model.policy.obs_to_tensor(observation)[0]
+        chances, memory = model.policy.get_distribution(
+            shown, memory or (blank, blank), torch.zeros(1)
+        )
+        logits = chances.distribution.logits[0].detach()
+        return np.where(env.unwrapped.action_masks(), logits, -np.inf).argmax(), memory
+
+    assert traced_actions(agent, LINES, tmp_path) == [own_play(env, line, choose) for line in LINES]
+
+
+def test_stacked_frames_of_the_flattened_default_observation_are_learned_and_evaluated(tmp_path):
+    envs = VecFrameStack(flattened_batch(), 4)
+    model = sharpen(MaskablePPO("MlpPolicy", envs, n_steps=32, n_epochs=1, seed=0).learn(64))
+
+    def choose(observation, _):
+        return model.predict(observation, deterministic=True, action_masks=get_action_masks(envs))
+
+    played = traced_actions(from_sb3(model), LINES, tmp_path)
+    assert played == [own_play(envs, line, choose) for line in LINES]
+
+
+SCORED = {
+    "masks": lambda: MaskablePPO("MlpPolicy", flat(), seed=0),
+    "q-values": lambda: DQN("MlpPolicy", flat(), buffer_size=1, seed=0),
+    "recurrent": lambda: RecurrentPPO("MlpLstmPolicy", flat(), seed=0),
+    "stack": lambda: MaskablePPO("MlpPolicy", WRAPPED["stack"](), seed=0),
+    "vec stack": lambda: MaskablePPO("MlpPolicy", WRAPPED["all at once"](), seed=0),
+}
+
+
+@pytest.mark.parametrize("name", SCORED)
+def test_scoring_tells_the_next_move_and_leaves_the_memory_as_it_is(name, tmp_path):
+    model = sharpen(SCORED[name]())
+    asked = from_sb3(model)
+    undisturbed = from_sb3(model)
+    other = gym.make("ConveyorSmall-v0")
+    other.reset(seed=5)
+    env = flat()
+    seen = []
+
+    def choose(*_):
+        view = env.view()
+        table = asked.scores_batch([other.view(), view])
+        assert np.isfinite(table[1]).tolist() == env.action_masks().tolist()
+        seen.append(asked.scores(view))
+        assert asked.act(view) == undisturbed.act(view) == table[1].argmin()
+        return table[1].argmin(), None
+
+    assert len(set(own_play(env, LINES[0], choose))) > 1
+    traced_actions(asked, LINES[:1], tmp_path)
+    rows = csv.DictReader((tmp_path / "trace.csv").read_text().splitlines())
+    for row, scores in zip(rows, seen, strict=True):
+        np.testing.assert_allclose(json.loads(row["scores"]), scores, atol=1e-4)
+
+
+def test_scores_are_minus_the_q_values_and_infinite_where_a_wrapper_masks():
+    env = flat()
+    model = sharpen(DQN("MlpPolicy", env, buffer_size=1, seed=0))
+    masked = from_sb3(MaskablePPO("MlpPolicy", WRAPPED["masker"]()))
+    observation = torch.tensor(env.reset(seed=0)[0])
+    values = model.q_net(observation[None])[0].detach().numpy()
+    np.testing.assert_allclose(from_sb3(model).scores(env.view()), -values[env.action_masks()])
+    assert np.isfinite(masked.scores_batch([env.view()])[0]).tolist() == list(never_the_second(env))
 
 
 @pytest.fixture
