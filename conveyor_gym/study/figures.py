@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.files.text import printable
+from conveyor_gym.files.text import shorten
 from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
 from conveyor_gym.study.paper.box_plots import box_plots
 from conveyor_gym.study.representatives import budget_label, by_budget, headline_agents
@@ -16,6 +16,8 @@ from conveyor_gym.study.results import StudyResults
 from conveyor_gym.study.summary import axis_labels
 
 _MARKERS = "os^Dv"
+#: A longer name in a legend, such as a file's path, would leave no room for the chart.
+_LABEL_LENGTH = 44
 
 
 def draw_figures(folder: Path, results: StudyResults) -> Iterator[tuple[str, str]]:
@@ -40,7 +42,8 @@ def _moves_saved(results: StudyResults) -> Iterator[tuple[str, str, Figure]]:
         letter = axis_labels([axis])[0]
         panel.set(xlabel=axis if letter == axis else f"{axis} ({letter})", xticks=sizes)
     panels[0, 0].set_ylabel(f"{results.unit} saved on a line")
-    figure.legend(handles, map(printable, agents), loc="outside right upper", frameon=False)
+    labels = [shorten(agent, _LABEL_LENGTH) for agent in agents]
+    figure.legend(handles, labels, loc="outside right upper", frameon=False)
     caption = "saved against the smallest size"
     caption += ", with paired 95% intervals." if results.has_intervals else "."
     yield f"{results.unit}-saved", f"{results.unit.title()} {caption}", figure
@@ -75,7 +78,7 @@ def _gap_against_time(results: StudyResults) -> Iterator[tuple[str, str, Figure]
         panel.margins(x=0.12)
         panel.set(title=f"V = {size}", xscale="log", xlabel="milliseconds per decision")
     panels[0, 0].set(ylabel="gap, %", ylim=(0, None))
-    labels = map(printable, families)
+    labels = [shorten(family, _LABEL_LENGTH) for family in families]
     figure.legend(handles.values(), labels, loc="outside right upper", frameon=False)
     caption = "Over all other sizes."
     if has_curves:

@@ -32,7 +32,7 @@ def read_plan(folder: Path) -> Plan:
         if isinstance(stored, dict) and stored.get("version") == 1:
             stored["version"] = 2  # It added the plan's "more", and changed nothing else.
         check_format(path, stored, FORMAT, VERSION)
-        return _plan_of(**stored["plan"])
+        return _plan_of(**stored["plan"], checksums=dict(stored.get("checksums", {})))
     except (ValueError, KeyError, TypeError) as error:
         if str(error).startswith(str(path)):
             raise
@@ -40,15 +40,22 @@ def read_plan(folder: Path) -> Plan:
 
 
 def _plan_of(
-    *, lines: Any, seed: int, entries: Any, more: Any = None, **common_sizes: list[int]
+    *,
+    lines: Any,
+    seed: int,
+    entries: Any,
+    checksums: dict[str, str],
+    more: Any = None,
+    **common_sizes: list[int],
 ) -> Plan:
     """In the file, the sizes that only some problems have stand apart, under "more"."""
     grid = {size: common_sizes[size] for size in Setting.sizes} | (more or {})
-    return Plan(grid, lines, seed, [Entry(**entry) for entry in entries])
+    return Plan(grid, lines, seed, [Entry(**entry) for entry in entries], checksums)
 
 
 def _as_stored(plan: Plan) -> dict[str, Any]:
     stored = asdict(plan)
+    del stored["checksums"]  # They stand beside the plan, where earlier releases pass over them.
     grid = stored.pop("grid")
     return {size: grid.pop(size) for size in Setting.sizes} | stored | {"more": grid}
 
@@ -59,12 +66,15 @@ def read_runs(folder: Path, plan: Plan) -> dict[Job, Run]:
 
 def check_same_study(folder: Path, plan: Plan) -> None:
     if (folder / SETTINGS).exists():
-        if differences := read_plan(folder).differences(plan):
+        stored = read_plan(folder)
+        if differences := stored.differences(plan):
             raise InputError(
                 f"{folder} holds a study with other {' and '.join(differences)}, as its "
                 f"{SETTINGS} shows. Options that are left out count as their defaults. "
                 "Choose another folder, or give --out alone to go on with that one."
             )
+        for agent in stored.agents:
+            stored.check_file(agent)
     elif taken := [name for name in (RUNS, REPORT) if (folder / name).exists()]:
         raise InputError(f"{folder} has a {taken[0]} but no {SETTINGS}. Choose another folder.")
 
@@ -77,6 +87,8 @@ def open_study(folder: Path, plan: Plan) -> Iterator[tuple[set[Job], Callable[[J
         if not (folder / SETTINGS).exists():
             header = {"format": FORMAT, "version": VERSION, "package_version": __version__}
             stored = {**header, "plan": _as_stored(plan)}
+            if plan.checksums:
+                stored["checksums"] = plan.checksums
             write_text(folder / SETTINGS, json.dumps(stored, indent=1))
         runs, added = parse_runs(folder / RUNS, plan)
         if added:

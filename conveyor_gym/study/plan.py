@@ -1,12 +1,14 @@
 """What a study runs."""
 
+import hashlib
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from conveyor_gym.agents.registry import find_trained_file
 from conveyor_gym.core.limits import MAX_CELLS, MAX_EPISODES, MAX_RUNS, check_integer, check_seed
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError, TooLargeError
@@ -58,6 +60,8 @@ class Plan:
     lines: dict[str, Any]  #: The options of the setting that say where lines come from.
     seed: int
     entries: list[Entry]
+    #: For each agent that plays a policy file or a saved model, the checksum of that file.
+    checksums: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
@@ -85,7 +89,9 @@ class Plan:
             axis: grid.get(axis) or sorted({getattr(setting, axis) for setting in settings})
             for axis in problem.options.sizes
         }
-        return cls(axes, settings[0].line_arguments(), seed, entries)
+        found = {entry.agent: checksum_of(entry.agent) for entry in entries}
+        checksums = {agent: checksum for agent, checksum in found.items() if checksum}
+        return cls(axes, settings[0].line_arguments(), seed, entries, checksums)
 
     @property
     def agents(self) -> list[str]:
@@ -117,6 +123,14 @@ class Plan:
             for episode in range(entry.episodes)
         ]
 
+    def check_file(self, agent: str) -> None:
+        """Refuses an agent whose file is no longer the one that the study began with."""
+        if agent in self.checksums and checksum_of(agent) != self.checksums[agent]:
+            raise InputError(
+                f"{find_trained_file(agent)} has changed or is gone since the study began, and its "
+                "rows would mix two policies. Put the old file back, or choose another folder."
+            )
+
     def differences(self, other: "Plan") -> list[str]:
         """The settings in which two plans would give other rows. Order does not matter."""
 
@@ -137,6 +151,15 @@ class Plan:
         grid = self.grid
         rows = itertools.product(*grid.values())
         return [Cell.of(dict(zip(grid, sizes, strict=True))) for sizes in rows]
+
+
+def checksum_of(agent: str) -> str | None:
+    """Computes the SHA-256 of the trained file that an agent's text names, if there is one."""
+    path = find_trained_file(agent)
+    if path is None or not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _check_size(grid: dict[str, list[int]], runs_a_cell: int) -> None:

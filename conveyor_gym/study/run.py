@@ -73,6 +73,7 @@ class Work:
         if getattr(_local, "token", None) != self._token:
             _local.token, _local.players, _local.optima = self._token, {}, {}
         if job.agent not in _local.players:
+            self._plan.check_file(job.agent)  # A worker reads it later, and maybe its own copy.
             _local.players[job.agent] = Player(job.agent, self._build(job.agent))
         problem = self._plan.problem(job.cell)
         episode = Episode(problem, self._plan.seed, job.episode)
