@@ -1,5 +1,6 @@
 """`conveyor-gym serve`."""
 
+import os
 import signal
 import sys
 import tempfile
@@ -12,6 +13,7 @@ import typer
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import note
 from conveyor_gym.core.limits import check_integer
+from conveyor_gym.errors import InputError
 from conveyor_gym.extras import require_extra
 
 _DATABASE = "conveyor-gym.db"
@@ -29,6 +31,14 @@ def command(
     demo: Annotated[
         bool, typer.Option("--demo", help="Feed a belt made-up boxes. Only --db keeps them.")
     ] = False,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--policy",
+            metavar="NAME=FILE",
+            help="Offer a policy file as the agent of this name. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Advise drivers live: a web service for the scanner, and a page for the forklift.
 
@@ -38,8 +48,10 @@ def command(
     Examples:
       conveyor-gym serve --demo
       conveyor-gym serve --db plant.db --port 8080
+      conveyor-gym serve --db plant.db --policy ours=policy.npz
     """
     check_integer("--port", port, 0, 65_535)
+    files = _files_by_name(policies or [])
     require_extra("serve")
     from conveyor_gym.service.server import serve
 
@@ -49,4 +61,23 @@ def command(
         if db is None:
             folder = stack.enter_context(tempfile.TemporaryDirectory()) if demo else "."
             db = Path(folder, _DATABASE)
-        serve(db, host, port, demo, lambda url: note(f"Serving {url} from {db}. Ctrl-C stops it."))
+        serve(
+            db,
+            host,
+            port,
+            demo,
+            announce=lambda url: note(f"Serving {url} from {db}. Ctrl-C stops it."),
+            policies=files,
+        )
+
+
+def _files_by_name(texts: list[str]) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for text in texts:
+        name, _, file = (part.strip() for part in text.partition("="))
+        if not (name and file):
+            raise InputError(f'--policy takes NAME=FILE, as in ours=policy.npz, not "{text}".')
+        path = Path(os.path.expanduser(file))  # After "NAME=", some shells leave ~ as it is.
+        if files.setdefault(name, path) != path:
+            raise InputError(f'--policy gives the name "{name}" to two files.')
+    return files

@@ -32,9 +32,19 @@ _YEAR = 365 * 24 * 3600
 _router = APIRouter()
 
 
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Adds the names of the agents to the schema, since they depend on how it was started."""
+        schema = super().openapi()
+        for model in schema["components"]["schemas"].values():
+            if model.get("title") == "Settings":
+                model["properties"]["agent"]["enum"] = self.state.plant.agents.names
+        return schema
+
+
 def make_app(plant: Plant, key: str | None) -> FastAPI:
     # The pages of Swagger and ReDoc would load from the internet.
-    app = FastAPI(
+    app = _App(
         title="conveyor-gym",
         version=__version__,
         docs_url=None,

@@ -78,7 +78,11 @@ class Settings(_Request):
     visible: int = Field(
         default=20, ge=0, le=MAX_VISIBLE, description="Further boxes that advice uses."
     )
-    agent: AgentName = "learned"
+    agent: str = Field(
+        default="learned",
+        max_length=MAX_NAME,
+        description="A built-in agent, or a policy that the server was started with.",
+    )
     max_wait: float | None = Field(default=None, ge=0, le=MAX_SECONDS, description="In seconds.")
 
 

@@ -1,14 +1,13 @@
 """All the belts of one database."""
 
-import functools
+import json
 import threading
 from typing import Any
 
-from conveyor_gym.agents.conveyor.advice import sample_requests
-from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.core.limits import brief
 from conveyor_gym.errors import InputError
 from conveyor_gym.floor.belt import Belt
+from conveyor_gym.service.agents import OfferedAgents
 from conveyor_gym.service.database import Database
 from conveyor_gym.service.messages import MAX_BELTS, Settings
 from conveyor_gym.service.snapshot import Snapshot
@@ -20,14 +19,21 @@ class NoBeltError(InputError):
 
 
 class Plant:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, agents: OfferedAgents | None = None) -> None:
         self.database, self._turn = database, threading.Lock()
+        self.agents = agents or OfferedAgents()
         self.stations: dict[str, Station] = {}
-        warm_up(Settings(accessible=10, fork=3).model_dump())
+        self.agents.warm_up(Settings(accessible=10, fork=3).model_dump())
         latest = "SELECT belt, snapshot, max(version) FROM states GROUP BY belt"
         for name, stored, _ in database.read(latest):
-            snapshot = Snapshot.loads(stored)
-            warm_up(snapshot.settings)
+            agent = json.loads(stored)["settings"]["agent"]
+            if agent not in self.agents.names:
+                raise InputError(
+                    f"The belt {brief(name)} is advised by the policy {brief(agent)}. "
+                    f"Offer it again with --policy {agent}=FILE."
+                )
+            snapshot = Snapshot.loads(stored, self.agents)
+            self.agents.warm_up(snapshot.settings)
             self.stations[name] = Station(name, database, snapshot)
 
     def station(self, name: str) -> Station:
@@ -37,12 +43,14 @@ class Plant:
 
     def configure(self, name: str, settings: dict[str, Any], key: str | None = None) -> bytes:
         """Creates the belt, or changes its settings."""
-        warm_up(settings)
+        self.agents.warm_up(settings)
         with self._turn:
             station = self.stations.get(name)
             if station is None and len(self.stations) >= MAX_BELTS:
                 raise ConflictError(f"A server has at most {MAX_BELTS:,} belts.")
-            station = station or Station(name, self.database, Snapshot(settings, Belt(**settings)))
+            if station is None:
+                snapshot = Snapshot(self.agents, settings, self.agents.make_belt(settings))
+                station = Station(name, self.database, snapshot)
             state = station.change("settings", settings, key)
             self.stations[name] = station
         return state
@@ -52,18 +60,4 @@ class Plant:
         self.database.read("SELECT 1 FROM states LIMIT 1")
         belt = Belt()
         belt.correct(enumerate("ABA"))
-        belt.advice()
-
-
-def warm_up(settings: dict[str, Any]) -> None:
-    """Loads or compiles the agent's kernels, so that no driver has to wait for that."""
-    _advise_samples(*(settings[name] for name in ("accessible", "fork", "visible", "agent")))
-
-
-@functools.lru_cache(MAX_BELTS)
-def _advise_samples(accessible: int, fork: int, visible: int, agent: str) -> None:
-    for request in sample_requests(ConveyorSetting.of(accessible=accessible, fork=fork)):
-        belt = Belt(accessible, fork, visible=visible, agent=agent)
-        belt.correct(enumerate(request["window"]))
-        belt.expect(request["hidden"])
         belt.advice()

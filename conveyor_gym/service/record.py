@@ -8,8 +8,8 @@ from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.errors import TooLargeError
 from conveyor_gym.files.text import csv_text, marked_as_utf8
 from conveyor_gym.floor.sight import key_of
-from conveyor_gym.service.database import Database
 from conveyor_gym.service.messages import Report, TimeRange, write_time
+from conveyor_gym.service.plant import Plant
 from conveyor_gym.service.snapshot import Snapshot
 
 _SOLVER_MEMORY = 512 * 2**20
@@ -24,16 +24,16 @@ class _Passage(NamedTuple):
     followed: bool = False
 
 
-def write_log(database: Database, belt: str, times: TimeRange) -> str:
+def write_log(plant: Plant, belt: str, times: TimeRange) -> str:
     """A row for each box that came, with its latest destination."""
-    passages, _ = _read(database, belt, times)
+    passages, _ = _read(plant, belt, times)
     rows = ([write_time(box.scanned), box.id, _name(box)] for box in passages)
     return marked_as_utf8(csv_text([["time", "id", "destination"], *rows]))
 
 
-def make_report(database: Database, belt: str, times: TimeRange) -> Report:
+def make_report(plant: Plant, belt: str, times: TimeRange) -> Report:
     """Only boxes that were taken count, so all figures are of one line."""
-    passages, snapshot = _read(database, belt, times)
+    passages, snapshot = _read(plant, belt, times)
     taken = [box for box in passages if box.move is not None]
     moves = {box.move: box.followed for box in taken}
     line = [key_of(box.destination, "A destination") for box in taken]
@@ -55,11 +55,11 @@ def _name(box: _Passage) -> str:
     return str(box.destination) if is_read else f"NOREAD_{box.number}"
 
 
-def _read(database: Database, belt: str, times: TimeRange) -> tuple[list[_Passage], Snapshot]:
+def _read(plant: Plant, belt: str, times: TimeRange) -> tuple[list[_Passage], Snapshot]:
     """The boxes that have left and those that wait, in the order of their arrival."""
-    with database.long_read() as sql:
+    with plant.database.long_read() as sql:
         query = "SELECT snapshot FROM states WHERE belt = ? ORDER BY version DESC LIMIT 1"
-        snapshot = Snapshot.loads(sql.execute(query, [belt]).fetchone()[0])
+        snapshot = Snapshot.loads(sql.execute(query, [belt]).fetchone()[0], plant.agents)
         query = (
             f"SELECT {', '.join(_Passage._fields)} FROM departures "
             "WHERE belt = ? AND scanned >= ? AND scanned < ? LIMIT ?"

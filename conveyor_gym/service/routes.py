@@ -125,7 +125,7 @@ async def get_report(request: Request, station: TheBelt, times: Times) -> messag
 async def _consult(request: Request, read: Any, station: Station, times: messages.TimeRange) -> Any:
     """One at a time: a long record takes much memory, and drivers must still find a thread."""
     shared = request.app.state
-    arguments = shared.plant.database, station.name, times
+    arguments = shared.plant, station.name, times
     return await anyio.to_thread.run_sync(read, *arguments, limiter=shared.record_readers)
 
 

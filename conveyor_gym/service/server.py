@@ -5,12 +5,14 @@ import os
 import random
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import uvicorn
 
 from conveyor_gym.errors import InputError
+from conveyor_gym.files.atomic import PathLike
+from conveyor_gym.service.agents import OfferedAgents
 from conveyor_gym.service.app import make_app
 from conveyor_gym.service.database import open_database
 from conveyor_gym.service.guard import KEY_VARIABLE, is_loopback
@@ -20,15 +22,26 @@ from conveyor_gym.service.plant import Plant
 _DEMO, _DEMO_BOXES, _DEMO_CITIES = "demo", 14, ("Lyon", "Paris", "Lille", "Nantes", "Orléans")
 
 
-def serve(path: Path, host: str, port: int, demo: bool, announce: Callable[[str], None]) -> None:
-    """Until it is stopped by a signal. `announce` is given the page's address once it is ready."""
+def serve(
+    path: Path,
+    host: str,
+    port: int,
+    demo: bool,
+    announce: Callable[[str], None],
+    policies: Mapping[str, PathLike] | None = None,
+) -> None:
+    """Serves until a signal stops it. `announce` is given the page's address once it is ready.
+
+    `policies` has the policy files that belts may choose as their agent, by name.
+    """
     key = os.environ.get(KEY_VARIABLE, "").strip() or None
     if key and not (key.isascii() and key.isprintable()):
         raise InputError(f"{KEY_VARIABLE} must be printable ASCII, since it is sent in a header.")
     if not key and not is_loopback(host):
         raise InputError(f"Other machines could reach {host!r}. First set a key in {KEY_VARIABLE}.")
+    agents = OfferedAgents(policies)
     with open_database(path) as database, _listen(host, port) as listener:
-        plant = Plant(database)
+        plant = Plant(database, agents)
         if demo and _DEMO not in plant.stations:
             plant.configure(_DEMO, Settings(accessible=10, fork=3).model_dump())
         if demo:

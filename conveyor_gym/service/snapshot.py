@@ -7,10 +7,13 @@ from typing import Any, Self
 
 from conveyor_gym.floor.belt import Belt
 from conveyor_gym.floor.boxes import Advice, Box
+from conveyor_gym.service.agents import OfferedAgents
 
 
 @dataclass
 class Snapshot:
+    #: The server's own, which are not stored. The settings name one of them.
+    agents: OfferedAgents
     settings: dict[str, Any]
     belt: Belt
     version: int = 0
@@ -21,17 +24,19 @@ class Snapshot:
     advice: dict[str, Any] | None = None
 
     @classmethod
-    def loads(cls, text: str) -> Self:
+    def loads(cls, text: str, agents: OfferedAgents) -> Self:
         stored = json.loads(text)
-        belt = Belt(**stored["settings"])
+        belt = agents.make_belt(stored["settings"])
         belt.set_state(stored["belt"])
-        return cls(**stored | {"belt": belt})
+        return cls(agents, **stored | {"belt": belt})
 
     def dumps(self) -> str:
-        return json.dumps(vars(self) | {"belt": self.belt.get_state()})
+        stored = vars(self) | {"belt": self.belt.get_state()}
+        del stored["agents"]
+        return json.dumps(stored)
 
     def configure(self, settings: dict[str, Any]) -> None:
-        belt = Belt(**settings)
+        belt = self.agents.make_belt(settings)
         belt.set_state(self.belt.get_state())
         self.settings, self.belt = settings, belt
 

@@ -51,7 +51,8 @@ class Station:
             try:
                 return self._change(kind, request, key, digest)
             except BaseException:
-                self._snapshot, self._advised_at = Snapshot.loads(self._stored), 0.0
+                self._snapshot = Snapshot.loads(self._stored, self._snapshot.agents)
+                self._advised_at = 0.0
                 raise
 
     def watch(self, watcher: Watcher) -> None:
@@ -117,7 +118,12 @@ class Station:
             )
         if not before or changes[0][0] == "undo":
             raise ConflictError("There is no change to take back.")
-        snapshot = Snapshot.loads(before[0][0])
+        agent = json.loads(before[0][0])["settings"]["agent"]
+        if agent not in self._snapshot.agents.names:
+            raise ConflictError(
+                f"The belt had the policy {brief(agent)}, which is not offered now."
+            )
+        snapshot = Snapshot.loads(before[0][0], self._snapshot.agents)
         for _, scans in changes[1:]:
             _apply(snapshot, "scans", json.loads(scans))
         return snapshot

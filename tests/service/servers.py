@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import httpx2
 from fastapi.testclient import TestClient
 
+from conveyor_gym.service.agents import OfferedAgents
 from conveyor_gym.service.app import make_app
 from conveyor_gym.service.database import open_database
 from conveyor_gym.service.plant import Plant
@@ -59,10 +60,12 @@ class Server:
 
 
 @contextmanager
-def local_client(db, key=None):
+def local_client(db, key=None, policies=None):
     with (
         open_database(db) as database,
-        TestClient(make_app(Plant(database), key), "http://localhost") as client,
+        TestClient(
+            make_app(Plant(database, OfferedAgents(policies)), key), "http://localhost"
+        ) as client,
     ):
         yield client
 
