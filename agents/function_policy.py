@@ -230,7 +230,7 @@ def _parts_of(states: Any, name: str = "states") -> dict[str, NDArray[Any]]:
         states = dict(enumerate(states))
     if not isinstance(states, dict):
         return {name: states}
-    parts = {}
+    parts: dict[str, NDArray[Any]] = {}
     for key, part in states.items():
         parts |= _parts_of(part, f"{name}[{key!r}]")
     return parts

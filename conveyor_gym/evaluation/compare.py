@@ -90,8 +90,8 @@ def evaluate(
     work = Work(dict(agents), games, tracing=trace is not None)
     oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
     if env is not None:
-        for name in agents:
-            warn_of_unseen_observations(work.player(name), games[0])
+        for player in map(work.player, agents):
+            warn_of_unseen_observations(player, games[0])
 
     jobs = work.jobs([None, *agents], numbers)
     done, rows = {}, {}
