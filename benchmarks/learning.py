@@ -1,10 +1,14 @@
-"""Learning from the default observation: python -m benchmarks.learning [shipped] [blind] ...
+"""Learning from the default observation: python -m benchmarks.learning [conveyor] [shipped] ...
 
-Each task trains three seeds for a million steps, which takes up to ten minutes on one core.
-`shipped` plays the shipped policies. No choice of ours was made on these lines.
+Each task trains the README's two lines on three seeds, for a million steps, in about ten minutes
+on one core. `conveyor` also draws the learning curve. `shipped` plays the shipped policies. No
+choice of ours was made on these lines.
 """
 
 import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -13,16 +17,51 @@ import numpy as np
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import from_sb3, make_agent
 
-SEED, STEPS, CONVEYORS = 3000, 1_000_000, 256
+PICTURE = Path(__file__).parents[1] / "docs/images/learning.png"
+LINE_SEED = 3000
+LINES = 200
+SEEDS = 3
+STEPS = 1_000_000
+README_STEPS = 200_000
+CONVEYORS = 256
+#: The steps after which the curve has a point.
+CURVE = [4096 * rollouts for rollouts in (4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 176)]
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is trained on, and the strong agent that it is compared with."""
+
+    env_id: str
+    rival: str = "stoc-opt"
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def play(self, agent: Any) -> np.ndarray:
+        """Gives each line's gap, or its rounds on a dock. A mix has one line of each setting.
+
+        Args:
+            agent: An agent, or the name of a built-in one.
+        """
+        env: Any = gym.make(self.env_id, **self.options)
+        settings = [each.arguments() for each in env.setting.choices]
+        lines = max(LINES // len(settings), 1)
+        played = []
+        for number, setting in enumerate(settings):
+            player = baseline(agent, setting) if isinstance(agent, str) else agent
+            results = evaluate({"it": player}, lines, LINE_SEED + number, **setting)
+            played.extend(results.costs["it"] if "spurs" in setting else results.gaps("it"))
+        return np.array(played)
+
+
 EIGHT_COLORS = {"accessible": 14, "visible": 7, "fork": 4, "counts": [50] * 8}
-#: The id and the options that each task trains on.
-TASKS: dict[str, tuple[str, dict[str, Any]]] = {
-    "eight-colors": ("Conveyor-v0", EIGHT_COLORS),
-    "blind": ("ConveyorBlind-v0", {}),
-    "mix": ("ConveyorMix-v0", {}),
-    "dock": ("ConveyorDock-v0", {}),
+TASKS = {
+    "conveyor": Task("Conveyor-v0"),
+    "eight-colors": Task("Conveyor-v0", options=EIGHT_COLORS),
+    "blind": Task("ConveyorBlind-v0"),
+    "mix": Task("ConveyorMix-v0", rival="learned"),
+    "dock": Task("ConveyorDock-v0", rival="guided"),
 }
-#: No setting of the default mix has one of these values of `accessible`.
+#: No shipped policy was trained on one of these settings.
 UNSEEN = {
     "A=11, V=6, F=3, 6 colors": (11, 6, 3, [66] * 6, 1),
     "A=9, V=0, F=4, 4 colors": (9, 0, 4, [100] * 4, 1),
@@ -32,61 +71,134 @@ UNSEEN = {
 }
 
 
-def train(env_id: str, options: dict[str, Any], seed: int) -> Any:
+def baseline(name: str, setting: dict[str, Any]) -> Any:
+    """Makes a built-in agent. StocNear is told the length of production runs."""
+    runs = setting.get("run_length", 1)
+    if name == "stoc-near" and runs != 1:
+        return make_agent(f"{name},run_length={runs}")
+    return make_agent(name)
+
+
+def new_model(task: Task, seed: int) -> Any:
     import torch
     from sb3_contrib import MaskablePPO
 
     from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy, ConveyorVecEnv
 
     torch.set_num_threads(1)
-    envs = ConveyorVecEnv(env_id, CONVEYORS, **options)
+    envs = ConveyorVecEnv(task.env_id, CONVEYORS, **task.options)
     # Conveyor i gets the seed + i, so the runs share no line.
-    model = MaskablePPO(ConveyorPolicy, envs, seed=seed * CONVEYORS, **PPO_OPTIONS)
-    return from_sb3(model.learn(STEPS))
+    return MaskablePPO(ConveyorPolicy, envs, seed=seed * CONVEYORS, **PPO_OPTIONS)
 
 
-def baseline(name: str, setting: dict[str, Any]) -> Any:
-    """StocNear is told the length of production runs."""
-    runs = setting.get("run_length", 1) if name == "stoc-near" else 1
-    return make_agent(name if runs == 1 else f"{name},run_length={runs}")
+@dataclass
+class Run:
+    """One seed's training.
+
+    Attributes:
+        played: The result of `Task.play` after each number of steps that was asked for, and last.
+        seconds: The CPU time of the training alone.
+    """
+
+    played: list[np.ndarray] = field(default_factory=list)
+    seconds: float = 0
 
 
-def task_row(task: str) -> list[str]:
-    """Gaps, or rounds on a dock. A mix has one line of each of its settings, and the others 100."""
-    env_id, options = TASKS[task]
-    runs = {f"seed {seed}": train(env_id, options, seed) for seed in range(3)}
-    env: Any = gym.make(env_id, **options)
-    settings = [each.arguments() for each in env.setting.choices]
-    rivals = "near", "guided" if task == "dock" else "stoc-near"
-    played: dict[str, list[float]] = {name: [] for name in (*runs, *rivals)}
-    for number, setting in enumerate(settings):
-        agents = runs | {name: baseline(name, setting) for name in rivals}
-        results = evaluate(agents, max(100 // len(settings), 1), SEED + number, **setting)
-        for name, values in played.items():
-            values.extend(results.costs[name] if task == "dock" else results.gaps(name))
-    seeds = np.array([played[name] for name in runs])
-    cells = [task, f"{Estimate.of(seeds.mean(axis=1))}", f"{seeds.mean(axis=1).max():.2f}"]
-    for name in rivals:
-        ahead = Estimate.of(seeds.mean(axis=0) - played[name])
-        cells += [f"`{name}` {np.mean(played[name]):.2f}", f"{ahead:+.2f}"]
-    return cells
+def train(task: Task, seed: int, steps: int, stops: list[int]) -> Run:
+    model = new_model(task, seed)
+    run = Run()
+    waiting = list(stops)
+
+    def judge(*_: Any) -> bool:
+        if waiting and model.num_timesteps > waiting[0]:
+            del waiting[0]
+            paused = time.process_time()
+            run.played.append(task.play(from_sb3(model)))
+            run.seconds -= time.process_time() - paused
+        return True
+
+    started = time.process_time()
+    model.learn(steps, callback=judge)
+    run.seconds += time.process_time() - started
+    run.played.append(task.play(from_sb3(model)))
+    return run
 
 
-def shipped_rows() -> list[list[str]]:
+def run_task(name: str) -> None:
+    task = TASKS[name]
+    others = {agent: task.play(agent) for agent in ("near", task.rival)}
+    untrained = task.play(from_sb3(new_model(task, seed=0)))
+
+    def report(steps: int, runs: list[Run]) -> None:
+        last = np.array([run.played[-1] for run in runs])
+        by_seed = last.mean(axis=1)
+        print_row(
+            name,
+            f"{steps:,}",
+            f"{np.mean([run.seconds for run in runs]):.0f} s",
+            f"{untrained.mean():.1f}",
+            f"{Estimate.of(by_seed)}",
+            f"{by_seed.max():.2f}",
+            f"{others['near'].mean():.2f}",
+            f"`{task.rival}` {others[task.rival].mean():.2f}",
+            f"{Estimate.of(last.mean(axis=0) - others[task.rival]):+.2f}",
+        )
+
+    if name != "conveyor":
+        report(STEPS, [train(task, seed, STEPS, []) for seed in range(SEEDS)])
+        return
+    report(README_STEPS, [train(task, seed, README_STEPS, []) for seed in range(SEEDS)])
+    runs = [train(task, seed, STEPS, CURVE) for seed in range(SEEDS)]
+    report(STEPS, runs)
+    draw(runs, {"untrained": untrained, **others})
+
+
+def draw(runs: list[Run], others: dict[str, np.ndarray]) -> None:
+    from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
+
+    figure, panels = new_chart(1, 1, 7.5, 4)
+    panel = panels[0, 0]
+    steps = [*CURVE, STEPS]
+    curves = np.array([run.played for run in runs]).mean(axis=2)
+    color = LINE_COLORS[0]
+    label = f"MaskablePPO: the mean and range of {SEEDS} seeds"
+    panel.plot(steps, curves.mean(axis=0), color=color, marker=".", label=label)
+    panel.fill_between(steps, curves.min(axis=0), curves.max(axis=0), color=color, alpha=0.2, lw=0)
+    for (name, gaps), color in zip(others.items(), LINE_COLORS[1:], strict=False):
+        panel.axhline(gaps.mean(), color=color, linestyle="--")
+        corner = steps[0], gaps.mean()
+        text = f"{name}: {gaps.mean():.2f}"
+        panel.annotate(text, corner, (0, 4), textcoords="offset points", color=color)
+
+    panel.set(xscale="log", yscale="log", xlabel="steps of training", ylabel="gap, %")
+    panel.set_ylim(0.9, 100)
+    ticks = [1, 2, 5, 10, 20, 50]
+    panel.set_yticks(ticks, [str(tick) for tick in ticks])
+    panel.set_yticks([], minor=True)
+    panel.set_xticks([20_000, 50_000, 100_000, 200_000, 500_000, STEPS])
+    panel.xaxis.set_major_formatter("{x:,.0f}")
+    panel.legend(frameon=False, loc="center right", bbox_to_anchor=(1, 0.7))
+    save_chart(figure, PICTURE)
+
+
+def play_shipped() -> None:
     from conveyor_gym.train.ladder.learners import RULES
 
-    rows, names = [], ("near", "stoc-near", "ppo-raw", "ppo")
     for label, values in UNSEEN.items():
         setting = dict(zip((*EIGHT_COLORS, "run_length"), values, strict=True))
-        agents = {name: baseline(name, setting) for name in names}
+        agents = {name: baseline(name, setting) for name in ("near", "stoc-near", "ppo-raw", "ppo")}
         agents["rule"] = RULES["rule-soft-features"].agent()
-        results = evaluate(agents, 200, SEED + 2000, **setting)
-        ahead = Estimate.of(results.gaps("ppo") - results.gaps("stoc-near"))
-        rows.append([label, *(f"{results.gap(name)}" for name in agents), f"{ahead:+.2f}"])
-    return rows
+        results = evaluate(agents, LINES, LINE_SEED + 2000, **setting)
+        print_row(label, *(f"{results.gap(name)}" for name in agents))
+
+
+def print_row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
-    for task in sys.argv[1:] or [*TASKS, "shipped"]:
-        for row in shipped_rows() if task == "shipped" else [task_row(task)]:
-            print(f"| {' | '.join(row)} |", flush=True)
+    for name in sys.argv[1:] or [*TASKS, "shipped"]:
+        if name == "shipped":
+            play_shipped()
+        else:
+            run_task(name)

@@ -11,7 +11,7 @@ LEARNERS = {
             "soft-graph": "conveyor_gym.train.conveyor.ppo:SoftGraphLearner",
         },
         "ppo-raw": {
-            "nested": "conveyor_gym.train.conveyor.nested:NestedLearner",
+            "nested": "conveyor_gym.train.conveyor.ppo:NestedLearner",
             "graph": "conveyor_gym.train.conveyor.ppo:ConveyorRawLearner",
         },
         "learned": {

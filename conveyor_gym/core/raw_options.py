@@ -21,6 +21,7 @@ RAW_OPTIONS: dict[str, Any] = {
 POLICY_LEARNING_RATE = 8e-3
 POLICY_OPTIONS: dict[str, Any] = RAW_OPTIONS | {
     "gae_lambda": 0.8,
-    "ent_coef": 0.02,
-    "vf_coef": 2.0,  # The value and the logits share their scores, and the value has more to teach.
+    "ent_coef": 0.015,
+    # The value and the logits share their scores. With more, the policy's part drowns in noise.
+    "vf_coef": 1.0,
 }

@@ -11,22 +11,29 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from conveyor_gym.compiled.arrays import Singles
-from conveyor_gym.conveyor.nested import layout
-from conveyor_gym.conveyor.nested.features import FORK_FEATURES, NO_BLOCK, Features, describe
-from conveyor_gym.conveyor.nested.matchings import CHAIN_HEIGHT, OPEN_BOXES
 from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
-from conveyor_gym.core.limits import MAX_FORK, check_integer
+from conveyor_gym.core.limits import check_integer
 from conveyor_gym.errors import InputError
+from conveyor_gym.nested import layout
+from conveyor_gym.nested.features import (
+    FORK_FEATURES,
+    HEIGHT_FEATURES,
+    LENGTH_FEATURES,
+    MAX_LENGTHS,
+    NO_BLOCK,
+    Features,
+    describe,
+)
+from conveyor_gym.nested.matchings import CHAIN_HEIGHT, OPEN_BOXES
 from conveyor_gym.problems import graphs_for
 from conveyor_gym.sb3.nested_attention import attend
 from conveyor_gym.sb3.tracing import refuse_tracing
 
 #: The logit of an action that the observation shows to be masked.
 _NEVER = -1e4
-# The value starts as this multiple of the log total, so its loss trains the scores from the first
-# step. The multiple is only a unit: what a move costs is learned.
+# The value holds this multiple of the log total, so its loss trains the scores from the first step.
+# The multiple is only a unit: what a chain costs is learned.
 _TOTAL_UNIT = 0.125
-_TOTAL_GAIN = 0.02
 _BLOCK_VALUE_GAIN = 0.1
 
 
@@ -93,7 +100,7 @@ class NestedNetwork(nn.Module):
         shapes = layout.weight_shapes(
             width=check_integer("width", width, 2, 1024),
             layers=check_integer("layers", layers, 1, 256),
-            lengths=check_integer("lengths", lengths, 2, MAX_FORK + 1),
+            lengths=check_integer("lengths", lengths, 2, MAX_LENGTHS),
         )
 
         def weights(name: str, scale: float) -> nn.Parameter:
@@ -125,15 +132,14 @@ class NestedNetwork(nn.Module):
         window_states = (self._tensor(features.of_windows) @ self.embed_window).relu_()
         window_outputs = window_states @ self.window_head
 
-        role_scores = _bounded(layout.ROLE_GAIN * block_outputs[:, :-1])
+        role_scores = self._score_roles(features, block_outputs, window_outputs)
         height_scores = self._score_heights(features, window_outputs)
         alone, log_totals = attend(role_scores, height_scores, features.blocks)
 
         logits = self._logits(features, states, alone, window_outputs)
-        total_unit = _TOTAL_UNIT + _TOTAL_GAIN * window_outputs[:, layout.VALUE_OF_TOTAL]
-        values = total_unit * log_totals + window_outputs[:, layout.VALUE_OF_WINDOW]
-        windows = self._indices(features.window_of_block)
-        return logits, values.index_add(0, windows, _BLOCK_VALUE_GAIN * block_outputs[:, -1])
+        values = _TOTAL_UNIT * log_totals + window_outputs[:, layout.VALUE_OF_WINDOW]
+        block_values = _BLOCK_VALUE_GAIN * block_outputs[:, layout.VALUE_OF_BLOCK]
+        return logits, values.index_add(0, self._indices(features.window_of_block), block_values)
 
     def with_actions(self, count: int) -> Self:
         """Returns a network that shares these weights, for a conveyor with `count` actions."""
@@ -150,12 +156,27 @@ class NestedNetwork(nn.Module):
         if not self._is_shown_fork:  # A policy file is always shown it, and these are untrained.
             arrays["embed"][FORK_FEATURES] = 0
             arrays["embed_window"][FORK_FEATURES] = 0
+            arrays["window_head"][:, layout.LENGTH_OUTPUTS] = 0
         arrays["sight"] = np.array(self._sight, np.float32)
         return arrays
 
+    def _score_roles(
+        self, features: Features, block_outputs: Tensor, window_outputs: Tensor
+    ) -> Tensor:
+        """Scores each block's roles. If the fork is shown, the window adds a score by length."""
+        endings = block_outputs[:, layout.ENDINGS]
+        if self._is_shown_fork:
+            coefficients = window_outputs[:, layout.LENGTH_OUTPUTS].reshape(-1, 2, LENGTH_FEATURES)
+            by_length = coefficients @ self._tensor(features.of_lengths)
+            by_role = by_length.mT.flatten(1)[:, : endings.shape[1]]
+            endings = endings + by_role.index_select(0, self._indices(features.window_of_block))
+        alone = endings.new_zeros(len(endings), 1)
+        scores = torch.cat([alone, block_outputs[:, layout.STARTS], endings], dim=1)
+        return _bounded(layout.ROLE_GAIN * scores)
+
     def _score_heights(self, features: Features, window_outputs: Tensor) -> Tensor:
         """Scores each height as the sum of the steps up to it."""
-        coefficients = window_outputs[:, layout.HEIGHT_OUTPUTS :].unflatten(1, (2, -1))
+        coefficients = window_outputs[:, layout.HEIGHT_OUTPUTS].reshape(-1, 2, HEIGHT_FEATURES)
         steps = coefficients @ self._tensor(features.of_heights)
         # A chain never scores more for being higher up, or the sums could overflow.
         drops = layout.CHAIN_HEIGHT_GAIN * steps[:, CHAIN_HEIGHT] - layout.HEIGHT_OFFSET
@@ -173,8 +194,9 @@ class NestedNetwork(nn.Module):
         log_chances = (chances + layout.LEAST_CHANCE).log()
         inputs = [states.index_select(0, blocks), chances, log_chances / layout.LOG_CHANCE_UNIT]
         corrections = (torch.cat(inputs, dim=1) @ self.embed_action).relu_() @ self.head
-        sharpness = window_outputs[:, layout.LOGIT_OF_ALONE].index_select(0, windows)
-        logits = sharpness * log_chances[:, 0] + layout.LOGIT_GAIN * corrections[:, 0]
+        sharpness = layout.SHARPNESS_GAIN * window_outputs[:, layout.SHARPNESS]
+        logits = sharpness.index_select(0, windows) * log_chances[:, 0]
+        logits = logits + layout.CORRECTION_GAIN * corrections[:, 0]
         return logits.new_full(is_legal.shape, _NEVER).index_put((windows, actions), logits)
 
     def _tensor(self, array: Singles) -> Tensor:

@@ -7,7 +7,8 @@ from conveyor_gym.sb3 import actor_critic
 from conveyor_gym.sb3.buffer import CenteredBuffer
 from conveyor_gym.sb3.network import ConveyorNetwork
 
-_LOWEST_SHARE = 0.1
+#: Of the first learning rate. With half of this, ten short calls of `learn` learn too slowly.
+_LOWEST_SHARE = 0.2
 
 
 def falling_learning_rate(share_left: float) -> float:

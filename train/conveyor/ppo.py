@@ -1,14 +1,18 @@
 """MaskablePPO on conveyors: `train ppo`, with the solver's help, and `train ppo-raw`, without."""
 
 import math
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
+from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.network import Network
 from conveyor_gym.conveyor.solver.line_table import table_bytes
+from conveyor_gym.core.raw_options import POLICY_OPTIONS
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.mix.defaults import blend
+from conveyor_gym.mix.defaults import blend, unusual_settings
 from conveyor_gym.mix.setting import MIX_ID
+from conveyor_gym.nested import layout
+from conveyor_gym.nested.features import MAX_LENGTHS
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor.learned.demonstrations import (
     Demonstrations,
@@ -17,6 +21,9 @@ from conveyor_gym.train.conveyor.learned.demonstrations import (
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.ppo import SB3_HYPERPARAMETERS, PpoLearner
 from conveyor_gym.train.ppo_raw import RawLearner
+
+if TYPE_CHECKING:
+    from conveyor_gym.sb3.nested_network import NestedNetwork
 
 _ORACLE_BYTES = 2**31
 
@@ -90,6 +97,8 @@ class ConveyorPpoLearner(PpoLearner):
 
 
 class ConveyorRawLearner(RawLearner):
+    """Trains the graph network on a mix around the run's setting."""
+
     @classmethod
     def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
         # The share of the episodes that come from ConveyorMix-v0, not from the run's setting.
@@ -98,6 +107,45 @@ class ConveyorRawLearner(RawLearner):
     def environments(self) -> tuple[str, dict[str, Any]]:
         """Always a mix, if only of one setting, since that shows the network the fork."""
         return MIX_ID, {"settings": blend(self.config.setting, self.config.tuning["mix"])}
+
+
+class NestedLearner(ConveyorRawLearner):
+    """Trains the nested network, on a wider mix, so that the policy plays every conveyor."""
+
+    usual_steps = 1_000_000
+    sizes = ("width", "layers", "sight", "lengths")
+
+    @classmethod
+    def hyperparameters(cls, setting: Setting) -> dict[str, Hyperparameter]:
+        known = super().hyperparameters(setting)
+        # Hundreds of settings need a larger network than one does, and calmer steps.
+        defaults = POLICY_OPTIONS | {
+            "width": 64,
+            "layers": 2,
+            "learning_rate": 5e-3,
+            "batch_size": 512,
+            "ent_coef": 0.01,
+        }
+        known |= {name: known[name]._replace(default=value) for name, value in defaults.items()}
+        return known | {
+            # The boxes beyond reach that the network looks at.
+            "sight": Hyperparameter(layout.SIGHT, 0, layout.MAX_SIGHT),
+            # A chain's boxes are counted up to this number. The mix has forks of up to 10.
+            "lengths": Hyperparameter(11, 2, MAX_LENGTHS),
+        }
+
+    def environments(self) -> tuple[str, dict[str, Any]]:
+        """Gives a mix, if only of one setting, since that shows the network the fork."""
+        settings = blend(self.config.setting, self.config.tuning["mix"], unusual_settings())
+        return MIX_ID, {"settings": settings}
+
+    def policy_class(self) -> type:
+        from conveyor_gym.sb3.actor_critic import ConveyorPolicy
+
+        return ConveyorPolicy
+
+    def policy_arrays(self) -> Arrays:
+        return cast("NestedNetwork", self.module).policy_arrays()
 
 
 class SoftGraphLearner(ConveyorRawLearner):

@@ -20,7 +20,14 @@ from conveyor_gym.extras import require_extra
 from conveyor_gym.files.archive import read_archive, write_archive
 from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.lock import folder_lock
-from conveyor_gym.train.ladder.learners import CONVEYORS, LEARNERS, RULES, make_envs, train_learner
+from conveyor_gym.train.ladder.learners import (
+    CONVEYORS,
+    LEARNERS,
+    RAW,
+    RULES,
+    make_envs,
+    train_learner,
+)
 from conveyor_gym.train.validation import opponent
 
 FORMAT = "conveyor-gym ladder run"
@@ -28,6 +35,8 @@ VERSION = 1
 #: Results are on the first lines of `evaluate` with this seed.
 LINE_SEED = 1000
 _POINTS = 10
+#: That of `ConveyorPolicy`. Runs that 0.3.0 stored name none, and had the graph network.
+_NETWORK = "nested"
 #: The agents that are not trained, with the style of their lines in the chart.
 _BASELINES = {"random": (0, (1, 4)), "near": ":", **dict.fromkeys(RULES, "-."), "stoc-opt": "--"}
 
@@ -68,10 +77,12 @@ def run_ladder(
     with folder_lock(folder, "ladder"):
         runs = {job: _read(path, ladder) for job, path in paths.items() if path.exists()}
         missing = [job for job in paths if job not in runs]
+        _check_one_network(paths, missing)
         progress(len(runs), len(paths))
+        about = ladder.identity() | {"network": _NETWORK}
         for job, curve in run_jobs(functools.partial(_run, ladder), missing, workers):
             runs[job] = curve
-            write_archive(paths[job], FORMAT, VERSION, ladder.identity(), {"gaps": curve})
+            write_archive(paths[job], FORMAT, VERSION, about, {"gaps": curve})
             progress(len(runs), len(paths))
         gaps = {n: np.array([runs[n, seed] for seed in range(seeds[n])]) for n in seeds}
         write_text(folder / "table.md", ladder_table(gaps))
@@ -135,6 +146,20 @@ def _read(path: Path, ladder: Ladder) -> Floats:
     if np.shape(arrays.get("gaps", ())) not in [(n, ladder.episodes) for n in (1, _POINTS)]:
         raise InputError(f"{path} is damaged: it has no gap for each line.")
     return arrays["gaps"]
+
+
+def _check_one_network(paths: dict[tuple[str, int], Path], missing: list[tuple[str, int]]) -> None:
+    """Refuses to add seeds of `ConveyorPolicy` to those of another network, in one row."""
+    jobs = [job for job in paths if job[0] in LEARNERS and LEARNERS[job[0]].algorithm == RAW]
+    stored = [paths[job] for job in jobs if job not in missing]
+    if len(stored) == len(jobs):
+        return
+    for path in stored:
+        if read_archive(path, FORMAT, VERSION)[0].get("network") != _NETWORK:
+            raise InputError(
+                f"{path} is a run of ConveyorPolicy's earlier network, so no seed can join it. "
+                "Move that file away to train its seed again, or choose another folder."
+            )
 
 
 def _draw(path: Path, ladder: Ladder, gaps: Gaps) -> None:

@@ -8,9 +8,10 @@ import torch
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near
 from conveyor_gym.conveyor.setting import ConveyorSetting
+from conveyor_gym.files.archive import write_archive
 from conveyor_gym.train.ladder.learners import LEARNERS, RULES, make_envs
 from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
-from conveyor_gym.train.ladder.run import ladder_table
+from conveyor_gym.train.ladder.run import FORMAT, Ladder, ladder_table
 from tests.support import DATA
 
 SMALL = ["--accessible", 4, "--visible", 2, "--counts", "9,9,9", "--episodes", 20]
@@ -45,6 +46,14 @@ def test_a_folder_of_format_1_opens_and_is_not_mixed_with_another_ladder(cli, tm
     assert "differs from this ladder in steps" in cli.error(*command, 641)
     (tmp_path / "near-0.npz").write_text("cut short")
     assert "near-0.npz is damaged" in cli.error(*command, 640)
+
+
+def test_no_seed_joins_a_run_of_the_earlier_network(cli, tmp_path):
+    setting = ConveyorSetting(accessible=4, visible=2, counts=[9, 9, 9])
+    about = Ladder(setting, steps=640, seeds=1, episodes=20).identity()
+    write_archive(tmp_path / "ppo-raw-0.npz", FORMAT, 1, about, {"gaps": np.ones((10, 20))})
+    command = "ladder", *SMALL, "--steps", 640, "--seeds", 2, "--out", tmp_path
+    assert "ConveyorPolicy's earlier network" in cli.error(*command)
 
 
 @pytest.mark.parametrize(

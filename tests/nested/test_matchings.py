@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from conveyor_gym.conveyor.nested import matchings
-from conveyor_gym.conveyor.nested.features import describe
-from conveyor_gym.conveyor.nested.layout import SCORE_BOUND
-from conveyor_gym.conveyor.nested.matchings import HEIGHTS, count_roles, sum_matchings
+from conveyor_gym.nested import matchings
+from conveyor_gym.nested.features import describe
+from conveyor_gym.nested.layout import SCORE_BOUND
+from conveyor_gym.nested.matchings import HEIGHTS, count_roles, sum_matchings
 
 pytestmark = pytest.mark.kernels
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Integers, Singles
 from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.conveyor.nested.matchings import HEIGHTS, Blocks
 from conveyor_gym.core.graphs import Observations, whole_numbers
-from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES
+from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES, MAX_FORK
 from conveyor_gym.core.rules import find_blocks
 from conveyor_gym.errors import InputError
+from conveyor_gym.nested.matchings import HEIGHTS, Blocks
 
 #: The block of an action that the window does not have.
 NO_BLOCK = -1
@@ -80,6 +80,31 @@ def _describe_heights(reach: int) -> Singles:
 _HEIGHTS_BY_REACH = np.array([_describe_heights(reach + 1) for reach in range(MAX_ACCESSIBLE)])
 HEIGHT_FEATURES = _HEIGHTS_BY_REACH.shape[1]
 
+#: No more lengths of a chain can be told apart.
+MAX_LENGTHS = MAX_FORK + 1
+
+
+def _describe_lengths(fork: int) -> Singles:
+    """Gives the features of a chain of each length. They are 0 if the fork is not shown."""
+    boxes = np.arange(1, MAX_LENGTHS + 1)
+    forkfuls = boxes / max(fork, 1)
+    columns = [
+        forkfuls == 1,
+        boxes == fork - 1,
+        forkfuls > 1,
+        forkfuls > 2,
+        forkfuls % 1 == 0,
+        forkfuls.clip(0, 2),
+    ]
+    features = np.array(columns, np.float32)
+    if not fork:
+        features[:] = 0
+    return features
+
+
+_LENGTHS_BY_FORK = np.array([_describe_lengths(fork) for fork in range(MAX_FORK + 1)])
+LENGTH_FEATURES = _LENGTHS_BY_FORK.shape[1]
+
 
 class Features(NamedTuple):
     """A batch of observations, cut into blocks.
@@ -89,6 +114,7 @@ class Features(NamedTuple):
         of_blocks: A row of features for each block.
         of_windows: A row of features for each window.
         of_heights: For each window, a column of features for each height.
+        of_lengths: The same for each length of a chain.
         window_of_block: The window that each block is in.
         block_of_action: For each window, the block that each action takes, or `NO_BLOCK`.
     """
@@ -97,6 +123,7 @@ class Features(NamedTuple):
     of_blocks: Singles
     of_windows: Singles
     of_heights: Singles
+    of_lengths: Singles
     window_of_block: Integers
     block_of_action: Integers
 
@@ -131,7 +158,7 @@ def describe(observations: Observations, actions: int, sight: int) -> Features:
     if "sizes" in observations:
         sizes = whole_numbers(observations, "sizes", MAX_BOXES + MAX_ACCESSIBLE, np.int64)
         reaches = sizes[:, 0].clip(1, actions)
-        forks = sizes[:, 2].copy()
+        forks = sizes[:, 2].clip(0, MAX_FORK)
     if not count == len(hidden) == len(forks):
         raise InputError("The parts of a batch of observations must have as many rows.")
 
@@ -146,6 +173,7 @@ def describe(observations: Observations, actions: int, sight: int) -> Features:
         of_blocks=np.empty((room, BLOCK_FEATURES), np.float32),
         of_windows=np.zeros((count, WINDOW_FEATURES), np.float32),
         of_heights=_HEIGHTS_BY_REACH[reaches - 1],
+        of_lengths=_LENGTHS_BY_FORK[forks],
         window_of_block=np.empty(room, np.int64),
         block_of_action=np.full((count, actions), NO_BLOCK, np.int64),
     )

@@ -1,7 +1,12 @@
 """The sizes and constants that the nested network and its NumPy twin share."""
 
-from conveyor_gym.conveyor.nested.features import BLOCK_FEATURES, HEIGHT_FEATURES, WINDOW_FEATURES
-from conveyor_gym.conveyor.nested.matchings import count_roles
+from conveyor_gym.nested.features import (
+    BLOCK_FEATURES,
+    HEIGHT_FEATURES,
+    LENGTH_FEATURES,
+    WINDOW_FEATURES,
+)
+from conveyor_gym.nested.matchings import ENDS, STARTS_CLOSED, count_roles
 
 # The default sizes. `NestedNetwork` explains them.
 WIDTH = 32
@@ -11,17 +16,23 @@ LENGTHS = 7
 #: The work grows with the cube of the blocks in sight.
 MAX_SIGHT = 256
 
-# The columns of a window's outputs. From HEIGHT_OUTPUTS on, they weigh the features of a height.
-LOGIT_OF_ALONE = 0
-VALUE_OF_TOTAL = 1
-VALUE_OF_WINDOW = 2
-HEIGHT_OUTPUTS = 3
+# The columns of a block's outputs. Being alone has no score of its own.
+VALUE_OF_BLOCK = 0
+STARTS = slice(STARTS_CLOSED, ENDS)
+ENDINGS = slice(ENDS, None)
+
+# The columns of a window's outputs. The last two groups weigh the features of heights and lengths.
+SHARPNESS = 0
+VALUE_OF_WINDOW = 1
+HEIGHT_OUTPUTS = slice(2, 2 + 2 * HEIGHT_FEATURES)
+LENGTH_OUTPUTS = slice(HEIGHT_OUTPUTS.stop, HEIGHT_OUTPUTS.stop + 2 * LENGTH_FEATURES)
 
 # Scores must grow to about 10, and the optimizer moves every weight by about the same amount. So
 # the outputs are multiplied by these gains.
 ROLE_GAIN = 4.0
 CHAIN_HEIGHT_GAIN = 4.0
-LOGIT_GAIN = 0.3
+SHARPNESS_GAIN = 2.0
+CORRECTION_GAIN = 0.3
 #: No score is farther from 0 than this, which keeps the sums within the range of a double.
 SCORE_BOUND = 25.0
 #: Is subtracted before a softplus, so that the untrained network barely minds heights.
@@ -37,9 +48,9 @@ def weight_shapes(width: int, layers: int, lengths: int) -> dict[str, tuple[int,
     return {
         "embed": (BLOCK_FEATURES, width),
         "hidden": (layers - 1, width, width),
-        "block_head": (width, count_roles(lengths) + 1),  # The last column adds to the value.
+        "block_head": (width, count_roles(lengths)),
         "embed_window": (WINDOW_FEATURES, width),
-        "window_head": (width, HEIGHT_OUTPUTS + 2 * HEIGHT_FEATURES),
+        "window_head": (width, LENGTH_OUTPUTS.stop),
         "embed_action": (width + 2, width),
         "head": (width, 1),
     }
