@@ -14,6 +14,8 @@ from conveyor_gym.problems import make_problem
 
 SEED = 1000
 AGENTS = "near", "beam", "learned", "guided"
+#: Those of the table of other docks. The first is the reference.
+TABLE_AGENTS = *AGENTS, "ppo-raw"
 DOCKS = {
     "1 spur, 1 forklift": {"spurs": 1},
     "2 spurs, 1 forklift": {"forklifts": 1},
@@ -26,11 +28,11 @@ DOCKS = {
 
 
 def other_docks(lines: int = 12) -> None:
-    print("| dock | `near` |", *(f"`{agent}` |" for agent in AGENTS[1:]))
-    print("| --- |" + " ---: |" * len(AGENTS))
+    print("| dock | `near` |", *(f"`{agent}` |" for agent in TABLE_AGENTS[1:]))
+    print("| --- |" + " ---: |" * len(TABLE_AGENTS))
     for name, options in DOCKS.items():
         games = [Episode(make_problem(**options), SEED, number) for number in range(lines)]
-        players = [Player(agent, make_agent(agent)) for agent in AGENTS]
+        players = [Player(agent, make_agent(agent)) for agent in TABLE_AGENTS]
         near, *others = np.array([[game.play(each).cost for game in games] for each in players])
         saved = (f"{Estimate.of(rounds - near):+.1f} |" for rounds in others)
         print(f"| {name} | {near.mean():.1f} |", *saved, flush=True)

@@ -72,7 +72,7 @@ class Ppo(Batched):
 class PpoRaw(Ppo):
     """The same for `conveyor-gym train ppo-raw`, which uses no solver in training or in play.
 
-    It plays any conveyor, and needs no torch.
+    It plays any conveyor and any dock, and needs no torch.
 
     Args:
         policy: A saved policy, or the folder of its run. By default, a shipped one.

@@ -11,7 +11,7 @@ from conveyor_gym.problems import make_problem
 from tests.dock_reference import Dock, fewest_rounds, random_sizes
 from tests.support import random_line
 
-ANYWHERE = ["random", "near", "beam", "stoc-opt,scenarios=3", "learned", "guided"]
+ANYWHERE = ["random", "near", "beam", "stoc-opt,scenarios=3", "learned", "guided", "ppo-raw"]
 VIEW = DockView([[1, 2, 1, 3, 3], [2, 2, 4]], [2, 1, 5], [9] * 5)
 
 
@@ -83,10 +83,23 @@ def test_the_agents_come_in_their_order():
     means = [rounds(name, 3, spurs=2).mean() for name in names]
     assert means == sorted(means, reverse=True)
     assert rounds("learned", 3, spurs=2).mean() < 84
+    assert rounds("ppo-raw", 3, spurs=2).mean() < 84
+
+
+def test_ppo_raw_beats_near_without_the_counts():
+    agent = make_agent("ppo-raw")
+
+    def without_counts(view):
+        return agent.act(DockView(view.spurs, view.feeder, None, view.served, visible=5))
+
+    problem = make_problem(spurs=2, counts=[30] * 5)
+    player = Player("ppo-raw", without_counts)
+    costs = [Episode(problem, 0, number).play(player).cost for number in range(2)]
+    assert sum(costs) < rounds("near", 2, spurs=2, counts=[30] * 5).sum()
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("name", ["learned", "guided"])
+@pytest.mark.parametrize("name", ["learned", "guided", "ppo-raw"])
 @pytest.mark.parametrize(
     "setting",
     [
@@ -95,7 +108,7 @@ def test_the_agents_come_in_their_order():
         {"spurs": 4, "forklifts": 3, "accessible": 4, "counts": [12] * 12},
     ],
 )
-def test_the_shipped_value_beats_near_on_other_docks(name, setting):
+def test_a_shipped_policy_beats_near_on_other_docks(name, setting):
     assert rounds(name, 3, **setting).sum() < rounds("near", 3, **setting).sum()
 
 

@@ -28,7 +28,7 @@ VIEW = View([1, 2, 1, 3, 2], [4, 4, 5], accessible=4, fork=3)
 
 def test_shipped_policies_are_small_and_their_commands_are_documented():
     manual = (ROOT / "docs/training.md").read_text("utf-8")
-    assert len(SHIPPED) == 9
+    assert len(SHIPPED) == 10
     assert sum(path.stat().st_size for path in SHIPPED) < 10**7
     defaults = " --accessible 10| --counts 80,80,80,80,80| --seed 0"
     for about in (Policy.load(path).about for path in SHIPPED):
@@ -69,6 +69,18 @@ main("evaluate --agent ppo --agent ppo-raw --agent learned --agent guided,scenar
     + ["--episodes", "1", "--json"])
 """
     assert len(json.loads(python(code))["agents"]) == 4
+
+
+def test_ppo_raw_plays_a_dock_without_torch():
+    code = """
+import sys
+sys.modules["torch"] = None
+from conveyor_gym import DockView
+from conveyor_gym.agents import PpoRaw
+print(PpoRaw().act(DockView([[1, 2, 1, 2, 1], [2, 3, 3, 3, 1]], [4], [9] * 4, [True, False])))
+"""
+    # Both spurs are full, and only the second can join the round. Its second block fills the fork.
+    assert python(code).strip() == "8"
 
 
 def test_a_missing_policy_is_answered_with_the_command_that_trains_one(cli):
