@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import create_empty_array
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from conveyor_gym.compiled.arrays import Flags, Integers
@@ -151,10 +152,7 @@ class MixedDocks(VecEnv):
 
     def _join(self, observations: Sequence[Batch]) -> Batch:
         """Pads the observations of the parts into one batch."""
-        batch = {
-            key: np.zeros((self.num_envs, *space.shape), space.dtype)
-            for key, space in self._space.items()
-        }
+        batch: Batch = create_empty_array(self._space, self.num_envs)  # type: ignore[assignment]
         batch["sizes"][:] = self._sizes
         places = batch["spurs"].reshape(self.num_envs, self._largest.spurs, -1)
         for part, own in zip(self._parts, observations, strict=True):
