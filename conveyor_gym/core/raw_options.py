@@ -21,7 +21,7 @@ RAW_OPTIONS: dict[str, Any] = {
 POLICY_LEARNING_RATE = 8e-3
 POLICY_OPTIONS: dict[str, Any] = RAW_OPTIONS | {
     "gae_lambda": 0.8,
-    "ent_coef": 0.015,
+    "ent_coef": 0.03,
     # The value and the logits share their scores. With more, the policy's part drowns in noise.
     "vf_coef": 1.0,
 }

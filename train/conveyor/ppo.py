@@ -124,7 +124,7 @@ class NestedLearner(ConveyorRawLearner):
             "layers": 2,
             "learning_rate": 5e-3,
             "batch_size": 512,
-            "ent_coef": 0.01,
+            "vf_coef": 2.0,
         }
         known |= {name: known[name]._replace(default=value) for name, value in defaults.items()}
         return known | {
