@@ -9,7 +9,6 @@ from conveyor_gym.agents.network import Network
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.core.raw_options import POLICY_OPTIONS
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.mix.defaults import blend, unusual_settings
 from conveyor_gym.mix.setting import MIX_ID
 from conveyor_gym.nested import layout
 from conveyor_gym.nested.features import MAX_LENGTHS
@@ -18,6 +17,7 @@ from conveyor_gym.train.conveyor.learned.demonstrations import (
     Demonstrations,
     teacher_hyperparameters,
 )
+from conveyor_gym.train.conveyor.mix import blend, unusual_settings
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.ppo import SB3_HYPERPARAMETERS, PpoLearner
 from conveyor_gym.train.ppo_raw import RawLearner

@@ -57,7 +57,7 @@ class DockRawLearner(RawLearner):
         return SizedDockPolicy
 
     def make_batch(self, env_id: str, arguments: dict[str, Any]) -> "VecEnv":
-        from conveyor_gym.train.dock.mixed_docks import MixedDocks, draw_docks
+        from conveyor_gym.train.dock.mix import MixedDocks, draw_docks
 
         docks = draw_docks(
             own=DockSetting.of(**arguments),

@@ -9,7 +9,7 @@ from conveyor_gym import DockView
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.sb3.buffer import CenteredBuffer
 from conveyor_gym.train import Config
-from conveyor_gym.train.dock.mixed_docks import Docks, MixedDocks, draw_docks
+from conveyor_gym.train.dock.mix import Docks, MixedDocks, draw_docks
 
 SMALL = DockSetting.of(spurs=1, accessible=2, visible=0, fork=2, counts=[3, 3])
 LARGE = DockSetting.of(spurs=3, accessible=4, visible=2, forklifts=3, counts=[3, 3, 3])
