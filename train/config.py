@@ -42,6 +42,7 @@ class Config:
         warm_start: For "ppo": how many of StocOpt's decisions to imitate first.
         model: For "learned": "soft", "table", "network", or "auto", which takes the table where it
             suits and else the soft value. For "ppo": "network", the default, or "soft-graph".
+            For "ppo-raw" on a conveyor: "nested", the default, or "graph".
         hyperparameters: Changes to the learner's defaults, such as `{"learning_rate": 1e-4}`.
     """
 

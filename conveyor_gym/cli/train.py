@@ -34,7 +34,11 @@ def command(
     ] = None,
     warm_start: Annotated[int, options.whole("ppo: StocOpt's decisions to imitate first.")] = 0,
     model: Annotated[
-        str, typer.Option(help="learned: soft, table or network. ppo: network or soft-graph.")
+        str,
+        typer.Option(
+            help="ppo-raw: nested or graph. learned: soft, table or network. "
+            "ppo: network or soft-graph."
+        ),
     ] = "auto",
     changes: Annotated[
         list[str] | None,
