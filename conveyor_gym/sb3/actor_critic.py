@@ -1,7 +1,7 @@
 """The policy with which stock MaskablePPO learns from the default observation."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import torch
@@ -91,6 +91,16 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+        """Loads the weights in `state_dict`. Those that 0.3.0 saved bring their own network."""
+        if "network.hear" in state_dict and isinstance(self.network, NestedNetwork):
+            device = self.device
+            learning_rate = self.optimizer.param_groups[0]["lr"]
+            self._network_class = ConveyorNetwork
+            self._build(lambda _: learning_rate)
+            self.to(device)
+        return super().load_state_dict(state_dict, *args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         kept = (

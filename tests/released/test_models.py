@@ -6,7 +6,7 @@ import torch
 from sb3_contrib import MaskablePPO
 
 from conveyor_gym.agents import from_sb3
-from conveyor_gym.sb3 import ConveyorVecEnv
+from conveyor_gym.sb3 import ConveyorPolicy, ConveyorVecEnv
 from tests.support import DATA, read_jsonl
 
 # They were saved with the oldest libraries, so that those open them too. NumPy 2 remarks on that.
@@ -45,3 +45,13 @@ def test_a_saved_model_trains_on(game):
     after = torch.nn.utils.parameters_to_vector(model.policy.parameters())
     assert after.isfinite().all()
     assert not after.equal(before)
+
+
+def test_saved_weights_open_in_the_present_policy_class(game, tmp_path):
+    saved = load(game).policy
+    saved.save(tmp_path / "policy")
+    path = DATA / f"released/sb3/{game['model']}.zip"
+    model = MaskablePPO.load(path, device="cpu", custom_objects={"policy_class": ConveyorPolicy})
+    observations = gym.make_vec(game["env_id"], 4, **game["options"]).reset(seed=0)[0]
+    for policy in model.policy, ConveyorPolicy.load(tmp_path / "policy", device="cpu"):
+        assert policy.network(observations)[0].equal(saved.network(observations)[0])
