@@ -1,7 +1,7 @@
 """Vectors of 16 floats as a Numba type: a row of an array whose last axis is that long.
 
 `+` and `*` work lane by lane, and a float beside a vector stands for that float in every lane.
-Nothing is fused or reordered, so every CPU gives the same bits.
+Nothing is fused or reordered, so every CPU gives the same bits. Only `multiply_add` may differ.
 """
 
 import operator
@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.imputils import lower_builtin
 from numba.extending import intrinsic, type_callable
 
@@ -95,6 +96,15 @@ def _shuffle(order: list[int]) -> Any:
     return intrinsic(lambda _, row: (_ROW(_ROW), emit))
 
 
+def _multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{ROW}f64")
+        return builder.call(function, values)
+
+    return _ROW(_ROW, _ROW, _ROW), emit
+
+
 def _positive(_: Any, row: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", values[0], _ZEROS), values[0], _ZEROS)
@@ -122,6 +132,12 @@ with_lane: Callable[[Row, int, float], Row] = intrinsic(_with_lane)
 #: Each lane takes the value of the one above it, or of the one below it. A zero comes in.
 from_above: Callable[[Row], Row] = _shuffle([*range(1, ROW + 1)])
 from_below: Callable[[Row], Row] = _shuffle([ROW, *range(ROW - 1)])
+#: As `from_above`, but the top lane keeps its value.
+from_above_to_top: Callable[[Row], Row] = _shuffle([*range(1, ROW), ROW - 1])
+#: The top lane, and zeros in the others.
+top_lane: Callable[[Row], Row] = _shuffle([ROW] * (ROW - 1) + [ROW - 1])
+#: `left * right + addend`, in one instruction and with one rounding on a CPU that has it.
+multiply_add: Callable[[Row, Row, Row], Row] = intrinsic(_multiply_add)
 #: Each lane, or zero if that is more.
 positive: Callable[[Row], Row] = intrinsic(_positive)
 total: Callable[[Row], float] = intrinsic(_total)

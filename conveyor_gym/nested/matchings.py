@@ -25,13 +25,14 @@ from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.reals import (
     ROW,
     Row,
-    from_above,
+    from_above_to_top,
     from_below,
     full,
     load_row,
+    multiply_add,
     store_row,
+    top_lane,
     total,
-    with_lane,
 )
 from conveyor_gym.compiled.workspace import scratch
 
@@ -86,7 +87,9 @@ class Marginals(NamedTuple):
     log_totals: Floats
 
 
-def sum_matchings(blocks: Blocks, role_weights: Floats, height_weights: Floats) -> Marginals:
+def sum_matchings(
+    blocks: Blocks, role_weights: Floats, height_weights: Floats, fronts: Integers | None = None
+) -> Marginals:
     """Sums over the matchings of each window.
 
     Args:
@@ -94,16 +97,19 @@ def sum_matchings(blocks: Blocks, role_weights: Floats, height_weights: Floats) 
         role_weights: Positive doubles, a row for each block and a column for each role.
         height_weights: Positive doubles of the shape `(windows, 2, HEIGHTS)`. The sums stay in
             range if those in the row `CHAIN_HEIGHT` never rise with the height.
+        fronts: For each window, a number of its first blocks. It is quicker to find only their
+            chances of being alone, and the log totals. The other marginals are then not valid.
     """
-    most_blocks = int(np.diff(blocks.offsets).max(initial=0))
+    counts = np.diff(blocks.offsets)
+    fronts = counts if fronts is None else np.minimum(fronts, counts)
     lengths = (role_weights.shape[1] - ENDS) // 2
-    pairs, sums, adjoints = _new_tables(most_blocks, lengths)
+    pairs, sums, adjoints = _new_tables(int(counts.max(initial=0)), lengths)
     marginals = Marginals(
         roles=np.zeros_like(role_weights),
-        heights=np.empty_like(height_weights),
+        heights=np.zeros_like(height_weights),
         log_totals=np.empty(len(height_weights)),
     )
-    _sum_each_window(blocks, role_weights, height_weights, pairs, sums, adjoints, marginals)
+    _sum_each_window(blocks, fronts, role_weights, height_weights, pairs, sums, adjoints, marginals)
     return marginals
 
 
@@ -158,6 +164,7 @@ def _new_tables(blocks: int, lengths: int) -> tuple[_Pairs, _Sums, _Sums]:
 @hot_kernel
 def _sum_each_window(
     blocks: Blocks,
+    fronts: Integers,
     role_weights: Floats,
     height_weights: Floats,
     pairs: _Pairs,
@@ -173,8 +180,9 @@ def _sum_each_window(
         heights = height_weights[window]
         _list_pairs(sizes, blocks.twins[start:stop], sums.chains.shape[1], pairs)
         marginals.log_totals[window] = _inside(sizes, roles, heights, pairs, sums)
-        _outside(sizes, roles, pairs, sums, adjoints, marginals.roles[start:stop])
-        _count_heights(len(sizes), heights, pairs, adjoints, marginals.heights[window])
+        _outside(sizes, fronts[window], roles, pairs, sums, adjoints, marginals.roles[start:stop])
+        if fronts[window] == len(sizes):
+            _count_heights(len(sizes), heights, pairs, adjoints, marginals.heights[window])
 
 
 @inline
@@ -224,8 +232,8 @@ def _inside(sizes: Integers, roles: Floats, heights: Floats, pairs: _Pairs, sums
             for length in range(pairs.shortest[pair], pairs.too_long[pair]):
                 chain = _behind(load_row(sums.chains, (pair, length)), sizes[block])
                 store_row(sums.chains, (pair, length), chain)
-                closed = closed + chain * roles[last, _ends_closed(length)]
-                opened = opened + chain * load_row(sums.tails, (last, length))
+                closed = multiply_add(chain, full(roles[last, _ends_closed(length)]), closed)
+                opened = multiply_add(chain, load_row(sums.tails, (last, length)), opened)
             closed = closed * _starting_closed(roles, block, last)
             store_row(sums.closed, pair, closed)
             rest = rest + closed * load_row(sums.spans, (last + 1, end))
@@ -251,42 +259,51 @@ def _link_to_twins(block: int, size: int, pair: int, pairs: _Pairs, sums: _Sums)
         onward = pairs.offsets[twin] + pair - link
         pocket = load_row(sums.spans, (block + 1, twin)) * sums.scales[twin]
         for length in range(shortest, pairs.too_long[onward]):
-            joined = pocket * load_row(sums.chains, (onward, length))
-            _add(sums.chains, (pair, min(length + size, longest)), joined)
+            chain = load_row(sums.chains, (onward, length))
+            _add_product(sums.chains, (pair, min(length + size, longest)), pocket, chain)
 
 
 @inline
 def _fill_closed_spans(block: int, end: int, pairs: _Pairs, sums: _Sums) -> None:
     """Sums the spans that start with the block. Each is a closed chain, and then a shorter span."""
     store_row(sums.spans, (block, block), full(1.0))
+    own_pair = pairs.offsets[block]
+    alone = load_row(sums.closed, own_pair) * sums.scales[block]
     for stop in range(block + 1, end):
-        store_row(sums.spans, (block, stop), full(0.0))
-    for pair in range(pairs.offsets[block], pairs.offsets[block + 1]):
+        store_row(sums.spans, (block, stop), alone * load_row(sums.spans, (block + 1, stop)))
+    for pair in range(own_pair + 1, pairs.offsets[block + 1]):
         closed = load_row(sums.closed, pair) * sums.scales[block]
         after = pairs.last_block[pair] + 1
         for stop in range(after, end):
-            _add(sums.spans, (block, stop), closed * load_row(sums.spans, (after, stop)))
+            _add_product(sums.spans, (block, stop), closed, load_row(sums.spans, (after, stop)))
 
 
 @inline
 def _outside(
-    sizes: Integers, roles: Floats, pairs: _Pairs, sums: _Sums, adjoints: _Sums, chances: Floats
+    sizes: Integers,
+    front: int,
+    roles: Floats,
+    pairs: _Pairs,
+    sums: _Sums,
+    adjoints: _Sums,
+    chances: Floats,
 ) -> None:
     """Runs `_inside` backward, and adds up the `chances` of the roles.
 
     A sum's adjoint is the derivative of the log total with respect to it. So a sum times its
-    adjoint is the chance that a matching has that part.
+    adjoint is the chance that a matching has that part. Adjoints flow from front to back, so
+    those of the blocks behind the first `front` can be left out.
     """
     end = len(sizes)
-    _clear(adjoints, end, pairs)
+    _clear(adjoints, front, end, pairs)
     adjoints.spans[0, end, 0] = 1 / sums.spans[0, end, 0]
-    for block in range(end):
+    for block in range(front):
         rest_adjoint = load_row(adjoints.spans, (block, end)) * sums.scales[block]
         opened_adjoint = rest_adjoint * roles[block, STARTS_OPEN]
         starts_open = full(0.0)
         for pair in range(pairs.offsets[block], pairs.offsets[block + 1]):
             last = pairs.last_block[pair]
-            closed_adjoint = _split_spans(block, pair, end, pairs, sums, adjoints)
+            closed_adjoint = _split_spans(block, pair, front, end, pairs, sums, adjoints)
             closed_chance = total(closed_adjoint * load_row(sums.closed, pair))
             chances[block, STARTS_CLOSED] += closed_chance
             if last == block:
@@ -297,12 +314,13 @@ def _outside(
                 chain = load_row(sums.chains, (pair, length))
                 as_closed = closed_adjoint * roles[last, _ends_closed(length)]
                 as_open = opened_adjoint * load_row(sums.tails, (last, length))
-                chances[last, _ends_closed(length)] += total(as_closed * chain)
-                starts_open = starts_open + as_open * chain
-                _add(adjoints.tails, (last, length), opened_adjoint * chain)
+                if last < front:
+                    chances[last, _ends_closed(length)] += total(as_closed * chain)
+                    starts_open = multiply_add(as_open, chain, starts_open)
+                    _add_product(adjoints.tails, (last, length), opened_adjoint, chain)
                 chain_adjoint = load_row(adjoints.chains, (pair, length)) + as_closed + as_open
                 store_row(adjoints.chains, (pair, length), _in_front(chain_adjoint, sizes[block]))
-            _split_links(block, sizes[block], pair, pairs, sums, adjoints)
+            _split_links(block, sizes[block], pair, front, pairs, sums, adjoints)
         chances[block, STARTS_OPEN] = total(starts_open)
 
         rest_adjoint = full(0.0)
@@ -311,12 +329,12 @@ def _outside(
             tail_adjoint = load_row(adjoints.tails, (block, length))
             chances[block, role] = total(tail_adjoint * load_row(sums.tails, (block, length)))
             rest_adjoint = _in_front(rest_adjoint + tail_adjoint * roles[block, role], 1)
-        _add(adjoints.spans, (block + 1, end), rest_adjoint)
+        _add_product(adjoints.spans, (block + 1, end), rest_adjoint, full(1.0))
 
 
 @inline
 def _split_spans(
-    block: int, pair: int, end: int, pairs: _Pairs, sums: _Sums, adjoints: _Sums
+    block: int, pair: int, front: int, end: int, pairs: _Pairs, sums: _Sums, adjoints: _Sums
 ) -> Row:
     """Passes the adjoints of the block's spans to what follows a pair. Returns the pair's own."""
     closed = load_row(sums.closed, pair) * sums.scales[block]
@@ -324,14 +342,16 @@ def _split_spans(
     after = pairs.last_block[pair] + 1
     for stop in range(after, end + 1):
         span_adjoint = load_row(adjoints.spans, (block, stop))
-        closed_adjoint = closed_adjoint + span_adjoint * load_row(sums.spans, (after, stop))
-        _add(adjoints.spans, (after, stop), span_adjoint * closed)
+        following = load_row(sums.spans, (after, stop))
+        closed_adjoint = multiply_add(span_adjoint, following, closed_adjoint)
+        if after <= front:
+            _add_product(adjoints.spans, (after, stop), span_adjoint, closed)
     return closed_adjoint * float(sums.scales[block])
 
 
 @inline
 def _split_links(
-    block: int, size: int, pair: int, pairs: _Pairs, sums: _Sums, adjoints: _Sums
+    block: int, size: int, pair: int, front: int, pairs: _Pairs, sums: _Sums, adjoints: _Sums
 ) -> None:
     """Passes the adjoints of a pair's chains to their first pockets and the chains after those."""
     longest = sums.chains.shape[1] - 1
@@ -342,11 +362,11 @@ def _split_links(
         pocket_adjoint = full(0.0)
         for length in range(pairs.shortest[pair], pairs.too_long[onward]):
             chain_adjoint = load_row(adjoints.chains, (pair, min(length + size, longest)))
-            pocket_adjoint = pocket_adjoint + chain_adjoint * load_row(
-                sums.chains, (onward, length)
-            )
-            _add(adjoints.chains, (onward, length), chain_adjoint * pocket)
-        _add(adjoints.spans, (block + 1, twin), pocket_adjoint * sums.scales[twin])
+            chain = load_row(sums.chains, (onward, length))
+            pocket_adjoint = multiply_add(chain_adjoint, chain, pocket_adjoint)
+            if twin < front:
+                _add_product(adjoints.chains, (onward, length), chain_adjoint, pocket)
+        _add_product(adjoints.spans, (block + 1, twin), pocket_adjoint, full(sums.scales[twin]))
 
 
 @inline
@@ -364,14 +384,14 @@ def _count_heights(
 
 
 @inline
-def _clear(adjoints: _Sums, end: int, pairs: _Pairs) -> None:
-    for start in range(end + 1):
+def _clear(adjoints: _Sums, front: int, end: int, pairs: _Pairs) -> None:
+    for start in range(front + 1):
         for stop in range(start, end + 1):
             store_row(adjoints.spans, (start, stop), full(0.0))
-    for pair in range(pairs.offsets[end]):
+    for pair in range(pairs.offsets[front]):
         for length in range(pairs.shortest[pair], pairs.too_long[pair]):
             store_row(adjoints.chains, (pair, length), full(0.0))
-    for block in range(end):
+    for block in range(front):
         for length in range(pairs.too_long_to[block]):
             store_row(adjoints.tails, (block, length), full(0.0))
 
@@ -398,21 +418,19 @@ def _ends_open(length: int) -> int:
 @inline
 def _behind(row: Row, boxes: int) -> Row:
     """Puts so many more boxes in front: each lane takes the value of that much greater a height."""
-    top = with_lane(full(0.0), _TOP, 1.0)
     for _ in range(min(boxes, _TOP)):
-        row = from_above(row) + row * top
+        row = from_above_to_top(row)
     return row
 
 
 @inline
 def _in_front(adjoint: Row, boxes: int) -> Row:
     """Passes an adjoint back through `_behind`."""
-    top = with_lane(full(0.0), _TOP, 1.0)
     for _ in range(min(boxes, _TOP)):
-        adjoint = from_below(adjoint) + adjoint * top
+        adjoint = from_below(adjoint) + top_lane(adjoint)
     return adjoint
 
 
 @inline
-def _add(rows: Floats, index: tuple[int, int], more: Row) -> None:
-    store_row(rows, index, load_row(rows, index) + more)
+def _add_product(rows: Floats, index: tuple[int, int], left: Row, right: Row) -> None:
+    store_row(rows, index, multiply_add(left, right, load_row(rows, index)))

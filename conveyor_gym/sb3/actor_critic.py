@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 from gymnasium import spaces
-from sb3_contrib.common.maskable.distributions import MaskableDistribution
+from sb3_contrib.common.maskable.distributions import MaskableCategorical, MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
 from torch import Tensor, nn
@@ -121,6 +121,11 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         """The logits and the values of `obs`. SB3 asks for them by this name."""
         logits, values = self.network(obs)
         return logits, values[:, None]
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> MaskableDistribution:
+        """Leaves out torch's checks of the chances, which SB3 would run three times a call."""
+        self.action_dist.distribution = MaskableCategorical(logits=latent_pi, validate_args=False)  # type: ignore[attr-defined]
+        return self.action_dist
 
     def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
         """The chance of each action for `obs`. Those outside `action_masks` have none."""

@@ -10,25 +10,30 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.nested.matchings import ALONE, Blocks, sum_matchings
 
 #: How far the backward pass moves the score of a likely role. The sums are doubles, so it is tiny.
 _NUDGE = 1e-6
 
 
-def attend(role_scores: Tensor, height_scores: Tensor, blocks: Blocks) -> tuple[Tensor, Tensor]:
+def attend(
+    role_scores: Tensor, height_scores: Tensor, blocks: Blocks, fronts: Integers
+) -> tuple[Tensor, Tensor]:
     """Takes the softmax over all matchings of each window.
 
     Args:
         role_scores: The logs of the weights of `sum_matchings`, for each block's roles.
         height_scores: The same for each window's heights.
         blocks: The windows.
+        fronts: For each window, how many of its first blocks' chances will be used.
 
     Returns:
         Each block's chance of being alone, and the log of each window's total weight.
     """
-    alone, log_totals = _NestedAttention.apply(role_scores, height_scores, blocks)  # type: ignore[no-untyped-call]
+    needs_gradient = role_scores.requires_grad or height_scores.requires_grad
+    wanted = None if needs_gradient else fronts
+    alone, log_totals = _NestedAttention.apply(role_scores, height_scores, blocks, wanted)  # type: ignore[no-untyped-call]
     return alone, log_totals
 
 
@@ -41,12 +46,18 @@ class _NestedAttention(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        context: Any, role_scores: Tensor, height_scores: Tensor, blocks: Blocks
+        context: Any,
+        role_scores: Tensor,
+        height_scores: Tensor,
+        blocks: Blocks,
+        fronts: Integers | None,
     ) -> tuple[Tensor, Tensor]:
         context.blocks = blocks
         context.role_weights = _to_doubles(role_scores.exp())
         context.height_weights = _to_doubles(height_scores.exp())
-        context.marginals = sum_matchings(blocks, context.role_weights, context.height_weights)
+        context.marginals = sum_matchings(
+            blocks, context.role_weights, context.height_weights, fronts
+        )
         alone = role_scores.new_tensor(context.marginals.roles[:, ALONE])
         return alone, role_scores.new_tensor(context.marginals.log_totals)
 
@@ -54,7 +65,7 @@ class _NestedAttention(torch.autograd.Function):
     @once_differentiable
     def backward(
         context: Any, alone_gradient: Tensor, total_gradient: Tensor
-    ) -> tuple[Tensor, Tensor, None]:
+    ) -> tuple[Tensor, Tensor, None, None]:
         marginals = context.marginals
         direction = _to_doubles(alone_gradient)
         # An unlikely role must move farther, up to 100 times, or rounding would hide its effect.
@@ -64,17 +75,17 @@ class _NestedAttention(torch.autograd.Function):
         nudged_weights[:, ALONE] *= 1 + step * direction
         nudged = sum_matchings(context.blocks, nudged_weights, context.height_weights)
 
-        by_window = _to_doubles(total_gradient)
-        by_block = by_window.repeat(np.diff(context.blocks.offsets))
-        role_gradient = (nudged.roles - marginals.roles) / step
-        role_gradient += by_block[:, None] * marginals.roles
-        height_gradient = (nudged.heights - marginals.heights) / step
-        height_gradient += by_window[:, None, None] * marginals.heights
-        return (
-            torch.from_numpy(role_gradient).to(alone_gradient),
-            torch.from_numpy(height_gradient).to(alone_gradient),
-            None,
-        )
+        def derive(before: Floats, after: Floats, by_row: Tensor) -> Tensor:
+            """Adds the gradient through the chances to that through the log total."""
+            after -= before
+            through_chances = torch.from_numpy(after).div_(step).to(by_row)
+            return through_chances.addcmul_(torch.from_numpy(before).to(by_row), by_row)
+
+        counts = torch.from_numpy(np.diff(context.blocks.offsets)).to(total_gradient.device)
+        by_block = total_gradient.repeat_interleave(counts)
+        role_gradient = derive(marginals.roles, nudged.roles, by_block[:, None])
+        height_gradient = derive(marginals.heights, nudged.heights, total_gradient[:, None, None])
+        return role_gradient, height_gradient, None, None
 
 
 def _to_doubles(tensor: Tensor) -> Floats:

@@ -134,7 +134,8 @@ class NestedNetwork(nn.Module):
 
         role_scores = self._score_roles(features, block_outputs, window_outputs)
         height_scores = self._score_heights(features, window_outputs)
-        alone, log_totals = attend(role_scores, height_scores, features.blocks)
+        in_reach = (features.block_of_action != NO_BLOCK).sum(axis=1)
+        alone, log_totals = attend(role_scores, height_scores, features.blocks, in_reach)
 
         logits = self._logits(features, states, alone, window_outputs)
         values = _TOTAL_UNIT * log_totals + window_outputs[:, layout.VALUE_OF_WINDOW]

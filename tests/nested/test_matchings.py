@@ -102,6 +102,19 @@ def test_the_sums_match_an_enumeration_of_all_matchings(runs, lengths, seed):
     np.testing.assert_allclose(found.heights[0], np.tensordot(chances, heights, 1), atol=1e-10)
 
 
+@given(small_windows, st.integers(0, 8))
+def test_the_first_blocks_alone_have_the_chances_that_they_have_among_all(runs, front):
+    blocks = blocks_of([color for color, size in runs for _ in range(size)])
+    random = np.random.default_rng(front)
+    roles = random.uniform(0.5, 2, (blocks.offsets[-1], count_roles(4)))
+    heights = random.uniform(0.5, 2, (1, 2, HEIGHTS))
+    whole = sum_matchings(blocks, roles, heights)
+    part = sum_matchings(blocks, roles, heights, np.array([front]))
+    first = slice(front), matchings.ALONE
+    assert part.roles[first].tolist() == whole.roles[first].tolist()
+    assert part.log_totals == whole.log_totals
+
+
 def test_a_window_has_the_same_sums_after_a_larger_one():
     large = [1, 2, 1, 3, 2, 2, 1, 3, 1, 2, 3, 3, 1]
     small = [2, 1, 1, 2, 1]

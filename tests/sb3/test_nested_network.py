@@ -47,7 +47,7 @@ def test_the_gradient_of_the_attention_agrees_with_finite_differences():
     torch.manual_seed(0)
     roles = torch.randn(len(blocks.sizes), count_roles(3), dtype=torch.double, requires_grad=True)
     heights = torch.randn(2, 2, HEIGHTS, dtype=torch.double, requires_grad=True)
-    layer = functools.partial(attend, blocks=blocks)
+    layer = functools.partial(attend, blocks=blocks, fronts=np.diff(blocks.offsets))
     assert torch.autograd.gradcheck(layer, (roles, heights), atol=1e-7, rtol=1e-5)
 
 

@@ -52,7 +52,9 @@ class NestedModel(Model):
 
         role_scores = _score_roles(features, states @ weights["block_head"], window_outputs)
         height_scores = _score_heights(features, window_outputs)
-        marginals = sum_matchings(features.blocks, _weigh(role_scores), _weigh(height_scores))
+        marginals = sum_matchings(
+            features.blocks, _weigh(role_scores), _weigh(height_scores), np.array([actions])
+        )
 
         chances = marginals.roles[:actions, ALONE, None]
         log_chances = np.log(chances + layout.LEAST_CHANCE)
