@@ -146,7 +146,8 @@ def test_ppo_raw_resumes_with_its_optimizer_and_plays_other_sizes(cli, tmp_path,
 
 
 @pytest.mark.parametrize(
-    ("name", "plant"), [("raw", {}), ("raw-dock", {"spurs": 2, "model": "dock-graph"})]
+    ("name", "plant"),
+    [("raw", {"model": "graph"}), ("raw-dock", {"spurs": 2, "model": "dock-graph"})],
 )
 def test_a_stored_checkpoint_of_ppo_raw_is_restored_whole(name, plant, tmp_path):
     shutil.copy(DATA / f"training-v3/{name}-checkpoint.npz", tmp_path / "checkpoint.npz")
@@ -156,6 +157,11 @@ def test_a_stored_checkpoint_of_ppo_raw_is_restored_whole(name, plant, tmp_path)
     learner = _start_learner(config, stored)
     np.testing.assert_equal(learner.state(), stored.learner)
     assert learner.advance(0.5)[0] == 256
+
+    # The command that began it resumes it, though a new run would get another model.
+    steps = stored.history.steps + 256
+    train(dataclasses.replace(config, model="auto", steps=steps, episodes=2), tmp_path)
+    assert Checkpoint.load(tmp_path, config).history.steps == steps
 
 
 def test_a_checkpoint_of_format_2_is_restored_whole(tmp_path):
