@@ -124,7 +124,7 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> MaskableDistribution:
         """Leaves out torch's checks of the chances, which SB3 would run three times a call."""
-        self.action_dist.distribution = MaskableCategorical(logits=latent_pi, validate_args=False)  # type: ignore[attr-defined]
+        self.action_dist.distribution = MaskableCategorical(logits=latent_pi, validate_args=False)
         return self.action_dist
 
     def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
