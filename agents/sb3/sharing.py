@@ -24,4 +24,7 @@ def light_copy(model: Any) -> Any:
     for name in getattr(model, "_excluded_save_params", list)():
         if name not in ("policy", "device"):
             vars(model).pop(name, None)
+    # Only training needs the schedules, and older releases of SB3 make them lambdas.
+    for name in "learning_rate", "lr_schedule", "clip_range", "clip_range_vf":
+        vars(model).pop(name, None)
     return model

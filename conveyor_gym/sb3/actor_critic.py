@@ -42,7 +42,7 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         width: As in the network, which has its own default.
         layers: Likewise.
         sight: Likewise.
-        optimizer_class: By default SOAP, which learns more from a step than Adam does.
+        optimizer_class: By default SOAP. `ConveyorNetwork` learns more slowly with Adam.
         optimizer_kwargs: Its options.
         use_sde: Only algorithms without masks, such as `PPO`, give this. They are refused.
         lengths: As in `NestedNetwork`.
