@@ -9,6 +9,7 @@ import gymnasium as gym
 
 from conveyor_gym.agents.sb3.inspection import find_setting, is_shown_sizes
 from conveyor_gym.agents.sb3.model_agent import find_bare_network, from_sb3
+from conveyor_gym.agents.sb3.sharing import SCHEDULES
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.protocols import Agent
 from conveyor_gym.extras import require_extra
@@ -20,8 +21,7 @@ _OWN_MODULE = (
     "If it needs wrappers or an Observation, write agent = from_sb3(model, env) in a module, "
     "and give my_module:agent."
 )
-#: Only training needs these. Functions among them may not load on another version of Python.
-_UNUSED = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_range_vf"))
+_UNUSED = dict.fromkeys(SCHEDULES)
 
 
 class SavedModel:

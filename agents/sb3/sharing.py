@@ -5,6 +5,10 @@ import threading
 from typing import Any
 from weakref import WeakKeyDictionary
 
+#: Only training needs these attributes of a model. Older releases of SB3 make them lambdas, which
+#: cannot be pickled, and a saved function may not load on another version of Python.
+SCHEDULES = "learning_rate", "lr_schedule", "clip_range", "clip_range_vf"
+
 _locks: "WeakKeyDictionary[Any, threading.RLock]" = WeakKeyDictionary()
 
 
@@ -24,7 +28,6 @@ def light_copy(model: Any) -> Any:
     for name in getattr(model, "_excluded_save_params", list)():
         if name not in ("policy", "device"):
             vars(model).pop(name, None)
-    # Only training needs the schedules, and older releases of SB3 make them lambdas.
-    for name in "learning_rate", "lr_schedule", "clip_range", "clip_range_vf":
+    for name in SCHEDULES:
         vars(model).pop(name, None)
     return model

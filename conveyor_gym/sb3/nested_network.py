@@ -27,10 +27,9 @@ from conveyor_gym.nested.features import (
 from conveyor_gym.nested.matchings import CHAIN_HEIGHT, OPEN_BOXES
 from conveyor_gym.problems import graphs_for
 from conveyor_gym.sb3.nested_attention import attend
+from conveyor_gym.sb3.network import MASKED_LOGIT
 from conveyor_gym.sb3.tracing import refuse_tracing
 
-#: The logit of an action that the observation shows to be masked.
-_NEVER = -1e4
 # The value holds this multiple of the log total, so its loss trains the scores from the first step.
 # The multiple is only a unit: what a chain costs is learned.
 _TOTAL_UNIT = 0.125
@@ -198,7 +197,7 @@ class NestedNetwork(nn.Module):
         sharpness = layout.SHARPNESS_GAIN * window_outputs[:, layout.SHARPNESS]
         logits = sharpness.index_select(0, windows) * log_chances[:, 0]
         logits = logits + layout.CORRECTION_GAIN * corrections[:, 0]
-        return logits.new_full(is_legal.shape, _NEVER).index_put((windows, actions), logits)
+        return logits.new_full(is_legal.shape, MASKED_LOGIT).index_put((windows, actions), logits)
 
     def _tensor(self, array: Singles) -> Tensor:
         return torch.from_numpy(array).to(self.head)

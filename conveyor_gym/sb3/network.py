@@ -18,7 +18,7 @@ from conveyor_gym.problems import graphs_for
 from conveyor_gym.sb3.tracing import refuse_tracing
 
 #: The logit of an action that the observation shows to be masked.
-_NEVER = -1e4
+MASKED_LOGIT = -1e4
 #: A conveyor's facts, from this one on, are 0 unless the observation has "sizes".
 _FIRST_FORK_FACT = "small fork"
 
@@ -104,7 +104,7 @@ class ConveyorNetwork(nn.Module):
         logits, values = (functional.layer_norm(states, states.shape[1:]) @ self.head).unbind(1)
 
         # NO_NODE is -1, so it picks the logit that is added at the end.
-        logits = functional.pad(LOGIT_SCALE * logits, (0, 1), value=_NEVER)[actions]
+        logits = functional.pad(LOGIT_SCALE * logits, (0, 1), value=MASKED_LOGIT)[actions]
         return logits, values.new_zeros(len(actions)).index_add(0, rows, VALUE_SCALE * values)
 
     def with_actions(self, count: int) -> Self:
