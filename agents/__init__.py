@@ -11,6 +11,7 @@ from conveyor_gym.agents.policies.conversion import save_policy
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.sb3.model_agent import from_sb3
 from conveyor_gym.agents.sb3.predictor import as_predictor
+from conveyor_gym.agents.scenarios.cycles import Cycles
 from conveyor_gym.agents.scenarios.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.seeded import Seeded
 from conveyor_gym.agents.simple import Near, Oracle, Random
@@ -19,6 +20,7 @@ from conveyor_gym.agents.stochastic import Stochastic
 
 __all__ = [
     "Beam",
+    "Cycles",
     "Front",
     "Greedy",
     "Guided",

@@ -17,7 +17,8 @@ from conveyor_gym.agents.dock.agents import Beam
 from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, PpoRaw, load_agent
 from conveyor_gym.agents.policies.policy import policy_file
 from conveyor_gym.agents.sb3.saved import is_saved_model, load_model_agent
-from conveyor_gym.agents.scenarios.samplers import Runs, Shuffled
+from conveyor_gym.agents.scenarios.cycles import Cycles
+from conveyor_gym.agents.scenarios.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.simple import Near, Oracle, Random
 from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.agents.stochastic import Stochastic
@@ -44,6 +45,8 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "learned": Learned,
     "guided": Guided,
 }
+#: Text cannot hold a sampler, so these options stand for one.
+_SAMPLER_OPTIONS = "run_length", "log", "cycle_length", "count_spread"
 
 
 def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
@@ -140,15 +143,23 @@ def _parse_value(text: str) -> Any:
 
 
 def _with_sampler(options: dict[str, Any]) -> dict[str, Any]:
-    """Text cannot hold a sampler, so `run_length`, `log` and `count_spread` stand for one."""
+    """Replaces the options that stand for a sampler by that sampler."""
     rest = dict(options)
-    run_length, log, spread = (rest.pop(key, None) for key in ("run_length", "log", "count_spread"))
-    if "sampler" in rest or None not in (run_length, log):
-        raise InputError("Choose the sampler with either run_length=X or log=FILE.")
+    run_length, log, cycle_length, spread = (rest.pop(key, None) for key in _SAMPLER_OPTIONS)
+    orders_given = sum(value is not None for value in (run_length, log, cycle_length))
+    if "sampler" in rest or orders_given > 1:
+        raise InputError("Choose the sampler with either run_length=X, log=FILE or cycle_length=N.")
+    if spread is None:
+        spread = 0
     if log is not None:
         run_length = mean_run_length(read_line(str(log)))
-    spread = 0 if spread is None else spread
-    return rest | {"sampler": Shuffled(spread) if run_length is None else Runs(run_length, spread)}
+
+    sampler: Sampler = Shuffled(spread)
+    if run_length is not None:
+        sampler = Runs(run_length, spread)
+    elif cycle_length is not None:
+        sampler = Cycles(cycle_length, spread)
+    return rest | {"sampler": sampler}
 
 
 def _construct(name: str, build: Callable[..., Agent], options: dict[str, Any]) -> Agent:
@@ -158,7 +169,7 @@ def _construct(name: str, build: Callable[..., Agent], options: dict[str, Any]) 
     except TypeError as error:
         unknown = [key for key in options if key not in signature.parameters]
         problem = f'has no option "{unknown[0]}"' if unknown else f"cannot be built: {error}"
-        known = ", ".join(signature.parameters).replace("sampler", "run_length, log, count_spread")
+        known = ", ".join(signature.parameters).replace("sampler", ", ".join(_SAMPLER_OPTIONS))
         listing = f"Its options are: {known}." if known else "It takes none."
         raise InputError(f"{name} {problem}. {listing}") from None
     try:

@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.problems import players_for
+from conveyor_gym.agents.scenarios.matching import matching_sampler
 from conveyor_gym.compiled.arrays import Bytes, Floats
 from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.conveyor.solver.scenarios import choose_solvers, optimal_moves_left
 from conveyor_gym.conveyor.view import View, window_array
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 
 
@@ -53,3 +55,8 @@ class StocOpt(ScenarioAgent):
         """How many scenarios of this `view` take no longer than one does."""
         solvers = choose_solvers(len(view.window) + self.length, view.accessible, view.fork)
         return LANES if any(solvers) else 1
+
+
+def informed_stoc_opt(setting: Setting) -> StocOpt:
+    """Makes StocOpt with its defaults, told as much about the lines as a learner could find out."""
+    return StocOpt(sampler=matching_sampler(setting))

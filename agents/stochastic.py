@@ -67,6 +67,7 @@ class Stochastic(Batched):
     def act(self, view: View) -> int:
         """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         self.last_scenarios = None
+        self.chosen._observe(view)
         action = certain_action(view, is_timed=True)
         return int(self.scores(view).argmin()) if action is None else action
 

@@ -19,17 +19,25 @@ from conveyor_gym.files.atomic import write_text
 from conveyor_gym.files.text import csv_text
 from conveyor_gym.problems import make_problem
 from conveyor_gym.suite.tables import leaderboard, track_of
-from conveyor_gym.suite.tasks import LINES, table_path
+from conveyor_gym.suite.tasks import LINES, REFERENCE, UNTOLD, table_path
 
 #: `stochastic` plays against the clock, so its costs depend on the machine.
-STORED = [name for name in AGENTS if name != "stochastic"]
+STORED = [name for name in AGENTS if name != "stochastic"] + [UNTOLD]
 
 
 def play(task: str, agent: str, lines: range = range(LINES), workers: int = 1) -> dict[str, list]:
     """The agent's columns of the task's table. It has none if it refuses the task."""
     problem = make_problem(**SUITE[task].setting)
     episodes = [Episode(problem, SUITE[task].seed, number) for number in lines]
-    work = Work({agent: AgentFactory(make_agent, agent)}, episodes)
+    factory = AgentFactory(make_agent, agent)
+    if agent == REFERENCE:
+        factory = AgentFactory(SUITE[task].reference)
+    elif agent == UNTOLD:
+        has_nothing_to_tell = problem.setting.line_arguments().keys() == {"counts"}
+        if has_nothing_to_tell:
+            return {}
+        factory = AgentFactory(make_agent, REFERENCE)
+    work = Work({agent: factory}, episodes)
     jobs = work.jobs([None if agent == "oracle" else agent], range(len(lines)))
     try:
         done = dict(run_jobs(work, jobs, workers))

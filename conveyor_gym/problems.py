@@ -30,6 +30,7 @@ class SettingOptions(TypedDict, total=False):
     fork: int
     counts: Iterable[int] | None
     run_length: float
+    cycle_length: int
     count_error: float
     line: Iterable[int] | None
     spurs: int

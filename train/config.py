@@ -63,6 +63,7 @@ class Config:
     hyperparameters: Mapping[str, Any] = field(default_factory=dict, hash=False)
     spurs: int | None = None
     forklifts: int | None = None
+    cycle_length: int = 0
 
     def __post_init__(self) -> None:
         if not (inspect.isclass(self.method) or ":" in str(self.method)):

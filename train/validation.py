@@ -5,9 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.agents.scenarios.samplers import matching_sampler
 from conveyor_gym.agents.simple import Near
-from conveyor_gym.agents.stoc_opt import StocOpt
+from conveyor_gym.agents.stoc_opt import informed_stoc_opt
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.evaluation.batch import play_together
 from conveyor_gym.evaluation.compare import evaluate
@@ -48,20 +47,15 @@ def is_worth_keeping(result: Estimate, history: History) -> bool:
 
 def measure_baselines(setting: Setting, lines: int) -> dict[str, float]:
     near, solved = validate(Near(), setting, lines)
-    stoc_opt = validate(opponent(setting), setting, max(round(lines / 10), 2))[0]
+    stoc_opt = validate(informed_stoc_opt(setting), setting, max(round(lines / 10), 2))[0]
     baselines = {"near": near.mean, "stoc-opt": stoc_opt.mean}
     return baselines | ({"optimum": 0.0} if solved else {})
 
 
 def final_comparison(agent: Any, config: Config, progress: Callable[[int, int], None]) -> Results:
-    agents = {config.name: agent, "near": Near(), "stoc-opt": opponent(config.setting)}
+    agents = {config.name: agent, "near": Near(), "stoc-opt": informed_stoc_opt(config.setting)}
     arguments = config.setting.arguments()
     return evaluate(agents, config.episodes, TEST_SEED, **arguments, progress=progress)
-
-
-def opponent(setting: Setting) -> StocOpt:
-    """StocOpt with its defaults, told as much about the lines as the learner could find out."""
-    return StocOpt(sampler=matching_sampler(setting))
 
 
 def draw_curve(path: Path, history: History, method: str, unit: str) -> None:

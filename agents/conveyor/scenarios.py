@@ -3,6 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -27,6 +28,7 @@ from conveyor_gym.core.limits import (
     check_integer,
     check_positive,
 )
+from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
 
 # The boxes in all the lines of one call. It bounds the memory, and the wait after Ctrl-C.
@@ -104,6 +106,7 @@ class ScenarioAgent(Seeded, ABC):
     def act(self, view: View) -> int:
         """An action that is certain to be optimal, or else the `view`'s best by `scores`."""
         self.last_scenarios = None
+        self._observe(view)
         action = certain_action(view, is_timed=self.seconds is not None)
         return int(np.argmin(self.scores(view))) if action is None else action
 
@@ -116,6 +119,7 @@ class ScenarioAgent(Seeded, ABC):
         """
         if not require_conveyor(view).moves:
             return np.zeros(0)
+        self._observe(view)
         budget, key, batch = self._budget(self.scenarios), self.key(view), self.batch_size(view)
         given = self.handicaps(view)
         handicaps = np.asarray(given, np.float64)
@@ -141,6 +145,24 @@ class ScenarioAgent(Seeded, ABC):
     def batch_size(self, view: View) -> int:
         """How many scenarios take no longer than one does."""
         return LANES
+
+    def _has_memory(self) -> bool:
+        return hasattr(self.sampler, "observe")
+
+    def _observe(self, view: View) -> None:
+        """Shows a view to a sampler that has memory."""
+        if hasattr(self.sampler, "observe"):
+            self.sampler.observe(require_conveyor(view))
+
+    def _for_running_rows(
+        self, job: Callable[[int], None], views: Sequence[AnyView], threads: int | None
+    ) -> None:
+        if self._has_memory() and len(views) > 1:
+            raise InputError(
+                f"{type(self.sampler).__name__} remembers one line, so it cannot follow a batch. "
+                "Give each conveyor an agent with a sampler of its own."
+            )
+        super()._for_running_rows(job, views, threads)
 
     def _is_default(self, option: str) -> bool:
         """Whether it was left out, and has not been set since."""

@@ -18,6 +18,7 @@ from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.players import ScenarioOptions
 from conveyor_gym.agents.scenarios.schedule import run_scenarios
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.conveyor.view import View
 from conveyor_gym.dock.solver.beam import SOURCE, new_task, search
 from conveyor_gym.dock.solver.pools import FIRST
 from conveyor_gym.dock.view import DockView, dock_array, in_sight
@@ -33,6 +34,7 @@ _PLAIN = Lookahead(USUAL_DEPTH, USUAL_WIDTH)
 def stoc_opt_action(agent: ScenarioAgent, view: DockView) -> int:
     refuse_own_scoring(agent)
     agent.last_scenarios = None
+    _show_feeder(agent, view)
     if overrides(agent, "scores"):
         return best_scored_action(agent, view)
     if view.complete or not view.waiting:
@@ -43,9 +45,16 @@ def stoc_opt_action(agent: ScenarioAgent, view: DockView) -> int:
 
 def stoc_opt_scores(agent: ScenarioAgent, view: DockView) -> Floats:
     refuse_own_scoring(agent)
+    _show_feeder(agent, view)
     if view.complete or not view.waiting:
         return _PLAIN.scores(view)
     return _mean_scores(agent, view, view.legal_actions)
+
+
+def _show_feeder(agent: ScenarioAgent, view: DockView) -> None:
+    """Lets a sampler with memory watch the feeder, where boxes come into sight in their order."""
+    if agent._has_memory():
+        agent._observe(View(view.feeder, view.hidden, view.accessible, view.fork, view.exact))
 
 
 def stoc_opt_options(agent: ScenarioAgent) -> ScenarioOptions:

@@ -15,14 +15,17 @@ from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.containers import check_labels
 from conveyor_gym.core.limits import MAX_BOXES, check_number
 from conveyor_gym.core.lines import check_run_length, draw_runs, mean_run_length, stay_chance
-from conveyor_gym.core.setting import Setting
 
 # Stands in for an endless supply of each color when the counts are unknown.
 _PLENTY = 4000
 
 
 class Sampler(Protocol):
-    """What draws scenarios. Any object with this method will do."""
+    """What draws scenarios. Any object with this method will do.
+
+    One with memory also has `observe(view)`. Its agent calls that with each view that it is shown,
+    at least once, whether or not the view needs scenarios.
+    """
 
     def draw(self, view: View, length: int, key: int, first: int, count: int) -> Bytes:
         """Draws guesses at the next hidden boxes.
@@ -104,12 +107,6 @@ class Runs(Shuffled):
         supply = np.array([counts, counts], np.int32)
         stay = stay_chance(totals, self.run_length)
         _draw_runs(supply, (0, *view.window)[-1], stay, key, first, scenarios)
-
-
-def matching_sampler(setting: Setting) -> Sampler:
-    """The sampler that knows how a setting's lines and count errors come about."""
-    spread = setting.count_error * setting.boxes / len(setting.counts)
-    return Shuffled(spread) if setting.run_length == 1 else Runs(setting.run_length, spread)
 
 
 @kernel

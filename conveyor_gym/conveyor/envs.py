@@ -57,6 +57,8 @@ class ConveyorEnv(SingleEnv[View]):
         lines: A pool of lines, in place of `counts`. Each episode draws one, by the seed. They may
             differ in length and in colors, and may have names, as `read_line` gives them.
         run_length: The mean length of a production run of one color. By default, a shuffle.
+        cycle_length: Each line repeats a random pattern of its own, of this many boxes. About one
+            box in 20 is out of its place. By default there is no pattern.
         count_error: The standard deviation of the error in each color's total, as a share of it.
             The hidden counts that are shown are then estimates.
         observation: "dict", or the flat "features", "solver-features" or "soft-features", made
@@ -89,6 +91,7 @@ class ConveyorEnv(SingleEnv[View]):
         fork: int = 3,
         counts: Iterable[int] | None = None,
         run_length: float = 1,
+        cycle_length: int = 0,
         count_error: float = 0,
         line: Iterable[int] | None = None,
         lines: Iterable[Iterable[Hashable]] | None = None,
@@ -100,8 +103,17 @@ class ConveyorEnv(SingleEnv[View]):
     ) -> None:
         if counts is None and line is None and lines is None:
             counts = self.default_counts
-        sizes = accessible, visible, fork
-        setting = ConveyorSetting.of(*sizes, counts, run_length, count_error, line, lines=lines)
+        setting = ConveyorSetting.of(
+            accessible=accessible,
+            visible=visible,
+            fork=fork,
+            counts=counts,
+            run_length=run_length,
+            cycle_length=cycle_length,
+            count_error=count_error,
+            line=line,
+            lines=lines,
+        )
         self._build(setting, observation, reward, oracle, memory_limit, render_mode)
 
     def _build(
@@ -182,6 +194,7 @@ class ConveyorVectorEnv(BatchEnv[View]):
         fork: int = 3,
         counts: Iterable[int] | None = None,
         run_length: float = 1,
+        cycle_length: int = 0,
         count_error: float = 0,
         line: Iterable[int] | None = None,
         lines: Iterable[Iterable[Hashable]] | None = None,
@@ -195,9 +208,16 @@ class ConveyorVectorEnv(BatchEnv[View]):
     ) -> None:
         if counts is None and line is None and lines is None:
             counts = self.default_counts
-        sizes = accessible, visible, fork
         self.setting = ConveyorSetting.of(
-            *sizes, counts, run_length, count_error, line, lines=lines
+            accessible=accessible,
+            visible=visible,
+            fork=fork,
+            counts=counts,
+            run_length=run_length,
+            cycle_length=cycle_length,
+            count_error=count_error,
+            line=line,
+            lines=lines,
         )
         simulation = ConveyorSimulation(
             self.setting, num_envs, observation, reward, oracle, memory_limit

@@ -9,11 +9,11 @@ from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.random import below, draw, normal, shuffle
 from conveyor_gym.compiled.simd import LANES, STRIP, bits, count_bits, load
 from conveyor_gym.core.limits import MAX_BOXES, gibibytes
-from conveyor_gym.core.lines import draw_runs
+from conveyor_gym.core.lines import draw_cycles, draw_runs
 from conveyor_gym.core.observations import ACCESSIBLE, COLORS, END, HEAD, SETTING, WINDOW
 from conveyor_gym.core.rules import find_blocks
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.core.supply import COUNT, FIRST, SHUFFLED, STAY, Supply
+from conveyor_gym.core.supply import COUNT, CYCLE, FIRST, SHUFFLED, STAY, Supply
 from conveyor_gym.errors import TooLargeError
 
 # The columns of `Belts.state`, after those of `Windows.spans`. The last move is (POSITION, LENGTH,
@@ -122,13 +122,15 @@ def start_line(
     state[COLORS] = max(state[COLORS], highest)  # A given line may have more than its setting.
 
     belts.errors[belt] = 0
-    if supply.count_errors[setting] or source[STAY]:
+    if supply.count_errors[setting] or source[STAY] or source[CYCLE]:
         count_boxes(line, 0, len(boxes), hidden)
         for color in range(state[COLORS]):
             error = supply.count_errors[setting] * hidden[color] * normal(draw(key, -2 - color))
             belts.errors[belt, color] = round(error)
     if dealt and source[STAY]:
         draw_runs(hidden, 0, source[STAY], key, line[: len(boxes)])
+    elif dealt and source[CYCLE]:
+        draw_cycles(hidden, source[CYCLE], key, line[: len(boxes)])
     elif dealt and source[SHUFFLED]:
         shuffle(line[: len(boxes)], key)
     survey(belts, belt)

@@ -16,16 +16,18 @@ from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_counts
 from conveyor_gym.core.given_lines import check_pool
-from conveyor_gym.core.lines import check_run_length, count_colors, make_line
+from conveyor_gym.core.lines import check_cycle_length, check_run_length, count_colors, make_line
 from conveyor_gym.errors import InputError
 
 COUNTS = (80, 80, 80, 80, 80)
 
 
-def option(default: Any, kind: type, meaning: str, shown: object = None) -> Any:
+def option(
+    default: Any, kind: type, meaning: str, shown: object = None, kw_only: bool = False
+) -> Any:
     """`kind` is what the command line reads, and `shown` is how its help words the default."""
     about = {"kind": kind, "meaning": meaning, "shown": default if shown is None else shown}
-    return field(default=default, metadata=about)
+    return field(default=default, metadata=about, kw_only=kw_only)
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class Setting(ABC):
     fork: int = option(3, int, "The most boxes in one move (F).")
     counts: Sequence[int] = option(None, list, "Boxes of each color.", COUNTS)
     run_length: float = option(1, float, "The mean length of a production run.", "shuffled")
+    cycle_length: int = option(
+        0, int, "Each line repeats a pattern of this many boxes.", "no pattern", kw_only=True
+    )
     count_error: float = option(0, float, "The error of the counts that agents see: 0.1 is 10%.")
     #: The one line to play, or `None` for random lines of `counts`.
     line: Sequence[int] | None = None
@@ -63,6 +68,7 @@ class Setting(ABC):
         accessible, fork = limits.check_sizes(self.accessible, self.fork)
         visible = limits.check_integer("visible", self.visible, 0, limits.MAX_BOXES)
         run_length = check_run_length(self.run_length)
+        cycle_length = check_cycle_length(self.cycle_length, run_length)
         count_error = limits.check_number("count_error", self.count_error, 0, 1)
         given = [name for name in ("counts", "line", "lines") if getattr(self, name) is not None]
         if given[:2] == ["counts", "line"]:
@@ -76,6 +82,8 @@ class Setting(ABC):
                 raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
         elif run_length != 1:
             raise InputError("run_length is for random lines: a given line has its own runs.")
+        elif cycle_length:
+            raise InputError("cycle_length is for random lines: a given line has its own order.")
         elif self.lines is None:
             line = tuple(check_colors("line", self.line).tolist())
             counts = count_colors(line)
@@ -83,7 +91,7 @@ class Setting(ABC):
             lines = check_pool(self.lines)
             counts = lines.counts
         common = accessible, visible, fork, counts, run_length, count_error, line
-        return type(self)(*common, lines=lines)
+        return type(self)(*common, lines=lines, cycle_length=cycle_length)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """A setting never changes, so the copies of an environment share it, and its pool."""
@@ -136,7 +144,9 @@ class Setting(ABC):
         """The line of an episode of `evaluate`."""
         if self.pool:
             return np.array(self.pool[episode % len(self.pool)], np.int64)
-        return make_line(self.counts, seed, episode, run_length=self.run_length)
+        return make_line(
+            self.counts, seed, episode, run_length=self.run_length, cycle_length=self.cycle_length
+        )
 
     def options(self) -> dict[str, Any]:
         """The options that all problems have, by name, but for given lines."""

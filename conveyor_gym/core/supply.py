@@ -9,8 +9,9 @@ from conveyor_gym.core.lines import sorted_line, stay_chance
 from conveyor_gym.core.setting import Setting
 
 # The columns of `Supply.lines`. A setting has the lines FIRST to FIRST + COUNT - 1. If they are
-# SHUFFLED, STAY is the chance that a production run goes on.
-FIRST, COUNT, SHUFFLED, STAY = range(4)
+# SHUFFLED, STAY is the chance that a production run goes on, and CYCLE is the length of the pattern
+# that a line repeats.
+FIRST, COUNT, SHUFFLED, STAY, CYCLE = range(5)
 
 
 class Supply(NamedTuple):
@@ -32,7 +33,7 @@ def new_supply(setting: Setting) -> Supply:
         if first == len(stock):
             stock += [np.array(line, np.uint8) for line in each.pool] or [sorted_line(each.counts)]
         stay = stay_chance(each.counts, each.run_length)
-        lines.append((first, len(each.pool) or 1, not each.pool, stay))
+        lines.append((first, len(each.pool) or 1, not each.pool, stay, each.cycle_length))
     return Supply(
         sizes=np.array(sizes, np.int64),
         lines=np.array(lines, np.int64),

@@ -65,6 +65,7 @@ class DockEnv(SingleEnv[DockView]):
         fork: int = 3,
         counts: Iterable[int] | None = None,
         run_length: float = 1,
+        cycle_length: int = 0,
         count_error: float = 0,
         line: Iterable[int] | None = None,
         lines: Iterable[Iterable[Hashable]] | None = None,
@@ -73,8 +74,19 @@ class DockEnv(SingleEnv[DockView]):
         observation: ObservationChoice = "dict",
         render_mode: str | None = None,
     ) -> None:
-        common = accessible, visible, fork, counts, run_length, count_error, line
-        self.setting = DockSetting.of(*common, spurs, forklifts, lines=lines)
+        self.setting = DockSetting.of(
+            accessible=accessible,
+            visible=visible,
+            fork=fork,
+            counts=counts,
+            run_length=run_length,
+            cycle_length=cycle_length,
+            count_error=count_error,
+            line=line,
+            lines=lines,
+            spurs=spurs,
+            forklifts=forklifts,
+        )
         self.observation_kind = observation
         super().__init__(DockSimulation(self.setting, 1, observation), render_mode)
 
@@ -111,6 +123,7 @@ class DockVectorEnv(BatchEnv[DockView]):
         fork: int = 3,
         counts: Iterable[int] | None = None,
         run_length: float = 1,
+        cycle_length: int = 0,
         count_error: float = 0,
         line: Iterable[int] | None = None,
         lines: Iterable[Iterable[Hashable]] | None = None,
@@ -121,8 +134,19 @@ class DockVectorEnv(BatchEnv[DockView]):
         max_episode_steps: int | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
     ) -> None:
-        common = accessible, visible, fork, counts, run_length, count_error, line
-        self.setting = DockSetting.of(*common, spurs, forklifts, lines=lines)
+        self.setting = DockSetting.of(
+            accessible=accessible,
+            visible=visible,
+            fork=fork,
+            counts=counts,
+            run_length=run_length,
+            cycle_length=cycle_length,
+            count_error=count_error,
+            line=line,
+            lines=lines,
+            spurs=spurs,
+            forklifts=forklifts,
+        )
         self.observation_kind = observation
         simulation = DockSimulation(self.setting, num_envs, observation)
         super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)

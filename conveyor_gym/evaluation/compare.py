@@ -153,8 +153,9 @@ def _episodes(
     most_colors = limits.MAX_BOXES if env is None else limits.MAX_COLORS
     given, own_names = (None, []) if lines is None else check_lines(lines, most_colors)
     if given:
-        if options.get("line") is not None or options.get("run_length", 1) != 1:
-            raise InputError("line and run_length make lines, so they cannot go with lines.")
+        for name, off in ("line", None), ("run_length", 1), ("cycle_length", 0):
+            if not np.array_equal(options.get(name, off), off):
+                raise InputError(f"{name} makes lines, so it cannot go with lines.")
         if env is None or _takes_counts(env):
             options = options | {"counts": counts_to_hold(given, options.get("counts"))}
     problem = _built_in(options, given) if env is None else Variant(env, options)

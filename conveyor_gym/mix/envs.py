@@ -22,6 +22,7 @@ class SharedOptions(TypedDict, total=False):
     fork: int
     counts: Iterable[int] | None
     run_length: float
+    cycle_length: int
     count_error: float
     line: Iterable[int] | None
     lines: Iterable[Iterable[Hashable]] | None

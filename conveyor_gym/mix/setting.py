@@ -19,6 +19,8 @@ MIX_ID = "ConveyorMix-v0"
 _OPTIONS = [option.name for option in fields(ConveyorSetting)]
 #: The options that say which boxes a line has. A setting has only one of them.
 _BOXES = {"counts", "line", "lines"}
+#: The options that say how a random line is ordered. A setting has at most one of them.
+_ORDER = {"run_length", "cycle_length"}
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,8 @@ def mix_of(settings: Any, shared: Mapping[str, Any]) -> MixSetting:
     shared = {name: value for name, value in shared.items() if value is not None}
     common = ConveyorSetting.of(**shared)
     replaced = set(shared) | (_BOXES if _BOXES & shared.keys() else set())
-    if common.pool:
-        replaced.add("run_length")
+    if common.pool or _ORDER & shared.keys():
+        replaced |= _ORDER
     values = {name: getattr(common, name) for name in replaced}
     pools = _Pools()
     choices = tuple(_check_setting(n, each, values, pools) for n, each in enumerate(listed))
@@ -106,6 +108,7 @@ def _check_setting(
         setting = replace(ConveyorSetting.of(**options), **shared)
     except InputError as error:
         raise type(error)(f"settings[{number}]: {error}") from None
-    if setting.pool and setting.run_length != 1:
-        raise InputError(f"settings[{number}] has given lines, so run_length cannot apply to it.")
+    for name in _ORDER:
+        if setting.pool and getattr(setting, name) != getattr(Setting, name):
+            raise InputError(f"settings[{number}] has given lines, so {name} cannot apply to it.")
     return setting

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,9 +16,16 @@ from conveyor_gym.core.limits import check_choice
 from conveyor_gym.evaluation.gaps import percent_gaps
 from conveyor_gym.problems import make_problem
 
-#: A task's setting, lines and `best` never change. A better set of tasks gets a new version.
-VERSION, LINES = 1, 200
+if TYPE_CHECKING:
+    from conveyor_gym.agents.stoc_opt import StocOpt
+
+#: A task's setting, lines and `best` never change. Other tasks or references make a new version.
+VERSION = 2
+LINES = 200
+#: The baseline that results are compared with. It is the agent of `SuiteTask.reference`.
 REFERENCE = "stoc-opt"
+#: Plain `StocOpt()`, on the tasks where the reference knows more than it.
+UNTOLD = "stoc-opt-untold"
 #: The built-in agents that use no solver and no simulator, in training or in play.
 RAW_TRACK = "random", "front", "greedy", "near", "ppo-raw"
 
@@ -37,9 +44,11 @@ class SuiteTask:
         (0, (200, 400))
     """
 
-    def __init__(self, name: str, **setting: Any) -> None:
-        self.name, self.version, self._setting = name, VERSION, setting
-        self.seed = derive_key("suite", VERSION, name.encode())
+    def __init__(self, name: str, *, first_version: int = 1, **setting: Any) -> None:
+        self.name = name
+        self.version = VERSION
+        self.seed = derive_key("suite", first_version, name.encode())
+        self._setting = setting
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -69,8 +78,18 @@ class SuiteTask:
 
     @property
     def baselines(self) -> dict[str, Integers]:
-        """The costs of each built-in agent that plays the task, with its defaults, by its name."""
+        """The costs of each built-in agent that plays the task, by its name.
+
+        Each has its defaults, but "stoc-opt" is `reference()`. Where that is told anything,
+        "stoc-opt-untold" is StocOpt with its defaults.
+        """
         return {name: costs for name, costs in self._columns.items() if name != "lower_bound"}
+
+    def reference(self) -> "StocOpt":
+        """Makes the agent to beat: StocOpt, told the task's runs, cycles and count error."""
+        from conveyor_gym.agents.stoc_opt import informed_stoc_opt
+
+        return informed_stoc_opt(make_problem(**self._setting).setting)
 
     def gaps(self, baseline: str) -> Floats:
         """The costs of a `baseline` above `best`, in percent of it."""
@@ -89,7 +108,7 @@ class SuiteTask:
 
 def table_path(task: str) -> Path:
     """Where its costs are stored. `python -m benchmarks.suite` writes them."""
-    return Path(__file__).with_name(f"{task}-v{VERSION}.csv")
+    return Path(__file__).with_name(f"{task}.csv")
 
 
 def _read_only(values: Any) -> Integers:
@@ -109,6 +128,9 @@ _TASKS = (
     SuiteTask("runs", accessible=14, visible=0, fork=5, counts=_uneven(80, 24), run_length=3),
     SuiteTask("estimated", accessible=8, visible=1, fork=4, counts=_uneven(36, 8), count_error=0.5),
     SuiteTask("unseen", accessible=25, visible=5, fork=3, counts=[3] * 100),
+    SuiteTask(
+        "cycles", first_version=2, accessible=3, visible=0, fork=3, counts=[48] * 8, cycle_length=24
+    ),
     SuiteTask("dock", accessible=5, visible=5, fork=3, spurs=2, forklifts=2, counts=[80] * 5),
     SuiteTask(
         "large-dock", accessible=4, visible=3, fork=3, spurs=4, forklifts=3, counts=[20] * 10

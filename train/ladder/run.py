@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from conveyor_gym.agents.simple import Near, Random
+from conveyor_gym.agents.stoc_opt import informed_stoc_opt
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.limits import MAX_EPISODES, MAX_STEPS, MAX_WORKERS, check_integer
 from conveyor_gym.core.setting import Setting
@@ -28,7 +29,6 @@ from conveyor_gym.train.ladder.learners import (
     make_envs,
     train_learner,
 )
-from conveyor_gym.train.validation import opponent
 
 FORMAT = "conveyor-gym ladder run"
 VERSION = 1
@@ -134,7 +134,7 @@ def _run(ladder: Ladder, job: tuple[str, int]) -> Floats:
     elif name in RULES:
         judge(RULES[name].agent())
     else:
-        judge({"random": Random(), "near": Near(), "stoc-opt": opponent(setting)}[name])
+        judge({"random": Random(), "near": Near(), "stoc-opt": informed_stoc_opt(setting)}[name])
     return np.array(curve)
 
 

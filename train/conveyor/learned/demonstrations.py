@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conveyor_gym.agents.conveyor.search.endgame import certain_action, exact_scores
-from conveyor_gym.agents.scenarios.samplers import matching_sampler
+from conveyor_gym.agents.scenarios.matching import matching_sampler
 from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.envs import ConveyorVectorEnv
