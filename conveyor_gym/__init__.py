@@ -26,6 +26,7 @@ from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.logs.reader import read_line
 from conveyor_gym.mix.envs import MixEnv, MixVectorEnv
 from conveyor_gym.problems import register_environments
+from conveyor_gym.suite.comparison import SuiteComparison
 from conveyor_gym.suite.results import SuiteResults
 from conveyor_gym.suite.run import run_suite
 from conveyor_gym.suite.tasks import SUITE, SuiteTask
@@ -70,6 +71,7 @@ __all__ = [
     "SmallConveyorEnv",
     "SmallConveyorVectorEnv",
     "State",
+    "SuiteComparison",
     "SuiteResults",
     "SuiteTask",
     "TooLargeError",

@@ -1,24 +1,57 @@
 """Performance profiles as a picture."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.files.text import shorten
+from conveyor_gym.pictures.chart_files import check_chart_path
+from conveyor_gym.suite.tasks import SUITE, common_baselines
+
+_LONGEST_LABEL = 40
 
 
-def draw_profiles(gaps: Mapping[str, Floats], path: Path) -> None:
-    """A curve for each agent's mean gaps. The first is drawn strongest."""
+def draw_profiles(methods: Mapping[str, Floats], tasks: Sequence[str], path: Path) -> None:
+    """Draws a strong curve of each method's mean gaps, and a dashed one of each baseline's."""
+    check_chart_path(path)
     from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
 
-    figure, panels = new_chart(1, 1, 7, 4)
-    panel, every = panels[0, 0], np.concatenate(list(gaps.values()))
-    ends = min(every.min(), 0), 1.05 * every.max()
-    for number, (name, own) in enumerate(gaps.items()):
-        shares = np.arange(len(own) + 1) / len(own)
-        style = {"color": LINE_COLORS[number]} if number else {"color": "black", "linewidth": 2.5}
-        panel.stairs(shares, [ends[0], *np.sort(own), ends[1]], baseline=None, label=name, **style)
-    panel.set(xlabel="mean gap, %", ylabel="share of runs and tasks within that gap", xlim=ends)
-    panel.legend(loc="lower right", frameon=False)
+    labels = [shorten(name, _LONGEST_LABEL) for name in methods]
+    curves = [matrix.ravel() for matrix in methods.values()]
+    for name in common_baselines(tasks):
+        labels.append(f"{name} (stored)" if name in methods else name)
+        curves.append(np.array([SUITE[task].gaps(name).mean() for task in tasks]))
+
+    figure, panels = new_chart(rows=1, columns=1, width=7, height=4)
+    panel = panels[0, 0]
+    all_gaps = np.concatenate(curves)
+    left = min(all_gaps.min(), 0)
+    right = 1.05 * max(all_gaps.max(), 1)
+    colors = itertools.cycle(["black", *LINE_COLORS])
+    steps = []
+    for number, gaps in enumerate(curves):
+        is_method = number < len(methods)
+        step = panel.stairs(
+            np.linspace(0, 1, len(gaps) + 1),
+            [left, *np.sort(gaps), right],
+            baseline=None,
+            color=next(colors),
+            linewidth=2.5 if is_method else 1,
+            linestyle="solid" if is_method else "dashed",
+        )
+        steps.append(step)
+    panel.set(
+        xlabel="mean gap, %",
+        ylabel="share of runs and tasks within that gap",
+        xlim=(left, right),
+    )
+
+    # Given as labels, a name with "_" in front would be hidden, and one with "$" be a formula.
+    legend = panel.legend(steps, ["name"] * len(steps), loc="lower right", frameon=False)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+        text.set_parse_math(False)
     save_chart(figure, path)

@@ -1,7 +1,7 @@
 """`run_suite`: the agents of several training seeds on the suite's tasks."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -13,28 +13,64 @@ from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.evaluation.work import Job, Work
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.problems import make_problem
+from conveyor_gym.suite.comparison import SuiteComparison, common_tasks
+from conveyor_gym.suite.methods import Method, check_tasks, names_methods, read_method, read_methods
 from conveyor_gym.suite.results import SuiteResults
 from conveyor_gym.suite.tasks import LINES, SUITE
 
-Runs = AnyAgent | Sequence[AnyAgent] | Mapping[str, AnyAgent]
+Runs = AnyAgent | Sequence[AnyAgent]
+OnProgress = Callable[[int, int], None]
 
 
+@overload
 def run_suite(
-    agents: Runs | Mapping[str, Sequence[AnyAgent]],
+    agents: Runs,
     tasks: Iterable[str] | None = None,
     *,
     workers: int = 1,
-    progress: Callable[[int, int], None] | None = None,
-) -> SuiteResults:
+    progress: OnProgress | None = None,
+    track: str | None = None,
+    steps: int | None = None,
+) -> SuiteResults: ...
+
+
+# A dictionary's keys decide the type of the result, and a type checker cannot see them.
+@overload
+def run_suite(
+    agents: Mapping[str, Runs | Mapping[str, Runs]],
+    tasks: Iterable[str] | None = None,
+    *,
+    workers: int = 1,
+    progress: OnProgress | None = None,
+    track: str | Mapping[str, str] | None = None,
+    steps: int | Mapping[str, int] | None = None,
+) -> Any: ...
+
+
+def run_suite(
+    agents: Runs | Mapping[str, Runs | Mapping[str, Runs]],
+    tasks: Iterable[str] | None = None,
+    *,
+    workers: int = 1,
+    progress: OnProgress | None = None,
+    track: str | Mapping[str, str] | None = None,
+    steps: int | Mapping[str, int] | None = None,
+) -> SuiteResults | SuiteComparison:
     """Plays the test lines of `SUITE`, and compares the result with the stored baselines.
 
     Args:
-        agents: A list with one agent for each training seed, as `evaluate` takes agents, or just
-            one agent. If each task has agents of its own, a dictionary of such lists by task.
+        agents: One method: an agent as `evaluate` takes it, a list with an agent for each training
+            seed, or a dictionary of either by task. Or, to compare methods, a dictionary of such
+            methods by name. No method may be named like a task.
         tasks: The names of the tasks to play. By default all, but for any that the agents refuse,
             as `greedy` refuses a dock.
         workers: How many processes play. The results do not depend on it.
         progress: Called with the episodes played and the episodes in all, as it goes on.
+        track: "raw" or "open", to be recorded. For several methods it may be a dictionary by name.
+        steps: The training steps of each run, to be recorded. It may be such a dictionary too.
+
+    Returns:
+        `SuiteResults` for one method, and a `SuiteComparison` for a dictionary of methods.
 
     Raises:
         InputError: A task is unknown, or the agents refuse one that was named.
@@ -46,74 +82,63 @@ def run_suite(
         >>> run_suite([Random(seed) for seed in range(3)], tasks=["estimated"]).matrix().shape
         (3, 1)
     """
+    chosen = None if tasks is None else check_tasks(tasks)
+    if isinstance(agents, Mapping) and names_methods(agents):
+        methods = read_methods(agents, chosen, track, steps)
+        return SuiteComparison(play_methods(methods, workers, progress))
+    method = read_method(agents, chosen, track, steps)
+    (results,) = play_methods({"agent": method}, workers, progress).values()
+    return results
+
+
+def play_methods(
+    methods: Mapping[str, Method], workers: int, progress: OnProgress | None
+) -> dict[str, SuiteResults]:
+    """Plays every run of every method. Any refusal comes before the long work starts."""
     workers = limits.check_integer("workers", workers, 1, limits.MAX_WORKERS)
-    by_task = _runs_by_task(agents, None if tasks is None else check_tasks(tasks))
-    may_skip = tasks is None and not _is_by_task(agents)
-    episodes = [episode for task in by_task for episode in _episodes(task)]
-    work = Work({name: a for runs in by_task.values() for name, a in runs.items()}, episodes)
+    agents: dict[str, AnyAgent] = {}
+    episodes: list[Episode] = []
+    numbers: dict[str, range] = {}
+    for method in methods.values():
+        for task, runs in method.runs.items():
+            agents |= runs
+            if task not in numbers:
+                numbers[task] = range(len(episodes), len(episodes) + LINES)
+                episodes += _episodes(task)
+    work = Work(agents, episodes)
 
-    jobs, skipped = list[Job](), dict[str, str]()
-    numbers = {task: range(n * LINES, (n + 1) * LINES) for n, task in enumerate(by_task)}
-    for task, runs in by_task.items():
-        if (refusal := _try_task(work, task, runs, episodes[numbers[task][0]])) is None:
-            jobs += work.jobs(runs, numbers[task])
-        elif may_skip and len(skipped) + 1 < len(by_task):
-            skipped[task] = str(refusal)
-        else:
-            raise type(refusal)(f"The task {task} cannot be played. {refusal}")
+    first_episodes = {task: episodes[own[0]] for task, own in numbers.items()}
+    skipped = {name: _find_refusals(work, each, first_episodes) for name, each in methods.items()}
+    playable = {
+        name: [task for task in method.runs if task not in skipped[name]]
+        for name, method in methods.items()
+    }
+    common_tasks(playable)
 
-    played, total = dict[tuple[str | None, int], float](), sum(len(job[1]) for job in jobs)
-    for (name, own), results in run_jobs(work, jobs, workers):
-        played |= {(name, n): outcome.cost for n, (outcome, _) in zip(own, results, strict=True)}
-        if progress:
-            progress(len(played), total)
-    costs = {}
-    for task in (task for task in by_task if task not in skipped):
-        costs[task] = np.array([[played[name, n] for n in numbers[task]] for name in by_task[task]])
-        for name, row in zip(by_task[task], costs[task], strict=True):
-            check_bounds(name, row, SUITE[task].lower_bound)
-    identities = [id(agent) for runs in by_task.values() for agent in runs.values()]
-    return SuiteResults(costs, skipped, shares_runs=len(set(identities)) < len(identities))
+    jobs: list[Job] = []
+    for name, method in methods.items():
+        for task in playable[name]:
+            jobs += work.jobs(method.runs[task], numbers[task])
+    played = _play(work, jobs, workers, progress)
 
-
-def check_tasks(tasks: Any) -> list[str]:
-    """The names, each once."""
-    names = list(tasks) if isinstance(tasks, Iterable) and not isinstance(tasks, str) else [tasks]
-    if not names:
-        raise InputError(f"tasks must name at least one of {', '.join(SUITE)}.")
-    for name in names:
-        limits.check_choice("task", name, SUITE)
-    return list(dict.fromkeys(names))
-
-
-def _is_by_task(agents: Any) -> bool:
-    return isinstance(agents, Mapping) and any(
-        name in SUITE or isinstance(each, list | tuple) for name, each in agents.items()
-    )
-
-
-def _runs_by_task(agents: Any, tasks: list[str] | None) -> dict[str, dict[str, AnyAgent]]:
-    """Each task's agents, under the names that errors call them by."""
-    if not _is_by_task(agents):
-        return dict.fromkeys(tasks or SUITE, _name_runs(agents, ""))
-    given = check_tasks(list(agents))
-    if missing := [task for task in tasks or () if task not in given]:
-        raise InputError(f"agents has none for the task {missing[0]}.")
-    by_task = {task: _name_runs(agents[task], f" of {task}") for task in tasks or given}
-    if len({len(runs) for runs in by_task.values()}) > 1:
-        raise InputError("Every task must have as many agents as the others: one for each seed.")
-    return by_task
-
-
-def _name_runs(agents: Any, suffix: str) -> dict[str, AnyAgent]:
-    if not isinstance(agents, Mapping):
-        listed = (
-            agents if isinstance(agents, Iterable) and not isinstance(agents, str) else [agents]
+    results = {}
+    for name, method in methods.items():
+        costs = {}
+        for task in playable[name]:
+            rows = []
+            for run in method.runs[task]:
+                row = [played[run, number] for number in numbers[task]]
+                check_bounds(run, row, SUITE[task].lower_bound)
+                rows.append(row)
+            costs[task] = np.array(rows)
+        results[name] = SuiteResults(
+            costs=costs,
+            skipped=skipped[name],
+            shares_runs=method.shares_runs,
+            track=method.track,
+            steps=method.steps,
         )
-        agents = {f"run {number}": agent for number, agent in enumerate(listed)}
-    if not agents:
-        raise InputError("agents must have at least one agent: [Near()].")
-    return {f"{name}{suffix}": agent for name, agent in agents.items()}
+    return results
 
 
 def _episodes(task: str) -> list[Episode]:
@@ -121,13 +146,36 @@ def _episodes(task: str) -> list[Episode]:
     return [Episode(problem, SUITE[task].seed, number) for number in range(LINES)]
 
 
-def _try_task(work: Work, task: str, names: Iterable[str], first: Episode) -> InputError | None:
-    """Plays a line, so that a refusal comes at once. It also compiles what workers will need."""
-    for player in map(work.player, names):
+def _find_refusals(work: Work, method: Method, episodes: Mapping[str, Episode]) -> dict[str, str]:
+    """Plays an episode of each task, and tells why the agents refuse those that they do.
+
+    This also compiles what the workers will need.
+    """
+    refusals: dict[str, str] = {}
+    for task, runs in method.runs.items():
+        players = [work.player(name) for name in runs]
         try:
-            first.play(player)
+            for player in players:
+                episodes[task].play(player)
         except AgentError as error:
             raise AgentError(f"In the task {task}: {error}") from error
         except InputError as error:
-            return error
-    return None
+            refusals[task] = str(error)
+            refuses_all = len(refusals) == len(method.runs)
+            if refuses_all or not method.may_skip:
+                raise type(error)(f"The task {task} cannot be played. {error}") from None
+    return refusals
+
+
+def _play(
+    work: Work, jobs: list[Job], workers: int, progress: OnProgress | None
+) -> dict[tuple[str | None, int], float]:
+    """Does the jobs, and returns each cost by the run's name and the episode's number."""
+    total = sum(len(numbers) for _, numbers in jobs)
+    costs = {}
+    for (run, numbers), results in run_jobs(work, jobs, workers):
+        for number, (outcome, _) in zip(numbers, results, strict=True):
+            costs[run, number] = outcome.cost
+        if progress:
+            progress(len(costs), total)
+    return costs
