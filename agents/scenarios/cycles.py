@@ -91,7 +91,8 @@ class Cycles(Shuffled):
         log_posterior = np.log(shares) + sightings * np.log(likelihood_ratios)
         posterior = np.exp(log_posterior - log_posterior.max(axis=1, keepdims=True))
         cumulative = (posterior / posterior.sum(axis=1, keepdims=True)).cumsum(axis=1)
-        return np.diff((cumulative * CERTAIN).round(), prepend=0).astype(np.int32)
+        chances: Counts = np.diff((cumulative * CERTAIN).round(), prepend=0).astype(np.int32)
+        return chances
 
 
 def _find_arrivals(before: View, after: View) -> tuple[int, ...] | None:

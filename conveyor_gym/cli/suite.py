@@ -10,7 +10,7 @@ from conveyor_gym.agents.registry import AGENTS
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import note, progress_bar, show, show_json, show_result
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.protocols import AnyAgent
+from conveyor_gym.evaluation.protocols import AgentFactory, AnyAgent
 from conveyor_gym.evaluation.statistics import json_fields
 from conveyor_gym.files.text import shorten
 from conveyor_gym.pictures.chart_files import check_chart_path
@@ -20,7 +20,7 @@ from conveyor_gym.suite.methods import Method, check_tasks
 from conveyor_gym.suite.results import SuiteResults, check_steps, check_track
 from conveyor_gym.suite.run import play_methods
 from conveyor_gym.suite.tables import leaderboard, leaderboard_table, track_of
-from conveyor_gym.suite.tasks import SUITE, VERSION
+from conveyor_gym.suite.tasks import REFERENCE, SUITE, UNTOLD, VERSION
 
 _TASK = "{task}"
 #: The name of the one method whose runs are given by --agent.
@@ -80,7 +80,7 @@ def command(
 
     Give an --agent for each training seed of one method. In its text, {task} stands for the task's
     name. To compare methods, give each run as a --method. Different built-in agents are compared
-    even as --agent.
+    even as --agent. With no options, stoc-opt is told how each task's lines are made.
 
     \b
     Examples:
@@ -195,7 +195,10 @@ def _runs_by_task(
         factories = options.agent_factories([text.replace(_TASK, task) for text in texts])
         for text, factory in factories.items():
             name = text if method in (_UNNAMED, text) else f"{method}={text}"
-            runs[task][name] = agents.setdefault(name, factory)
+            if text == REFERENCE and UNTOLD in SUITE[task].baselines:
+                runs[task][f"{name} of {task}"] = AgentFactory(SUITE[task].reference)
+            else:
+                runs[task][name] = agents.setdefault(name, factory)
     return runs
 
 

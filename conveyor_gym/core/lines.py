@@ -152,7 +152,7 @@ def draw_cycles(left: Counts, cycle_length: int, key: int, line: Bytes) -> None:
 
     fill_key = draw(key, 3)
     for position in range(length, boxes):
-        color = np.int64(line[position - length])
+        color = int(line[position - length])
         if left[color - 1] == 0:
             color = color_of_ticket(left, below(fill_key, position, boxes - position))
         line[position] = color

@@ -90,8 +90,17 @@ class Setting(ABC):
         else:
             lines = check_pool(self.lines)
             counts = lines.counts
-        common = accessible, visible, fork, counts, run_length, count_error, line
-        return type(self)(*common, lines=lines, cycle_length=cycle_length)
+        return type(self)(
+            accessible=accessible,
+            visible=visible,
+            fork=fork,
+            counts=counts,
+            run_length=run_length,
+            cycle_length=cycle_length,
+            count_error=count_error,
+            line=line,
+            lines=lines,
+        )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """A setting never changes, so the copies of an environment share it, and its pool."""
@@ -111,6 +120,11 @@ class Setting(ABC):
     def pool(self) -> Sequence[Sequence[int]]:
         """The given lines, be they one or many. There are none where lines are random."""
         return self.lines or (() if self.line is None else (self.line,))
+
+    @property
+    def draws_from_pool(self) -> bool:
+        """Whether some of its episodes draw their line from `lines`."""
+        return any(each.lines is not None for each in self.choices)
 
     @property
     def source_id(self) -> int:

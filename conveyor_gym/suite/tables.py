@@ -137,7 +137,7 @@ def leaderboard(tasks: Iterable[str]) -> dict[str, dict[str, Estimate]]:
 
     def share_of_reference(name: str) -> float:
         shares = [gap.mean / board[REFERENCE][task].mean for task, gap in board[name].items()]
-        return float(np.mean(shares))
+        return float(np.median(shares))  # On `cycles` it is so large that it would rule a mean.
 
     return {name: board[name] for name in sorted(board, key=share_of_reference)}
 
