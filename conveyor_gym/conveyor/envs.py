@@ -56,6 +56,7 @@ class ConveyorEnv(SingleEnv[View]):
             `reset(options={"line": ...})`.
         lines: A pool of lines, in place of `counts`. Each episode draws one, by the seed. They may
             differ in length and in colors, and may have names, as `read_line` gives them.
+            `info["line_index"]` is the line's place in the pool, or -1 if `reset` was given one.
         run_length: The mean length of a production run of one color. By default, a shuffle.
         cycle_length: Each line repeats a random pattern of its own, of this many boxes. About one
             box in 20 is out of its place. By default there is no pattern.
@@ -149,11 +150,13 @@ class ConveyorEnv(SingleEnv[View]):
         observation, reward = {"window": window, "hidden": hidden}, REWARD
         info = {"action_mask": mask, "invalid_action": outcome & INVALID != 0}
         if not simulation.plain:
-            if (regrets := simulation.follow_step(_NO_RESTART)) is not None:
-                reward = regrets.item()
-            info |= pick(simulation.own_infos(), 0)
+            if simulation.judges_moves:
+                if (regrets := simulation.follow_step(_NO_RESTART)) is not None:
+                    reward = regrets.item()
+                info |= pick(simulation.own_infos(), 0)
             if not simulation.plain_observation:
                 observation = simulation.kind.pick(simulation.observe(), 0)
+            simulation.add_drawn(info)
         if self.render_mode == "human":
             self.render()
         return observation, reward, outcome & TERMINATED != 0, outcome & TRUNCATED != 0, info

@@ -62,7 +62,8 @@ class ConveyorSimulation(Simulation):
         self.plain_observation = (
             isinstance(self.kind, Colors) and setting.exact and not setting.is_mix
         )
-        self.plain = self.plain_observation and not needed
+        self.plain = self.plain_observation and not needed and not self.drawn_columns
+        self.judges_moves = needed
 
     def restore(self, *arrays: NDArray[Any]) -> None:
         if self._hindsight:  # A line that is too long for the oracle must change nothing.

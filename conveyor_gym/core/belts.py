@@ -13,12 +13,16 @@ from conveyor_gym.core.lines import draw_cycles, draw_runs
 from conveyor_gym.core.observations import ACCESSIBLE, COLORS, END, HEAD, SETTING, WINDOW
 from conveyor_gym.core.rules import find_blocks
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.core.supply import COUNT, CYCLE, FIRST, SHUFFLED, STAY, Supply
+from conveyor_gym.core.supply import COUNT, CYCLE, FIRST, POOL, SHUFFLED, STAY, Supply
 from conveyor_gym.errors import TooLargeError
 
 # The columns of `Belts.state`, after those of `Windows.spans`. The last move is (POSITION, LENGTH,
 # COLOR), of length 0 if nothing moved, and it ENDED the episode or not. KEY seeds the next line.
 BLOCKS, STEPS, POSITION, LENGTH, COLOR, ENDED, KEY = range(SETTING + 1, SETTING + 8)
+#: Only belts that draw from a pool have this last column: the place of the episode's line in it.
+LINE_INDEX = KEY + 1
+#: The index of a line that was not drawn from a pool.
+NOT_FROM_POOL = -1
 #: In place of a setting's number: the belt draws one.
 ANY = -1
 
@@ -55,12 +59,13 @@ def new_belts(setting: Setting, count: int) -> Belts:
             f"{count:,} lines of {setting.boxes:,} boxes need {gibibytes(size)}, and the limit of "
             f"a batch is {gibibytes(_MOST_BYTES)}."
         )
+    last_column = LINE_INDEX if setting.draws_from_pool else KEY
     return Belts(
         lines=np.zeros((count, width), np.uint8),
         hidden=np.zeros((count, len(setting.counts)), np.int32),
         errors=np.zeros((count, len(setting.counts)), np.int32),
         starts=np.zeros((count, setting.accessible + 1), np.int64),
-        state=np.zeros((count, KEY + 1), np.int64),
+        state=np.zeros((count, last_column + 1), np.int64),
     )
 
 
@@ -107,11 +112,16 @@ def start_line(
     if setting == ANY:
         setting = below(draw(key, -1), 0, len(supply.sizes))
     source, boxes = supply.lines[setting], given
+    line_index = NOT_FROM_POOL
     if dealt:
         number = source[FIRST] + below(draw(key, -1), 1, source[COUNT])
         boxes = supply.boxes[supply.edges[number] : supply.edges[number + 1]]
+        if source[POOL]:
+            line_index = number - source[FIRST]
 
     state[:KEY] = 0
+    if len(state) > LINE_INDEX:
+        state[LINE_INDEX] = line_index
     state[END], state[SETTING], state[KEY] = len(boxes), setting, draw(key, 0)
     for size in range(supply.sizes.shape[1]):
         state[WINDOW + size] = supply.sizes[setting, size]

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
 from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.compiled.simd import LANES, bits, load, store, where
-from conveyor_gym.core.belts import COLOR, KEY, LENGTH, POSITION, STEPS, Belts, survey
+from conveyor_gym.core.belts import (
+    COLOR,
+    LENGTH,
+    LINE_INDEX,
+    NOT_FROM_POOL,
+    POSITION,
+    STEPS,
+    Belts,
+    survey,
+)
 from conveyor_gym.core.observations import (
     ACCESSIBLE,
     COLORS,
@@ -23,6 +32,7 @@ from conveyor_gym.core.observations import (
 from conveyor_gym.core.rules import first_lanes
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.state import State, damaged, other_setting
+from conveyor_gym.core.supply import POOL, Supply
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 
@@ -74,12 +84,12 @@ def fitting_arrays(
 
 @hot_kernel
 def restore_belts(
-    belts: Belts, sizes: Integers, states: Integers, lines: Bytes, errors: Counts, longest: int
+    belts: Belts, supply: Supply, states: Integers, lines: Bytes, errors: Counts, longest: int
 ) -> bool:
     """Puts saved rows on the belts. If any is unsound, it changes nothing and returns False."""
     colors = belts.hidden.shape[1]
     for belt in range(len(states)):
-        if not _is_sound(states[belt], lines[belt], sizes, colors, longest):
+        if not _is_sound(states[belt], lines[belt], supply, colors, longest):
             return False
     for belt in range(len(states)):
         saved, line = states[belt], belts.lines[belt]
@@ -88,7 +98,7 @@ def restore_belts(
             store(
                 line, first, where(first_lanes(saved[END] - first), load(lines, (belt, first)), 0)
             )
-        for column in range(KEY + 1):
+        for column in range(len(saved)):
             belts.state[belt, column] = saved[column]
         # Only estimates have errors. Any other would make `resample` deal boxes that do not fit.
         estimated = 0 if saved[EXACT] else saved[COLORS]
@@ -99,14 +109,18 @@ def restore_belts(
 
 
 @inline
-def _is_sound(state: Integers, line: Bytes, sizes: Integers, colors: int, longest: int) -> bool:
+def _is_sound(state: Integers, line: Bytes, supply: Supply, colors: int, longest: int) -> bool:
     """Whether kernels can take the row. Its blocks and hidden counts are worked out anew."""
+    sizes = supply.sizes
     setting, head, end = state[SETTING], state[HEAD], state[END]
     if not (0 <= setting < len(sizes) and 0 <= head <= end <= longest):
         return False
     for column in WINDOW, ACCESSIBLE, FORK, EXACT:
         if state[column] != sizes[setting, column - WINDOW]:
             return False
+    has_line_index = len(state) > LINE_INDEX
+    if has_line_index and not NOT_FROM_POOL <= state[LINE_INDEX] < supply.lines[setting, POOL]:
+        return False
     own_colors = sizes[setting, COLORS - WINDOW]
     if not (own_colors <= state[COLORS] <= colors and 0 <= state[COLOR] <= state[COLORS]):
         return False

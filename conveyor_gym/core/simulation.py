@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
 from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.compiled.workspace import OwnsArrays
-from conveyor_gym.core.belts import ANY, KEY, longest_line, new_belts, shown_counts, start_lines
+from conveyor_gym.core.belts import (
+    ANY,
+    KEY,
+    LINE_INDEX,
+    longest_line,
+    new_belts,
+    shown_counts,
+    start_lines,
+)
 from conveyor_gym.core.custom_observation import Custom
 from conveyor_gym.core.limits import MAX_ENVS, check_integer
 from conveyor_gym.core.observations import COLORS, END, HEAD, SETTING, WINDOW, Kind, Windows
@@ -39,6 +47,12 @@ class Simulation(OwnsArrays, ABC):
         self.started = np.zeros(count, np.bool_)
         self._earlier_boxes = np.zeros(count, np.int64)  # Those that left before a `start`.
         self._options: dict[str, str] = {}  # A pool is slow to spell, so that waits for a state.
+        #: The infos that tell what an episode was drawn as, with their columns in a belt's state.
+        self.drawn_columns: dict[str, int] = {}
+        if setting.is_mix:
+            self.drawn_columns["setting"] = SETTING
+        if setting.draws_from_pool:
+            self.drawn_columns["line_index"] = LINE_INDEX
         window = setting.window
         self._window_sizes = setting.accessible, window, min(window, setting.boxes), setting.fork
 
@@ -55,7 +69,7 @@ class Simulation(OwnsArrays, ABC):
 
     @abstractmethod
     def own_infos(self) -> dict[str, Any]:
-        """Those beyond the mask and the flag of an invalid action."""
+        """Gives the infos that only this problem has."""
 
     @abstractmethod
     def views(self) -> list[Any]: ...
@@ -80,7 +94,15 @@ class Simulation(OwnsArrays, ABC):
 
     def infos(self, invalid: Flags | None = None) -> dict[str, Any]:
         invalid = np.zeros_like(self.started) if invalid is None else invalid
-        return {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
+        infos = {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
+        for key, column in self.drawn_columns.items():
+            infos[key] = self.belts.state[:, column].copy()
+        return infos
+
+    def add_drawn(self, info: dict[str, Any]) -> None:
+        """Adds the first belt's setting and line index to a single environment's info."""
+        for key, column in self.drawn_columns.items():
+            info[key] = self.belts.state.item(0, column)
 
     def progress(self) -> tuple[Integers, Integers]:
         """Gives each belt's counter of the boxes that have left it, and its setting's number.
@@ -148,7 +170,7 @@ class Simulation(OwnsArrays, ABC):
         """Takes on copies of `stored_arrays`. If they are unsound, it refuses them whole."""
         states, lines, errors = arrays
         longest = self._longest_line
-        if not restore_belts(self.belts, self.supply.sizes, states, lines, errors, longest):
+        if not restore_belts(self.belts, self.supply, states, lines, errors, longest):
             raise damaged()
 
     def _spelled(self) -> dict[str, str]:

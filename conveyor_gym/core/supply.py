@@ -10,8 +10,8 @@ from conveyor_gym.core.setting import Setting
 
 # The columns of `Supply.lines`. A setting has the lines FIRST to FIRST + COUNT - 1. If they are
 # SHUFFLED, STAY is the chance that a production run goes on, and CYCLE is the length of the pattern
-# that a line repeats.
-FIRST, COUNT, SHUFFLED, STAY, CYCLE = range(5)
+# that a line repeats. POOL is COUNT if they are a pool, and else 0.
+FIRST, COUNT, SHUFFLED, STAY, CYCLE, POOL = range(6)
 
 
 class Supply(NamedTuple):
@@ -33,7 +33,9 @@ def new_supply(setting: Setting) -> Supply:
         if first == len(stock):
             stock += [np.array(line, np.uint8) for line in each.pool] or [sorted_line(each.counts)]
         stay = stay_chance(each.counts, each.run_length)
-        lines.append((first, len(each.pool) or 1, not each.pool, stay, each.cycle_length))
+        count = len(each.pool) or 1
+        pool_size = len(each.lines or ())
+        lines.append((first, count, not each.pool, stay, each.cycle_length, pool_size))
     return Supply(
         sizes=np.array(sizes, np.int64),
         lines=np.array(lines, np.int64),

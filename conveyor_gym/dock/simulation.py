@@ -85,6 +85,8 @@ class DockSimulation(Simulation):
         if not self._is_plain:
             observation = self.kind.pick(self.observe(), 0)
         info = {"action_mask": mask, "invalid_action": invalid, "moves": moves, "rounds": rounds}
+        if self.drawn_columns:
+            self.add_drawn(info)
         return observation, reward, terminated, truncated, info
 
     def windows(self) -> DockWindows:

@@ -35,6 +35,10 @@ class MixEnv(ConveyorEnv):
     The default observation has `window`, `hidden`, and `sizes`: the episode's accessible, visible
     and fork. `view()` is that of the episode's own setting.
 
+    `info["setting"]` is the place of the episode's setting in `settings`. If any setting has a pool
+    of `lines`, `info["line_index"]` is the place of the episode's line in its setting's pool, or -1
+    for a line that was not drawn from a pool.
+
     `observation`, `reward`, `oracle`, `memory_limit` and `render_mode` are as in `ConveyorEnv`.
 
     Args:

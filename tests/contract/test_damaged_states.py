@@ -10,15 +10,19 @@ import numpy as np
 import pytest
 
 from conveyor_gym import InputError, optimum
+from conveyor_gym.core.belts import LINE_INDEX
 from tests.contract.forms import needs_sb3
 
 SMALL = {"accessible": 3, "visible": 1, "counts": [4, 4, 4]}
 ESTIMATED = SMALL | {"count_error": 0.3}
 MIXED = [SMALL, ESTIMATED | {"accessible": 2, "counts": [6, 5]}]
+POOLED = {"accessible": 3, "visible": 1, "lines": [[1, 2, 3] * 4, [2, 1, 1] * 3]}
 PLANTS = {
     "conveyor": ("Conveyor-v0", SMALL),
     "conveyor-oracle": ("Conveyor-v0", ESTIMATED | {"oracle": True, "observation": "features"}),
     "mix": ("ConveyorMix-v0", {"settings": MIXED}),
+    "mix-pool": ("ConveyorMix-v0", {"settings": [SMALL, POOLED]}),
+    "dock-pool": ("ConveyorDock-v0", POOLED),
     "dock": ("ConveyorDock-v0", SMALL),
     "dock-blind": ("ConveyorDock-v0", ESTIMATED | {"visible": 0, "observation": "features"}),
 }
@@ -101,6 +105,17 @@ def test_damage_to_each_array_is_refused_or_harmless(name, rows):
             outcomes.add("played")
             check_sound(plant)
     assert outcomes == {"refused", "played"}
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("index", [-2, 2, 2**40])
+@pytest.mark.parametrize("name", ["mix-pool", "dock-pool"])
+def test_a_line_index_outside_the_pool_is_refused(name, index):
+    plant = Plant(name, 1)
+    state = plant.env.get_state()
+    state._arrays["state"][:, LINE_INDEX] = index
+    with pytest.raises(InputError, match="damaged"):
+        plant.env.set_state(state)
 
 
 @pytest.mark.parametrize("name", PLANTS)

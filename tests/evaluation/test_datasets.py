@@ -3,6 +3,10 @@ import numpy as np
 import pytest
 
 from conveyor_gym.agents import Learned
+from conveyor_gym.evaluation.datasets import collect
+from conveyor_gym.evaluation.lesson import Lesson
+from conveyor_gym.evaluation.player import Player
+from conveyor_gym.problems import make_problem
 from tests.support import full_disk
 
 minari = pytest.importorskip("minari")
@@ -108,3 +112,23 @@ def test_a_data_set_flattens_an_observation_as_its_environment_does(cli, plant, 
         gym.spaces.flatten(dataset.observation_space, observation),
         gym.spaces.flatten(env.observation_space, observation),
     )
+
+
+def test_a_data_set_of_a_pool_tells_the_line_at_every_step():
+    pool = [[1, 2, 1], [2, 2, 1, 1], [1, 1]]
+    collect(
+        dataset_id="pool-v0",
+        player=Player("first", lambda view: 0),
+        problem=make_problem(lines=pool),
+        arguments={},
+        episodes=12,
+        seed=0,
+        progress=lambda done, total: None,
+        lesson=Lesson(),
+    )
+    played = set()
+    for episode in minari.load_dataset("pool-v0"):
+        line = np.trim_zeros(episode.observations["window"][0]).tolist()
+        assert episode.infos["line_index"].tolist() == [pool.index(line)] * (len(episode) + 1)
+        played.add(pool.index(line))
+    assert played == {0, 1, 2}
