@@ -62,6 +62,8 @@ class Playable(ABC):
         self.setting = setting
         #: What traces and pictures call the colors from 1 on. Without any, they show numbers.
         self.names: tuple[str, ...] = ()
+        #: The mix that is being evaluated, if the setting is one of its choices.
+        self.mix: Setting | None = None
 
     @abstractmethod
     def make_env(self) -> gym.Env[Any, Any]:

@@ -11,21 +11,24 @@ from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.given_lines import check_lines, counts_to_hold
 from conveyor_gym.core.problem import Playable
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.episode import Episode, Outcome
+from conveyor_gym.evaluation.episode import DEFAULT_EPISODES, Episode, Outcome
 from conveyor_gym.evaluation.gaps import check_bounds
 from conveyor_gym.evaluation.many_colors import TOO_MANY, ManyColors
+from conveyor_gym.evaluation.mix import describe_mix, mix_episodes, mix_of_env, mix_of_options
 from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.trace import trace_columns
-from conveyor_gym.evaluation.variant import Variant, warn_of_unseen_observations
+from conveyor_gym.evaluation.variant import Variant, env_maker, warn_of_unseen_observations
 from conveyor_gym.evaluation.work import Work
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
 from conveyor_gym.files.text import csv_text
 from conveyor_gym.problems import SettingOptions, make_problem
 
-DEFAULT_EPISODES = 100
+#: The options that make lines, each with the value that turns it off.
+_MAKE_LINES: dict[str, Any] = {"line": None, "run_length": 1, "cycle_length": 0}
 
 
 def evaluate(
@@ -34,6 +37,7 @@ def evaluate(
     seed: int = 0,
     *,
     lines: Iterable[Iterable[Hashable]] | None = None,
+    settings: Iterable[Mapping[str, Any]] | None = None,
     env: Any = None,
     reference: str | None = None,
     workers: int = 1,
@@ -49,13 +53,19 @@ def evaluate(
 
     Args:
         agents: Agents by name: objects, functions of the view, classes, or an `AgentFactory`.
-        episodes: How many lines to play. By default 100, or all of `lines`.
+        episodes: How many lines to play. By default 100, or all of `lines`. A mix by default plays
+            its settings equally often: in at least 100 episodes, or until it has played all the
+            lines of its pools.
         seed: The seed of the lines, and of each episode's `reset(seed)`.
         lines: Your own lines, of any lengths: colors from 1, or names as `read_line` gives them.
             `counts` then only says how many colors there are, in case the lines lack some.
             With over 255 destinations, each view numbers those in sight afresh.
+        settings: A mix, as `ConveyorMix-v0` takes it. `lines` and `setting` are then shared by all
+            of them. The settings take turns in an order that the seed shuffles, and so do the
+            lines of a pool. Each gap is to the optimum in the episode's own setting.
         env: A variant of the problem: an environment with `view()`, or a class or function that
             makes one from the `setting`. Agents are compared by minus their returns, with no gaps.
+            `ConveyorMix-v0` without wrappers is no variant, and stands for its `settings`.
         reference: The agent to compare the others with. By default "stoc-opt", or else the first.
         workers: How many processes play.
         trace: A CSV file to write, with a row a move: the view, the action, scores and regret.
@@ -77,7 +87,10 @@ def evaluate(
         >>> results.moves["greedy"].tolist(), results.gap("greedy").mean
         ([3], 50.0)
     """
-    games = _episodes(episodes, limits.check_seed(seed), lines, env, names, dict(setting))
+    options: dict[str, Any] = dict(setting)
+    if settings is not None:
+        options["settings"] = settings
+    games = _episodes(episodes, limits.check_seed(seed), lines, env, names, options)
     problem, numbers = games[0].problem, range(len(games))
     workers = limits.check_integer("workers", workers, 1, limits.MAX_WORKERS)
     if not (isinstance(agents, Mapping) and agents and all(isinstance(n, str) for n in agents)):
@@ -89,11 +102,12 @@ def evaluate(
         raise InputError(f"A trace cannot be written for {TOO_MANY}.")
     work = Work(dict(agents), games, tracing=trace is not None)
     oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
-    if env is not None:
+    is_variant = isinstance(problem, Variant)
+    if is_variant:
         for player in map(work.player, agents):
             warn_of_unseen_observations(player, games[0])
 
-    jobs = work.jobs([None, *agents], numbers)
+    jobs = [job for alike in _by_setting(games) for job in work.jobs([None, *agents], alike)]
     done, rows = {}, {}
     with nullcontext() if trace is None else atomic_file(trace) as file:
         for (name, played), results in run_jobs(work, jobs, workers):
@@ -109,17 +123,27 @@ def evaluate(
     def measure(of: Callable[[Any], Any]) -> dict[str, Any]:
         return {name: np.array([of(done[name, number]) for number in numbers]) for name in agents}
 
-    costs, arguments = measure(lambda outcome: outcome.cost), problem.setting.arguments()
+    costs = measure(lambda outcome: outcome.cost)
     measures = {name: _measures(problem, [done[name, n] for n in numbers]) for name in agents}
     best_known = lower_bound = None
     if None not in (bests := [done[None, number] for number in numbers]):
         best_known, lower_bound = np.array(bests, np.int64).T
         for name in agents:
             check_bounds(name, costs[name], lower_bound)
-    if lines is not None:
-        arguments.pop("counts", None)
-    boxes = [problem.setting.boxes if game.given is None else len(game.given) for game in games]
-    shuffled = lines is None and problem.setting.line_arguments().keys() == {"counts"}
+    setting_indices = line_indices = None
+    if problem.mix is None:
+        arguments = problem.setting.arguments()
+        if lines is not None:
+            arguments.pop("counts", None)
+    else:
+        arguments = describe_mix(problem.mix)
+        setting_indices = np.array([game.setting_index for game in games])
+        if problem.mix.draws_from_pool:
+            line_indices = np.array([game.line_index for game in games])
+    boxes = [
+        game.problem.setting.boxes if game.given is None else len(game.given) for game in games
+    ]
+    shuffled = lines is None and all(map(_is_shuffled, (problem.mix or problem.setting).choices))
     return Results(
         setting=arguments,
         seed=games[0].seed,
@@ -128,7 +152,7 @@ def evaluate(
         seconds=measure(lambda outcome: outcome.seconds),
         reference=reference,
         online_oracle=oracles.get("exact", oracles.get("estimate")),
-        online_oracle_is_exact="exact" in oracles and shuffled and env is None,
+        online_oracle_is_exact="exact" in oracles and shuffled and not is_variant,
         costs=None if problem.unit == "moves" else costs,
         unit=problem.unit,
         boxes=np.array(boxes),
@@ -136,7 +160,22 @@ def evaluate(
         lower_bound=lower_bound,
         measures=measures,
         steps=measure(lambda outcome: len(outcome.actions)),
+        setting_indices=setting_indices,
+        line_indices=line_indices,
     )
+
+
+def _by_setting(games: list[Episode]) -> list[list[int]]:
+    """Groups the episodes' numbers, so that each group can be played as one batch."""
+    groups: dict[Playable, list[int]] = {}
+    for game in games:
+        groups.setdefault(game.problem, []).append(game.number)
+    return list(groups.values())
+
+
+def _is_shuffled(setting: Setting) -> bool:
+    """Tells whether a setting's lines are plain shuffles, with exact counts."""
+    return not setting.pool and setting.line_arguments().keys() == {"counts"}
 
 
 def _measures(problem: Playable, outcomes: list[Outcome]) -> dict[str, Any]:
@@ -150,16 +189,38 @@ def _measures(problem: Playable, outcomes: list[Outcome]) -> dict[str, Any]:
 def _episodes(
     count: int | None, seed: int, lines: Any, env: Any, names: Any, options: dict[str, Any]
 ) -> list[Episode]:
-    most_colors = limits.MAX_BOXES if env is None else limits.MAX_COLORS
+    is_one_built_in = env is None and "settings" not in options
+    most_colors = limits.MAX_BOXES if is_one_built_in else limits.MAX_COLORS
     given, own_names = (None, []) if lines is None else check_lines(lines, most_colors)
+    names = list(map(str, check_sequence("names", own_names if names is None else names)))
     if given:
-        for name, off in ("line", None), ("run_length", 1), ("cycle_length", 0):
+        for name, off in _MAKE_LINES.items():
             if not np.array_equal(options.get(name, off), off):
                 raise InputError(f"{name} makes lines, so it cannot go with lines.")
-        if env is None or _takes_counts(env):
+        if is_one_built_in or _takes_counts(env):
             options = options | {"counts": counts_to_hold(given, options.get("counts"))}
-    problem = _built_in(options, given) if env is None else Variant(env, options)
-    problem.names = _check_names(own_names if names is None else names, problem)
+
+    if is_one_built_in:
+        games = _plain_episodes(_built_in(options, given), count, seed, given)
+    elif env is None:
+        games = mix_episodes(mix_of_options(options, given), count, seed)
+    else:
+        make = env_maker(env, options)
+        sample = make()
+        mix = mix_of_env(sample, given)
+        if mix is None:
+            games = _plain_episodes(Variant(make, sample, options), count, seed, given)
+        else:
+            games = mix_episodes(mix, count, seed)
+    for problem in {game.problem for game in games}:
+        problem.names = _name_colors(names, problem)
+    return games
+
+
+def _plain_episodes(
+    problem: Playable, count: int | None, seed: int, given: list[list[int]] | None
+) -> list[Episode]:
+    """Lists the episodes of one setting. Given lines are played in their order."""
     most = len(given) if given else None
     count = limits.check_integer(
         "episodes",
@@ -180,9 +241,8 @@ def _built_in(options: dict[str, Any], given: list[list[int]] | None) -> Playabl
     return ManyColors(options) if has_many else make_problem(**options)
 
 
-def _check_names(names: Any, problem: Playable) -> tuple[str, ...]:
-    """Colors beyond the last name keep their numbers."""
-    texts = list(map(str, check_sequence("names", names)))
+def _name_colors(texts: list[str], problem: Playable) -> tuple[str, ...]:
+    """Names each of the problem's colors. Those beyond the last text keep their numbers."""
     colors = range(1, len(problem.setting.counts) + 1) if texts else ()
     return tuple(texts[color - 1] if color <= len(texts) else str(color) for color in colors)
 

@@ -9,11 +9,14 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.core.belts import NOT_FROM_POOL
 from conveyor_gym.core.limits import as_whole
 from conveyor_gym.core.problem import Best, Playable
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.pictures.scene import Replay, Step
+
+DEFAULT_EPISODES = 100
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Episode:
     seed: int
     number: int
     given: Sequence[int] | None = None  #: A line to play in place of the setting's.
+    setting_index: int = 0  #: In a mix, the place of its setting.
+    line_index: int = NOT_FROM_POOL  #: In a mix, the place of its line in its setting's pool.
 
     @property
     def line(self) -> Sequence[int]:

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Flags, Floats, Integers
 from conveyor_gym.compiled.clock import clock
 from conveyor_gym.compiled.random import derive_key
-from conveyor_gym.core.custom_observation import observe_views
+from conveyor_gym.core.custom_observation import find_kind, observe_views
 from conveyor_gym.core.limits import as_whole
-from conveyor_gym.core.problem import Playable
+from conveyor_gym.core.observations import pad_columns
+from conveyor_gym.core.problem import Playable, Problem
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import AgentError, InputError, MissingExtraError
 from conveyor_gym.evaluation.protocols import Agent, BatchPolicy, Planner
@@ -26,15 +27,19 @@ class Player:
         self.is_clairvoyant = isinstance(agent, Planner) and not isinstance(agent, Agent)
         self.takes_batches = isinstance(agent, BatchPolicy)
         self.has_scores = hasattr(agent, "scores")
+        # Every other batch policy is told a plant's sizes, and fits the plant to its own spaces.
+        self._takes_spaces_as_they_are = getattr(agent, "_padding", False) is None
         self._act_calls_scores = False
         self.seconds = 0.0
         self._episode = self._step = 0
         self.sizes: dict[str, int] = {}
+        self._problem: Playable | None = None
         self._plan: tuple[Playable, Iterator[Any]] | None = None
 
     def start(self, problem: Playable, line: Sequence[int], seed: int, episode: int) -> None:
         self.seconds, self._episode, self._step = 0.0, episode, 0
         self._act_calls_scores = False
+        self._problem = problem
         self.sizes = problem.setting.plant_sizes()
         with self.blame():
             if hasattr(self.agent, "reset"):
@@ -54,7 +59,7 @@ class Player:
             observations = self.timed(observe_views, self.agent.observation, [view])
             masks = np.array([mask], np.bool_)
             rows = np.zeros(1, np.int64)
-            action = self.timed(self.agent.act_on, observations, masks, self.sizes, rows)[0]
+            action = self.timed(self._act_on, observations, masks, rows)[0]
         elif self._plan is None:
             action = self.timed(getattr(self.agent, "act", self.agent), view)
         else:
@@ -91,9 +96,7 @@ class Player:
         """The actions of a `BatchPolicy`, at one step of the `episodes` in a batch's `rows`."""
         self._episode, self._step = episodes[0], step
         # It gets its own masks, so that it cannot change those that it is checked by.
-        actions: Integers = self.timed(
-            self.agent.act_on, observations, masks.copy(), self.sizes, rows
-        )
+        actions: Integers = self.timed(self._act_on, observations, masks.copy(), rows)
         inside = actions.clip(0, masks.shape[1] - 1)
         for row in np.flatnonzero((actions != inside) | ~masks[np.arange(len(masks)), inside]):
             self._episode = episodes[row]
@@ -117,6 +120,15 @@ class Player:
             answer = act(*shown)
             self.seconds += clock() - start
         return answer
+
+    def _act_on(self, observations: Any, masks: Flags, rows: Integers) -> Any:
+        """Asks a `BatchPolicy`. One that has no spaces of its own is shown a mix in the mix's."""
+        problem = cast(Problem, self._problem)
+        if problem.mix is not None and self._takes_spaces_as_they_are:
+            kind = find_kind(self.agent.observation, problem.observations)
+            observations = kind.pad(observations, self.sizes, problem.mix)
+            masks = pad_columns(masks, problem.mix.actions, "accessible")
+        return self.agent.act_on(observations, masks, self.sizes, rows)
 
     def _check(self, action: Any, mask: Any) -> int:
         index = as_whole(action)

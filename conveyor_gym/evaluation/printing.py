@@ -50,8 +50,22 @@ def results_table(results: dict[str, Any], measures: list[str], why_no_gaps: str
         notes.append("± is a 95% interval of chance on this one line. It says nothing of others.")
     elif results["episodes"] > 1:
         notes.append("± is a 95% interval. Differences are paired line by line.")
+    if _repeats_given_lines(results):
+        notes.append("Some given lines were played again, so ± is too narrow for other lines.")
     split = _split_table(results) if optima and results["online_oracle"] else []
     return Group(Text(_title(results)), table, *map(Text, notes), *split)
+
+
+def _repeats_given_lines(results: dict[str, Any]) -> bool:
+    """Tells whether a setting of a mix played one of its given lines more than once."""
+    indices = results.get("setting_indices", [])
+    lines = results.get("line_indices", [None] * len(indices))
+    played = []
+    for index, line in zip(indices, lines, strict=True):
+        is_random = "counts" in results["setting"]["settings"][index]
+        if not is_random:
+            played.append((index, line))
+    return len(set(played)) < len(played)
 
 
 def group_measures(names: Iterable[str]) -> dict[str, list[str]]:
@@ -127,15 +141,31 @@ def duration(seconds: float) -> str:
 
 def _title(results: dict[str, Any]) -> str:
     setting, episodes = results["setting"], results["episodes"]
+    if "settings" in setting:
+        return _mix_title(results)
     if "line" in setting:
         lines = f"A given line of {len(setting['line']):,} boxes"
         lines += f", played {episodes} times" if episodes > 1 else ""
     elif "counts" in setting:
         lines = f"{plural(episodes, 'line')} of {sum(setting['counts']):,} boxes"
     else:
-        lengths = dict.fromkeys(f"{end(results['boxes']):,}" for end in (min, max))
-        lines = f"{plural(episodes, 'given line')} of {' to '.join(lengths)} boxes"
+        lines = f"{plural(episodes, 'given line')} of {_lengths(results)} boxes"
     sizes = ", ".join(
         f"{name} {setting[name]}" for name in setting if name not in ("counts", "line")
     )
     return f"{lines}; {sizes}; seed {results['seed']}"
+
+
+def _mix_title(results: dict[str, Any]) -> str:
+    lines = f"{plural(results['episodes'], 'line')} of {_lengths(results)} boxes"
+    settings = len(results["setting"]["settings"])
+    played = len(set(results["setting_indices"]))
+    mix = f"a mix of {plural(settings, 'setting')}"
+    if played < settings:
+        mix += f", {played:,} of them played"
+    return f"{lines}; {mix}; seed {results['seed']}"
+
+
+def _lengths(results: dict[str, Any]) -> str:
+    """Words the range of the lines' lengths, such as "150 to 400"."""
+    return " to ".join(dict.fromkeys(f"{end(results['boxes']):,}" for end in (min, max)))

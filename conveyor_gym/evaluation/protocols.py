@@ -57,6 +57,7 @@ class BatchPolicy(Protocol):
         """Chooses an action for each of the `observations` and `masks`, of plants of these `sizes`.
 
         `rows` has their places in the batch. An episode keeps its place when others finish.
+        The settings of a mix are played one after another, each in batches of its own.
         """
         ...
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.core.limits import check_choice
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.evaluation.gaps import beaten_notice, percent_gaps
 from conveyor_gym.evaluation.statistics import Estimate, json_fields
@@ -23,7 +24,8 @@ class Results:
     """Arrays have one entry an episode. `print(results)` shows the table.
 
     Attributes:
-        setting: The arguments of `gym.make` that describe the conveyor.
+        setting: The arguments of `gym.make` that describe the conveyor, without any `lines`.
+            Those of a mix are a list under "settings".
         seed: The seed of the lines.
         optimum: The least cost in hindsight. `None` unless that is proven for every line.
         moves: The moves of each agent.
@@ -40,6 +42,9 @@ class Results:
         measures: For each agent, "moves". On a dock also "rounds", and as "served_1" and so on
             the share of the rounds in which each spur was served.
         steps: The decisions of each agent.
+        setting_indices: In a mix, the place of each episode's setting in `setting["settings"]`.
+        line_indices: In a mix with a pool, the place of each episode's line in its setting's pool,
+            or -1 if that setting has none.
     """
 
     setting: dict[str, Any]
@@ -57,6 +62,8 @@ class Results:
     lower_bound: Integers | None = None
     measures: dict[str, dict[str, Any]] = field(default_factory=dict)
     steps: dict[str, Integers] = field(default_factory=dict)
+    setting_indices: Integers | None = None
+    line_indices: Integers | None = None
 
     def __post_init__(self) -> None:
         """What is left out is as on one conveyor."""
@@ -116,8 +123,10 @@ class Results:
 
     def to_dict(self) -> dict[str, Any]:
         """What `conveyor-gym evaluate --json` prints."""
+        drawn = {"setting_indices": self.setting_indices, "line_indices": self.line_indices}
         return {
             "setting": self.setting,
+            **{name: each.tolist() for name, each in drawn.items() if each is not None},
             "episodes": self.episodes,
             "seed": self.seed,
             "boxes": None if self.boxes is None else self.boxes.tolist(),
@@ -135,22 +144,37 @@ class Results:
 
         Its columns: `agent`, `episode`, `boxes`, `moves`, `cost`, `optimum`, `gap` and `seconds`.
         Where there is no optimum it is NaN, as is a gap that is not known. A dock adds its
-        `measures`, `best_known` and `lower_bound`.
+        `measures`, `best_known` and `lower_bound`. A mix adds the index of each episode's
+        `setting`, its `accessible`, `visible` and `fork`, and with a pool its `line_index`.
         """
         require_extra("pandas")
         import pandas
 
         solved = self.best_known is not None
         bounds = dict(self._bests()[1:]) if solved and self.costs else {}
+        mix_columns = self._mix_columns()
         frames = []
         for agent, moves in self.moves.items():
             columns: dict[str, Any] = {"agent": agent, "episode": range(self.episodes)}
+            columns |= mix_columns
             columns |= {"boxes": self.boxes, "moves": moves, "cost": self._costs(agent)}
             columns["optimum"] = np.nan if self.optimum is None else self.optimum
             columns["gap"] = self.gaps(agent) if solved else np.nan
             columns["seconds"] = self.seconds[agent]
             frames.append(pandas.DataFrame(columns | self.measures[agent] | bounds))
         return pandas.concat(frames, ignore_index=True)
+
+    def _mix_columns(self) -> dict[str, Integers]:
+        """Gives the columns of a frame that tell each episode's setting and line in a mix."""
+        if self.setting_indices is None:
+            return {}
+        columns = {"setting": self.setting_indices}
+        for size in Setting.sizes:
+            values = np.array([setting[size] for setting in self.setting["settings"]])
+            columns[size] = values[self.setting_indices]
+        if self.line_indices is not None:
+            columns["line_index"] = self.line_indices
+        return columns
 
     def _notices(self) -> list[str]:
         agents = () if self.best_known is None else self.moves

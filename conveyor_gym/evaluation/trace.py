@@ -11,7 +11,8 @@ from conveyor_gym.files.text import csv_text
 
 
 def trace_columns(problem: Playable) -> list[str]:
-    return ["agent", "episode", "step", *problem.trace_columns, "scores", "regret"]
+    setting = [] if problem.mix is None else ["setting"]
+    return ["agent", "episode", *setting, "step", *problem.trace_columns, "scores", "regret"]
 
 
 def play_traced(player: Player, episodes: list[Episode]) -> list[tuple[Outcome, str]]:
@@ -38,11 +39,14 @@ def _rows(player: Player, episode: Episode, actions: list[int], scores: list[Flo
         with player.blame():
             table = player.agent.scores_batch(views[:-1])
         scores = [row[list(view.legal_actions)] for row, view in zip(table, views, strict=False)]
+    which = [player.name, episode.number]
+    if episode.problem.mix is not None:
+        which.append(episode.setting_index)
     rows = []
     for step, action in enumerate(actions):
         described = episode.problem.describe(views[step], action)
         listed = None
         if scores:
             listed = json.dumps([round(score, 6) for score in scores[step].tolist()])
-        rows.append([player.name, episode.number, step + 1, *described, listed, regrets[step]])
+        rows.append([*which, step + 1, *described, listed, regrets[step]])
     return csv_text(rows)

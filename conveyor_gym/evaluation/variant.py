@@ -3,7 +3,7 @@
 import functools
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import cloudpickle
@@ -23,38 +23,46 @@ from conveyor_gym.problems import make_problem
 _TRIAL_STEPS = 8
 
 
+def env_maker(env: Any, options: dict[str, Any]) -> Callable[[], Any]:
+    """Gives a function that copies `env`, or that calls it with the options if it is not made."""
+    is_made = isinstance(env, gym.Env)
+    if not (is_made or callable(env)):
+        hint = f" Use gym.make({env!r:.60})." if isinstance(env, str) else ""
+        raise InputError(
+            f"env must be a Gymnasium environment, or make one, not {env!r:.60}.{hint}"
+        )
+    if is_made and options:
+        raise InputError(
+            f"An environment that is made already cannot take {', '.join(options)}. "
+            "Pass its class as env, or a function that makes it."
+        )
+    if isinstance(env, type) and issubclass(env, gym.Wrapper) and _needs_env(env, options):
+        raise InputError(
+            f'{env.__name__} is a wrapper. Pass {env.__name__}(gym.make("Conveyor-v0")) as env.'
+        )
+    if is_made:
+        return functools.partial(cloudpickle.loads, _pickled(env))
+    return functools.partial(env, **options)
+
+
 class Variant(Playable):
-    """`env` is an environment, which is copied, or a function that makes one from the options."""
+    """`make` makes the environment from the `options`, and `sample` is one that it has made."""
 
     unit = "cost"
 
-    def __init__(self, env: Any, options: dict[str, Any]) -> None:
-        is_made = isinstance(env, gym.Env)
-        if not (is_made or callable(env)):
-            raise InputError(f"env must be a Gymnasium environment, or make one, not {env!r:.60}.")
-        if is_made and options:
-            raise InputError(
-                f"An environment that is made already cannot take {', '.join(options)}. "
-                "Pass its class as env, or a function that makes it."
-            )
-        if isinstance(env, type) and issubclass(env, gym.Wrapper) and _needs_env(env, options):
-            raise InputError(
-                f'{env.__name__} is a wrapper. Pass {env.__name__}(gym.make("Conveyor-v0")) as env.'
-            )
-        self._make = (
-            functools.partial(cloudpickle.loads, _pickled(env))
-            if is_made
-            else functools.partial(env, **options)
-        )
-        sample = self._make()
+    def __init__(self, make: Callable[[], Any], sample: Any, options: dict[str, Any]) -> None:
+        self._make = make
         if not (isinstance(sample, gym.Env) and sample.has_wrapper_attr("view")):
             raise InputError(f"A variant must be one environment with view(), unlike {sample}.")
         own = sample.get_wrapper_attr("setting") if sample.has_wrapper_attr("setting") else None
         if isinstance(own, Setting) and own.is_mix:
             raise InputError(
-                "A mix is evaluated one setting at a time: "
-                "for setting in env.unwrapped.settings: evaluate(agents, **setting)."
+                f"{sample} is a wrapper or a subclass of a mix, and a variant has one setting. "
+                "Evaluate it on Conveyor-v0 one setting at a time, or play the mix unchanged "
+                "with settings=env.unwrapped.settings."
             )
+        if "settings" in options:
+            raise InputError(f"With settings, env must make ConveyorMix-v0, not {sample}.")
         #: The built-in problem that it varies, which knows what its views and actions mean.
         self._base = make_problem(**own.arguments() if isinstance(own, Setting) else options)
         super().__init__(self._base.setting)

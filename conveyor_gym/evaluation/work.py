@@ -1,6 +1,6 @@
 """Episodes cut into jobs, and what a worker process does with each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from conveyor_gym.evaluation.batch import batch_size, play_together
@@ -10,7 +10,7 @@ from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
 from conveyor_gym.evaluation.trace import play_traced
 
 #: An agent's name, or `None` for the solver, and the episodes that it is to play.
-Job = tuple[str | None, range]
+Job = tuple[str | None, Sequence[int]]
 
 
 class Work:
@@ -30,7 +30,7 @@ class Work:
             self._players[name] = Player(name, build_agent(name, self._agents[name]))
         return self._players[name]
 
-    def jobs(self, names: Iterable[str | None], numbers: range) -> list[Job]:
+    def jobs(self, names: Iterable[str | None], numbers: Sequence[int]) -> list[Job]:
         """Those that play these episodes, which must have one setting."""
         first = self._episodes[numbers[0]]
         sizes = {n: 1 if n is None else batch_size(self.player(n), first) for n in names}

@@ -29,7 +29,7 @@ def _refill(view):
 OWN = Observation(spaces.Box(0, sum(COUNTS), (3,)), _refill)
 needs_sb3 = pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
 each_id = pytest.mark.parametrize("env_id", IDS)
-#: `evaluate` takes a mix one setting at a time.
+#: The ids that have one setting, and so can be variants in `evaluate`.
 each_plain_id = pytest.mark.parametrize("env_id", [each for each in IDS if "Mix" not in each])
 
 

@@ -123,10 +123,8 @@ def test_a_bad_mix_is_refused_with_its_cause(settings, cause):
         gym.make(MIX, settings=settings)
 
 
-def test_a_mix_is_evaluated_one_setting_at_a_time():
+def test_each_setting_of_a_mix_can_be_evaluated_alone():
     env = gym.make(MIX, settings=SETTINGS)
-    with pytest.raises(InputError, match="one setting at a time"):
-        evaluate({"near": Near()}, env=env)
     boxes = [evaluate({"near": Near()}, 1, **each).boxes[0] for each in env.settings]
     assert boxes == [21, 90, 23, 4]
 
