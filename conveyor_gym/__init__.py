@@ -35,7 +35,7 @@ from conveyor_gym.wrappers import CenteredVectorReward, MaskedObservation, Maske
 
 if TYPE_CHECKING:
     from conveyor_gym.floor.belt import Belt
-    from conveyor_gym.floor.boxes import Advice, Box
+    from conveyor_gym.floor.boxes import Advice, Box, Waiting
     from conveyor_gym.floor.replay import replay
     from conveyor_gym.floor.replay_results import ReplayResults, ReplayRow
 
@@ -76,6 +76,7 @@ __all__ = [
     "SuiteTask",
     "TooLargeError",
     "View",
+    "Waiting",
     "__version__",
     "evaluate",
     "make_line",
@@ -89,7 +90,8 @@ __all__ = [
 ]
 
 # The shop floor loads on first use, so that it costs a researcher nothing.
-_FLOOR = {"Advice": "boxes", "Box": "boxes", "Belt": "belt", "replay": "replay"}
+_FLOOR = {"Belt": "belt", "replay": "replay"}
+_FLOOR |= dict.fromkeys(["Advice", "Box", "Waiting"], "boxes")
 _FLOOR |= dict.fromkeys(["ReplayResults", "ReplayRow"], "replay_results")
 
 if not TYPE_CHECKING:

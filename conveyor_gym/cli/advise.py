@@ -58,7 +58,7 @@ def command(
     visible: Annotated[
         int | None, options.whole("Refuse a window longer than A plus this (V).")
     ] = None,
-    agent: Annotated[str, typer.Option(help="Who advises, as in evaluate.")] = "stoc-opt",
+    agent: Annotated[str, typer.Option(help="Who advises, as in evaluate.")] = "learned",
     as_json: options.Json = False,
 ) -> None:
     """Advise the next move, and say what each other move is expected to cost.

@@ -8,6 +8,7 @@ from typing import Any
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _STROKED = str.maketrans("łøđ", "lod")
+_NO_READ = re.compile(r"\?+|no[\W_]*read|unread(able)?|non[\W_]*lu|nicht[\W_]*gelesen")
 
 
 def tidy(text: str) -> str:
@@ -23,6 +24,11 @@ def identity(text: str) -> str:
     folded = unicodedata.normalize("NFKC", tidy(text)).casefold()
     folded = folded.removesuffix(".") or folded
     return folded.replace("ı", "i").replace("i\u0307", "i")  # Turkish has two capitals for these.
+
+
+def is_no_read(name: str) -> bool:
+    """Whether a name is what a scanner writes for a label that it could not read."""
+    return _NO_READ.fullmatch(identity(name)) is not None
 
 
 def unify(spellings: Iterable[str]) -> list[str]:

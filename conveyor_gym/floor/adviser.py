@@ -59,7 +59,7 @@ class Adviser:
         for name in window:
             belt.scan(name)
         belt.expect(hidden, exact)
-        if (advice := belt.advice()) is None:
+        if (advice := belt.advice(wait=False)) is None:
             return {"move": None, "alternatives": []}
         move, *others = (
             {

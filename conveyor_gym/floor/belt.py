@@ -1,28 +1,41 @@
-"""`Belt`: the boxes on one real conveyor, and the advice for its driver."""
+"""`Belt`: the boxes on one real conveyor, when a move starts, and the advice for its driver."""
 
 import itertools
 import math
 from collections import Counter, OrderedDict
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Container, Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from conveyor_gym.agents.conveyor.advice import expected_moves
 from conveyor_gym.agents.registry import make_agent
+from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.containers import check_sequence
-from conveyor_gym.core.limits import MAX_SECONDS, brief, check_choice, check_number
+from conveyor_gym.core.limits import (
+    MAX_BOXES,
+    MAX_SECONDS,
+    brief,
+    check_choice,
+    check_integer,
+    check_number,
+)
 from conveyor_gym.core.rules import Move
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
-from conveyor_gym.floor.boxes import Advice, Box, check_time
+from conveyor_gym.floor.belt_state import STATE_VERSION, BeltState, read_state
+from conveyor_gym.floor.boxes import Advice, Box, Waiting, check_time
+from conveyor_gym.floor.expected import Expected
 from conveyor_gym.floor.sight import Counts, key_of, read_counts, view_of
 
 #: Advice changes only for a move that is expected to save more than so many moves.
 CLEARLY_WORSE = 0.5
+#: The defaults. docs/your-line.md has what the limit on passes costs.
+MAX_PASSES = 50
+MAX_PAUSE = 1800.0
 
 
 def counts_moves(agent: Any) -> bool:
@@ -30,8 +43,17 @@ def counts_moves(agent: Any) -> bool:
     return hasattr(agent, "scores") and getattr(agent, "scores_count_moves", True)
 
 
+class _Entry(NamedTuple):
+    box: Box
+    key: Hashable  #: Equal for the boxes that may share a move.
+
+
 class Belt:
     """One conveyor's boxes, by their ids and destinations. It has no clock: it is told the time.
+
+    A driver who lifts each box as it comes has nothing to choose from. So there is no advice until
+    `start_at` boxes stand there, or a box has waited `max_wait`, or nothing more is coming. Nothing
+    more is coming after `finish`, after a pause of `max_pause`, or once exact counts are used up.
 
     A *no-read* has the destination `None`, or a name such as "NOREAD". It never shares a move.
 
@@ -39,21 +61,28 @@ class Belt:
         accessible: How many boxes at the front the forklift can reach.
         fork: The most boxes in a move.
         visible: How many boxes behind those the agent is shown.
-        agent: Who advises: an agent, or its name as on the command line.
+        agent: Who advises: an agent, or its name as on the command line. Its `reset` is called.
+        start_at: A move starts once so many boxes stand there. By default, `accessible`.
         max_wait: In seconds. A box in reach that has waited so long goes next, the oldest first.
+        max_passes: A box that so many moves have passed over goes next. `None` is no limit.
+        max_pause: In seconds. If no box has come for so long, the belt is cleared. `None` is never.
 
     Attributes:
         moves: How many were made.
-        warnings: What the driver should know, such as that the counts proved wrong.
 
     Example:
         >>> from conveyor_gym import Belt
-        >>> belt = Belt(accessible=4, fork=2)
-        >>> [belt.scan(city) for city in ("Lyon", "Paris", "Lyon")]
-        ['box-1', 'box-2', 'box-3']
+        >>> belt = Belt(accessible=3, fork=2)
+        >>> [belt.scan(city) for city in ("Lyon", "Paris")]
+        ['box-1', 'box-2']
+        >>> belt.advice(), belt.waiting().boxes
+        (None, 1)
+        >>> belt.scan("Lyon")
+        'box-3'
         >>> belt.advice().boxes
         ('box-2',)
         >>> belt.take(["box-2"])
+        >>> belt.finish()
         >>> belt.advice().boxes
         ('box-1', 'box-3')
     """
@@ -65,34 +94,44 @@ class Belt:
         *,
         visible: int = 20,
         agent: str | AnyAgent = "learned",
+        start_at: int | None = None,
         max_wait: float | None = None,
+        max_passes: int | None = MAX_PASSES,
+        max_pause: float | None = MAX_PAUSE,
     ) -> None:
         self._setting = ConveyorSetting.of(accessible=accessible, visible=visible, fork=fork)
-        name = agent if isinstance(agent, str) else "agent"
-        built = make_agent(agent) if isinstance(agent, str) else build_agent(name, agent)
-        self._player = Player(name, built)
-        if self._player.is_clairvoyant:
-            raise InputError(f"{name} needs the whole line, and a belt knows only what has come.")
-        self._player.sizes = self._setting.plant_sizes()
-        self._max_wait = (
-            None if max_wait is None else check_number("max_wait", max_wait, 0, MAX_SECONDS)
-        )
+        if start_at is None:
+            start_at = self._setting.accessible
+        self._start_at = check_integer("start_at", start_at, 1, MAX_BOXES)
+        self._max_wait = _check_seconds("max_wait", max_wait)
+        self._max_pause = _check_seconds("max_pause", max_pause)
+        self._max_passes = math.inf
+        if max_passes is not None:
+            self._max_passes = check_integer("max_passes", max_passes, 0, MAX_BOXES)
+        self._player = _new_player(agent, self._setting)
+
         # Unlike a dictionary's, its front is found at once, however many boxes have left.
-        self._boxes: OrderedDict[Hashable, tuple[Box, Hashable]] = OrderedDict()
-        self._on_belt: Counter[Hashable] = Counter()
-        self._expected: Counts | None = None
+        self._entries: OrderedDict[Hashable, _Entry] = OrderedDict()
+        self._on_belt: Counter[Hashable] = Counter()  # By key.
+        self._passes: Counter[Hashable] = Counter()  # By id.
         self._held: dict[Hashable, Any] = {}  # The names, by their keys.
         self._advised: tuple[Hashable, ...] = ()
-        self._is_exact, self._made_ids, self._now = False, 0, 0.0
-        self.moves, self.warnings = 0, list[str]()
+        self._expected = Expected()
+        self._count_warnings: list[str] = []
+        self._broken_rule: str | None = None
+        self._made_ids = 0
+        self._now = 0.0
+        self._last_arrival = 0.0
+        self._is_finished = False
+        self.moves = 0
 
     def __len__(self) -> int:
-        return len(self._boxes)
+        return len(self._entries)
 
     @property
     def boxes(self) -> list[Box]:
-        """Those on the belt, front first."""
-        return [box for box, _ in self._boxes.values()]
+        """The boxes on the belt, front first."""
+        return [entry.box for entry in self._entries.values()]
 
     @property
     def held(self) -> list[Any]:
@@ -101,11 +140,21 @@ class Belt:
 
     @property
     def held_boxes(self) -> list[Hashable]:
-        """The ids of the boxes for those, in any spelling."""
-        return [box.id for box, key in self._boxes.values() if key in self._held]
+        """The ids of the boxes for held destinations, in any spelling."""
+        return [entry.box.id for entry in self._entries.values() if entry.key in self._held]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the driver should know: the counts proved wrong, or the last take broke a rule."""
+        warnings = list(self._count_warnings)
+        if self._broken_rule is not None:
+            warnings.append(f"The last take was recorded, though {self._broken_rule}.")
+        return warnings
 
     def scan(self, destination: Any, id: Hashable = None, time: float | None = None) -> Hashable:
-        """A box joins the back. A second scan of one on the belt only corrects its destination.
+        """Adds a box at the back. A second scan of one on the belt only corrects its destination.
+
+        A second scan that is a no-read changes nothing. To mark a box as unknown, use `correct`.
 
         Args:
             destination: Its name.
@@ -115,229 +164,458 @@ class Belt:
         Returns:
             The box's id.
         """
-        box, key = self._check(Box(id, destination, self._now if time is None else time))
-        self._now = max(self._now, box.time)
-        if box.id in self._boxes:
-            old, old_key = self._boxes[box.id]
-            self._on_belt -= Counter([old_key])
-            self._count_down(old, old_key, -1)
-            box = box._replace(time=old.time)
-        self._put(box, key)
-        self._count_down(box, key, 1)
-        return box.id
+        if time is None:
+            time = self._now
+        entry = self._with_id(self._check(Box(id, destination, time), len(self) + 1))
+        self._now = max(self._now, entry.box.time)
+        old = self._entries.get(entry.box.id)
+        if old is None:
+            self._put(entry)
+            self._note_arrival(entry)
+        elif isinstance(entry.key, str):
+            self._uncount(old.key)
+            self._put(_Entry(entry.box._replace(time=old.box.time), entry.key))
+            self._note_correction(old, entry)
+        return entry.box.id
 
     def take(self, boxes: Iterable[Hashable]) -> None:
         """Records one move of the `boxes`, given by their ids, whether it was advised or not.
 
+        A move that breaks the belt's rules is recorded too, and adds to `warnings`.
+
         Raises:
             InputError: A box is not on the belt. Then none is taken.
         """
-        ids = dict.fromkeys(
-            map(self._find, check_sequence("boxes", [boxes] if isinstance(boxes, str) else boxes))
-        )
-        if not ids:
-            raise InputError("A move takes at least one box.")
+        ids = self._find_all(boxes)
+        self._broken_rule = self.broken_rule(ids)
+        for entry in self._front(self._setting.accessible):
+            if entry.box.id in ids:
+                break
+            self._passes[entry.box.id] += 1
         for each in ids:
             self.remove(each)
         self.moves += 1
 
+    def broken_rule(self, boxes: Iterable[Hashable]) -> str | None:
+        """Says why no forklift could take the `boxes` in one move, or `None` if one could."""
+        ids = self._find_all(boxes)
+        reach = self._front(self._setting.accessible)
+        positions = [position for position, entry in enumerate(reach) if entry.box.id in ids]
+        if len(ids) > self._setting.fork:
+            return "it has more boxes than the fork holds"
+        if len(positions) < len(ids):
+            return "a box of it is out of reach"
+        if len({reach[position].key for position in positions}) > 1:
+            return "its boxes do not share a destination"
+        if positions[-1] - positions[0] >= len(ids):
+            return "its boxes are not neighbors"
+        return None
+
     def remove(self, id: Hashable) -> None:
-        """The box with this `id` left the belt with no move."""
-        _, key = self._boxes.pop(self._find(id))
-        self._on_belt[key] -= 1
-        if self._on_belt[key] <= 0:
-            del self._on_belt[key]
-        if id in self._advised:  # It may come again, and is then another box.
-            self._advised = ()
+        """Records that the box with this `id` left the belt with no move."""
+        entry = self._entries.pop(self._find(id))
+        self._uncount(entry.key)
+        self._forget(id)
 
     def correct(self, boxes: Iterable[tuple[Hashable, Any] | Box]) -> None:
         """Replaces the record by the `boxes` that really stand there, as (id, destination).
 
         A box that was on the belt keeps its time, unless it is a `Box` with one.
         """
-        times = {box.id: box.time for box in self.boxes}
-        checked = [
-            self._check(
-                Box(*box) if len(box) > 2 else Box(box[0], box[1], times.get(box[0], self._now))
-            )
-            for box in boxes
-        ]
-        for each, count in Counter(box.id for box, _ in checked).most_common(1):
-            if count > 1:
-                raise InputError(f"The box {brief(each)} is given twice.")
-        self._boxes.clear()
-        self._on_belt.clear()
-        for box, key in checked:
-            self._put(box, key)
-            if box.id not in times:
-                self._count_down(box, key, 1)
+        entries = self._check_all(map(self._with_time, boxes))
+        before = dict(self._entries)
+        self._replace_entries(entries)
+        for id in before.keys() - self._entries.keys():
+            self._forget(id)
+
+        # Two boxes may have swapped their destinations, so all are counted back first.
+        changed = []
+        for entry in self._entries.values():
+            old = before.get(entry.box.id)
+            if old is not None and not _have_same_destination(old, entry):
+                self._expected.count_back(old.key)
+                changed.append(entry)
+        for entry in changed:
+            self._count_down(entry)
+        for entry in self._entries.values():
+            if entry.box.id not in before:
+                self._note_arrival(entry)
 
     def expect(self, counts: Mapping[Any, float | None] | None, exact: bool = True) -> None:
         """Says how many boxes are still to be scanned. Scans count them down.
 
+        A box that was not expected proves them wrong. They are then dropped, with a warning.
+
         Args:
             counts: By destination. One that is not known is `None`, and so may all be.
-            exact: False for an estimate. A box that was not expected makes them one.
+            exact: False for an estimate.
         """
         check_choice("exact", exact, (True, False))
         if not isinstance(counts, Mapping | None):
             raise InputError(f'counts must be like {{"Lyon": 7}}, not {brief(counts)}.')
-        self._expected = None if counts is None else read_counts(counts, exact)
-        self._is_exact, self.warnings = exact, []
+        self._expected = Expected()
+        if counts is not None:
+            self._expected = Expected(read_counts(counts, exact), bool(exact))
+        self._count_warnings = []
+        self._is_finished = False
 
     def hold(self, destinations: Iterable[Any]) -> None:
-        """These `destinations`, and no others, cannot be served now."""
-        names = [destinations] if isinstance(destinations, str) else destinations
-        held = {key_of(n, "A held destination"): n for n in check_sequence("destinations", names)}
-        if not all(isinstance(key, str) for key in held):
-            raise InputError("A no-read has no destination, so it cannot be held.")
-        self._held = held
+        """Says that these `destinations`, and no others, cannot be served now."""
+        self._held = _check_held(destinations)
 
-    def advice(self, time: float | None = None, *, alternatives: bool = True) -> Advice | None:
-        """The move to make, or `None` if nothing can be taken.
+    def finish(self) -> None:
+        """Says that nothing more is coming, so that the belt is cleared. The next box ends that."""
+        self._is_finished = True
+
+    def advice(
+        self, time: float | None = None, *, alternatives: bool = True, wait: bool = True
+    ) -> Advice | None:
+        """Gives the move to make, or `None` if none should start yet or nothing can be taken.
 
         It stands until it is taken, unless it becomes impossible or clearly worse, or another box
         becomes due. It only grows if a box of its destination comes to stand beside it.
 
         Args:
-            time: The time now, for `max_wait`. By default, the latest that the belt was told.
-            alternatives: False spares the work of scoring the other moves.
+            time: The time now. By default, the latest that the belt was told.
+            alternatives: False leaves out the other moves.
+            wait: False asks for the best move now, however few boxes stand there.
         """
-        self._now = self._now if time is None else check_time(time)
-        window = list(itertools.islice(self._boxes.values(), self._setting.window))
-        boxes, keys = [box for box, _ in window], [key for _, key in window]
-        view = self._view(keys)
-        allowed = [n for n, move in enumerate(view.moves) if keys[move.position] not in self._held]
+        if self.waiting(time) is not None and wait:
+            self._advised = ()
+            return None
+        window = self._front(self._setting.window)
+        view = self._view(window)
+        allowed = [
+            action
+            for action, move in enumerate(view.moves)
+            if window[move.position].key not in self._held
+        ]
         if not allowed:
+            self._advised = ()
             return None
 
-        def advise(move: Move, extra: float = 0) -> Advice:
-            taken = boxes[move.position : move.position + move.length]
-            return Advice(
-                tuple(b.id for b in taken),
-                move.position + 1,
-                move.length,
-                taken[0].destination,
-                extra,
-            )
-
-        standing = [
-            n
-            for n in allowed
-            if self._advised and {*self._advised} <= {*advise(view.moves[n]).boxes}
-        ]
-        due, due_at = self._next_due()
-        due = due if due_at <= self._now else None
         scores = None
-        if counts_moves(self._player.agent) and (
-            alternatives or standing or len(allowed) < len(view.moves)
-        ):
+        if counts_moves(self._player.agent):
             scores = self._player.timed(expected_moves, self._player.agent, view)
-        if due is not None:
-            action = sum(move.position <= due for move in view.moves) - 1
-        else:
-            action = self._choose(view, allowed, standing, scores)
-        position, length = view.moves[action]
-        advice = advise(Move(max(position, (due or 0) - length + 1), length))
+        action, move = self._choose(view, window, allowed, scores)
+        advice = _advice_for(move, window)
         self._advised = advice.boxes
         if scores is None or not alternatives:
             return advice
-        extra = (scores - scores[action]).clip(0).round(3).tolist()
-        others = sorted((n for n in allowed if n != action), key=scores.__getitem__)
-        return advice._replace(alternatives=tuple(advise(view.moves[n], extra[n]) for n in others))
+
+        extra_moves = (scores - scores[action]).clip(0).round(3).tolist()
+        others = [
+            _advice_for(view.moves[other], window)._replace(extra_moves=extra_moves[other])
+            for other in sorted(allowed, key=scores.__getitem__)
+            if other != action
+        ]
+        return advice._replace(alternatives=tuple(others))
+
+    def waiting(self, time: float | None = None) -> Waiting | None:
+        """Says what the driver should wait for, or `None` if there is no reason to wait.
+
+        Args:
+            time: The time now. By default, the latest that the belt was told.
+        """
+        if time is not None:
+            self._now = check_time(time)
+        missing = self._start_at - len(self)
+        if missing <= 0 or self._is_clearing() or self._advice_stands():
+            return None
+        if not self._servable():
+            return Waiting(missing, until=None)
+        until = min(self._oldest_due()[1], self._pause_ends())
+        if until <= self._now:
+            return None
+        return Waiting(missing, until if until < math.inf else None)
 
     def due_time(self) -> float:
-        """When a box in reach will have waited `max_wait`, or infinity. Ask for advice then."""
-        return self._next_due()[1]
+        """Gives the time at which to ask for advice again if nothing else happens, or infinity.
+
+        By then a box in reach has waited `max_wait`, or a pause has lasted `max_pause`.
+        """
+        oldest, due_at = self._oldest_due()
+        if not self._advice_stands():
+            return min(due_at, self._pause_ends()) if self._servable() else math.inf
+        return math.inf if oldest in self._advised else due_at
 
     def get_state(self) -> dict[str, Any]:
-        """All that the belt was told but its settings. It is JSON, if ids and destinations are."""
-        return {
-            "boxes": self.boxes,
-            "moves": self.moves,
-            "expected": None if self._expected is None else dict(self._expected),
-            "exact": self._is_exact,
-            "held": self.held,
-            "advised": self._advised,
-            "warnings": list(self.warnings),
-            "made_ids": self._made_ids,
-            "time": self._now,
-        }
+        """Gives all that the belt was told but its settings: JSON, if ids and destinations are."""
+        counts = self._expected.counts
+        state = BeltState(
+            version=STATE_VERSION,
+            boxes=self.boxes,
+            moves=self.moves,
+            expected=None if counts is None else dict(counts),
+            exact=self._expected.exact,
+            held=self.held,
+            advised=self._advised,
+            warnings=list(self._count_warnings),
+            made_ids=self._made_ids,
+            time=self._now,
+            passes=list(self._passes.items()),
+            last_arrival=self._last_arrival,
+            finished=self._is_finished,
+            broken_rule=self._broken_rule,
+        )
+        return dict(state)
 
     def set_state(self, state: Mapping[str, Any]) -> None:
-        """Goes on from a `state` that `get_state` gave, on a belt with any settings."""
-        self._expected = None
-        self.correct(state["boxes"])
-        self.hold(state["held"])
-        self._expected = None if state["expected"] is None else dict(state["expected"])
-        self._is_exact, self.warnings = state["exact"], list(state["warnings"])
-        self.moves, self._advised = state["moves"], tuple(state["advised"])
-        self._made_ids, self._now = state["made_ids"], state["time"]
+        """Goes on from a `state` that `get_state` gave, on a belt with any settings.
 
-    def _choose(self, view: View, allowed: list[int], standing: list[int], scores: Any) -> int:
-        if scores is None:
-            if standing:
-                return standing[0]
+        Raises:
+            InputError: The state is damaged, or of a later version. Then nothing changes.
+        """
+        stored = read_state(state)
+        entries = self._check_all(Box(*box) for box in stored["boxes"])
+        held = _check_held(stored["held"])
+        expected = Expected()
+        if stored["expected"] is not None:
+            expected = Expected(read_counts(stored["expected"], stored["exact"]), stored["exact"])
+
+        self._replace_entries(entries)
+        self._passes = Counter(dict(stored["passes"]))
+        self._held = held
+        self._advised = tuple(stored["advised"])
+        self._expected = expected
+        self._count_warnings = list(stored["warnings"])
+        self._broken_rule = stored["broken_rule"]
+        self._made_ids = stored["made_ids"]
+        self._now = stored["time"]
+        self._last_arrival = stored["last_arrival"]
+        self._is_finished = stored["finished"]
+        self.moves = stored["moves"]
+
+    # When a move starts.
+
+    def _is_clearing(self) -> bool:
+        """Whether nothing more is coming, as far as is known."""
+        all_have_come = self._expected.exact and self._expected.are_used_up()
+        has_paused = len(self) > 0 and self._pause_ends() <= self._now
+        return self._is_finished or all_have_come or has_paused
+
+    def _pause_ends(self) -> float:
+        return self._last_arrival + self._max_pause
+
+    def _advice_stands(self) -> bool:
+        """Whether the boxes that were last advised can still be taken in one move."""
+        servable = {entry.box.id for entry in self._servable()}
+        if not self._advised or not servable.issuperset(self._advised):
+            return False
+        return self.broken_rule(self._advised) is None
+
+    def _oldest_due(self) -> tuple[Hashable, float]:
+        """Finds the id of the oldest box that can be taken, and when it has waited `max_wait`."""
+        boxes = (entry.box for entry in self._servable())
+        oldest = min(boxes, key=lambda box: box.time, default=Box(None, None, math.inf))
+        return oldest.id, oldest.time + self._max_wait
+
+    def _overdue(self) -> Hashable:
+        """Finds the id of the box that must go next, or `None` if no limit is reached."""
+        oldest, due_at = self._oldest_due()
+        if due_at <= self._now:
+            return oldest
+        for entry in self._servable():
+            if self._passes[entry.box.id] >= self._max_passes:
+                return entry.box.id
+        return None
+
+    # Which move it is.
+
+    def _choose(
+        self, view: View, window: list[_Entry], allowed: list[int], scores: Floats | None
+    ) -> tuple[int, Move]:
+        """Chooses an action, and the boxes of its block to take."""
+        ids = [entry.box.id for entry in window]
+        overdue = self._overdue()
+        if overdue is not None:
+            return _move_that_takes(ids.index(overdue), view)
+
+        standing = None
+        for action in allowed:
+            position, length = view.moves[action]
+            if self._advised and set(self._advised) <= set(ids[position : position + length]):
+                standing = action
+
+        if scores is not None:
+            action = _best_scored(view, allowed, scores, standing)
+        elif standing is not None:
+            action = standing
+        else:
             action = self._player.choose(view, np.arange(view.accessible) < len(view.moves))
-            return action if action in allowed else allowed[0]
-        forced = view.forced_action()
-        best = forced if forced in allowed else min(allowed, key=scores.__getitem__)
-        return (
-            standing[0]
-            if standing and scores[standing[0]] - scores[best] <= CLEARLY_WORSE
-            else best
-        )
+            if action not in allowed:
+                action = allowed[0]
+        return action, view.moves[action]
 
-    def _next_due(self) -> tuple[int | None, float]:
-        """The position of the oldest box in reach that can be served, and when it is due."""
-        if self._max_wait is None:
-            return None, math.inf
-        reach = enumerate(itertools.islice(self._boxes.values(), self._setting.accessible))
-        servable = ((box.time, n) for n, (box, key) in reach if key not in self._held)
-        time, position = min(servable, default=(math.inf, None))
-        return position, time + self._max_wait
-
-    def _view(self, keys: list[Hashable]) -> View:
+    def _view(self, window: list[_Entry]) -> View:
         """Boxes behind the window count as hidden, if the others that are to come are known."""
-        counts = self._expected
+        keys = [entry.key for entry in window]
+        counts, exact = self._still_to_come()
         if counts is not None and len(keys) < len(self):
-            behind, counts = self._on_belt - Counter(keys), dict(counts)
-            for key in (key for key in behind if isinstance(key, str)):
-                counts[key] = None if (known := counts.get(key, 0)) is None else known + behind[key]
-        return view_of(keys, counts, self._is_exact, self._setting)
+            counts = dict(counts)
+            for key, behind in (self._on_belt - Counter(keys)).items():
+                if not isinstance(key, str):
+                    exact = False
+                elif (known := counts.get(key, 0)) is not None:
+                    counts[key] = known + behind
+        return view_of(keys, counts, exact, self._setting)
 
-    def _check(self, box: Box) -> tuple[Box, Hashable]:
-        key, time = (
-            key_of(box.destination, f"The destination of box {len(self) + 1}"),
-            check_time(box.time),
-        )
+    def _still_to_come(self) -> tuple[Counts | None, bool]:
+        """Gives the counts of the boxes that are yet to be scanned, and whether they are exact."""
+        if self._is_clearing():
+            # A long queue has no use for its counts, and they take long to make for every move.
+            return ({}, True) if len(self) <= self._setting.window else (None, False)
+        if self._expected.are_used_up():  # An estimate that has run out tells nothing.
+            return None, False
+        return self._expected.counts, self._expected.exact
+
+    # The record.
+
+    def _front(self, boxes: int) -> list[_Entry]:
+        return list(itertools.islice(self._entries.values(), boxes))
+
+    def _servable(self) -> list[_Entry]:
+        """Lists the boxes that are in reach, and not held."""
+        reach = self._front(self._setting.accessible)
+        return [entry for entry in reach if entry.key not in self._held]
+
+    def _check(self, box: Box, number: int) -> _Entry:
+        key = key_of(box.destination, f"The destination of box {number}")
+        time = check_time(box.time)
         if not isinstance(box.id, Hashable):
             raise InputError(f"A box's id must be a name or a number, not {brief(box.id)}.")
-        made = box.id
-        while made is None or (box.id is None and made in self._boxes):
+        return _Entry(Box(box.id, box.destination, time), key)
+
+    def _check_all(self, boxes: Iterable[Box]) -> list[_Entry]:
+        entries = [self._check(box, number) for number, box in enumerate(boxes, start=1)]
+        given = Counter(entry.box.id for entry in entries if entry.box.id is not None)
+        for id, count in given.items():
+            if count > 1:
+                raise InputError(f"The box {brief(id)} is given twice.")
+        return [self._with_id(entry, given) for entry in entries]
+
+    def _with_time(self, box: tuple[Hashable, Any] | Box) -> Box:
+        if len(box) > 2:
+            return Box(*box)
+        id, destination = box
+        known = self._entries.get(id) if isinstance(id, Hashable) else None
+        return Box(id, destination, self._now if known is None else known.box.time)
+
+    def _with_id(self, entry: _Entry, also_in_use: Container[Hashable] = ()) -> _Entry:
+        while entry.box.id is None:
             self._made_ids += 1
             made = f"box-{self._made_ids}"
-        return Box(made, box.destination, time), key
+            if made not in self._entries and made not in also_in_use:
+                entry = _Entry(entry.box._replace(id=made), entry.key)
+        return entry
 
     def _find(self, id: Any) -> Hashable:
-        if not isinstance(id, Hashable) or id not in self._boxes:
+        if not isinstance(id, Hashable) or id not in self._entries:
             raise InputError(f"The box {brief(id)} is not on the belt.")
         return id
 
-    def _put(self, box: Box, key: Hashable) -> None:
-        self._boxes[box.id] = box, key
-        self._on_belt[key] += 1
+    def _find_all(self, boxes: Iterable[Hashable]) -> set[Hashable]:
+        listed = check_sequence("boxes", [boxes] if isinstance(boxes, str) else boxes)
+        if not listed:
+            raise InputError("A move takes at least one box.")
+        return set(map(self._find, listed))
 
-    def _count_down(self, box: Box, key: Any, boxes: int) -> None:
-        if self._expected is None or (left := self._expected.get(key, 0)) is None:
-            return
-        if isinstance(key, str):
-            self._expected[key] = max(left - boxes, 0)
-        if left < boxes and self._is_exact:
-            self._is_exact = False
-            what = (
-                f"for {box.destination} was not expected"
-                if isinstance(key, str)
-                else "was not read"
-            )
-            self.warnings.append(f"A box {what}, so the counts are now an estimate.")
+    def _put(self, entry: _Entry) -> None:
+        self._entries[entry.box.id] = entry
+        self._on_belt[entry.key] += 1
+
+    def _replace_entries(self, entries: list[_Entry]) -> None:
+        self._entries.clear()
+        self._on_belt.clear()
+        for entry in entries:
+            self._put(entry)
+
+    def _uncount(self, key: Hashable) -> None:
+        self._on_belt[key] -= 1
+        if self._on_belt[key] == 0:
+            del self._on_belt[key]
+
+    def _forget(self, id: Hashable) -> None:
+        """A box has left. Its id may come again, and is then that of another box."""
+        self._passes.pop(id, None)
+        if id in self._advised:
+            self._advised = ()
+
+    def _note_arrival(self, entry: _Entry) -> None:
+        self._last_arrival = max(self._last_arrival, entry.box.time)
+        self._is_finished = False
+        self._count_down(entry)
+
+    def _note_correction(self, old: _Entry, new: _Entry) -> None:
+        if not _have_same_destination(old, new):
+            self._expected.count_back(old.key)
+            self._count_down(new)
+
+    def _count_down(self, entry: _Entry) -> None:
+        warning = self._expected.count_down(entry.key, entry.box.destination)
+        if warning is not None:
+            self._count_warnings = [warning]
+
+
+def _new_player(agent: str | AnyAgent, setting: ConveyorSetting) -> Player:
+    if isinstance(agent, str):
+        player = Player(agent, make_agent(agent))
+    else:
+        player = Player("agent", build_agent("agent", agent))
+    if player.is_clairvoyant:
+        raise InputError(
+            f"{player.name} needs the whole line, and a belt knows only what has come."
+        )
+    player.sizes = setting.plant_sizes()
+    if hasattr(player.agent, "reset"):
+        with player.blame():
+            player.agent.reset(0)
+    return player
+
+
+def _check_seconds(name: str, seconds: float | None) -> float:
+    """Checks a limit of time. `None` becomes infinity."""
+    if seconds is None:
+        return math.inf
+    return check_number(name, seconds, 0, MAX_SECONDS)
+
+
+def _check_held(destinations: Iterable[Any]) -> dict[Hashable, Any]:
+    names = [destinations] if isinstance(destinations, str) else destinations
+    held = {key_of(n, "A held destination"): n for n in check_sequence("destinations", names)}
+    if not all(isinstance(key, str) for key in held):
+        raise InputError("A no-read has no destination, so it cannot be held.")
+    return held
+
+
+def _have_same_destination(old: _Entry, new: _Entry) -> bool:
+    """Whether two records of one box agree. Here, a no-read agrees with a no-read."""
+    neither_was_read = not isinstance(old.key, str) and not isinstance(new.key, str)
+    return neither_was_read or old.key == new.key
+
+
+def _move_that_takes(position: int, view: View) -> tuple[int, Move]:
+    """Finds the action of the block at a position, and a move of that block that reaches it."""
+    action = sum(move.position <= position for move in view.moves) - 1
+    start, length = view.moves[action]
+    return action, Move(max(start, position - length + 1), length)
+
+
+def _best_scored(view: View, allowed: list[int], scores: Floats, standing: int | None) -> int:
+    """Keeps the `standing` action, unless it is clearly worse than the best."""
+    best = view.forced_action()
+    if best is None or best not in allowed:
+        best = min(allowed, key=scores.__getitem__)
+    if standing is not None and scores[standing] - scores[best] <= CLEARLY_WORSE:
+        return standing
+    return best
+
+
+def _advice_for(move: Move, window: list[_Entry]) -> Advice:
+    boxes = [entry.box for entry in window[move.position : move.position + move.length]]
+    return Advice(
+        boxes=tuple(box.id for box in boxes),
+        position=move.position + 1,
+        length=move.length,
+        destination=boxes[0].destination,
+    )

@@ -1,4 +1,4 @@
-"""What a `Belt` holds and gives: boxes, and advice."""
+"""What a `Belt` holds and gives: boxes, advice, and a reason to wait."""
 
 import math
 import numbers
@@ -41,6 +41,18 @@ class Advice(NamedTuple):
     destination: Any
     extra_moves: float = 0
     alternatives: tuple["Advice", ...] = ()
+
+
+class Waiting(NamedTuple):
+    """Why a `Belt` gives no advice yet.
+
+    Attributes:
+        boxes: How many more must come before a move starts.
+        until: The time at which a move starts without them, or `None` if there is no such time.
+    """
+
+    boxes: int
+    until: float | None
 
 
 def check_time(time: Any) -> float:

@@ -1,6 +1,5 @@
 """From destinations' names to the colors of a view. Only those in sight need their own."""
 
-import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -9,20 +8,18 @@ import numpy as np
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, check_number
 from conveyor_gym.core.many_colors import pool_counts
-from conveyor_gym.core.names import identity, name_of
+from conveyor_gym.core.names import identity, is_no_read, name_of
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 
 #: By each destination's key. A count that is not known is `None`.
 Counts = dict[str, float | None]
 
-_NO_READ = re.compile(r"\?+|no[\W_]*read|unread(able)?|non[\W_]*lu|nicht[\W_]*gelesen")
-
 
 def key_of(destination: Any, what: str) -> Hashable:
     """Equal for all spellings of a destination. That of a no-read is equal to no other."""
     key = None if destination is None else _name_key(destination, what)
-    return object() if key is None or _NO_READ.fullmatch(key) else key
+    return object() if key is None or is_no_read(key) else key
 
 
 def read_counts(hidden: Mapping[Any, Any], exact: bool) -> Counts:

@@ -54,7 +54,7 @@ class OfferedAgents:
             belt = self.make_belt(settings)
             belt.correct(enumerate(request["window"]))
             belt.expect(request["hidden"])
-            belt.advice()
+            belt.advice(wait=False)
 
 
 def _load(name: str, path: PathLike) -> Any:

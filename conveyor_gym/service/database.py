@@ -1,4 +1,4 @@
-"""The service's SQLite file. Its tables are a stored format: a change needs a new version."""
+"""The service's SQLite file: opening it, and taking turns on it."""
 
 import sqlite3
 import threading
@@ -9,39 +9,7 @@ from typing import Any
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.lock import hold_lock
-
-FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"CGym")
-
-_TABLES = f"""
-BEGIN;
--- The latest few states of each belt. No change and no restart reads more than these.
-CREATE TABLE states (
-    belt TEXT, version INTEGER,
-    snapshot TEXT NOT NULL,  -- JSON.
-    change TEXT NOT NULL,    -- The kind of change that led here.
-    scans TEXT,              -- JSON, if it was "scans".
-    PRIMARY KEY (belt, version)
-);
--- The record: a row for each box that has left, numbered in the order of arrival.
-CREATE TABLE departures (
-    belt TEXT, number INTEGER, id TEXT NOT NULL, destination TEXT,
-    scanned REAL NOT NULL, departed REAL NOT NULL,  -- Seconds since 1970.
-    move INTEGER,                                   -- NULL if it left with no move.
-    followed INTEGER NOT NULL,                      -- Whether that move was the advice.
-    PRIMARY KEY (belt, number)
-) WITHOUT ROWID;
--- The answers to the latest requests that had an Idempotency-Key.
-CREATE TABLE answers (
-    belt TEXT, key TEXT,
-    request BLOB NOT NULL,  -- A SHA-256.
-    answer BLOB NOT NULL,   -- JSON, compressed by zlib.
-    UNIQUE (belt, key)
-);
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+from conveyor_gym.service.tables import APPLICATION_ID, FORMAT_VERSION, bring_up_to_date
 
 
 class Database:
@@ -95,7 +63,7 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
             "SELECT count(*) FROM sqlite_master",
         )
     )
-    if tables and application != _APPLICATION_ID:
+    if tables and application != APPLICATION_ID:
         raise InputError(f"{path} is the database of another program.")
     if version > FORMAT_VERSION:
         raise InputError(
@@ -107,5 +75,4 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     connection.execute("PRAGMA fullfsync = ON")  # The same, on macOS.
     # A commit that also empties the log into the file is slow. By default one in a hundred would.
     connection.execute("PRAGMA wal_autocheckpoint = 8000")
-    if not tables:
-        connection.executescript(_TABLES)
+    bring_up_to_date(connection, version if tables else 0)

@@ -60,4 +60,4 @@ class Plant:
         self.database.read("SELECT 1 FROM states LIMIT 1")
         belt = Belt()
         belt.correct(enumerate("ABA"))
-        belt.advice()
+        belt.advice(wait=False)

@@ -6,9 +6,10 @@ from conveyor_gym.conveyor.rules import front_moves
 from conveyor_gym.conveyor.solver.api import solve
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.files.text import csv_text, marked_as_utf8
+from conveyor_gym.floor.boxes import Box
 from conveyor_gym.floor.sight import key_of
-from conveyor_gym.service.messages import Report, TimeRange, write_time
+from conveyor_gym.service.log_file import log_text
+from conveyor_gym.service.messages import Report, TimeRange
 from conveyor_gym.service.plant import Plant
 from conveyor_gym.service.snapshot import Snapshot
 
@@ -27,8 +28,7 @@ class _Passage(NamedTuple):
 def write_log(plant: Plant, belt: str, times: TimeRange) -> str:
     """A row for each box that came, with its latest destination."""
     passages, _ = _read(plant, belt, times)
-    rows = ([write_time(box.scanned), box.id, _name(box)] for box in passages)
-    return marked_as_utf8(csv_text([["time", "id", "destination"], *rows]))
+    return log_text(Box(box.id, box.destination, box.scanned) for box in passages)
 
 
 def make_report(plant: Plant, belt: str, times: TimeRange) -> Report:
@@ -47,12 +47,6 @@ def make_report(plant: Plant, belt: str, times: TimeRange) -> Report:
         optimum=len(plan) if plan.optimal else None,
         lower_bound=plan.lower_bound,
     )
-
-
-def _name(box: _Passage) -> str:
-    """Each no-read has a name of its own, so that no plan lifts two together."""
-    is_read = isinstance(key_of(box.destination, "A destination"), str)
-    return str(box.destination) if is_read else f"NOREAD_{box.number}"
 
 
 def _read(plant: Plant, belt: str, times: TimeRange) -> tuple[list[_Passage], Snapshot]:
