@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES, MAX_FORK, MAX_SECONDS
+from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE
 
 MAX_BELTS, MAX_ON_BELT, MAX_STREAMS = 1_000, 10_000, 500
 MAX_NAME, MAX_VISIBLE, MAX_BODY = 200, 100, 2**20
@@ -83,7 +84,30 @@ class Settings(_Request):
         max_length=MAX_NAME,
         description="A built-in agent, or a policy that the server was started with.",
     )
-    max_wait: float | None = Field(default=None, ge=0, le=MAX_SECONDS, description="In seconds.")
+    start_at: int | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_ON_BELT,
+        description="A move starts once so many boxes stand there. Null is `accessible`.",
+    )
+    max_wait: float | None = Field(
+        default=None,
+        ge=0,
+        le=MAX_SECONDS,
+        description="A box in reach that has waited so many seconds goes next. Null is no limit.",
+    )
+    max_passes: int | None = Field(
+        default=MAX_PASSES,
+        ge=0,
+        le=MAX_BOXES,
+        description="A box that so many moves have passed over goes next. Null is no limit.",
+    )
+    max_pause: float | None = Field(
+        default=MAX_PAUSE,
+        ge=0,
+        le=MAX_SECONDS,
+        description="If no box has come for so many seconds, the belt is cleared. Null is never.",
+    )
 
 
 class Expected(_Request):
@@ -139,11 +163,19 @@ class AdvisedMove(Move):
     alternatives: list[Alternative]
 
 
+class Waiting(BaseModel):
+    boxes: int = Field(description="How many more boxes must come before a move starts.")
+    until: float | None = Field(
+        description="When a move starts without them, in seconds since 1970. Null is never."
+    )
+
+
 class State(BaseModel):
     version: int
     moves: int
     boxes: list[BoxOnBelt]
     advice: AdvisedMove | None
+    waiting: Waiting | None = Field(description="Why there is no advice yet, if that is so.")
     warnings: list[str]
     held: list[str]
     held_boxes: list[str] = Field(description="The ids of the boxes for those destinations.")

@@ -2,6 +2,8 @@
 
 import json
 import threading
+import time
+from collections.abc import Callable
 from typing import Any
 
 from conveyor_gym.core.limits import brief
@@ -19,7 +21,13 @@ class NoBeltError(InputError):
 
 
 class Plant:
-    def __init__(self, database: Database, agents: OfferedAgents | None = None) -> None:
+    def __init__(
+        self,
+        database: Database,
+        agents: OfferedAgents | None = None,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        self._clock = clock or (lambda: time.time())
         self.database, self._turn = database, threading.Lock()
         self.agents = agents or OfferedAgents()
         self.stations: dict[str, Station] = {}
@@ -34,7 +42,7 @@ class Plant:
                 )
             snapshot = Snapshot.loads(stored, self.agents)
             self.agents.warm_up(snapshot.settings)
-            self.stations[name] = Station(name, database, snapshot)
+            self.stations[name] = Station(name, database, snapshot, self._clock)
 
     def station(self, name: str) -> Station:
         if (station := self.stations.get(name)) is None:
@@ -50,7 +58,7 @@ class Plant:
                 raise ConflictError(f"A server has at most {MAX_BELTS:,} belts.")
             if station is None:
                 snapshot = Snapshot(self.agents, settings, self.agents.make_belt(settings))
-                station = Station(name, self.database, snapshot)
+                station = Station(name, self.database, snapshot, self._clock)
             state = station.change("settings", settings, key)
             self.stations[name] = station
         return state

@@ -99,6 +99,18 @@ def put_held(station: TheBelt, destinations: Names, key: Key = None) -> Response
     return _json(station.change("held", destinations, key))
 
 
+@router.post("/{belt}/advice", response_model=State)
+def post_advice(station: TheBelt, key: Key = None) -> Response:
+    """The driver asks for the best move now, however few boxes stand there. It then stands."""
+    return _json(station.change("advice", None, key))
+
+
+@router.post("/{belt}/finish", response_model=State)
+def post_finish(station: TheBelt, key: Key = None) -> Response:
+    """Nothing more is coming, so the belt is cleared. The next box ends that."""
+    return _json(station.change("finish", None, key))
+
+
 @router.post("/{belt}/undo", response_model=State)
 def post_undo(station: TheBelt, undo: messages.Undo, key: Key = None) -> Response:
     """Takes back the last change."""

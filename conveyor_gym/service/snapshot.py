@@ -58,11 +58,13 @@ class Snapshot:
 
     def state(self) -> bytes:
         """The JSON of a `messages.State`."""
+        waiting = self.belt.waiting()
         state = {
             "version": self.version,
             "moves": self.belt.moves,
             "boxes": [{"id": box.id, "destination": box.destination} for box in self.belt.boxes],
             "advice": self.advice,
+            "waiting": waiting._asdict() if waiting else None,
             "warnings": self.belt.warnings,
             "held": self.belt.held,
             "held_boxes": self.belt.held_boxes,

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import threading
-import time
 import zlib
 from collections import defaultdict, deque
 from collections.abc import Callable
@@ -30,10 +29,12 @@ class ConflictError(InputError):
 class Station:
     """Its methods may be called from any thread."""
 
-    def __init__(self, name: str, database: Database, snapshot: Snapshot) -> None:
+    def __init__(
+        self, name: str, database: Database, snapshot: Snapshot, clock: Callable[[], float]
+    ) -> None:
+        self._clock = clock
         self.name, self._database, self._snapshot = name, database, snapshot
         self._turn, self._stored = threading.Lock(), snapshot.dumps()
-        self._advised_at = 0.0
         self.state, self.watchers = snapshot.state(), set[Watcher]()
 
     def count_boxes(self) -> int:
@@ -48,28 +49,34 @@ class Station:
                 if first != digest:
                     raise InputError(f"The Idempotency-Key {brief(key)} came with another request.")
                 return zlib.decompress(answer)
+            now = self._clock()
+            self._catch_up(now)
             try:
-                return self._change(kind, request, key, digest)
+                return self._change(kind, request, key, digest, now)
             except BaseException:
                 self._snapshot = Snapshot.loads(self._stored, self._snapshot.agents)
-                self._advised_at = 0.0
                 raise
 
     def watch(self, watcher: Watcher) -> None:
         """It is given the present state first, so it misses nothing."""
         with self._turn:
+            self._catch_up(self._clock())
             watcher(self.state)
             self.watchers.add(watcher)
 
     def refresh(self) -> None:
         """Advises anew if a box has become due. It stores nothing, as a restart does the same."""
         with self._turn:
-            if self._advised_at < self._snapshot.belt.due_time() <= (now := time.time()):
-                self._snapshot.advise(now)
-                self._publish(self._snapshot.state(), now)
+            self._catch_up(self._clock())
 
-    def _change(self, kind: str, request: Any, key: str | None, digest: bytes) -> bytes:
-        now, version = time.time(), self._snapshot.version + 1
+    def _catch_up(self, now: float) -> None:
+        if self._snapshot.belt.due_time() <= now:
+            self._snapshot.advise(now)
+            self._stored = self._snapshot.dumps()
+            self._publish(self._snapshot.state())
+
+    def _change(self, kind: str, request: Any, key: str | None, digest: bytes, now: float) -> bytes:
+        version = self._snapshot.version + 1
         advised = set(self._snapshot.advice["boxes"] if self._snapshot.advice else ())
         if kind == "boxes":
             request = _recognized(request, self._snapshot.belt.boxes)
@@ -77,6 +84,9 @@ class Station:
             request = _boxes(request, self._snapshot, now)
         if kind == "undo":
             self._snapshot, left = self._undone(**request), []
+        elif kind == "advice":
+            self._snapshot.belt.advice(now, wait=False)
+            left = []
         else:
             left = _apply(self._snapshot, kind, request)
         snapshot = self._snapshot
@@ -102,7 +112,7 @@ class Station:
                 added = sql.execute("INSERT INTO answers VALUES (?, ?, ?, ?)", answer).lastrowid
                 sql.execute("DELETE FROM answers WHERE rowid <= ? - ?", (added, ANSWERS_KEPT))
         self._stored = stored
-        self._publish(state, now)
+        self._publish(state)
         return state
 
     def _undone(self, version: int, keep_scans: bool) -> Snapshot:
@@ -128,8 +138,8 @@ class Station:
             _apply(snapshot, "scans", json.loads(scans))
         return snapshot
 
-    def _publish(self, state: bytes, now: float) -> None:
-        self.state, self._advised_at = state, now
+    def _publish(self, state: bytes) -> None:
+        self.state = state
         for watcher in tuple(self.watchers):
             watcher(state)
 
@@ -168,6 +178,8 @@ def _apply(snapshot: Snapshot, kind: str, request: Any) -> list[tuple[int, Box]]
             snapshot.configure(request)
         case "expected":
             belt.expect(**request)
+        case "finish":
+            belt.finish()
         case "held":
             belt.hold(request)
         case "scans":

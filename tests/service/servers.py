@@ -60,11 +60,11 @@ class Server:
 
 
 @contextmanager
-def local_client(db, key=None, policies=None):
+def local_client(db, key=None, policies=None, clock=None):
     with (
         open_database(db) as database,
         TestClient(
-            make_app(Plant(database, OfferedAgents(policies)), key), "http://localhost"
+            make_app(Plant(database, OfferedAgents(policies), clock), key), "http://localhost"
         ) as client,
     ):
         yield client
