@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter, OrderedDict
-from collections.abc import Container, Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, KeysView, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -187,7 +187,7 @@ class Belt:
             InputError: A box is not on the belt. Then none is taken.
         """
         ids = self._find_all(boxes)
-        self._broken_rule = self.broken_rule(ids)
+        self._broken_rule = self.broken_rule(list(ids))
         for entry in self._front(self._setting.accessible):
             if entry.box.id in ids:
                 break
@@ -514,11 +514,11 @@ class Belt:
             raise InputError(f"The box {brief(id)} is not on the belt.")
         return id
 
-    def _find_all(self, boxes: Iterable[Hashable]) -> set[Hashable]:
+    def _find_all(self, boxes: Iterable[Hashable]) -> KeysView[Hashable]:
         listed = check_sequence("boxes", [boxes] if isinstance(boxes, str) else boxes)
         if not listed:
             raise InputError("A move takes at least one box.")
-        return set(map(self._find, listed))
+        return dict.fromkeys(map(self._find, listed)).keys()
 
     def _put(self, entry: _Entry) -> None:
         self._entries[entry.box.id] = entry

@@ -54,7 +54,7 @@ def read_state(state: object) -> BeltState:
 
 
 def _from_version_1(state: Mapping[str, Any]) -> dict[str, Any]:
-    added = {
+    added: dict[str, object] = {
         "passes": [],
         "last_arrival": state.get("time"),
         "finished": False,
