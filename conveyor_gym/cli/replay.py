@@ -11,6 +11,7 @@ from conveyor_gym.cli.groups import OptionGroup
 from conveyor_gym.cli.log_options import Reading
 from conveyor_gym.cli.output import note, open_output, progress_bar, show
 from conveyor_gym.errors import InputError
+from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE
 from conveyor_gym.floor.replay import WhatIfs
 from conveyor_gym.pictures.chart_files import check_chart_path
 
@@ -19,10 +20,18 @@ _WHAT_IFS: dict[str, tuple[str, Any]] = {
     "accessible": ("Boxes that a forklift can reach (A).  [default: 10]", 10),
     "visible": ("Boxes behind those that can be seen (V).  [default: 20]", 20),
     "fork": ("The most boxes in one move (F).  [default: 3]", 3),
-    "drivers": ("Drivers on the conveyor.  [default: 1]", 1),
+    "drivers": ("Drivers on the conveyor.  [default: the fewest that keep up]", None),
     "move_seconds": ("How long a move keeps a driver busy.  [required]", None),
     "start_at": ("A free driver starts once so many boxes wait.  [default: A]", None),
     "max_wait": ("A box in reach that has waited so many seconds goes next.", None),
+    "max_passes": (
+        f"A box that so many moves have passed over goes next.  [default: {MAX_PASSES}]",
+        MAX_PASSES,
+    ),
+    "max_pause": (
+        f"After so many seconds with no box, the belt is cleared.  [default: {MAX_PAUSE:g}]",
+        MAX_PAUSE,
+    ),
 }
 
 
@@ -31,7 +40,8 @@ def _values(**given: list[str]) -> dict[str, Any]:
         raise InputError("Say how long a move takes, as in --move-seconds 60.")
     values = {name: default for name, (_, default) in _WHAT_IFS.items()}
     for name, texts in given.items():
-        split = options.numbers if name in ("move_seconds", "max_wait") else options.integers
+        is_time = name in ("move_seconds", "max_wait", "max_pause")
+        split = options.numbers if is_time else options.integers
         values[name] = split(f"--{name.replace('_', '-')}", texts)
     return values
 
@@ -64,10 +74,11 @@ def command(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the result as CSV.")] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Play a recorded shift again in time: moves saved, drivers' load, queue and waits.
+    """Play a recorded shift again in time: the drivers needed, the hours saved, and the waits.
 
     The boxes arrive at the log's times, and drivers take them by the advice of an agent, by
-    default learned. Several values for an option give a row for each.
+    default learned. Today, with no rule, is shown beside it. Several values for an option give a
+    row for each, and so does each shift of a longer log.
 
     \b
     Examples:

@@ -1,5 +1,6 @@
 """When the boxes of a log arrive."""
 
+import itertools
 import shlex
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,11 +14,14 @@ from conveyor_gym.logs.ordering import Timeline, read_times
 from conveyor_gym.logs.reader import Log
 from conveyor_gym.logs.times import SECOND, time_parts
 
-#: After such a pause, in seconds, a shift of the same name is that of another day.
-_NIGHT = 10 * 3600
+#: A pause starts a new shift if it lasts so many seconds, and so many of the log's usual pauses.
+_SHIFT_BREAK = 3 * 3600
+_USUAL_PAUSES = 10
 
 
 class Arrivals(NamedTuple):
+    """The boxes of one shift."""
+
     destinations: list[str]
     times: list[float]  #: In seconds from the first.
 
@@ -25,37 +29,60 @@ class Arrivals(NamedTuple):
 def read_arrivals(
     log: Log, time: str | None, time_format: str | None, by: Sequence[str]
 ) -> tuple[dict[str, Arrivals], list[str]]:
-    """Those of each value of the columns `by`, and any warnings. A time's value is its date."""
-    table, groups = log.table, defaultdict(list)
+    """Reads each shift's arrivals, by its name, and any warnings.
+
+    The columns `by` divide the log by their values, where a time's value is its date. Each part is
+    then divided at its long pauses.
+    """
     try:
-        column = _find_times(table, time, time_format)
-        grouping = [table.find(name, "--by") for name in by]
-        labels = ([time_parts(cell)[0] or cell for cell in each.cells] for each in grouping)
-        for at, (_, *label) in enumerate(zip(log.boxes, *labels, strict=True)):
-            groups[", ".join(label)].append(at)
+        column = _find_times(log.table, time, time_format)
+        groups = _group_rows(log, by)
         column.refuse_missing()
-        readings = read_times(table, column, time_format, "--time")
-        line, *others = _in_order(column, readings, list(groups.values()))
+        readings = read_times(log.table, column, time_format, "--time")
+        timeline, *others = _in_order(column, readings, list(groups.values()))
     except InputError as error:
         raise InputError(f"{log.source} {error}") from None
 
-    def seconds(line: Timeline, rows: list[int]) -> list[float]:
-        return list(((line.values[rows] - line.values[rows[0]]) / SECOND).tolist())
+    doubts = []
+    if timeline.doubt:
+        doubts.append(timeline.doubt)
+    for other, rows in itertools.product(others, groups.values()):
+        if _seconds(other, rows) != _seconds(timeline, rows):
+            doubts.append("whose day or month may come first. To be sure, give --time-format.")
+            break
 
-    doubts = [line.doubt] * bool(line.doubt)
-    if any(
-        seconds(other, rows) != seconds(line, rows) for other in others for rows in groups.values()
-    ):
-        doubts.append("whose day or month may come first. To be sure, give --time-format.")
-    found = {
-        name: Arrivals([log.boxes[at] for at in rows], seconds(line, rows))
-        for name, rows in groups.items()
-    }
-    paused = (name for name, each in found.items() if np.diff(each.times).max(initial=0) > _NIGHT)
-    if len(found) > 1 and column not in grouping and (name := next(paused, None)) is not None:
-        day = shlex.quote(column.name)
-        doubts.append(f'that pause for hours within "{name}". For each day, add --by {day}.')
-    return found, [f'{log.source} has times in "{column.name}" {doubt}' for doubt in doubts]
+    shifts = {}
+    for group, rows in groups.items():
+        parts = _split_at_breaks(rows, _seconds(timeline, rows))
+        for number, part in enumerate(parts, start=1):
+            name = group
+            if len(parts) > 1:
+                name = f"{group} shift {number}, from {column.cells[part[0]]}".lstrip()
+            shifts[name] = Arrivals([log.boxes[row] for row in part], _seconds(timeline, part))
+    return shifts, [f'{log.source} has times in "{column.name}" {doubt}' for doubt in doubts]
+
+
+def _group_rows(log: Log, by: Sequence[str]) -> dict[str, list[int]]:
+    columns = [log.table.find(name, "--by") for name in by]
+    groups = defaultdict(list)
+    for row in range(len(log.boxes)):
+        cells = (column.cells[row] for column in columns)
+        groups[", ".join(time_parts(cell)[0] or cell for cell in cells)].append(row)
+    return groups
+
+
+def _seconds(timeline: Timeline, rows: list[int]) -> list[float]:
+    """Gives the times of the rows, in seconds from the first."""
+    return list(((timeline.values[rows] - timeline.values[rows[0]]) / SECOND).tolist())
+
+
+def _split_at_breaks(rows: list[int], seconds: list[float]) -> list[list[int]]:
+    """Divides rows into shifts, so that a night counts neither as waiting nor as idle time."""
+    if len(rows) < 2:
+        return [rows]
+    pauses = np.diff(seconds)
+    is_break = pauses >= max(_SHIFT_BREAK, _USUAL_PAUSES * np.median(pauses))
+    return [part.tolist() for part in np.split(rows, np.flatnonzero(is_break) + 1)]
 
 
 def _find_times(table: LogTable, time: str | None, time_format: str | None) -> Column:

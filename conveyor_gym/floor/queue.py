@@ -1,4 +1,4 @@
-"""Boxes arrive at their times, and drivers take them by a belt's advice."""
+"""Boxes arrive at their times, and drivers obey a belt. The belt decides when a move starts."""
 
 import heapq
 import math
@@ -12,13 +12,6 @@ from conveyor_gym.floor.arrivals import Arrivals
 from conveyor_gym.floor.belt import Belt
 
 
-class Crew(NamedTuple):
-    drivers: int
-    move_seconds: float
-    start_at: int  #: A free driver starts a move once so many boxes are on the conveyor,
-    max_wait: float | None  #: or once the oldest has waited so long, or the last has arrived.
-
-
 class Departures(NamedTuple):
     """Times are in seconds from the first arrival."""
 
@@ -29,28 +22,46 @@ class Departures(NamedTuple):
 
 
 def run_queue(
-    arrivals: Arrivals, belt: Belt, crew: Crew, report: Callable[[int], None]
+    arrivals: Arrivals,
+    belt: Belt,
+    drivers: int,
+    move_seconds: float,
+    report: Callable[[int], None],
 ) -> Departures:
-    """`report` is told how many boxes have left. The belt must be empty."""
-    times, count = arrivals.times, len(arrivals.times)
-    left_at, free_at = np.full(count, math.nan), [0.0] * min(crew.drivers, count)
-    arrived = oldest = longest = 0
-    now = last_idle = 0.0
-    while oldest < count:
-        enough = times[min(arrived - len(belt) + crew.start_at, count) - 1]
-        overdue = math.inf if crew.max_wait is None else times[oldest] + crew.max_wait
-        now = max(now, free_at[0], min(enough, overdue))
-        last_idle = now if now > free_at[0] else last_idle
-        while arrived < count and times[arrived] <= now:
-            belt.scan(arrivals.destinations[arrived], arrived, times[arrived])
+    """Plays a shift on an empty belt. `report` is told how many boxes have left.
+
+    As in the service, the belt is asked for advice after each event, and when it says to ask again.
+    """
+    boxes = len(arrivals.times)
+    left_at = np.full(boxes, math.nan)
+    free_at = [0.0] * min(drivers, boxes)  # A heap.
+    arrived = 0
+    longest_queue = 0
+    last_idle = 0.0
+    now = 0.0
+    advice = None
+    while arrived < boxes or len(belt) > 0:
+        next_arrival = arrivals.times[arrived] if arrived < boxes else math.inf
+        next_take = free_at[0] if advice is not None else math.inf
+        next_due = belt.due_time()
+        now = max(now, min(next_due, next_arrival, next_take))
+
+        if next_due <= now:
+            pass  # Time alone changes the advice.
+        elif next_arrival <= now:
+            belt.scan(arrivals.destinations[arrived], id=arrived, time=now)
             arrived += 1
-        longest, advice = max(longest, len(belt)), belt.advice(now, alternatives=False)
-        assert advice  # No destination is held.
-        belt.take(advice.boxes)
-        left_at[np.array(advice.boxes)] = now
-        heapq.heapreplace(free_at, now + crew.move_seconds)
-        while oldest < count and not math.isnan(left_at[oldest]):
-            oldest += 1
-        if belt.moves % 256 == 0:
-            report(arrived - len(belt))
-    return Departures(left_at, belt.moves, longest, last_idle)
+            longest_queue = max(longest_queue, len(belt))
+            if arrived == boxes:
+                belt.advice(now, alternatives=False)
+                belt.finish()
+        elif advice is not None:
+            belt.take(advice.boxes)
+            left_at[np.array(advice.boxes)] = now
+            if now > free_at[0]:
+                last_idle = now
+            heapq.heapreplace(free_at, now + move_seconds)
+            if belt.moves % 256 == 0:
+                report(arrived - len(belt))
+        advice = belt.advice(now, alternatives=False)
+    return Departures(left_at, belt.moves, longest_queue, last_idle)

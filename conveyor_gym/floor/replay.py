@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from conveyor_gym.errors import InputError, LogWarning
 from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.floor.arrivals import Arrivals, read_arrivals
-from conveyor_gym.floor.belt import Belt
-from conveyor_gym.floor.queue import Crew, run_queue
+from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE, Belt
+from conveyor_gym.floor.queue import run_queue
+from conveyor_gym.floor.replay_answer import TODAY
 from conveyor_gym.floor.replay_results import ReplayResults, ReplayRow
 from conveyor_gym.logs.reader import Log, read_log
 
@@ -27,33 +29,37 @@ def replay(
     *,
     move_seconds: float | Iterable[float],
     agent: str | Iterable[str] | AnyAgent | Mapping[str, AnyAgent] = "learned",
-    drivers: int | Iterable[int] = 1,
+    drivers: int | Iterable[int] | None = None,
     accessible: int | Iterable[int] = 10,
     visible: int | Iterable[int] = 20,
     fork: int | Iterable[int] = 3,
     start_at: int | Iterable[int] | None = None,
     max_wait: float | Iterable[float] | None = None,
+    max_passes: int | Iterable[int] | None = MAX_PASSES,
+    max_pause: float | Iterable[float] | None = MAX_PAUSE,
     by: str | Iterable[str] = (),
     progress: Callable[[int, int], None] | None = None,
     **reading: Any,
 ) -> ReplayResults:
-    """The boxes of a log arrive at their times, and drivers take them by an agent's advice.
+    """The boxes of a log arrive at their times, and drivers obey the advice of a `Belt`.
 
-    A free driver starts a move once `start_at` boxes are on the conveyor, or the oldest has waited
-    `max_wait`, or the last box has arrived. The move's boxes leave at its start. Each option from
-    `move_seconds` to `max_wait` may be a list, and every combination gets a row.
+    A move's boxes leave at its start. The belt is told when a shift's last box has come. Each
+    option from `move_seconds` to `max_pause` may be a list. Every combination gets a row, for each
+    shift. A pause of hours, such as a night, starts a new shift.
 
     Args:
         path: The log, as for `read_line`.
         time: Its column of times. By default, the only one.
         move_seconds: How long a move keeps a driver busy.
         agent: A name as on the command line, an agent, or a dictionary of agents by name.
-        drivers: How many work on the conveyor.
+        drivers: How many work on the conveyor. By default, the fewest that keep up.
         accessible: How many boxes at the front a forklift can reach.
         visible: How many boxes behind those the agent sees, if they have arrived.
         fork: The most boxes in a move.
-        start_at: By default, as many as are accessible.
+        start_at: A move starts once so many boxes wait. By default, as many as are accessible.
         max_wait: In seconds. A box in reach that has waited so long goes next.
+        max_passes: A box that so many moves have passed over goes next.
+        max_pause: In seconds. If no box has come for so long, the belt is cleared.
         by: Columns whose values are each replayed alone, such as a shift. A time gives its date.
         progress: Called with the boxes that have left and the boxes in all, as it goes on.
         reading: The arguments of `read_line`, such as `sort_by`.
@@ -61,118 +67,188 @@ def replay(
     Raises:
         InputError: A value is past its limit, or the log's times are missing or out of order.
     """
-    sizes = {"accessible": accessible, "visible": visible, "fork": fork}
-    crew = {
+    options = {
+        "accessible": accessible,
+        "visible": visible,
+        "fork": fork,
         "drivers": drivers,
         "move_seconds": move_seconds,
         "start_at": start_at,
         "max_wait": max_wait,
+        "max_passes": max_passes,
+        "max_pause": max_pause,
     }
-    cases = WhatIfs(agent, sizes | crew)
+    what_ifs = WhatIfs(agent, options)
     log = read_log(path, is_timed=True, **reading)
-    results, doubts = cases.play(
-        log, time, reading.get("time_format"), _listed("by", by or None), progress
-    )
+    columns = [str(column) for column in _listed("by", by)] if by else []
+    results, doubts = what_ifs.play(log, time, reading.get("time_format"), columns, progress)
     for warning in (*log.warnings, *doubts):
         warnings.warn(warning, LogWarning, stacklevel=2)
     return results
+
+
+@dataclass(frozen=True)
+class _Case:
+    """One value of each option of `replay`. The agent is given by its name."""
+
+    agent: str
+    accessible: int
+    visible: int
+    fork: int
+    drivers: int | None
+    move_seconds: float
+    start_at: int
+    max_wait: float | None
+    max_passes: int | None
+    max_pause: float | None
+
+    def make_belt(self, agent: str | AnyAgent) -> Belt:
+        return Belt(
+            self.accessible,
+            self.fork,
+            visible=self.visible,
+            agent=agent,
+            start_at=self.start_at,
+            max_wait=self.max_wait,
+            max_passes=self.max_passes,
+            max_pause=self.max_pause,
+        )
 
 
 class WhatIfs:
     """Every combination of the options' values. Making one checks them all."""
 
     def __init__(self, agent: Any, options: Mapping[str, Any]) -> None:
-        if not isinstance(agent, Mapping):
-            listed = _listed("agent", agent)
-            agent = {a if isinstance(a, str) else f"agent {n}": a for n, a in enumerate(listed)}
-        self._agents = agent
-        values = {
-            name: _listed(name, value)
-            for name, value in ({"agent": list(agent)} | dict(options)).items()
-        }
-        limits.check_integer(
-            "The number of what-ifs", math.prod(map(len, values.values())), 1, limits.MAX_CELLS
-        )
+        self._agents = _name_agents(agent)
+        values = {"agent": _listed("agent", list(self._agents))}
+        values |= {name: _listed(name, value) for name, value in options.items()}
+        count = math.prod(map(len, values.values()))
+        limits.check_integer("The number of what-ifs", count, 1, limits.MAX_CELLS)
         self._cases = [
-            dict(zip(values, case, strict=True)) for case in itertools.product(*values.values())
+            self._check(dict(zip(values, combination, strict=True)))
+            for combination in itertools.product(*values.values())
         ]
-        for case in self._cases:
-            self._belt(case, agent[case["agent"]])
-            case["start_at"] = case["accessible"] if case["start_at"] is None else case["start_at"]
-            for name in "drivers", "start_at":
-                case[name] = limits.check_integer(name, case[name], 1, limits.MAX_BOXES)
-            case["move_seconds"] = limits.check_positive(
-                "move_seconds", case["move_seconds"], limits.MAX_SECONDS
-            )
 
     def play(
         self,
         log: Log,
         time: str | None,
         time_format: str | None,
-        by: list[Any],
+        by: list[str],
         progress: Progress | None,
     ) -> tuple[ReplayResults, list[str]]:
-        """The results, and any warnings about the times."""
-        groups, doubts = read_arrivals(
-            log, time, time_format, [str(c) for c in by if c is not None]
-        )
-        rows, done, total = [], 0, len(log.boxes) * len(self._cases)
+        """Replays each shift in each case. It also returns any warnings about the times."""
+        shifts, doubts = read_arrivals(log, time, time_format, by)
+        total = len(log.boxes) * len(self._cases)
+        done = 0
+        most_shown = 0
 
         def report(boxes: int) -> None:
+            nonlocal most_shown
+            most_shown = max(most_shown, done + boxes)  # A search plays a shift several times.
             if progress:
-                progress(done + boxes, total)
+                progress(most_shown, total)
 
-        for (group, arrivals), case in itertools.product(groups.items(), self._cases):
-            rows.append(self._row(({"by": group} if any(by) else {}) | case, arrivals, report))
-            done += len(arrivals.times)
-            report(0)
-        return ReplayResults(rows), doubts
+        results = ReplayResults()
+        for name, arrivals in shifts.items():
+            label = {"by": name} if by or len(shifts) > 1 else {}
+            todays: dict[_Case, ReplayRow] = {}
+            for case in self._cases:
+                front_case = replace(case, agent=TODAY)
+                if front_case not in todays:
+                    todays[front_case] = _play(front_case, TODAY, label, arrivals, lambda _: None)
+                row = today = todays[front_case]
+                if self._agents[case.agent] != TODAY or case != front_case:
+                    row = _play(case, self._agents[case.agent], label, arrivals, report)
+                results.append(replace(row, today=today))
+                done += len(arrivals.times)
+                report(0)
+        return results, doubts
 
-    def _row(
-        self, case: dict[str, Any], arrivals: Arrivals, report: Callable[[int], None]
-    ) -> ReplayRow:
-        crew, times = Crew(*map(case.__getitem__, Crew._fields)), np.array(arrivals.times)
-        played = run_queue(arrivals, self._belt(case, self._agents[case["agent"]]), crew, report)
-        front = (
-            played
-            if case["agent"] == "front"
-            else run_queue(arrivals, self._belt(case, "front"), crew, lambda _: None)
-        )
-        seconds, waits = played.times.max() + crew.move_seconds, played.times - times
+    def _check(self, options: dict[str, Any]) -> _Case:
+        if options["start_at"] is None:
+            options["start_at"] = options["accessible"]
+        case = _Case(**options)
+        case.make_belt(self._agents[case.agent])  # The belt checks its own options.
+        drivers = case.drivers
+        if drivers is not None:
+            drivers = limits.check_integer("drivers", drivers, 1, limits.MAX_BOXES)
+        seconds = limits.check_positive("move_seconds", case.move_seconds, limits.MAX_SECONDS)
+        return replace(case, drivers=drivers, move_seconds=seconds, start_at=int(case.start_at))
+
+
+def _play(
+    case: _Case,
+    agent: str | AnyAgent,
+    label: dict[str, str],
+    arrivals: Arrivals,
+    report: Callable[[int], None],
+) -> ReplayRow:
+    """Replays a shift with the case's drivers, or with the fewest that keep up."""
+
+    def play_with(drivers: int) -> ReplayRow:
+        played = run_queue(arrivals, case.make_belt(agent), drivers, case.move_seconds, report)
+        times = np.array(arrivals.times)
+        seconds = float(played.times.max() + case.move_seconds)
+        waits = played.times - times
+
         # A burst at the very end is no sign of too few drivers, nor is a queue of usual length.
-        backlog, since = (played.times > times[-1]).sum(), (times > played.last_idle).mean()
-        is_behind = backlog > 2 * max(crew.start_at, case["accessible"]) and since >= 0.1
+        backlog = (played.times > times[-1]).sum()
+        has_long_queue = backlog > 2 * max(case.start_at, case.accessible)
+        has_had_no_rest = (times > played.last_idle).mean() >= 0.1
         return ReplayRow(
-            options=case,
+            options=label | asdict(replace(case, drivers=drivers)),
             boxes=len(times),
             moves=played.moves,
-            seconds=float(seconds),
-            busy=float(played.moves * crew.move_seconds / (crew.drivers * seconds)),
+            seconds=seconds,
+            busy=played.moves * case.move_seconds / (drivers * seconds),
             longest_queue=played.longest_queue,
             mean_wait=float(waits.mean()),
             longest_wait=float(waits.max()),
-            front_moves=front.moves,
-            hours_saved=(front.moves - played.moves) * crew.move_seconds / 3600,
-            behind_from=played.last_idle if is_behind else None,
+            behind_from=played.last_idle if has_long_queue and has_had_no_rest else None,
             arrivals=times,
             departures=played.times,
+            has_fewest_drivers=case.drivers is None,
         )
 
-    def _belt(self, case: Mapping[str, Any], agent: Any) -> Belt:
-        return Belt(
-            case["accessible"],
-            case["fork"],
-            visible=case["visible"],
-            agent=agent,
-            max_wait=case["max_wait"],
-        )
+    if case.drivers is None:
+        return _find_fewest_drivers(play_with)
+    return play_with(case.drivers)
+
+
+def _find_fewest_drivers(play_with: Callable[[int], ReplayRow]) -> ReplayRow:
+    """Doubles the drivers until they keep up, and then bisects."""
+    too_few = 0
+    enough = 1
+    while (row := play_with(enough)).behind_from is not None:
+        too_few = enough
+        enough *= 2
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        tried = play_with(middle)
+        if tried.behind_from is None:
+            enough = middle
+            row = tried
+        else:
+            too_few = middle
+    return row
+
+
+def _name_agents(agent: Any) -> Mapping[str, str | AnyAgent]:
+    if isinstance(agent, Mapping):
+        return agent
+    agents = {}
+    for number, each in enumerate(_listed("agent", agent)):
+        name = each if isinstance(each, str) else f"agent {number}"
+        agents[name] = each
+    return agents
 
 
 def _listed(name: str, values: Any) -> list[Any]:
-    """One value or several."""
+    """Makes a list of one value or of several."""
     if isinstance(values, str) or not isinstance(values, Iterable):
         return [values]
-    if not (listed := check_sequence(name, values)):
+    listed = check_sequence(name, values)
+    if not listed:
         raise InputError(f"{name} must have at least one value.")
     return listed

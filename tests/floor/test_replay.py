@@ -39,27 +39,67 @@ def random_log(dice, boxes):
     return ["a", "b", *dice.choices("abcd", k=boxes - 2)], np.cumsum([0, *gaps]).tolist()
 
 
-def plain_replay(boxes, times, agent, accessible, fork, drivers, move_seconds, start_at, max_wait):
-    """Second by second. Returns when each box left, the moves, and the longest queue."""
-    line, left, free, moves, longest, now = [], {}, [0] * drivers, 0, 0, 0
-    while len(left) < len(boxes):
-        line += [box for box, time in enumerate(times) if time == now]
-        longest = max(longest, len(line))
-        for driver in range(drivers):
-            is_due = line and max_wait is not None and now - times[line[0]] >= max_wait
-            if (
-                line
-                and free[driver] <= now
-                and (len(line) >= start_at or is_due or now >= times[-1])
-            ):
-                window = [" abcd".index(boxes[box]) for box in line[: accessible + 20]]
-                action = 0 if is_due else agent.act(View(window, None, accessible, fork))
-                position, length = block_moves(window, accessible, fork)[action]
-                left |= dict.fromkeys(line[position : position + length], now)
-                del line[position : position + length]
-                free[driver], moves = now + move_seconds, moves + 1
-        now += 1
-    return [left[box] for box in range(len(boxes))], moves, longest
+class PlainReplay:
+    """The rules of docs/your-line.md second by second, for an agent that has no scores."""
+
+    def __init__(self, boxes, times, agent, **options):
+        self.boxes, self.times, self.agent = boxes, times, agent
+        vars(self).update(options)
+        self.line, self.advised, self.left = [], [], {}
+        self.passes = [0] * len(boxes)
+        self.now = self.last_arrival = self.moves = self.longest = 0
+        self.finished = False
+
+    def play(self):
+        """Returns when each box left, the moves, and the longest queue."""
+        free = [0] * self.drivers
+        while len(self.left) < len(self.boxes):
+            self.advise()
+            for box in (box for box, time in enumerate(self.times) if time == self.now):
+                self.line.append(box)
+                self.last_arrival = self.now
+                self.longest = max(self.longest, len(self.line))
+                self.advise()
+            self.finished = self.now >= self.times[-1]
+            self.advise()
+            for driver in range(self.drivers):
+                if self.advised and free[driver] <= self.now:
+                    self.take()
+                    free[driver] = self.now + self.move_seconds
+            self.now += 1
+        return [self.left[box] for box in range(len(self.boxes))], self.moves, self.longest
+
+    def take(self):
+        for box in self.line[: self.line.index(self.advised[0])]:
+            self.passes[box] += 1
+        self.left |= dict.fromkeys(self.advised, self.now)
+        self.line = [box for box in self.line if box not in self.advised]
+        self.advised = []
+        self.moves += 1
+        self.advise()
+
+    def advise(self):
+        if not self.line:
+            return
+        first = self.line[0]
+        is_due = self.max_wait is not None and self.now - self.times[first] >= self.max_wait
+        is_over = self.finished or self.now - self.last_arrival >= self.max_pause
+        if not (self.advised or len(self.line) >= self.start_at or is_due or is_over):
+            return
+        names = [self.boxes[box] for box in self.line[: self.accessible + 20]]
+        window = [list(dict.fromkeys(names)).index(name) + 1 for name in names]
+        moves = [
+            self.line[position : position + length]
+            for position, length in block_moves(window, self.accessible, self.fork)
+        ]
+        standing = [move for move in moves if self.advised and self.advised[0] in move]
+        if is_due or self.passes[first] >= self.max_passes:
+            self.advised = moves[0]
+        elif standing:
+            self.advised = standing[0]
+        else:
+            hidden = [0] * max(window) if is_over and len(window) == len(self.line) else None
+            self.advised = moves[self.agent.act(View(window, hidden, self.accessible, self.fork))]
 
 
 @pytest.mark.parametrize(
@@ -88,8 +128,10 @@ def test_a_plain_replay_agrees_box_by_box(tmp_path, seed):
     }
     options |= {"move_seconds": dice.randint(1, 30), "start_at": dice.randint(1, 12)}
     options["max_wait"] = dice.choice([None, 0, 7, 60])
+    options["max_passes"] = dice.choice([1, 3, 50])
+    options["max_pause"] = dice.choice([5, 20, 1800])
     (row,) = replay(write_log(tmp_path / "log", boxes, times), agent=agent, **options)
-    plain = plain_replay(boxes, times, agent, **options)
+    plain = PlainReplay(boxes, times, agent, **options).play()
     assert (row.departures.tolist(), row.moves, row.longest_queue) == plain
     assert (row.departures >= times).all()
 
@@ -108,7 +150,7 @@ def test_advice_depends_on_no_box_that_has_not_arrived(tmp_path, seed):
 
 def test_learned_saves_a_quarter_of_the_moves_and_a_slow_driver_is_said_to_fall_behind(tmp_path):
     log = write_log(tmp_path / "log", make_line([200] * 5, 0), range(0, 10_000, 10))
-    slow, quick = results = replay(log, move_seconds=[40, 5])
+    slow, quick = results = replay(log, move_seconds=[40, 5], drivers=1)
     assert slow.moves <= 0.75 * slow.front_moves
     assert slow.hours_saved == pytest.approx((slow.front_moves - slow.moves) * 40 / 3600)
     assert (slow.behind_from < 200, quick.behind_from) == (True, None)
@@ -178,16 +220,72 @@ def test_solve_shows_the_moves_of_front(cli, accessible, fork):
     assert f"front block: {moves} moves" in cli.output("solve", SHIFT, *sizes)
 
 
-def test_a_shift_that_comes_again_on_another_day_gets_a_warning(tmp_path):
+def two_days(path, day_lengths):
     rows = (
-        f"2026-05-0{day} {hour:02}:00,{'early' if hour < 14 else 'late'},{'ab'[hour % 2]}"
-        for day in (4, 5)
-        for hour in range(6, 22)
+        f"2026-05-0{day} {6 + box // 60:02}:{box % 60:02}:00,early,D{color}"
+        for day, boxes in enumerate(day_lengths, start=4)
+        for box, color in enumerate(make_line([boxes // 5] * 5, 0))
     )
-    (log := tmp_path / "log.csv").write_text("\n".join(["time,shift,destination", *rows]))
-    with pytest.warns(LogWarning, match='"early".*--by time'):
-        replay(log, move_seconds=60, agent="front", by="shift")
-    assert len(replay(log, move_seconds=60, agent="front", by=["time", "shift"])) == 4
+    path.write_text("\n".join(["time,shift,destination", *rows]))
+    return path
+
+
+@pytest.mark.parametrize("by", [(), "shift", "time"])
+def test_a_night_starts_a_new_shift_and_counts_neither_as_waiting_nor_as_idle(tmp_path, by):
+    (alone,) = replay(two_days(tmp_path / "one.csv", [240]), move_seconds=60)
+    days = replay(two_days(tmp_path / "two.csv", [240, 240]), move_seconds=60, by=by)
+    assert ["2026-05-04" in day.options["by"] for day in days] == [True, False]
+    for day in days:
+        assert (day.moves, day.busy, day.longest_wait) == (
+            alone.moves,
+            alone.busy,
+            alone.longest_wait,
+        )
+
+
+def test_several_shifts_get_the_total_and_the_range(tmp_path):
+    short, long = results = replay(two_days(tmp_path / "log.csv", [120, 360]), move_seconds=90)
+    assert 0.1 < short.hours_saved < long.hours_saved
+    assert " ".join(str(results).split()).endswith(
+        f"saves {short.hours_saved + long.hours_saved:.1f} hours in 2 shifts. "
+        f"A shift saves from {short.hours_saved:.1f} to {long.hours_saved:.1f} hours."
+    )
+
+
+def test_by_default_today_stands_beside_the_advice_and_the_answer_comes_last(cli):
+    text = cli.output("replay", SHIFT, "--move-seconds", 200)
+    rows = [row.split()[:3] for row in text.splitlines()]
+    assert rows.index(["front", "2", "180"]) + 1 == rows.index(["learned", "1", "135"])
+    assert "Assumed: a move takes 200 s." in text
+    assert text.splitlines()[-1] == (
+        "Today this needs 2 drivers. With the advice it needs 1, and saves 2.5 hours a shift."
+    )
+
+
+@pytest.mark.parametrize("move_seconds", [5, 40, 70, 130])
+def test_the_drivers_that_it_finds_keep_up_and_one_fewer_do_not(tmp_path, move_seconds):
+    log = write_log(tmp_path / "log", make_line([100] * 5, 0), range(0, 5000, 10))
+    (row,) = replay(log, move_seconds=move_seconds, agent="near")
+    for agent, drivers in ("near", row.options["drivers"]), ("front", row.front_drivers):
+        tried = replay(log, move_seconds=move_seconds, agent=agent, drivers=range(1, drivers + 1))
+        assert [each.behind_from is None for each in tried] == [False] * (drivers - 1) + [True]
+
+
+def test_an_agent_is_reset_before_each_shift(tmp_path):
+    class Remembers:
+        shifts = ()
+
+        def reset(self, seed):
+            self.shifts += ([],)
+
+        def act(self, view):
+            self.shifts[-1].append(view)
+            return 0
+
+    agent = Remembers()
+    replay(two_days(tmp_path / "log.csv", [30, 30]), move_seconds=1, agent=agent)
+    first, second = filter(None, agent.shifts)
+    assert first == second
 
 
 def test_times_may_be_a_spreadsheets_count_of_days(tmp_path):

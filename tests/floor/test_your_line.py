@@ -218,3 +218,10 @@ def test_a_stream_keeps_the_callers_own_labels_and_takes_long_windows(ask):
         "length": 1,
         "destination": 8,
     }
+
+
+def test_advise_uses_learned_by_default(cli):
+    request = "advise", "--window", "a,a,b,a,c,c,b", "--hidden", "a=7,b=6,c=2"
+    default = cli.json(*request)
+    assert default == cli.json(*request, "--agent", "learned")
+    assert default != cli.json(*request, "--agent", "stoc-opt")
