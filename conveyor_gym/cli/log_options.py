@@ -9,7 +9,9 @@ import typer
 
 from conveyor_gym.cli.groups import OptionGroup
 from conveyor_gym.cli.output import note
+from conveyor_gym.core.given_lines import count_names, number_names
 from conveyor_gym.core.limits import MAX_COLORS
+from conveyor_gym.core.names import is_no_read
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.reader import Log, read_log
 
@@ -48,7 +50,7 @@ class LogOptions:
     def __init__(self, line: str | None = None, **reading: Any) -> None:
         self.line, self._reading = line, reading
         self.time_format: str | None = reading.get("time_format")
-        #: Those of the colors, once a file has been read.
+        #: The name of each color from 1 on, once `add_line` has read a file.
         self.names: list[str] = []
 
     def read(self, file: str, outputs: Iterable[Path | None] = (), is_timed: bool = False) -> Log:
@@ -62,7 +64,6 @@ class LogOptions:
         note(log.describe())
         for warning in log.warnings:
             note(f"Warning: {warning}")
-        self.names = log.destinations
         return log
 
     def add_line(
@@ -70,8 +71,9 @@ class LogOptions:
         setting: dict[str, Any],
         outputs: Iterable[Path | None] = (),
         most_colors: int = MAX_COLORS,
+        with_no_reads: bool = True,
     ) -> dict[str, Any]:
-        """A setting's options, with the recorded line if there is one."""
+        """Adds the recorded line to a setting's options, if there is one."""
         if self.line is None:
             if self._reading:
                 names = ", ".join(f"--{name.replace('_', '-')}" for name in self._reading)
@@ -80,12 +82,21 @@ class LogOptions:
         if "counts" in setting:
             raise InputError("Give either --counts or --line, but not both.")
         log = self.read(self.line, outputs)
+        boxes = log.boxes
+        if not with_no_reads:
+            if not log.destinations:
+                raise InputError(f"{log.source} has only no-reads. Give a log with destinations.")
+            boxes = [name for name in boxes if not is_no_read(name)]
+        (line,), self.names = number_names([boxes])
         if len(self.names) > most_colors:
+            remedy = "The commands solve, evaluate and advise take any number."
+            if len(log.destinations) <= most_colors:
+                remedy += " To drop no-reads, give their name to --ignore."
             raise TooLargeError(
-                f"{log.source} has {len(self.names):,} destinations, and an environment has at "
-                f"most {most_colors}. The commands solve, evaluate and advise take any number."
+                f"{log.source} has {count_names(self.names, 'destination')}, and an environment "
+                f"has at most {most_colors}. {remedy}"
             )
-        return setting | {"line": log.colors}
+        return setting | {"line": line}
 
 
 _LINE = _text("FILE", "A recorded line, in place of --counts.")

@@ -61,7 +61,8 @@ def command(
       conveyor-gym evaluate --visible 0 --agent runs/blind --agent stoc-opt
     """
     folder = out or Path("runs", method.rpartition(":")[2])
-    setting = log.add_line(setting, outputs=[folder / "comparison.json"])
+    # Random lines are drawn from counts, and a count of no-reads would let them share moves.
+    setting = log.add_line(setting, outputs=[folder / "comparison.json"], with_no_reads=False)
     if log.line:
         fitted = fit_arrivals(setting.pop("line"))
         setting, counts = fitted | setting, ",".join(map(str, fitted["counts"]))

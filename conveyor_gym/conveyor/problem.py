@@ -14,6 +14,7 @@ from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.solver.api import bounds, solve
 from conveyor_gym.conveyor.solver.whole import check_fits
 from conveyor_gym.conveyor.view import View
+from conveyor_gym.core.containers import to_colors
 from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
 from conveyor_gym.core.problem import Best, Problem, Progress, Solved, say_verdict
 from conveyor_gym.core.rules import Move
@@ -86,7 +87,7 @@ class Conveyor(Problem):
         totals = {"boxes": len(line), "optimum": len(plan) if plan.optimal else None}
         proof = {"lower_bound": plan.lower_bound, "optimal": plan.optimal}
         verdict = say_verdict(Best(len(plan), plan.lower_bound), "move", len(line))
-        front = front_moves(line, *sizes)
+        front = front_moves(to_colors(line).tolist(), *sizes)
         saving = f"{front - len(plan):,} ({1 - len(plan) / max(front, 1):.0%})"
         against = f"Always taking the front block: {plural(front, 'move')}. Saved: {saving}."
         columns = "move", "position", "length", "destination"

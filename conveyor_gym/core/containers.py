@@ -12,6 +12,7 @@ import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, brief, check_boxes, check_integer
+from conveyor_gym.core.names import is_no_read
 from conveyor_gym.errors import InputError
 
 # Text is a line of letters, unless it is a file's name or has separators.
@@ -90,12 +91,18 @@ def _is_missing(label: Any) -> bool:
 
 
 def to_colors(line: Any) -> Bytes:
-    """Colors from 1 that are equal where the line's labels are. Over 255 take four bytes each."""
+    """Numbers a line's labels from 1. Equal labels get one color, but each no-read gets its own.
+
+    Over 255 colors take four bytes each.
+    """
     if type(line) is np.ndarray and line.ndim == 1 and line.dtype.kind in "iu":
         narrowed: Bytes = line.astype(np.uint8)
         if narrowed.all() and (narrowed == line).all():
             return narrowed
     labels = check_labels("line", line)
+    no_reads = set(filter(is_no_read, set(labels)))
+    if no_reads:
+        labels = [object() if label in no_reads else label for label in labels]
     colors = {label: color for color, label in enumerate(dict.fromkeys(labels), start=1)}
     dtype: Any = np.uint8 if len(colors) <= MAX_COLORS else np.uint32
     return np.fromiter(map(colors.__getitem__, labels), dtype, len(labels))

@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections import Counter
 from collections.abc import Sized
 from typing import Any
 
@@ -16,8 +17,9 @@ from conveyor_gym.core.containers import (
 )
 from conveyor_gym.core.limits import MAX_CHOICES, MAX_COLORS
 from conveyor_gym.core.lines import count_colors, most_of_each
-from conveyor_gym.core.names import identity
+from conveyor_gym.core.names import identity, is_no_read
 from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.files.text import plural
 
 
 class Pool(tuple[tuple[int, ...], ...]):
@@ -58,16 +60,55 @@ def check_lines(lines: Any, most_colors: int = MAX_COLORS) -> tuple[list[list[in
     rows = [check_labels(f"lines[{number}]", row) for number, row in enumerate(rows)]
     distinct = {box for row in rows for box in row}
     if all(isinstance(box, str | bytes) for box in distinct):  # NumPy and HDF5 hold names as bytes.
-        rows = [list(map(os.fsdecode, row)) for row in rows]
-        names = sorted(set().union(*rows), key=lambda name: (identity(name), name))
+        rows, names = number_names([list(map(os.fsdecode, row)) for row in rows])
         if len(names) > most_colors:
             raise TooLargeError(
-                f"The lines have {len(names):,} names, and the limit is {most_colors:,}."
+                f"The lines have {count_names(names, 'name')}, and the limit is {most_colors:,}."
             )
-        colors = {name: color for color, name in enumerate(names, start=1)}
-        rows = [[colors[box] for box in row] for row in rows]
     checked = (check_colors(f"lines[{n}]", row, most_colors) for n, row in enumerate(rows))
     return [row.tolist() for row in checked], names
+
+
+def number_names(lines: list[list[str]]) -> tuple[list[list[int]], list[str]]:
+    """Turns lines of names into lines of colors, and lists the name of each color from 1 on.
+
+    Colors follow the alphabet, so that a color says nothing about where its boxes come. No two
+    no-reads of a line have the same color, so a name such as NOREAD may be listed many times.
+    """
+    distinct = sorted(set[str]().union(*lines), key=lambda name: (identity(name), name))
+    no_reads = set(filter(is_no_read, distinct))
+    most_in_a_line = Counter[str]()
+    for line in lines:
+        most_in_a_line |= Counter(filter(no_reads.__contains__, line))
+
+    names: list[str] = []
+    first_colors: dict[str, int] = {}
+    for name in distinct:
+        first_colors[name] = len(names) + 1
+        names += [name] * most_in_a_line.get(name, 1)
+
+    numbered = []
+    for line in lines:
+        colors = [first_colors[name] for name in line]
+        earlier = Counter[str]()
+        for position, name in enumerate(line):
+            if name in no_reads:
+                colors[position] += earlier[name]
+                earlier[name] += 1
+        numbered.append(colors)
+    return numbered, names
+
+
+def count_names(names: list[str], noun: str) -> str:
+    """Says what the colors with these names are used for, such as "300 destinations"."""
+    no_reads = sum(map(is_no_read, names))
+    destinations = plural(len(names) - no_reads, noun)
+    if not no_reads:
+        return destinations
+    return (
+        f"{destinations} and {plural(no_reads, 'no-read')}. A no-read never shares a move, "
+        f"so each needs a color of its own. That makes {len(names):,} colors"
+    )
 
 
 def counts_to_hold(lines: list[list[int]], counts: Any) -> list[int]:

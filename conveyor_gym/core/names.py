@@ -1,4 +1,4 @@
-"""When two spellings are one destination."""
+"""When two spellings are one destination, and when a name is no destination."""
 
 import re
 import unicodedata
@@ -8,7 +8,18 @@ from typing import Any
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _STROKED = str.maketrans("łøđ", "lod")
-_NO_READ = re.compile(r"\?+|no[\W_]*read|unread(able)?|non[\W_]*lu|nicht[\W_]*gelesen")
+# Whole words only, so that "Bad Reading" and "No-read chute" stay destinations.
+_NO_READ_WORDS = (
+    "(no|not|non|bad|mis) (read|readable|scan|scanned|code|barcode)",
+    "unread|unreadable|read error|unknown",
+    "non (lu|lue|lecture)|illisible|inconnu|inconnue",
+    "nicht (gelesen|lesbar)|keine lesung|unlesbar|unbekannt",
+    "no le[ií]do|sin lectura",
+    "non letto",
+)
+_PUNCTUATION = r"[\W_]*"
+_ANY_NO_READ_WORD = "|".join(_NO_READ_WORDS).replace(" ", _PUNCTUATION)
+_NO_READ = re.compile(rf"\?+|{_PUNCTUATION}({_ANY_NO_READ_WORD})({_PUNCTUATION}\d+)?{_PUNCTUATION}")
 
 
 def tidy(text: str) -> str:
@@ -26,8 +37,16 @@ def identity(text: str) -> str:
     return folded.replace("ı", "i").replace("i\u0307", "i")  # Turkish has two capitals for these.
 
 
-def is_no_read(name: str) -> bool:
-    """Whether a name is what a scanner writes for a label that it could not read."""
+def is_no_read(name: object) -> bool:
+    """Tells whether a name is what a scanner writes for a label that it could not read.
+
+    Examples are "NOREAD", "<no read>", "NOREAD_7", "unknown" and "???". Such a box may be for
+    any destination, so it never shares a move. A label that is not text is never a no-read.
+    """
+    if isinstance(name, bytes):
+        name = name.decode(errors="replace")
+    if not isinstance(name, str):
+        return False
     return _NO_READ.fullmatch(identity(name)) is not None
 
 

@@ -59,7 +59,8 @@ def evaluate(
         seed: The seed of the lines, and of each episode's `reset(seed)`.
         lines: Your own lines, of any lengths: colors from 1, or names as `read_line` gives them.
             `counts` then only says how many colors there are, in case the lines lack some.
-            With over 255 destinations, each view numbers those in sight afresh.
+            Each no-read, which has a name such as "NOREAD", gets a color of its own.
+            With over 255 colors, each view numbers those in sight afresh.
         settings: A mix, as `ConveyorMix-v0` takes it. `lines` and `setting` are then shared by all
             of them. The settings take turns in an order that the seed shuffles, and so do the
             lines of a pool. Each gap is to the optimum in the episode's own setting.
@@ -99,7 +100,7 @@ def evaluate(
         reference = "stoc-opt" if "stoc-opt" in agents else next(iter(agents))
     limits.check_choice("reference", reference, agents)
     if trace is not None and isinstance(problem, ManyColors):
-        raise InputError(f"A trace cannot be written for {TOO_MANY}.")
+        raise InputError(f"A trace cannot be written for {TOO_MANY}. Each no-read counts as one.")
     work = Work(dict(agents), games, tracing=trace is not None)
     oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
     is_variant = isinstance(problem, Variant)

@@ -4,14 +4,14 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from conveyor_gym.core.names import identity, likeness, tidy
+from conveyor_gym.core.names import identity, is_no_read, likeness, tidy
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.layout import words
 from conveyor_gym.logs.log_table import Column, LogTable, counts_up, listing, row_doubt
 from conveyor_gym.logs.ordering import disorder
 from conveyor_gym.logs.selection import Options
-from conveyor_gym.logs.values import ERROR, NO_READ, is_missing, is_serial, number
+from conveyor_gym.logs.values import ERROR, is_missing, is_placeholder, is_serial, number
 
 # A few values in a column may as well be customers or scanners. Only its heading tells.
 _CONVEYOR = re.compile(
@@ -38,6 +38,8 @@ def cautions(table: LogTable, boxes: list[str], options: Options) -> list[str]:
     used = [table.find(column, "") for column in options.columns()]
     unused, counts = [column for column in table.others if column not in used], Counter(boxes)
     found = [] if options.is_timed else list(disorder(table, options.sort_by, options.time_format))
+    if table.is_service_log:
+        return [*table.doubts, *found]
     if not options.every_row:
         found += _quantities(unused) if options.quantity is None else ()
         found += _repeated_serials(table) if options.unique is None else ()
@@ -46,10 +48,14 @@ def cautions(table: LogTable, boxes: list[str], options: Options) -> list[str]:
     return [*table.doubts, *found, *_twin_names(counts)]
 
 
-def check_cells(boxes: Column) -> None:
+def check_cells(table: LogTable) -> None:
+    """Refuses a destination that is empty, or that a spreadsheet or a lost quote has damaged."""
+    boxes = table.boxes
     for cell in dict.fromkeys(boxes.cells):
         if not tidy(cell):
             problem = 'no destination in {}. Fill it in, or drop such rows with --ignore ""'
+        elif table.is_service_log:
+            continue
         elif ERROR.fullmatch(cell):
             remedy = f"Calculate and save it again, or drop such rows with --ignore '{cell}'"
             problem = f"{cell} for a destination in {{}}. {remedy}"
@@ -113,7 +119,7 @@ def _conveyors(destinations: Column, columns: list[Column]) -> Iterator[str]:
 
 
 def _no_destinations(counts: Counter[str]) -> Iterator[str]:
-    odd = [name for name in counts if is_missing(name) or NO_READ.fullmatch(name[:100])]
+    odd = [name for name in counts if is_no_read(name) or is_placeholder(name)]
     if odd and len(odd) < len(counts):
         boxes = f"{plural(sum(counts[name] for name in odd), 'box')} for {listing(odd, 6)}"
         sign = f"has {boxes}, which looks like a no-read or a missing value"

@@ -9,7 +9,7 @@ from conveyor_gym.core.names import identity
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import plural
 from conveyor_gym.logs.log_table import MOST_COLUMNS, LogTable, choice_error, is_place
-from conveyor_gym.logs.rows import SEPARATORS, TOP_ROWS, LogRow, check_row_count
+from conveyor_gym.logs.rows import SEPARATORS, SERVICE_HEADINGS, TOP_ROWS, LogRow, check_row_count
 
 #: How surely a cell heads the destinations: "dest_code", "Destination", or the name asked for.
 LIKELY, PLAIN, NAMED = 1, 2, 3
@@ -69,6 +69,10 @@ def find_header(rows: list[LogRow], column: str | None) -> Header | None:
         for at, row in enumerate(top[: 0 if by_place else 1 if column.isdigit() else None]):
             if matches := [i for i, c in enumerate(row.cells) if identity(c) == identity(column)]:
                 return Header(at, NAMED, matches)
+
+    for at, row in enumerate(top):
+        if row.cells == SERVICE_HEADINGS:  # The row below is a box, even one for "Color".
+            return Header(at, PLAIN, [SERVICE_HEADINGS.index("destination")])
 
     best = None
     for other in _candidates(top):

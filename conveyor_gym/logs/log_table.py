@@ -30,6 +30,7 @@ class Column:
     index: int
     rows: list[LogRow]
     place: str  #: How a row's number is worded.
+    is_the_time: bool | None = None  #: Whether it has the boxes' times, if the format says so.
 
     @cached_property
     def cells(self) -> list[str]:
@@ -83,6 +84,8 @@ class Column:
 
     def fits(self, time_format: str | None) -> bool:
         """Whether its values are times in this format, or without one in any known format."""
+        if self.is_the_time is not None:
+            return self.is_the_time
         cells = [cell for cell in self.sample if not is_missing(cell)]
         if time_format is None:
             return self.is_unix or mostly(is_time, cells)
@@ -113,12 +116,18 @@ class LogTable:
     breaks: list[int] = field(default_factory=list)
     date_start: str = ""  #: "d" if a workbook shows dates day first, "m" if month first, or both.
     doubts: list[str] = field(default_factory=list)
+    #: Whether the service wrote it. Then each row is a box, and nothing needs to be guessed.
+    is_service_log: bool = False
 
     @cached_property
     def columns(self) -> list[Column]:
         width = max(self.index + 1, *(len(row.cells) for row in self.rows[:TOP_ROWS]))
         names = [*map(tidy, self.headings), *[""] * (width - len(self.headings))]
-        return [Column(n or str(i + 1), i, self.rows, self.place) for i, n in enumerate(names)]
+        columns = [Column(n or str(i + 1), i, self.rows, self.place) for i, n in enumerate(names)]
+        if self.is_service_log:  # Its ids may look like times.
+            for column in columns:
+                column.is_the_time = column.name == "time"
+        return columns
 
     @property
     def boxes(self) -> Column:

@@ -7,15 +7,17 @@ import re
 import sys
 import warnings
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any
 
 from conveyor_gym.compiled.collector import without_collecting
 from conveyor_gym.core.limits import MAX_BOXES, MAX_FILE_BYTES
-from conveyor_gym.core.names import identity, unify
+from conveyor_gym.core.names import identity, is_no_read, unify
 from conveyor_gym.errors import InputError, LogWarning
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.files.text import first_few, plural
@@ -30,6 +32,7 @@ from conveyor_gym.logs.records import record_table
 from conveyor_gym.logs.report_rows import doubt_report_rows
 from conveyor_gym.logs.rows import check_row_count, check_size
 from conveyor_gym.logs.selection import Options, drop_ignored, first_scans, keep_where, repeat_rows
+from conveyor_gym.logs.service_log import is_service_log, restore_names, spell_as_scanned
 from conveyor_gym.logs.workbook import workbook_table
 
 # How each starts. A ZIP archive has the names of its members in plain text.
@@ -53,23 +56,24 @@ class Log:
 
     @cached_property
     def destinations(self) -> list[str]:
-        """Sorted by name, so that a color's number says nothing about where it comes."""
-        return sorted(set(self.boxes), key=identity)
-
-    @cached_property
-    def colors(self) -> list[int]:
-        """Each box as the number of its destination, from 1."""
-        numbers = {name: color for color, name in enumerate(self.destinations, start=1)}
-        return [numbers[name] for name in self.boxes]
+        """The names that the boxes have, in alphabetical order and without the no-reads."""
+        return sorted(filterfalse(is_no_read, set(self.boxes)), key=identity)
 
     def describe(self) -> str:
-        """One sentence on what was read, and what was skipped."""
-        table, names = self.table, first_few((name[:30] for name in self.destinations), 8)
-        column = f', column "{table.boxes.name}"' if table.headings or table.others else ""
-        destinations = plural(len(self.destinations), "destination")
-        found = f"{plural(len(self.boxes), 'box')} for {destinations}"
-        summary = f"Read {found} ({names}) from {self.source}{column}"
-        return "; ".join([summary, *table.remarks]) + "."
+        """Says in one sentence what was read, and what was skipped."""
+        table = self.table
+        summary = f"Read {plural(len(self.boxes), 'box')}"
+        if self.destinations:
+            names = first_few((name[:30] for name in self.destinations), 8)
+            summary += f" for {plural(len(self.destinations), 'destination')} ({names})"
+        summary += f" from {self.source}"
+        if table.headings or table.others:
+            summary += f', column "{table.boxes.name}"'
+        parts = [summary, *table.remarks]
+        no_reads = sum(count for name, count in Counter(self.boxes).items() if is_no_read(name))
+        if no_reads:
+            parts.append(f"it has {plural(no_reads, 'no-read')}, and no-reads never share a move")
+        return "; ".join(parts) + "."
 
 
 def read_line(
@@ -101,7 +105,8 @@ def read_line(
         quantity: A column that says how many boxes a row is.
         where: The rows to keep, as `{"line": "L1"}` or `["line=L1"]`, blind to case. Several values
             for one column keep the rows of each. "time!=" drops the rows that have no time.
-        unique: A column of serial numbers. Only the first scan of each counts.
+        unique: A column of serial numbers. Only the first scan of each counts. If that is a
+            no-read, it gets the destination that a later scan read.
         ignore: Destinations to drop, such as "NOREAD". "" drops empty cells.
         time_format: How times are written: the codes of `strptime`, "unix" or "excel". "day" or
             "night" says what times without a date belong to.
@@ -145,17 +150,24 @@ def _read_bytes(path: PathLike) -> bytes:
 
 
 def _select(table: LogTable, source: str, options: Options) -> Log:
+    if is_service_log(table):
+        table = restore_names(table)
     whole = drop_ignored(table, options.ignore)
     table = keep_where(whole, options.where)
-    check_cells(table.boxes)
-    doubts = [] if options.every_row else doubt_report_rows(whole, table.rows)
+    check_cells(table)
+    doubts = []
+    if not (options.every_row or table.is_service_log):
+        doubts += doubt_report_rows(whole, table.rows)
     if options.sort_by is not None:
         table = sort_rows(table, options.sort_by, options.time_format, not options.is_timed)
     if options.unique is not None:
         table = first_scans(table, options.unique)
     each_box = table if options.quantity is None else repeat_rows(table, options.quantity)
     check_row_count(len(each_box.rows), MAX_BOXES)
-    boxes = unify(each_box.boxes.cells)
+    if table.is_service_log:
+        boxes = spell_as_scanned(each_box.boxes.cells)
+    else:
+        boxes = unify(each_box.boxes.cells)
     doubts += cautions(table, boxes, options)
     return Log(source, boxes, [f"{source} {doubt}" for doubt in doubts], each_box)
 

@@ -12,6 +12,8 @@ from conveyor_gym.errors import InputError, TooLargeError
 TOP_ROWS = 50
 MOST_ROWS = MAX_BOXES + TOP_ROWS
 SEPARATORS = "\t;,|"
+#: The header of the log that the service writes.
+SERVICE_HEADINGS = ["time", "id", "destination"]
 
 _RULER = re.compile(r"[\s|+:]*[-=_]{3}[-=_\s|+:]*")
 

@@ -9,11 +9,11 @@ from itertools import compress
 from typing import Any
 
 from conveyor_gym.core.limits import MAX_BOXES
-from conveyor_gym.core.names import identity
+from conveyor_gym.core.names import identity, is_no_read
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.logs.log_table import Column, LogTable, listing, mostly
 from conveyor_gym.logs.times import SECOND, UnreadableError, is_time, read_stamps, time_parts
-from conveyor_gym.logs.values import NO_READ, ROUNDED, is_missing, is_serial, number
+from conveyor_gym.logs.values import ROUNDED, is_missing, is_placeholder, is_serial, number
 
 _FIFTEEN_DIGITS = re.compile(r"[1-9]\d{14}00+")  # A spreadsheet keeps no more of a number.
 
@@ -91,8 +91,16 @@ def _at_that_time(cells: list[str], value: str, date_start: str) -> set[str]:
 
 
 def first_scans(table: LogTable, name: str) -> LogTable:
-    """A row whose serial number was not read is like no other."""
-    column, seen, kept = table.find(name, "--unique"), set(), []
+    """Keeps the first scan of each serial number. A row without one is like no other.
+
+    If the first scan is a no-read, it gets the first destination that a later scan read.
+    """
+    column = table.find(name, "--unique")
+    destinations = table.boxes.cells
+    no_reads = set(filter(is_no_read, set(destinations)))
+    rows = list(table.rows)
+    first_places: dict[str, int] = {}
+    kept = []
     has_numbers = any(map(is_serial, column.sample))
     counts_from_0 = any(cell.lstrip("0") == "1" for cell in column.sample)
     for at, key in enumerate(map(identity, column.cells)):
@@ -101,11 +109,18 @@ def first_scans(table: LogTable, name: str) -> LogTable:
             raise InputError(f"has {column.quote(at)}, which a spreadsheet has rounded. {remedy}")
         is_word = has_numbers and not re.search(r"\d", key)
         is_blank = is_word if key.strip("0") else not counts_from_0
-        kept.append(key not in seen or is_blank or is_missing(key) or NO_READ.fullmatch(key[:100]))
-        seen.add(key)
+        first = first_places.setdefault(key, at)
+        is_new_box = first == at or is_blank or is_placeholder(key) or is_no_read(key)
+        kept.append(is_new_box)
+        if is_new_box or destinations[at] in no_reads:
+            continue
+        cells = list(rows[first].cells)
+        if cells[table.index].strip() in no_reads:
+            cells[table.index] = destinations[at]
+            rows[first] = replace(rows[first], cells=cells)
     is_cut = not all(kept) and mostly(_FIFTEEN_DIGITS.fullmatch, column.sample)
     doubt = f'has "{column.name}" rounded to 15 digits, it seems. --unique needs it as text.'
-    return table.keep(kept, "--unique").told([], [doubt] * is_cut)
+    return replace(table, rows=rows).keep(kept, "--unique").told([], [doubt] * is_cut)
 
 
 def repeat_rows(table: LogTable, name: str) -> LogTable:

@@ -13,13 +13,7 @@ _MISSING = re.compile(
     rf"|(?=.*\d[/.-]\d+[/.-]){_ZERO_DATE}|1970-01-01[ t]00:00:00[.0]*(z|\+00:00)?",
     re.IGNORECASE,
 )
-#: Cells that stand for a label that could not be read.
-NO_READ = re.compile(
-    r"[\W_]*((no|not|bad|mis|non)[\W_]*(read|scan|code|barcode|lu|lecture|letto|le[ií]do)\w*"
-    r"|unread(able)?|unknown|(read[\W_]*)?error|n/a|unbekannt|unlesbar|illisible|inconnu"
-    r"|(nicht|keine)[\W_]*(gelesen|lesbar|lesung)|sin[\W_]*lectura)?[\W_]*",
-    re.IGNORECASE,
-)
+_PLACEHOLDER = re.compile(r"[\W_]*(error|n/a)?[\W_]*", re.IGNORECASE)
 _SERIAL = r"(?![-+]?\d*[.,]\d+$)[^\s\d]*\d\S*"  # One word with a digit, and no fraction.
 is_serial = re.compile(_SERIAL).fullmatch
 is_lettered_serial = re.compile(rf"(?!-?\d+$){_SERIAL}").fullmatch
@@ -29,6 +23,11 @@ _DIGITS = str.maketrans("0123456789", "2" * 10)
 def is_missing(cell: str) -> bool:
     """Empty, a word such as NULL, or what a spreadsheet makes of a value that it has lost."""
     return bool(_MISSING.fullmatch(cell[:100]))
+
+
+def is_placeholder(cell: str) -> bool:
+    """Tells whether a cell is missing, or is a filler such as "***" or "ERROR"."""
+    return is_missing(cell) or bool(_PLACEHOLDER.fullmatch(cell[:100]))
 
 
 def shapes_of(cells: list[str]) -> list[str]:

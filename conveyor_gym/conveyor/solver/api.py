@@ -42,7 +42,8 @@ def optimum(
     """The fewest moves that empty a line which is known in full.
 
     Args:
-        line: The boxes, front first, as any hashable labels.
+        line: The boxes, front first, as any hashable labels. A no-read, which has a name such as
+            "NOREAD", never shares a move.
         accessible: How many boxes at the front the forklift can reach (A).
         fork: The most boxes that one move takes (F).
         memory_limit: The bytes that the table may take.
@@ -89,7 +90,8 @@ def solve(
     Only a very long line may get a plan that is not proven. Then its `optimal` is False.
 
     Args:
-        line: The boxes, front first, as any hashable labels.
+        line: The boxes, front first, as any hashable labels. A no-read, which has a name such as
+            "NOREAD", never shares a move.
         accessible: How many boxes at the front the forklift can reach (A).
         fork: The most boxes that one move takes (F).
         memory_limit: The bytes that the table may take.

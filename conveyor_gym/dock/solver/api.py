@@ -77,7 +77,8 @@ def solve_dock(
     exhaustive search then tries to prove or improve it, which small docks allow.
 
     Args:
-        line: The boxes, front first. Any hashable labels will do.
+        line: The boxes, front first. Any hashable labels will do. A no-read, which has a name
+            such as "NOREAD", never shares a take.
         spurs: The conveyors behind the diverter, 1 to 8.
         accessible: The boxes that a spur holds.
         fork: The most boxes in a take.
