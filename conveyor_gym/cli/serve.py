@@ -42,7 +42,7 @@ def command(
 ) -> None:
     """Advise drivers live: a web service for the scanner, and a page for the forklift.
 
-    The variable CONVEYOR_GYM_KEY sets the key that clients must send.
+    The variable CONVEYOR_GYM_KEY sets the key that clients must send. A proxy needs it too.
 
     \b
     Examples:
@@ -58,20 +58,23 @@ def command(
     # uvicorn stops, and then raises the signal again. By default that would skip closing the file.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with ExitStack() as stack:
-        if db is None:
-            folder = stack.enter_context(tempfile.TemporaryDirectory()) if demo else "."
+        if db is None and demo:
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
             db = Path(folder, _DATABASE)
+        elif db is None:
+            db = Path(_DATABASE)
         serve(
-            db,
-            host,
-            port,
-            demo,
+            path=db,
+            host=host,
+            port=port,
+            demo=demo,
             announce=lambda url: note(f"Serving {url} from {db}. Ctrl-C stops it."),
             policies=files,
         )
 
 
 def _files_by_name(texts: list[str]) -> dict[str, Path]:
+    """Reads the values of --policy, each of which is NAME=FILE."""
     files: dict[str, Path] = {}
     for text in texts:
         name, _, file = (part.strip() for part in text.partition("="))

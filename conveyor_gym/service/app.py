@@ -14,10 +14,10 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import first_few, printable, shorten
 from conveyor_gym.pictures.colors import PAINT_FILLS, SAFE_COLORS
 from conveyor_gym.service import routes
-from conveyor_gym.service.guard import COOKIE, Guard, session_of
+from conveyor_gym.service.guard import BodyLimit, Guard, make_cookie_header
 from conveyor_gym.service.messages import MAX_BODY
-from conveyor_gym.service.plant import NoBeltError, Plant
-from conveyor_gym.service.station import ConflictError
+from conveyor_gym.service.plant import Plant
+from conveyor_gym.service.refusals import ConflictError, NoBeltError
 from conveyor_gym.version import __version__
 
 # Python would ask Windows' registry for these, where they are often wrong.
@@ -27,7 +27,6 @@ _PAGE_HEADERS = {
     "Cache-Control": "no-cache",
     "X-Content-Type-Options": "nosniff",
 }
-_YEAR = 365 * 24 * 3600
 
 _router = APIRouter()
 
@@ -43,31 +42,39 @@ class _App(FastAPI):
 
 
 def make_app(plant: Plant, key: str | None) -> FastAPI:
+    """Makes the application. With a `key`, only callers who have it are served."""
     # The pages of Swagger and ReDoc would load from the internet.
     app = _App(
         title="conveyor-gym",
         version=__version__,
         docs_url=None,
         redoc_url=None,
-        max_body_size=MAX_BODY,
         exception_handlers={
             InputError: _refuse,
             RequestValidationError: _refuse_malformed,
             sqlite3.Error: _report_database_error,
         },
     )
-    app.state.plant, app.state.key, app.state.inboxes = plant, key, set()
+    app.state.plant = plant
+    app.state.key = key
+    app.state.inboxes = set()
+    app.state.health_checkers = anyio.CapacityLimiter(1)
     app.state.record_readers = anyio.CapacityLimiter(1)
     app.include_router(routes.router)
     app.include_router(_router)
-    app.add_middleware(Guard, key=key)
+    app.add_middleware(BodyLimit, limit=MAX_BODY)
+    app.add_middleware(Guard, key=key)  # The last to be added runs first.
     return app
 
 
 @_router.get("/health")
-def health(plant: routes.ThePlant) -> dict[str, str]:
-    """The database answers, and advice can be given."""
-    plant.check_health()
+@_router.head("/health", include_in_schema=False)
+async def health(request: Request, plant: routes.ThePlant) -> dict[str, str]:
+    """Tells that a change can be stored, and that advice can be given."""
+    # Anyone may ask, so the checks take turns and leave the threads to the drivers.
+    limiter = request.app.state.health_checkers
+    await anyio.to_thread.run_sync(plant.database.check_writable, limiter=limiter)
+    await anyio.to_thread.run_sync(plant.check_health, limiter=limiter)
     return {"status": "ok"}
 
 
@@ -75,46 +82,51 @@ def health(plant: routes.ThePlant) -> dict[str, str]:
 async def open_session(request: Request, response: Response) -> None:
     """Gives a browser that has sent the key a cookie, which then stands for it."""
     if key := request.app.state.key:
-        is_secure = request.headers.get("origin", "").startswith("https:")
-        response.set_cookie(
-            COOKIE, session_of(key), _YEAR, secure=is_secure, httponly=True, samesite="strict"
-        )
+        response.headers["Set-Cookie"] = make_cookie_header(request, key)
 
 
 @_router.get("/page/colors.json", include_in_schema=False)
 async def colors() -> dict[str, Any]:
+    """Gives the page the colors that pictures use."""
     return {"safe": SAFE_COLORS, "paints": PAINT_FILLS}
 
 
-@_router.get("/", include_in_schema=False)
+@_router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
 @_router.get("/page/{name}", include_in_schema=False)
 def page(
     name: Literal["index.html", "style.css", "main.js", "driver.js", "server.js"] = "index.html",
 ) -> Response:
+    """Serves one of the page's own files."""
     content = resources.files("conveyor_gym.service.page").joinpath(name).read_bytes()
-    return Response(content, 200, _PAGE_HEADERS, _MEDIA_TYPES[name.partition(".")[2]])
+    _, _, extension = name.partition(".")
+    return Response(content, headers=_PAGE_HEADERS, media_type=_MEDIA_TYPES[extension])
 
 
 async def _refuse(request: Request, error: InputError) -> Response:
+    """Answers bad input with its cause."""
     status = {NoBeltError: 404, ConflictError: 409}.get(type(error), 422)
     return JSONResponse({"detail": printable(str(error))}, status)
 
 
 async def _refuse_malformed(request: Request, error: RequestValidationError) -> Response:
-    """FastAPI's own answer repeats the input, and fails on NaN or a lone surrogate."""
+    """Names the wrong fields. FastAPI's own answer repeats the input, and fails on NaN."""
     if isinstance(error.body, bytes):
         return await _refuse(request, InputError("Send JSON, as Content-Type: application/json."))
-    causes = (
-        f"{'.'.join(shorten(str(part), 60) for part in each['loc'])}: {each['msg']}"
-        for each in error.errors()
-    )
-    return await _refuse(request, InputError(first_few(causes, 5).replace("Value error, ", "")))
+    causes = []
+    for fault in error.errors():
+        field = ".".join(shorten(str(part), 60) for part in fault["loc"])
+        message = fault["msg"].removeprefix("Value error, ")
+        causes.append(f"{field}: {message}")
+    return await _refuse(request, InputError(first_few(causes, 5)))
 
 
 async def _report_database_error(request: Request, error: sqlite3.Error) -> Response:
+    """Answers a failure of the database, and logs it."""
     cause = f"Nothing was changed, because the database failed: {error}."
+    status = 503
     is_full = getattr(error, "sqlite_errorname", "") in ("SQLITE_FULL", "SQLITE_IOERR_WRITE")
     if is_full:
         cause += " The disk is full, or cannot be written. Make room, and repeat the request."
+        status = 507
     logging.getLogger("uvicorn.error").error(cause)
-    return JSONResponse({"detail": cause}, 507 if is_full else 503)
+    return JSONResponse({"detail": cause}, status)
