@@ -21,8 +21,11 @@ from benchmarks.timing import Job, Row, compare, describe_ratios
 from conveyor_gym.evaluation.printing import duration
 from conveyor_gym.extras import has_extra
 
-BELTS, IN_SIGHT, TURNS, TAKES_A_TURN = 50, 30, 7, 1000
-SERVE = "-m", "conveyor_gym", "serve", "--port", "0", "--db"
+BELTS = 50
+IN_SIGHT = 30
+TURNS = 7
+TAKES_A_TURN = 1000
+SERVE = ("-m", "conveyor_gym", "serve", "--port", "0", "--db")
 BARE = """
 import socket, sqlite3, sys, fastapi, uvicorn
 sql = sqlite3.connect(sys.argv[1], isolation_level=None, check_same_thread=False)
@@ -43,17 +46,19 @@ uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
 
 class Client:
     def __init__(self, port: int) -> None:
-        self.port, self._dice = port, random.Random(0)
+        self.port = port
+        self._dice = random.Random(0)
         self._connection = http.client.HTTPConnection("127.0.0.1", port)
         self._keys = (f"{time.time()} {number}" for number in itertools.count())
 
     def call(self, method: str, path: str, body: Any = None) -> tuple[Any, float]:
-        """The answer, and the seconds until it was there."""
+        """Gives the answer, and the seconds until it was there."""
         headers = {"Content-Type": "application/json", "Idempotency-Key": next(self._keys)}
         start = time.perf_counter()
         self._connection.request(method, path, body and json.dumps(body).encode(), headers)
         response = self._connection.getresponse()
-        answer, seconds = response.read(), time.perf_counter() - start
+        answer = response.read()
+        seconds = time.perf_counter() - start
         assert response.status == 200, answer
         return json.loads(answer), seconds
 
@@ -62,12 +67,13 @@ class Client:
         return self.call("POST", f"{belt}/scans", scans)[0]
 
     def create(self, number: int) -> str:
-        self.call("PUT", belt := f"/v1/belts/{number}", {"accessible": 10, "fork": 3})
+        belt = f"/v1/belts/{number}"
+        self.call("PUT", belt, {"accessible": 10, "fork": 3})
         self.scan(belt, IN_SIGHT)
         return belt
 
     def take(self, belt: str) -> float:
-        """The seconds of an advised take. The belt is then filled up again."""
+        """Times an advised take, and then fills the belt up again."""
         boxes = self.call("GET", belt)[0]["advice"]["boxes"]
         seconds = self.call("POST", f"{belt}/takes", {"boxes": boxes})[1]
         self.scan(belt, len(boxes))
@@ -93,7 +99,7 @@ def running(*arguments: Any) -> Iterator[Client]:
 
 
 def latencies(what: str, ours: Callable[[], float], baseline: Callable[[], float]) -> Iterator[Row]:
-    """They alternate call by call. Each turn gives a median and a 99th percentile."""
+    """Times two calls in alternation. Each turn gives a median and a 99th percentile."""
     seconds = np.array([[(ours(), baseline()) for _ in range(TAKES_A_TURN)] for _ in range(TURNS)])
     for name, percent in ("median", 50), ("99th percentile", 99):
         turns = np.percentile(seconds, percent, axis=1)
@@ -116,8 +122,9 @@ def busy_rows(folder: Path) -> Iterator[Row]:
         belts = itertools.cycle(screens)
 
         def take() -> float:
+            belt = next(belts)
             with suppress(BlockingIOError):
-                screens[belt := next(belts)].recv(2**20)
+                screens[belt].recv(2**20)
             return client.take(belt)
 
         what = "a take with 50 belts and 50 screens, against a bare route"
@@ -126,7 +133,8 @@ def busy_rows(folder: Path) -> Iterator[Row]:
 
 def record_rows(folder: Path) -> Iterator[Row]:
     def fill(scans: int) -> Path:
-        with running(*SERVE, path := folder / f"{scans}.db") as client:
+        path = folder / f"{scans}.db"
+        with running(*SERVE, path) as client:
             belt = client.create(0)
             for _ in range(scans // 1000):
                 boxes = [box["id"] for box in client.scan(belt, 1000)["boxes"]]
@@ -137,7 +145,8 @@ def record_rows(folder: Path) -> Iterator[Row]:
         with running(*SERVE, path) as client:
             client.call("GET", "/v1/belts/0")
 
-    long, short = fill(1_000_000), fill(1000)
+    long = fill(1_000_000)
+    short = fill(1000)
     jobs = Job(lambda: restart(long)), Job(lambda: restart(short))
     yield compare("a restart after 1,000,000 scans, against 1,000", *jobs, True, 5)
     with running(*SERVE, long) as old, running(*SERVE, short) as new:

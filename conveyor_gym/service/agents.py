@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Mapping
-from typing import Any, get_args
+from typing import get_args
 
 from conveyor_gym.agents.conveyor.advice import sample_requests
 from conveyor_gym.agents.policies.agents import agent_of
@@ -13,13 +13,14 @@ from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import brief
 from conveyor_gym.errors import InputError
+from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.floor.belt import Belt
-from conveyor_gym.service.messages import MAX_BELTS, AgentName
+from conveyor_gym.service.messages import MAX_BELTS, AgentName, Settings
 
 _POLICY_NAME = re.compile(r"\w[\w.-]{0,59}")
 #: A policy for one setting plays at most one of these.
-_UNLIKE_VIEWS = View([1], None, accessible=1, fork=1), View([1], None, accessible=2, fork=2)
+_UNLIKE_VIEWS = (View([1], None, accessible=1, fork=1), View([1], None, accessible=2, fork=2))
 
 
 class OfferedAgents:
@@ -30,26 +31,34 @@ class OfferedAgents:
     """
 
     def __init__(self, policies: Mapping[str, PathLike] | None = None) -> None:
-        self._agents: dict[str, Any] = {name: name for name in get_args(AgentName)}
+        self._agents: dict[str, str | AnyAgent] = {name: name for name in get_args(AgentName)}
         for name, path in (policies or {}).items():
             self._agents[name] = _load(name, path)
         self.names = list(self._agents)
         self._advise_once = functools.lru_cache(MAX_BELTS)(self._advise_samples)
 
-    def make_belt(self, settings: Mapping[str, Any]) -> Belt:
+    def make_belt(self, settings: Settings) -> Belt:
         """Makes an empty belt. A stored name is looked up too, so it is never taken for a file."""
-        name = settings["agent"]
-        if name not in self._agents:
+        if settings.agent not in self._agents:
             choices = ", ".join(map(repr, self.names))
-            raise InputError(f"body.agent: Input should be {choices}, not {brief(name)}.")
-        return Belt(**{**settings, "agent": self._agents[name]})
+            raise InputError(f"body.agent: Input should be {choices}, not {brief(settings.agent)}.")
+        return Belt(
+            accessible=settings.accessible,
+            fork=settings.fork,
+            visible=settings.visible,
+            agent=self._agents[settings.agent],
+            start_at=settings.start_at,
+            max_wait=settings.max_wait,
+            max_passes=settings.max_passes,
+            max_pause=settings.max_pause,
+        )
 
-    def warm_up(self, settings: Mapping[str, Any]) -> None:
+    def warm_up(self, settings: Settings) -> None:
         """Loads or compiles the agent's kernels, so that no driver has to wait for that."""
-        self._advise_once(*(settings[name] for name in ("accessible", "fork", "visible", "agent")))
+        self._advise_once(settings.accessible, settings.fork, settings.visible, settings.agent)
 
     def _advise_samples(self, accessible: int, fork: int, visible: int, agent: str) -> None:
-        settings = {"accessible": accessible, "fork": fork, "visible": visible, "agent": agent}
+        settings = Settings(accessible=accessible, fork=fork, visible=visible, agent=agent)
         for request in sample_requests(ConveyorSetting.of(accessible=accessible, fork=fork)):
             belt = self.make_belt(settings)
             belt.correct(enumerate(request["window"]))
@@ -57,7 +66,7 @@ class OfferedAgents:
             belt.advice(wait=False)
 
 
-def _load(name: str, path: PathLike) -> Any:
+def _load(name: str, path: PathLike) -> AnyAgent:
     """Loads a policy file, which runs no code. It must play whatever a belt may come to hold."""
     if name in AGENTS:
         raise InputError(f'"{name}" is a built-in agent. Give the policy {path} another name.')

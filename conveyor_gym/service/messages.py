@@ -1,6 +1,7 @@
 """What the service is sent and what it answers, with the limit of each size."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
@@ -16,11 +17,22 @@ from pydantic import (
 from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES, MAX_FORK, MAX_SECONDS
 from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE
 
-MAX_BELTS, MAX_ON_BELT, MAX_STREAMS = 1_000, 10_000, 500
-MAX_NAME, MAX_VISIBLE, MAX_BODY = 200, 100, 2**20
+MAX_BELTS = 1_000
+MAX_ON_BELT = 10_000
+MAX_STREAMS = 500
+MAX_NAME = 200
+MAX_VISIBLE = 100
+MAX_BODY = 2**20
+#: In seconds since 1970. A later time is more likely in milliseconds.
+_END_OF_TIME = 10**10
+
+#: A message as `json.loads` gives it.
+JsonObject = dict[str, Any]
 
 # Six or eight digits are more likely a time of day or a date, such as 20260504.
 _SECONDS = re.compile(r"(?!\d{6}$|\d{8}$)\d+(\.\d*)?")
+# In a URL, the + of an offset turns into a space.
+_LOST_PLUS = re.compile(r"(?<=:\d\d) (?=\d)")
 
 #: The built-in agents that play any conveyor, and answer at once.
 AgentName = Literal[
@@ -29,27 +41,27 @@ AgentName = Literal[
 ]  # fmt: skip
 
 
-def _whole_number_as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
+def _whole_number_as_text(value: object) -> object:
+    if type(value) is int:
+        return str(value)
+    return value
 
 
-def _unix_seconds(value: Any) -> float:
-    """A time with no zone is the server's local time."""
-    try:
+def _unix_seconds(value: object) -> float:
+    """Reads a time as seconds since 1970. One with no zone is the server's local time."""
+    seconds = None
+    with suppress(ValueError, OverflowError, OSError):
         if isinstance(value, str) and not _SECONDS.fullmatch(value):
-            # In a URL, the + of an offset turns into a space.
-            seconds = datetime.fromisoformat(re.sub(r"(?<=:\d\d) (?=\d)", "+", value)).timestamp()
-        else:
+            seconds = datetime.fromisoformat(_LOST_PLUS.sub("+", value)).timestamp()
+        elif isinstance(value, str | int | float) and not isinstance(value, bool):
             seconds = float(value)
-        if not isinstance(value, bool) and 0 <= seconds < 10**10:
-            return seconds
-    except (ValueError, TypeError, OverflowError, OSError):
-        pass
-    raise ValueError("a time is like 2026-05-04T06:30:00Z, or a number of seconds since 1970")
+    if seconds is None or not 0 <= seconds < _END_OF_TIME:
+        raise ValueError("a time is like 2026-05-04T06:30:00Z, or a number of seconds since 1970")
+    return seconds
 
 
 def write_time(seconds: float) -> str:
-    """In a log, the very start of 1970 would stand for a missing time."""
+    """Writes a time for a log, where the very start of 1970 would stand for a missing time."""
     return datetime.fromtimestamp(max(seconds, 0.001), UTC).isoformat(timespec="milliseconds")
 
 
@@ -128,19 +140,17 @@ class Take(_Request):
 
 
 class Undo(_Request):
-    version: int = Field(ge=0, lt=2**53, description="The one that the change gave the belt.")
+    version: int = Field(ge=0, lt=2**53, description="The version that the change gave the belt.")
     keep_scans: bool = Field(
         default=False, description="Later scans do not prevent it, and they stay."
     )
 
 
 class TimeRange(_Request):
-    since: Time = Field(
-        default=0, description="Only boxes that were scanned at this time or later."
-    )
-    until: Time = Field(
-        default=10**10, description="Only boxes that were scanned before this time."
-    )
+    """A log chooses boxes by the time of their scan, and a report moves by that of their take."""
+
+    since: Time = Field(default=0, description="Only what happened at this time or later.")
+    until: Time = Field(default=_END_OF_TIME, description="Only what happened before this time.")
 
 
 class BoxOnBelt(BaseModel):
@@ -150,7 +160,7 @@ class BoxOnBelt(BaseModel):
 
 class Move(BaseModel):
     boxes: list[str]
-    position: int = Field(description="That of the first box, counted from 1.")
+    position: int = Field(description="The position of the first box, counted from 1.")
     length: int
     destination: str | None
 
@@ -178,17 +188,26 @@ class State(BaseModel):
     waiting: Waiting | None = Field(description="Why there is no advice yet, if that is so.")
     warnings: list[str]
     held: list[str]
-    held_boxes: list[str] = Field(description="The ids of the boxes for those destinations.")
+    held_boxes: list[str] = Field(description="The ids of the boxes for held destinations.")
     settings: Settings
 
 
 class Report(BaseModel):
-    boxes: int = Field(description="Those that were taken. The other figures are about them.")
+    """The moves of a period. All figures but the last two add up over adjoining periods."""
+
+    boxes: int = Field(description="The boxes that the moves took.")
     moves: int
     followed: int = Field(description="The moves that took exactly the advised boxes.")
-    front: int = Field(description="The moves of always taking the front block.")
-    optimum: int | None = Field(description="Null if it could not be proven.")
-    lower_bound: int
+    flagged: int = Field(
+        description="The moves that broke the belt's rules. Each counts as one in every figure."
+    )
+    front: int = Field(
+        description="The moves that these boxes add to those of always taking the front block."
+    )
+    optimum: int | None = Field(
+        description="The fewest moves for these boxes alone. Null if that could not be proven."
+    )
+    lower_bound: int = Field(description="No plan for these boxes alone has fewer moves.")
 
 
 class Refusal(BaseModel):

@@ -3,75 +3,130 @@
 import json
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 from conveyor_gym.floor.belt import Belt
 from conveyor_gym.floor.boxes import Advice, Box
 from conveyor_gym.service.agents import OfferedAgents
+from conveyor_gym.service.messages import JsonObject, Settings
+from conveyor_gym.service.places import Place, PlaceMaker
+
+
+class StoredBelt(NamedTuple):
+    """A snapshot as the database has it.
+
+    Attributes:
+        version: How many changes the belt has had.
+        text: All but the boxes, as JSON.
+        boxes: The boxes by their places, front first.
+    """
+
+    version: int
+    text: str
+    boxes: dict[Place, Box]
+
+    def agent(self) -> str:
+        """Reads the name of the belt's agent."""
+        name: str = json.loads(self.text)["settings"]["agent"]
+        return name
 
 
 @dataclass
 class Snapshot:
-    #: The server's own, which are not stored. The settings name one of them.
+    """A `Belt`, and what the service adds to it.
+
+    Attributes:
+        agents: The server's own, which are not stored. The settings name one of them.
+        places: The place in the record of each box on the belt, by its id.
+        advice: As clients see it. It is stored, since an agent that draws would not repeat it.
+    """
+
     agents: OfferedAgents
-    settings: dict[str, Any]
+    settings: Settings
     belt: Belt
     version: int = 0
-    #: Each box on the belt by its id, with its number in the order of arrival.
-    numbers: dict[Hashable, int] = field(default_factory=dict)
-    arrivals: int = 0
-    #: As clients see it. It is stored, since an agent that draws scenarios would not repeat it.
-    advice: dict[str, Any] | None = None
+    places: dict[Hashable, Place] = field(default_factory=dict)
+    place_maker: PlaceMaker = field(default_factory=PlaceMaker)
+    advice: JsonObject | None = None
 
     @classmethod
-    def loads(cls, text: str, agents: OfferedAgents) -> Self:
-        stored = json.loads(text)
-        belt = agents.make_belt(stored["settings"])
-        belt.set_state(stored["belt"])
-        return cls(agents, **stored | {"belt": belt})
+    def load(cls, stored: StoredBelt, agents: OfferedAgents) -> Self:
+        """Makes a belt that goes on from where the stored one was."""
+        fields = json.loads(stored.text)
+        settings = Settings(**fields["settings"])
+        belt = agents.make_belt(settings)
+        belt.set_state(fields["belt"] | {"boxes": list(stored.boxes.values())})
+        return cls(
+            agents=agents,
+            settings=settings,
+            belt=belt,
+            version=stored.version,
+            places={box.id: place for place, box in stored.boxes.items()},
+            place_maker=PlaceMaker(fields["last_number"]),
+            advice=fields["advice"],
+        )
 
-    def dumps(self) -> str:
-        stored = vars(self) | {"belt": self.belt.get_state()}
-        del stored["agents"]
-        return json.dumps(stored)
+    def dump(self) -> StoredBelt:
+        """Gives all that `load` needs."""
+        belt_state = self.belt.get_state()
+        boxes = belt_state.pop("boxes")
+        fields = {
+            "settings": self.settings.model_dump(),
+            "belt": belt_state,
+            "last_number": self.place_maker.last_number,
+            "advice": self.advice,
+        }
+        placed = {self.places[box.id]: box for box in boxes}
+        return StoredBelt(self.version, json.dumps(fields), placed)
 
-    def configure(self, settings: dict[str, Any]) -> None:
-        belt = self.agents.make_belt(settings)
-        belt.set_state(self.belt.get_state())
-        self.settings, self.belt = settings, belt
-
-    def number_boxes(self, before: list[Box]) -> list[tuple[int, Box]]:
-        """Numbers those that are new since `before`, and returns those that have left."""
-        old, self.numbers = self.numbers, {}
-        for box in self.belt.boxes:
-            self.arrivals += box.id not in old
-            self.numbers[box.id] = old.get(box.id, self.arrivals)
-        return [(old[box.id], box) for box in before if box.id not in self.numbers]
+    def place_boxes(self) -> None:
+        """Gives a place to each box that has come or been moved, and forgets those that left."""
+        ids = [box.id for box in self.belt.boxes]
+        places = self.place_maker.arrange([self.places.get(id) for id in ids])
+        self.places = dict(zip(ids, places, strict=True))
 
     def advise(self, now: float) -> None:
-        self.advice = None
-        if advice := self.belt.advice(now):
-            others = [
-                _move(each) | {"extra_moves": each.extra_moves} for each in advice.alternatives
-            ]
-            self.advice = _move(advice) | {"alternatives": others}
+        """Asks the belt for its advice, and keeps the answer."""
+        advice = self.belt.advice(now)
+        if advice is None:
+            self.advice = None
+            return
+        alternatives = [
+            _show_move(other) | {"extra_moves": other.extra_moves} for other in advice.alternatives
+        ]
+        self.advice = _show_move(advice) | {"alternatives": alternatives}
 
-    def state(self) -> bytes:
-        """The JSON of a `messages.State`."""
-        waiting = self.belt.waiting()
-        state = {
+    def state(self) -> JsonObject:
+        """Gives the fields of a `messages.State`."""
+        reason_to_wait = None
+        if (waiting := self.belt.waiting()) is not None:
+            reason_to_wait = waiting._asdict()
+        lists = list_boxes(self.belt)
+        return {
             "version": self.version,
             "moves": self.belt.moves,
-            "boxes": [{"id": box.id, "destination": box.destination} for box in self.belt.boxes],
+            "boxes": lists["boxes"],
             "advice": self.advice,
-            "waiting": waiting._asdict() if waiting else None,
+            "waiting": reason_to_wait,
             "warnings": self.belt.warnings,
             "held": self.belt.held,
-            "held_boxes": self.belt.held_boxes,
-            "settings": self.settings,
+            "held_boxes": lists["held_boxes"],
+            "settings": self.settings.model_dump(),
         }
-        return json.dumps(state).encode()
 
 
-def _move(advice: Advice) -> dict[str, Any]:
-    return {name: getattr(advice, name) for name in ("boxes", "position", "length", "destination")}
+def list_boxes(belt: Belt) -> JsonObject:
+    """Gives those fields of a `messages.State` that grow with the belt."""
+    return {
+        "boxes": [{"id": box.id, "destination": box.destination} for box in belt.boxes],
+        "held_boxes": belt.held_boxes,
+    }
+
+
+def _show_move(move: Advice) -> JsonObject:
+    return {
+        "boxes": list(move.boxes),
+        "position": move.position,
+        "length": move.length,
+        "destination": move.destination,
+    }

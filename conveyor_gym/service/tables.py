@@ -2,41 +2,82 @@
 
 import sqlite3
 
-FORMAT_VERSION = 1
+from conveyor_gym.service import format_1
+
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"CGym")
 
-_TABLES = f"""
-BEGIN;
--- The latest few states of each belt. No change and no restart reads more than these.
-CREATE TABLE states (
-    belt TEXT, version INTEGER,
-    snapshot TEXT NOT NULL,  -- JSON.
-    change TEXT NOT NULL,    -- The kind of change that led here.
-    scans TEXT,              -- JSON, if it was "scans".
-    PRIMARY KEY (belt, version)
-);
--- The record: a row for each box that has left, numbered in the order of arrival.
-CREATE TABLE departures (
-    belt TEXT, number INTEGER, id TEXT NOT NULL, destination TEXT,
-    scanned REAL NOT NULL, departed REAL NOT NULL,  -- Seconds since 1970.
-    move INTEGER,                                   -- NULL if it left with no move.
-    followed INTEGER NOT NULL,                      -- Whether that move was the advice.
-    PRIMARY KEY (belt, number)
-) WITHOUT ROWID;
--- The answers to the latest requests that had an Idempotency-Key.
-CREATE TABLE answers (
-    belt TEXT, key TEXT,
-    request BLOB NOT NULL,  -- A SHA-256.
-    answer BLOB NOT NULL,   -- JSON, compressed by zlib.
-    UNIQUE (belt, key)
-);
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+# Times are in seconds since 1970.
+_TABLES = (
+    """
+    CREATE TABLE states (        -- The latest few versions of each belt, but for their boxes.
+        belt TEXT,
+        version INTEGER,
+        snapshot TEXT NOT NULL,  -- JSON.
+        change TEXT NOT NULL,    -- The kind of change that led here.
+        scans TEXT NOT NULL,     -- The boxes that it scanned, as JSON.
+        PRIMARY KEY (belt, version)
+    )
+    """,
+    """
+    CREATE TABLE boxes (         -- A row for each box, and a further one for each correction.
+        belt TEXT,
+        place TEXT,              -- It sorts in the order of the line.
+        first_version INTEGER,   -- The box stood so on the belt from this version on,
+        end_version INTEGER,     -- and no longer at this one. NULL while it still does.
+        id TEXT NOT NULL,
+        destination TEXT,
+        scanned REAL NOT NULL,
+        has_left INTEGER NOT NULL DEFAULT 0,  -- 0 if a correction or an undo ended the row.
+        move INTEGER,            -- The number of the move that took it.
+        PRIMARY KEY (belt, place, first_version)
+    ) WITHOUT ROWID
+    """,
+    "CREATE INDEX boxes_by_end ON boxes (belt, end_version)",
+    "CREATE INDEX boxes_by_move ON boxes (belt, move) WHERE move IS NOT NULL",
+    """
+    CREATE TABLE moves (         -- A row for each take.
+        belt TEXT,
+        number INTEGER,
+        time REAL NOT NULL,
+        accessible INTEGER NOT NULL,  -- The belt's sizes at that time.
+        fork INTEGER NOT NULL,
+        followed INTEGER NOT NULL,    -- Whether it was the advice.
+        flagged INTEGER NOT NULL,     -- Whether it broke the belt's rules.
+        PRIMARY KEY (belt, number)
+    ) WITHOUT ROWID
+    """,
+    "CREATE INDEX moves_by_time ON moves (belt, time)",
+    """
+    CREATE TABLE answers (       -- To the latest requests that had an Idempotency-Key.
+        number INTEGER PRIMARY KEY,
+        belt TEXT NOT NULL,
+        key TEXT NOT NULL,
+        request BLOB NOT NULL,   -- A SHA-256.
+        kind TEXT NOT NULL,      -- "state", or the kind of refusal.
+        answer BLOB NOT NULL,    -- JSON, compressed by zlib. Null boxes are those of its version.
+        UNIQUE (belt, key)
+    )
+    """,
+)
 
 
 def bring_up_to_date(connection: sqlite3.Connection, version: int) -> None:
-    """Makes the tables of a file whose format has this `version`, which is 0 for a new one."""
-    if version == 0:
-        connection.executescript(_TABLES)
+    """Makes or migrates the tables, in one transaction.
+
+    Args:
+        connection: One that is in no transaction.
+        version: The format of the file, which is 0 for a new one.
+    """
+    if version == FORMAT_VERSION:
+        return
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")
+        if version == 1:
+            format_1.set_aside(connection)
+        for statement in _TABLES:
+            connection.execute(statement)
+        if version == 1:
+            format_1.migrate(connection)
+        connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")

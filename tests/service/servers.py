@@ -1,5 +1,7 @@
 """The real service: in a process of its own on loopback, or in this one with no socket."""
 
+import csv
+import io
 import json
 import os
 import re
@@ -17,13 +19,28 @@ from tests.support import COMMAND, hear_ctrl_c
 
 BELT = "/v1/belts/north"
 SIZES = {"accessible": 10, "fork": 3}
+#: A belt that gives advice from its first box.
+AT_ONCE = SIZES | {"start_at": 1}
+START = 1_800_000_000
+
+
+class Clock:
+    """It shows `now`, which the test sets."""
+
+    def __init__(self):
+        self.now = START
+
+    def __call__(self):
+        return self.now
 
 
 class Server:
     """It keeps its port and its file when it is started again."""
 
     def __init__(self, db, *options, key="", command=COMMAND):
-        self.db, self.key, self.port = db, key, 0
+        self.db = db
+        self.key = key
+        self.port = 0
         self._command = [command, "serve", *(["--db", db] if db else []), *options]
 
     def start(self):
@@ -39,7 +56,8 @@ class Server:
             line = self.process.stderr.readline()
             assert line, said
             said += line
-        self.url, self.port = found[1], int(found[2])
+        self.url = found[1]
+        self.port = int(found[2])
         headers = {"Authorization": f"Bearer {self.key}"} if self.key else {}
         self.http = httpx2.Client(base_url=self.url, headers=headers, timeout=300, trust_env=False)
         self.http.get("/health").raise_for_status()
@@ -82,6 +100,20 @@ def scans(destinations, first=0):
 
 def ids(state):
     return [box["id"] for box in state["boxes"]]
+
+
+def logged(http, **times):
+    """Reads the rows of the belt's log."""
+    text = http.get(f"{BELT}/log.csv", params=times).content.decode("utf-8-sig")
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def report(http, **times):
+    return ok(http.get(f"{BELT}/report", params=times))
+
+
+def take(http, *boxes):
+    return ok(http.post(f"{BELT}/takes", json={"boxes": boxes}))
 
 
 def states(stream):

@@ -1,7 +1,5 @@
 """Each call's answer, and what is refused."""
 
-import csv
-import io
 import json
 import shutil
 import sqlite3
@@ -13,8 +11,9 @@ import pytest
 
 from conveyor_gym import read_line
 from conveyor_gym.agents.registry import AGENTS
-from conveyor_gym.service import messages, plant, station
-from tests.service.servers import BELT, SIZES, ids, local_client, ok, scans
+from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE
+from conveyor_gym.service import answers, history, messages, plant
+from tests.service.servers import AT_ONCE, BELT, SIZES, ids, local_client, logged, ok, scans
 from tests.support import DATA, python
 
 
@@ -22,28 +21,31 @@ from tests.support import DATA, python
 def http(tmp_path):
     """A belt that holds Lyon, Paris, Lyon, at version 2."""
     with local_client(tmp_path / "plant.db") as client:
-        ok(client.put(BELT, json=SIZES))
+        ok(client.put(BELT, json=AT_ONCE))
         ok(client.post(f"{BELT}/scans", json=scans(["Lyon", "Paris", "Lyon"])))
         yield client
 
 
-def logged(http, **times):
-    text = http.get(f"{BELT}/log.csv", params=times).content.decode("utf-8-sig")
-    return list(csv.DictReader(io.StringIO(text)))
-
-
 def test_the_state_has_the_boxes_and_the_advice(http):
     state = ok(http.get(BELT))
+    defaults = {
+        "visible": 20,
+        "agent": "learned",
+        "max_wait": None,
+        "max_passes": MAX_PASSES,
+        "max_pause": MAX_PAUSE,
+    }
     alternatives = state["advice"].pop("alternatives")
     assert state == {
         "version": 2,
         "moves": 0,
         "boxes": scans(["Lyon", "Paris", "Lyon"]),
         "advice": {"boxes": ["S1"], "position": 2, "length": 1, "destination": "Paris"},
+        "waiting": None,
         "warnings": [],
         "held": [],
         "held_boxes": [],
-        "settings": SIZES | {"visible": 20, "agent": "learned", "max_wait": None},
+        "settings": AT_ONCE | defaults,
     }
     assert sorted(each["position"] for each in alternatives) == [1, 3]
     assert (ok(http.get("/v1/belts")), ok(http.get("/health"))) == (["north"], {"status": "ok"})
@@ -52,10 +54,12 @@ def test_the_state_has_the_boxes_and_the_advice(http):
 @pytest.mark.parametrize("agent", get_args(messages.AgentName))
 def test_each_agent_empties_a_belt_whose_settings_change(http, agent):
     ok(http.post(f"{BELT}/scans", json=scans(["Lille", None, "Paris", "Paris"], 3)))
-    state = ok(http.put(BELT, json={"accessible": 4, "fork": 2, "visible": 2, "agent": agent}))
+    ok(http.put(BELT, json={"accessible": 4, "fork": 2, "visible": 2, "agent": agent}))
+    state = ok(http.post(f"{BELT}/finish"))
     assert len(state["boxes"]) == 7
     while advice := state["advice"]:
-        assert (advice["length"] <= 2, advice["position"] <= 4) == (True, True)
+        assert advice["length"] <= 2
+        assert advice["position"] <= 4
         state = ok(http.post(f"{BELT}/takes", json={"boxes": advice["boxes"]}))
     assert (state["boxes"], agent in AGENTS) == ([], True)
 
@@ -68,7 +72,7 @@ def test_a_box_that_was_not_expected_gives_a_warning(http):
 
 
 def test_a_box_is_advised_once_it_is_due(http):
-    ok(http.put(BELT, json=SIZES | {"max_wait": 3600}))
+    ok(http.put(BELT, json=AT_ONCE | {"max_wait": 3600}))
     boxes = scans(["Lyon", "Paris", "Lyon"])
     boxes[2]["time"] = time.time() - 3601
     assert ok(http.put(f"{BELT}/boxes", json=boxes))["advice"]["boxes"] == ["S2"]
@@ -111,7 +115,7 @@ def test_solve_and_replay_agree_with_the_report_on_no_reads(http, cli, tmp_path)
     assert cli.json("replay", log, "--move-seconds", 5, "--agent", "front")["moves"] == 8
 
 
-def test_the_log_and_the_report_take_a_range_of_times(http):
+def test_the_log_takes_a_range_of_scan_times(http):
     times = "2026-05-04T06:00:00Z", "2026-05-04T08:00:30+02:00", 1777874460.5, "2026-05-04 06:02Z"
     boxes = [box | {"time": t} for box, t in zip(scans("ABAA", 3), times, strict=True)]
     ok(http.put(f"{BELT}/boxes", json=boxes))
@@ -121,9 +125,6 @@ def test_the_log_and_the_report_take_a_range_of_times(http):
     clock = [row["time"][11:] for row in logged(http, **day)]
     assert clock == [f"06:{t}+00:00" for t in ("00:00.000", "00:30.000", "01:00.500", "02:00.000")]
     assert [row["id"] for row in logged(http, since=1777874430, until=1777874520)] == ["S4", "S5"]
-    report = {"boxes": 3, "moves": 2, "followed": 1, "front": 3, "optimum": 2, "lower_bound": 2}
-    assert ok(http.get(f"{BELT}/report", params=day)) == report
-    assert ok(http.get(f"{BELT}/report", params={"until": 5})) == dict.fromkeys(report, 0)
 
 
 def test_names_stay_text_in_the_log(http, tmp_path):
@@ -136,7 +137,7 @@ def test_names_stay_text_in_the_log(http, tmp_path):
     )
     assert [row["id"] for row in logged(http)][3:] == [f"'@{n}" for n in range(6)]
     (log := tmp_path / "log.csv").write_bytes(http.get(f"{BELT}/log.csv").content)
-    assert read_line(log)[3:7] == ["'=1+1", 'a,"b"', "Orléans", "two\\nlines"]
+    assert read_line(log)[3:7] == names[:4]
 
 
 @pytest.mark.parametrize(
@@ -150,6 +151,10 @@ def test_names_stay_text_in_the_log(http, tmp_path):
         ("PUT ", SIZES | {"agent": "os:system"}, 422, "agent: Input should be 'learned'"),
         ("PUT ", SIZES | {"agent": "stoc-opt,log=plant.db"}, 422, "agent"),
         ("PUT ", SIZES | {"agent": "oracle"}, 422, "agent"),
+        ("PUT ", SIZES | {"start_at": 0}, 422, "start_at: Input should be greater"),
+        ("PUT ", SIZES | {"start_at": 10_001}, 422, "start_at: Input should be less"),
+        ("PUT ", SIZES | {"max_passes": -1}, 422, "max_passes: Input should be greater"),
+        ("PUT ", SIZES | {"max_pause": "long"}, 422, "max_pause: Input should be a valid number"),
         ("PUT %0A", SIZES, 422, "printable"),
         ("PUT " + "x" * 200, SIZES, 422, "200 characters"),
         ("PUT /expected", {"counts": {"Lyon": 1.5}}, 422, "estimate"),
@@ -185,7 +190,8 @@ def test_bad_input_is_refused_by_its_cause_and_changes_nothing(http, call, body,
     def everything():
         return ok(http.get("/v1/belts")), ok(http.get(BELT)), logged(http)
 
-    before, (method, _, path) = everything(), call.partition(" ")
+    before = everything()
+    method, _, path = call.partition(" ")
     headers = {"Content-Type": "application/json"}
     answer = http.request(method, BELT + path, content=json.dumps(body), headers=headers)
     assert (answer.status_code, cause in answer.text) == (status, True), answer.text
@@ -206,8 +212,8 @@ def test_a_body_that_is_no_json_is_refused(http, content, kind, cause):
 
 def test_belts_states_and_answers_are_limited(http, monkeypatch, tmp_path):
     monkeypatch.setattr(plant, "MAX_BELTS", 1)
-    monkeypatch.setattr(station, "STATES_KEPT", 2)
-    monkeypatch.setattr(station, "ANSWERS_KEPT", 4)
+    monkeypatch.setattr(history, "STATES_KEPT", 2)
+    monkeypatch.setattr(answers, "ANSWERS_KEPT", 4)
     assert http.put("/v1/belts/south", json=SIZES).status_code == 409
     for key in "abcdefgh":
         ok(http.post(f"{BELT}/scans", json=scans("A"), headers={"Idempotency-Key": key}))
@@ -253,25 +259,10 @@ def test_only_the_page_and_health_are_open_until_the_key_has_given_a_cookie(tmp_
         assert http.put(BELT, json=SIZES, headers={"Origin": "http://other"}).status_code == 403
 
 
-def test_a_database_of_format_1_opens_whole(tmp_path):
-    """Its belt had Lyon, Paris, Lyon, a no-read and Lille. Paris was taken with the key "first"."""
-    with local_client(tmp_path / shutil.copy(DATA / "service-v1.db", tmp_path)) as http:
-        state = ok(http.get(BELT))
-        assert (ids(state), state["held"]) == (["S0", "S2", "S3", "S4"], ["Lille"])
-        assert (state["version"], state["moves"], state["advice"]["boxes"]) == (5, 1, ["S0", "S2"])
-        key = {"Idempotency-Key": "first"}
-        assert ok(http.post(f"{BELT}/takes", json={"boxes": ["S1"]}, headers=key)) == state
-        names = ["Lyon", "Paris", "Lyon", "NOREAD_4", "Lille"]
-        assert [row["destination"] for row in logged(http)] == names
-        assert ok(http.get(f"{BELT}/report"))["followed"] == 1
-        assert ids(ok(http.post(f"{BELT}/undo", json={"version": 5})))[1] == "S1"
-        assert state["warnings"] == ["A box was not read, so the counts are now an estimate."]
-
-
 @pytest.mark.parametrize(
     ("script", "cause"),
     [
-        ("PRAGMA user_version = 2", "format version 2"),
+        ("PRAGMA user_version = 3", "format version 3"),
         ("PRAGMA application_id = 7", "another program"),
         (None, "not a database"),
     ],

@@ -1,100 +1,221 @@
-"""Random calls, restarts and repeats, against a plain model of a belt."""
+"""Random calls, restarts and repeats, against a plain model of a belt and its record."""
 
 import copy
-import csv
-import io
 import itertools
 import tempfile
+from collections import Counter, defaultdict
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from tests.service.servers import BELT, local_client, ok
+from tests.reference import plain_optimum
+from tests.service.plain_rules import count_front_moves, is_legal
+from tests.service.servers import BELT, START, Clock, local_client, logged, ok, report
 
-IDS, NAMES = st.sampled_from("abcdefghij"), st.sampled_from(["Lyon", "Paris", "Lille"])
-BOXES = st.lists(st.fixed_dictionaries({"id": IDS, "destination": NAMES | st.none()}), max_size=6)
+ADDITIVE = ("boxes", "moves", "followed", "flagged", "front")
+IDS = st.sampled_from("abcdefghijklmnop")
+NAMES = st.sampled_from(["Lyon", "Paris", "Lille"])
+DESTINATIONS = st.sampled_from(["Lyon", "Lyon", "Lyon", "Paris", "Paris", "Lille", None])
+BOX = st.fixed_dictionaries({"id": IDS, "destination": DESTINATIONS})
+POSITIONS = st.integers(0, 7)
+
+
+@dataclass
+class Move:
+    time: float
+    serials: list[int]
+    sizes: tuple[int, int]
+    followed: bool
+    flagged: bool
 
 
 class Model:
+    """Each box is one dictionary, in `line` for good and in `belt` while it stands there."""
+
     def __init__(self):
-        self.accessible, self.fork, self.held, self.moves = 4, 2, [], 0
-        self.belt, self.log, self.taken = [], [], 0  # A box is one dictionary in both lists.
+        self.sizes = (4, 2)
+        self.held = []
+        self.belt = []
+        self.line = []
+        self.moves = []
 
     def find(self, id):
         return next((box for box in self.belt if box["id"] == id), None)
 
+    def shown(self):
+        return [{"id": box["id"], "destination": box["destination"]} for box in self.belt]
+
     def scan(self, boxes):
         for box in boxes:
-            if known := self.find(box["id"]):
+            known = self.find(box["id"])
+            if known is None:
+                self.put_in(box | {"serial": len(self.line)}, len(self.belt))
+            elif box["destination"] is not None:
                 known["destination"] = box["destination"]
-            else:
-                self.belt.append(dict(box))
-                self.log.append(self.belt[-1])
+
+    def put_in(self, box, position):
+        place = len(self.line)
+        if position < len(self.belt):
+            place = self.line.index(self.belt[position])
+        self.line.insert(place, box)
+        self.belt.insert(position, box)
 
     def drop(self, ids):
         self.belt = [box for box in self.belt if box["id"] not in ids]
+
+    def lines(self, moves):
+        """Lists the destinations that the legal moves took, by the sizes that they had."""
+        sizes_of = {serial: m.sizes for m in moves if not m.flagged for serial in m.serials}
+        lines = defaultdict(list)
+        for box in self.line:
+            if box["serial"] in sizes_of:
+                lines[sizes_of[box["serial"]]].append(box["destination"])
+        return lines
+
+    def totals(self, until):
+        """Gives the additive figures of all moves before a time."""
+        moves = [move for move in self.moves if move.time < until]
+        flagged = sum(move.flagged for move in moves)
+        front = sum(count_front_moves(line, *sizes) for sizes, line in self.lines(moves).items())
+        return Counter(
+            boxes=sum(len(move.serials) for move in moves),
+            moves=len(moves),
+            followed=sum(move.followed for move in moves),
+            flagged=flagged,
+            front=front + flagged,
+        )
+
+    def optimum(self, since, until):
+        moves = [move for move in self.moves if since <= move.time < until]
+        optimum = sum(move.flagged for move in moves)
+        for sizes, line in self.lines(moves).items():
+            labels = [name or f"no-read {number}" for number, name in enumerate(line)]
+            colors = np.array([labels.index(label) + 1 for label in labels], np.uint8)
+            made = sum(move.sizes == sizes and not move.flagged for move in moves)
+            optimum += min(plain_optimum(colors, *sizes), made)
+        return optimum
 
 
 class Service(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.folder, self.running = tempfile.TemporaryDirectory(), ExitStack()
+        self.folder = tempfile.TemporaryDirectory()
+        self.running = ExitStack()
+        self.clock = Clock()
         self.start()
-        self.model, self.keys, self.answered = Model(), itertools.count(), []
-        self.state = ok(self.http.put(BELT, json={"accessible": 4, "fork": 2}))
+        self.model = Model()
+        self.keys = itertools.count()
+        self.answered = []
+        self.closed_periods = {}  # Their reports, by (since, until).
+        self.state = ok(self.http.put(BELT, json={"accessible": 4, "fork": 2, "start_at": 1}))
         self.changes = [None]  # For each version: its path, its body, and the model before it.
 
     def start(self):
-        self.http = self.running.enter_context(local_client(Path(self.folder.name, "plant.db")))
+        db = Path(self.folder.name, "plant.db")
+        self.http = self.running.enter_context(local_client(db, clock=self.clock))
 
     def teardown(self):
         self.running.close()
         self.folder.cleanup()
 
-    def call(self, method, path, body, status=200):
-        """Whether it was carried out."""
+    def call(self, method, path, body=None, refusal=None):
+        """Makes a change, or expects the status of its `refusal`. Each call takes a second."""
         call = {"method": method, "url": BELT + path, "json": body}
         call["headers"] = {"Idempotency-Key": str(next(self.keys))}
         answer = self.http.request(**call)
-        assert answer.status_code == status, answer.text
-        if status == 200:
+        self.clock.now += 1
+        assert answer.status_code == (refusal or 200), answer.text
+        self.answered.append((call, answer))
+        if refusal is None:
             self.state = answer.json()
-            self.answered.append((call, self.state))
             self.changes.append((path, body, copy.deepcopy(self.model)))
-        return status == 200
 
-    @rule(boxes=BOXES)
+    def id_at(self, position):
+        return self.model.belt[position % len(self.model.belt)]["id"]
+
+    def take(self, ids):
+        model = self.model
+        advised = (self.state["advice"] or {}).get("boxes", [])
+        move = Move(
+            time=self.clock.now,
+            serials=[model.find(id)["serial"] for id in ids],
+            sizes=model.sizes,
+            followed=set(ids) == set(advised),
+            flagged=not is_legal(model.belt, ids, *model.sizes),
+        )
+        self.call("POST", "/takes", {"boxes": ids})
+        assert any("last take" in warning for warning in self.state["warnings"]) == move.flagged
+        model.drop(ids)
+        model.moves.append(move)
+
+    @initialize(destinations=st.lists(DESTINATIONS, min_size=10, max_size=16))
+    def fill(self, destinations):
+        pairs = zip("abcdefghijklmnop", destinations, strict=False)
+        self.scan([{"id": id, "destination": name} for id, name in pairs])
+
+    @rule(boxes=st.lists(BOX, max_size=6))
     def scan(self, boxes):
         self.call("POST", "/scans", boxes)
         self.model.scan(boxes)
 
-    @rule(ids=st.lists(IDS, min_size=1, max_size=2, unique=True))
-    def take(self, ids):
-        if self.call(
-            "POST", "/takes", {"boxes": ids}, 200 if all(map(self.model.find, ids)) else 409
-        ):
-            self.model.drop(ids)
-            self.model.moves, self.model.taken = self.model.moves + 1, self.model.taken + len(ids)
+    @precondition(lambda self: self.model.belt)
+    @rule(positions=st.lists(POSITIONS, min_size=1, max_size=3))
+    def take_any_boxes(self, positions):
+        self.take(sorted(set(map(self.id_at, positions))))
 
     @precondition(lambda self: self.state["advice"])
-    @rule()
-    def follow_the_advice(self):
-        self.take(self.state["advice"]["boxes"])
+    @rule(moves=st.integers(1, 3))
+    def follow_the_advice(self, moves):
+        for _ in range(moves):
+            if self.state["advice"]:
+                self.take(self.state["advice"]["boxes"])
+
+    @precondition(lambda self: self.model.belt)
+    @rule(position=POSITIONS, destination=DESTINATIONS)
+    def take_a_box_and_undo_that_after_its_id_came_again(self, position, destination):
+        id = self.id_at(position)
+        self.take([id])
+        self.scan([{"id": id, "destination": destination}])
+        self.undo(back=1, keep_scans=True)
 
     @rule(id=IDS)
     def remove(self, id):
-        if self.call("DELETE", f"/boxes/{id}", None, 200 if self.model.find(id) else 409):
+        if self.model.find(id):
+            self.call("DELETE", f"/boxes/{id}")
             self.model.drop([id])
+        else:
+            self.call("DELETE", f"/boxes/{id}", refusal=409)
 
-    @rule(boxes=BOXES)
-    def correct(self, boxes):
-        ids = [box["id"] for box in boxes]
-        if self.call("PUT", "/boxes", boxes, 200 if len(set(ids)) == len(ids) else 422):
-            self.model.scan(boxes)
-            self.model.belt = list(map(self.model.find, ids))
+    def correct(self, corrected):
+        self.call("PUT", "/boxes", corrected.shown())
+        self.model = corrected
+
+    @rule(box=BOX, position=POSITIONS)
+    def put_in_a_box_or_change_its_destination(self, box, position):
+        corrected = copy.deepcopy(self.model)
+        if known := corrected.find(box["id"]):
+            known["destination"] = box["destination"]
+        else:
+            corrected.put_in(box | {"serial": len(corrected.line)}, position)
+        self.correct(corrected)
+
+    @precondition(lambda self: len(self.model.belt) > 2)
+    @rule(source=POSITIONS, goal=POSITIONS)
+    def move_a_box_or_leave_it_out(self, source, goal):
+        corrected = copy.deepcopy(self.model)
+        source %= len(corrected.belt)
+        goal %= len(corrected.belt)
+        box = corrected.belt.pop(source)
+        # When neighbors swap, either may be the one that moved. So a box passes two or more.
+        if abs(source - goal) > 1:
+            corrected.line.remove(box)
+            corrected.put_in(box, goal)
+        self.correct(corrected)
 
     @rule(names=st.lists(NAMES, max_size=2, unique=True))
     def hold(self, names):
@@ -106,31 +227,48 @@ class Service(RuleBasedStateMachine):
         self.call("PUT", "/expected", {"counts": counts, "exact": exact})
 
     @rule(
-        reach=st.integers(1, 6),
-        fork=st.integers(1, 3),
+        sizes=st.sampled_from([(1, 1), (2, 3), (4, 2), (6, 3)]),
         agent=st.sampled_from(["learned", "random"]),
     )
-    def configure(self, reach, fork, agent):
-        self.call("PUT", "", {"accessible": reach, "fork": fork, "agent": agent})
-        self.model.accessible, self.model.fork = reach, fork
+    def configure(self, sizes, agent):
+        body = {"accessible": sizes[0], "fork": sizes[1], "agent": agent, "start_at": 1}
+        self.call("PUT", "", body)
+        self.model.sizes = sizes
 
     @rule(back=st.integers(0, 2), keep_scans=st.booleans())
     def undo(self, back, keep_scans):
         version = max(len(self.changes) - back, 1)
         undone, *later = self.changes[version - 1 :]
-        is_possible = undone and undone[0] != "/undo"
-        is_possible = is_possible and all(keep_scans and path == "/scans" for path, _, _ in later)
+        is_undoable = undone is not None and undone[0] != "/undo"
+        later_may_stay = all(keep_scans and path == "/scans" for path, _, _ in later)
         body = {"version": version, "keep_scans": keep_scans}
-        if self.call("POST", "/undo", body, 200 if is_possible else 409):
-            self.model = copy.deepcopy(undone[2])
-            for _, boxes, _ in later:
-                self.model.scan(boxes)
+        if not (is_undoable and later_may_stay):
+            self.call("POST", "/undo", body, refusal=409)
+            return
 
-    @precondition(lambda self: self.answered)
-    @rule(data=st.data())
-    def repeat(self, data):
-        call, first = self.answered[data.draw(st.integers(0, len(self.answered) - 1))]
-        assert ok(self.http.request(**call)) == first
+        self.call("POST", "/undo", body)
+        restored = copy.deepcopy(undone[2])
+        after_the_change = self.changes[version][2]
+        new_ids = {}
+        for box in restored.belt:
+            if after_the_change.find(box["id"]) is None:
+                names = (f"{box['id']} ({number})" for number in itertools.count(2))
+                new_ids[box["id"]] = next(id for id in names if restored.find(id) is None)
+        for _, boxes, _ in later:
+            restored.scan([box | {"id": new_ids.get(box["id"], box["id"])} for box in boxes])
+
+        # Only the undo of a period's own take may change its report.
+        for move in self.model.moves[len(restored.moves) :]:
+            for since, until in list(self.closed_periods):
+                if since <= move.time < until:
+                    del self.closed_periods[since, until]
+        self.model = restored
+
+    @rule(index=st.integers(0, 50))
+    def repeat(self, index):
+        call, first = self.answered[index % len(self.answered)]
+        again = self.http.request(**call)
+        assert (again.status_code, again.content) == (first.status_code, first.content)
         assert self.http.put(f"{BELT}/held", json=["X"], headers=call["headers"]).status_code == 422
 
     @rule()
@@ -138,29 +276,59 @@ class Service(RuleBasedStateMachine):
         self.running.close()
         self.start()
 
+    @precondition(lambda self: len(self.model.moves) > 1)
+    @rule(indexes=st.lists(st.integers(0, 50), min_size=1, max_size=3))
+    def the_reports_of_a_split_of_time_add_up(self, indexes):
+        moves = self.model.moves
+        cuts = {START, self.clock.now, *(moves[index % len(moves)].time for index in indexes)}
+        total = Counter()
+        for since, until in itertools.pairwise(sorted(cuts)):
+            part = self.check_report(since, until)
+            self.closed_periods[since, until] = part
+            total.update(part)
+        whole = report(self.http)
+        assert [total[name] for name in ADDITIVE] == [whole[name] for name in ADDITIVE]
+
+    def check_report(self, since, until):
+        found = report(self.http, since=since, until=until)
+        before = self.model.totals(since)
+        after = self.model.totals(until)
+        expected = {name: after[name] - before[name] for name in ADDITIVE}
+        optimum = self.model.optimum(since, until)
+        assert found == expected | {"optimum": optimum, "lower_bound": optimum}
+        assert found["optimum"] <= found["moves"]
+        return found
+
     @invariant()
-    def the_state_and_the_record_are_the_models(self):
-        model, state = self.model, ok(self.http.get(BELT))
+    def a_closed_period_stays_the_same(self):
+        for (since, until), first in list(self.closed_periods.items())[-3:]:
+            assert report(self.http, since=since, until=until) == first
+
+    @invariant()
+    def the_state_and_the_record_have_every_box_of_the_model(self):
+        model = self.model
+        state = ok(self.http.get(BELT))
         assert state == self.state
-        assert (state["boxes"], state["held"]) == (model.belt, model.held)
-        assert (state["version"], state["moves"]) == (len(self.changes), model.moves)
-        _, *rows = csv.reader(io.StringIO(self.http.get(f"{BELT}/log.csv").text))
-        log = [[box["id"], box["destination"] or "NOREAD"] for box in model.log]
-        assert [[id, name.partition("_")[0]] for _, id, name in rows] == log
-        report = ok(self.http.get(f"{BELT}/report"))
-        assert (report["moves"], report["boxes"]) == (model.moves, model.taken)
+        assert (state["boxes"], state["held"]) == (model.shown(), model.held)
+        assert (state["version"], state["moves"]) == (len(self.changes), len(model.moves))
+        line = [(box["id"], box["destination"] or "NOREAD") for box in model.line]
+        assert [(row["id"], row["destination"]) for row in logged(self.http)] == line
+        self.check_report(START, self.clock.now)
 
     @invariant()
     def the_advice_is_a_legal_move(self):
-        reach, advice = self.model.belt[: self.model.accessible], self.state["advice"]
-        assert (advice is None) == all(box["destination"] in self.model.held for box in reach)
-        for move in [advice, *advice["alternatives"]] if advice else []:
+        model = self.model
+        advice = self.state["advice"]
+        reach = model.belt[: model.sizes[0]]
+        assert (advice is None) == all(box["destination"] in model.held for box in reach)
+        if advice is None:
+            return
+        for move in [advice, *advice["alternatives"]]:
             boxes = reach[move["position"] - 1 :][: move["length"]]
             assert [box["id"] for box in boxes] == move["boxes"]
-            assert {box["destination"] for box in boxes} == {move["destination"]} - {
-                *self.model.held
-            }
-            assert len(boxes) <= (self.model.fork if move["destination"] else 1)
+            assert is_legal(model.belt, move["boxes"], *model.sizes)
+            assert move["destination"] == boxes[0]["destination"]
+            assert move["destination"] not in model.held
 
 
 TestService = Service.TestCase

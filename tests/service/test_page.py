@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import pytest
 
-from tests.service.servers import SIZES, Server, ids, ok, scans
+from tests.service.servers import AT_ONCE, Server, ids, ok, scans
 from tests.support import posix_only
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the page's tests need Playwright")
@@ -65,7 +65,7 @@ class Line:
     def __init__(self, server, destinations, name=None):
         name = quote(name or f"belt {next(_numbers)}", safe="")
         self.server, self.url, self.query = server, f"/v1/belts/{name}", f"?belt={name}"
-        ok(server.http.put(self.url, json=SIZES))
+        ok(server.http.put(self.url, json=AT_ONCE))
         self.scan(scans(destinations))
 
     def scan(self, boxes):

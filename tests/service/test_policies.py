@@ -6,7 +6,7 @@ import pytest
 
 from conveyor_gym import Belt
 from conveyor_gym.agents import load_agent
-from tests.service.servers import BELT, SIZES, Server, local_client, ok, scans
+from tests.service.servers import AT_ONCE, BELT, SIZES, Server, local_client, ok, scans
 from tests.support import DATA
 
 POLICY = DATA / "training-v3/raw.npz"
@@ -15,7 +15,7 @@ LINE = "ABACBDABACBCADBA"
 
 def advised_by(agent):
     """Lists the moves of a belt that follows the agent until it is empty."""
-    belt = Belt(**SIZES, agent=agent)
+    belt = Belt(**AT_ONCE, agent=agent)
     belt.correct((scan["id"], scan["destination"]) for scan in scans(LINE))
     moves = []
     while advice := belt.advice():
@@ -28,12 +28,13 @@ def test_an_offered_policy_advises_even_once_its_file_is_gone(tmp_path):
     file = shutil.copy(POLICY, tmp_path / "policy.npz")
     with local_client(tmp_path / "plant.db", policies={"ours": file}) as http:
         file.unlink()
-        assert ok(http.put(BELT, json=SIZES | {"agent": "ours"}))["settings"]["agent"] == "ours"
+        assert ok(http.put(BELT, json=AT_ONCE | {"agent": "ours"}))["settings"]["agent"] == "ours"
         state = ok(http.post(f"{BELT}/scans", json=scans(LINE)))
         moves = []
         while state["advice"]:
             moves.append(state["advice"]["boxes"])
             state = ok(http.post(f"{BELT}/takes", json={"boxes": moves[-1]}))
+    assert state["boxes"] == []
     assert moves == advised_by(load_agent(POLICY))
     assert moves != advised_by("learned")
 
