@@ -16,7 +16,7 @@ from conveyor_gym.agents.threads import run_on_threads
 from conveyor_gym.extras import has_extra
 from tests.reference import near_moves_left, plain_moves_left
 
-STREAM = [sys.executable, "-m", "conveyor_gym", "advise", "--stream"]
+STREAM = [sys.executable, "-m", "conveyor_gym", "advise", "--stream", "--agent", "stoc-opt"]
 
 
 def views(accessible: int, visible: int) -> list[View]:

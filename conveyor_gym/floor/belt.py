@@ -116,6 +116,7 @@ class Belt:
         self._passes: Counter[Hashable] = Counter()  # By id.
         self._held: dict[Hashable, Any] = {}  # The names, by their keys.
         self._advised: tuple[Hashable, ...] = ()
+        self._last_scored: tuple[View, Floats] | None = None
         self._expected = Expected()
         self._count_warnings: list[str] = []
         self._broken_rule: str | None = None
@@ -294,9 +295,7 @@ class Belt:
             self._advised = ()
             return None
 
-        scores = None
-        if counts_moves(self._player.agent):
-            scores = self._player.timed(expected_moves, self._player.agent, view)
+        scores = self._score(view)
         action, move = self._choose(view, window, allowed, scores)
         advice = _advice_for(move, window)
         self._advised = advice.boxes
@@ -447,6 +446,14 @@ class Belt:
                 action = allowed[0]
         return action, view.moves[action]
 
+    def _score(self, view: View) -> Floats | None:
+        """Asks for the agent's scores. A box that joins a long queue changes nothing in sight."""
+        if not counts_moves(self._player.agent):
+            return None
+        if self._last_scored is None or self._last_scored[0] != view:
+            self._last_scored = view, self._player.timed(expected_moves, self._player.agent, view)
+        return self._last_scored[1]
+
     def _view(self, window: list[_Entry]) -> View:
         """Boxes behind the window count as hidden, if the others that are to come are known."""
         keys = [entry.key for entry in window]
@@ -542,7 +549,8 @@ class Belt:
             self._advised = ()
 
     def _note_arrival(self, entry: _Entry) -> None:
-        self._last_arrival = max(self._last_arrival, entry.box.time)
+        # A scanner's clock may be slow, and its box would then pass for the last before a pause.
+        self._last_arrival = max(self._now, entry.box.time)
         self._is_finished = False
         self._count_down(entry)
 

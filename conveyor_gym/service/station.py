@@ -72,6 +72,7 @@ class Station:
     def _change(self, change: Change, answer: Answer) -> bytes:
         now = self._clock()
         self._catch_up(now)
+        self._snapshot.belt.waiting(now)  # It tells the time, which a scan's own may lag behind.
         work = Work(self._snapshot, self._history, now, Entry(change.kind))
         try:
             change.apply(work)

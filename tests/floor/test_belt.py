@@ -204,6 +204,13 @@ def test_the_belt_is_cleared_when_nothing_more_is_coming_and_waits_again_after_a
     assert belt.advice() is None
 
 
+def test_a_scanner_whose_clock_is_slow_starts_no_move():
+    belt = Belt()
+    belt.advice(time=10_000)
+    belt.scan("a", time=10_000 - 3600)
+    assert belt.advice(time=10_001) is None
+
+
 def test_an_estimate_that_has_run_out_starts_no_move():
     belt = belt_of("ab", start_at=10)
     belt.expect({"a": 0}, exact=False)

@@ -91,3 +91,13 @@ def test_on_the_example_shift_a_live_driver_saves_a_fifth(tmp_path, drivers, mov
     times = today.arrivals.tolist()
     _, report = drive(tmp_path / "db", boxes, times, drivers, move_seconds, accessible=10, fork=3)
     assert report["moves"] <= 0.8 * today.moves
+
+
+def test_a_scanner_whose_clock_is_an_hour_slow_starts_no_move(tmp_path):
+    clock = Clock()
+    with local_client(tmp_path / "db", clock=clock) as client:
+        ok(client.put(BELT, json={"accessible": 10, "fork": 3}))
+        clock.now += 10_000
+        scan = {"destination": "Lyon", "time": clock.now - 3600}
+        state = ok(client.post(f"{BELT}/scans", json=[scan]))
+    assert state["waiting"] == {"boxes": 9, "until": clock.now + 1800}
