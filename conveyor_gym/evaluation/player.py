@@ -123,9 +123,9 @@ class Player:
 
     def _act_on(self, observations: Any, masks: Flags, rows: Integers) -> Any:
         """Asks a `BatchPolicy`. One that has no spaces of its own is shown a mix in the mix's."""
-        problem = cast(Problem, self._problem)
-        if problem.mix is not None and self._takes_spaces_as_they_are:
-            kind = find_kind(self.agent.observation, problem.observations)
+        problem = self._problem  # A `Belt` plays no episode, and so has none.
+        if problem is not None and problem.mix is not None and self._takes_spaces_as_they_are:
+            kind = find_kind(self.agent.observation, cast(Problem, problem).observations)
             observations = kind.pad(observations, self.sizes, problem.mix)
             masks = pad_columns(masks, problem.mix.actions, "accessible")
         return self.agent.act_on(observations, masks, self.sizes, rows)

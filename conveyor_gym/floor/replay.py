@@ -160,7 +160,10 @@ class WhatIfs:
                 row = today = todays[front_case]
                 if self._agents[case.agent] != TODAY or case != front_case:
                     row = _play(case, self._agents[case.agent], label, arrivals, report)
-                results.append(replace(row, today=today))
+                hours = (today.moves - row.moves) * case.move_seconds / 3600
+                results.append(
+                    replace(row, today=today, front_moves=today.moves, hours_saved=hours)
+                )
                 done += len(arrivals.times)
                 report(0)
         return results, doubts
@@ -205,6 +208,8 @@ def _play(
             longest_queue=played.longest_queue,
             mean_wait=float(waits.mean()),
             longest_wait=float(waits.max()),
+            front_moves=played.moves,  # It is its own today, until it is put beside another.
+            hours_saved=0.0,
             behind_from=played.last_idle if has_long_queue and has_had_no_rest else None,
             arrivals=times,
             departures=played.times,

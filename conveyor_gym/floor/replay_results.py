@@ -51,6 +51,8 @@ class ReplayRow:
         longest_queue: The most boxes on the conveyor: the length that it needs.
         mean_wait: From a box's arrival to the start of its move.
         longest_wait: The longest of those.
+        front_moves: The moves of always taking the front block, with the same options.
+        hours_saved: The drivers' hours that this agent saves against that.
         behind_from: When the drivers fell behind for good, or `None` if they did not.
         arrivals: When each box arrived.
         departures: When it left.
@@ -66,26 +68,18 @@ class ReplayRow:
     longest_queue: int
     mean_wait: float
     longest_wait: float
+    front_moves: int
+    hours_saved: float
     behind_from: float | None
     arrivals: Floats = field(repr=False)
     departures: Floats = field(repr=False)
-    has_fewest_drivers: bool = field(repr=False)
+    has_fewest_drivers: bool = field(default=False, repr=False)
     today: "ReplayRow | None" = field(default=None, repr=False)
 
     @property
-    def front_moves(self) -> int:
-        """The moves of always taking the front block."""
-        return (self.today or self).moves
-
-    @property
     def front_drivers(self) -> int:
-        """The drivers who do so: as many as were given, or else the fewest that keep up."""
+        """Today's drivers: as many as were given, or else the fewest that keep up."""
         return int((self.today or self).options["drivers"])
-
-    @property
-    def hours_saved(self) -> float:
-        """The drivers' hours that the agent saves against always taking the front block."""
-        return (self.front_moves - self.moves) * float(self.options["move_seconds"]) / 3600
 
     def to_dict(self) -> dict[str, Any]:
         """Gives its options and figures."""

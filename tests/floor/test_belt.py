@@ -7,7 +7,7 @@ import random
 import pytest
 
 from conveyor_gym import Belt, Box, InputError, View, Waiting, make_line
-from conveyor_gym.agents import Oracle
+from conveyor_gym.agents import Oracle, from_policy
 from tests.support import python
 
 
@@ -209,6 +209,12 @@ def test_a_scanner_whose_clock_is_slow_starts_no_move():
     belt.advice(time=10_000)
     belt.scan("a", time=10_000 - 3600)
     assert belt.advice(time=10_001) is None
+
+
+def test_a_policy_for_batches_advises_from_the_counts():
+    belt = belt_of("aba", agent=from_policy(lambda _, masks: masks.sum(axis=1) - 1))
+    belt.expect({"a": 2, "b": 2})
+    assert belt.advice().boxes == (2,)
 
 
 def test_an_estimate_that_has_run_out_starts_no_move():

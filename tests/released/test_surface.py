@@ -20,6 +20,8 @@ PUBLIC = json.loads((DATA / "public_names.json").read_text())
 BY_PROBLEM = {f"{agent}.length" for agent in ("ScenarioAgent", "StocOpt", "StocNear", "Guided")}
 #: These are the network's own, and the conveyor's network is new in 0.4.0.
 BY_PROBLEM |= {f"ConveyorPolicy.{size}" for size in ("width", "layers", "sight")}
+#: CHANGELOG.md lists these new defaults among the breaks of 0.4.0.
+NEW_DEFAULTS = {"replay.drivers": "None", "advise --agent": "learned"}
 #: A second use of these dropped the first until 0.4.0, and now adds to it.
 NOW_REPEATABLE = {
     "advise": ["--served"],
@@ -52,7 +54,7 @@ def test_every_released_call_can_still_be_made(released, module):
         now = present[name]
         assert now["positional"][: len(before["positional"])] == before["positional"], name
         for argument, default in before["defaults"].items():
-            allowed = {default, surface.UNSTATED}
+            allowed = {NEW_DEFAULTS.get(f"{name}.{argument}", default), surface.UNSTATED}
             allowed |= {"None"} if f"{name}.{argument}" in BY_PROBLEM else set()
             assert now["defaults"].get(argument) in allowed, f"{argument} of {name}"
         for added in now["defaults"].keys() - {*before["defaults"], "*", "**"}:
@@ -64,6 +66,8 @@ def test_every_released_flag_is_as_it_was(released):
     for command, flags in released["commands"].items():
         for flag in NOW_REPEATABLE.get(command, []):
             flags[flag]["repeats"] = True
+        for flag, before in flags.items():
+            before["default"] = NEW_DEFAULTS.get(f"{command} {flag}", before["default"])
         assert {flag: present[command].get(flag) for flag in flags} == flags, command
         for added in present[command].keys() - flags.keys():
             assert present[command][added]["default"] != "required", f"{added} of {command}"
