@@ -1,6 +1,6 @@
 """The first answer to each request that has an Idempotency-Key, so that a repeat gets it too.
 
-A state is stored without its lists of boxes. The history has those for every version.
+A state is stored without its lists of boxes and marks. The history has those for every version.
 """
 
 import hashlib
@@ -15,14 +15,19 @@ from conveyor_gym.floor.belt import Belt
 from conveyor_gym.service.changes import Change
 from conveyor_gym.service.history import History
 from conveyor_gym.service.messages import JsonObject
-from conveyor_gym.service.refusals import ConflictError, NoBeltError
-from conveyor_gym.service.snapshot import list_boxes
+from conveyor_gym.service.refusals import ConflictError, NameTakenError, NoBeltError
+from conveyor_gym.service.snapshot import list_boxes, show_take
 
 #: So many answers are kept, of all belts together.
 ANSWERS_KEPT = 100_000
 
 _STATE = "state"
-_REFUSALS = {"no belt": NoBeltError, "conflict": ConflictError, "bad input": InputError}
+_REFUSALS = {
+    "no belt": NoBeltError,
+    "conflict": ConflictError,
+    "name taken": NameTakenError,
+    "bad input": InputError,
+}
 
 
 class Answer:
@@ -42,7 +47,7 @@ class Answer:
         """
         if self._key is None:
             return make_change()
-        first = self._repeat()
+        first = self.repeat()
         if first is not None:
             return first
         try:
@@ -55,8 +60,12 @@ class Answer:
 
     def store_state(self, sql: sqlite3.Connection, state: JsonObject) -> None:
         """Stores the state that the change gave, within the change's transaction."""
-        if self._key is not None:
-            self._store(sql, _STATE, state | {"boxes": None, "held_boxes": None})
+        if self._key is None:
+            return
+        short = state | {"boxes": None, "held_boxes": None, "marks": None}
+        if state["last_take"] is not None:
+            short["last_take"] = state["last_take"] | {"boxes": None}
+        self._store(sql, _STATE, short)
 
     def _store(self, sql: sqlite3.Connection, kind: str, answer: JsonObject) -> None:
         compressed = zlib.compress(json.dumps(answer).encode(), level=1)
@@ -66,7 +75,7 @@ class Answer:
         )
         sql.execute("DELETE FROM answers WHERE number <= ? - ?", (added.lastrowid, ANSWERS_KEPT))
 
-    def _repeat(self) -> bytes | None:
+    def repeat(self) -> bytes | None:
         """Gives the state or raises the refusal that is stored under the key, if there is one."""
         query = "SELECT request, kind, answer FROM answers WHERE belt = ? AND key = ?"
         rows = self._history.database.read(query, self._history.belt, self._key)
@@ -79,8 +88,18 @@ class Answer:
         if kind != _STATE:
             raise _REFUSALS[kind](answer["detail"])
         if answer["boxes"] is None:
-            belt = Belt(agent="front")
-            belt.correct(self._history.boxes(answer["version"]).values())
-            belt.hold(answer["held"])
-            answer |= list_boxes(belt)
+            answer |= self._read_lists(answer)
         return json.dumps(answer).encode()
+
+    def _read_lists(self, state: JsonObject) -> JsonObject:
+        """Reads from the history those fields of a state that were not stored with it."""
+        rows = self._history.rows(state["version"])
+        belt = Belt(agent="front")
+        belt.correct(row.box for row in rows)
+        belt.hold(state["held"])
+        numbers = {row.box.id: row.number for row in rows}
+        lists = list_boxes(belt, numbers, self._history.marks(state["version"]))
+        if state["last_take"] is not None:
+            version = state["last_take"]["version"]
+            lists["last_take"] = show_take(version, self._history.rows_ended_by(version))
+        return lists

@@ -1,4 +1,4 @@
-"""The changes that a request can make to a served belt."""
+"""The changes that a request can make to a served belt's boxes, holds and settings."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
@@ -11,8 +11,9 @@ from conveyor_gym.floor.boxes import Box
 from conveyor_gym.service import messages
 from conveyor_gym.service.history import Entry, History, RecordedMove
 from conveyor_gym.service.messages import MAX_NAME, MAX_ON_BELT, Scan, Settings
+from conveyor_gym.service.names import destination_key
 from conveyor_gym.service.refusals import ConflictError
-from conveyor_gym.service.snapshot import Snapshot
+from conveyor_gym.service.snapshot import LastTake, Snapshot
 
 #: The requests that a database of format 1 has answered had none of these.
 _LATER_SETTINGS = ("start_at", "max_passes", "max_pause")
@@ -39,6 +40,8 @@ class Change(ABC):
     """One request's change. Its `kind` and a digest of its `body` are stored."""
 
     kind: ClassVar[str]
+    #: Whether a belt that is put away refuses the change.
+    needs_belt_in_use: ClassVar[bool] = True
 
     def body(self) -> object:
         """Gives the request as plain JSON, by which a repeat is told from another request."""
@@ -99,6 +102,41 @@ class Hold(Change):
         work.snapshot.belt.hold(self.destinations)
 
 
+@dataclass
+class AddHold(Change):
+    """Holds one more destination, unless it is held in some spelling."""
+
+    kind = "hold"
+    destination: str
+
+    def body(self) -> object:
+        return self.destination
+
+    def apply(self, work: Work) -> None:
+        belt = work.snapshot.belt
+        if destination_key(self.destination) in map(destination_key, belt.held):
+            return
+        if len(belt.held) >= MAX_ON_BELT:
+            raise ConflictError(f"At most {MAX_ON_BELT:,} destinations are held. Release some.")
+        belt.hold([*belt.held, self.destination])
+
+
+@dataclass
+class Release(Change):
+    """Ends the hold of one destination, if it has one."""
+
+    kind = "release"
+    destination: str
+
+    def body(self) -> object:
+        return self.destination
+
+    def apply(self, work: Work) -> None:
+        belt = work.snapshot.belt
+        key = destination_key(self.destination)
+        belt.hold([name for name in belt.held if destination_key(name) != key])
+
+
 class Ask(Change):
     """Asks for the best move now, however few boxes stand there."""
 
@@ -129,7 +167,23 @@ class AddScans(Change):
 
     def apply(self, work: Work) -> None:
         work.entry.scans = _complete(self.scans, work)
-        _scan_all(work.entry.scans, work.snapshot)
+        scan_all(work.entry.scans, work.snapshot)
+
+
+class AddNewScans(AddScans):
+    """Adds boxes at the back, and refuses if any scan would correct a box instead."""
+
+    def body(self) -> object:
+        return {"only_new": super().body()}
+
+    def apply(self, work: Work) -> None:
+        ids = set(work.snapshot.numbers)
+        for scan in self.scans:
+            if scan.id in ids:
+                raise ConflictError(f"The box {brief(scan.id)} is already on the belt.")
+            if scan.id is not None:
+                ids.add(scan.id)
+        super().apply(work)
 
 
 @dataclass
@@ -148,18 +202,40 @@ class Correct(Change):
 
 
 @dataclass
+class CorrectOne(Change):
+    """Gives the box with a number another destination, or marks it as unknown."""
+
+    kind = "correction"
+    number: int
+    destination: str | None
+
+    def body(self) -> object:
+        return [self.number, self.destination]
+
+    def apply(self, work: Work) -> None:
+        position = _find_position(self.number, work.snapshot)
+        boxes = work.snapshot.belt.boxes
+        boxes[position] = boxes[position]._replace(destination=self.destination)
+        work.snapshot.belt.correct(boxes)
+
+
+@dataclass
 class Take(Change):
-    """Records one move, advised or not."""
+    """Records one move, advised or not. With `numbers`, each id must be that of the box meant."""
 
     kind = "take"
     ids: list[str]
+    numbers: list[int] | None = None
 
     def body(self) -> object:
-        return self.ids
+        if self.numbers is None:
+            return self.ids
+        return {"boxes": self.ids, "numbers": self.numbers}
 
     def apply(self, work: Work) -> None:
         snapshot = work.snapshot
         _check_on_belt(self.ids, snapshot)
+        self._check_numbers(snapshot)
         advice = snapshot.advice
         work.entry.move = RecordedMove(
             number=snapshot.belt.moves + 1,
@@ -169,7 +245,29 @@ class Take(Change):
             followed=advice is not None and set(advice["boxes"]) == set(self.ids),
             flagged=snapshot.belt.broken_rule(self.ids) is not None,
         )
+        snapshot.last_take = self._prepare_take_back(snapshot)
         snapshot.belt.take(self.ids)
+
+    def _check_numbers(self, snapshot: Snapshot) -> None:
+        if self.numbers is None:
+            return
+        for id, number in zip(self.ids, self.numbers, strict=True):
+            if snapshot.numbers[id] != number:
+                raise ConflictError(f"The id {brief(id)} is not that of box number {number}.")
+
+    def _prepare_take_back(self, snapshot: Snapshot) -> LastTake:
+        """Notes what the take is about to change."""
+        state = snapshot.belt.get_state()
+        ids = set(self.ids)
+        advised = []
+        if snapshot.advice is not None:
+            advised = snapshot.advice["boxes"]
+        return LastTake(
+            version=snapshot.version + 1,
+            rows=[snapshot.row_of(box) for box in state["boxes"] if box.id in ids],
+            advised=[snapshot.numbers[id] for id in advised],
+            passes=[(snapshot.numbers[id], count) for id, count in state["passes"]],
+        )
 
 
 @dataclass
@@ -188,48 +286,25 @@ class Remove(Change):
 
 
 @dataclass
-class Undo(Change):
-    """Goes back to the belt before a change, and makes any later scans again."""
+class RemoveNumbered(Change):
+    """Records that the box with a number left with no move."""
 
-    kind = "undo"
-    undo: messages.Undo
+    kind = "removal"
+    number: int
 
     def body(self) -> object:
-        return self.undo.model_dump()
+        return self.number
 
     def apply(self, work: Work) -> None:
-        version = self.undo.version
-        later_scans = self._find_later_scans(work)
-        before = work.history.load(version - 1)
-        if before is None or work.history.entries_from(version)[0].kind == self.kind:
-            raise ConflictError("There is no change to take back.")
-        agents = work.snapshot.agents
-        if before.agent() not in agents.names:
-            raise ConflictError(
-                f"The belt had the policy {brief(before.agent())}, which is not offered now."
-            )
+        belt = work.snapshot.belt
+        belt.remove(belt.boxes[_find_position(self.number, work.snapshot)].id)
 
-        restored = Snapshot.load(before, agents)
-        returning = set(restored.places) - {box.id for box in work.history.boxes(version).values()}
-        _scan_all(_rename_reused(later_scans, returning, set(restored.places)), restored)
-        work.snapshot = restored
-        work.entry.undone_version = version
 
-    def _find_later_scans(self, work: Work) -> list[Box]:
-        """Lists the scans that came after the change, and refuses if anything else did."""
-        version = self.undo.version
-        if version == work.snapshot.version:
-            return []
-        # The history has each of its latest versions, so it has all from `version - 1` on or not.
-        entries = work.history.entries_from(version - 1)
-        is_kept = len(entries) == work.snapshot.version - version + 2
-        later = entries[2:]
-        only_scans = bool(later) and all(entry.kind == AddScans.kind for entry in later)
-        if not (self.undo.keep_scans and is_kept and only_scans):
-            raise ConflictError(
-                f"The belt has changed: it is at version {work.snapshot.version}, not {version}."
-            )
-        return [box for entry in later for box in entry.scans]
+def _find_position(number: int, snapshot: Snapshot) -> int:
+    for position, box in enumerate(snapshot.belt.boxes):
+        if snapshot.numbers[box.id] == number:
+            return position
+    raise ConflictError(f"Box number {number} is not on the belt.")
 
 
 def _check_on_belt(ids: list[str], snapshot: Snapshot) -> None:
@@ -238,7 +313,8 @@ def _check_on_belt(ids: list[str], snapshot: Snapshot) -> None:
             raise ConflictError(f"The box {brief(id)} is not on the belt.")
 
 
-def _scan_all(boxes: list[Box], snapshot: Snapshot) -> None:
+def scan_all(boxes: list[Box], snapshot: Snapshot) -> None:
+    """Scans the boxes, and refuses if the belt then has too many."""
     for box in boxes:
         snapshot.belt.scan(box.destination, box.id, box.time)
     if len(snapshot.belt) > MAX_ON_BELT:
@@ -273,7 +349,7 @@ def _complete(scans: list[Scan], work: Work) -> list[Box]:
         id = scan.id
         if id is None:
             # An undo does not turn the version back, so no id is made twice.
-            id = _unused_id(f"box-{work.snapshot.version + 1}-{number}", ids_in_use)
+            id = unused_id(f"box-{work.snapshot.version + 1}-{number}", ids_in_use)
         time = scan.time
         if time is None:
             time = times.get(id, work.now)
@@ -281,21 +357,7 @@ def _complete(scans: list[Scan], work: Work) -> list[Box]:
     return boxes
 
 
-def _rename_reused(scans: list[Box], returning: set[Hashable], on_belt: set[Hashable]) -> list[Box]:
-    """Renames each box that came under the id of one that an undo now brings back.
-
-    Its scan would otherwise be taken for a second scan of the box that is back.
-    """
-    ids_in_use = on_belt | {box.id for box in scans}
-    new_ids: dict[Hashable, str] = {}
-    for box in scans:
-        if box.id in returning and box.id not in new_ids:
-            new_ids[box.id] = _unused_id(str(box.id), ids_in_use)
-            ids_in_use.add(new_ids[box.id])
-    return [box._replace(id=new_ids.get(box.id, box.id)) for box in scans]
-
-
-def _unused_id(wanted: str, ids_in_use: Container[Hashable]) -> str:
+def unused_id(wanted: str, ids_in_use: Container[Hashable]) -> str:
     """Gives the wanted id if it is free, or else the first free one such as "S31 (2)"."""
     id = wanted
     copies = 1

@@ -17,8 +17,12 @@ from typing import NamedTuple
 from conveyor_gym.floor.belt import Belt
 from conveyor_gym.floor.boxes import Box
 from conveyor_gym.floor.sight import key_of
+from conveyor_gym.service.destination_rows import note_departures, write_marks
+from conveyor_gym.service.marks import assign_marks
 from conveyor_gym.service.messages import JsonObject, Settings
+from conveyor_gym.service.names import fold_belt_name
 from conveyor_gym.service.places import Place, PlaceMaker, place_of_arrival
+from conveyor_gym.service.snapshot import Undoable
 
 _TABLES = ("states", "departures", "answers")
 
@@ -52,9 +56,43 @@ class _Row:
     """A row of the new table `boxes`."""
 
     place: Place
+    number: int
     box: Box
     first_version: int = 0
     end_version: int | None = None
+
+
+class _WaysBack:
+    """Follows a belt's states in order, to tell what each can undo and take back."""
+
+    def __init__(self) -> None:
+        self._before: JsonObject | None = None
+        self._last_take: JsonObject | None = None
+        self._undoable: JsonObject | None = None
+
+    def follow(self, change: str, old: JsonObject) -> None:
+        """Goes on to the state that a change of this kind gave."""
+        before = self._before
+        self._before = old
+        if before is None or change == "scans":
+            return
+        if change == "undo":
+            self._undoable = None
+            if old["belt"]["moves"] != before["belt"]["moves"]:
+                self._last_take = None
+            return
+        if change == "take":
+            self._last_take = {"version": old["version"], "advised": [], "passes": []}
+        self._undoable = Undoable(
+            version=old["version"],
+            kind=change,
+            agent=before["settings"]["agent"],
+            returning_boxes=len(before["belt"]["boxes"]) - len(old["belt"]["boxes"]),
+        )._asdict()
+
+    def fields(self) -> JsonObject:
+        """Gives the fields that a snapshot of the present state has for the ways back."""
+        return {"last_take": self._last_take, "undoable": self._undoable}
 
 
 def set_aside(sql: sqlite3.Connection) -> None:
@@ -85,8 +123,13 @@ class _BeltMigration:
         self._last_line: _Line | None = None
         # Of each take whose belt is known. An undo frees a move's number, so its ids count too.
         self._flags: dict[tuple[int, frozenset[str]], bool] = {}
+        # A box that only `departures` has keeps its number. All others get new ones, above those.
+        query = "SELECT coalesce(max(number), 0) FROM old_departures WHERE belt = ?"
+        self._last_box_number: int = sql.execute(query, [belt]).fetchone()[0]
 
     def run(self) -> None:
+        name = self._belt
+        self._sql.execute("INSERT INTO names VALUES (?, ?, ?)", (fold_belt_name(name), name, name))
         self._read_answers()
         self._copy_states()
         self._copy_departures()
@@ -126,6 +169,7 @@ class _BeltMigration:
         )
         place_maker = PlaceMaker()
         standing: dict[_Identity, _Row] = {}
+        ways_back = _WaysBack()
         for version, text, change, scans in self._sql.execute(query, [self._belt]):
             old = json.loads(text)
             moves = old["belt"]["moves"]
@@ -136,11 +180,17 @@ class _BeltMigration:
             self._sightings[version] = _Sighting(moves, _sizes_of(old), change == "settings")
             destinations = {id: destination for id, destination, _ in old["belt"]["boxes"]}
             self._flag_take(_Line(version, moves, destinations))
-            snapshot = _new_snapshot(old, place_maker.last_number)
+            ways_back.follow(change, old)
+            snapshot = _new_snapshot(old) | ways_back.fields()
+            snapshot["name"] = self._belt
+            snapshot["last_number"] = place_maker.last_number
+            snapshot["last_box_number"] = self._last_box_number
             self._sql.execute(
                 "INSERT INTO states VALUES (?, ?, ?, ?, ?)",
                 (self._belt, version, json.dumps(snapshot), change, scans or "[]"),
             )
+        marks = assign_marks({}, (row.box for row in standing.values()))
+        write_marks(self._sql, self._belt, version, before={}, after=marks)
 
     def _place_boxes(
         self,
@@ -165,7 +215,7 @@ class _BeltMigration:
         for place, (identity, box) in zip(places, boxes.items(), strict=True):
             row = before.get(identity)
             if row is None or row.place != place or row.box != box:
-                row = _Row(place, box, first_version=old["version"])
+                row = _Row(place, self._number_of(identity), box, first_version=old["version"])
                 self._insert(row)
             after[identity] = row
         for identity, row in before.items():
@@ -174,20 +224,33 @@ class _BeltMigration:
         self._last_rows |= after
         return after
 
+    def _number_of(self, identity: _Identity) -> int:
+        if identity in self._last_rows:
+            return self._last_rows[identity].number
+        self._last_box_number += 1
+        return self._last_box_number
+
     def _copy_departures(self) -> None:
-        query = "SELECT number, id, destination, scanned, move FROM old_departures WHERE belt = ?"
-        for number, id, destination, scanned, move in self._sql.execute(query, [self._belt]):
+        query = (
+            "SELECT number, id, destination, scanned, departed, move FROM old_departures "
+            "WHERE belt = ?"
+        )
+        departures = self._sql.execute(query, [self._belt])
+        for number, id, destination, scanned, departed, move in departures:
             row = self._last_rows.get((number, id))
             if row is None:
-                row = _Row(place_of_arrival(number), Box(id, destination, scanned), end_version=0)
+                box = Box(id, destination, scanned)
+                row = _Row(place_of_arrival(number), number, box, end_version=0)
                 self._insert(row)
-            self._update(row, "has_left = 1, move = ?", move)
+            self._update(row, "left_at = ?, move = ?", departed, move)
+        query = "SELECT destination, departed FROM old_departures WHERE belt = ? ORDER BY departed"
+        note_departures(self._sql, self._belt, self._sql.execute(query, [self._belt]))
 
     def _make_moves(self) -> None:
         """Makes a row for each move, by letting the boxes leave the line in the order they did."""
         query = (
             "SELECT place, destination FROM boxes "
-            "WHERE belt = ? AND (has_left OR end_version IS NULL) ORDER BY place"
+            "WHERE belt = ? AND (left_at IS NOT NULL OR end_version IS NULL) ORDER BY place"
         )
         # Unlike a dictionary's, its front is found at once, however many boxes have left.
         line: OrderedDict[Place, str | None] = OrderedDict(self._sql.execute(query, [self._belt]))
@@ -218,14 +281,14 @@ class _BeltMigration:
 
     def _insert(self, row: _Row) -> None:
         self._sql.execute(
-            "INSERT INTO boxes VALUES (?, ?, ?, ?, ?, ?, ?, 0, NULL)",
-            (self._belt, row.place, row.first_version, row.end_version, *row.box),
+            "INSERT INTO boxes VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, NULL)",
+            (self._belt, row.place, row.first_version, row.end_version, row.number, *row.box),
         )
 
-    def _update(self, row: _Row, assignments: str, value: int | None) -> None:
+    def _update(self, row: _Row, assignments: str, *values: float | None) -> None:
         self._sql.execute(
             f"UPDATE boxes SET {assignments} WHERE belt = ? AND place = ? AND first_version = ?",
-            (value, self._belt, row.place, row.first_version),
+            (*values, self._belt, row.place, row.first_version),
         )
 
 
@@ -233,7 +296,7 @@ def _sizes_of(state: JsonObject) -> _Sizes:
     return _Sizes(state["settings"]["accessible"], state["settings"]["fork"])
 
 
-def _new_snapshot(old: JsonObject, last_number: int) -> JsonObject:
+def _new_snapshot(old: JsonObject) -> JsonObject:
     """Rewrites a snapshot without its boxes, and with the defaults of the later settings."""
     belt_state = dict(old["belt"])
     del belt_state["boxes"]
@@ -244,7 +307,7 @@ def _new_snapshot(old: JsonObject, last_number: int) -> JsonObject:
     return {
         "settings": Settings(**old["settings"]).model_dump(),
         "belt": belt_state,
-        "last_number": last_number,
+        "put_away": False,
         "advice": old["advice"],
     }
 

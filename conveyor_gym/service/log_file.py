@@ -1,6 +1,5 @@
 """A belt's record as a log that `solve` and `replay` read."""
 
-import bisect
 import itertools
 import math
 from collections.abc import Iterable
@@ -10,6 +9,7 @@ from conveyor_gym.floor.boxes import Box
 from conveyor_gym.logs.rows import SERVICE_HEADINGS
 from conveyor_gym.logs.service_log import escape
 from conveyor_gym.service.messages import write_time
+from conveyor_gym.service.rising import longest_rising
 
 
 def log_text(boxes: Iterable[Box]) -> str:
@@ -29,7 +29,7 @@ def _put_in_order(times: list[float]) -> list[float]:
     A late scan has too early a time, and a box that a correction put in has too late a one.
     A time that must change becomes the nearest one that fits between its neighbors.
     """
-    trusted = _longest_rising(times)
+    trusted = set(longest_rising(times))
     capped = list(times)
     next_trusted = math.inf
     for position in reversed(range(len(times))):
@@ -37,23 +37,3 @@ def _put_in_order(times: list[float]) -> list[float]:
             next_trusted = times[position]
         capped[position] = min(times[position], next_trusted)
     return list(itertools.accumulate(capped, max))
-
-
-def _longest_rising(times: list[float]) -> set[int]:
-    """Finds the positions of a longest subsequence that never falls, by patience sorting."""
-    ends: list[int] = []  # For each length, where the subsequence with the earliest end stops.
-    previous: list[int | None] = []
-    for position, time in enumerate(times):
-        length = bisect.bisect_right(ends, time, key=times.__getitem__)
-        previous.append(ends[length - 1] if length else None)
-        if length == len(ends):
-            ends.append(position)
-        else:
-            ends[length] = position
-
-    positions = set()
-    last = ends[-1] if ends else None
-    while last is not None:
-        positions.add(last)
-        last = previous[last]
-    return positions

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     StringConstraints,
+    model_validator,
 )
 
 from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES, MAX_FORK, MAX_SECONDS
@@ -19,6 +20,7 @@ from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE
 
 MAX_BELTS = 1_000
 MAX_ON_BELT = 10_000
+MAX_MARKED = 200
 MAX_STREAMS = 500
 MAX_NAME = 200
 MAX_VISIBLE = 100
@@ -68,6 +70,8 @@ def write_time(seconds: float) -> str:
 def _fit_for_a_url(name: str) -> str:
     if not name.isprintable() or not name.strip(". "):
         raise ValueError("a belt's name must be printable, and more than spaces and periods")
+    if "/" in name:
+        raise ValueError("a belt's name cannot have a slash")
     return name
 
 
@@ -79,6 +83,7 @@ Id = Annotated[
 ]
 BeltName = Annotated[_Text, AfterValidator(_fit_for_a_url)]
 Time = Annotated[float, BeforeValidator(_unix_seconds, json_schema_input_type=datetime | float)]
+_Count = Annotated[int, Field(ge=0, lt=2**53)]
 
 
 class _Request(BaseModel):
@@ -122,6 +127,10 @@ class Settings(_Request):
     )
 
 
+#: The page offers these for a new belt.
+USUAL_SETTINGS = Settings(accessible=10, fork=3)
+
+
 class Expected(_Request):
     counts: dict[Name, Annotated[float, Field(ge=0, le=MAX_BOXES)] | None] | None = Field(
         max_length=MAX_ON_BELT, description="The boxes still to be scanned. Null is not known."
@@ -137,20 +146,63 @@ class Scan(_Request):
 
 class Take(_Request):
     boxes: list[Id] = Field(min_length=1, max_length=MAX_ON_BELT)
+    numbers: list[_Count] | None = Field(
+        default=None, description="For each id, the number that its box must have."
+    )
+
+    @model_validator(mode="after")
+    def _check_numbers(self) -> Self:
+        if self.numbers is not None and len(self.numbers) != len(self.boxes):
+            raise ValueError("numbers must have one number for each of the boxes")
+        return self
+
+
+class TakeBack(_Request):
+    version: _Count = Field(description="The version that the take gave the belt.")
+
+
+class OneDestination(_Request):
+    destination: Name
+
+
+class Correction(_Request):
+    number: _Count
+    destination: Name | None = Field(description="Null marks the box as unknown.")
+
+
+class Removal(_Request):
+    number: _Count
+
+
+class NewName(_Request):
+    name: BeltName
+
+
+class Code(_Request):
+    """What was scanned, or what it may mean."""
+
+    id: Id
+    destination: Name | None = None
 
 
 class Undo(_Request):
-    version: int = Field(ge=0, lt=2**53, description="The version that the change gave the belt.")
+    version: _Count = Field(description="The version that the change gave the belt.")
     keep_scans: bool = Field(
         default=False, description="Later scans do not prevent it, and they stay."
     )
 
 
 class TimeRange(_Request):
-    """A log chooses boxes by the time of their scan, and a report moves by that of their take."""
+    """A period. A report chooses moves by the time of their take."""
 
     since: Time = Field(default=0, description="Only what happened at this time or later.")
     until: Time = Field(default=_END_OF_TIME, description="Only what happened before this time.")
+
+
+class LogRange(TimeRange):
+    by: Literal["scan", "move"] = Field(
+        default="scan", description="Which time chooses a box. `move` gives those of the report."
+    )
 
 
 class BoxOnBelt(BaseModel):
@@ -180,7 +232,25 @@ class Waiting(BaseModel):
     )
 
 
+class BoxMark(BaseModel):
+    number: int = Field(description="It names this box for good, and never another of the belt.")
+    color: str | None = Field(description="A CSS hex color. Null is a no-read.")
+    pattern: int = Field(description="0 is plain.")
+
+
+class LastTake(BaseModel):
+    version: int = Field(description="The version that the take gave the belt.")
+    boxes: list[BoxOnBelt]
+
+
+class UndoableChange(BaseModel):
+    version: int
+    change: str = Field(description='Its kind, such as "take", "correction" or "removal".')
+
+
 class State(BaseModel):
+    name: str
+    put_away: bool
     version: int
     moves: int
     boxes: list[BoxOnBelt]
@@ -190,6 +260,50 @@ class State(BaseModel):
     held: list[str]
     held_boxes: list[str] = Field(description="The ids of the boxes for held destinations.")
     settings: Settings
+    marks: list[BoxMark] = Field(description=f"For each of the first {MAX_MARKED} boxes.")
+    last_take: LastTake | None = Field(description="The move that can be taken back.")
+    undo: UndoableChange | None = Field(
+        description="The latest change other than scans, if an undo with `keep_scans` can undo it."
+    )
+
+
+class PresentBox(BaseModel):
+    on_belt: Literal[True]
+    number: int
+    destination: str | None
+    no_read: bool
+
+
+class PastBox(BaseModel):
+    on_belt: Literal[False]
+    destination: str | None
+    left_at: float = Field(description="In seconds since 1970.")
+
+
+class Lookup(BaseModel):
+    box: PresentBox | PastBox | None = Field(
+        description="The box with this id, or else the latest that left within 24 hours."
+    )
+    destination_known: bool = Field(
+        description="It is on the belt, held or expected, or a box for it left within 30 days."
+    )
+    no_read: bool = Field(description="The destination's name is that of a no-read.")
+    same_destination: bool = Field(description="The box is on the belt for that destination.")
+
+
+class Range(BaseModel):
+    lowest: int | float
+    highest: int | float
+    optional: bool = Field(description="The setting may be null.")
+
+
+class SettingsRules(BaseModel):
+    """What a form needs to know to offer a belt's settings."""
+
+    agents: list[str]
+    defaults: Settings
+    ranges: dict[str, Range] = Field(description="For each setting that is a number.")
+    longest_name: int
 
 
 class Report(BaseModel):
@@ -212,3 +326,18 @@ class Report(BaseModel):
 
 class Refusal(BaseModel):
     detail: str
+
+
+def describe_settings(agents: list[str]) -> SettingsRules:
+    """Reads the range of each numeric setting from the schema of `Settings`."""
+    ranges = {}
+    for name, schema in Settings.model_json_schema()["properties"].items():
+        by_type = {choice["type"]: choice for choice in schema.get("anyOf", [schema])}
+        number = by_type.get("integer") or by_type.get("number")
+        if number is not None:
+            ranges[name] = Range(
+                lowest=number["minimum"], highest=number["maximum"], optional="null" in by_type
+            )
+    return SettingsRules(
+        agents=agents, defaults=USUAL_SETTINGS, ranges=ranges, longest_name=MAX_NAME
+    )

@@ -8,9 +8,10 @@ number. A box that is put in front of another gets that box's numbers, and a new
 So 7, 9 and 8 stand in this order as "7~", "8.9~" and "8~".
 """
 
-import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+from conveyor_gym.service.rising import longest_rising
 
 Place = str
 
@@ -58,15 +59,4 @@ class PlaceMaker:
 def _longest_in_order(places: Sequence[Place | None]) -> list[tuple[int, Place]]:
     """Finds a longest rising subsequence of the places, each with its position."""
     known = [(position, place) for position, place in enumerate(places) if place is not None]
-    lowest_ends: list[Place] = []  # For each length, the lowest place that ends a subsequence.
-    lengths = []  # For each known place, that of the longest subsequence which it ends.
-    for _, place in known:
-        shorter = bisect.bisect_left(lowest_ends, place)
-        lowest_ends[shorter : shorter + 1] = [place]
-        lengths.append(shorter + 1)
-
-    backward: list[tuple[int, Place]] = []
-    for entry, length in zip(reversed(known), reversed(lengths), strict=True):
-        if length == len(lowest_ends) - len(backward):
-            backward.append(entry)
-    return backward[::-1]
+    return [known[index] for index in longest_rising([place for _, place in known])]

@@ -1,7 +1,7 @@
 """What a belt's record tells: the log of its boxes, and the report on its moves.
 
-A log chooses boxes by the time of their scan. A report chooses moves by the time of their take,
-so no later take, correction or change of size can alter the report of a period that is over.
+A report chooses moves by the time of their take, so no later take, correction or change of size can
+alter the report of a period that is over. A log chooses boxes by that time, or by their scan's.
 """
 
 import itertools
@@ -20,16 +20,11 @@ from conveyor_gym.floor.boxes import Box
 from conveyor_gym.floor.sight import key_of
 from conveyor_gym.service.database import Database
 from conveyor_gym.service.log_file import log_text
-from conveyor_gym.service.messages import Report, TimeRange
+from conveyor_gym.service.messages import LogRange, Report, TimeRange
 from conveyor_gym.service.places import Place
 
 _SOLVER_MEMORY = 512 * 2**20
 
-_LOG = """
-    SELECT id, destination, scanned FROM boxes
-    WHERE belt = ? AND scanned >= ? AND scanned < ? AND (has_left OR end_version IS NULL)
-    ORDER BY place LIMIT ?
-"""
 _IN_PERIOD = "moves.belt = :belt AND time >= :since AND time < :until"
 _WITH_SIZES = "NOT flagged AND accessible = :accessible AND fork = :fork"
 # SQLite keeps the order of a CROSS JOIN.
@@ -37,6 +32,18 @@ _MOVES_AND_BOXES = """
     moves INDEXED BY moves_by_time CROSS JOIN boxes INDEXED BY boxes_by_move
     ON boxes.belt = moves.belt AND move = number
 """
+_LOGS = {
+    "scan": """
+        SELECT id, destination, scanned FROM boxes
+        WHERE belt = :belt AND scanned >= :since AND scanned < :until
+        AND (left_at IS NOT NULL OR end_version IS NULL)
+        ORDER BY place LIMIT :most
+    """,
+    "move": f"""
+        SELECT id, destination, scanned FROM {_MOVES_AND_BOXES} WHERE {_IN_PERIOD}
+        ORDER BY place LIMIT :most
+    """,
+}
 _TAKEN_EARLIER = f"""
     SELECT place, destination FROM boxes CROSS JOIN moves
     ON moves.belt = boxes.belt AND number = move
@@ -60,10 +67,11 @@ class _Yardsticks:
     lower_bound: int
 
 
-def write_log(database: Database, belt: str, times: TimeRange) -> str:
-    """Writes a row for each box that came, at its true place and with its latest destination."""
+def write_log(database: Database, belt: str, times: LogRange) -> str:
+    """Writes a row for each box of a period, at its true place and with its latest destination."""
+    period = {"belt": belt, "since": times.since, "until": times.until, "most": MAX_BOXES + 1}
     with database.long_read() as sql:
-        rows = sql.execute(_LOG, (belt, times.since, times.until, MAX_BOXES + 1))
+        rows = sql.execute(_LOGS[times.by], period)
         boxes = [Box(*row) for row in rows]
     _check_size(len(boxes))
     return log_text(boxes)

@@ -52,7 +52,7 @@ def serve(
     agents = OfferedAgents(policies)
     with open_database(path) as database, _listen(host, port) as listener:
         plant = Plant(database, agents)
-        if demo and _DEMO not in plant.stations:
+        if demo and not plant.has_belt(_DEMO):
             plant.configure(_DEMO, Settings(accessible=10, fork=3))
         if demo:
             _feed_demo(plant, _DEMO_BOXES)
@@ -172,7 +172,7 @@ def _keep_time(plant: Plant, demo: bool, stopping: threading.Event) -> None:
 
 def _refresh_advice(plant: Plant) -> None:
     """Advises anew on the belts where a move has become due."""
-    for station in list(plant.stations.values()):
+    for station in plant.stations():
         station.refresh()
 
 
@@ -180,7 +180,7 @@ def _feed_demo(plant: Plant, most: int) -> None:
     """Scans up to `most` made-up boxes, as far as the demo's belt has room."""
     station = plant.station(_DEMO)
     room = _DEMO_BOXES - station.count_boxes()
-    if room <= 0:
+    if room <= 0 or station.is_put_away:
         return
     cities = random.choices(_DEMO_CITIES, k=min(most, room))
     scans = [Scan(destination=city) for city in cities]

@@ -7,8 +7,16 @@ from conveyor_gym.service import format_1
 FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"CGym")
 
-# Times are in seconds since 1970.
+# Times are in seconds since 1970. A column `belt` has the belt's key, which no renaming changes.
 _TABLES = (
+    """
+    CREATE TABLE names (         -- The present and former names that lead to each belt.
+        folded TEXT,             -- Equal for names that differ only in case or spacing.
+        name TEXT,
+        belt TEXT NOT NULL,
+        PRIMARY KEY (folded, name)
+    ) WITHOUT ROWID
+    """,
     """
     CREATE TABLE states (        -- The latest few versions of each belt, but for their boxes.
         belt TEXT,
@@ -25,16 +33,38 @@ _TABLES = (
         place TEXT,              -- It sorts in the order of the line.
         first_version INTEGER,   -- The box stood so on the belt from this version on,
         end_version INTEGER,     -- and no longer at this one. NULL while it still does.
+        box_number INTEGER NOT NULL,  -- The same in all rows of one box.
         id TEXT NOT NULL,
         destination TEXT,
         scanned REAL NOT NULL,
-        has_left INTEGER NOT NULL DEFAULT 0,  -- 0 if a correction or an undo ended the row.
+        left_at REAL,            -- NULL also if a correction or an undo ended the row.
         move INTEGER,            -- The number of the move that took it.
         PRIMARY KEY (belt, place, first_version)
     ) WITHOUT ROWID
     """,
     "CREATE INDEX boxes_by_end ON boxes (belt, end_version)",
     "CREATE INDEX boxes_by_move ON boxes (belt, move) WHERE move IS NOT NULL",
+    "CREATE INDEX boxes_by_id ON boxes (belt, id, left_at, end_version) WHERE left_at IS NOT NULL",
+    """
+    CREATE TABLE destinations (  -- When a box for each destination last left.
+        belt TEXT,
+        destination TEXT,        -- Its key, which is equal for all spellings.
+        left_at REAL NOT NULL,
+        PRIMARY KEY (belt, destination)
+    ) WITHOUT ROWID
+    """,
+    """
+    CREATE TABLE marks (         -- A row for each time that a destination was given a mark.
+        belt TEXT,
+        destination TEXT,        -- Its key.
+        first_version INTEGER,   -- As for boxes.
+        end_version INTEGER,
+        color TEXT NOT NULL,
+        pattern INTEGER NOT NULL,
+        PRIMARY KEY (belt, destination, first_version)
+    ) WITHOUT ROWID
+    """,
+    "CREATE INDEX marks_by_end ON marks (belt, end_version)",
     """
     CREATE TABLE moves (         -- A row for each take.
         belt TEXT,

@@ -102,6 +102,11 @@ def ids(state):
     return [box["id"] for box in state["boxes"]]
 
 
+def numbers(state):
+    """Gives the number of each marked box, by its id."""
+    return {id: mark["number"] for id, mark in zip(ids(state), state["marks"], strict=False)}
+
+
 def logged(http, **times):
     """Reads the rows of the belt's log."""
     text = http.get(f"{BELT}/log.csv", params=times).content.decode("utf-8-sig")

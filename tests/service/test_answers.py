@@ -85,6 +85,8 @@ def bytes_written(db, waiting):
     """Measures what each kind of change adds to the write-ahead log, with so many boxes waiting."""
     dice = random.Random(0)
     boxes = [{"id": dice.randbytes(9).hex(), "destination": "Lyon"} for _ in range(waiting)]
+    for box in boxes[1:300]:
+        box["destination"] = dice.randbytes(50).hex()
     log = db.with_name(f"{db.name}-wal")
     calls = [
         ("PUT", "/held", ["Lyon"]),
@@ -94,6 +96,14 @@ def bytes_written(db, waiting):
         ("PUT", "/boxes", [boxes[-1], *scans("BA"), *boxes[:-1]]),
         ("DELETE", "/boxes/S0", None),
         ("PUT", "", SIZES),
+        ("POST", "/takes", {"boxes": [boxes[0]["id"]]}),
+        ("POST", "/holds", {"destination": "Nice"}),
+        ("POST", "/releases", {"destination": "Nice"}),
+        ("POST", "/corrections", {"number": 2, "destination": "Nice"}),
+        ("POST", "/removals", {"number": 3}),
+        ("POST", "/take-back", {"version": 10}),
+        ("POST", "/name", {"name": "south"}),
+        ("POST", "/put-away", None),
     ]
     written = []
     with local_client(db) as http:

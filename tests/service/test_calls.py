@@ -37,6 +37,8 @@ def test_the_state_has_the_boxes_and_the_advice(http):
     }
     alternatives = state["advice"].pop("alternatives")
     assert state == {
+        "name": "north",
+        "put_away": False,
         "version": 2,
         "moves": 0,
         "boxes": scans(["Lyon", "Paris", "Lyon"]),
@@ -46,6 +48,13 @@ def test_the_state_has_the_boxes_and_the_advice(http):
         "held": [],
         "held_boxes": [],
         "settings": AT_ONCE | defaults,
+        "marks": [
+            {"number": 1, "color": "#0072B2", "pattern": 0},
+            {"number": 2, "color": "#E69F00", "pattern": 0},
+            {"number": 3, "color": "#0072B2", "pattern": 0},
+        ],
+        "last_take": None,
+        "undo": None,
     }
     assert sorted(each["position"] for each in alternatives) == [1, 3]
     assert (ok(http.get("/v1/belts")), ok(http.get("/health"))) == (["north"], {"status": "ok"})
@@ -174,6 +183,22 @@ def test_names_stay_text_in_the_log(http, tmp_path):
         ("POST /scans", [{"destination": "x" * 200}] * 5_000, 413, "Too Large"),
         ("POST /takes", {"boxes": ["S0", "S7"]}, 409, "'S7' is not on the belt"),
         ("POST /takes", {"boxes": []}, 422, "at least 1"),
+        ("POST /takes", {"boxes": ["S0", "S2"], "numbers": [1]}, 422, "one number for each"),
+        ("POST /takes", {"boxes": ["S0", "S2"], "numbers": [1, 2]}, 409, "'S2' is not that of"),
+        ("POST /take-back", {"version": 2}, 409, "not a take"),
+        ("POST /scans?only_new=true", scans("AB", 2)[::-1], 409, "'S2' is already on the belt"),
+        ("POST /scans?only_new=true", scans("A", 3) + scans("B", 3), 409, "'S3' is already"),
+        ("POST /corrections", {"number": 4, "destination": "Nice"}, 409, "4 is not on the belt"),
+        ("POST /corrections", {"number": 1, "destination": " "}, 422, "must be a name"),
+        ("POST /corrections", {"number": 1}, 422, "destination: Field required"),
+        ("POST /removals", {"number": 4}, 409, "4 is not on the belt"),
+        ("POST /holds", {"destination": "NOREAD"}, 422, "no-read"),
+        ("POST /name", {"name": "a/b"}, 422, "slash"),
+        ("POST /name", {"name": " . "}, 422, "more than spaces"),
+        ("POST 2/name", {"name": "south"}, 404, "no belt 'north2'"),
+        ("POST 2/bring-back", None, 404, "no belt 'north2'"),
+        ("GET /lookup", None, 422, "id: Field required"),
+        ("GET /log.csv?by=take", None, 422, "'scan' or 'move'"),
         ("PUT /boxes", scans("A") + scans("B"), 422, "twice"),
         ("DELETE /boxes/S7", None, 409, "'S7' is not on the belt"),
         ("PUT /held", ["Lyon", "NOREAD"], 422, "no-read"),
@@ -197,7 +222,8 @@ def test_bad_input_is_refused_by_its_cause_and_changes_nothing(http, call, body,
     assert (answer.status_code, cause in answer.text) == (status, True), answer.text
     assert everything() == before
     assert ok(http.put(f"{BELT}/held", json=[])) == before[1] | {"version": 3} | {
-        "advice": ok(http.get(BELT))["advice"]
+        "advice": ok(http.get(BELT))["advice"],
+        "undo": {"version": 3, "change": "held"},
     }
 
 
@@ -300,3 +326,15 @@ def test_bad_options_are_refused_before_anything_is_made(
 def test_no_other_command_loads_the_service():
     code = "import sys, conveyor_gym.cli.main; print(*sys.modules)"
     assert not {"fastapi", "uvicorn", "conveyor_gym.service"} & set(python(code).split())
+
+
+def test_one_hold_is_added_or_ended_in_any_spelling(http):
+    calls = [
+        ("holds", "Lyon", ["Lyon"]),
+        ("holds", "Paris", ["Lyon", "Paris"]),
+        ("holds", "LYON", ["Lyon", "Paris"]),
+        ("releases", "lyon.", ["Paris"]),
+        ("releases", "Lyon", ["Paris"]),
+    ]
+    for path, name, held in calls:
+        assert ok(http.post(f"{BELT}/{path}", json={"destination": name}))["held"] == held

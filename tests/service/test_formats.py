@@ -13,7 +13,18 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE
 from conveyor_gym.service import format_1
 from tests.service.plain_rules import is_legal
-from tests.service.servers import BELT, Clock, ids, local_client, logged, ok, report, scans, take
+from tests.service.servers import (
+    BELT,
+    Clock,
+    ids,
+    local_client,
+    logged,
+    numbers,
+    ok,
+    report,
+    scans,
+    take,
+)
 from tests.support import DATA
 
 
@@ -128,6 +139,47 @@ def test_a_stored_take_can_be_undone_and_the_belt_goes_on(shift):
         assert take(http, "S900")["moves"] == report(http)["moves"] == after["moves"]
 
 
+def test_a_stored_take_can_be_taken_back_and_each_box_has_a_number_of_its_own(shift):
+    before, after = (call["answer"] for call in shift.changes[-2:])
+    with shift.open() as http:
+        log = logged(http)
+        standing = numbers(ok(http.get(BELT)))
+        ok(http.put(f"{BELT}/held", json=["Nice"]))
+        ok(http.post(f"{BELT}/scans", json=scans(["Nice"], 900)))
+        state = ok(http.post(f"{BELT}/take-back", json={"version": after["version"]}))
+        assert ids(state) == [*ids(before), "S900"]
+        assert standing.items() < numbers(state).items()
+        assert report(http)["moves"] == before["moves"]
+        assert logged(http)[:-1] == log
+    shared = "SELECT box_number FROM boxes GROUP BY box_number HAVING count(DISTINCT id) > 1"
+    assert shift.execute(shared) == []
+
+
+def test_a_stored_box_that_has_left_can_be_looked_up(shift):
+    call, before = shift.moves()[0]
+    box = next(box for box in before["boxes"] if box["id"] in call["body"]["boxes"])
+    with shift.open() as http:
+        found = ok(http.get(f"{BELT}/lookup", params={"id": box["id"]}))["box"]
+    assert found == {"on_belt": False, "destination": box["destination"], "left_at": call["time"]}
+
+
+def test_stored_belts_that_differ_only_in_case_are_both_reached(old_shift):
+    old_shift.execute(
+        "INSERT INTO states SELECT 'North', version, snapshot, change, scans FROM states "
+        "ORDER BY version LIMIT 1"
+    )
+    twin = "/v1/belts/North"
+    with old_shift.open() as http:
+        assert ok(http.get("/v1/belts")) == ["North", "north"]
+        assert ok(http.get(twin))["version"] < ok(http.get(BELT))["version"]
+        ok(http.post(f"{twin}/name", json={"name": "North"}))
+        assert http.post(f"{twin}/name", json={"name": "NORTH"}).status_code == 412
+        ok(http.post(f"{twin}/name", json={"name": "east"}))
+    with old_shift.open() as http:
+        reached = [ok(http.get(url))["name"] for url in (twin, BELT, "/v1/belts/NORTH")]
+        assert reached == ["east", "north", "north"]
+
+
 def test_old_moves_with_no_key_get_the_earliest_sizes_that_are_known(old_shift):
     old_shift.execute("DELETE FROM answers")
     ((oldest,),) = old_shift.execute("SELECT snapshot FROM states ORDER BY version LIMIT 1")
@@ -182,7 +234,13 @@ def test_the_first_stored_database_opens_whole(tmp_path):
 
         key = {"Idempotency-Key": "first"}
         first = ok(http.post(f"{BELT}/takes", json={"boxes": ["S1"]}, headers=key))
-        assert first | {"waiting": None, "settings": state["settings"]} == state
+        later_fields = ("name", "put_away", "settings", "marks", "last_take", "undo")
+        assert first | {"waiting": None} | {name: state[name] for name in later_fields} == state
+        assert (state["name"], state["put_away"]) == ("north", False)
+        assert state["last_take"] == {"version": 5, "boxes": scans(["Paris"], 1)}
+        assert state["undo"] == {"version": 5, "change": "take"}
+        colors = [mark["color"] for mark in state["marks"]]
+        assert colors == ["#0072B2", "#0072B2", None, "#E69F00"]
         names = ["Lyon", "Paris", "Lyon", "NOREAD", "Lille"]
         assert [row["destination"] for row in logged(http)] == names
         assert report(http)["followed"] == 1

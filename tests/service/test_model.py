@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import re
 import tempfile
 from collections import Counter, defaultdict
 from contextlib import ExitStack
@@ -15,7 +16,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from tests.reference import plain_optimum
 from tests.service.plain_rules import count_front_moves, is_legal
-from tests.service.servers import BELT, START, Clock, local_client, logged, ok, report
+from tests.service.servers import BELT, START, Clock, local_client, logged, numbers, ok, report
 
 ADDITIVE = ("boxes", "moves", "followed", "flagged", "front")
 IDS = st.sampled_from("abcdefghijklmnop")
@@ -23,10 +24,25 @@ NAMES = st.sampled_from(["Lyon", "Paris", "Lille"])
 DESTINATIONS = st.sampled_from(["Lyon", "Lyon", "Lyon", "Paris", "Paris", "Lille", None])
 BOX = st.fixed_dictionaries({"id": IDS, "destination": DESTINATIONS})
 POSITIONS = st.integers(0, 7)
+#: The kind of change that each path makes, if an undo can take that back.
+KINDS = {
+    "": "settings",
+    "/expected": "expected",
+    "/scans": "scans",
+    "/takes": "take",
+    "/boxes": "boxes",
+    "/boxes/ID": "remove",
+    "/corrections": "correction",
+    "/removals": "removal",
+    "/held": "held",
+    "/holds": "hold",
+    "/releases": "release",
+}
 
 
 @dataclass
 class Move:
+    version: int
     time: float
     serials: list[int]
     sizes: tuple[int, int]
@@ -43,6 +59,7 @@ class Model:
         self.belt = []
         self.line = []
         self.moves = []
+        self.can_take_back = False
 
     def find(self, id):
         return next((box for box in self.belt if box["id"] == id), None)
@@ -67,6 +84,25 @@ class Model:
 
     def drop(self, ids):
         self.belt = [box for box in self.belt if box["id"] not in ids]
+
+    def last_take(self):
+        if not self.can_take_back:
+            return None
+        move = self.moves[-1]
+        boxes = [box for box in self.line if box["serial"] in move.serials]
+        shown = [{"id": box["id"], "destination": box["destination"]} for box in boxes]
+        return {"version": move.version, "boxes": shown}
+
+    def take_back(self):
+        serials = self.moves.pop().serials
+        self.can_take_back = False
+        for box in self.line:
+            if box["serial"] in serials and (newer := self.find(box["id"])):
+                in_use = {each["id"] for each in self.line if each["serial"] in serials}
+                in_use |= {each["id"] for each in self.belt}
+                names = (f"{box['id']} ({number})" for number in itertools.count(2))
+                newer["id"] = next(id for id in names if id not in in_use)
+        self.belt = [box for box in self.line if box["serial"] in serials or box in self.belt]
 
     def lines(self, moves):
         """Lists the destinations that the legal moves took, by the sizes that they had."""
@@ -111,9 +147,10 @@ class Service(RuleBasedStateMachine):
         self.model = Model()
         self.keys = itertools.count()
         self.answered = []
+        self.numbers_seen = set()
         self.closed_periods = {}  # Their reports, by (since, until).
         self.state = ok(self.http.put(BELT, json={"accessible": 4, "fork": 2, "start_at": 1}))
-        self.changes = [None]  # For each version: its path, its body, and the model before it.
+        self.changes = [None]  # For each version: its kind, its body, and the model before it.
 
     def start(self):
         db = Path(self.folder.name, "plant.db")
@@ -132,8 +169,23 @@ class Service(RuleBasedStateMachine):
         assert answer.status_code == (refusal or 200), answer.text
         self.answered.append((call, answer))
         if refusal is None:
+            self.check_numbers(path, before=self.state, after=answer.json())
             self.state = answer.json()
-            self.changes.append((path, body, copy.deepcopy(self.model)))
+            kind = KINDS.get(re.sub("^/boxes/.*", "/boxes/ID", path))
+            self.changes.append((kind, body, copy.deepcopy(self.model)))
+
+    def check_numbers(self, path, before, after):
+        """A box that stays keeps its number, and a box that comes gets one that none has had."""
+        assert len(set(numbers(after).values())) == len(after["boxes"])
+        known = numbers(before)
+        for id, number in numbers(after).items():
+            if path in ("/undo", "/take-back"):
+                assert number in self.numbers_seen
+            elif id in known:
+                assert number == known[id]
+            else:
+                assert number not in self.numbers_seen
+        self.numbers_seen.update(numbers(after).values())
 
     def id_at(self, position):
         return self.model.belt[position % len(self.model.belt)]["id"]
@@ -142,16 +194,27 @@ class Service(RuleBasedStateMachine):
         model = self.model
         advised = (self.state["advice"] or {}).get("boxes", [])
         move = Move(
+            version=len(self.changes) + 1,
             time=self.clock.now,
             serials=[model.find(id)["serial"] for id in ids],
             sizes=model.sizes,
             followed=set(ids) == set(advised),
             flagged=not is_legal(model.belt, ids, *model.sizes),
         )
-        self.call("POST", "/takes", {"boxes": ids})
+        self.call(
+            "POST", "/takes", {"boxes": ids, "numbers": [numbers(self.state)[id] for id in ids]}
+        )
         assert any("last take" in warning for warning in self.state["warnings"]) == move.flagged
         model.drop(ids)
         model.moves.append(move)
+        model.can_take_back = True
+
+    def reopen_periods(self, moves):
+        """Only striking a period's own move may change its report."""
+        for move in moves:
+            for since, until in list(self.closed_periods):
+                if since <= move.time < until:
+                    del self.closed_periods[since, until]
 
     @initialize(destinations=st.lists(DESTINATIONS, min_size=10, max_size=16))
     def fill(self, destinations):
@@ -182,6 +245,47 @@ class Service(RuleBasedStateMachine):
         self.take([id])
         self.scan([{"id": id, "destination": destination}])
         self.undo(back=1, keep_scans=True)
+
+    @precondition(lambda self: self.model.moves)
+    @rule()
+    def take_back(self):
+        body = {"version": self.model.moves[-1].version}
+        if not self.model.can_take_back:
+            self.call("POST", "/take-back", body, refusal=409)
+            return
+        self.call("POST", "/take-back", body)
+        self.reopen_periods(self.model.moves[-1:])
+        self.model.take_back()
+
+    @precondition(lambda self: self.model.belt)
+    @rule(position=POSITIONS, destination=DESTINATIONS, box=BOX, place=POSITIONS)
+    def take_a_box_back_after_its_id_and_a_correction_came(self, position, destination, box, place):
+        id = self.id_at(position)
+        self.take([id])
+        self.scan([{"id": id, "destination": destination}])
+        self.put_in_a_box_or_change_its_destination(box, place)
+        self.take_back()
+
+    @precondition(lambda self: self.model.belt)
+    @rule(position=POSITIONS, destination=DESTINATIONS, is_gone=st.booleans())
+    def correct_or_remove_one_box(self, position, destination, is_gone):
+        id = self.id_at(position)
+        body = {"number": numbers(self.state)[id]}
+        if is_gone:
+            self.call("POST", "/removals", body)
+            self.model.drop([id])
+        else:
+            self.call("POST", "/corrections", body | {"destination": destination})
+            self.model.find(id)["destination"] = destination
+
+    @rule(name=NAMES, is_held=st.booleans())
+    def hold_or_release_one(self, name, is_held):
+        if is_held:
+            self.call("POST", "/holds", {"destination": name})
+            self.model.held = list(dict.fromkeys([*self.model.held, name]))
+        else:
+            self.call("POST", "/releases", {"destination": name.upper()})
+            self.model.held = [each for each in self.model.held if each != name]
 
     @rule(id=IDS)
     def remove(self, id):
@@ -239,8 +343,8 @@ class Service(RuleBasedStateMachine):
     def undo(self, back, keep_scans):
         version = max(len(self.changes) - back, 1)
         undone, *later = self.changes[version - 1 :]
-        is_undoable = undone is not None and undone[0] != "/undo"
-        later_may_stay = all(keep_scans and path == "/scans" for path, _, _ in later)
+        is_undoable = undone is not None and undone[0] is not None
+        later_may_stay = all(keep_scans and kind == "scans" for kind, _, _ in later)
         body = {"version": version, "keep_scans": keep_scans}
         if not (is_undoable and later_may_stay):
             self.call("POST", "/undo", body, refusal=409)
@@ -257,11 +361,7 @@ class Service(RuleBasedStateMachine):
         for _, boxes, _ in later:
             restored.scan([box | {"id": new_ids.get(box["id"], box["id"])} for box in boxes])
 
-        # Only the undo of a period's own take may change its report.
-        for move in self.model.moves[len(restored.moves) :]:
-            for since, until in list(self.closed_periods):
-                if since <= move.time < until:
-                    del self.closed_periods[since, until]
+        self.reopen_periods(self.model.moves[len(restored.moves) :])
         self.model = restored
 
     @rule(index=st.integers(0, 50))
@@ -314,6 +414,17 @@ class Service(RuleBasedStateMachine):
         line = [(box["id"], box["destination"] or "NOREAD") for box in model.line]
         assert [(row["id"], row["destination"]) for row in logged(self.http)] == line
         self.check_report(START, self.clock.now)
+
+    @invariant()
+    def the_state_tells_what_can_be_taken_back(self):
+        assert self.state["last_take"] == self.model.last_take()
+        undo = None
+        for version, (kind, _, _) in enumerate(self.changes[1:], start=2):
+            if kind is None:
+                undo = None
+            elif kind != "scans":
+                undo = {"version": version, "change": kind}
+        assert self.state["undo"] == undo
 
     @invariant()
     def the_advice_is_a_legal_move(self):

@@ -194,3 +194,19 @@ def test_only_a_correction_can_mark_a_box_that_was_read_as_unknown(http, no_read
     assert scan(http, [no_read])["boxes"] == scans(["Lyon"])
     assert ok(http.put(f"{BELT}/boxes", json=scans([no_read])))["boxes"] == scans([no_read])
     assert [row["destination"] for row in logged(http)] == ["NOREAD"]
+
+
+def test_a_log_by_move_has_the_boxes_that_the_report_counts(http, clock):
+    scan(http, "ABCCD")
+    take(http, "S0")
+    clock.now += 100
+    take(http, "S2", "S3")
+    ok(http.delete(f"{BELT}/boxes/S4"))
+    scan(http, "EF", 5)
+    take(http, "S1")
+    clock.now += 100
+    take(http, "S5")
+    period = {"since": START + 100, "until": START + 200}
+    assert [row["id"] for row in logged(http, by="move", **period)] == ["S1", "S2", "S3"]
+    assert report(http, **period)["boxes"] == 3
+    assert [row["id"] for row in logged(http, **period)] == ["S5", "S6"]
