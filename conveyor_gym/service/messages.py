@@ -249,8 +249,6 @@ class UndoableChange(BaseModel):
 
 
 class State(BaseModel):
-    name: str
-    put_away: bool
     version: int
     moves: int
     boxes: list[BoxOnBelt]
@@ -260,6 +258,8 @@ class State(BaseModel):
     held: list[str]
     held_boxes: list[str] = Field(description="The ids of the boxes for held destinations.")
     settings: Settings
+    name: str
+    put_away: bool
     marks: list[BoxMark] = Field(description=f"For each of the first {MAX_MARKED} boxes.")
     last_take: LastTake | None = Field(description="The move that can be taken back.")
     undo: UndoableChange | None = Field(

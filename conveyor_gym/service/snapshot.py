@@ -207,8 +207,6 @@ class Snapshot:
             undo = {"version": self.undoable.version, "change": self.undoable.kind}
         lists = list_boxes(self.belt, self.numbers, self.marks)
         return {
-            "name": self.name,
-            "put_away": self.is_put_away,
             "version": self.version,
             "moves": self.belt.moves,
             "boxes": lists["boxes"],
@@ -218,6 +216,8 @@ class Snapshot:
             "held": self.belt.held,
             "held_boxes": lists["held_boxes"],
             "settings": self.settings.model_dump(),
+            "name": self.name,
+            "put_away": self.is_put_away,
             "marks": lists["marks"],
             "last_take": last_take,
             "undo": undo,

@@ -1,7 +1,7 @@
 """Makes a stored database: `python tests/service/stored_shift.py tests/data/service-v2.db`.
 
 It plays a seeded shift with every kind of change, and writes each call with its answer to a JSON
-file beside the database. It needs only the package, so it also runs on an earlier release.
+file beside the database. It needs only the package.
 """
 
 import itertools
@@ -41,6 +41,11 @@ class Shift:
                 self.scan()
             else:
                 self.dice.choice([*rare, *[self.take_advised] * 4, self.scan])()
+        self.scan()
+        self.change_single_things()
+        self.call("POST", "/name", {"name": "Quay 1"})
+        self.call("POST", "/put-away")
+        self.call("POST", "/bring-back")
         self.scan()
         self.take_any()
 
@@ -82,6 +87,16 @@ class Shift:
 
     def hold(self):
         self.call("PUT", "/held", self.dice.choice([[], ["Lille"]]))
+
+    def change_single_things(self):
+        self.take_any()
+        take = {"version": self.state["version"]}
+        first, second, *_ = (mark["number"] for mark in self.state["marks"])
+        self.call("POST", "/corrections", {"number": first, "destination": "Nantes"})
+        self.call("POST", "/removals", {"number": second})
+        self.call("POST", "/holds", {"destination": "Nantes"})
+        self.call("POST", "/releases", {"destination": "Lille"})
+        self.call("POST", "/take-back", take)
 
     def undo(self):
         version = self.state["version"]

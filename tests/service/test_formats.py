@@ -50,7 +50,8 @@ class StoredShift:
 
     def moves(self):
         """Lists each take that was not undone, with the state before it."""
-        undone = {call["body"]["version"] for call in self.changes if call["path"] == "/undo"}
+        ways_back = ("/undo", "/take-back")
+        undone = {call["body"]["version"] for call in self.changes if call["path"] in ways_back}
         return [
             (call, earlier["answer"])
             for earlier, call in zip(self.changes, self.changes[1:], strict=False)
@@ -77,7 +78,7 @@ def test_a_stored_belt_stands_as_it_stood(shift):
     last = shift.changes[-1]["answer"]
     with shift.open() as http:
         state = ok(http.get(BELT))
-    for name in "version", "moves", "boxes", "advice", "held", "held_boxes", "warnings":
+    for name in last.keys() - {"settings"}:
         assert state[name] == last[name]
     added = {"start_at": None, "max_passes": MAX_PASSES, "max_pause": MAX_PAUSE}
     assert state["settings"] == added | last["settings"]
