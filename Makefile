@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PARALLEL := --numprocesses 2 --dist worksteal
+# The tests of the page mostly wait for the browser, so there is one more process than cores.
+PARALLEL := --numprocesses 3 --dist worksteal
 WIDTHS := test-width-16 test-width-32 test-width-64
 
 # Python compiles the few modules that are imported, so pip need not compile them all.

@@ -3,21 +3,20 @@
 import logging
 import sqlite3
 from importlib import resources
-from typing import Any, Literal
+from typing import Any
 
 import anyio
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import first_few, printable, shorten
-from conveyor_gym.pictures.colors import PAINT_FILLS, SAFE_COLORS
 from conveyor_gym.service import routes
 from conveyor_gym.service.guard import BodyLimit, Guard, make_cookie_header
 from conveyor_gym.service.messages import MAX_BODY
 from conveyor_gym.service.plant import Plant
-from conveyor_gym.service.refusals import ConflictError, NoBeltError
+from conveyor_gym.service.refusals import ConflictError, NameTakenError, NoBeltError
 from conveyor_gym.version import __version__
 
 # Python would ask Windows' registry for these, where they are often wrong.
@@ -85,26 +84,20 @@ async def open_session(request: Request, response: Response) -> None:
         response.headers["Set-Cookie"] = make_cookie_header(request, key)
 
 
-@_router.get("/page/colors.json", include_in_schema=False)
-async def colors() -> dict[str, Any]:
-    """Gives the page the colors that pictures use."""
-    return {"safe": SAFE_COLORS, "paints": PAINT_FILLS}
-
-
 @_router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
 @_router.get("/page/{name}", include_in_schema=False)
-def page(
-    name: Literal["index.html", "style.css", "main.js", "driver.js", "server.js"] = "index.html",
-) -> Response:
+def page(name: str = "index.html") -> Response:
     """Serves one of the page's own files."""
-    content = resources.files("conveyor_gym.service.page").joinpath(name).read_bytes()
-    _, _, extension = name.partition(".")
-    return Response(content, headers=_PAGE_HEADERS, media_type=_MEDIA_TYPES[extension])
+    media_type = _MEDIA_TYPES.get(name.partition(".")[2])
+    files = {file.name: file for file in resources.files("conveyor_gym.service.page").iterdir()}
+    if media_type is None or name not in files:
+        raise HTTPException(404, "The page has no such file.")
+    return Response(files[name].read_bytes(), 200, _PAGE_HEADERS, media_type)
 
 
 async def _refuse(request: Request, error: InputError) -> Response:
     """Answers bad input with its cause."""
-    status = {NoBeltError: 404, ConflictError: 409}.get(type(error), 422)
+    status = {NoBeltError: 404, ConflictError: 409, NameTakenError: 412}.get(type(error), 422)
     return JSONResponse({"detail": printable(str(error))}, status)
 
 

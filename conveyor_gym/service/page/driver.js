@@ -1,217 +1,232 @@
-// The driver's screen.
+// The driver's screen. Each part has a place of its own size, so that none can push another aside.
 
-import { $, beltUrl, change, count, follow, make, request, say, sleep, unsent } from "./server.js";
+import { announce, belt, followBelt, onNews } from "./belt.js";
+import { chosenBoxes, drawBoxes, paintMark, unchoose } from "./boxes.js";
+import { endsAMove, send, sendUnsaved, sendingTrouble, unsavedChanges } from "./changes.js";
+import { correctBox } from "./correction.js";
+import { $, clockTime, count, countBoxes, fitText } from "./dom.js";
+import { shortLabels } from "./labels.js";
+import { message } from "./notice.js";
+import { advisedMove, earlierMoves, noteShownMove, sayIds, sayMove, sayPlace } from "./reading.js";
+import { listenToScanner } from "./scanner.js";
+import { unsavedScans, workThroughScans } from "./scans.js";
+import { pageOf } from "./server.js";
+import { ask } from "./sheet.js";
+import { askWhatToUndo, confirmAdvice, takeBoxes, undoChoices } from "./takes.js";
+import { rest } from "./taps.js";
 
-// A tap this soon after the advice has changed was meant for the advice before it.
-const SETTLE_SECONDS = 0.7;
-const MOST_BEYOND_REACH = 30;
-const MOST_SEEN = 20000;
-// Keys that came longer ago than this are no part of a scan.
-const STRAY_KEY_SECONDS = 2;
+const LONGEST_ADVISED_NAME = 80;
+const LONGEST_HELD_NAME = 28;
+const MOST_HELD_NAMES = 4;
+const HINT = "Tap boxes for another take, a hold or a correction.";
 
-let url, palette, state;
-let isLive = false;
-let settlesAt = 0;
-let undoable = null; // This screen's last change: the version that it gave, and a word for it.
-const chosen = new Set(); // The ids of the boxes that were tapped.
-const tiles = new Map(); // By id. A tile that was made anew in the middle of a tap would lose it.
-const colors = new Map();
-const seenIds = new Set(); // The latest. A scan of one must not pass for a destination.
+export function showDriver(name) {
+  belt.name = name;
+  document.body.classList.add("driving");
+  $("driver").hidden = false;
 
-const keyOf = (destination) => destination?.trim().toLowerCase();
-const nameOf = (box) => box.destination ?? "No read";
-const isHeld = (box) => state.held_boxes.includes(box.id);
-const chosenBoxes = () => state.boxes.filter((box) => chosen.has(box.id));
-const shownBoxes = () => state.boxes.slice(0, state.settings.accessible + MOST_BEYOND_REACH);
+  $("menu").onclick = openMenu;
+  $("undo").onclick = askWhatToUndo;
+  $("holds").onclick = askWhatToRelease;
+  $("confirm").onclick = confirmAdvice;
+  $("move-now").onclick = () => send("advice");
+  $("finish").onclick = () => send("finish");
+  $("take-chosen").onclick = takeChosen;
+  $("hold").onclick = () => send("holds", { destination: takeOnlyChosenBox().destination });
+  $("correct").onclick = () => correctBox(takeOnlyChosenBox());
+  $("cancel").onclick = () => unchoose(chosenBoxes());
 
-// A destination keeps its color. A new one gets the color that the fewest boxes in sight have.
-function colorOf(box) {
-  const key = keyOf(box.destination);
-  if (key === undefined) return "#fff";
-  if (Object.hasOwn(palette.paints, key)) return palette.paints[key];
-  if (!colors.has(key)) {
-    const uses = (color) => shownBoxes().filter((each) => colors.get(keyOf(each.destination)) === color).length;
-    colors.set(key, palette.safe.reduce((best, color) => (uses(color) < uses(best) ? color : best)));
-  }
-  return colors.get(key);
-}
-
-function receive(next, refusal) {
-  if (isLive && next?.version < state.version) return; // An answer was ahead of the stream.
-  isLive = next !== null;
-  $("offline").textContent = `⚠ ${refusal || "No connection to the server. This screen is out of date."}`;
-  if (next && String(next.advice?.boxes) !== String(state?.advice?.boxes)) {
-    settlesAt = performance.now() + 1000 * SETTLE_SECONDS;
-    sleep(SETTLE_SECONDS + 0.02).then(draw);
-    // A driver who was on the way must not confirm the new advice for the old.
-    if (state?.advice && !unsent) say(next.moves > state.moves ? "A take was recorded elsewhere." : "The advice has changed.");
-  }
-  next?.boxes.forEach(({ id }) => remember(id));
-  state = next ?? state;
+  addEventListener("resize", announce);
+  addEventListener("storage", announce);
+  onNews(draw);
   draw();
+  listenToScanner();
+  keepScreenOn();
+  followBelt();
+  sendUnsaved();
+  workThroughScans();
 }
 
-function remember(id) {
-  seenIds.add(id);
-  if (seenIds.size > MOST_SEEN) seenIds.delete(seenIds.values().next().value);
+/** A browser grants this only over HTTPS and while the page is shown, and Safari only after a tap. */
+function keepScreenOn() {
+  let lock = null;
+  async function request() {
+    if (lock === null || lock.released) {
+      lock = (await navigator.wakeLock?.request("screen").catch(() => null)) ?? null;
+    }
+  }
+  document.addEventListener("visibilitychange", request);
+  addEventListener("pointerup", request, true);
+  request();
 }
 
-async function send(method, path, body, word) {
-  const sending = change(method, `${url}/${path}`, body, (answer) => {
-    undoable = word ? { version: answer.version, word } : null;
-    if (isLive && answer.version > state.version) receive(answer);
+// What the buttons do.
+
+async function openMenu() {
+  const address = await ask({
+    title: belt.name,
+    choices: [
+      { label: "Report", value: pageOf(belt.name, "report") },
+      { label: "Settings", value: pageOf(belt.name, "settings") },
+      { label: "All belts", value: "./" },
+    ],
   });
-  draw();
-  await sending;
-  draw();
+  if (address) {
+    location.assign(address);
+  }
 }
 
-// The same, for a button that acts on the chosen boxes.
-function act(...call) {
-  chosen.clear();
-  $("correction").close();
-  send(...call);
+async function askWhatToRelease() {
+  const choices = belt.state.held.map((name) => ({ label: `Release ${name}`, value: name }));
+  const destination = await ask({ title: "Which destination can be served again?", choices });
+  if (destination !== null) {
+    send("releases", { destination });
+  }
 }
+
+async function takeChosen() {
+  const boxes = chosenBoxes();
+  if (await takeBoxes(boxes)) {
+    unchoose(boxes);
+  }
+}
+
+/** Gives the one chosen box, and ends the choice. */
+function takeOnlyChosenBox() {
+  const [box] = chosenBoxes();
+  unchoose([box]);
+  return box;
+}
+
+// What the screen shows.
 
 function draw() {
-  document.body.classList.toggle("stale", !isLive);
-  $("offline").hidden = isLive;
-  if (!state) return;
-  const isBlocked = !isLive || unsent > 0;
-  drawAdvice(state.advice);
-  drawBoxes();
-  const [first, ...others] = chosenBoxes();
-  $("confirm").disabled = isBlocked || !state.advice || !!first || performance.now() < settlesAt;
-  $("actions").hidden = !first;
-  $("take-chosen").textContent = `Took ${count(1 + others.length, "box", "boxes")}`;
-  $("take-chosen").disabled = isBlocked;
-  $("hold").disabled = isBlocked || !first?.destination || others.length > 0 || isHeld(first);
-  $("correct").disabled = isBlocked || others.length > 0;
-  $("undo").disabled = isBlocked || !undoable;
-  $("undo").textContent = `↶ Undo ${undoable?.word ?? ""}`;
-  $("warnings").replaceChildren(...state.warnings.map((warning) => make("p", {}, `⚠ ${warning}`)));
-  const held = JSON.stringify([state.held, isBlocked]);
-  if ($("held").dataset.drawn !== held) $("held").replaceChildren(...state.held.map((name) => releaseButton(name, isBlocked)));
-  $("held").dataset.drawn = held;
-  $("totals").textContent = `${count(state.moves, "move", "moves")} so far. ${unsent ? `${count(unsent, "change", "changes")} not yet saved.` : ""}`;
-}
+  // While a take is on its way, the state may or may not include it. No advice is shown then.
+  const isSavingMove = unsavedChanges().some(endsAMove);
+  const move = isSavingMove ? null : advisedMove();
+  noteShownMove(move);
+  const earlier = isSavingMove || !belt.state ? [] : earlierMoves();
+  const canChange = !belt.trouble && !belt.state.put_away && unsavedChanges().length === 0;
 
-function drawAdvice(advice) {
-  let lines = ["Wait", "", state.boxes.length ? "All in reach is held" : "The belt is empty"];
-  if (advice) {
-    const { position, length } = advice;
-    const where = length === 1 ? `at position ${position}` : `at positions ${position}–${position + length - 1}`;
-    lines = [count(length, "box", "boxes"), nameOf(advice), where];
+  document.body.classList.toggle("stale", Boolean(belt.trouble));
+  drawStatus();
+  drawAdvice(move, isSavingMove);
+  if (belt.state) {
+    drawBoxes(move);
   }
-  ["how-many", "for-whom", "where"].forEach((id, line) => {
-    if ($(id).textContent !== lines[line]) $(id).textContent = lines[line];
-  });
-  $("for-whom").classList.toggle("long", lines[1].length > 10);
-  $("next").style.setProperty("--color", advice ? colorOf(advice) : "#ccc");
+  drawActions(move, earlier, canChange);
+  drawNotice(earlier);
+  drawHolds(canChange);
+  $("undo").disabled = !canChange || undoChoices().length === 0;
 }
 
-function drawBoxes() {
-  const shown = shownBoxes();
-  for (const [id, tile] of tiles) {
-    if (shown.some((box) => box.id === id)) continue;
-    tile.remove();
-    tiles.delete(id);
-    chosen.delete(id);
+function drawStatus() {
+  const unsaved = [];
+  if (unsavedScans().length > 0) {
+    unsaved.push(count(unsavedScans().length, "scan"));
   }
-  shown.forEach((box, index) => {
-    if (!tiles.has(box.id)) {
-      const parts = ["b", "span", "small"].map((tag) => make(tag, { dir: "auto" }));
-      tiles.set(box.id, make("button", { onclick: () => toggle(box.id) }, ...parts));
-    }
-    const tile = tiles.get(box.id);
-    const marks = { advised: state.advice?.boxes.includes(box.id), held: isHeld(box), far: index >= state.settings.accessible };
-    const note = marks.advised ? "▲ TAKE" : marks.held ? "HELD" : box.id;
-    [index + 1, nameOf(box), note].forEach((text, part) => (tile.children[part].textContent = text));
-    tile.className = ["box", ...Object.keys(marks).filter((mark) => marks[mark])].join(" ");
-    tile.title = `${box.id}: ${nameOf(box)}`;
-    tile.setAttribute("aria-pressed", chosen.has(box.id));
-    tile.style.setProperty("--color", colorOf(box));
-    if ($("boxes").children[index] !== tile) $("boxes").insertBefore(tile, $("boxes").children[index]);
-  });
-  $("boxes").classList.toggle("long", shown.some((box) => nameOf(box).length > 14));
-  const more = state.boxes.length - shown.length;
-  $("more").textContent = more ? `And ${count(more, "more box", "more boxes")}.` : "";
+  if (unsavedChanges().length > 0) {
+    unsaved.push(count(unsavedChanges().length, "change"));
+  }
+  const trouble = belt.trouble || sendingTrouble;
+  document.title = belt.name;
+  $("belt-name").textContent = belt.name;
+  $("top-bar").classList.toggle("troubled", Boolean(trouble));
+  fitText($("connection"), trouble || `${count(belt.state.moves, "move")} so far`);
+  fitText($("unsaved"), unsaved.length > 0 ? `${unsaved.join(" and ")} not yet saved` : "");
 }
 
-function toggle(id) {
-  if (!chosen.delete(id)) chosen.add(id);
-  draw();
+function drawAdvice(move, isSavingMove) {
+  let lines;
+  if (move) {
+    const names = [move.destination, ...belt.boxes.map((box) => box.destination ?? "")];
+    const name = shortLabels(names, LONGEST_ADVISED_NAME).get(move.destination);
+    lines = [countBoxes(move.boxes.length), name, sayPlace(move), sayIds(move.boxes)];
+  } else if (isSavingMove) {
+    lines = ["", "Saving…"];
+  } else {
+    lines = sayWhyNoMove(belt.state);
+  }
+  ["how-many", "for-whom", "where", "which"].forEach((id, line) => fitText($(id), lines[line] ?? ""));
+  $("next").classList.toggle("waiting", !move);
+  paintMark($("next-mark"), move && belt.boxes[move.position - 1]);
 }
 
-function releaseButton(name, disabled) {
-  const onclick = () => send("PUT", "held", state.held.filter((each) => each !== name), "release");
-  return make("button", { onclick, disabled }, `Release ${name}`);
+function sayWhyNoMove(state) {
+  if (!state) {
+    return [];
+  }
+  if (state.put_away) {
+    return ["", "Put away", "Bring it back in Settings"];
+  }
+  if (!state.waiting) {
+    return ["Wait:", state.boxes.length > 0 ? "all in reach is held" : "the belt is empty"];
+  }
+  const { boxes, until } = state.waiting;
+  const lines = ["Wait:", count(boxes, "more box", "more boxes")];
+  if (until !== null) {
+    lines.push(`or until ${clockTime(until)}`);
+  }
+  return lines;
 }
 
-function openCorrection() {
-  const [box] = chosenBoxes();
-  const correct = (destination) => {
-    // A scan of a box that has just left would put it on the belt again.
-    if (state.boxes.some(({ id }) => id === box.id)) return act("POST", "scans", [{ id: box.id, destination }], "correction");
-    $("correction").close();
-    say(`The box ${box.id} has left the belt.`);
+function drawActions(move, earlier, canChange) {
+  const chosen = chosenBoxes();
+  const isInDoubt = earlier.length > 0;
+  let shown = ["confirm"];
+  if (chosen.length > 0) {
+    shown = ["take-chosen", "hold", "correct", "cancel"];
+  } else if (!move && !isInDoubt && belt.state?.waiting) {
+    shown = ["move-now", "finish"];
+  }
+
+  const isOneChosen = chosen.length === 1;
+  const hasBoxToTake = belt.boxes.some((box) => box.isInReach && !box.isHeld);
+  const isPossible = {
+    confirm: Boolean(move) || isInDoubt,
+    "move-now": hasBoxToTake,
+    finish: hasBoxToTake,
+    "take-chosen": true,
+    hold: isOneChosen && chosen[0].color !== null && !chosen[0].isHeld,
+    correct: isOneChosen,
   };
-  const known = [...new Set([...shownBoxes().map((each) => each.destination), null])];
-  const buttons = known.map((destination) => make("button", { type: "button", onclick: () => correct(destination) }, nameOf({ destination })));
-  $("known").replaceChildren(...buttons);
-  $("corrected-box").textContent = `Box ${box.id} is for ${nameOf(box)}. Change it to:`;
-  $("destination").value = "";
-  $("correction").onsubmit = () => {
-    const { destination } = readCode($("destination").value);
-    if (destination) correct(destination);
-  };
-  $("remove").onclick = () => act("DELETE", `boxes/${encodeURIComponent(box.id)}`, undefined, "removal");
-  $("correction").showModal();
+  for (const button of $("actions").children) {
+    button.hidden = !shown.includes(button.id);
+    button.disabled = button.id !== "cancel" && !(canChange && isPossible[button.id]);
+  }
+  $("confirm").textContent = isInDoubt ? "Taken? Say which" : "✓ Taken";
+  $("confirm").classList.toggle("in-doubt", isInDoubt);
+  $("take-chosen").textContent = `Took ${countBoxes(chosen.length)}`;
+
+  const meaning = JSON.stringify([shown, canChange, chosen.map((box) => box.number), chosen.length > 0 || move]);
+  if ($("actions").dataset.meaning !== meaning) {
+    $("actions").dataset.meaning = meaning;
+    rest($("actions"));
+  }
 }
 
-// "Lyon", or "S31;Lyon".
-function readCode(code) {
-  const [, id, destination] = code.match(/^(?:([^;]+);)?(.*)$/s);
-  return { id: id?.trim(), destination: destination.trim() || null };
+function drawNotice(earlier) {
+  const sentences = [message];
+  if (earlier.length > 0) {
+    sentences.push(`The advice changed. It was: ${sayMove(earlier[0])}.`);
+  } else if (belt.state) {
+    sentences.push(...belt.state.warnings);
+  }
+  const text = sentences.join(" ").trim();
+  $("notice").classList.toggle("urgent", text !== "");
+  fitText($("notice"), text || HINT);
 }
 
-// A keyboard scanner types a code, and ends it with Enter or Tab.
-function scan(event) {
-  event.preventDefault();
-  const code = $("code").value.trim();
-  $("code").value = "";
-  if (!code) return;
-  if (state?.boxes.some((box) => box.id === code)) return toggle(code);
-  if (seenIds.has(code)) return say(`The box ${code} is not on the belt.`);
-  const box = readCode(code);
-  if (box.id) remember(box.id);
-  send("POST", "scans", [box], "scan");
-}
-
-export async function showDriver(name) {
-  url = beltUrl(name);
-  $("confirm").onclick = () => send("POST", "takes", { boxes: state.advice.boxes }, "take");
-  $("take-chosen").onclick = () => act("POST", "takes", { boxes: [...chosen] }, "take");
-  $("hold").onclick = () => act("PUT", "held", [...state.held, chosenBoxes()[0].destination], "hold");
-  $("correct").onclick = openCorrection;
-  $("close").onclick = () => $("correction").close();
-  $("cancel").onclick = () => [...chosen].forEach(toggle);
-  $("undo").onclick = () => send("POST", "undo", { version: undoable.version, keep_scans: true });
-  $("scan").onsubmit = scan;
-  $("code").addEventListener("keydown", (event) => event.key === "Tab" && $("code").value && scan(event));
-  // Wherever the focus was, a scanner's keys must reach its field, and its Enter no button.
-  const listen = () => $($("correction").open ? "destination" : "code").focus({ preventScroll: true });
-  let strayKeys;
-  $("code").oninput = () => {
-    clearTimeout(strayKeys);
-    strayKeys = setTimeout(() => ($("code").value = ""), 1000 * STRAY_KEY_SECONDS);
-  };
-  addEventListener("keydown", ({ key, ctrlKey, metaKey }) => /^\S$/u.test(key) && !ctrlKey && !metaKey && listen());
-  addEventListener("click", (event) => event.detail && !$("correction").open && listen());
-  // A browser keeps the screen on only over HTTPS, and only while the page is shown.
-  const stayAwake = () => navigator.wakeLock?.request().catch(() => {});
-  document.addEventListener("visibilitychange", stayAwake);
-  stayAwake();
-  palette = await (await request("page/colors.json")).json();
-  follow(`${url}/events`, receive);
+function drawHolds(canChange) {
+  const held = belt.state?.held ?? [];
+  const names = [...shortLabels(held, LONGEST_HELD_NAME).values()];
+  let text = `Held: ${names.slice(0, MOST_HELD_NAMES).join(", ")}`;
+  if (held.length === 0) {
+    text = "Nothing is held";
+  } else if (held.length > MOST_HELD_NAMES) {
+    text += ` and ${held.length - MOST_HELD_NAMES} more`;
+  }
+  $("holds").disabled = !canChange || held.length === 0;
+  $("holds").classList.toggle("urgent", held.length > 0);
+  fitText($("held-names"), text);
 }

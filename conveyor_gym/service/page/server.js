@@ -1,100 +1,147 @@
-// What every view shares: calls to the server, and small helpers. A name is only ever set as text.
+// Calls to the server, and plain words for what can go wrong with them.
 
-export const $ = (id) => document.getElementById(id);
-export const sleep = (seconds) => new Promise((wake) => setTimeout(wake, 1000 * seconds));
-export const beltUrl = (name) => `v1/belts/${encodeURIComponent(name)}`;
-export const count = (n, one, many) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
+import { sleep } from "./dom.js";
+import { askForKey } from "./login.js";
 
-export function make(tag, properties = {}, ...children) {
-  const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children);
-  return element;
-}
+const ANSWER_SECONDS = 30;
+const RETRY_SECONDS = 1;
+// The server sends a heartbeat every two seconds.
+const SILENCE_SECONDS = 5;
 
-let messageTimer;
-export function say(text) {
-  Object.assign($("message"), { textContent: text, hidden: !text, onclick: () => say("") });
-  clearTimeout(messageTimer);
-  if (text) messageTimer = setTimeout(say, 8000, "");
-}
-
-// The error of a refused request has the server's words, and its `status`.
-export async function request(url, options = {}) {
-  const response = await fetch(url, { cache: "no-store", ...options });
-  if (response.ok) return response;
-  if (response.status === 401 && !$("login").open) $("login").showModal();
-  const { detail } = await response.json().catch(() => ({ detail: response.statusText }));
-  throw Object.assign(new Error(detail), { status: response.status });
-}
-
-// Changes go out in order, each until it is answered. Its key makes a repeat count once.
-let queue = Promise.resolve();
-export let unsent = 0;
-export function change(method, url, body, onAnswer) {
-  // On plain HTTP, a browser has no crypto.randomUUID.
-  const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  const headers = { "Content-Type": "application/json", "Idempotency-Key": key };
-  async function deliver() {
-    for (;;) {
-      try {
-        const options = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(30000) };
-        return await (await request(url, options)).json();
-      } catch (error) {
-        if (error.status && error.status !== 401) {
-          say(error.message);
-          if (error.status <= 500) return null;
-        }
-        await sleep(1);
-      }
-    }
-  }
-  unsent += 1;
-  queue = queue.then(deliver).then((answer) => answer && onAnswer(answer)).finally(() => (unsent -= 1));
-  return queue;
-}
-addEventListener("beforeunload", (event) => unsent && event.preventDefault());
-
-// Calls `onState` with each state, and with null and any refusal while there is no connection.
-// EventSource hides the server's heartbeat, so it cannot tell a quiet belt from a lost network.
-export async function follow(url, onState) {
-  for (;;) {
-    const stop = new AbortController();
-    let watchdog, refusal;
-    const expectMore = () => {
-      clearTimeout(watchdog);
-      watchdog = setTimeout(() => stop.abort(), 5000);
-    };
-    // A browser has only six connections to a host, so a tab that is not shown gives up its own.
-    document.onvisibilitychange = () => document.hidden && stop.abort();
-    try {
-      expectMore();
-      const reader = (await request(url, { signal: stop.signal })).body.getReader();
-      const decoder = new TextDecoder();
-      for (let text = "", part; !(part = await reader.read()).done; ) {
-        expectMore();
-        const events = (text + decoder.decode(part.value, { stream: true })).split("\n\n");
-        text = events.pop();
-        for (const event of events) if (event.startsWith("data:")) onState(JSON.parse(event.slice(5)));
-      }
-    } catch (error) {
-      refusal = error.status && error.message;
-    } finally {
-      stop.abort();
-    }
-    onState(null, refusal);
-    do await sleep(document.hidden ? 0.2 : 1);
-    while (document.hidden);
-  }
-}
-
-$("login").oncancel = (event) => event.preventDefault();
-$("login").onsubmit = async (event) => {
-  event.preventDefault();
-  try {
-    await request("v1/session", { method: "POST", headers: { Authorization: `Bearer ${$("key").value}` } });
-    if (unsent) $("login").close();
-    else location.reload();
-  } catch {
-    $("wrong-key").hidden = false;
-  }
+const NO_CONNECTION = "No connection to the server.";
+const CAUSES = {
+  401: "This server needs its key.",
+  403: "The server refuses this address. Open the page at the address that you were given.",
+  404: "There is no belt of this name.",
+  413: "That is too long.",
+  429: "Too many screens are open. Close one.",
+  502: NO_CONNECTION,
+  503: "The server cannot save at the moment. Tell whoever runs it.",
+  504: NO_CONNECTION,
+  507: "The server's disk is full. Tell whoever runs it.",
 };
+
+/** A call failed. The message is for a driver. `status` is 0 if no answer came. */
+export class Failure extends Error {
+  constructor(status) {
+    super(status === 0 ? NO_CONNECTION : (CAUSES[status] ?? "The server could not do that."));
+    this.status = status;
+  }
+
+  /** Whether the same call may work later, with no change to it. */
+  get mayPass() {
+    return [0, 401, 403, 404, 429].includes(this.status) || this.status > 500;
+  }
+}
+
+export function beltUrl(name) {
+  return `v1/belts/${encodeURIComponent(name)}`;
+}
+
+export function pageOf(name, screen = "") {
+  const address = `?belt=${encodeURIComponent(name)}`;
+  return screen ? `${address}&${screen}` : address;
+}
+
+/** Makes an Idempotency-Key. On plain HTTP, a browser has no `crypto.randomUUID`. */
+export function newKey() {
+  return crypto.getRandomValues(new Uint32Array(4)).join("-");
+}
+
+async function open(url, options) {
+  let response;
+  try {
+    response = await fetch(url, { cache: "no-store", ...options });
+  } catch {
+    throw new Failure(0);
+  }
+  if (response.status === 401) {
+    askForKey();
+  }
+  if (!response.ok) {
+    throw new Failure(response.status);
+  }
+  return response;
+}
+
+/** Makes one call, and gives its JSON. It throws a `Failure`. */
+export async function call(url, { method = "GET", body, headers, seconds = ANSWER_SECONDS } = {}) {
+  const stop = new AbortController();
+  const timer = setTimeout(() => stop.abort(), 1000 * seconds);
+  try {
+    const response = await open(url, {
+      method,
+      headers: { "Content-Type": "application/json", ...headers },
+      body: JSON.stringify(body),
+      signal: stop.signal,
+    });
+    return await response.json();
+  } catch (error) {
+    throw error instanceof Failure ? error : new Failure(0);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Repeats a call while its failure may pass, and tells `onTrouble` of each. */
+export async function keepCalling(url, options, onTrouble) {
+  for (;;) {
+    try {
+      return await call(url, options);
+    } catch (failure) {
+      if (!failure.mayPass) {
+        throw failure;
+      }
+      onTrouble(failure);
+      await sleep(RETRY_SECONDS);
+    }
+  }
+}
+
+/**
+ * Follows a stream of states for ever. `onLost` is given a `Failure` each time that it breaks.
+ *
+ * `EventSource` hides the server's heartbeat, so it cannot tell a quiet belt from a lost network.
+ */
+export async function follow(getUrl, onState, onLost) {
+  let stop;
+  // A browser has only six connections to a host, so a tab that is not shown gives up its own.
+  document.addEventListener("visibilitychange", () => document.hidden && stop.abort());
+  for (;;) {
+    stop = new AbortController();
+    let failure = new Failure(0);
+    try {
+      await readStream(getUrl(), stop, onState);
+    } catch (error) {
+      if (error instanceof Failure) {
+        failure = error;
+      }
+    }
+    stop.abort();
+    onLost(failure);
+    do {
+      await sleep(document.hidden ? 0.2 : RETRY_SECONDS);
+    } while (document.hidden);
+  }
+}
+
+async function readStream(url, stop, onState) {
+  let watchdog;
+  function expectMore() {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(() => stop.abort(), 1000 * SILENCE_SECONDS);
+  }
+
+  expectMore();
+  const reader = (await open(url, { signal: stop.signal })).body.getReader();
+  const decoder = new TextDecoder();
+  let unfinished = "";
+  for (let part = await reader.read(); !part.done; part = await reader.read()) {
+    expectMore();
+    const events = (unfinished + decoder.decode(part.value, { stream: true })).split("\n\n");
+    unfinished = events.pop();
+    for (const event of events.filter((each) => each.startsWith("data:"))) {
+      onState(JSON.parse(event.slice("data:".length)));
+    }
+  }
+}
