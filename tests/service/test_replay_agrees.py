@@ -9,6 +9,8 @@ from conveyor_gym import read_line, replay
 from tests.service.servers import BELT, local_client, ok
 from tests.support import ROOT
 
+pytestmark = pytest.mark.once
+
 START = 1_800_000_000
 
 
