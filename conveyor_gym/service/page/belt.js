@@ -13,6 +13,7 @@ export const belt = {
 };
 
 const listeners = [];
+let onRename;
 
 /** Calls `listener` whenever the screen may have something else to show. */
 export function onNews(listener) {
@@ -27,7 +28,9 @@ export function urlOf(path) {
   return `${beltUrl(belt.name)}/${path}`;
 }
 
-export function followBelt() {
+/** Follows the belt's stream. `whenRenamed` is given the earlier name if the belt has another. */
+export function followBelt(whenRenamed) {
+  onRename = whenRenamed;
   follow(() => urlOf("events"), receiveFromStream, loseStream);
 }
 
@@ -62,7 +65,9 @@ function receive(state) {
     isInReach: index < state.settings.accessible,
   }));
   if (state.name !== belt.name) {
+    const earlierName = belt.name;
     belt.name = state.name;
+    onRename(earlierName);
     history.replaceState(null, "", pageOf(state.name));
   }
   announce();

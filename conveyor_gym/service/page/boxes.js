@@ -12,7 +12,7 @@ const LONGEST_ID = 12;
 const PATTERNS = 8;
 
 // Both are by the boxes' numbers. A tile that was made anew in the middle of a tap would lose it.
-const chosen = new Set();
+const chosen = new Map(); // For each, whether it was chosen by a scan.
 const tiles = new Map();
 
 export function shownBoxes() {
@@ -24,8 +24,12 @@ export function chosenBoxes() {
   return belt.boxes.filter((box) => chosen.has(box.number));
 }
 
-export function choose(number) {
-  chosen.add(number);
+export function isChosenByScan(box) {
+  return chosen.get(box.number) === true;
+}
+
+export function chooseByScan(number) {
+  chosen.set(number, true);
   announce();
 }
 
@@ -36,7 +40,7 @@ export function unchoose(boxes) {
 
 function toggle(number) {
   if (!chosen.delete(number)) {
-    chosen.add(number);
+    chosen.set(number, false);
   }
   announce();
 }
@@ -50,7 +54,9 @@ export function paintMark(element, box) {
 export function drawBoxes(advised) {
   const shown = shownBoxes();
   const numbers = new Set(shown.map((box) => box.number));
-  const haveShifted = [...$("boxes").children].some((tile, index) => tile !== tiles.get(shown[index]?.number));
+  const haveShifted = [...$("boxes").children].some(
+    (tile, index) => tile !== tiles.get(shown[index]?.number),
+  );
   if (haveShifted) {
     rest($("boxes"));
   }
@@ -63,7 +69,10 @@ export function drawBoxes(advised) {
   }
 
   const names = shortLabels(shown.map(destinationOf), LONGEST_NAME);
-  const ids = shortLabels(shown.map((box) => box.id), LONGEST_ID);
+  const ids = shortLabels(
+    shown.map((box) => box.id),
+    LONGEST_ID,
+  );
   shown.forEach((box, index) => {
     if (!tiles.has(box.number)) {
       tiles.set(box.number, makeTile(box.number));

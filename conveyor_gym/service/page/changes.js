@@ -1,4 +1,5 @@
 // The driver's changes. They go out in order, each until it is answered, and also after a reload.
+// A second tab may send one too, which its key makes harmless.
 
 import { announce, receiveAnswer, urlOf } from "./belt.js";
 import { forgetShownMoves } from "./reading.js";
@@ -12,11 +13,11 @@ const CONFLICTS = {
   takes: "One of its boxes is no longer on the belt. It may have been recorded on another screen.",
   corrections: BOX_IS_GONE,
   removals: BOX_IS_GONE,
-  "take-back": "That take is no longer the last one.",
+  "take-back": "That move is no longer the last one.",
   undo: "The belt has changed since, so it cannot be undone.",
 };
 
-const outbox = new StoredList("sessionStorage", "changes");
+const outbox = new StoredList("changes");
 let isSending = false;
 
 /** Why the latest call did not get through, or "" if it did. */
@@ -35,7 +36,6 @@ export function endsAMove({ path }) {
 export function send(path, body) {
   outbox.add({ key: newKey(), path, body });
   announce();
-  sendUnsaved();
 }
 
 export async function sendUnsaved() {
@@ -54,7 +54,7 @@ export async function sendUnsaved() {
       const conflict = CONFLICTS[change.path] ?? "The belt takes no changes now.";
       tell("That was not recorded.", failure.status === 409 ? conflict : failure.message);
     }
-    outbox.update((each) => (each.key === change.key ? null : each));
+    outbox.remove(change);
     announce();
   }
   isSending = false;

@@ -4,26 +4,30 @@ import { destinationOf, shareDestination } from "./belt.js";
 import { shownBoxes } from "./boxes.js";
 import { send } from "./changes.js";
 import { make } from "./dom.js";
+import { readCodes } from "./scanner.js";
 import { addScan } from "./scans.js";
 import { CANCEL, ask } from "./sheet.js";
 
 const LONGEST_NAME = 200;
 
 export async function correctBox(box) {
-  const choices = otherDestinations(box).map((destination) => ({ label: destination, value: { destination } }));
+  const choices = otherDestinations(box).map((destination) => ({
+    label: destination,
+    value: { destination },
+  }));
   if (box.color !== null) {
-    choices.push({ label: "Unknown", note: "a no-read", value: { destination: null } });
+    choices.push({
+      label: "No read",
+      note: "the destination is not known",
+      value: { destination: null },
+    });
   }
-  let answer = await ask({
+  const answer = await ask({
     title: `Box ${box.id} is for ${destinationOf(box)}. Change it to:`,
     choices,
-    makeForm,
+    makeForm: (answer) => makeForm(box, answer),
     lastChoices: [{ label: "Not on the belt", value: { isGone: true } }, CANCEL],
   });
-  if (answer?.entered) {
-    answer = await askWhatWasEntered(box, answer.entered);
-  }
-
   if (answer?.isGone) {
     send("removals", { number: box.number });
   } else if (answer) {
@@ -38,18 +42,24 @@ function otherDestinations(box) {
       examples.push(other);
     }
   }
-  return examples.slice(1).map(destinationOf).sort((one, other) => one.localeCompare(other));
+  return examples
+    .slice(1)
+    .map(destinationOf)
+    .sort((one, other) => one.localeCompare(other));
 }
 
-function makeForm(answer) {
-  const field = make("input", { id: "destination", maxLength: LONGEST_NAME, autocomplete: "off", dir: "auto" });
+function makeForm(box, answer) {
+  const field = make("input", {
+    id: "destination",
+    maxLength: LONGEST_NAME,
+    autocomplete: "off",
+    dir: "auto",
+  });
   const typed = () => field.value.trim();
-  field.onkeydown = (event) => {
-    if ((event.key === "Enter" || event.key === "Tab") && typed()) {
-      event.preventDefault();
-      answer({ entered: typed() });
-    }
-  };
+  field.onkeydown = readCodes(field, (scan) => {
+    answer(null);
+    addScan({ ...scan, corrected: { id: box.id, number: box.number } });
+  });
   function save() {
     if (typed()) {
       answer({ destination: typed() });
@@ -58,20 +68,10 @@ function makeForm(answer) {
     }
   }
   const button = make("button", { type: "button", className: "main", onclick: save }, "Save");
-  return make("div", { className: "row typed" }, make("label", {}, "Another destination", field), button);
-}
-
-/** A scanner ends its code with Enter or Tab, and so may a person who types. */
-async function askWhatWasEntered(box, text) {
-  const isScan = await ask({
-    title: `What is “${text}”?`,
-    choices: [
-      { label: `The destination of box ${box.id}`, value: false },
-      { label: "A scan of another box", value: true },
-    ],
-  });
-  if (isScan) {
-    addScan(text);
-  }
-  return isScan === false ? { destination: text } : null;
+  return make(
+    "div",
+    { className: "row typed" },
+    make("label", {}, "Another destination", field),
+    button,
+  );
 }

@@ -40,7 +40,9 @@ function shrink(element, smallest) {
 }
 
 export function overflows(element) {
-  return element.scrollHeight > element.clientHeight + 1 || element.scrollWidth > element.clientWidth;
+  return (
+    element.scrollHeight > element.clientHeight + 1 || element.scrollWidth > element.clientWidth
+  );
 }
 
 /** Gives "1 box" or "2 boxes". */

@@ -1,6 +1,6 @@
 // The driver's screen. Each part has a place of its own size, so that none can push another aside.
 
-import { announce, belt, followBelt, onNews } from "./belt.js";
+import { announce, belt, destinationOf, followBelt, onNews } from "./belt.js";
 import { chosenBoxes, drawBoxes, paintMark, unchoose } from "./boxes.js";
 import { endsAMove, send, sendUnsaved, sendingTrouble, unsavedChanges } from "./changes.js";
 import { correctBox } from "./correction.js";
@@ -12,6 +12,7 @@ import { listenToScanner } from "./scanner.js";
 import { unsavedScans, workThroughScans } from "./scans.js";
 import { pageOf } from "./server.js";
 import { ask } from "./sheet.js";
+import { adopt, adoptAfterRenames } from "./stored.js";
 import { askWhatToUndo, confirmAdvice, takeBoxes, undoChoices } from "./takes.js";
 import { rest } from "./taps.js";
 
@@ -20,8 +21,7 @@ const LONGEST_HELD_NAME = 28;
 const MOST_HELD_NAMES = 4;
 const HINT = "Tap boxes for another take, a hold or a correction.";
 
-export function showDriver(name) {
-  belt.name = name;
+export function showDriver() {
   document.body.classList.add("driving");
   $("driver").hidden = false;
 
@@ -39,12 +39,13 @@ export function showDriver(name) {
   addEventListener("resize", announce);
   addEventListener("storage", announce);
   onNews(draw);
-  draw();
+  onNews(sendUnsaved);
+  onNews(workThroughScans);
+  announce();
   listenToScanner();
   keepScreenOn();
-  followBelt();
-  sendUnsaved();
-  workThroughScans();
+  followBelt(adopt);
+  adoptAfterRenames();
 }
 
 /** A browser grants this only over HTTPS and while the page is shown, and Safari only after a tap. */
@@ -104,8 +105,10 @@ function draw() {
   // While a take is on its way, the state may or may not include it. No advice is shown then.
   const isSavingMove = unsavedChanges().some(endsAMove);
   const move = isSavingMove ? null : advisedMove();
-  noteShownMove(move);
-  const earlier = isSavingMove || !belt.state ? [] : earlierMoves();
+  if (!belt.trouble) {
+    noteShownMove(move); // A tab in the background has old advice, which no one reads.
+  }
+  const earlier = isSavingMove || !belt.state || belt.state.put_away ? [] : earlierMoves();
   const canChange = !belt.trouble && !belt.state.put_away && unsavedChanges().length === 0;
 
   document.body.classList.toggle("stale", Boolean(belt.trouble));
@@ -137,8 +140,16 @@ function drawStatus() {
 }
 
 function drawAdvice(move, isSavingMove) {
+  const chosen = chosenBoxes();
   let lines;
-  if (move) {
+  let marked = move && belt.boxes[move.position - 1];
+  if (chosen.length > 0) {
+    // What stands above the button is always what the button records.
+    const names = [...new Set(chosen.map(destinationOf))].join(", ");
+    const positions = chosen.map((box) => box.position).join(", ");
+    lines = [`Chosen: ${countBoxes(chosen.length)}`, names, `at ${positions}`, sayIds(chosen)];
+    marked = chosen[0];
+  } else if (move) {
     const names = [move.destination, ...belt.boxes.map((box) => box.destination ?? "")];
     const name = shortLabels(names, LONGEST_ADVISED_NAME).get(move.destination);
     lines = [countBoxes(move.boxes.length), name, sayPlace(move), sayIds(move.boxes)];
@@ -147,9 +158,12 @@ function drawAdvice(move, isSavingMove) {
   } else {
     lines = sayWhyNoMove(belt.state);
   }
-  ["how-many", "for-whom", "where", "which"].forEach((id, line) => fitText($(id), lines[line] ?? ""));
+  ["how-many", "for-whom", "where", "which"].forEach((id, line) =>
+    fitText($(id), lines[line] ?? ""),
+  );
   $("next").classList.toggle("waiting", !move);
-  paintMark($("next-mark"), move && belt.boxes[move.position - 1]);
+  $("next").classList.toggle("choosing", chosen.length > 0);
+  paintMark($("next-mark"), marked);
 }
 
 function sayWhyNoMove(state) {
@@ -198,7 +212,12 @@ function drawActions(move, earlier, canChange) {
   $("confirm").classList.toggle("in-doubt", isInDoubt);
   $("take-chosen").textContent = `Took ${countBoxes(chosen.length)}`;
 
-  const meaning = JSON.stringify([shown, canChange, chosen.map((box) => box.number), chosen.length > 0 || move]);
+  const meaning = JSON.stringify([
+    shown,
+    canChange,
+    chosen.map((box) => box.number),
+    chosen.length > 0 || move,
+  ]);
   if ($("actions").dataset.meaning !== meaning) {
     $("actions").dataset.meaning = meaning;
     rest($("actions"));
@@ -207,7 +226,9 @@ function drawActions(move, earlier, canChange) {
 
 function drawNotice(earlier) {
   const sentences = [message];
-  if (earlier.length > 0) {
+  if (belt.trouble && advisedMove()) {
+    sentences.push("If you have made this move, press Taken once the server is back.");
+  } else if (earlier.length > 0) {
     sentences.push(`The advice changed. It was: ${sayMove(earlier[0])}.`);
   } else if (belt.state) {
     sentences.push(...belt.state.warnings);

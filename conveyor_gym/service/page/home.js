@@ -19,7 +19,9 @@ export async function showHome() {
   $("home-status").textContent = inUse.length ? "" : "There is no belt yet.";
   $("belts").replaceChildren(...inUse.map((name) => makeRow(name, pageOf(name))));
   $("put-away").hidden = putAway.length === 0;
-  $("belts-put-away").replaceChildren(...putAway.map((name) => makeRow(name, pageOf(name, "report"))));
+  $("belts-put-away").replaceChildren(
+    ...putAway.map((name) => makeRow(name, pageOf(name, "report"))),
+  );
   rest();
 }
 

@@ -1,9 +1,11 @@
 // The address chooses the screen: the list of belts, ?new, or ?belt=NAME with &report or &settings.
 
+import { belt } from "./belt.js";
 import { $ } from "./dom.js";
 import { showDriver } from "./driver.js";
 import { showHome } from "./home.js";
 import { showReport } from "./report.js";
+import { keepStrayScans } from "./scanner.js";
 import { pageOf } from "./server.js";
 import { showNewBelt, showSettings } from "./settings.js";
 import { guardTaps } from "./taps.js";
@@ -29,9 +31,13 @@ function start() {
   $("title").textContent = name;
   $("to-driver").href = pageOf(name);
   $("to-driver").hidden = false;
+  belt.name = name;
   if (isDriver) {
-    showDriver(name);
-  } else if (query.has("report")) {
+    showDriver();
+    return;
+  }
+  keepStrayScans();
+  if (query.has("report")) {
     showReport(name);
   } else {
     showSettings(name);

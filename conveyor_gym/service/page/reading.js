@@ -5,7 +5,7 @@ import { belt, destinationOf } from "./belt.js";
 import { countBoxes } from "./dom.js";
 import { StoredList } from "./stored.js";
 
-const shownMoves = new StoredList("sessionStorage", "shown moves");
+const shownMoves = new StoredList("shown");
 
 /** Gives the advice as the screen shows it, `{boxes, destination, position}`, or null. */
 export function advisedMove() {
@@ -14,12 +14,15 @@ export function advisedMove() {
     return null;
   }
   const first = advice.position - 1;
-  const boxes = belt.boxes.slice(first, first + advice.length).map(({ id, number }) => ({ id, number }));
+  const boxes = belt.boxes
+    .slice(first, first + advice.length)
+    .map(({ id, number }) => ({ id, number }));
   return { boxes, destination: destinationOf(advice), position: advice.position };
 }
 
 function isSame(move, other) {
-  return JSON.stringify(move) === JSON.stringify(other);
+  const words = (each) => JSON.stringify([each?.boxes, each?.destination, each?.position]);
+  return words(move) === words(other);
 }
 
 export function noteShownMove(move) {
@@ -35,7 +38,7 @@ export function earlierMoves() {
 }
 
 export function forgetShownMoves() {
-  shownMoves.update(() => null);
+  shownMoves.read().forEach((move) => shownMoves.remove(move));
 }
 
 export function sayPlace({ boxes, position }) {

@@ -96,7 +96,9 @@ function awaitShow() {
 /** Shows the period of the form. It gives false if that has a mistake. */
 function showTypedPeriod() {
   const fields = $("period-form").elements;
-  const period = readPeriod((end) => (fields[end].validity.badInput ? "unfinished" : fields[end].value));
+  const period = readPeriod((end) =>
+    fields[end].validity.badInput ? "unfinished" : fields[end].value,
+  );
   const mistake = findMistake(period);
   if (mistake) {
     showOnly(mistake);
@@ -142,7 +144,9 @@ async function showAddress() {
   } catch (failure) {
     if (request === latestRequest) {
       const isTooLarge = failure.status === 422;
-      $("saving").textContent = isTooLarge ? "This period has too many boxes. Choose a shorter one." : failure.message;
+      $("saving").textContent = isTooLarge
+        ? "This period has too many boxes. Choose a shorter one."
+        : failure.message;
     }
   }
 }
@@ -166,7 +170,10 @@ function drawFigures(report) {
     ["Moves made", report.moves],
     ["Always taking the front block", report.front],
     ["The fewest possible, in hindsight", report.optimum ?? `${report.lower_bound} or more`],
-    ["Moves that followed the advice", `${report.followed} (${percent(report.followed, report.moves)})`],
+    [
+      "Moves that followed the advice",
+      `${report.followed} (${percent(report.followed, report.moves)})`,
+    ],
   ];
   if (report.flagged > 0) {
     rows.push(["Takes that broke the belt's rules, and save nothing", report.flagged]);

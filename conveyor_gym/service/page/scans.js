@@ -2,9 +2,9 @@
 // asks. Scans are kept in order until each is saved or answered, also if the page is closed.
 
 import { announce, belt, destinationOf, receiveAnswer } from "./belt.js";
-import { choose, shownBoxes } from "./boxes.js";
+import { chooseByScan, shownBoxes } from "./boxes.js";
 import { callPatiently, post } from "./changes.js";
-import { clockTime, sleep } from "./dom.js";
+import { clockTime } from "./dom.js";
 import { say } from "./notice.js";
 import { newKey } from "./server.js";
 import { ask, tell } from "./sheet.js";
@@ -13,19 +13,21 @@ import { StoredList } from "./stored.js";
 const LONGEST_NAME = 200;
 const IGNORE = { label: "Ignore this scan", value: null };
 
-const inbox = new StoredList("localStorage", "scans");
+const inbox = new StoredList("scans");
 let isWorking = false;
 
 export function unsavedScans() {
   return inbox.read();
 }
 
-/** Takes a code. If its keys came with a pause, `afterPause` is the part after that. */
-export function addScan(code, afterPause = "") {
+/**
+ * Keeps a code. If its keys came with a pause, `afterPause` is the part after that. If they went
+ * into the field of *Correct*, `corrected` is the box of that.
+ */
+export function addScan({ code, afterPause = "", corrected = null }) {
   if (code.trim() !== "") {
-    inbox.add({ key: newKey(), code: code.trim(), afterPause: afterPause.trim() });
+    inbox.add({ key: newKey(), code: code.trim(), afterPause: afterPause.trim(), corrected });
     announce();
-    workThroughScans();
   }
 }
 
@@ -34,13 +36,17 @@ export async function workThroughScans() {
     return;
   }
   isWorking = true;
-  for (let [scan] = inbox.read(); scan; [scan] = inbox.read()) {
-    if (belt.trouble || belt.state.put_away) {
-      await sleep(0.2);
-      continue;
-    }
+  for (
+    let [scan] = inbox.read();
+    scan && !belt.trouble && !belt.state.put_away;
+    [scan] = inbox.read()
+  ) {
     const next = await advance(scan);
-    inbox.update((each) => (each.key === scan.key ? next : each));
+    if (next) {
+      inbox.replace(next);
+    } else {
+      inbox.remove(scan);
+    }
     announce();
   }
   isWorking = false;
@@ -57,14 +63,19 @@ async function advance(scan) {
       receiveAnswer(await post({ key: scan.key, ...scan.change }));
       return null;
     }
-    const change = await interpret(await chooseCode(scan));
+    const change = scan.corrected
+      ? await interpretEntry(scan)
+      : await interpret(await chooseCode(scan));
     return change ? { ...scan, change } : null;
   } catch (failure) {
-    const hasBeltChanged = failure.status === 409 && (scan.conflicts ?? 0) < 3;
+    const hasBeltChanged = failure.status === 409 && !scan.corrected && (scan.conflicts ?? 0) < 3;
     if (hasBeltChanged) {
-      return { key: newKey(), code: scan.code, afterPause: scan.afterPause, conflicts: (scan.conflicts ?? 0) + 1 };
+      return { ...scan, key: newKey(), change: null, conflicts: (scan.conflicts ?? 0) + 1 };
     }
-    const cause = failure.status === 409 ? "The belt is full." : "It is not a code that the belt can take.";
+    const cause =
+      failure.status === 409
+        ? "The belt has changed, or is full."
+        : "It is not a code that the belt can take.";
     await tell(`The scan “${scan.code.slice(0, LONGEST_NAME)}” was not recorded.`, cause);
     return null;
   }
@@ -77,6 +88,23 @@ function lookUp(id, destination) {
     query.set("destination", destination);
   }
   return callPatiently(`lookup?${query}`);
+}
+
+/** A scanner ends its code with Enter or Tab, and so may a person who types a destination. */
+async function interpretEntry(scan) {
+  const correction = {
+    path: "corrections",
+    body: { number: scan.corrected.number, destination: scan.code },
+  };
+  const answer = await ask({
+    title: `What is “${scan.code}”?`,
+    choices: [
+      { label: `The destination of box ${scan.corrected.id}`, value: correction },
+      { label: "A scan of another box", value: "a scan" },
+    ],
+    lastChoices: [{ label: "Ignore it", value: null }],
+  });
+  return answer === "a scan" ? interpret(await chooseCode(scan)) : answer;
 }
 
 /** Gives the code that was meant, or null. Stray keys may stand before a pause. */
@@ -100,7 +128,9 @@ async function interpret(code) {
   if (code === null) {
     return null;
   }
-  const [, id = "", destination = ""] = code.match(/^([^;]*)(?:;(.*))?$/s).map((part) => part?.trim());
+  const [, id = "", destination = ""] = code
+    .match(/^([^;]*)(?:;(.*))?$/s)
+    .map((part) => part?.trim());
   if (!code.includes(";")) {
     return interpretWord(code);
   }
@@ -127,11 +157,23 @@ async function interpretWord(word) {
 
   const choices = [];
   if (box?.on_belt) {
-    choices.push({ label: `Box ${word}, which is on the belt`, note: destinationOf(box), value: "on the belt" });
+    choices.push({
+      label: `Box ${word}, which is on the belt`,
+      note: destinationOf(box),
+      value: "on the belt",
+    });
   } else if (box) {
-    choices.push({ label: `Box ${word} is on the belt again`, note: "at the back", value: newBox(word, box.destination) });
+    choices.push({
+      label: `Box ${word} is on the belt again`,
+      note: "at the back",
+      value: newBox(word, box.destination),
+    });
   } else {
-    choices.push({ label: `A new box with the id ${word}`, note: "with no destination yet", value: newBox(word, null) });
+    choices.push({
+      label: `A new box with the id ${word}`,
+      note: "with no destination yet",
+      value: newBox(word, null),
+    });
   }
   if (isDestination || !box) {
     choices.unshift({ label: `A new box for ${word}`, value: newBox(null, word) });
@@ -185,7 +227,7 @@ function sayDeparture(id, box) {
 /** A scan of a box on the belt chooses it, as a tap does. It changes nothing. */
 function pointAt(id, box) {
   if (shownBoxes().some((each) => each.number === box.number)) {
-    choose(box.number);
+    chooseByScan(box.number);
   } else {
     say(`Box ${id} is far back on the belt.`);
   }

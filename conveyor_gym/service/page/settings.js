@@ -73,7 +73,10 @@ async function save(state, rules) {
   if (edits.length > 0) {
     // Only what was edited is laid over the latest settings, so another screen's change stays.
     const { settings } = await call(beltUrl(state.name));
-    await change(state.name, "", { method: "PUT", body: { ...settings, ...Object.fromEntries(edits) } });
+    await change(state.name, "", {
+      method: "PUT",
+      body: { ...settings, ...Object.fromEntries(edits) },
+    });
   }
   if (isEdited("belt")) {
     await change(state.name, "/name", { method: "POST", body: { name } });
@@ -103,13 +106,18 @@ async function bringBack(state) {
 async function change(name, path, { headers, ...options }) {
   const isNaming = path === "/name" || headers !== undefined;
   try {
-    await call(beltUrl(name) + path, { ...options, headers: { "Idempotency-Key": newKey(), ...headers } });
+    await call(beltUrl(name) + path, {
+      ...options,
+      headers: { "Idempotency-Key": newKey(), ...headers },
+    });
   } catch (failure) {
     if (failure.status === 412) {
       throw new Mistake("There is already a belt of this name. It may have been put away.");
     }
     if (failure.status === 409) {
-      throw new Mistake(isNaming ? "No belt can be added or named so now." : "This belt was put away.");
+      throw new Mistake(
+        isNaming ? "No belt can be added or named so now." : "This belt was put away.",
+      );
     }
     throw failure;
   }
@@ -146,7 +154,10 @@ function unitOf(name) {
 }
 
 function fillForm(name, settings, rules) {
-  field("agent").replaceChildren(...rules.agents.map((agent) => make("option", {}, agent)));
+  const labelOf = (agent) => (agent === rules.defaults.agent ? `${agent} (recommended)` : agent);
+  field("agent").replaceChildren(
+    ...rules.agents.map((agent) => make("option", { value: agent }, labelOf(agent))),
+  );
   const texts = { belt: name, agent: settings.agent };
   for (const setting of Object.keys(rules.ranges)) {
     const value = settings[setting];

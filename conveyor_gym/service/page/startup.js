@@ -10,10 +10,10 @@
   // The three browsers gained the last of these in those versions, or shortly before.
   var isRecent = Boolean(
     window.AbortController &&
-      window.ReadableStream &&
-      Element.prototype.replaceChildren &&
-      window.CSS &&
-      CSS.supports("aspect-ratio", "1")
+    window.ReadableStream &&
+    Element.prototype.replaceChildren &&
+    window.CSS &&
+    CSS.supports("aspect-ratio", "1"),
   );
   window.isBrowserTooOld = !isRecent;
 

@@ -1,61 +1,108 @@
-// Lists that outlive a reload: what is not yet saved, and the advice that was shown.
+// Lists that outlive a reload and a closed tab: what is not yet saved, and the advice that was shown.
+// Each item is stored by itself, so that two tabs cannot overwrite each other's.
 
-import { belt } from "./belt.js";
+import { announce, belt } from "./belt.js";
+import { beltUrl, keepCalling, newKey } from "./server.js";
 
-/** A list that the browser keeps for the belt. If it has no storage, the list lasts as the page does. */
+const PREFIX = "conveyor-gym/";
+
+// What the browser would not store. It lasts as long as the page.
+const unstored = new Map();
+
+function readAll() {
+  let stored = [];
+  try {
+    stored = Object.entries(localStorage);
+  } catch {
+    // The browser allows no storage.
+  }
+  return new Map([...stored, ...unstored].filter(([place]) => place.startsWith(PREFIX)));
+}
+
+function write(place, text) {
+  try {
+    localStorage.setItem(place, text);
+    unstored.delete(place);
+  } catch {
+    unstored.set(place, text);
+  }
+}
+
+function erase(place) {
+  unstored.delete(place);
+  try {
+    localStorage.removeItem(place);
+  } catch {
+    // Then it was never stored.
+  }
+}
+
+function prefixOf(beltName) {
+  return `${PREFIX}${encodeURIComponent(beltName)}/`;
+}
+
+/** One of the belt's lists. It gives each item an `order`, by which it knows and sorts them. */
 export class StoredList {
-  /** `storageName` is "localStorage" for all tabs, or "sessionStorage" for this one. */
-  constructor(storageName, purpose) {
-    this.storageName = storageName;
+  constructor(purpose) {
     this.purpose = purpose;
-    this.key = null;
-    this.items = [];
-    this.isStored = true;
+  }
+
+  placeOf(order) {
+    return `${prefixOf(belt.name)}${this.purpose}/${order}`;
   }
 
   read() {
-    const key = `conveyor-gym ${this.purpose} ${belt.name}`;
-    const isRenamed = this.key !== null && this.key !== key;
-    if (isRenamed) {
-      const moved = this.load();
-      this.write([]);
-      this.key = key;
-      this.write([...this.load(), ...moved]);
-    }
-    this.key = key;
-    return this.load();
+    const all = readAll();
+    const places = [...all.keys()].filter((place) => place.startsWith(this.placeOf("")));
+    return places.sort().map((place) => JSON.parse(all.get(place)));
   }
 
   add(item) {
-    this.write([...this.read(), item]);
+    // A clock may be set back, and several items may come in one millisecond.
+    const times = this.read().map((each) => parseInt(each.order) + 1);
+    const time = String(Math.max(Date.now(), ...times)).padStart(15, "0");
+    this.replace({ ...item, order: `${time} ${newKey()}` });
   }
 
-  /** Replaces each item by what `change` gives for it, and leaves out those that it gives null for. */
-  update(change) {
-    this.write(this.read().map(change).filter(Boolean));
+  replace(item) {
+    write(this.placeOf(item.order), JSON.stringify(item));
   }
 
-  load() {
-    try {
-      if (this.isStored) {
-        this.items = JSON.parse(window[this.storageName].getItem(this.key) ?? "[]");
-      }
-    } catch {
-      this.isStored = false;
+  remove(item) {
+    erase(this.placeOf(item.order));
+  }
+}
+
+/** Moves what is kept under an earlier name of the belt to its present name. */
+export function adopt(earlierName) {
+  for (const [place, text] of readAll()) {
+    if (place.startsWith(prefixOf(earlierName))) {
+      write(
+        place.replace(prefixOf(earlierName), () => prefixOf(belt.name)),
+        text,
+      );
+      erase(place);
     }
-    return this.items;
   }
+}
 
-  write(items) {
-    this.items = items;
-    try {
-      if (items.length > 0) {
-        window[this.storageName].setItem(this.key, JSON.stringify(items));
-      } else {
-        window[this.storageName].removeItem(this.key);
-      }
-    } catch {
-      this.isStored = false;
+/** Asks the server which of the names that have lists here lead to this belt, and adopts those. */
+export async function adoptAfterRenames() {
+  const names = new Set(
+    [...readAll().keys()].map((place) => decodeURIComponent(place.split("/")[1])),
+  );
+  names.delete(belt.name);
+  for (const name of names) {
+    const state = await keepCalling(beltUrl(name), {}, stopIfUnknown).catch(() => null);
+    if (state?.name === belt.name && name !== belt.name) {
+      adopt(name);
+      announce();
     }
+  }
+}
+
+function stopIfUnknown(failure) {
+  if (failure.status === 404) {
+    throw failure;
   }
 }

@@ -1,6 +1,7 @@
 // Recording a take, and taking one back. What is recorded is always boxes that the driver named.
 
 import { announce, belt, destinationOf, findBox, shareDestination } from "./belt.js";
+import { isChosenByScan } from "./boxes.js";
 import { send } from "./changes.js";
 import { countBoxes } from "./dom.js";
 import { say } from "./notice.js";
@@ -8,7 +9,11 @@ import { advisedMove, earlierMoves, forgetShownMoves, sayIds, sayMove } from "./
 import { CANCEL, ask } from "./sheet.js";
 
 const OTHER_BOXES = "other boxes";
-const UNDOABLE = { correction: "Undo the last correction", removal: "Put back the box that was removed" };
+const UNDOABLE = {
+  correction: "Undo the last correction",
+  removal: "Put back the box that was removed",
+  finish: "More is coming after all",
+};
 
 function sendTake(boxes) {
   send("takes", { boxes: boxes.map((box) => box.id), numbers: boxes.map((box) => box.number) });
@@ -24,12 +29,9 @@ export async function confirmAdvice() {
   }
 
   const moves = latest ? [...earlier, latest] : earlier;
-  const choices = choicesFor(moves);
-  const gone = moves.filter((move) => boxesLeftOf(move).length === 0);
   const answer = await ask({
     title: "Which move did you make?",
-    text: gone.length > 0 ? `Already recorded as gone: ${sayMove(gone[0])}.` : "",
-    choices,
+    choices: choicesFor(moves, latest),
     lastChoices: [
       { label: "Other boxes", value: OTHER_BOXES },
       { label: "None of these", value: null },
@@ -50,14 +52,25 @@ function boxesLeftOf(move) {
 }
 
 /** Offers each set of boxes once, in the words in which it was first shown. */
-function choicesFor(moves) {
+function choicesFor(moves, latest) {
   const choices = new Map();
   for (const move of moves) {
     const boxes = boxesLeftOf(move);
     const key = String(boxes.map((box) => box.number));
-    if (boxes.length > 0 && !choices.has(key)) {
-      choices.set(key, { label: sayMove(move), note: sayChanges(move, boxes), value: boxes });
+    if (choices.has(key)) {
+      continue;
     }
+    // A move that is gone is offered too, or a driver would pick another that reads the same.
+    const choice = {
+      label: sayMove(move),
+      note: `${sayIds(move.boxes)}; already recorded`,
+      value: null,
+    };
+    if (boxes.length > 0) {
+      choice.note = move === latest ? `${sayIds(boxes)}; the new advice` : sayChanges(move, boxes);
+      choice.value = boxes;
+    }
+    choices.set(key, choice);
   }
   return [...choices.values()];
 }
@@ -82,8 +95,8 @@ export async function takeBoxes(boxes) {
   const doubt = findDoubt(boxes);
   if (doubt) {
     const isSure = await ask({
-      title: `Did you take these ${countBoxes(boxes.length)} in one move?`,
-      text: `${doubt} They are: ${boxes.map((box) => `${destinationOf(box)} (${box.id})`).join(", ")}.`,
+      title: `Did you take just ${countBoxes(boxes.length)}, in one move?`,
+      text: `${doubt} Chosen: ${boxes.map((box) => `${destinationOf(box)} (${box.id})`).join(", ")}.`,
       choices: [{ label: "Yes, record it", value: true }],
       lastChoices: [{ label: "No", value: false }],
     });
@@ -95,7 +108,7 @@ export async function takeBoxes(boxes) {
   return true;
 }
 
-/** Says why a forklift could hardly take these boxes, which are front first, or gives "". */
+/** Says why these boxes, which are front first, may not be the move that was made, or gives "". */
 function findDoubt(boxes) {
   const [first, ...others] = boxes;
   const last = boxes[boxes.length - 1];
@@ -108,7 +121,15 @@ function findDoubt(boxes) {
   if (last.position - first.position >= boxes.length) {
     return "They are not neighbors.";
   }
-  return last.isInReach ? "" : "A box is out of reach.";
+  if (!last.isInReach) {
+    return "A box is out of reach.";
+  }
+  // A scan chooses a box with no look at the screen, so the driver may have meant *Taken*.
+  const numbersOf = (some) => String(some?.map((box) => box.number));
+  const isAdvised = numbersOf(boxes) === numbersOf(advisedMove()?.boxes);
+  return boxes.some(isChosenByScan) && !isAdvised
+    ? "A scan chose this, and it is not the advice."
+    : "";
 }
 
 /** Lists what the server says can be undone, as choices. */
@@ -117,9 +138,12 @@ export function undoChoices() {
   const choices = [];
   if (take) {
     const destinations = [...new Set(take.boxes.map(destinationOf))].join(" and ");
+    const isBack = take.boxes.some((taken) => belt.state.boxes.some((box) => box.id === taken.id));
     choices.push({
-      label: `Take back the last take: ${countBoxes(take.boxes.length)} ${destinations}`,
-      note: sayIds(take.boxes),
+      label: `Undo the last move: ${countBoxes(take.boxes.length)} ${destinations}`,
+      note: isBack
+        ? `${sayIds(take.boxes)}. This id is on the belt again, and would be there twice.`
+        : sayIds(take.boxes),
       value: { path: "take-back", body: { version: take.version } },
     });
   }
@@ -133,7 +157,11 @@ export function undoChoices() {
 }
 
 export async function askWhatToUndo() {
-  const change = await ask({ title: "What should be undone?", choices: undoChoices(), lastChoices: [CANCEL] });
+  const change = await ask({
+    title: "What should be undone?",
+    choices: undoChoices(),
+    lastChoices: [CANCEL],
+  });
   if (change) {
     send(change.path, change.body);
   }

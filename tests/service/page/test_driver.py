@@ -73,7 +73,7 @@ def test_a_driver_corrects_boxes_and_undoes_that_after_a_reload(server, screen):
     page.get_by_label("Another destination").fill("Nantes")
     answer(page, "Save")
     correct(4)
-    answer(page, "Unknown")
+    answer(page, "No read")
     correct(1)
     answer(page, "Not on the belt")
     shows(page, ["Nantes", "Lille", "No read"])
@@ -107,7 +107,7 @@ def test_the_last_take_is_taken_back_after_a_reload_scans_and_other_changes(serv
     line.call("PUT", "/held", ["Lille"])
     page.reload()
     press(page, "Undo")
-    answer(page, "Take back the last take: 2 boxes Lyon")
+    answer(page, "Undo the last move: 2 boxes Lyon")
     advises(page, "2 boxes", "Lyon", "at positions 1–2", "S0, S1")
     state = line.state()
     assert (state["moves"], len(state["boxes"]), state["held"]) == (0, 63, ["Lille"])
@@ -120,8 +120,8 @@ def test_an_undo_that_comes_too_late_undoes_nothing_else(server, screen):
     press(page, "Undo")
     asks(page, "1 box A")
     line.call("POST", "/takes", {"boxes": ["S1"]})
-    answer(page, "Take back")
-    asks(page, "That take is no longer the last one.")
+    answer(page, "Undo the last move")
+    asks(page, "That move is no longer the last one.")
     assert line.ids() == ["S2"]
 
 

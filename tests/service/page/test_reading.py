@@ -8,10 +8,10 @@ from tests.service.page.acting import (
     answer,
     asks,
     expect,
-    is_at_rest,
     is_saved,
     press,
     shows,
+    tap,
     tap_box,
 )
 from tests.service.servers import ok
@@ -161,13 +161,10 @@ def confirm_and_check(line, page, lifted, before, is_told):
     if is_told and not (is_as_read and is_there):
         asks(page, "Which move did you make?")
         assert line.state()["version"] == before["version"]
-        if is_there:
-            # The move that was read comes first, even if another one reads the same.
-            is_at_rest(page)
-            page.locator("#choices button", has_text=READ).first.tap()
-        else:
-            asks(page, f"Already recorded as gone: {READ}")
-            answer(page, "None of these")
+        # The move that was read comes first, even if it is gone or another one reads the same.
+        first = page.locator("#choices button").first
+        expect(first).to_contain_text(READ)
+        tap(first)
     elif not is_there:
         asks(page, "One of its boxes is no longer on the belt.")
     is_saved(page)
@@ -208,3 +205,29 @@ def test_a_driver_who_lifted_nothing_or_other_boxes_can_say_so(server, screen):
     press(page, "✓ Taken")
     shows(page, [])
     assert line.state()["moves"] == 3
+
+
+@pytest.mark.parametrize("is_renamed", [False, True])
+def test_a_question_and_unsaved_work_outlast_a_closed_tab_and_a_rename(server, screen, is_renamed):
+    def address_after_rename():
+        if is_renamed:
+            line.name += " again"
+            line.call("POST", "/name", {"name": line.name})
+        return f"{server.url}/?belt={line.name}"
+
+    line, page = start_lift(server, screen)
+    page.goto("about:blank")
+    line.scan("S2", "Lyon")
+    page.goto(address_after_rename())
+    press(page, "Say which")
+    page.route("**/{takes,scans}*", lambda route: route.abort())
+    answer(page, READ)
+    page.keyboard.type("S3;Nice\n")
+    expect(page.locator("#unsaved")).to_have_text("1 scan and 1 change not yet saved")
+
+    page.evaluate("sessionStorage.clear()")
+    page.goto("about:blank")
+    page.unroute_all()
+    page.goto(address_after_rename())
+    shows(page, ["Paris", "Lyon", "Nice"])
+    assert line.ids() == ["S0", "S2", "S3"]

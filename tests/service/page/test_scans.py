@@ -4,6 +4,7 @@ import pytest
 
 from tests.service.page.acting import (
     Line,
+    advises,
     answer,
     asks,
     expect,
@@ -99,9 +100,41 @@ def test_a_scan_while_correct_is_open_is_a_new_box(server, screen):
     shows(page, ["Lyon", "Paris", "Nice", "Lyon"])
 
     page.get_by_label("Another destination").focus()
-    page.keyboard.type("S8;Caen\n")
+    page.keyboard.type("S8;Caen\nS9;Brest\n")
     answer(page, "A scan of another box")
-    shows(page, ["Lyon", "Paris", "Nice", "Lyon", "Caen"])
+    shows(page, ["Lyon", "Paris", "Nice", "Lyon", "Caen", "Brest"])
+
+    tap_box(page, 2)
+    press(page, "Correct")
+    page.get_by_label("Another destination").press_sequentially("Dijon\n")
+    answer(page, "The destination of box S1")
+    shows(page, ["Lyon", "Dijon", "Nice", "Lyon", "Caen", "Brest"])
+
+
+def test_a_box_that_a_scan_chose_is_not_recorded_in_place_of_the_advice(server, screen):
+    line = Line(server, ["Lyon", "Lyon", "Nice"])
+    page = screen(server, line.query)
+    page.keyboard.type("S0\n")
+    advises(page, "Chosen: 1 box", "Lyon", "at 1", "S0")
+    press(page, "Took 1 box")
+    asks(page, "A scan chose this, and it is not the advice.")
+    answer(page, "No")
+    page.keyboard.type("S1\n")
+    press(page, "Took 2 boxes")
+    shows(page, ["Nice"])
+
+
+def test_a_scan_on_another_screen_is_kept_and_saves_no_form(server, screen):
+    line = Line(server, ["Lyon"])
+    page = screen(server, f"{line.query}&report")
+    page.keyboard.type("S7;Le Mans\n")
+    asks(page, "The scan “S7;Le Mans” is kept.")
+    page.goto(f"{server.url}/{line.query}&settings")
+    page.get_by_label("Name").press_sequentially("S8;Nice\n")
+    asks(page, "Nothing was saved.")
+    page.goto(f"{server.url}/{line.query}")
+    shows(page, ["Lyon", "Le Mans"])
+    assert line.state()["name"] == line.name
 
 
 def test_a_pause_loses_no_letter_and_stray_keys_spoil_no_scan(server, screen):
