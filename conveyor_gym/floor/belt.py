@@ -347,6 +347,7 @@ class Belt:
             moves=self.moves,
             expected=None if counts is None else dict(counts),
             exact=self._expected.exact,
+            arrived=dict(self._expected.arrived),
             held=self.held,
             advised=self._advised,
             warnings=list(self._count_warnings),
@@ -370,7 +371,8 @@ class Belt:
         held = _check_held(stored["held"])
         expected = Expected()
         if stored["expected"] is not None:
-            expected = Expected(read_counts(stored["expected"], stored["exact"]), stored["exact"])
+            counts = read_counts(stored["expected"], stored["exact"])
+            expected = Expected(counts, stored["exact"], dict(stored["arrived"]))
 
         self._replace_entries(entries)
         self._passes = Counter(dict(stored["passes"]))
@@ -472,7 +474,8 @@ class Belt:
         if self._is_clearing():
             # A long queue has no use for its counts, and they take long to make for every move.
             return ({}, True) if len(self) <= self._setting.window else (None, False)
-        if self._expected.are_used_up():  # An estimate that has run out tells nothing.
+        # An estimate that has run out tells nothing.
+        if self._expected.are_used_up() or self._expected.look_wrong():
             return None, False
         return self._expected.counts, self._expected.exact
 

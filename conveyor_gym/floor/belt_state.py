@@ -18,6 +18,7 @@ class BeltState(TypedDict):
     moves: int
     expected: dict[str, float | None] | None
     exact: bool
+    arrived: dict[str, int]  #: The expected boxes that have come.
     held: list[Any]
     advised: tuple[Hashable, ...]
     warnings: list[str]  #: About the counts.
@@ -55,6 +56,7 @@ def read_state(state: object) -> BeltState:
 
 def _from_version_1(state: Mapping[str, Any]) -> dict[str, Any]:
     added: dict[str, object] = {
+        "arrived": {},
         "passes": [],
         "last_arrival": state.get("time"),
         "finished": False,
@@ -96,6 +98,12 @@ def _are_counts(value: object) -> bool:
     return all(count is None or (_is_number(count) and count >= 0) for count in value.values())
 
 
+def _are_whole_counts(value: object) -> bool:
+    if not isinstance(value, Mapping):
+        return False
+    return all(map(_is_text, value)) and all(map(_is_count, value.values()))
+
+
 Check = Callable[[object], bool]
 
 
@@ -117,6 +125,7 @@ _ENTRIES: dict[str, Check] = {
     "moves": _is_count,
     "expected": _are_counts,
     "exact": _is_flag,
+    "arrived": _are_whole_counts,
     "held": _list_of(_is_anything),
     "advised": _list_of(_is_id),
     "warnings": _list_of(_is_text),

@@ -275,6 +275,18 @@ def test_once_counts_have_proved_wrong_the_agent_is_shown_none(counts, exact):
     assert "no longer used" in belt.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("too_many", "are_shown"), [({}, True), ({1: 10_000}, False), ({"never comes": 900}, False)]
+)
+def test_counts_that_promise_boxes_which_do_not_come_are_kept_from_the_agent(too_many, are_shown):
+    belt = Belt(agent=spy(views := []))
+    belt.expect(dict.fromkeys(range(1, 6), 80) | too_many)
+    for color in make_line([80] * 5, 0).tolist()[:40]:
+        belt.scan(color)
+    belt.advice()
+    assert (views[0].hidden is not None) == are_shown
+
+
 def test_the_state_does_not_grow_with_destinations_that_have_gone():
     belt = Belt()
     belt.expect({"Lyon": 5})
