@@ -110,6 +110,7 @@ def assert_comes_back(http, cli, folder, name, destinations):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.once
 def test_a_random_shift_comes_back_as_it_was_scanned(http, cli, tmp_path, seed):
     destinations = draw_destinations(random.Random(seed))
     assert_comes_back(http, cli, tmp_path, f"shift-{seed}", destinations)

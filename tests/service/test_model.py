@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -17,6 +18,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 from tests.reference import plain_optimum
 from tests.service.plain_rules import count_front_moves, is_legal
 from tests.service.servers import BELT, START, Clock, local_client, logged, numbers, ok, report
+
+pytestmark = pytest.mark.once
 
 ADDITIVE = ("boxes", "moves", "followed", "flagged", "front")
 IDS = st.sampled_from("abcdefghijklmnop")

@@ -22,6 +22,7 @@ def comparison():
     return run_suite(methods, ["estimated"], track="raw", steps={"weak": 1000})
 
 
+@pytest.mark.once
 def test_methods_are_kept_apart(comparison):
     expected = {"mine": ["near"], "theirs": ["front"], "weak": ["random", "greedy"]}
     assert list(comparison) == list(expected)
@@ -44,6 +45,7 @@ def test_methods_are_paired_on_the_lines(comparison):
     assert comparison.chance_of_beating("theirs", "weak").mean == 0.5
 
 
+@pytest.mark.once
 def test_the_table_names_the_winner_whichever_method_comes_first():
     text = str(run_suite({"theirs": Front(), "mine": Near()}, ["estimated"]))
     (row,) = [line for line in text.splitlines() if line.startswith("  estimated")]
@@ -77,6 +79,7 @@ def test_an_error_names_the_method():
         SuiteComparison({"mine": Near()})
 
 
+@pytest.mark.once
 def test_variants_named_after_one_task_are_methods():
     assert list(run_suite({"blind-a": Near(), "blind-b": Front()}, ["estimated"])) == [
         "blind-a",
@@ -110,6 +113,7 @@ def test_the_command_compares_named_methods(cli):
     assert methods["b"]["tasks"]["estimated"]["costs"] == [TASK.baselines["near"].tolist()]
 
 
+@pytest.mark.once
 def test_the_command_compares_different_built_in_agents_and_pools_the_seeds_of_one(cli):
     assert "near wins" in cli.output("suite", "--agent", "front", "--agent", "near", *ONE_TASK)
     seeds = cli.json("suite", "--agent", "random", "--agent", "random,seed=1", *ONE_TASK)

@@ -18,6 +18,7 @@ def results():
     return run_suite([Near(), Random(), Greedy()], QUICK)
 
 
+@pytest.mark.once
 def test_each_run_gets_the_gaps_of_its_stored_baseline(results):
     names = ["near", "random", "greedy"]
     for task in QUICK:
@@ -125,6 +126,7 @@ def test_results_know_whether_the_same_agents_played_the_tasks(results):
     assert not run_suite({task: Near() for task in QUICK}).shares_runs
 
 
+@pytest.mark.once
 def test_five_equal_runs_have_the_intervals_of_one():
     one = run_suite(Near(), ["estimated"])
     five = run_suite([Near() for _ in range(5)], ["estimated"])

@@ -76,6 +76,7 @@ def test_a_sample_of_the_stored_costs_is_played_again(number):
 
 
 @pytest.mark.parametrize("name", ["estimated", "cycles"])
+@pytest.mark.once
 def test_evaluate_plays_the_same_lines_from_the_seed(name):
     task = SUITE[name]
     results = evaluate({"near": Near()}, 200, task.seed, **task.setting)
@@ -106,6 +107,7 @@ def test_the_leaderboard_of_the_docs_is_the_stored_one():
     assert leaderboard_text() in (ROOT / "docs/suite.md").read_text("utf-8")
 
 
+@pytest.mark.once
 def test_the_command_plays_stoc_opt_as_each_tasks_reference(cli):
     result = cli.json("suite", "--agent", "stoc-opt", "--task", "estimated")
     assert result["tasks"]["estimated"]["gap_difference"] == 0

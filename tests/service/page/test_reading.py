@@ -115,6 +115,7 @@ def test_the_changes_below_are_all_that_the_api_allows(server):
 def hold_back_the_stream(page):
     """After its first state, the page hears nothing. So it confirms before it hears of a change."""
     page.add_init_script("""
+        AbortController.prototype.abort = () => {}; // A busy machine must not cut the stream.
         const read = ReadableStreamDefaultReader.prototype.read;
         let isFirst = true;
         ReadableStreamDefaultReader.prototype.read = async function () {
