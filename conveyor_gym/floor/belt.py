@@ -176,7 +176,7 @@ class Belt:
         elif isinstance(entry.key, str):
             self._uncount(old.key)
             self._put(_Entry(entry.box._replace(time=old.box.time), entry.key))
-            self._note_correction(old, entry)
+            self._note_corrections([(old, entry)])
         return entry.box.id
 
     def take(self, boxes: Iterable[Hashable]) -> None:
@@ -229,16 +229,9 @@ class Belt:
         for id in before.keys() - self._entries.keys():
             self._forget(id)
 
-        # Two boxes may have swapped their destinations, so all are counted back first.
-        changed = []
-        for entry in self._entries.values():
-            old = before.get(entry.box.id)
-            if old is not None and not _have_same_destination(old, entry):
-                self._expected.count_back(old.key)
-                changed.append(entry)
-        for entry in changed:
-            self._count_down(entry)
-        for entry in self._entries.values():
+        stayed = [entry for entry in entries if entry.box.id in before]
+        self._note_corrections([(before[entry.box.id], entry) for entry in stayed])
+        for entry in entries:
             if entry.box.id not in before:
                 self._note_arrival(entry)
 
@@ -400,10 +393,10 @@ class Belt:
 
     def _advice_stands(self) -> bool:
         """Whether the boxes that were last advised can still be taken in one move."""
-        servable = {entry.box.id for entry in self._servable()}
-        if not self._advised or not servable.issuperset(self._advised):
+        if not self._advised:
             return False
-        return self.broken_rule(self._advised) is None
+        servable = {entry.box.id for entry in self._servable()}
+        return servable.issuperset(self._advised) and self.broken_rule(self._advised) is None
 
     def _oldest_due(self) -> tuple[Hashable, float]:
         """Finds the id of the oldest box that can be taken, and when it has waited `max_wait`."""
@@ -557,9 +550,13 @@ class Belt:
         self._is_finished = False
         self._count_down(entry)
 
-    def _note_correction(self, old: _Entry, new: _Entry) -> None:
-        if not _have_same_destination(old, new):
+    def _note_corrections(self, records: list[tuple[_Entry, _Entry]]) -> None:
+        """Mends the counts, given the old and the new record of some boxes."""
+        changed = [(old, new) for old, new in records if not _have_same_destination(old, new)]
+        # Two boxes may have swapped their destinations, so all are counted back first.
+        for old, _ in changed:
             self._expected.count_back(old.key)
+        for _, new in changed:
             self._count_down(new)
 
     def _count_down(self, entry: _Entry) -> None:

@@ -6,19 +6,10 @@ import random
 import pytest
 
 from conveyor_gym import read_line, replay
-from tests.service.servers import BELT, local_client, ok
+from tests.service.servers import BELT, START, Clock, local_client, ok
 from tests.support import ROOT
 
 pytestmark = pytest.mark.once
-
-START = 1_800_000_000
-
-
-class Clock:
-    now = START
-
-    def __call__(self):
-        return self.now
 
 
 def drive(db, boxes, times, drivers, move_seconds, **settings):
