@@ -4,15 +4,20 @@ import csv
 import datetime
 import json
 import tempfile
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import Job, Row, compare
-from conveyor_gym import LogWarning, make_line, read_line
+from conveyor_gym import make_line, read_line
 
 _START = datetime.datetime(2026, 5, 14)
+_TIME_STYLES = (
+    "%Y-%m-%d %H:%M:%S",
+    "%Y-%m-%dT%H:%M:%S.%f+02:00",
+    "%d/%m/%Y %H:%M:%S",
+    "%a %b %d %I:%M:%S %p %Y",
+)
 _OPTIONS = {"sort_by": "time", "unique": "serial", "where": {"line": "L1"}, "ignore": ["NOREAD"]}
 
 
@@ -32,7 +37,7 @@ def reading(folder: str, boxes: int, as_json: bool, **options: Any) -> Job:
     return Job(lambda: read_line(path, **options))
 
 
-def against_csv(folder: str, style: str) -> Row:
+def against_csv(folder: str, style: str, **options: str) -> Row:
     path = Path(folder, "plain.csv")
     with path.open("w") as file:
         file.write("time,serial,destination\n")
@@ -46,18 +51,21 @@ def against_csv(folder: str, style: str) -> Row:
             list(csv.reader(file))
 
     what = f"reading 200,000 rows with times like {_START:{style}}, against `csv.reader`"
-    return compare(what, Job(lambda: read_line(path)), Job(parse), True, 7)
+    if options:
+        what = what.replace(", against", " and their format given, against")
+    return compare(what, Job(lambda: read_line(path, **options)), Job(parse), True, 7)
 
 
 def rows() -> Iterator[Row]:
     forms = {
-        "CSV": (False, {}),
+        "CSV": (False, {"every_row": True}),
         "CSV, with four options": (False, _OPTIONS),
-        "nested JSON": (True, {}),
+        "nested JSON": (True, {"every_row": True}),
     }
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", LogWarning)  # The log has two conveyors, for `where`.
-        yield from (against_csv(folder, day + " %H:%M:%S") for day in ("%Y-%m-%d", "%d/%m/%Y"))
+    with tempfile.TemporaryDirectory() as folder:
+        for style in _TIME_STYLES:
+            yield against_csv(folder, style)
+        yield against_csv(folder, "%d.%m.%Y %H:%M:%S", time_format="%d.%m.%Y %H:%M:%S")
         for name, (as_json, options) in forms.items():
             long, short = (
                 reading(folder, boxes, as_json, **options) for boxes in (100_000, 10_000)

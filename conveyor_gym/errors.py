@@ -18,4 +18,4 @@ class MissingExtraError(ImportError):
 
 
 class LogWarning(UserWarning):
-    """A log was read as it stands, and perhaps not as it was meant. The text names the option."""
+    """A log has no-reads, which were counted as boxes. The text says how to drop them."""

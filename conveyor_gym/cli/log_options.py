@@ -13,6 +13,7 @@ from conveyor_gym.core.given_lines import count_names, number_names
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.core.names import is_no_read
 from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.logs.options import Options
 from conveyor_gym.logs.reader import Log, read_log
 
 
@@ -28,7 +29,7 @@ def _texts(metavar: str, meaning: str) -> Any:
     return Annotated[list[str] | None, typer.Option(metavar=metavar, help=f"{meaning} Repeatable.")]
 
 
-#: The arguments of `read_log`.
+#: The arguments of `read_line`.
 _READING = {
     "column": _text("NAME", "The file's column of destinations, or its number."),
     "sheet": _text("NAME", "The sheet of a workbook."),
@@ -38,9 +39,15 @@ _READING = {
     "where": _texts("COLUMN=VALUE", "Keep only these rows. With != drop them."),
     "unique": _text("COLUMN", "Count only the first scan of each serial number."),
     "ignore": _texts("NAME", 'Drop the rows for this destination. "" drops empty cells.'),
-    "time_format": _text("FORMAT", 'How times look: "%d.%m.%Y %H:%M", unix, excel, day or night.'),
+    "time_format": _text(
+        "FORMAT",
+        'How times look: "%d.%m.%Y %H:%M", unix, excel, or seconds, minutes or hours from the '
+        "start. Also day, night, day-first or month-first.",
+    ),
     "every_row": _flag("--every-row", "Every row is a box, whatever it looks like."),
     "shown_rows": _flag("--shown-rows", "Leave out the rows that a workbook hides."),
+    "reverse": _flag("--reverse", "Read the rows from the last to the first."),
+    "trust_order": _flag("--trust-order", "The order is right, however odd the times are."),
 }
 
 
@@ -48,19 +55,19 @@ class LogOptions:
     """How to read a file, and with `--line` which one."""
 
     def __init__(self, line: str | None = None, **reading: Any) -> None:
-        self.line, self._reading = line, reading
-        self.time_format: str | None = reading.get("time_format")
+        self.line = line
+        self._reading = reading
         #: The name of each color from 1 on, once `add_line` has read a file.
         self.names: list[str] = []
 
-    def read(self, file: str, outputs: Iterable[Path | None] = (), is_timed: bool = False) -> Log:
+    def read(self, file: str, outputs: Iterable[Path | None] = (), **of_replay: Any) -> Log:
         """Reads the file and says what it held. None of the command's `outputs` may be it."""
         for output in outputs:
             if output and output.is_file() and _is_input(file, output):
                 raise InputError(
                     f"{output} is the input, and would be overwritten. Choose another name."
                 )
-        log = read_log(file, is_timed=is_timed, **self._reading)
+        log = read_log(file, Options(**self._reading, **of_replay))
         note(log.describe())
         for warning in log.warnings:
             note(f"Warning: {warning}")

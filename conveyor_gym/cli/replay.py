@@ -91,12 +91,13 @@ def command(
     if picture:
         check_chart_path(picture)
     cases = WhatIfs(list(options.agent_factories(agents or ["learned"])), values)
-    read = log.read(file, outputs=[out, picture], is_timed=True)
+    read = log.read(file, outputs=[out, picture], is_replayed=True, time=time, by=by)
     with open_output(out, kind) as write:
         with progress_bar("Replaying") as progress:
-            results, doubts = cases.play(read, time, log.time_format, by or [], progress)
-        for warning in (*doubts, *(results.warnings() if kind else ())):
-            note(f"Warning: {warning}")
+            results = cases.play(read, progress)
+        if kind:  # The text has them at its end.
+            for warning in results.warnings():
+                note(f"Warning: {warning}")
         if kind == ".csv":
             write(results.to_csv())
         elif kind == ".json":

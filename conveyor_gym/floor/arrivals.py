@@ -1,21 +1,20 @@
 """When the boxes of a log arrive."""
 
-import itertools
-import shlex
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.log_table import Column, LogTable, listing
-from conveyor_gym.logs.ordering import Timeline, read_times
+from conveyor_gym.logs.questions import answer, listing, question
 from conveyor_gym.logs.reader import Log
-from conveyor_gym.logs.times import SECOND, time_parts
+from conveyor_gym.logs.table import Column
+from conveyor_gym.logs.timeline import find_dates_and_times, find_falls, read_all_times
+from conveyor_gym.logs.times import HOUR, SECOND, date_of
 
-#: A pause starts a new shift if it lasts so many seconds, and so many of the log's usual pauses.
-_SHIFT_BREAK = 3 * 3600
+#: A pause starts a new shift if it lasts this long, and so many of the log's usual pauses.
+_SHIFT_BREAK = 3 * HOUR
 _USUAL_PAUSES = 10
 
 
@@ -26,93 +25,97 @@ class Arrivals(NamedTuple):
     times: list[float]  #: In seconds from the first.
 
 
-def read_arrivals(
-    log: Log, time: str | None, time_format: str | None, by: Sequence[str]
-) -> tuple[dict[str, Arrivals], list[str]]:
-    """Reads each shift's arrivals, by its name, and any warnings.
+def read_arrivals(log: Log) -> dict[str, Arrivals]:
+    """Reads each shift's arrivals, by its name.
 
-    The columns `by` divide the log by their values, where a time's value is its date. Each part is
-    then divided at its long pauses.
+    The columns of `--by` divide the log by their values, where a time's value is its date. Each
+    part is then divided at its long pauses.
+
+    Raises:
+        InputError: The times are missing or out of order, or their readings give different shifts.
     """
     try:
-        column = _find_times(log.table, time, time_format)
-        groups = _group_rows(log, by)
-        column.refuse_missing()
-        readings = read_times(log.table, column, time_format, "--time")
-        timeline, *others = _in_order(column, readings, list(groups.values()))
+        return _read_shifts(log)
     except InputError as error:
         raise InputError(f"{log.source} {error}") from None
 
-    doubts = []
-    if timeline.doubt:
-        doubts.append(timeline.doubt)
-    for other, rows in itertools.product(others, groups.values()):
-        if _seconds(other, rows) != _seconds(timeline, rows):
-            doubts.append("whose day or month may come first. To be sure, give --time-format.")
-            break
 
+def _read_shifts(log: Log) -> dict[str, Arrivals]:
+    name = _name_of_times(log)
+    groups = _group_rows(log)
+    reading = read_all_times(log.table, name, log.options.time_format, "--time")
+    column = reading.column
+    in_order = [each for each in reading.timelines if _first_fall(each.times, groups) is None]
+    if not in_order:
+        fall = _first_fall(reading.timelines[0].times, groups) or 0
+        sort = answer("To order the rows", ["--sort-by", name])
+        raise InputError(question(f"has {column.quote(fall)}, which is out of order", sort))
+
+    shifts, *rivals = (_split_into_shifts(log, column, each.times, groups) for each in in_order)
+    if any(rival != shifts for rival in rivals):
+        evidence = f'has times in "{column.name}" whose pauses depend on how they are read'
+        raise InputError(question(evidence, *dict.fromkeys(each.answer() for each in in_order)))
+    return shifts
+
+
+def _name_of_times(log: Log) -> str:
+    """Names the column of times: that of `--time`, or else the only one."""
+    table = log.table
+    name = log.options.time
+    if name is not None:
+        _, column = find_dates_and_times(table, name, "--time")
+        if column.has_only_dates:
+            raise InputError(f'has only dates in "{column.name}". --time needs times of day.')
+        return name
+
+    codes = log.options.time_format.codes
+    columns = [each for each in table.others if each.fits(codes) and not each.has_only_dates]
+    if len(columns) == 1:
+        sort_by = log.options.sort_by
+        if sort_by and find_dates_and_times(table, sort_by, "--sort-by")[1] is columns[0]:
+            return sort_by  # It may name the column of their dates too.
+        return columns[0].name
+    problem = "several columns of times" if columns else "no column of times"
+    if codes:
+        problem += f' that fit --time-format "{codes}"'
+    names = listing(column.name for column in columns or table.columns)
+    raise InputError(f"has {problem}, and a replay needs one. Name it with --time, from: {names}.")
+
+
+def _group_rows(log: Log) -> dict[str, list[int]]:
+    columns = [log.table.find(name, "--by") for name in log.options.by]
+    labels = {cell: date_of(cell) or cell for column in columns for cell in set(column.cells)}
+    groups = defaultdict(list)
+    for row in range(len(log.boxes)):
+        groups[", ".join(labels[column.cells[row]] for column in columns)].append(row)
+    return groups
+
+
+def _first_fall(times: Integers, groups: dict[str, list[int]]) -> int | None:
+    """Finds the first row that is earlier than the one before it in its group."""
+    falls = (rows[at] for rows in groups.values() for at in find_falls(times[rows])[:1])
+    return min(falls, default=None)
+
+
+def _split_into_shifts(
+    log: Log, column: Column, times: Integers, groups: dict[str, list[int]]
+) -> dict[str, Arrivals]:
     shifts = {}
     for group, rows in groups.items():
-        parts = _split_at_breaks(rows, _seconds(timeline, rows))
+        parts = _split_at_breaks(rows, times[rows])
         for number, part in enumerate(parts, start=1):
             name = group
             if len(parts) > 1:
                 name = f"{group} shift {number}, from {column.cells[part[0]]}".lstrip()
-            shifts[name] = Arrivals([log.boxes[row] for row in part], _seconds(timeline, part))
-    return shifts, [f'{log.source} has times in "{column.name}" {doubt}' for doubt in doubts]
+            seconds = (times[part] - times[part[0]]) / SECOND
+            shifts[name] = Arrivals([log.boxes[row] for row in part], seconds.tolist())
+    return shifts
 
 
-def _group_rows(log: Log, by: Sequence[str]) -> dict[str, list[int]]:
-    columns = [log.table.find(name, "--by") for name in by]
-    groups = defaultdict(list)
-    for row in range(len(log.boxes)):
-        cells = (column.cells[row] for column in columns)
-        groups[", ".join(time_parts(cell)[0] or cell for cell in cells)].append(row)
-    return groups
-
-
-def _seconds(timeline: Timeline, rows: list[int]) -> list[float]:
-    """Gives the times of the rows, in seconds from the first."""
-    return list(((timeline.values[rows] - timeline.values[rows[0]]) / SECOND).tolist())
-
-
-def _split_at_breaks(rows: list[int], seconds: list[float]) -> list[list[int]]:
+def _split_at_breaks(rows: list[int], times: Integers) -> list[list[int]]:
     """Divides rows into shifts, so that a night counts neither as waiting nor as idle time."""
     if len(rows) < 2:
         return [rows]
-    pauses = np.diff(seconds)
-    is_break = pauses >= max(_SHIFT_BREAK, _USUAL_PAUSES * np.median(pauses))
+    pauses = np.diff(times)
+    is_break = pauses >= max(_SHIFT_BREAK, _USUAL_PAUSES * float(np.median(pauses)))
     return [part.tolist() for part in np.split(rows, np.flatnonzero(is_break) + 1)]
-
-
-def _find_times(table: LogTable, time: str | None, time_format: str | None) -> Column:
-    if time is not None:
-        column = table.find(time, "--time")
-        if column.has_only_dates:
-            raise InputError(f'has only dates in "{column.name}". --time needs times of day.')
-        return column
-    clocks = [each for each in table.others if each.fits(time_format) and not each.has_only_dates]
-    if len(clocks) != 1:
-        times = f'times that fit --time-format "{time_format}"' if time_format else "times"
-        names = listing(column.name for column in clocks or table.columns)
-        raise InputError(
-            f"has {'several columns' if clocks else 'no column'} of {times}, and a replay needs "
-            f"one. Name it with --time, from: {names}."
-        )
-    return clocks[0]
-
-
-def _in_order(column: Column, readings: list[Timeline], groups: list[list[int]]) -> list[Timeline]:
-    def falls(line: Timeline) -> list[int]:
-        return [
-            rows[at + 1]
-            for rows in groups
-            for at in np.flatnonzero(np.diff(line.values[rows]) < 0)[:1]
-        ]
-
-    if not (fitting := [line for line in readings if not falls(line)]):
-        raise InputError(
-            f"has {column.quote(min(falls(readings[0])))}, which is out of order. "
-            f"To order the rows, give --sort-by {shlex.quote(column.name)}."
-        )
-    return fitting

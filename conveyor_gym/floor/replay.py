@@ -20,6 +20,7 @@ from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE, Belt
 from conveyor_gym.floor.queue import run_queue
 from conveyor_gym.floor.replay_answer import TODAY
 from conveyor_gym.floor.replay_results import ReplayResults, ReplayRow
+from conveyor_gym.logs.options import Options
 from conveyor_gym.logs.reader import Log, read_log
 
 
@@ -79,12 +80,10 @@ def replay(
         "max_pause": max_pause,
     }
     what_ifs = WhatIfs(agent, options)
-    log = read_log(path, is_timed=True, **reading)
-    columns = [str(column) for column in _listed("by", by)] if by else []
-    results, doubts = what_ifs.play(log, time, reading.get("time_format"), columns, progress)
-    for warning in (*log.warnings, *doubts):
+    log = read_log(path, Options(is_replayed=True, time=time, by=by or None, **reading))
+    for warning in log.warnings:
         warnings.warn(warning, LogWarning, stacklevel=2)
-    return results
+    return what_ifs.play(log, progress)
 
 
 @dataclass(frozen=True)
@@ -129,16 +128,9 @@ class WhatIfs:
             for combination in itertools.product(*values.values())
         ]
 
-    def play(
-        self,
-        log: Log,
-        time: str | None,
-        time_format: str | None,
-        by: list[str],
-        progress: Progress | None,
-    ) -> tuple[ReplayResults, list[str]]:
-        """Replays each shift in each case. It also returns any warnings about the times."""
-        shifts, doubts = read_arrivals(log, time, time_format, by)
+    def play(self, log: Log, progress: Progress | None) -> ReplayResults:
+        """Replays each shift of a log in each case."""
+        shifts = read_arrivals(log)
         total = len(log.boxes) * len(self._cases)
         done = 0
         most_shown = 0
@@ -151,7 +143,7 @@ class WhatIfs:
 
         results = ReplayResults()
         for name, arrivals in shifts.items():
-            label = {"by": name} if by or len(shifts) > 1 else {}
+            label = {"by": name} if log.options.by or len(shifts) > 1 else {}
             todays: dict[_Case, ReplayRow] = {}
             for case in self._cases:
                 front_case = replace(case, agent=TODAY)
@@ -166,7 +158,7 @@ class WhatIfs:
                 )
                 done += len(arrivals.times)
                 report(0)
-        return results, doubts
+        return results
 
     def _check(self, options: dict[str, Any]) -> _Case:
         if options["start_at"] is None:

@@ -3,84 +3,127 @@
 import ast
 import json
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import TypeAlias, TypeGuard
+from xml.etree.ElementTree import Element
 
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.layout import heading_strength
+from conveyor_gym.logs.headings import heading_strength
+from conveyor_gym.logs.values import has_digit
+
+#: What JSON can hold.
+Node: TypeAlias = "dict[str, Node] | list[Node] | str | float | bool | None"
 
 _JSON = re.compile(r'\s*(\[\s*(["\'{\[\]]|(null|true|false|-?[\d.]+)\s*(,|\]\s*$))|\{\s*")')
+_XES = re.compile(r"\s*<.{0,2000}?\blog\b.*?<trace\b", re.DOTALL)
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 _PAIR = re.compile(r'\b([^\W\d][\w.]{0,50})=("[^"]*"|.*?)(?= *[,;|\t]| +[\w.]{1,50}=| *$)')
+_LEVEL_OR_PAIRS = re.compile(r"INFO|WARN\w*|ERROR|DEBUG|\b[\w.]{1,50}=.*")
+_LINE_END = re.compile("[\r\n]")
 
 
-def read_document(text: str, name: str, column: str | None) -> Any:
-    """None if the text is in none of these formats. `name` is the file's."""
-    if re.match(r"(?s)\s*<.{0,2000}?\blog\b.*?<trace\b", text):
-        return _xes_events(text)
-    if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
+def read_document(text: str, file_name: str, column: str | None) -> Node:
+    """Parses a text as records, or gives None if it is in none of these formats."""
+    if _XES.match(text):
+        return _read_xes(text)
+    if _MARKUP.match(text):
         raise InputError("is HTML or XML. Save it as .xlsx or CSV.")
-    if _JSON.match(text) or (name.lower().endswith((".json", ".json.gz")) and text.strip()):
+    is_named_json = file_name.lower().endswith((".json", ".json.gz"))
+    if _JSON.match(text) or (is_named_json and text.strip()):
         return _by_rows(_parse_json(text))
-    top = re.split("[\r\n]", text[:10_000])[:20]
-    keys = [key for line in top for key, _ in _PAIR.findall(line)]
-    cells = [cell for line in top if "=" not in line for cell in re.split("[,;|\t]", line)]
-    # Pairs below a header are only the text of some cell.
-    is_headed = column in cells or any(map(heading_strength, cells))
-    if sum(key == column or heading_strength(key) > 0 for key in keys) > 1 and not is_headed:
-        return [_pairs(line) for line in re.split("[\r\n]", text) if re.search(r"\w", line)]
+    if _has_pairs(text, column):
+        return [_read_pairs(line) for line in _LINE_END.split(text) if re.search(r"\w", line)]
     return None
 
 
-def _pairs(line: str) -> dict[str, str]:
-    """What stands before the first key, often a time and a level, is the "prefix"."""
-    prefix = re.sub(r"INFO|WARN\w*|ERROR|DEBUG|\b[\w.]{1,50}=.*", "", line).strip(" []\t;,|:-")
-    return {"prefix": prefix} | {key: value.strip('"') for key, value in _PAIR.findall(line)}
+def _has_pairs(text: str, column: str | None) -> bool:
+    """Tells whether the rows are made of key=value, and have the destination's key."""
+
+    def names_the_destination(name: str) -> bool:
+        return name == column or bool(heading_strength(name))
+
+    top = _LINE_END.split(text[:10_000])[:20]
+    keys = [key for line in top for key, _ in _PAIR.findall(line)]
+    plain_cells = [cell for line in top if "=" not in line for cell in re.split("[,;|\t]", line)]
+    # Pairs below a header are only the text of some cell.
+    has_a_header = any(map(names_the_destination, plain_cells))
+    return sum(map(names_the_destination, keys)) > 1 and not has_a_header
 
 
-def _xes_events(text: str) -> list[dict[str, Any]]:
-    """XES is the format of process mining. A trace's own keys start with "case:"."""
+def _read_pairs(line: str) -> Node:
+    """Reads a row of key=value. What stands before the first key, often a time, is the "prefix"."""
+    record: dict[str, Node] = {"prefix": _LEVEL_OR_PAIRS.sub("", line).strip(" []\t;,|:-")}
+    for key, value in _PAIR.findall(line):
+        record[key] = value.strip('"')
+    return record
+
+
+def _read_xes(text: str) -> Node:
+    """Reads the events of XES, the format of process mining. A trace's keys start with "case:"."""
     from defusedxml import ElementTree
 
-    def fields(node: Any, prefix: str = "") -> dict[str, Any]:
-        return {prefix + each.get("key"): each.get("value") for each in node if each.get("key")}
+    def fields(element: Element, prefix: str = "") -> dict[str, Node]:
+        keyed = (child for child in element if child.get("key"))
+        return {prefix + child.attrib["key"]: child.get("value") for child in keyed}
 
     try:
-        traces = ElementTree.fromstring(text.strip()).iterfind("{*}trace")
-        return [fields(t, "case:") | fields(e) for t in traces for e in t.iterfind("{*}event")]
+        log = ElementTree.fromstring(text.strip())
     except (ValueError, SyntaxError) as error:
         raise InputError(f"is not valid XES: {error}.") from None
+    events: list[Node] = []
+    for trace in log.iterfind("{*}trace"):
+        case = fields(trace, "case:")
+        events += [case | fields(event) for event in trace.iterfind("{*}event")]
+    return events
 
 
-def _parse_json(text: str) -> Any:
+def _parse_json(text: str) -> Node:
+    is_json_lines = text.lstrip().startswith("{") and re.search(r"}\s*[\r\n]{", text)
+    is_printed_by_python = re.match(r"\s*\[\s*'", text)
     try:
-        if text.lstrip().startswith("{") and re.search(r"}\s*[\r\n]{", text):
-            return [json.loads(line) for line in re.split("[\r\n]", text) if line.strip()]
-        is_python = re.match(r"\s*\[\s*'", text)  # A list as Python prints it.
-        parsed = json.loads(json.dumps(ast.literal_eval(text.strip())) if is_python else text)
+        if is_json_lines:
+            return [json.loads(line) for line in _LINE_END.split(text) if line.strip()]
+        if is_printed_by_python:
+            text = json.dumps(ast.literal_eval(text.strip()))
+        document = json.loads(text)
     except (ValueError, SyntaxError, TypeError, RecursionError) as error:
         raise InputError(f"is not valid JSON: {error}.") from None
-    if not isinstance(parsed, list | dict):
+    if not isinstance(document, list | dict):
         raise InputError("must hold a JSON list of destinations.")
-    return parsed
+    return document
 
 
-def _by_rows(document: Any) -> Any:
-    """A table that is stored by columns, as pandas does it, or by serial numbers, as a list."""
-
-    def is_flat(values: Any) -> bool:
-        return not any(isinstance(value, dict | list) for value in values)
-
-    def listed(node: Any) -> Any:
-        is_keyed = isinstance(node, dict) and all(re.search(r"\d", key) for key in node)
-        return list(node.values()) if is_keyed and is_flat(node.values()) else node
-
-    if not isinstance(document := listed(document), dict):
+def _by_rows(document: Node) -> Node:
+    """Makes a list of a table that is stored by serial numbers, or in one of the ways of pandas."""
+    document = _as_list(document)
+    if not isinstance(document, dict):
         return document
-    names, rows = document.get("columns"), document.get("data")
-    if not (isinstance(names, list) and isinstance(rows, list) and {*map(type, rows)} == {list}):
-        names, columns = list(document), list(map(listed, document.values()))
-        is_table = all(isinstance(column, list) and is_flat(column) for column in columns)
-        is_one_list = len(columns) == 1 and isinstance(document[names[0]], list)
-        if not is_table or is_one_list or len(set(map(len, columns))) > 1:
-            return document
-        rows = list(zip(*columns, strict=True))
-    return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+
+    headings = document.get("columns")
+    rows = document.get("data")
+    if isinstance(headings, list) and isinstance(rows, list) and rows and _are_lists(rows):
+        return [dict(zip(map(str, headings), row, strict=False)) for row in rows]
+
+    columns = [_as_list(value) for value in document.values()]
+    is_one_list = len(columns) == 1 and _are_lists(list(document.values()))
+    if is_one_list or not _are_lists(columns):
+        return document
+    is_table = all(map(_is_flat, columns)) and len(set(map(len, columns))) <= 1
+    if not is_table:
+        return document
+    return [dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _as_list(node: Node) -> Node:
+    """Makes a list of plain values that are keyed by serial numbers. Any other node stays."""
+    if isinstance(node, dict) and all(map(has_digit, node)) and _is_flat(node.values()):
+        return list(node.values())
+    return node
+
+
+def _are_lists(nodes: list[Node]) -> TypeGuard[list[list[Node]]]:
+    return all(isinstance(node, list) for node in nodes)
+
+
+def _is_flat(values: Iterable[Node]) -> bool:
+    return not any(isinstance(value, dict | list) for value in values)

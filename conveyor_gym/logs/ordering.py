@@ -1,179 +1,332 @@
-"""The order of rows by a column. A reading by which they are already in order comes first."""
+"""The order of a log's rows: sorting them by a column, and asking where their order is in doubt."""
 
 import re
-import shlex
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.errors import InputError
-from conveyor_gym.logs.layout import words
-from conveyor_gym.logs.log_table import Column, LogTable
-from conveyor_gym.logs.times import DAY, HOUR, Stamps, UnreadableError, is_time, read_stamps
-from conveyor_gym.logs.values import number
-
-_OWN_DATE = re.compile("(scan|shift|schicht|log|event)?(date|day|datum|tag|jour|fecha|data)?")
-# Which of two columns of times is the conveyor's, only their headings tell.
-_SCANNED = re.compile("(?i)scan|sort|arriv|induct|read|ankunft|gelesen|lecture|escaneo")
-_OTHER_TIME = re.compile(
-    r"(?i)due|deliver|promis|expir|deadline|\beta\b|fällig|liefer|livr|entrega|dur[aé]|dauer|cycle"
+from conveyor_gym.logs import headings
+from conveyor_gym.logs.options import Options
+from conveyor_gym.logs.questions import answer, question
+from conveyor_gym.logs.table import Column, Table
+from conveyor_gym.logs.timeline import (
+    TimeColumn,
+    Timeline,
+    find_dates_and_times,
+    find_falls,
+    interpret,
+    is_sorted_by_destination,
+    read_all_times,
+    read_known_times,
+    rises,
+    say_duration,
 )
-_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}")
-_DATE = re.compile(r"(0[1-9]|[12]\d|3[01]){2}(20\d\d(\d{6})?|[23]\d)|0?[0-3]\d\.(0\d|1[012])")
-_PAST_MIDNIGHT = ", past midnight (if it is one day, give --time-format day)"
-_AS_WRITTEN = "To sort them as they are written, give --time-format."
-_POINT_OR_COMMA = "a point or a comma marks its decimals. Write numbers as 1234.5"
-_DAY_OR_MONTH = "the day or the month comes first. Say which with --time-format"
+from conveyor_gym.logs.times import DAY, HOUR, TimeFormat, read_stamps
+from conveyor_gym.logs.values import read_number
+
+#: Times that look like plain numbers, and do not sort as numbers do, by their length.
+_DIGIT_FORMATS = {
+    4: ("%H%M",),
+    5: ("%d.%m",),
+    6: ("%H%M%S", "%d%m%y", "%m%d%y"),
+    8: ("%d%m%Y", "%m%d%Y"),
+    14: ("%d%m%Y%H%M%S",),
+}
+_SORT_AS_WRITTEN = answer("To sort them as they are written", ["--trust-order"])
 
 
-class Timeline(NamedTuple):
-    values: Any  #: An array with a time or a number for each row.
-    remark: str = ""
-    doubt: str = ""
+def sort_rows(table: Table, name: str, options: Options) -> Table:
+    """Sorts the rows by a column of times or numbers. Ties keep their order.
 
-    def rises(self, step: int = 1) -> bool:
-        return bool((np.diff(self.values[::step]) >= 0).all())
-
-
-def sort_rows(table: LogTable, name: str, time_format: str | None, must_fit: bool) -> LogTable:
-    """Unless it `must_fit`, the format may be that of another column."""
-    column = table.find(name, "--sort-by")
+    Raises:
+        InputError: The column leaves the order in doubt. The message asks what would settle it.
+    """
+    _, column = find_dates_and_times(table, name, "--sort-by")
     column.refuse_missing()
-    told = time_format if must_fit or column.fits(time_format) else None
-    numbers = [] if told else _by_number(column.cells)
-    line, *rivals = numbers or read_times(table, column, told, "--sort-by")
-    order, *others = (np.argsort(each.values, kind="stable") for each in (line, *rivals))
-    for other in others:
-        for at in np.flatnonzero(order != other)[:1]:
-            rows = f"{column.quote(order[at])} and {column.quote(other[at])}"
-            either = _POINT_OR_COMMA if numbers else _DAY_OR_MONTH
-            raise InputError(f"has {rows}, whose order depends on whether {either}.")
-    doubts = [f'has times in "{column.name}" {line.doubt}'] * bool(line.doubt)
-    # Each system writes a lost time in its own way: as 0, or in 1601, 1753, 1970 or 9999.
-    first, last = line.values[order[[0, -1]]]
-    if (first <= 0 and last > 10**9) if numbers else (last - first > 20 * 365 * DAY):
-        lost = order[0 if first < 10**18 else -1]  # The first, if it is before 2001.
-        remedy = f"To drop it, give --where {shlex.quote(f'{column.name}!={column.cells[lost]}')}."
-        doubts.append(f"has {column.quote(lost)}, as if it were missing. {remedy}")
-    # Seconds since midnight, or a counter, go from the top of their range to its bottom at once.
-    falls_once = numbers and len(order) > 3 and (np.diff(line.values) < 0).sum() == 1
-    if falls_once and not doubts and line.values[0] - line.values[-1] > (last - first) / 2:
-        sign = f"has {column.quote(order[0])}, where the numbers start over"
-        doubts.append(f"{sign}. If the rows were in order, leave out --sort-by.")
-    boxes, ties = np.array(table.boxes.cells, object), np.diff(line.values) == 0
-    if line.rises(-1) and (~ties).sum() > 1 and (ties & (boxes[1:] != boxes[:-1])).any():
-        sign = f'has its newest row first, so rows with the same "{column.name}" may be backward'
-        doubts.append(f"{sign}. If it has a finer column, --sort-by that.")
-    ordered = [table.rows[at] for at in order]
-    return table.told([f'sorted by "{column.name}"{line.remark}'], doubts, rows=ordered)
+    time_format = options.time_format
+    if options.is_replayed and not column.fits(time_format.codes):
+        time_format = replace(time_format, codes=None)  # They are those of the replay's times.
+
+    ranks = None
+    if time_format.codes is None and not column.has_unix_times:
+        ranks = _rank_numbers(table, column, options)
+    remark = ""
+    if ranks is None:
+        timeline = _choose_timeline(table, name, time_format, options)
+        ranks = timeline.times
+        remark = timeline.remark
+    if not options.trust_order:
+        _ask_about_ties(table, column, ranks)
+    rows = [table.rows[at] for at in _order(ranks)]
+    return replace(table, rows=rows).with_remarks(f'sorted by "{column.name}"{remark}')
 
 
-def disorder(table: LogTable, sort_by: str | None, time_format: str | None) -> Iterator[str]:
-    """Warns of times out of order. If some column of times rises, the others may be due dates."""
-    if sort_by is not None and not table.find(sort_by, "").has_only_dates:
+def read_time_columns(table: Table, options: Options) -> list[TimeColumn]:
+    """Reads the columns of times that the order of the rows is judged by."""
+    time_format = options.time_format
+    if options.time is not None:
+        names = [options.time]
+    elif options.sort_by is not None and _is_sorted_by_times(table, options.sort_by, time_format):
+        names = [options.sort_by]
+    else:
+        columns = [column for column in table.others if column.fits(time_format.codes)]
+        if time_format.codes and not columns and options.sort_by is None:
+            raise InputError(f'has no column that fits --time-format "{time_format.codes}".')
+        names = [_unique_name(table, column) for column in columns]
+    readings = (read_known_times(table, name, time_format) for name in names)
+    return [reading for reading in readings if reading is not None]
+
+
+def ask_about_order(table: Table, times: list[TimeColumn], options: Options) -> list[str]:
+    """Asks whether rows that nobody sorted are to stay out of order.
+
+    If some column of times rises, the others may be due dates, unless one is headed like a scan's.
+    """
+    if options.trust_order or options.by:  # Each part of a replay has an order of its own.
+        return []
+    if options.sort_by is not None:
+        _, sorted_by = find_dates_and_times(table, options.sort_by, "--sort-by")
+        if not sorted_by.has_only_dates:
+            return []
+
+    rising = []
+    falling = []
+    for reading in times:
+        column = reading.column
+        first = reading.timelines[0].times
+        if timeline_in_order(reading) is not None:
+            if np.ptp(first) > 0 and not column.has_only_dates:
+                rising.append(reading)
+        elif not headings.names_another_time(column.name):
+            # Dates in no order may be due dates. Dates that only fall show a backward log.
+            may_be_due_dates = column.has_only_dates and not rises(first[::-1])
+            if not may_be_due_dates:
+                falling.append(reading)
+
+    if any(map(_is_of_scans, rising)):
+        return []
+    if rising:
+        falling = list(filter(_is_of_scans, falling))
+    if not falling:
+        return []
+
+    column = falling[0].column
+    fall = find_falls(falling[0].timelines[0].times)[0]
+    choices = [["--sort-by", _unique_name(table, reading.column)] for reading in falling]
+    answers = [answer("To order the rows", *choices)]
+    if not options.is_replayed:
+        answers.append(answer("To take them as they stand", ["--trust-order"]))
+    return [question(f"has {column.quote(fall)}, which is out of order", *answers)]
+
+
+def timeline_in_order(reading: TimeColumn) -> Timeline | None:
+    """Finds the likeliest reading of a column by which the rows are in order."""
+    return next((timeline for timeline in reading.timelines if rises(timeline.times)), None)
+
+
+def likeliest_scan_times(times: list[TimeColumn]) -> TimeColumn:
+    """Chooses the column of times that a summary describes."""
+
+    def merit(reading: TimeColumn) -> tuple[bool, bool, bool]:
+        is_in_order = timeline_in_order(reading) is not None
+        return not reading.column.has_only_dates, is_in_order, _is_of_scans(reading)
+
+    return max(times, key=merit)
+
+
+def _is_of_scans(reading: TimeColumn) -> bool:
+    return headings.names_a_scan_time(reading.column.name)
+
+
+def _unique_name(table: Table, column: Column) -> str:
+    """Gives a column's name, or its number if another column has that name too."""
+    if len(table.named(column.name)) == 1:
+        return column.name
+    return str(column.index + 1)
+
+
+def _is_sorted_by_times(table: Table, name: str, time_format: TimeFormat) -> bool:
+    _, column = find_dates_and_times(table, name, "--sort-by")
+    return column.fits(time_format.codes) and not column.has_only_dates
+
+
+def _order(ranks: Integers) -> Integers:
+    return np.argsort(ranks, kind="stable")
+
+
+def _quote_a_difference(column: Column, ranks: Integers, other: Integers) -> str | None:
+    """Quotes two cells that two readings put in different orders, if there are any."""
+    order = _order(ranks)
+    other_order = _order(other)
+    differences = np.flatnonzero(order != other_order)
+    if not len(differences):
+        return None
+    at = differences[0]
+    return f"{column.quote(order[at])} and {column.quote(other_order[at])}"
+
+
+def _ask_which_reading(column: Column, first: Timeline, rivals: list[Timeline]) -> None:
+    """Stops if a rival reading would give the rows another order than the first."""
+    differences = [_quote_a_difference(column, first.times, rival.times) for rival in rivals]
+    answers = [
+        rival.answer()
+        for rival, cells in zip(rivals, differences, strict=True)
+        if cells is not None
+    ]
+    if answers:
+        cells = next(filter(None, differences))
+        evidence = f"has {cells}, whose order depends on how they are read"
+        raise InputError(question(evidence, *dict.fromkeys([first.answer(), *answers])))
+
+
+def _choose_timeline(
+    table: Table, name: str, time_format: TimeFormat, options: Options
+) -> Timeline:
+    reading = read_all_times(table, name, time_format, "--sort-by")
+    timeline, *rivals = reading.timelines
+    is_settled = options.trust_order or time_format.shift is not None
+    if not is_settled and _seems_to_start_over(table, reading):
+        sortings = [_SORT_AS_WRITTEN]
+        if rivals:
+            sortings = list(dict.fromkeys(each.answer() for each in reading.timelines))
+        raise _ask_about_starting_over(reading.column, timeline.times, sortings)
+    _ask_which_reading(reading.column, timeline, rivals)
+    if not options.trust_order:
+        _ask_about_stray_times(reading.column, timeline.times)
+    return timeline
+
+
+def _seems_to_start_over(table: Table, reading: TimeColumn) -> bool:
+    """Tells whether the rows may be in order, on a clock that started over.
+
+    That is so on a second day of times without dates, at one o'clock without AM and PM, and in the
+    night in which summer time ends. Sorting would shuffle such rows.
+    """
+    times = reading.timelines[0].times
+    falls = find_falls(times)
+    if not (reading.stamps.is_plain and _are_few(falls, len(times))):
+        return False
+    is_same_day = times[falls] // DAY == times[falls - 1] // DAY
+    starts_over = is_same_day & (times[falls] % DAY < 4 * HOUR)
+    if not reading.has_dates:
+        starts_over |= times[falls - 1] - times[falls] > 2 * HOUR
+    is_timed = not reading.column.has_only_dates
+    return is_timed and bool(starts_over.all()) and not is_sorted_by_destination(table, falls)
+
+
+def _are_few(falls: Integers, rows: int) -> bool:
+    return len(falls) == 1 or 0 < 4 * len(falls) < rows
+
+
+def _ask_about_starting_over(column: Column, ranks: Integers, sortings: list[str]) -> InputError:
+    fall = find_falls(ranks)[0]
+    evidence = (
+        f'has {column.quote(fall)} after "{column.cells[fall - 1][:40]}", as if they start over'
+    )
+    as_they_stand = "If the rows are in order, give --trust-order in place of --sort-by."
+    return InputError(question(evidence, as_they_stand, *sortings))
+
+
+def _ask_about_stray_times(column: Column, times: Integers) -> None:
+    """Stops if times lie over a year from the rest, as lost times and reset clocks do."""
+    order = _order(times)
+    pauses = np.diff(times[order])
+    if not len(pauses) or pauses.max() <= 365 * DAY:
         return
-    rising, falling, told = list[str](), list[tuple[str, str]](), None if sort_by else time_format
-    columns = [column for column in table.others if column.fits(told)]
-    if told and not columns:
-        raise InputError(f'has no column that fits --time-format "{told}".')
-    for column in columns:
-        is_date = column.has_only_dates
-        odd = {*column.missing(), *([] if told or column.is_unix else column.failing(is_time))}
-        timed = table.keep((at not in odd for at in range(len(table.rows))), "") if odd else table
-        with suppress(InputError):  # Nobody asked for these times to be read.
-            line, *rivals = read_times(timed, timed.columns[column.index], told, "")
-            if any(each.rises() for each in (line, *rivals)):
-                rising += [column.name] * bool(np.ptp(line.values) and not is_date)
-            elif not _OTHER_TIME.search(column.name) and (line.rises(-1) or not is_date):
-                first_fall = int(np.argmax(np.diff(line.values) < 0)) + 1
-                falling.append((column.name, timed.boxes.where(first_fall)))
-    scans = [each for each in falling if _SCANNED.search(each[0])]
-    found = [] if any(map(_SCANNED.search, rising)) else scans or falling * (not rising)
-    for name, place in found[:1]:
-        sign = f'has "{name}" out of order, first in {place}. The rows were taken as they stand'
-        yield f"{sign}. To order them, give --sort-by {shlex.quote(name)}."
+    # Lost times are all written alike, so the stray side is that with fewer different times.
+    before, after = np.split(order, [pauses.argmax() + 1])
+    times_before = len(np.unique(times[before]))
+    times_after = len(np.unique(times[after]))
+    starts_with_lost_times = times_before == 1 < times_after
+    if rises(times) and not starts_with_lost_times:
+        return
+    stray = before[0] if times_before <= times_after else after[-1]
+    evidence = f"has {column.quote(stray)}, {say_duration(int(pauses.max()))} from other times"
+    drop = answer(
+        "To drop the rows with that time", ["--where", f"{column.name}!={column.cells[stray]}"]
+    )
+    as_they_stand = (
+        "If a clock was reset and the rows are in order, give --trust-order in place of --sort-by."
+    )
+    raise InputError(question(evidence, drop, as_they_stand, _SORT_AS_WRITTEN))
 
 
-def read_times(table: LogTable, column: Column, told: str | None, option: str) -> list[Timeline]:
-    """A timeline for each way to read the dates. `told` is the format. No value may be missing."""
-    try:
-        stamps = read_stamps(column.cells, told or ("unix" if column.is_unix else None))
-    except UnreadableError as error:
-        place, example = column.quote(error.args[0]), '"%d.%m.%Y %H:%M", unix or excel'
-        need = f"one way of writing times. Name it with --time-format, such as {example}"
-        raise InputError(f"has {place}. {option} needs {need}.") from None
-    alone = [_interpret(table, days, stamps, told) for days in stamps.days]
-    if stamps.is_dated or told in ("day", "night"):
-        return alone
-    usual, ways = alone, list[list[Timeline]]()
-    for dates in (c for c in table.others if c.has_only_dates or c.fits("%Y%m%d")):
-        with suppress(UnreadableError):
-            readings = read_stamps(dates.cells, None if dates.has_only_dates else "%Y%m%d").days
-            lines = (_interpret(table, days, stamps, told) for days in readings)
-            remark = f' within "{dates.name}" (if that is not their date, give --time-format day)'
-            ways.append([line._replace(remark=remark) for line in lines])
-            if all(map(_OWN_DATE.fullmatch, {*words(dates.name)} - {*words(column.name)})):
-                return ways[-1]
-            if usual is alone and not _OTHER_TIME.search(dates.name) and np.ptp(readings[0]):
-                usual = [line._replace(doubt=f"that were sorted{remark}.") for line in ways[-1]]
-    in_order = (way for step in (1, -1) for way in (*ways, alone) if way[0].rises(step))
-    return next(in_order, usual)
+def _ask_about_ties(table: Table, column: Column, ranks: Integers) -> None:
+    """Stops if the newest row is first, so that rows of one time may stand backward too."""
+    is_tie = np.diff(ranks) == 0
+    is_newest_first = rises(ranks[::-1]) and (~is_tie).sum() > 1
+    if not is_newest_first:
+        return
+    boxes = np.array(table.boxes.cells, object)
+    if (is_tie & (boxes[1:] != boxes[:-1])).any():
+        evidence = (
+            f'has its newest row first, so rows with the same "{column.name}" may be backward'
+        )
+        backward = answer("If they are", ["--reverse"])
+        forward = answer("If they are not", ["--trust-order"])
+        raise InputError(question(evidence, backward, forward))
 
 
-def _interpret(table: LogTable, days: Integers, stamps: Stamps, told: str | None) -> Timeline:
-    """The times as written, unless a clock that starts over explains them. `told` is the format."""
-    clocks, written = stamps.clocks, Timeline(days + stamps.clocks)
-    if told == "day" or (written.rises() and told != "night"):
-        return written
-    ticks, falls = np.unique(clocks), np.flatnonzero(np.diff(written.values) < 0)
-    pauses = np.diff(ticks, prepend=ticks[-1] - DAY)  # The first is that over midnight.
-    night = days + clocks + DAY * (clocks < ticks[pauses.argmax()])
-    if told == "night":
-        return Timeline(night)
-    for step in () if stamps.is_dated else (1, -1):
-        if carried := _carry(days[::step], clocks[::step], DAY, 6 * HOUR):
-            return Timeline(carried.values[::step], _PAST_MIDNIGHT * (not written.rises(step)))
-    if stamps.is_plain and ticks[0] >= HOUR and ticks[-1] < 13 * HOUR:
-        carried = _carry(days, clocks % (12 * HOUR), 12 * HOUR, 3 * HOUR)
-        if carried or np.ptp(ticks // HOUR) == 11:
-            return (carried or written)._replace(doubt=f"that may lack AM and PM. {_AS_WRITTEN}")
-    # Clocks go back in a Sunday night. Day 3 of 1970 was a Sunday.
-    is_that_night = (days[falls] // DAY % 7 == 3).all() and (clocks[falls] < 4 * HOUR).all()
-    if stamps.is_plain and is_that_night and (carried := _carry(days, clocks, HOUR, HOUR)):
-        return carried._replace(doubt=f"that stay, as if the clocks went back. {_AS_WRITTEN}")
-    if stamps.is_dated or np.ptp(days) or told or ticks[-1] >= DAY:
-        return written
-    if pauses[0] <= 4 * HOUR and pauses.max() >= 8 * HOUR:
-        return Timeline(night, doubt="that were taken as a night. Give --time-format night or day.")
-    runs = np.split(np.array(table.boxes.cells, object), falls + 1)
-    starts_over = 4 * len(falls) < len(clocks) and (np.diff(clocks)[falls] < -2 * HOUR).all()
-    doubt = "that start over, as on a new day. If they were rightly merged, give --time-format day."
-    return written._replace(doubt=doubt * bool(starts_over and any(len({*r}) > 1 for r in runs)))
+def _rank_numbers(table: Table, column: Column, options: Options) -> Integers | None:
+    """Ranks the rows by a column of numbers, or gives None if it has something else."""
+    readings = _read_numbers(column.cells)
+    if not readings:
+        return None
+    ranks, *rivals = (np.unique(numbers, return_inverse=True)[1] for numbers in readings)
+    for rival in rivals:
+        cells = _quote_a_difference(column, ranks, rival)
+        if cells is not None:
+            raise InputError(
+                f"has {cells}, whose order depends on whether a point or a comma marks the "
+                "decimals. Write numbers as 1234.5."
+            )
+    if options.trust_order or rises(ranks):
+        return ranks
+
+    as_numbers = Timeline(ranks, case="If they are numbers", option=["--trust-order"])
+    _ask_which_reading(column, as_numbers, _read_digits_as_times(table, column))
+    # Seconds since midnight, or a counter, go from the top of their range to its bottom at once.
+    numbers = readings[0]
+    falls_once = len(ranks) > 3 and len(find_falls(ranks)) == 1
+    if falls_once and 2 * (numbers[0] - numbers[-1]) > numbers.max() - numbers.min():
+        raise _ask_about_starting_over(column, ranks, [_SORT_AS_WRITTEN])
+    return ranks
 
 
-def _carry(days: Integers, clocks: Integers, period: int, longest: int) -> Timeline | None:
-    """The times, if a clock that starts over after each `period` has the rows in order."""
-    steps, is_same_day = np.diff(clocks, prepend=clocks[0]), np.diff(days, prepend=-1) == 0
-    turns = np.cumsum((steps < 0) & is_same_day & (steps + period <= longest))
-    line = Timeline(days + clocks + period * (turns - np.maximum.accumulate(turns * ~is_same_day)))
-    jumps = turns[-1] and (steps[is_same_day] > DAY - longest).any()  # It jumps back instead.
-    return line if line.rises() and not jumps else None
+def _read_numbers(cells: list[str]) -> list[np.typing.NDArray[np.object_]]:
+    """Reads exact numbers, with a point or a comma before their decimals. S9 and S10 count too."""
+    prefix = re.match(r"[^\W\d]+\W?(?=\d+$)", cells[0])
+    if prefix:
+        cells = [cell.removeprefix(prefix[0]) for cell in cells]
+    readings = []
+    for point in ".,":
+        if read_number(cells[0], point) is None:
+            continue
+        numbers = [read_number(cell, point) for cell in cells]
+        if None not in numbers:
+            readings.append(np.array(numbers, object))
+        if all(map(str.isdecimal, cells)):
+            break
+    return readings
 
 
-def _by_number(written: list[str]) -> list[Timeline]:
-    """Serial numbers such as S9 and S10 are numbers, if all have the same letters in front."""
-    prefix = re.match(r"([^\W\d]+\W?(?=\d+$))?", written[0])[0]  # type: ignore[index]
-    cells = [cell.removeprefix(prefix) for cell in written]
-    points = [point for point in ".," if number(cells[0], point) is not None]
-    readings = (np.array([number(cell, point) for cell in cells], object) for point in points)
-    lines = [Timeline(values) for values in readings if None not in values]
-    # As numbers, 001500 comes before 233000, and 01052026 before 30042026.
-    width = max(map(len, written))
-    padded = [cell.zfill(width + width % 2) for cell in written]
-    is_night = min(padded) < "08" and max(padded) >= "18" and all(map(_CLOCK.fullmatch, padded))
-    is_date = all(map(_DATE.fullmatch, padded)) and len({cell[3:8] for cell in padded}) > 1
-    doubt = "as plain digits. If they are, give --time-format." * (is_night or is_date)
-    return [line if line.rises() else line._replace(doubt=doubt) for line in lines]
+def _read_digits_as_times(table: Table, column: Column) -> list[Timeline]:
+    """Lists the readings of plain digits as times, such as 233000 or 30042026."""
+    longest = max(map(len, column.cells))
+    timelines = []
+    for codes in _DIGIT_FORMATS.get(longest, ()):
+        if not column.fits(codes):
+            continue
+        time_format = TimeFormat.parse(codes)
+        stamps = read_stamps(column.cells, time_format)
+        if not stamps.is_readable.all():
+            continue
+        for timeline in interpret(table, column, stamps, time_format).timelines:
+            case = f"If they are times like {codes}"
+            if timeline.case:
+                case += " and" + timeline.case.removeprefix("If")
+            option = timeline.option or ["--time-format", codes]
+            timelines.append(replace(timeline, case=case, option=option))
+    return timelines

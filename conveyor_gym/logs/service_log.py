@@ -9,8 +9,7 @@ from dataclasses import replace
 
 from conveyor_gym.core.names import identity, is_no_read
 from conveyor_gym.files.text import printable
-from conveyor_gym.logs.log_table import LogTable
-from conveyor_gym.logs.rows import SERVICE_HEADINGS, LogRow
+from conveyor_gym.logs.table import SERVICE_HEADINGS, Row, Table
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}\+00:00")
 
@@ -37,18 +36,18 @@ def unescape(cell: str) -> str:
     return _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), one_line)
 
 
-def is_service_log(table: LogTable) -> bool:
+def is_service_log(table: Table) -> bool:
     """Tells whether a table has the service's headings, and each time as the service writes it."""
     if table.headings != SERVICE_HEADINGS:
         return False
     return all(_TIME.fullmatch(row.cells[0]) for row in table.rows)
 
 
-def restore_names(table: LogTable) -> LogTable:
+def restore_names(table: Table) -> Table:
     """Gives the service's log the ids and destinations that were scanned."""
-    rows = [LogRow(row.number, list(map(unescape, row.cells))) for row in table.rows]
+    rows = [Row(row.number, list(map(unescape, row.cells))) for row in table.rows]
     restored = replace(table, rows=rows, is_service_log=True)
-    return restored.told(["it is the service's log, so each row is a box"])
+    return restored.with_remarks("it is the service's log, so each row is a box")
 
 
 def spell_as_scanned(boxes: list[str]) -> list[str]:

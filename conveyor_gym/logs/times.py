@@ -1,171 +1,399 @@
-"""Cells as times. A library would take 30 µs a cell, so cells of one shape are read as a matrix."""
+"""Reads cells as dates and times of day.
+
+A pattern cuts each cell into its parts, and the standard library reads them. A log repeats its
+dates and its times of day, so each different one is read only once.
+"""
 
 import functools
 import re
-from contextlib import suppress
-from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Integers
-from conveyor_gym.logs.values import number, shapes_of
+from conveyor_gym.compiled.arrays import Flags, Integers
+from conveyor_gym.errors import InputError
+from conveyor_gym.logs.values import read_number, shapes_of
 
-SECOND, HOUR, DAY = 10**9, 3600 * 10**9, 86_400 * 10**9
-_NO_YEAR = 1972  # For dates without one: it has a leap day, and no log is that old.
+# All times are in nanoseconds.
+SECOND = 10**9
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
 
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_PART = rf"\d{{1,4}}|(?:{_MONTHS})[a-z]*"
-_TIME = re.compile(
-    rf"(?P<date>(?:[a-z]{{3,9}},? )?(?P<a>{_PART})(?:[-/.年]|\.? )(?P<b>{_PART})(?:[-/.月]|[.,]? )"
-    r"(?P<c>\d{1,4})日?|(?P<days>\d{1,4}) days?)?(?:(?(date)(?:[t, ]+|(?<=\d{4}):))(?P<hour>\d\d?)"
-    r"(?(date)[:.h]|[:h])(?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<part>\d{1,9})\d*)?)?"
-    r"(?:[ \xa0\u202f]?(?P<half>[ap])\.?[ \xa0]?m\.?)? ?(?P<zone>z|utc|me[s]?z|[a-z]{1,3}t)?"
-    r"(?: ?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?)?",
-    re.IGNORECASE | re.ASCII,
+_EPOCH = datetime(1970, 1, 1)
+_EXCEL_EPOCH_DAY = 25_569
+#: Stands in for a year that is not written. It has a leap day, and no log is that old.
+_NO_YEAR = 1972
+#: Dates further from 1970, such as 9999-12-31, are brought this near. Their differences then fit.
+_MOST_DAYS = 50_000
+_UNREADABLE = np.iinfo(np.int64).min
+
+_UNITS = {"seconds": SECOND, "minutes": MINUTE, "hours": HOUR}
+_COUNTS = ("unix", "excel", *_UNITS)
+#: The unit of the Unix times that are under each limit.
+_UNIX_TICKS: dict[int, int] = {10**11: SECOND, 10**14: 10**6, 10**17: 1000}
+
+# The formats of dates, once their parts have single spaces between them.
+_CERTAIN_FORMATS = (
+    "%Y %m %d",
+    "%Y%m%d",
+    "%d %b %Y",
+    "%d %b %y",
+    "%b %d %Y",
+    "%b %d %y",
+    "%Y %b %d",
 )
+_FORMATS_BY_ORDER = {
+    "day-first": ("%d %m %Y", "%d %m %y"),
+    "month-first": ("%m %d %Y", "%m %d %y"),
+    "year-first": ("%y %m %d",),
+}
+
 # Hours east of Greenwich. A log has one place's zones, so only summer against winter must be right.
-_ZONES = {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "bst": 1, "west": 1}
-_ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
-_ZONES |= {"ast": -4, "adt": -3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "ist": 1, "idt": 2}
-_ZONE_NAME = re.compile(rf"(?ai)(?<![a-z(])(utc|gmt|wet|{'|'.join(_ZONES)})\b(?! ?[-+]\d)")
+_ZONES = {
+    **{"utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "ist": 1, "idt": 2},
+    **{"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3},
+    **{"ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5},
+    **{"mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+}
+_ZONE_NAME = re.compile(rf"(?ai)(?<![a-z(])({'|'.join(_ZONES)})\b(?! ?[-+]\d)")
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_STAMP = re.compile(
+    rf"""
+    (?:(?!{_MONTH})[a-z]{{2,9}}[.,]*\ )?                            # A day of the week.
+    (?P<date>
+        \d{{1,4}}[-/.年]\ ?\d\d?[-/.月]\ ?(?:\d{{4}}|\d\d?)日?       # 2026-05-04, 4.5.26
+      | \d{{1,4}}(?:[-/.]|\.?\ ){_MONTH}(?:[-/.]|[.,]?\ )\d{{2,4}}  # 04-MAY-26
+      | {_MONTH}[-/.\ ]+\d\d?(?:(?:[-/.]|,?\ )\d{{2,4}})?           # May 4, 2026
+      | \d{{8}}(?=[t_\ ]\d\d:?\d\d)                                 # 20260504T063000
+      | \d{{1,4}}\ days?                                            # 0 days 06:30:00
+    )?
+    (?:
+        (?(date)(?:[t,_\ ]+|(?<=\d{{4}}):))
+        (?P<clock>
+            \d\d?(?(date)[:.h]|[:h])\d\d(?:[:.]\d\d)?
+          | (?<=\d{{8}}[t_\ ])\d{{4}}(?:\d\d)?
+        )
+        (?:[.,:](?P<fraction>\d{{1,9}})\d*)?
+        (?:[\ \xa0\u202f]?(?P<half>[ap])\.?[\ \xa0]?m\.?)?
+        \ ?(?P<zone>(?:z|utc|mes?z|[a-z]{{1,3}}t)?(?:\ ?[-+]\d\d(?::?\d\d)?)?)
+        (?:\ ?(?<=\ )(?P<year>\d{{4}}))?                            # May 4 06:30:00 2026
+        (?:\ \([a-z\ ]+\))?                                         # (CEST)
+    )?
+    """,
+    re.IGNORECASE | re.ASCII | re.VERBOSE,
+)
+_PARTS = ("date", "clock", "fraction", "half", "zone", "year")
+#: Three small numbers, such as the version 1.2.3, are no date.
+_WITHOUT_A_YEAR = re.compile(r"\d{1,3}\W+\d\d?\W+\d")
 
 
-class UnreadableError(ValueError):
-    """Its argument is the place of a cell that is no time, or is not written as the others are."""
+@dataclass(frozen=True)
+class TimeFormat:
+    """What `--time-format` says: how times are written, and then any words that settle a doubt."""
+
+    text: str = ""
+    #: The codes of `strptime`, or what a number counts, such as "unix" or "minutes".
+    codes: str | None = None
+    #: "day" or "night": what times without a date belong to.
+    shift: str | None = None
+    #: "day-first", "month-first" or "year-first".
+    date_order: str | None = None
+
+    @classmethod
+    def parse(cls, text: str | None) -> "TimeFormat":
+        """Reads a value such as "%d.%m.%Y %H:%M", "minutes", "day-first" or "%H%M night"."""
+        if text is None:
+            return cls()
+        words = str(text).split(" ")
+        shift = None
+        date_order = None
+        while words and words[-1] in ("day", "night", *_FORMATS_BY_ORDER):
+            word = words.pop()
+            if word in _FORMATS_BY_ORDER:
+                date_order = word
+            else:
+                shift = word
+        codes = " ".join(words)
+        if words and "%" not in codes and codes not in _COUNTS:
+            known = ", ".join([*_COUNTS, "day", "night", *_FORMATS_BY_ORDER])
+            raise InputError(f"--time-format takes codes of strptime, or one of: {known}.")
+        return cls(text=text, codes=codes or None, shift=shift, date_order=date_order)
+
+    def adding(self, word: str) -> list[str]:
+        """Gives the option for this format with one more word."""
+        return ["--time-format", f"{self.text} {word}".lstrip()]
 
 
-class Stamps(NamedTuple):
-    """A column of times, in nanoseconds since 1970."""
+@dataclass(frozen=True)
+class Stamps:
+    """A column of times. A row's time is its date plus its clock, in nanoseconds since 1970."""
 
-    days: list[Integers]  #: By each way to read the dates, the likeliest first. Without any, zeros.
+    #: By each order of day, month and year that fits, the shortest log first. Without dates, zeros.
+    dates: dict[str, Integers]
     clocks: Integers
+    is_readable: Flags
     is_dated: bool
-    is_plain: bool = False  #: Whether no cell has a zone, AM or PM.
-
-
-@functools.lru_cache(maxsize=1024)
-def _match(shape: str) -> re.Match[str] | None:
-    match = _TIME.fullmatch(shape)
-    if match and match["a"]:  # A year has two or four digits, and spaces need a month's name.
-        has_year = len(match["c"]) in (2, 4) or len(match["a"]) == 4
-        return match if has_year and not re.fullmatch(r"[\d.]+ [\d. ]+", match["date"]) else None
-    return match if shape else None
-
-
-def time_parts(cell: str) -> tuple[str, str]:
-    """The date and the time of day that a cell consists of. Either may be empty."""
-    match = _match(shapes_of([cell])[0])
-    end = max(match.end("date"), 0) if match else 0
-    return cell[:end], cell[end:] if match else ""
+    has_zone: Flags
+    #: Whether only the numbers tell the time: there is no zone, AM or PM, and no given format.
+    is_plain: bool = False
 
 
 def is_time(cell: str) -> bool:
-    return bool(_match(shapes_of([cell])[0]))
+    """Tells whether a cell is written like a date, a time of day, or both."""
+    return _cut(shapes_of([cell])[0]) is not None
 
 
-def read_stamps(cells: list[str], time_format: str | None = None) -> Stamps:
-    """By the codes of `strptime`, as "unix" or "excel" times, or else by their shapes."""
-    if time_format in ("unix", "excel") or "%" in (time_format or ""):
-        return _read_each(cells, str(time_format))
-    places: dict[str, list[int]] = {}
-    for at, shape in enumerate(shapes_of(cells)):
-        places.setdefault(shape, []).append(at)
-    if not any(map(_match, places)):
-        return _read_each(cells, "")
-    fields, first = np.zeros((5, len(cells)), np.int64), _match(next(iter(places)))
-    is_dated, is_plain = False, True
-    for shape, rows in places.items():
-        if not (first and (match := _match(shape))) or bool(match["a"]) != bool(first["a"]):
-            raise UnreadableError(rows[0])
-        text = "".join(map(cells.__getitem__, rows)).encode("utf-32-le")
-        digits = np.frombuffer(text, np.int32).reshape(len(rows), -1) - ord("0")
-        for field, values in zip(fields, _read_fields(match, digits), strict=True):
-            field[rows] = values
-        is_dated |= bool(match["date"])
-        is_plain &= not (match["half"] or match["zone"] or match["sign"])
-    return Stamps(_read_days(*fields[:4]), fields[4], is_dated, is_plain)
+def date_of(cell: str) -> str:
+    """Gives the date in a cell as it is written, or "" if there is none."""
+    return _split([cell])["date"][0]
 
 
-def _read_fields(match: re.Match[str], digits: Any) -> tuple[Any, ...]:
-    """The year, the day and the month as written, whether these may be swapped, and the clock."""
-
-    def read(name: str) -> Any:
-        if (text := match[name] or "").isalpha():
-            return _MONTHS.split("|").index(text[:3].lower()) + 1
-        powers = 10 ** np.arange(len(text), dtype=np.int64)[::-1]
-        return digits[:, slice(*match.span(name))] @ powers
-
-    hour = read("hour") % 12 + 12 * (match["half"] in "pP") if match["half"] else read("hour")
-    zone = (match["zone"] or "").lower()
-    east = 60 * _ZONES.get(zone, zone.endswith("dt"))  # Daylight time is an hour ahead.
-    if match["sign"]:
-        east = (60 * read("hours") + read("minutes")) * int(match["sign"] + "1")
-    seconds = 60 * (60 * (24 * read("days") + hour) + read("minute") - east) + read("second")
-    clock = SECOND * seconds + read("part") * 10 ** (9 - len(match["part"] or ""))
-    if not match["a"]:
-        return 1970, 1, 1, False, clock
-    order = "acb" if len(match["a"]) == 4 and match["a"].isdigit() else "cab"
-    year, day, month = map(read, "cba" if match["a"].isalpha() else order)
-    return year, day, month, order == "cab" and (match["a"] + match["b"]).isdigit(), clock
+def clock_of(cell: str) -> str:
+    """Gives the time of day in a cell as it is written, or "" if there is none."""
+    return _split([cell])["clock"][0]
 
 
-def _read_days(years: Integers, days: Integers, months: Integers, swap: Integers) -> list[Integers]:
-    ways = [(years, days, months)]
-    if swap.any():
-        ways.append((years, np.where(swap, months, days), np.where(swap, days, months)))
-        ways += [(days, years, months)] * bool(years.max() < 32)
-    readings, reached = list[Integers](), 0
-    for number_of_way, (year, day, month) in enumerate(ways):
-        if len(wrong := np.flatnonzero((month < 1) | (month > 12) | (day < 1) | (day > 31))):
-            reached = max(reached, wrong[0])
+def read_stamps(cells: list[str], time_format: TimeFormat) -> Stamps:
+    """Reads a column of times, by their given format or else by their looks."""
+    if time_format.codes is None:
+        return _read_by_looks(cells, time_format.date_order)
+    return _read_by_format(cells, time_format.codes)
+
+
+@functools.lru_cache(maxsize=1024)
+def _cut(shape: str) -> dict[str, slice] | None:
+    """Finds where each part stands in the cells of this shape, if they look like times."""
+    match = _STAMP.fullmatch(shape)
+    if match is None or not (match["date"] or match["clock"]):
+        return None
+    if _WITHOUT_A_YEAR.fullmatch(match["date"] or ""):
+        return None
+    return {part: slice(*match.span(part)) for part in _PARTS}
+
+
+def _split(cells: list[str]) -> dict[str, list[str]]:
+    """Cuts the cells into a column for each part. A cell that is no time has only empty parts."""
+    shapes = shapes_of(cells)
+    cuts = {shape: _cut(shape) or dict.fromkeys(_PARTS, slice(0)) for shape in set(shapes)}
+    parts = {}
+    for part in _PARTS:
+        places = {shape: cut[part] for shape, cut in cuts.items()}
+        if any(shape[place] for shape, place in places.items()):
+            parts[part] = [cell[places[shape]] for cell, shape in zip(cells, shapes, strict=True)]
+        else:
+            parts[part] = [""] * len(cells)
+    return parts
+
+
+def _read_each(read: Callable[[str], int], texts: list[str]) -> Integers:
+    """Reads each different text once. One that cannot be read gets `_UNREADABLE`."""
+    values = {}
+    for text in set(texts):
+        try:
+            values[text] = read(text)
+        except (ValueError, OverflowError, re.error):
+            values[text] = _UNREADABLE
+    return np.fromiter(map(values.__getitem__, texts), np.int64, len(texts))
+
+
+def _is_filled(texts: list[str]) -> Flags:
+    return np.fromiter(map(bool, texts), bool, len(texts))
+
+
+def _read_by_looks(cells: list[str], date_order: str | None) -> Stamps:
+    parts = _split(cells)
+    date_texts = parts["date"]
+    if any(parts["year"]):
+        date_texts = [
+            f"{date} {year}" for date, year in zip(date_texts, parts["year"], strict=True)
+        ]
+    dates = _read_dates(date_texts, date_order)
+    clocks = _read_each(_read_clock, parts["clock"])
+    offsets = _read_each(_read_offset, parts["zone"])
+
+    has_date = _is_filled(parts["date"])
+    is_readable = has_date | _is_filled(parts["clock"])
+    for values in (*dates.values(), clocks, offsets):
+        is_readable &= values != _UNREADABLE
+    # Python writes a duration under a day with no "0 days", and a long one as "25:00:00".
+    is_elapsed = any("day" in text.lower() for text in set(date_texts))
+    is_dated = bool(has_date.any())
+    if is_dated and not is_elapsed:
+        is_readable &= has_date & (clocks <= DAY)
+
+    if any(parts["half"]):
+        is_afternoon = np.isin(parts["half"], ["p", "P"])
+        on_24_hours = clocks % (12 * HOUR) + 12 * HOUR * is_afternoon
+        clocks = np.where(_is_filled(parts["half"]), on_24_hours, clocks)
+    if any(parts["fraction"]):
+        clocks += _read_each(lambda digits: int(digits.ljust(9, "0")), parts["fraction"])
+    has_zone = _is_filled(parts["zone"])
+    counts_past_a_day = is_elapsed or (clocks > DAY).any()
+    return Stamps(
+        dates=_likeliest_first(dates, is_readable),
+        clocks=clocks - offsets,
+        is_readable=is_readable,
+        is_dated=is_dated,
+        has_zone=has_zone,
+        is_plain=not (has_zone.any() or any(parts["half"]) or counts_past_a_day),
+    )
+
+
+def _read_dates(texts: list[str], date_order: str | None) -> dict[str, Integers]:
+    """Reads dates in the given order, or else in those orders that can read the most of them."""
+    readings = {}
+    for order, formats in _FORMATS_BY_ORDER.items():
+        if date_order in (None, order):
+            read = functools.partial(_read_date, formats=(*formats, *_CERTAIN_FORMATS))
+            readings[order] = _read_each(read, texts)
+    is_lost = {order: dates == _UNREADABLE for order, dates in readings.items()}
+    best = min(is_lost.values(), key=np.sum)
+    return {order: readings[order] for order in readings if np.array_equal(is_lost[order], best)}
+
+
+def _read_date(text: str, formats: tuple[str, ...]) -> int:
+    # Three letters tell a month, also if it is written "Sept".
+    words = re.findall(r"\d+|(?<![a-z])[a-z]{3}", text.lower())
+    if not words:
+        return 0
+    if words[-1] == "day":
+        return int(words[0]) * DAY
+    if len(words) == 2:
+        words.append(str(_NO_YEAR))
+    for date_format in formats:
+        try:
+            return _since_1970(datetime.strptime(" ".join(words), date_format))
+        except ValueError:
             continue
-        since = (12 * (year + 2000 * (year < 100) - 1970) + month - 1).astype("M8[M]")
-        reading = (since.astype("M8[D]").astype(np.int64) + day - 1).clip(-50_000, 50_000) * DAY
-        # Two digits in front are the year only if the log is then shorter.
-        if number_of_way < 2 or all(np.ptp(reading) < np.ptp(other) for other in readings):
-            readings.append(reading)
-    if not readings:
-        raise UnreadableError(reached)
-    return sorted(readings, key=np.ptp)
+    raise ValueError(f"{text} is no date.")
 
 
-def _read_each(cells: list[str], time_format: str) -> Stamps:
-    values, read = [], functools.cache(_nanoseconds)
-    for at, cell in enumerate(cells):
-        with suppress(ValueError, OverflowError, re.error):
-            values.append(read(cell, time_format))
-        if len(values) == at or abs(values[-1]) > 2**62:
-            raise UnreadableError(at)
-    days, clocks = np.divmod(np.array(values, np.int64), DAY)
-    if (np.diff(days) < 0).any() and days.max() < 366 * (_NO_YEAR + 1 - 1970):
-        dates = np.unique(days)  # With no year, the log starts after its longest pause.
-        days += 366 * (days < dates[np.diff(dates, prepend=dates[-1] - 366).argmax()])
-    is_dated = "%" not in time_format or bool(re.search("%[djcxeuUW]", time_format))
-    return Stamps([days * DAY], clocks, is_dated)
+def _read_clock(text: str) -> int:
+    if not text:
+        return 0
+    hours, *rest = map(int, re.findall(r"\d\d?", text))
+    past_the_hour = time(0, *rest)  # type: ignore[arg-type]
+    return hours * HOUR + past_the_hour.minute * MINUTE + past_the_hour.second * SECOND
 
 
-def _nanoseconds(cell: str, time_format: str) -> int:
-    if time_format in ("unix", "excel"):
-        if (value := number(cell)) is None:
-            raise ValueError(cell)
-        if time_format == "excel":  # Days, to the millisecond. Day 25,569 is the first of 1970.
-            return round((value - 25_569) * 86_400_000) * 10**6
-        # From 1973 on, the size of the number tells its unit.
-        return int(value * 1000 ** (3 - sum(value >= 10**size for size in (11, 14, 17))))
-    if "%Z" in time_format or not time_format:  # Neither library knows the zones by name.
-        cell = _ZONE_NAME.sub(lambda zone: f"{_ZONES.get(zone[0].lower(), 0):+03}00", cell)
-    if cell.isdecimal():  # As a number, 005900 has lost its zeros.
-        cell = cell.zfill(len(datetime(2000, 1, 1).strftime(time_format)))
-    if re.match("%[dmb]", time_format) and re.fullmatch(r"\d{4}-\d\d-\d\d [\d:.]+", cell):
-        moment = datetime.fromisoformat(cell)  # A workbook stores it so, whatever it shows.
-    elif time_format:
-        year = _NO_YEAR if re.search("%[YyGcx]", time_format) else "%Y"  # Python 3.13 wants one.
-        moment = datetime.strptime(f"{_NO_YEAR}{cell}", f"{year}{time_format}".replace("%Z", "%z"))
-    elif re.search(r"(?i)[a-z]{3}.*\d\D+\d|\d{8}t\d", cell):  # No day can be taken for a month.
-        from dateutil.parser import parse
+def _read_offset(zone: str) -> int:
+    """Gives how far a zone, such as "CEST" or "GMT+02", is ahead of Greenwich."""
+    written = re.search(r"[-+][\d:]+", zone)
+    if written:
+        offset = datetime.strptime(written[0].ljust(5, "0"), "%z").utcoffset() or timedelta()
+        return round(offset.total_seconds()) * SECOND
+    name = zone.lower()
+    is_daylight_time = name.endswith("dt")
+    return _ZONES.get(name, int(is_daylight_time)) * HOUR
 
-        moment = parse(cell, default=datetime(_NO_YEAR, 1, 1), tzinfos=lambda _, east: east or 0)
+
+def _since_1970(moment: datetime) -> int:
+    if moment.tzinfo is not None:
+        moment = moment.astimezone(UTC).replace(tzinfo=None)
+    return _within_range((moment - _EPOCH) // timedelta(microseconds=1) * 1000)
+
+
+def _within_range(nanoseconds: int) -> int:
+    return max(-_MOST_DAYS * DAY, min(nanoseconds, _MOST_DAYS * DAY))
+
+
+def _likeliest_first(dates: dict[str, Integers], is_readable: Flags) -> dict[str, Integers]:
+    """Sorts the readings of dates by how long they make the log."""
+    if not is_readable.any():
+        return dates
+    dates = {order: _carry_past_new_year(each, is_readable) for order, each in dates.items()}
+    spans = {order: np.ptp(each[is_readable]) for order, each in dates.items()}
+    likeliest, *others = sorted(dates, key=spans.__getitem__)
+    # Two digits in front are seldom the year: only if no other reading is as short.
+    rivals = [order for order in others if order != "year-first"]
+    return {order: dates[order] for order in (likeliest, *rivals)}
+
+
+def _carry_past_new_year(dates: Integers, is_readable: Flags) -> Integers:
+    """Lets dates without a year start after their longest pause, unless they are in order."""
+    year = 366 * DAY
+    new_year = _since_1970(datetime(_NO_YEAR, 1, 1))
+    known = dates[is_readable]
+    has_no_year = ((new_year <= known) & (known < new_year + year)).all()
+    if not has_no_year or (np.diff(known) >= 0).all():
+        return dates
+    return dates + year * (dates < start_after_longest_pause(known, year))
+
+
+def start_after_longest_pause(times: Integers, period: int) -> int:
+    """Finds the time that follows the longest pause, on a clock that starts over each `period`."""
+    ticks = np.unique(times)
+    pauses = np.diff(ticks, prepend=ticks[-1] - period)
+    return int(ticks[pauses.argmax()])
+
+
+def _read_by_format(cells: list[str], codes: str) -> Stamps:
+    if codes in _COUNTS:
+        times = _read_each(functools.partial(_read_count, unit=codes), cells)
+        is_dated = True
     else:
-        raise ValueError(cell)
-    return round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() * 10**6) * 1000
+        times = _read_each(_reader_of(codes), cells)
+        is_dated = re.search("%[djcxeuUW]", codes) is not None
+    is_readable = times != _UNREADABLE
+    clocks = times % DAY
+    dates = times - clocks
+    if not is_dated:
+        dates = np.zeros_like(times)
+    elif "%" in codes and is_readable.any():
+        dates = _carry_past_new_year(dates, is_readable)
+    return Stamps(
+        dates={codes: dates},
+        clocks=clocks,
+        is_readable=is_readable,
+        is_dated=is_dated,
+        has_zone=np.zeros(len(cells), bool),
+    )
+
+
+def _read_count(cell: str, unit: str) -> int:
+    count = read_number(cell)
+    if count is None:
+        raise ValueError(f"{cell} is no number.")
+    if unit == "excel":
+        milliseconds = round((count - _EXCEL_EPOCH_DAY) * 86_400_000)
+        return _within_range(milliseconds * 10**6)
+    if unit in _UNITS:
+        nanoseconds = round(count * _UNITS[unit])
+        if abs(nanoseconds) > _MOST_DAYS * DAY:
+            raise OverflowError(cell)
+        return nanoseconds
+    # From 1973 on, the size of a Unix time tells its unit.
+    for limit, tick in _UNIX_TICKS.items():
+        if count < limit:
+            return _within_range(int(count * tick))
+    return _within_range(int(count))
+
+
+def _reader_of(codes: str) -> Callable[[str], int]:
+    """Makes the function that reads a cell by the codes of `strptime`."""
+    has_zone_name = "%Z" in codes
+    starts_with_a_day_or_month = re.match("%[dmb]", codes) is not None
+    width = len(datetime(2000, 1, 1).strftime(codes))
+    # Without a year, `strptime` knows no 29 February.
+    year = ""
+    full_codes = codes.replace("%Z", "%z")
+    if not re.search("%[YyGcx]", codes):
+        year = str(_NO_YEAR)
+        full_codes = "%Y" + full_codes
+
+    def read(cell: str) -> int:
+        # A workbook stores a time like this, whatever format it shows.
+        if starts_with_a_day_or_month and re.fullmatch(r"\d{4}-\d\d-\d\d [\d:.]+", cell):
+            return _since_1970(datetime.fromisoformat(cell))
+        if has_zone_name:  # `strptime` reads such names, but gives them no offset.
+            cell = _ZONE_NAME.sub(lambda zone: f"{_ZONES[zone[0].lower()]:+03}00", cell)
+        if cell.isdecimal():  # As a number, 005900 has lost its zeros.
+            cell = cell.zfill(width)
+        return _since_1970(datetime.strptime(year + cell, full_codes))
+
+    return read

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from conveyor_gym.files.text import csv_text, marked_as_utf8
 from conveyor_gym.floor.boxes import Box
-from conveyor_gym.logs.rows import SERVICE_HEADINGS
 from conveyor_gym.logs.service_log import escape
+from conveyor_gym.logs.table import SERVICE_HEADINGS
 from conveyor_gym.service.messages import write_time
 from conveyor_gym.service.rising import longest_rising
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.files.text import csv_cell, csv_text
-from conveyor_gym.logs.decoding import decode
-from conveyor_gym.logs.delimited import text_rows
-from conveyor_gym.logs.layout import words
+from conveyor_gym.logs.delimited import decode, text_rows
+from conveyor_gym.logs.headings import words
 from conveyor_gym.study.plan import Cell, Job, Plan
 
 
@@ -35,7 +34,7 @@ def format_run(plan: Plan, job: Job, run: Run) -> str:
 def parse_runs(path: Path, plan: Plan) -> tuple[dict[Job, Run], list[str]]:
     """The finished runs, and the names of any columns that someone has added."""
     try:
-        rows = text_rows(decode(_whole_rows(path), None)[0], "agent")
+        rows = text_rows(decode(_whole_rows(path))[0], "agent")
     except InputError as error:
         raise InputError(f"{path} {error}") from None
     if not rows:

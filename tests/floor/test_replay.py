@@ -10,7 +10,6 @@ import pytest
 
 from conveyor_gym import (
     InputError,
-    LogWarning,
     View,
     evaluate,
     make_line,
@@ -183,8 +182,9 @@ def test_times_go_on_past_midnight_and_may_have_a_format_of_their_own(tmp_path):
     (row,) = replay(log, "at", move_seconds=1, time_format="%H%M%S", sort_by="n")
     assert row.arrivals.tolist() == [0, 120]
     log.write_text("at,dest\n01/05/2026 23:59,b\n02/05/2026 00:01,a")
-    with pytest.warns(LogWarning, match="--time-format"):
-        assert replay(log, move_seconds=1)[0].arrivals.tolist() == [0, 120]
+    with pytest.raises(InputError, match="--time-format day-first"):
+        replay(log, move_seconds=1)
+    assert replay(log, move_seconds=1, time_format="day-first")[0].arrivals.tolist() == [0, 120]
 
 
 @pytest.mark.parametrize(

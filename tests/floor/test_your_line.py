@@ -55,7 +55,7 @@ def test_standard_input_is_read_and_described():
     result = run(COMMAND, "solve", "-", "--json", input="Color\nb\na\nB\n")
     assert json.loads(result.stdout)["optimum"] == 2
     assert (
-        'Read 3 boxes for 2 destinations (a, b) from standard input, column "Color".'
+        'Read 3 boxes for 2 destinations (a, b) from 3 rows of standard input, column "Color".'
         in result.stderr
     )
 

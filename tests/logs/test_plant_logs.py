@@ -10,7 +10,6 @@ import pytest
 from openpyxl import Workbook
 
 from conveyor_gym import InputError, LogWarning, TooLargeError, read_line
-from conveyor_gym.logs.reader import read_log
 from tests.support import DATA
 
 LOGS = DATA / "logs"
@@ -38,7 +37,7 @@ def path(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("log", "warning", "options", "boxes"),
+    ("log", "question", "options", "boxes"),
     [
         ("newest-first.csv", "out of order.*--sort-by time", {"sort_by": "time"}, LINE),
         ("sorted-by-destination.csv", "--sort-by time", {"sort_by": "TIME"}, LINE),
@@ -68,29 +67,36 @@ def path(tmp_path):
         ("Band Nr;Ziel\n1;a\n2;a\n1;b\n2;b", "--where 'Band Nr=1'", {"where": "Band Nr=1"}, "ab"),
         ("duplicate-scans.csv", "--unique serial", {"unique": "serial"}, LINE),
         (GERMAN + "14.05.2026 07:00;P3;Lille", "--unique Nummer", {"unique": "2"}, LINE),
-        (
-            "noread.csv",
-            "--ignore NOREAD",
-            {"ignore": ["noread"]},
-            [f"Dock {c}" for c in "ABCDEFGH" * 2],
-        ),
-        ("dest\na\n???\nNon lu\nb\na", "no-read", {"ignore": ["???", "non lu"]}, "aba"),
         ("constant-column.csv", "only one .* time, chute", {"column": "chute"}, LINE),
         ("Farbe;Tor\nrot;a\nrot;b", "only one .* Tor", {"column": "Tor"}, "ab"),
         ("header-chute.txt", "header", {"column": "chute"}, [*LINE, "Nice", "Metz"]),
         ("Rampe\na\nb\na\nc", "header", {"column": "1"}, ["Rampe", *"abac"]),
     ],
 )
-def test_a_warning_names_the_option_that_mends_it(path, log, warning, options, boxes):
-    with pytest.warns(LogWarning, match=warning):
+def test_a_question_names_the_option_that_answers_it(path, log, question, options, boxes):
+    with pytest.raises(InputError, match=question):
         read_line(path(log))
     assert read_line(path(log), **options) == list(boxes)
 
 
+@pytest.mark.parametrize(
+    ("log", "no_reads", "boxes"),
+    [
+        ("noread.csv", ["NOREAD"], [f"Dock {letter}" for letter in "ABCDEFGH" * 2]),
+        ("dest\na\n???\nNon lu\nb\na", ["???", "non lu"], "aba"),
+    ],
+)
+def test_no_reads_count_with_a_warning_until_they_are_ignored(path, log, no_reads, boxes):
+    with pytest.warns(LogWarning, match="no-read.*--ignore"):
+        assert len(read_line(path(log))) > len(boxes)
+    assert read_line(path(log), ignore=no_reads) == list(boxes)
+
+
 @pytest.mark.parametrize("log", ["leading-zeros.csv", "dest\nOrléans\nOrleans", "dest\nD07\nD7"])
-def test_names_that_are_nearly_one_stay_apart_with_a_warning(path, log):
-    with pytest.warns(LogWarning, match="accents or leading zeros"):
-        assert len(set(read_line(path(log)))) > 1
+def test_names_that_are_nearly_one_are_asked_about(path, log):
+    with pytest.raises(InputError, match=r"accents, leading zeros.*--every-row"):
+        read_line(path(log))
+    assert len(set(read_line(path(log), every_row=True))) > 1
 
 
 @pytest.mark.parametrize(
@@ -138,14 +144,15 @@ def test_names_that_are_nearly_one_stay_apart_with_a_warning(path, log):
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*only one destination")
 def test_a_log_is_read_as_it_was_meant(path, log, options, boxes):
     assert read_line(path(log), **options) == list(boxes)
 
 
-def test_a_repeated_title_is_skipped_and_said_to_be():
-    log = read_log(LOGS / "two-exports-with-titles.csv")
-    assert (log.boxes, "1 row repeating the title" in log.describe()) == (LINE * 2, True)
+def test_a_repeated_title_is_skipped_and_said_to_be(cli):
+    log = LOGS / "two-exports-with-titles.csv"
+    _, _, summary = cli.run("solve", log, "--every-row", "--trust-order")
+    assert read_line(log, every_row=True, trust_order=True) == LINE * 2
+    assert "1 row repeating the title" in summary
 
 
 @pytest.mark.parametrize(
@@ -162,7 +169,6 @@ def test_a_repeated_title_is_skipped_and_said_to_be():
         (["15.05.2026 11.33.00", "15.05.2026 9.00.00"], "ba"),
         (["2026-05-15 11:33 CEST", "2026-05-15 09:00 CEST"], "ba"),
         (["00:05", "23:50", "22:00"], "cba"),
-        (["23:00", "9:05", "10:00"], "bca"),
     ],
 )
 def test_rows_are_sorted_by_value_and_ties_stay(path, times, order):
@@ -170,10 +176,16 @@ def test_rows_are_sorted_by_value_and_ties_stay(path, times, order):
     assert read_line(path(log), sort_by="at") == list(order)
 
 
-def test_sorting_warns_of_what_it_could_not_put_right(path):
-    with pytest.warns(LogWarning, match="may be backward"):
-        read_line(path("at,dest\n06:02,a\n06:01,b\n06:01,c\n06:00,b"), sort_by="at")
-    with pytest.warns(LogWarning, match="--sort-by at"):
+def test_the_user_decides_the_order_of_ties_if_the_newest_row_is_first(path):
+    log = path("at,dest\n06:02,a\n06:01,b\n06:01,c\n06:00,d")
+    with pytest.raises(InputError, match=r"may be backward.*--reverse.*--trust-order"):
+        read_line(log, sort_by="at")
+    assert read_line(log, sort_by="at", reverse=True) == list("dcba")
+    assert read_line(log, sort_by="at", trust_order=True) == list("dbca")
+
+
+def test_sorting_by_dates_still_asks_about_times_out_of_order(path):
+    with pytest.raises(InputError, match="--sort-by at"):
         read_line(path("day,at,dest\n2026-05-04,07:00,a\n2026-05-04,06:00,b"), sort_by="day")
 
 
@@ -197,10 +209,10 @@ STRICT = {"[Content_Types].xml": "", "xl/workbook.xml": "http://purl.oclc.org/oo
     ("log", "options", "cause"),
     [
         ("footer-total-number.csv", {}, "row 14, which looks like a title or a total"),
-        ("footer-summe.csv", {}, "row 14, .* sum of those above"),
+        ("footer-summe.csv", {}, "row 14, which looks like a total"),
         ("two-exports-with-totals.csv", {}, "row 14, .* sum of those above"),
         (GERMAN + "合計;;Lyon", {}, "row 14, .* lacks the Zeit and Nummer"),
-        ("destino;peso\na;1,5\nb;2\na;3,25\nSuma;6,75", {}, "row 5, .* sum"),
+        ("destino;peso\na;1,5\nb;2\na;3,25\nRazem;6,75", {}, "row 5, .* sum"),
         ("dest,n\n" + "a,2\nb,1\na,1\nRazem,4\n" * 2, {}, "row 5, .* sum"),
         ("Ziel\n" + rows("{name}") + "Gesamt 12", {}, "row 14, .* number of the rows"),
         ("day,dest,n\n" + rows("2026-05-14,{name},2") + "2026-05-14,Alle,24", {}, "row 14, .* sum"),
@@ -220,9 +232,13 @@ STRICT = {"[Content_Types].xml": "", "xl/workbook.xml": "http://purl.oclc.org/oo
         (package(**STRICT), {}, "Strict Open XML"),
         (package(log="a"), {}, "ZIP archive"),
         (gzip.compress(b"a\nb", mtime=0)[:-6], {}, "damaged .gz"),
-        ("at,dest\n04/05/2026,a\n05/04/2026,b", {"sort_by": "at"}, "row 2.*day or the month"),
+        ("at,dest\n04/05/2026,a\n05/04/2026,b", {"sort_by": "at"}, "day-first.*month-first"),
         ("at;dest\n1,200;a\n900;b", {"sort_by": "at"}, "point or a comma"),
-        ("at,dest\n13/05/2026,a\n05/14/2026,b", {"sort_by": "at"}, "row 3. --sort-by needs"),
+        (
+            "at,dest\n13/05/2026,a\n05/14/2026,b",
+            {"sort_by": "at"},
+            "cannot be read as a time. --sort-by needs",
+        ),
         ("at,dest\n06:00,a\nlate,a", {"sort_by": "at"}, '"late" for at in row 3'),
         (GERMAN, {"sort_by": "time"}, 'no column "time" for --sort-by.*Zeit, Nummer, Ziel'),
         ("dest;n\na;1\nb;1.000", {"quantity": "n"}, '"1.000" for n in row 3'),
@@ -268,9 +284,8 @@ def test_every_command_that_reads_a_log_has_the_options(cli, command):
     )
 
 
-def test_commands_warn_on_standard_error_and_take_the_options(cli):
-    status, out, err = cli.run("solve", LOGS / "newest-first.csv", "--json")
-    assert (status, json.loads(out)["boxes"], "Warning: " in err) == (0, 12, True)
+def test_commands_stop_at_a_question_and_take_the_options(cli):
+    assert "--sort-by time" in cli.error("solve", LOGS / "newest-first.csv", "--json")
     options = (
         "--sort-by",
         "time",

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from conveyor_gym import InputError, LogWarning, TooLargeError, optimum, read_line
+from conveyor_gym import InputError, TooLargeError, optimum, read_line
 from conveyor_gym.files.text import csv_text
 from tests.support import DATA
 
@@ -144,7 +144,7 @@ def test_other_scripts_keep_their_names(read, encoding, names):
     "names",
     [
         ("NA", "null", "None"),
-        ("1", "01", "1.5"),
+        ("1", "02", "1.5"),
         ("Destination A", "Destination B", "Destination C"),
         ("Paris, Texas", "Lyon", "Nice"),
         ("Color red", "Color green", "Color blue"),
@@ -152,7 +152,6 @@ def test_other_scripts_keep_their_names(read, encoding, names):
         ("[red]", "=1+1", '5" pipe'),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*leading zeros")
 def test_odd_names_are_names(read, names):
     line = named(*names)
     assert read("\n".join(line)) == read("destination\n" + "\n".join(line)) == line
@@ -187,7 +186,6 @@ def test_numbers_in_a_workbook_are_one_destination_however_they_are_stored(read)
     ]
 
 
-@pytest.mark.filterwarnings("ignore:.*only one destination")
 @given(
     st.lists(
         st.text(st.sampled_from('abé東 ,;"|'), min_size=1).map("x{}x".format),
@@ -199,7 +197,7 @@ def test_numbers_in_a_workbook_are_one_destination_however_they_are_stored(read)
 def test_whatever_csv_writes_is_read_back(tmp_path_factory, names, encoding):
     path = tmp_path_factory.getbasetemp() / "written.csv"
     path.write_bytes(csv_text([["box", "destination"], *enumerate(names)]).encode(encoding))
-    assert read_line(path) == [" ".join(name.split()) for name in names]
+    assert read_line(path, "destination") == [" ".join(name.split()) for name in names]
 
 
 def test_a_column_or_a_sheet_can_be_named(read):
@@ -256,9 +254,8 @@ REFUSED = {
     "#N/A for a destination in row 7": table().replace("A5,Lyon", "A5,#N/A"),
     "damaged": workbook(log=SHEET)[:900],
     "old or encrypted Excel": b"\xd0\xcf\x11\xe0" + bytes(99),
-    "neither text nor": bytes(range(255)),
-    "mixes UTF-8 with another encoding, in row 32": table().encode()
-    + "9,9,Orléans\n".encode("cp1252"),
+    "neither utf-8 text nor": bytes(range(255)),
+    "differ only by .* their encoding": table().encode() + "09:00,A99,Orléans\n".encode("cp1252"),
 }
 
 
@@ -292,5 +289,7 @@ def test_files_past_the_limits_are_refused(read):
 def test_a_log_may_have_any_number_of_destinations(read):
     names = [f"Dock {number}" for number in range(1500)] * 2
     assert read("destination\n" + "\n".join(names)) == names
-    with pytest.warns(LogWarning, match="nearly every box"):
-        assert read("destination\n" + "\n".join(names[:300])) == names[:300]
+    all_different = "destination\n" + "\n".join(names[:300])
+    with pytest.raises(InputError, match="nearly every box"):
+        read(all_different)
+    assert read(all_different, every_row=True) == names[:300]

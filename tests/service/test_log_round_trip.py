@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from conveyor_gym import Box, LogWarning, read_line
+from conveyor_gym import Box, InputError, read_line
 from conveyor_gym.logs.service_log import escape, unescape
 from conveyor_gym.service.log_file import log_text
 from tests.reference import search_every_move
@@ -179,16 +179,17 @@ def test_a_log_of_version_0_3_is_read(cli, tmp_path):
     assert cli.json("solve", log)["optimum"] == 5
 
 
-def test_a_log_whose_rows_were_reordered_gets_a_warning(tmp_path):
+def test_a_log_whose_rows_were_reordered_is_asked_about(tmp_path):
     header, *rows = log_text(Box(n, "ab"[n % 2], START + n) for n in range(4)).splitlines()
     log = tmp_path / "log.csv"
     log.write_text("\n".join([header, *rows[2:], *rows[:2]]))
-    with pytest.warns(LogWarning, match="out of order"):
+    with pytest.raises(InputError, match="out of order"):
         read_line(log)
 
 
 def test_another_log_with_the_same_header_is_still_doubted(tmp_path):
     log = tmp_path / "log.csv"
     log.write_text("time,id,destination\n06:00,S1,'+33\n06:01,S2,NULL\n06:02,S3,'+33\n")
-    with pytest.warns(LogWarning, match="missing value"):
-        assert read_line(log) == ["'+33", "NULL", "'+33"]
+    with pytest.raises(InputError, match="missing value"):
+        read_line(log)
+    assert read_line(log, every_row=True) == ["'+33", "NULL", "'+33"]

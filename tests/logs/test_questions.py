@@ -1,4 +1,4 @@
-"""What the reader guesses: true logs pass in silence, and each guess names what overrules it."""
+"""A true log is read with no question, and each question names the options that answer it."""
 
 import datetime
 import io
@@ -6,13 +6,12 @@ import json
 import random
 import re
 import shlex
-import warnings
 import zipfile
 
 import pytest
 from openpyxl import Workbook
 
-from conveyor_gym import InputError, LogWarning, read_line
+from conveyor_gym import InputError, read_line, replay
 
 
 @pytest.fixture
@@ -100,35 +99,61 @@ def test_times_are_sorted_with_no_doubt(read, log, order):
 
 
 @pytest.mark.parametrize(
-    ("times", "doubt", "guessed", "time_format", "told"),
+    ("times", "as_written"),
     [
-        (["11:59", "12:30", "1:02"], "AM and PM", "abc", "%H:%M", "cab"),
-        (["11/1/26 1:50", "11/1/26 1:10"], "clocks went back", "ab", "%m/%d/%y %H:%M", "ba"),
-        (["0:30", "23:00", "1:00", "22:00"], "as a night", "dbac", "day", "acdb"),
-        (["0:30", "23:00", "1:00", "22:00"], "as a night", "dbac", "night", "dbac"),
-        (
-            [f"{h}:00" for h in (7, 9, 11, 13, 15)] * 2,
-            "start over",
-            "afbgchdiej",
-            "day",
-            "afbgchdiej",
-        ),
-        (["10:10", "11:50", "1:15"], "AM and PM", "abc", "%H:%M", "cab"),
-        (["300426", "010526"], "plain digits", "ba", "%d%m%y", "ab"),
-        (["30.04", "01.05"], "plain digits", "ba", "%d.%m", "ab"),
-        (["29.02", "01.03"], "plain digits", "ba", "%d.%m", "ab"),
-        (["30042026090000", "01052026090000"], "plain digits", "ba", "%d%m%Y%H%M%S", "ab"),
-        (["235900", "10", "5900", "10500"], "plain digits", "bcda", "%H%M%S", "abcd"),
-        (["2350", "0010"], "plain digits", "ba", "%H%M", "ab"),
-        (["12312026", "01012027"], "plain digits", "ba", "%m%d%Y", "ab"),
+        (["11:59", "12:30", "1:02"], "cab"),
+        (["10:10", "11:50", "1:15"], "cab"),
+        (["11/1/26 1:50", "11/1/26 1:10"], "ba"),
+        ([f"{hour}:00" for hour in (7, 9, 11, 13, 15)] * 2, "afbgchdiej"),
+        ([86100, 86340, 45, 300], "cdab"),
+        (["23,5", "23,75", "0,25", "0,5"], "cdab"),
+        (["T9998", "T9999", "T1", "T2"], "cdab"),
     ],
 )
-def test_a_doubt_about_times_names_the_option_that_settles_it(
-    read, times, doubt, guessed, time_format, told
-):
-    with pytest.warns(LogWarning, match=f"{doubt}.*--time-format"):
-        assert read(timed(*times), sort_by="Zeit") == guessed
-    assert read(timed(*times), sort_by="Zeit", time_format=time_format) == told
+def test_a_clock_that_starts_over_is_sorted_only_if_the_user_insists(read, times, as_written):
+    log = timed(*times)
+    with pytest.raises(InputError, match=r"as if they start over.*--trust-order"):
+        read(log, sort_by="Zeit")
+    assert read(log, trust_order=True) == "".join(sorted(as_written))
+    assert read(log, sort_by="Zeit", trust_order=True) == as_written
+
+
+@pytest.mark.parametrize(
+    ("times", "time_format", "order"),
+    [
+        (["23:00", "9:05", "10:00"], "day", "bca"),
+        (["0:30", "23:00", "1:00", "22:00"], "day", "acdb"),
+        (["0:30", "23:00", "1:00", "22:00"], "night", "dbac"),
+        (["04/05/2026", "05/04/2026"], "day-first", "ba"),
+        (["04/05/2026", "05/04/2026"], "month-first", "ab"),
+        (["300426", "010526"], "%d%m%y", "ab"),
+        (["30.04", "01.05"], "%d.%m", "ab"),
+        (["29.02", "01.03"], "%d.%m", "ab"),
+        (["30042026090000", "01052026090000"], "%d%m%Y%H%M%S", "ab"),
+        (["235900", "10", "5900", "10500"], "%H%M%S", "abcd"),
+        (["2350", "0010"], "%H%M", "ab"),
+        (["12312026", "01012027"], "%m%d%Y", "ab"),
+    ],
+)
+def test_a_question_about_times_names_the_format_that_answers_it(read, times, time_format, order):
+    with pytest.raises(InputError, match=f"--time-format {time_format}"):
+        read(timed(*times), sort_by="Zeit")
+    assert read(timed(*times), sort_by="Zeit", time_format=time_format) == order
+
+
+@pytest.mark.parametrize("impossible", ["2026-02-31 06:00:00", "2026-03-01 27:99:99", "6:61"])
+def test_an_impossible_time_is_not_sorted(read, impossible):
+    log = timed("2026-03-01 06:00:00", impossible, "2026-03-04 06:00:00", "2026-03-05 06:00:00")
+    with pytest.raises(InputError, match="row 3, which cannot be read as a time"):
+        read(log, sort_by="Zeit")
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("seconds", 1), ("minutes", 60), ("hours", 3600)])
+def test_times_may_count_from_the_start(tmp_path, unit, seconds):
+    path = tmp_path / "shift.csv"
+    path.write_text(timed("0", "0,25", "1", "1.5"))
+    shift = replay(path, "Zeit", move_seconds=60, time_format=unit, agent="near")[0]
+    assert list(shift.arrivals) == [0, 0.25 * seconds, seconds, 1.5 * seconds]
 
 
 @pytest.mark.parametrize(
@@ -173,10 +198,11 @@ def test_dates_without_a_year_go_on_over_new_year(read, written, time_format, fi
     assert read(timed(*times[5:], *times[:5]), **options) == "fghijabcde"
 
 
-def test_sorting_within_a_date_of_unknown_meaning_gets_a_warning(read):
+def test_a_date_of_unknown_meaning_beside_times_of_day_is_asked_about(read):
     log = timed("9.5.2026;8:10", "7.5.2026;8:30", "8.5.2026;8:00", heading="MHD;Zeit")
-    with pytest.warns(LogWarning, match='within "MHD".*--time-format day'):
-        assert read(log, sort_by="Zeit") == "bca"
+    with pytest.raises(InputError, match=r"--time-format day.*--sort-by MHD\+Zeit"):
+        read(log, sort_by="Zeit")
+    assert read(log, sort_by="MHD+Zeit") == "bca"
     assert read(log, sort_by="Zeit", time_format="day") == "cab"
     assert read(log.replace("MHD", "Scandatum"), sort_by="Zeit") == "bca"
     assert read(log.replace("MHD;Zeit", "exit date;exit time"), sort_by="exit time") == "bca"
@@ -184,13 +210,13 @@ def test_sorting_within_a_date_of_unknown_meaning_gets_a_warning(read):
 
 def test_small_numbers_beside_times_in_digits_are_no_times(read):
     assert read("n;Zeit;Ziel\n2;5900;a\n1;10500;b\n3;63000;a", time_format="%H%M%S") == "aba"
-    with pytest.warns(LogWarning, match="--sort-by Zeit"):
+    with pytest.raises(InputError, match="--sort-by Zeit"):
         read("n;Zeit;Ziel\n1;10500;a\n2;5900;b\n3;63000;a", time_format="%H%M%S")
 
 
 def test_a_time_format_takes_effect_or_is_refused(read):
     log = timed("2026_124 06", "2026_123 07")
-    with pytest.warns(LogWarning, match="out of order"):
+    with pytest.raises(InputError, match="out of order"):
         read(log, time_format="%Y_%j %H")
     for time_format, cause in ("%H:%M", "no column that fits"), ("hh:mm", "codes of strptime"):
         with pytest.raises(InputError, match=cause):
@@ -207,8 +233,8 @@ def test_a_time_format_takes_effect_or_is_refused(read):
         (timed("9:20", "9:10", "9:30", "9:40", "9:50") + ";a\nNaT;b", "Zeit"),
     ],
 )
-def test_times_out_of_order_get_a_warning(read, log, column):
-    with pytest.warns(LogWarning, match=f"--sort-by {column}"):
+def test_times_out_of_order_are_asked_about(read, log, column):
+    with pytest.raises(InputError, match=f"--sort-by {column}"):
         read(log)
 
 
@@ -239,16 +265,13 @@ def test_a_missing_value_is_the_same_in_every_column(read, lost):
         with pytest.raises(InputError, match=r"row 3, which is no value.*--where 'n!='"):
             read(log, **{option: "n"})
         assert read(log, where="n!=", **{option: "n"}) == boxes
-    with (
-        warnings.catch_warnings(action="error"),
-        pytest.raises((InputError, LogWarning), match="--ignore"),
-    ):
+    with pytest.raises(InputError, match="--ignore"):
         read(f"kg;Ziel\n1.5;a\n2.5;{lost}\n1.0;a\n3.5;b")
 
 
 @pytest.mark.parametrize("times", [(1777874640, 0), ("4.5.2026 6:00", "1.1.1970 1:00")])
-def test_the_zero_of_unix_times_gets_a_warning(read, times):
-    with pytest.warns(LogWarning, match="row 3, as if it were missing.*--where"):
+def test_the_zero_of_unix_times_is_asked_about(read, times):
+    with pytest.raises(InputError, match=r"row 3, .* from other times.*--where"):
         read(timed(*times), sort_by="Zeit")
 
 
@@ -264,22 +287,21 @@ def test_the_zero_of_unix_times_gets_a_warning(read, times):
         ((1777874640, 1777874600), -1),
     ],
 )
-def test_a_time_decades_from_the_others_gets_a_warning_whose_option_drops_it(read, times, lost):
+def test_a_time_decades_from_the_others_is_dropped_by_the_option_in_its_question(read, times, lost):
     log = timed(times[0], lost, lost, lost, times[1])
-    with pytest.warns(LogWarning, match="as if it were missing") as caught:
+    with pytest.raises(InputError, match="from other times") as caught:
         read(log, sort_by="Zeit")
-    condition = shlex.split(str(caught[0].message).partition("--where")[2].removesuffix("."))
+    condition = shlex.split(re.search(r"--where (.*?)\. If", str(caught.value))[1])
     assert read(log, sort_by="Zeit", where=condition) == "ea"
 
 
-@pytest.mark.parametrize(
-    "numbers",
-    [(86100, 86340, 45, 300), ("23,5", "23,75", "0,25", "0,5"), ("T9998", "T9999", "T1", "T2")],
-)
-def test_numbers_that_start_over_are_not_sorted_in_silence(read, numbers):
-    with pytest.warns(LogWarning, match="row 4, where the numbers start over.*leave out --sort-by"):
-        assert read(timed(*numbers), sort_by="Zeit") == "cdab"
-    assert read(timed(*numbers)) == "abcd"
+def test_a_replay_asks_about_a_scan_from_a_clock_that_was_reset(tmp_path):
+    times = [f"2026-05-04 06:{minute:02}:00" for minute in range(20)]
+    times[7] = "2010-01-01 00:03:00"
+    path = tmp_path / "shift.csv"
+    path.write_text(timed(*times))
+    with pytest.raises(InputError, match='"2010-01-01 00:03:00" for Zeit in row 9'):
+        replay(path, move_seconds=60, sort_by="Zeit")
 
 
 def test_two_exports_in_the_wrong_order_are_sorted_in_silence(read):
@@ -323,10 +345,7 @@ def test_a_code_with_an_e_or_a_whole_time_with_an_exponent_is_not_rounded(read):
     ],
 )
 def test_every_row_keeps_what_looks_like_no_box(read, log, boxes):
-    with (
-        warnings.catch_warnings(action="error"),
-        pytest.raises((InputError, LogWarning), match="--every-row"),
-    ):
+    with pytest.raises(InputError, match="--every-row"):
         read(log)
     assert read(log, every_row=True) == boxes
 
@@ -354,15 +373,15 @@ def test_a_small_sum_by_chance_and_a_colon_are_no_signs(read):
     assert read("a\nb\na\nLager: Süd\nb") == "abaLager: Südb"
 
 
-def test_the_warning_of_repeats_names_the_parcels_column(read):
+def test_the_question_on_repeats_names_the_parcels_column(read):
     rows = [f"{n};K{700 + n % 9};T{9000 + n % 5};{'abc'[n % 3]}" for n in range(14)]
-    with pytest.warns(LogWarning, match="--unique tracking_no"):
+    with pytest.raises(InputError, match="--unique tracking_no"):
         read("\n".join(["event;Kunde;tracking_no;Ziel", *rows]))
 
 
 def test_numbers_under_a_longer_heading_may_be_a_measure(read):
     log = "Minuten bis Ziel;Stadt\n4;a\n9;b\n4;b"
-    with pytest.warns(LogWarning, match="--column with one of: Stadt"):
+    with pytest.raises(InputError, match="--column with one of: Stadt, Minuten bis Ziel"):
         read(log)
     assert (read(log, column="Stadt"), read(log.replace("Minuten bis", "Nr"))) == ("abb", "494")
     assert read("dest_eta;dest;miles to dest\n4;a;70\n9;b;12\n4;b;12") == "abb"
@@ -396,12 +415,12 @@ def saved(rows, change):
     return data.getvalue()
 
 
-def test_repeats_among_numbers_too_long_for_a_sheet_get_a_warning(read):
+def test_repeats_among_numbers_too_long_for_a_sheet_drop_no_box(read):
     serials = 3.50123450000001e17, 3.50123450000001e17, 3.50123450000002e17
     rows = [["SSCC", "Ziel"], *zip(serials, "abc", strict=True)]
     log = saved(rows, lambda sheet: [setattr(cell, "number_format", "0") for cell in sheet["A"]])
-    with pytest.warns(LogWarning, match="rounded to 15 digits"):
-        assert read(log, unique="SSCC") == "ac"
+    with pytest.raises(InputError, match="row 3, which a spreadsheet has rounded"):
+        read(log, unique="SSCC")
 
 
 def test_a_time_format_may_be_that_which_the_sheet_shows(read):
@@ -416,13 +435,13 @@ def test_a_merged_cell_is_in_each_of_its_rows(read):
     assert read(log) == "aabbb"
 
 
-def test_hidden_rows_count_with_a_warning_until_the_user_decides(read):
+def test_the_user_decides_whether_hidden_rows_count(read):
     log = saved(
         [[cell] for cell in ("Ziel", *"abab")],
         lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True),
     )
-    with pytest.warns(LogWarning, match="hides 1 row.*--shown-rows.*--every-row"):
-        assert read(log) == "abab"
+    with pytest.raises(InputError, match=r"hides 1 row.*--shown-rows.*--every-row"):
+        read(log)
     assert (read(log, shown_rows=True), read(log, every_row=True)) == ("aab", "abab")
     with pytest.raises(InputError, match="no workbook"):
         read("Ziel\na\nb", shown_rows=True)
@@ -481,3 +500,45 @@ def test_the_commands_have_the_options(cli, tmp_path):
     options = "--sort-by", "Zeit", "--time-format", "%d/%m/%Y", "--where", "Zeit!=", "--every-row"
     moves = cli.json("solve", log, *options, "--accessible", 1)["moves"]
     assert [move["destination"] for move in moves] == ["b", "a", "Total"]
+
+
+def test_one_message_asks_all_the_open_questions(read):
+    rows = [
+        f"6:{59 - n:02};P{100 + n % 10};{1 + n % 3};L{n % 2};{'abcde'[n % 5]}" for n in range(12)
+    ]
+    log = "\n".join(["time;serial;qty;line;destination", *rows])
+    with pytest.raises(InputError, match="leaves 4 questions open") as caught:
+        read(log)
+    for option in "--sort-by time", "--quantity qty", "--unique serial", "--where line=L1":
+        assert option in str(caught.value)
+    answers = {"sort_by": "time", "quantity": "qty", "unique": "serial", "where": "line=L1"}
+    assert read(log, **answers) == "bbbecca" + "aa" + "d"
+
+
+def test_a_question_lists_every_column_that_could_be_meant(read):
+    rows = []
+    for item in range(120):  # Each parcel has two items, and each tenth product came before.
+        parcel = item // 2
+        product = item - 6 if item % 10 == 9 else item
+        rows.append(
+            f"{'abc'[parcel % 3]},{41_000_000 + product * 7919 % 9001},{770_000 + parcel * 13}"
+        )
+    log = "\n".join(["DESTINATION,ART_CODE,OUTBOUND_LPN", *rows])
+    with pytest.raises(InputError, match="--unique OUTBOUND_LPN"):
+        read(log)
+    assert read(log, unique="OUTBOUND_LPN") == "abc" * 20
+
+    with pytest.raises(InputError, match="--quantity items or --quantity cases"):
+        read("items,cases,dest\n3,2,a\n4,2,b\n3,5,a")
+    headings = ",".join(f"Gauge {number}" for number in range(23))
+    with pytest.raises(InputError, match="Gauge 22, Bay"):
+        read(f"{headings},Bay\n" + ("1," * 23 + "a\n") * 3)
+
+
+def test_the_summary_shows_the_rows_their_span_and_the_longest_pause(cli, tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text(timed("2026-05-04 06:00", "2026-05-04 06:10", "2026-05-05 07:40"))
+    _, _, summary = cli.run("solve", path)
+    assert "from 3 rows" in summary
+    assert "from 2026-05-04 06:00 to 2026-05-05 07:40 (1 d 1 h)" in summary
+    assert "longest pause is 1 d 1 h, before row 4" in summary
