@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import agents, environments, floor, logs, processes, service, solver
+from benchmarks import agents, environments, floor, logs, processes, service, shapes, solver
 from conveyor_gym.compiled.simd import LANES
 
 GROUPS = {
@@ -10,6 +10,7 @@ GROUPS = {
     "dock": environments.dock_rows,
     "search": environments.search_rows,
     "solver": solver.rows,
+    "shapes": shapes.rows,
     "agents": agents.rows,
     "logs": logs.rows,
     "floor": floor.rows,

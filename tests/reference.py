@@ -49,7 +49,7 @@ def search_every_move(line, accessible, fork):
 
 # Not cached: runs under several Numbas and CPUs go on at once, and would mix up Numba's files.
 @numba.njit
-def plain_optimum(line, accessible, fork):
+def plain_table(line, accessible, fork):
     """The textbook recurrence over groups, one cell at a time and with nothing pruned.
 
     `clear[h, i, j]` clears boxes i..j-1 above h waiting boxes. `group[t, k]` is the cost of the
@@ -73,7 +73,12 @@ def plain_optimum(line, accessible, fork):
                     group[t, k], closed = least, min(closed, least)
                 for j in range(k + 1, n + 1):
                     clear[h, s, j] = min(clear[h, s, j], 1 + closed + clear[h, k + 1, j])
-    return clear[0, 0, n]
+    return clear
+
+
+@numba.njit
+def plain_optimum(line, accessible, fork):
+    return plain_table(line, accessible, fork)[0, 0, len(line)]
 
 
 @numba.njit

@@ -41,6 +41,8 @@ def optimum(
 ) -> int:
     """The fewest moves that empty a line which is known in full.
 
+    Unlike `solve`, it has no budget of work, so it may take long on a line that repeats a pattern.
+
     Args:
         line: The boxes, front first, as any hashable labels. A no-read, which has a name such as
             "NOREAD", never shares a move.
@@ -87,7 +89,9 @@ def solve(
 ) -> Plan:
     """An optimal plan for a line that is known in full.
 
-    Only a very long line may get a plan that is not proven. Then its `optimal` is False.
+    The time grows in proportion to the line. If the proof for a line of thousands of boxes would
+    pass the memory limit or a budget of work, the plan's `optimal` is False. The budget counts
+    steps, so the result is the same on every machine.
 
     Args:
         line: The boxes, front first, as any hashable labels. A no-read, which has a name such as

@@ -5,6 +5,7 @@ adds to a rest. No partner beyond a row's *horizon* can help, so the band holds 
 there. Rows are filled a strip's worth at a time, which is a *chunk*, into a ring of memory.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,24 +21,35 @@ from conveyor_gym.conveyor.solver.line_table import LineTable, count_cells, fill
 PLAIN_WIDTH = 1024
 #: The least memory that holds a band, in cells of one height.
 LEAST_CELLS = 6 * STRIP**2
-_FIRST_CELLS = 2**17
-# A call pauses after about so many cells, so that Ctrl-C is seen.
-_WORK = 2**28
-# A toll falls by less than 128 from its peak, so the peaks before that can be forgotten.
+
+# Work is counted in steps. A step tries one partner on one strip, or stores the strip.
+#: A call pauses after so many steps, so that Ctrl-C and the budget are seen.
+_STEPS_OF_A_CALL = 2**23
+#: A proof with a budget may take so many steps, and more for each box that is done.
+_FIRST_STEPS = 2**26
+
+#: A toll falls by less than 128 from its peak, so the peaks before that can be forgotten.
 _TOLLS = 256
 
-# The entries of the `cursor`. The rests are known from row DONE on, and the ring has the rows from
-# FILLED on, up to the end END. USED cells have been laid. WIDTH is 0 while the proof holds.
-DONE, FILLED, END, USED, WIDTH = range(5)
+# The entries of the `cursor`.
+_DONE = 0  # The rests are known from this row on.
+_FILLED = 1  # The ring has the rows from this one on.
+_END = 2  # Those rows reach up to this end.
+_USED = 3  # How many cells have been laid.
+_WIDTH = 4  # The width of a band that proves nothing, or 0 while the proof holds.
+_STEPS = 5  # The work so far.
 
 
 class Band(NamedTuple):
+    """What is kept of the rows that have left the ring."""
+
     rests: Bytes  #: `[h, i]`: the moves of a rest, modulo 256.
-    spares: Bytes  #: Its spare.
+    spares: Bytes  #: `[h, i]`: the spare of a rest.
     choices: Counts  #: For each box, its partner in a best plan of its rest, or the box itself.
-    tolls: Integers  #: `[chunk % 2, 0 or 1, h]`: the toll at a chunk's first row, and its peak.
+    tolls: Integers  #: `[chunk % 2, h]`: the toll at a chunk's first row.
+    peaks: Integers  #: `[chunk % 2, h]`: the highest toll from that row on.
     lasts: Integers  #: `[h, toll % 256]`: the last row with at least that toll.
-    offsets: Integers  #: For each chunk, how many cells were USED before it.
+    offsets: Integers  #: For each chunk, how many cells were laid before it.
     cursor: Integers
 
 
@@ -47,89 +59,162 @@ class Outline(NamedTuple):
     moves: int
     choices: Counts
     proven_from: int  #: The plan of the boxes from here on is optimal for them.
-    proven_moves: int  #: Its moves.
+    proven_moves: int  #: The moves of that part of the plan.
 
 
-def sweep(
-    line: Bytes, accessible: int, fork: int, most_cells: int, progress: Callable[[int], None]
-) -> Outline:
-    """Solves a line from its back, with a ring of at most `most_cells` at each height.
+class Sweep:
+    """Solves a line from its back, once. Its ring has at most `most_cells` at each height."""
 
-    `progress` is told how many boxes are done.
-    """
-    boxes, band = len(line), _new_band(len(line), accessible)
-    colors, cursor, proven_from = np.zeros(padded(boxes) + STRIP, line.dtype), band.cursor, 0
-    colors[:boxes] = line
-    row, partners = np.zeros((2, boxes + STRIP), np.int64)
-    room = np.zeros(len(colors), np.uint8)
-    cells = min(_FIRST_CELLS, most_cells) // STRIP * STRIP
+    def __init__(self, line: Bytes, accessible: int, fork: int, most_cells: int) -> None:
+        self._boxes = len(line)
+        self._accessible = accessible
+        self._fork = fork
+        self._most_cells = most_cells // STRIP * STRIP
+        self._proven_from = 0
+        self._band = _new_band(self._boxes, accessible)
+        self._cursor = self._band.cursor
 
-    def new_ring(cells: int) -> LineTable:
-        moves, spare = aligned(2, accessible, cells)
-        return LineTable(moves, spare, row, colors, room, partners)
+        colors = np.zeros(padded(self._boxes) + STRIP, line.dtype)
+        colors[: self._boxes] = line
+        no_ring = aligned(accessible, 0)
+        self._table = LineTable(
+            moves=no_ring,
+            spare=no_ring,
+            row=np.zeros(self._boxes + STRIP, np.int64),
+            line=colors,
+            room=np.zeros(len(colors), np.uint8),
+            partners=np.zeros(self._boxes + STRIP, np.int64),
+        )
 
-    table = new_ring(cells)
-    while cursor[DONE]:
-        if _advance(table, band, boxes, fork):
-            progress(boxes - min(int(cursor[DONE]), boxes))
-            continue
-        # The ring is full. It grows, or is tidied by filling it afresh, or else the proof ends.
-        needed = count_cells(int(cursor[END] - cursor[DONE]) + STRIP)
-        if cells + STRIP <= most_cells:
-            cells = min(max(2 * cells, 3 * needed), most_cells) // STRIP * STRIP
-            del table
-            table = new_ring(cells)
-        elif 1.2 * needed > cells and not cursor[WIDTH]:
-            proven_from = min(int(cursor[DONE]), boxes)
-            cursor[WIDTH] = min(PLAIN_WIDTH, max(int((cells / 2) ** 0.5) - 2 * STRIP, 1))
-        if cursor[WIDTH]:
-            cursor[END] = min(cursor[END], (cursor[DONE] + cursor[WIDTH] - 2) | STRIP - 1)
-        cursor[FILLED], cursor[USED] = cursor[END] + 1, 0
-    costs = band.choices == np.arange(boxes)
-    return Outline(int(costs.sum()), band.choices, proven_from, int(costs[proven_from:].sum()))
+    def prove(self, progress: Callable[[int], None], *, has_budget: bool) -> Outline:
+        """Follows the horizons while the memory and any budget of work allow it.
+
+        `progress` is told how many boxes are done.
+        """
+        # Random lines need a band of about a third of A³.
+        likely_width = max(self._accessible**3 // 2, 512)
+        self._make_ring(count_cells(min(likely_width, self._boxes)))
+        return self._run(progress, has_budget=has_budget)
+
+    def guess(self, width: int) -> Outline:
+        """Gives the best plan whose pockets fit in a narrow band, and proves nothing."""
+        self._make_ring(2 * (width + 2 * STRIP) ** 2)
+        self._end_proof(width)
+        return self._run(progress=lambda done: None, has_budget=False)
+
+    def _run(self, progress: Callable[[int], None], *, has_budget: bool) -> Outline:
+        cursor = self._cursor
+        # That is several times what random lines take.
+        steps_per_box = 4 * max(self._accessible, 10) ** 3
+        while cursor[_DONE]:
+            pause = int(cursor[_STEPS]) + _STEPS_OF_A_CALL
+            if not _advance(self._table, self._band, self._boxes, self._fork, pause):
+                self._make_room()
+                continue
+            done = self._boxes - int(cursor[_DONE])
+            progress(done)
+            budget = _FIRST_STEPS + steps_per_box * done
+            is_proving = cursor[_DONE] and not cursor[_WIDTH]
+            if has_budget and is_proving and cursor[_STEPS] > budget:
+                self._end_proof(PLAIN_WIDTH)
+
+        adds_a_move = self._band.choices == np.arange(self._boxes)
+        return Outline(
+            moves=int(adds_a_move.sum()),
+            choices=self._band.choices,
+            proven_from=self._proven_from,
+            proven_moves=int(adds_a_move[self._proven_from :].sum()),
+        )
+
+    @property
+    def _cells(self) -> int:
+        return int(self._table.moves.shape[1])
+
+    def _make_ring(self, cells: int) -> None:
+        cells = min(cells // STRIP * STRIP, self._most_cells)
+        moves, spare = aligned(2, self._accessible, cells)
+        self._table = self._table._replace(moves=moves, spare=spare)
+
+    def _make_room(self) -> None:
+        """Lets a full ring grow, or tidies it by filling it afresh, or else ends the proof."""
+        cursor = self._cursor
+        needed = count_cells(int(cursor[_END] - cursor[_DONE]) + STRIP)
+        if self._cells < self._most_cells:
+            self._make_ring(max(2 * self._cells, 3 * needed))
+        elif 1.2 * needed > self._cells and not cursor[_WIDTH]:
+            self._end_proof(PLAIN_WIDTH)
+        self._empty_ring()
+
+    def _end_proof(self, width: int) -> None:
+        widest = math.isqrt(self._most_cells // 2) - 2 * STRIP
+        self._proven_from = int(self._cursor[_DONE])
+        self._cursor[_WIDTH] = max(min(width, widest), 1)
+        self._empty_ring()
+
+    def _empty_ring(self) -> None:
+        cursor = self._cursor
+        if cursor[_WIDTH]:
+            last_end = (cursor[_DONE] + cursor[_WIDTH] - 2) | (STRIP - 1)
+            cursor[_END] = min(cursor[_END], last_end)
+        cursor[_FILLED] = cursor[_END] + 1
+        cursor[_USED] = 0
 
 
 def _new_band(boxes: int, heights: int) -> Band:
-    rests, spares = np.zeros((2, heights, boxes + 1), np.uint8)
-    tolls, lasts = np.zeros((2, 2, heights), np.int64), np.full((heights, _TOLLS), boxes, np.int64)
-    offsets = np.zeros(boxes // STRIP + 1, np.int64)
-    cursor = np.array([boxes, boxes + 1, boxes, 0, 0], np.int64)
-    return Band(rests, spares, np.zeros(boxes, np.int32), tolls, lasts, offsets, cursor)
+    cursor = np.zeros(_STEPS + 1, np.int64)
+    cursor[_DONE] = boxes
+    cursor[_FILLED] = boxes + 1
+    cursor[_END] = boxes
+    return Band(
+        rests=np.zeros((heights, boxes + 1), np.uint8),
+        spares=np.zeros((heights, boxes + 1), np.uint8),
+        choices=np.zeros(boxes, np.int32),
+        tolls=np.zeros((2, heights), np.int64),
+        peaks=np.zeros((2, heights), np.int64),
+        lasts=np.full((heights, _TOLLS), boxes, np.int64),
+        offsets=np.zeros(boxes // STRIP + 1, np.int64),
+        cursor=cursor,
+    )
 
 
 @kernel
-def _advance(table: LineTable, band: Band, boxes: int, fork: int) -> bool:
-    """Fills chunks for a while. Returns False if the ring has no room for the next."""
-    cursor, heights, work = band.cursor, len(table.moves), 0
-    while cursor[DONE] and work < _WORK:
-        stop, end, done = cursor[FILLED], cursor[END], cursor[DONE]
+def _advance(table: LineTable, band: Band, boxes: int, fork: int, pause: int) -> bool:
+    """Fills chunks until the steps reach `pause`. Returns False if the ring is full first."""
+    cursor = band.cursor
+    while cursor[_DONE] and cursor[_STEPS] < pause:
+        done = cursor[_DONE]
+        end = cursor[_END]
+        stop = cursor[_FILLED]
         start = (stop - 1) // STRIP * STRIP
         if not _lay_chunk(table, band, start, stop, end):
             return False
-        for h in range(min(stop, heights) - 1, -1, -1):
-            for i in range(stop - 1, max(start, h) - 1, -1):
-                partners = fill_row(table, i, h, i, end, fork)
-                if i < done:
-                    _settle_rest(table, band, i, h, partners, fork)
-        cursor[FILLED], work = start, work + STRIP * heights * (end - start + STRIP)
+        _fill_chunk(table, band, start, stop, fork)
+        cursor[_FILLED] = start
         if start >= done:
             continue
-        horizon = start + cursor[WIDTH] - 1 if cursor[WIDTH] else _horizon(band, start, done)
-        cursor[END] = min(horizon | STRIP - 1, boxes)
-        if cursor[END] <= end:
-            cursor[DONE] = start
-        elif cursor[WIDTH]:
-            cursor[DONE], cursor[END] = start, end
+
+        horizon = start + cursor[_WIDTH] - 1
+        if not cursor[_WIDTH]:
+            horizon = _horizon(band, start, done)
+        cursor[_END] = min(horizon | (STRIP - 1), boxes)
+        if cursor[_END] <= end:
+            cursor[_DONE] = start
+        elif cursor[_WIDTH]:
+            cursor[_DONE] = start
+            cursor[_END] = end
         else:  # The chunk needs ends that were dropped, so all its rows behind are filled again.
-            cursor[FILLED], cursor[USED] = cursor[END] + 1, 0
+            cursor[_FILLED] = cursor[_END] + 1
+            cursor[_USED] = 0
     return True
 
 
 @inline
 def _lay_chunk(table: LineTable, band: Band, start: int, stop: int, end: int) -> bool:
     """Finds room in the ring for the rows, if that spoils none in front of the `end`."""
-    ring, used, width = table.moves.shape[1], band.cursor[USED], (end | STRIP - 1) + 1 - start
+    ring = table.moves.shape[1]
+    width = (end | (STRIP - 1)) + 1 - start
     cells = (stop - start) * width
+    used = band.cursor[_USED]
     if used % ring + cells > ring:
         used += ring - used % ring
     band.offsets[start // STRIP] = used
@@ -137,42 +222,70 @@ def _lay_chunk(table: LineTable, band: Band, start: int, stop: int, end: int) ->
         return False
     for i in range(start, stop):
         table.row[i] = used % ring + (i - start) * width - start
-    band.cursor[USED] = used + cells
+    band.cursor[_USED] = used + cells
     return True
+
+
+@inline
+def _fill_chunk(table: LineTable, band: Band, start: int, stop: int, fork: int) -> None:
+    """Fills the rows at each height, settles those that are new, and counts the work."""
+    done = band.cursor[_DONE]
+    end = band.cursor[_END]
+    steps_per_strip = 0
+    for h in range(min(stop, len(table.moves)) - 1, -1, -1):
+        for i in range(stop - 1, max(start, h) - 1, -1):
+            partners = fill_row(table, i, h, i, end, fork)
+            if i < done:
+                _settle_rest(table, band, i, h, partners, fork)
+            # A partner is tried on the strips behind it, which are about half of them.
+            steps_per_strip += 1 + partners // 2
+    band.cursor[_STEPS] += steps_per_strip * ((end - start) // STRIP + 1)
 
 
 @inline
 def _settle_rest(table: LineTable, band: Band, i: int, h: int, partners: int, fork: int) -> None:
     """The recurrence for the rest of row i, with the partners that `fill_row` has just listed."""
-    rests, spares, pockets = band.rests[h], band.spares[h], table.row[i + 1]
-    seats, choice = 0, i
+    rests = band.rests[h]
+    spares = band.spares[h]
+    pockets = table.row[i + 1]
+    seats = 0
+    choice = i
     for index in range(partners):
         m = table.partners[index]
-        splits = (
-            np.uint8(table.moves[h, np.uint64(pockets + m)] + rests[np.uint64(m)]) == rests[i + 1]
-        )
+        pocket = table.moves[h, np.uint64(pockets + m)]
+        splits = np.uint8(pocket + rests[np.uint64(m)]) == rests[i + 1]
+        # A product, since a branch on `splits` could not be predicted.
         offered = min(spares[np.uint64(m)], table.room[np.uint64(m)]) * splits
-        seats, choice = max(seats, offered), m if offered > seats else choice
-    rests[i], spares[i] = rests[i + 1] + (seats == 0), seats - 1 if seats else fork - 1
+        if offered > seats:
+            seats = offered
+            choice = m
+    if seats:
+        rests[i] = rests[i + 1]
+        spares[i] = seats - 1
+    else:
+        rests[i] = rests[i + 1] + 1
+        spares[i] = fork - 1
     band.choices[i] = choice  # The last height to be settled is 0.
 
 
 @inline
 def _horizon(band: Band, start: int, stop: int) -> int:
-    """The farthest of the rows' horizons. It notes their tolls for the chunk in front."""
-    farthest, behind, own = (
-        start,
-        band.tolls[(start // STRIP + 1) % 2],
-        band.tolls[start // STRIP % 2],
-    )
+    """Finds the farthest of the rows' horizons, and notes their tolls for the chunk in front."""
+    own = start // STRIP % 2
+    behind = 1 - own
+    farthest = start
     for h in range(len(band.rests) - 1):
-        toll, peak, lasts = behind[0, h], behind[1, h], band.lasts[h]
+        toll = band.tolls[behind, h]
+        peak = band.peaks[behind, h]
+        lasts = band.lasts[h]
         for i in range(stop - 1, max(start, h) - 1, -1):
             farthest = max(farthest, lasts[toll % _TOLLS])
             toll += _adds_move(band, i, h + 1) - _adds_move(band, i, h)
             if toll > peak:
-                peak, lasts[toll % _TOLLS] = toll, i
-        own[0, h], own[1, h] = toll, peak
+                peak = toll
+                lasts[toll % _TOLLS] = i
+        band.tolls[own, h] = toll
+        band.peaks[own, h] = peak
     return farthest
 
 

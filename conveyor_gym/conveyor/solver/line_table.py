@@ -10,8 +10,10 @@ from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.compiled.workspace import aligned, scratch
 from conveyor_gym.conveyor.solver.recurrence import offer, settle
-from conveyor_gym.core.limits import MAX_ACCESSIBLE
 from conveyor_gym.core.rules import take
+
+#: Partners are sifted once the rest of their row would try them on more cells than this.
+_WORTH_SIFTING = 2**14
 
 
 class LineTable(NamedTuple):
@@ -113,51 +115,130 @@ def _fill_height(
 
 @inline
 def fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int) -> int:
-    """Returns how many `partners` it has listed. Their `room` stays too, until the next row."""
-    moves, spare, row, line, room, partners = table
-    this, following, color = row[i], row[i + 1], line[i]
-    most_room, kept = min(fork - 1, len(moves) - 1 - h, highest + 1 - h), 0
+    """Fills row i at height h, and returns how many partners it tried.
+
+    The table's `partners` and their `room` stay as they are until the next row is filled.
+    `highest` is the greatest height at which the row is filled.
+    """
+    line = table.line
+    color = line[np.uint64(i)]
+    most_room = min(fork - 1, len(table.moves) - 1 - h, highest + 1 - h)
+    count = 0
     # Of boxes in a run, only the first is worth trying. If that is the next box, no other is.
+    if line[np.uint64(i + 1)] == color and most_room:
+        table.partners[0] = i + 1
+        table.room[np.uint64(i + 1)] = most_room
+        count = 1
+        most_room = 0
+
+    first = (i + 1) // simd.STRIP * simd.STRIP
     later = -1 << ((i + 1) % simd.STRIP)  # The lanes to try, as bits.
-    is_in_run, ends_alike = line[i + 1] == color, 0
-    for first in range((i + 1) // simd.STRIP * simd.STRIP, (end + 1) * (i < end), simd.STRIP):
-        after = simd.load_strip(moves, (h, following + first))
-        pocket_room = simd.splat(after, 0)
-        for waiting in range(1, most_room + 1):
-            offered = simd.splat(after, waiting)
-            if h < highest:
-                # If a box inside the pocket takes box i while the others wait, m offers nothing
-                # new.
-                nearer = simd.load_strip(moves, (h + max(waiting - 1, 1), this + first)) == after
-                offered = simd.where(nearer, 0, offered)
-            fits = simd.load_strip(moves, (h + waiting, following + first)) == after
-            pocket_room = simd.where(fits, offered, pocket_room)
-        last = np.uint64(following + first + simd.STRIP - 1)
-        while np.uint8(moves[h + most_room, last] - moves[h, last]) > MAX_ACCESSIBLE:
-            most_room -= 1  # Only wrapping could bring such a toll back to 0.
-        simd.store(room, first, pocket_room)
-        alike = simd.bits(simd.load_strip(line, first) == color) & later
-        found = alike & ~(alike << 1 | ends_alike) & simd.bits(pocket_room != 0)
-        if is_in_run:
-            found, most_room = found & later & -later, 0
-        kept = list_partners(partners, kept, first, found)
-        later, ends_alike = -1, int(alike < 0)
+    ends_alike = 0
+    while first <= end and i < end:
+        if most_room:
+            room = _find_room(table, i, h, highest, first, most_room)
+            simd.store(table.room, first, room)
+            alike = simd.bits(simd.load_strip(line, first) == color) & later
+            starts_a_run = alike & ~(alike << 1 | ends_alike)
+            known = count
+            count = list_partners(table.partners, count, first, starts_a_run & simd.bits(room != 0))
+            if known * (end - first) > _WORTH_SIFTING:
+                count = _drop_outdone_partners(table, i, h, known, count)
+            most_room = _most_room_behind(table, i, h, first + simd.STRIP - 1, most_room)
+            later = -1
+            ends_alike = int(alike < 0)
+        _fill_strip(table, i, h, first, count, fork)
+        first += simd.STRIP
 
-        seats = simd.splat(after, 0)
-        for index in range(kept):
-            m = np.uint64(partners[index])
-            pocket, cell = moves[h, np.uint64(following) + m], row[m] + first
-            splits = simd.load_strip(moves, (h, cell)) + pocket == after
-            seats = offer(seats, simd.where(splits, simd.load_strip(spare, (h, cell)), 0), room[m])
-        cell_moves, cell_spare = settle(seats, after, fork)
-        simd.store(moves, (h, this + first), cell_moves)
-        simd.store(spare, (h, this + first), cell_spare)
-
+    # The cells up to the end k = i are empty.
     first = i // simd.STRIP * simd.STRIP
-    for cells in moves, spare:
-        strip = h, this + first  # Its cells up to the end k = i are empty.
+    strip = (h, table.row[np.uint64(i)] + first)
+    for cells in table.moves, table.spare:
         simd.store(cells, strip, simd.where(behind(i, first), simd.load_strip(cells, strip), 0))
+    return count
+
+
+@inline
+def _find_room(
+    table: LineTable, i: int, h: int, highest: int, first: int, most_room: int
+) -> simd.Vector:
+    """Finds the room of each pocket of box i that ends in a strip, or 0 if it adds nothing."""
+    moves = table.moves
+    with_box = table.row[np.uint64(i)] + first
+    without_box = table.row[np.uint64(i + 1)] + first
+    pockets = simd.load_strip(moves, (h, without_box))
+    room = simd.splat(pockets, 0)
+    waiting = room
+    lower = h + 1
+    for height in range(h + 1, h + most_room + 1):
+        waiting = waiting + 1
+        offered = waiting
+        if h < highest:
+            # If a box in the pocket takes box i while the others wait, it offers as much.
+            rides_inside = simd.load_strip(moves, (lower, with_box)) == pockets
+            offered = simd.where(rides_inside, 0, waiting)
+        fits = simd.load_strip(moves, (height, without_box)) == pockets
+        room = simd.where(fits, offered, room)
+        lower = height
+    return room
+
+
+@inline
+def _most_room_behind(table: LineTable, i: int, h: int, k: int, most_room: int) -> int:
+    """Lowers `most_room` to what a pocket of box i can have if it ends behind position k.
+
+    A cut at k splits no more groups than can wait there, so a toll falls by no more than that.
+    """
+    moves = table.moves
+    pocket = np.uint64(table.row[np.uint64(i + 1)] + k)
+    height = np.uint64(h + most_room)
+    usual = moves[np.uint64(h), pocket]
+    while np.uint8(moves[height, pocket] - usual) + np.int64(height) >= len(moves):
+        height -= np.uint64(1)
+    return int(np.int64(height)) - h
+
+
+@inline
+def _drop_outdone_partners(table: LineTable, i: int, h: int, known: int, count: int) -> int:
+    """Sifts the partners from index `known` on, and returns how many partners are left.
+
+    A partner is outdone if the one before it can stand outside all other groups of its pocket. The
+    waiting boxes can then join that one, however full its group is. Without this, a line that
+    repeats a pattern would try every repeat.
+    """
+    moves = table.moves
+    partners = table.partners
+    pockets = table.row[i + 1]
+    kept = known
+    for index in range(known, count):
+        earlier = partners[np.uint64(kept - 1)]
+        m = partners[np.uint64(index)]
+        height = np.uint64(h + table.room[np.uint64(m)])
+        up_to_earlier = moves[height, np.uint64(pockets + earlier)]
+        from_earlier = moves[height, np.uint64(table.row[np.uint64(earlier)] + m)]
+        if np.uint8(up_to_earlier + from_earlier) != moves[height, np.uint64(pockets + m)]:
+            partners[np.uint64(kept)] = m
+            kept += 1
     return kept
+
+
+@inline
+def _fill_strip(table: LineTable, i: int, h: int, first: int, count: int, fork: int) -> None:
+    """Applies the recurrence to one strip of a row, with the first `count` partners."""
+    moves, spare, row, _, room, partners = table
+    pockets = row[np.uint64(i + 1)]
+    after = simd.load_strip(moves, (h, pockets + first))
+    seats = simd.splat(after, 0)
+    for index in range(count):
+        m = np.uint64(partners[index])
+        pocket = moves[np.uint64(h), np.uint64(pockets) + m]
+        cell = (h, row[m] + first)
+        splits = simd.load_strip(moves, cell) + pocket == after
+        seats = offer(seats, simd.where(splits, simd.load_strip(spare, cell), 0), room[m])
+    cell_moves, cell_spare = settle(seats, after, fork)
+    strip = (h, row[np.uint64(i)] + first)
+    simd.store(moves, strip, cell_moves)
+    simd.store(spare, strip, cell_spare)
 
 
 @kernel

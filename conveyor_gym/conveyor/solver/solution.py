@@ -1,9 +1,11 @@
 """Lines of any length: runs are trimmed, the band is swept, and what it cannot prove is bounded."""
 
+import math
+
 import numpy as np
 
 from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
-from conveyor_gym.conveyor.solver.band import LEAST_CELLS, Outline, sweep
+from conveyor_gym.conveyor.solver.band import LEAST_CELLS, Outline, Sweep
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.conveyor.solver.plan import find_groups, play_groups
 from conveyor_gym.conveyor.solver.whole import check_fits, filled_table, whole_optimum
@@ -12,13 +14,22 @@ from conveyor_gym.core.rules import Move
 
 #: The band of a line this short would cover most of it.
 SHORT = 1024
+#: The band in which a plan that meets the sorted bound is looked for.
+_NARROW_WIDTH = 128
+#: So many boxes at a line's end tell whether such a plan is likely.
+_SAMPLE_BOXES = 256
+#: Stretches are as long as lets their cuts cost the bound this share of the moves.
+_CUT_SHARE = 0.01
 #: Longer stretches cost much time, and tighten the bound little.
 _LONGEST_STRETCH = 4096
 _AMPLE_BYTES = 2**29
 
 
 class Solution:
-    """Making one sweeps the band. With `must_prove`, that may take the whole memory limit."""
+    """A line's best plan that can be found, and its lower bound. Making one sweeps the band.
+
+    With `must_prove`, the sweep may take the whole memory limit, and has no budget of work.
+    """
 
     def __init__(
         self,
@@ -29,76 +40,115 @@ class Solution:
         progress: Progress | None = None,
         must_prove: bool = False,
     ) -> None:
-        self._colors, self._accessible, self._fork = colors, accessible, min(fork, accessible)
-        is_long = len(colors) > SHORT
-        self._trimmed = (
-            trim_runs(colors, self._fork) if is_long else np.zeros(len(colors), np.bool_)
-        )
-        self._line = line = colors[~self._trimmed] if is_long else colors
+        self._colors = colors
+        self._accessible = accessible
+        self._fork = min(fork, accessible)
         self._progress = progress or (lambda done, total: None)
-        self._forks = (len(colors) - len(line)) // self._fork
-        self._outline: Outline | None = None
 
-        fits = table_bytes(len(line), accessible) <= memory_limit
-        # Random lines need a band of about a third of A³. One that covers the line is its table.
-        if fits and len(line) <= max(SHORT, accessible**3 // 2):
-            return
-        # The widest bands are slow and seldom enough, so a plan that may go unproven has less.
-        usual = max(min(memory_limit, _AMPLE_BYTES), memory_limit / 8)
-        self._bytes = memory_limit if fits or must_prove else usual
+        self._trimmed = np.zeros(len(colors), np.bool_)
+        self._line = colors
+        if len(colors) > SHORT:
+            self._trimmed = trim_runs(colors, self._fork)
+            self._line = colors[~self._trimmed]
+        self._trimmed_moves = (len(colors) - len(self._line)) // self._fork
+
+        boxes = len(self._line)
+        table_fits = table_bytes(boxes, accessible) <= memory_limit
+        self._bytes = memory_limit
+        if not table_fits and not must_prove:
+            # The widest bands are slow and seldom enough, so a plan that may go unproven has less.
+            self._bytes = max(min(memory_limit, _AMPLE_BYTES), memory_limit / 8)
         cells = int(min(self._bytes, 2**60)) // (2 * accessible)
+
+        #: None if the line is solved in one whole table.
+        self._outline: Outline | None = None
+        relaxed_table_may_do = 2 * boxes <= accessible**2
+        if table_fits and (boxes <= SHORT or relaxed_table_may_do):
+            return
         if cells < LEAST_CELLS:
-            check_fits(len(line), accessible, memory_limit)
-        else:
-            self._outline = sweep(line, accessible, self._fork, cells, self._report)
+            check_fits(boxes, accessible, memory_limit)
+            return
+        self._outline = self._meet_sorted_bound(cells)
+        if self._outline is None:
+            sweep = Sweep(self._line, accessible, self._fork, cells)
+            self._outline = sweep.prove(self._report, has_budget=not must_prove)
 
     def count_moves(self) -> int:
-        """Those of the best plan found. `plan` may find fewer, unless they are proven."""
+        """Counts the moves of the best plan found. Unless it is proven, `plan` may find fewer."""
         if self._outline is None:
-            return self._forks + whole_optimum(self._line, self._accessible, self._fork)
-        return self._forks + self._outline.moves
+            return self._trimmed_moves + self._optimum_of(self._line)
+        return self._trimmed_moves + self._outline.moves
 
     @property
     def is_proven(self) -> bool:
-        """Whether the band alone proves its plan."""
+        """Whether the plan is known to be optimal without a further bound."""
         return self._outline is None or not self._outline.proven_from
 
     def lower_bound(self, moves: int) -> int:
-        """No plan takes fewer. `moves` are those of the best known, which may be the bound."""
+        """Finds a number of moves that no plan can beat, given the `moves` of the best known."""
         if self._outline is None or self.is_proven:
             return moves
-        loads = self._forks + int((-(-np.bincount(self._line) // self._fork)).sum())
-        if loads == moves:
+        if_sorted = self._trimmed_moves + sorted_bound(self._line, self._fork)
+        if if_sorted == moves:
             return moves
-        longest = _LONGEST_STRETCH
-        while table_bytes(longest, self._accessible) > self._bytes:
-            longest = longest * 7 // 8
-        front, bound = self._line[: self._outline.proven_from], self._outline.proven_moves
-        stretches = np.array_split(front, -(-len(front) // longest))
+
+        cut_loss = self._accessible - 1  # A cut splits fewer than A groups.
+        boxes_per_move = len(self._line) / self._outline.moves
+        ample_length = math.ceil(max(cut_loss, 1) / _CUT_SHARE * boxes_per_move)
+        length = self._shorten_to_fit(min(ample_length, _LONGEST_STRETCH))
+        front = self._line[: self._outline.proven_from]
+        stretches = np.array_split(front, math.ceil(len(front) / length))
+        if_cut = self._trimmed_moves + self._outline.proven_moves
         for done, stretch in enumerate(stretches, start=1):
-            # A cut splits fewer than A groups.
-            bound += whole_optimum(stretch, self._accessible, self._fork) - (self._accessible - 1)
+            if_cut += self._optimum_of(stretch) - cut_loss
             self._progress(done, len(stretches))
-        return max(loads, self._forks + bound)
+        return max(if_sorted, if_cut)
 
     def plan(self) -> list[Move]:
-        kept, leaves_with = np.flatnonzero(~self._trimmed), np.arange(len(self._colors))
+        """Lists the plan's moves on the whole line."""
+        kept = np.flatnonzero(~self._trimmed)
+        leaves_with = np.arange(len(self._colors))
         leaves_with[kept] = kept[self._groups()]
         return play_groups(self._colors, leaves_with, self._trimmed, self._accessible, self._fork)
 
+    def _meet_sorted_bound(self, cells: int) -> Outline | None:
+        """Looks in a narrow band for a plan that needs no more moves than the sorted line."""
+        sample = self._line[-self._shorten_to_fit(_SAMPLE_BOXES) :]
+        excess = self._optimum_of(sample) - sorted_bound(sample, self._fork)
+        if excess >= self._accessible:  # Groups that wait in front could not make up for that.
+            return None
+        outline = Sweep(self._line, self._accessible, self._fork, cells).guess(_NARROW_WIDTH)
+        if outline.moves > sorted_bound(self._line, self._fork):
+            return None
+        self._report(len(self._line))
+        return outline._replace(proven_from=0, proven_moves=outline.moves)
+
+    def _shorten_to_fit(self, boxes: int) -> int:
+        """Gives about the most boxes, up to these, whose whole table fits in the memory."""
+        while table_bytes(boxes, self._accessible) > self._bytes:
+            boxes = boxes * 7 // 8
+        return boxes
+
+    def _optimum_of(self, boxes: Bytes) -> int:
+        return whole_optimum(boxes, self._accessible, self._fork)
+
     def _groups(self) -> Integers:
-        """For each box of the trimmed line, the last box of its group."""
+        """Finds, for each box of the trimmed line, the last box of its group."""
         if self._outline is None:
-            return self._solve_pocket(0, len(self._line), 0)
-        choices, leaves_with = self._outline.choices, np.arange(len(self._line))
-        box, members = 0, list[int]()
+            return self._solve_pocket(0, len(self._line), waiting=0)
+        choices = self._outline.choices
+        leaves_with = np.arange(len(self._line))
+        members: list[int] = []
+        box = 0
         while box < len(choices):
             partner = choices.item(box)
             members.append(box)
             if partner == box:
-                leaves_with[members], members = box, []
+                leaves_with[members] = box
+                members = []
             elif partner > box + 2:
-                leaves_with[box + 1 : partner] = self._solve_pocket(box + 1, partner, len(members))
+                pocket = self._solve_pocket(box + 1, partner, waiting=len(members))
+                leaves_with[box + 1 : partner] = pocket
             box = max(partner, box + 1)
         return leaves_with
 
@@ -110,6 +160,12 @@ class Solution:
         self._progress(done, len(self._line))
 
 
+def sorted_bound(colors: Bytes, fork: int) -> int:
+    """Counts the moves that the boxes would need if they were sorted. No order needs fewer."""
+    counts = np.bincount(colors)
+    return int(((counts + fork - 1) // fork).sum())
+
+
 def trim_runs(colors: Bytes, fork: int) -> Flags:
     """Flags whole forks at the start of each long run. Each adds exactly one move to the optimum.
 
@@ -117,6 +173,7 @@ def trim_runs(colors: Bytes, fork: int) -> Flags:
     """
     starts = np.flatnonzero(np.diff(colors, prepend=0))
     lengths = np.diff(starts, append=len(colors))
-    surplus = (lengths - max(fork**2 - 2, 1)).clip(0) // fork * fork
+    must_stay = max(fork**2 - 2, 1)
+    surplus = (lengths - must_stay).clip(0) // fork * fork
     flags: Flags = np.arange(len(colors)) < np.repeat(starts + surplus, lengths)
     return flags

@@ -8,10 +8,11 @@ import pytest
 
 from conveyor_gym import TooLargeError, View, evaluate, make_line, optimal_actions, optimum, solve
 from conveyor_gym.agents import Near, Oracle, Stochastic, StocNear, StocOpt
-from conveyor_gym.conveyor.solver import line_table, solution
+from conveyor_gym.conveyor.solver import band, line_table, solution
 from conveyor_gym.conveyor.solver.band import LEAST_CELLS
 from conveyor_gym.conveyor.solver.whole import filled_table, judge_moves, whole_optimum
-from tests.reference import block_moves, plain_optimum, search_every_move, without
+from tests.reference import block_moves, plain_optimum, plain_table, search_every_move, without
+from tests.shapes import SHAPES
 
 pytestmark = pytest.mark.kernels
 
@@ -73,6 +74,62 @@ def test_trimmed_runs_keep_the_optimum_where_waiting_boxes_leave_no_room_for_a_f
         assert optimum(line, accessible, fork) == replay(line, plan, accessible, fork) == best
         if len(line) < 11:
             assert best == search_every_move(line, accessible, fork)
+
+
+def shaped(shape, boxes, random):
+    """A line of the shape, with colors from 1 that fit in a byte."""
+    return (SHAPES[shape](boxes, random) % 255 + 1).astype(np.uint8)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_each_shape_matches_exhaustive_search(shape, monkeypatch):
+    random = np.random.default_rng(3)
+    for trial in range(12):
+        monkeypatch.setattr(solution, "SHORT", 1024 * (trial % 2))  # A whole table, or the band.
+        accessible = int(random.integers(1, 6))
+        fork = int(random.integers(1, 5))
+        line = shaped(shape, int(random.integers(13, 40)), random)[-13:].tolist()
+        plan = solve(line, accessible, fork)
+        assert plan.optimal
+        assert replay(line, plan, accessible, fork) == search_every_move(line, accessible, fork)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_pruning_changes_no_cell_of_any_shape(shape):
+    """Only long rows have their partners sifted, so a long run follows the boxes."""
+    random = np.random.default_rng(list(SHAPES).index(shape))
+    boxes = 400
+    run = np.ones(5500, np.uint8)
+    for accessible, fork in (4, 2), (5, 3), (7, 4):
+        line = shaped(shape, boxes, random)
+        expected = plain_table(line, accessible, fork) % 256
+        table = filled_table(np.concatenate([line, run]), accessible, fork)
+        for i in range(accessible, boxes):
+            cells = table.moves[:, table.row[i] + i : table.row[i] + boxes + 1]
+            assert np.array_equal(cells, expected[:accessible, i, i:])
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_plan_of_any_shape_is_near_its_true_bound_when_the_work_runs_out(shape, monkeypatch):
+    monkeypatch.setattr(band, "_STEPS_OF_A_CALL", 1)
+    monkeypatch.setattr(band, "_FIRST_STEPS", -(2**40))
+    line = shaped(shape, 2500, np.random.default_rng(4))
+    plan = solve(line, 6, 3)
+    assert plan.lower_bound <= whole_optimum(line, 6, 3) <= replay(line.tolist(), plan, 6, 3)
+    assert len(plan) <= 1.03 * plan.lower_bound
+
+
+def test_a_plan_that_meets_the_sorted_bound_needs_no_wide_band():
+    line = SHAPES["aaabbbcccdddeee"](60_000, None)
+    assert optimum(line, 10, 3, memory_limit=2**22) == 20_000
+    assert solve(line, 10, 3) == [(0, 3)] * 20_000
+
+
+def test_only_solve_has_a_budget_of_work():
+    line = SHAPES["a cycle of 5"](4000, None)
+    plan = solve(line, 10, 3)
+    assert not plan.optimal
+    assert plan.lower_bound < optimum(line, 10, 3) == len(plan)
 
 
 @pytest.mark.parametrize("colors", [5, 40, 600])
