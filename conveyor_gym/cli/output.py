@@ -8,10 +8,12 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any
 
+import numba
 from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from conveyor_gym.compiled.versions import NEWEST_TESTED, NUMBA_IS_TESTED
 from conveyor_gym.evaluation.printing import FULL_WIDTH
 from conveyor_gym.files.atomic import atomic_file
 from conveyor_gym.files.text import marked_as_utf8, printable
@@ -95,13 +97,24 @@ def progress_bar(description: str, quiet_seconds: float = 10) -> Iterator[Callab
         yield update
 
 
+def _describe_compiling() -> str:
+    """Says why the command waits, and whether the next run will wait too."""
+    if NUMBA_IS_TESTED:
+        return "Compiling for this CPU. The result is cached, so later runs start at once."
+    major, minor = NEWEST_TESTED
+    return (
+        f"Compiling for this CPU. Numba {numba.__version__} is not tested with conveyor-gym, so "
+        f'every run compiles again. To avoid that: pip install "numba=={major}.{minor}.*"'
+    )
+
+
 class _CompileNotice(event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, _: object) -> None:
         if not self.said:
             self.said = True
-            note("Compiling for this CPU. The result is cached, so later runs start at once.")
+            note(_describe_compiling())
 
     def on_end(self, _: object) -> None:
         """Only the start is news."""

@@ -24,6 +24,8 @@ from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.files.atomic import atomic_file
 
 _PACKAGE = Path(__file__).parents[1]
+# Every kernel depends on this file. jit.py imports it inside an `if`, where _IMPORT does not look.
+_PIPELINE = Path(__file__).with_name("pipeline.py")
 _IMPORT = re.compile(r"^from conveyor_gym\.([\w.]+) import (.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
 
@@ -80,7 +82,8 @@ def _digest(data: bytes) -> str:
 @functools.cache
 def _fingerprint(path: Path) -> str:
     """A digest of a source file, and of every file of this package that it imports in the end."""
-    seen, pending = {path}, [path]
+    pending = [path, _PIPELINE]
+    seen = set(pending)
     while pending:
         fresh = _read(pending.pop())[1] - seen
         seen |= fresh

@@ -1,33 +1,31 @@
 """The decorators of compiled code."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 
-from conveyor_gym.compiled.cache import KernelCache
-from conveyor_gym.compiled.pipeline import InlineDispatcher, KernelDispatcher
+from conveyor_gym.compiled.versions import NUMBA_IS_TESTED
 from conveyor_gym.errors import InputError
+
+if NUMBA_IS_TESTED:
+    from conveyor_gym.compiled.pipeline import make_hot_kernel, make_inline, make_kernel
+else:
+    from conveyor_gym.compiled.plain import make_hot_kernel, make_inline, make_kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compiles a function that Python calls. It releases the GIL and is cached on disk."""
+    """Compiles a function that Python calls. It releases the GIL, and a tested Numba caches it."""
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_without_jit)
-    dispatcher = KernelDispatcher(function)
-    try:
-        dispatcher._cache = KernelCache(function)
-    except (RuntimeError, OSError):
-        pass  # No folder is writable, so each process compiles for itself.
-    return cast(Function, dispatcher)
+    return cast(Function, make_kernel(function))
 
 
 def inline(function: Function) -> Function:
     """Compiles a function that only kernels call, into its callers."""
-    return cast(Function, InlineDispatcher(function))
+    return cast(Function, make_inline(function))
 
 
 def hot_kernel(function: Function) -> Function:
@@ -36,18 +34,8 @@ def hot_kernel(function: Function) -> Function:
     The first call fixes the types, and every caller must keep to them.
     """
     if numba.config.DISABLE_JIT:
-        return kernel(function)
-    dispatcher: Any = kernel(function)
-    machine_code = None
-
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        nonlocal machine_code
-        if machine_code is None:
-            machine_code = dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return machine_code(*arguments)
-
-    return cast(Function, call)
+        return cast(Function, _refuse_without_jit)
+    return cast(Function, make_hot_kernel(function))
 
 
 def _refuse_without_jit(*_: Any, **__: Any) -> NoReturn:

@@ -1,15 +1,19 @@
 """Spares Numba the work that kernels do not need, which is more than half of a first run's wait.
 
-This reaches into Numba's compiler, so the tests run it under the oldest and the newest release.
+This file and `cache.py` reach into Numba's compiler, so they are imported only under the releases
+that `versions.py` names. `plain.py` stands in for them under any other.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
+import numba
 from numba import types
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
+from conveyor_gym.compiled.cache import KernelCache
 from conveyor_gym.compiled.collector import without_collecting
 
 # Without Numba's runtime a function cannot allocate, and pays for no reference counts. Without its
@@ -75,3 +79,33 @@ class KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
     def _numba_type_(self) -> Any:
         """What another kernel sees in its place. That needs no entry for Python."""
         return self._inlined._numba_type_
+
+
+def make_kernel(function: Callable[..., Any]) -> Any:
+    """Wraps a function that Python calls, so that its first call loads or compiles it."""
+    dispatcher = KernelDispatcher(function)
+    try:
+        dispatcher._cache = KernelCache(function)
+    except (RuntimeError, OSError):
+        pass  # No folder is writable, so each process compiles for itself.
+    return dispatcher
+
+
+def make_inline(function: Callable[..., Any]) -> Any:
+    """Wraps a function that only kernels call, so that it is compiled into each of them."""
+    return InlineDispatcher(function)
+
+
+def make_hot_kernel(function: Callable[..., Any]) -> Any:
+    """Wraps a kernel so that each call goes straight to the machine code of the first call."""
+    dispatcher = make_kernel(function)
+    machine_code = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal machine_code
+        if machine_code is None:
+            machine_code = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return machine_code(*arguments)
+
+    return call

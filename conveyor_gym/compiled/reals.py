@@ -11,8 +11,7 @@ from typing import Any, Protocol
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import lower_builtin
-from numba.extending import intrinsic, type_callable
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.compiled.vectors import INDEX, address, held_in_registers, repeat

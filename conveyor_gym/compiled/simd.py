@@ -15,8 +15,7 @@ from typing import Any, Protocol
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import lower_builtin
-from numba.extending import intrinsic, type_callable
+from numba.extending import intrinsic, lower_builtin, type_callable
 from numpy.typing import NDArray
 
 from conveyor_gym.compiled.target import WIDTHS, vector_width

@@ -3,8 +3,7 @@
 import os
 
 import llvmlite.binding as llvm
-from numba.core import config
-from numba.core.codegen import get_host_cpu_features, initialize_llvm
+from numba import config
 
 from conveyor_gym.errors import InputError
 
@@ -22,7 +21,8 @@ define void @double(<64 x i8>* %bytes) {
 
 def register_bytes(triple: str, cpu: str, features: str) -> int:
     """The bytes that one instruction of a CPU can add. LLVM knows each CPU, so it is asked."""
-    initialize_llvm()
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(triple).create_target_machine(cpu, features, opt=0)
     code = machine.emit_assembly(llvm.parse_assembly(_ADD_BYTES))
     adds = "".join(line for line in code.splitlines() if "paddb" in line)
@@ -36,5 +36,16 @@ def vector_width() -> int:
             raise InputError(f"CONVEYOR_GYM_LANES must be one of {WIDTHS}, not {chosen!r}.")
         return int(chosen)
     cpu = llvm.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    features = _host_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     return register_bytes(llvm.get_process_triple(), cpu, features)
+
+
+def _host_features() -> str:
+    """Lists the features of this machine's CPU that Numba uses, in LLVM's notation."""
+    try:
+        features = str(llvm.get_host_cpu_features().flatten())
+    except RuntimeError:  # LLVM cannot detect them on every system.
+        return ""
+    if config.ENABLE_AVX:
+        return features
+    return features.replace("+avx", "-avx")

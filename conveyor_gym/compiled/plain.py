@@ -1,0 +1,24 @@
+"""Compiles by `numba.njit` alone, for a release of Numba that `pipeline.py` was not tested with.
+
+Nothing is cached. Numba's own cache would keep a kernel after a change to a file that the kernel
+imports, and would then load stale machine code.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def make_kernel(function: Callable[..., Any]) -> Any:
+    """Wraps a function that Python calls, so that its first call compiles it."""
+    return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def make_inline(function: Callable[..., Any]) -> Any:
+    """Wraps a function that only kernels call. LLVM decides whether to inline it."""
+    return numba.njit(function, error_model="numpy")
+
+
+#: Numba has no public way to skip its check of argument types.
+make_hot_kernel = make_kernel

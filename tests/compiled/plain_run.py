@@ -1,0 +1,47 @@
+"""Runs kernels as under a Numba that is newer than any tested one, and prints what they give.
+
+`test_versions.py` runs this file in a process of its own, and writes the cases to its input.
+"""
+
+import json
+import sys
+
+import numba
+
+numba.__version__ = "99.0.0"
+
+
+def run_kernels(cases):
+    import gymnasium as gym
+    import numpy as np
+
+    import conveyor_gym as cg
+    from conveyor_gym.agents import StocOpt
+
+    paper = cases["paper"]
+    sizes = {"accessible": paper["accessible"], "fork": paper["fork"]}
+
+    env = gym.make("Conveyor-v0", line=cases["short_line"], accessible=3, visible=0, fork=2)
+    env.reset(seed=0)
+    steps = []
+    for action in cases["actions"]:
+        terminated = env.step(action)[2]
+        steps.append([list(env.unwrapped.view().window), terminated])
+
+    view = cg.View(window=paper["line"][:12], hidden=paper["hidden"], **sizes)
+    scenarios = np.array([paper["first_scenario"]] * 64, np.uint8)
+    moves_left = StocOpt(length=paper["scenario_length"]).moves_left(view, scenarios)
+
+    long_plan = cg.solve(cases["long_line"], **sizes)
+    return {
+        "steps": steps,
+        "optimum": cg.optimum(paper["line"], **sizes),
+        "long_plan": [len(long_plan), long_plan.optimal],
+        "moves_left": moves_left[:, 0].tolist(),
+        "rounds": cg.solve_dock(**cases["dock"]).rounds,
+        "modules": list(sys.modules),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(run_kernels(json.load(sys.stdin))))
