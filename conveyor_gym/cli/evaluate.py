@@ -1,5 +1,7 @@
 """`conveyor-gym evaluate`."""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -27,7 +29,13 @@ def command(
         str | None,
         typer.Option(help="The agent to compare with.  [default: stoc-opt, or else the first]"),
     ] = None,
-    workers: options.Workers = 1,
+    workers: Annotated[
+        int | None,
+        options.whole(
+            "Processes to use. Results do not depend on it.  "
+            "[default: one for each CPU up to 4, or 1 with --agent]"
+        ),
+    ] = None,
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a CSV row for each move.")
     ] = None,
@@ -44,6 +52,12 @@ def command(
     """
     arguments = log.add_line(setting, outputs=[trace], most_colors=MAX_BOXES)
     problem = find_problem(arguments)
+    if not agents:
+        # As it exits, Python would take half a second to collect what Numba's compiler has left.
+        # That is skipped only here, since a user's agent may have files that are yet to be closed.
+        atexit.register(gc.freeze)
+    elif workers is None:
+        workers = 1  # A chosen agent may have threads, a time limit or a debugger of its own.
     with progress_bar("Playing") as progress:
         results = evaluate(
             options.agent_factories(agents or list(problem.baselines)),

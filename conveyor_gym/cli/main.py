@@ -1,6 +1,5 @@
 """The `conveyor-gym` command: its subcommands, and how errors reach the user."""
 
-import gc
 import os
 import sys
 from typing import Annotated, Any, NoReturn
@@ -25,6 +24,7 @@ from conveyor_gym.cli import (
 from conveyor_gym.cli.groups import expand_groups
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.cli.repeats import CommandWithoutConflicts
+from conveyor_gym.compiled.collector import collect_less_often
 from conveyor_gym.errors import InputError, MissingExtraError
 from conveyor_gym.version import __version__
 
@@ -58,7 +58,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     """Runs a command. Bad input gives one line and the exit status 2."""
-    gc.set_threshold(50_000)  # Numba leaves so many objects that the default wastes seconds.
+    collect_less_often()
     try:
         with announce_compiling():
             # On Windows, Typer would take the "???" of --ignore for a pattern of file names.

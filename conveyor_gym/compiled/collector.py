@@ -1,8 +1,13 @@
-"""A pause for Python's garbage collector."""
+"""Keeps Python's garbage collector from slowing work that makes many objects."""
 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+
+def collect_less_often() -> None:
+    """For a process of our own. Numba leaves so many objects that the default wastes seconds."""
+    gc.set_threshold(50_000)
 
 
 @contextmanager

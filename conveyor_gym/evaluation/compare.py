@@ -1,7 +1,7 @@
 """`evaluate`: every agent on the same seeded lines."""
 
 import inspect
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any, Unpack
 
@@ -19,9 +19,10 @@ from conveyor_gym.evaluation.many_colors import TOO_MANY, ManyColors
 from conveyor_gym.evaluation.mix import describe_mix, mix_episodes, mix_of_env, mix_of_options
 from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.evaluation.results import Results
+from conveyor_gym.evaluation.sharing import count_helpers, share_jobs
 from conveyor_gym.evaluation.trace import trace_columns
 from conveyor_gym.evaluation.variant import Variant, env_maker, warn_of_unseen_observations
-from conveyor_gym.evaluation.work import Work
+from conveyor_gym.evaluation.work import Job, Work
 from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.files.atomic import PathLike, atomic_file
 from conveyor_gym.files.text import csv_text
@@ -40,7 +41,7 @@ def evaluate(
     settings: Iterable[Mapping[str, Any]] | None = None,
     env: Any = None,
     reference: str | None = None,
-    workers: int = 1,
+    workers: int | None = 1,
     trace: PathLike | None = None,
     progress: Callable[[int, int], None] | None = None,
     names: Sequence[str] | None = None,
@@ -68,7 +69,8 @@ def evaluate(
             makes one from the `setting`. Agents are compared by minus their returns, with no gaps.
             `ConveyorMix-v0` without wrappers is no variant, and stands for its `settings`.
         reference: The agent to compare the others with. By default "stoc-opt", or else the first.
-        workers: How many processes play.
+        workers: How many processes play. With `None` this process plays, and up to three others
+            help it on the spare CPUs.
         trace: A CSV file to write, with a row a move: the view, the action, scores and regret.
         progress: Called with the work done and the work in all, as it goes on.
         names: What a trace calls the colors from 1 on. By default, what `lines` calls them.
@@ -93,7 +95,8 @@ def evaluate(
         options["settings"] = settings
     games = _episodes(episodes, limits.check_seed(seed), lines, env, names, options)
     problem, numbers = games[0].problem, range(len(games))
-    workers = limits.check_integer("workers", workers, 1, limits.MAX_WORKERS)
+    if workers is not None:
+        workers = limits.check_integer("workers", workers, 1, limits.MAX_WORKERS)
     if not (isinstance(agents, Mapping) and agents and all(isinstance(n, str) for n in agents)):
         raise InputError('agents must be a dictionary with at least one entry: {"near": Near()}.')
     if reference is None:
@@ -111,7 +114,7 @@ def evaluate(
     jobs = [job for alike in _by_setting(games) for job in work.jobs([None, *agents], alike)]
     done, rows = {}, {}
     with nullcontext() if trace is None else atomic_file(trace) as file:
-        for (name, played), results in run_jobs(work, jobs, workers):
+        for (name, played), results in _run(work, jobs, workers):
             for number, (result, traced) in zip(played, results, strict=True):
                 done[name, number], rows[name, number] = result, traced
             if progress:
@@ -164,6 +167,18 @@ def evaluate(
         setting_indices=setting_indices,
         line_indices=line_indices,
     )
+
+
+def _run(
+    work: Work, jobs: list[Job], workers: int | None
+) -> Iterator[tuple[Job, list[tuple[Any, str]]]]:
+    """Yields each job with its results, as they finish."""
+    if workers is not None:
+        return run_jobs(work, jobs, workers)
+    # An agent's jobs stand together, so that mostly one process compiles that agent's kernels.
+    names = list(dict.fromkeys(name for name, _ in jobs))
+    by_agent = sorted(jobs, key=lambda job: names.index(job[0]))
+    return share_jobs(work, by_agent, count_helpers())
 
 
 def _by_setting(games: list[Episode]) -> list[list[int]]:

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
+from conveyor_gym.compiled.collector import collect_less_often
 from conveyor_gym.errors import AgentError, InputError
 
 Job = TypeVar("Job")
@@ -31,25 +32,15 @@ def run_jobs(
         yield from ((job, work(job)) for job in jobs)
         return
 
-    # Unlike multiprocessing, loky neither forks running threads nor reruns the user's script.
-    from loky import BrokenProcessPool, ProcessPoolExecutor
+    from loky import BrokenProcessPool
 
-    try:
-        pickled = cloudpickle.dumps(work)
-    except Exception as error:
-        raise InputError(
-            f"An agent cannot be sent to other processes: {error}. Pass an AgentFactory for it."
-        ) from error
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     workers = min(workers, len(jobs))
-    pool = ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(pickled, os.getpid()), env=threads
-    )
+    pool = start_pool(pickle_work(work), workers)
     waiting, running = iter(jobs), dict[Future[Result], Job]()
     try:
         while True:
             for job in islice(waiting, 4 * workers - len(running)):
-                running[pool.submit(_run, job)] = job
+                running[pool.submit(run_job, job)] = job
             if not running:
                 return
             # On Windows, a wait with no end does not notice Ctrl-C.
@@ -59,6 +50,27 @@ def run_jobs(
         raise AgentError(_why_broken(error)) from error
     finally:
         pool.shutdown(kill_workers=bool(running))
+
+
+def pickle_work(work: Callable[[Job], Result]) -> bytes:
+    """Turns the work into bytes for other processes."""
+    try:
+        return bytes(cloudpickle.dumps(work))
+    except Exception as error:
+        raise InputError(
+            f"An agent cannot be sent to other processes: {error}. Pass an AgentFactory for it."
+        ) from error
+
+
+def start_pool(pickled: bytes, workers: int) -> Any:
+    """Makes a pool of processes that each have the pickled work."""
+    # Unlike multiprocessing, loky neither forks running threads nor reruns the user's script.
+    from loky import ProcessPoolExecutor
+
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(pickled, os.getpid()), env=threads
+    )
 
 
 def _why_broken(error: Exception) -> str:
@@ -76,6 +88,7 @@ def _start_worker(pickled: bytes, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
     os.dup2(2, 1)  # What an agent prints must not mix with the results.
+    collect_less_often()
     _pickled_work = pickled
 
 
@@ -105,5 +118,11 @@ def _load_work() -> Any:
         ) from error
 
 
-def _run(job: Any) -> Any:
+def get_ready() -> None:
+    """Loads the work in a worker process, so that its first job starts at once."""
+    _load_work()
+
+
+def run_job(job: Any) -> Any:
+    """Does one job in a worker process."""
     return _load_work()(job)

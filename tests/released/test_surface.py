@@ -22,6 +22,8 @@ BY_PROBLEM = {f"{agent}.length" for agent in ("ScenarioAgent", "StocOpt", "StocN
 BY_PROBLEM |= {f"ConveyorPolicy.{size}" for size in ("width", "layers", "sight")}
 #: CHANGELOG.md lists these new defaults among the breaks of 0.4.0.
 NEW_DEFAULTS = {"replay.drivers": "None", "advise --agent": "learned"}
+#: The baselines are now played on several CPUs, with the same results.
+NEW_DEFAULTS |= {"evaluate --workers": "None"}
 #: A second use of these dropped the first until 0.4.0, and now adds to it.
 NOW_REPEATABLE = {
     "advise": ["--served"],
