@@ -176,7 +176,8 @@ def _run(
     if workers is not None:
         return run_jobs(work, jobs, workers)
     # An agent's jobs stand together, so that mostly one process compiles that agent's kernels.
-    names = list(dict.fromkeys(name for name, _ in jobs))
+    # The solver's come last: a helper then starts on them while this process compiles the steps.
+    names = [*dict.fromkeys(name for name, _ in jobs if name is not None), None]
     by_agent = sorted(jobs, key=lambda job: names.index(job[0]))
     return share_jobs(work, by_agent, count_helpers())
 

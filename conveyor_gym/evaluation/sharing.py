@@ -91,11 +91,11 @@ class _SharedJobs(Generic[Job, Result]):
                 pool.shutdown(kill_workers=True)
 
     def _hand_over(self, job: Job, pool: Any) -> None:
-        """Has a helper do a job. If the helper fails, the job goes back among those that wait."""
+        """Has a helper do a job. If the helper fails, this process does the job next."""
         try:
             result = self._wait_for(pool.submit(run_job, job))
         except BaseException:
-            self._waiting.append(job)
+            self._waiting.appendleft(job)
             raise
         self._finished.put((job, result))
 
