@@ -120,7 +120,9 @@ class ScenarioAgent(Seeded, ABC):
         if not require_conveyor(view).moves:
             return np.zeros(0)
         self._observe(view)
-        budget, key, batch = self._budget(self.scenarios), self.key(view), self.batch_size(view)
+        budget = self._budget(self.scenarios)
+        key = self.key(view)
+        batch = self.batch_size(view)
         given = self.handicaps(view)
         handicaps = np.asarray(given, np.float64)
         if handicaps.shape != (len(view.moves),) or np.isnan(handicaps).any():
@@ -128,10 +130,13 @@ class ScenarioAgent(Seeded, ABC):
         if self.seconds is not None and (front := self._judge_front(view, key, budget)) is not None:
             self.last_scenarios = 0
             return front + handicaps
-        solve, sums = functools.partial(self._solve, view, key), Totals(len(view.moves))
+        solve = functools.partial(self._solve, view, key)
+        sums = Totals(len(view.moves))
         most_batches = _MOST_BOXES // ((len(view.window) + self.length) * batch)
         if self.stop_early:
-            sums, batch, most_batches = Contest(handicaps), max(batch, ROUND), 1
+            sums = Contest(handicaps)
+            batch = max(batch, ROUND)
+            most_batches = 1
         run_scenarios(solve, sums.add, budget, batch, most_batches)
         self.last_scenarios = sums.scenarios
         if not sums.scenarios:
@@ -165,11 +170,11 @@ class ScenarioAgent(Seeded, ABC):
         super()._for_running_rows(job, views, threads)
 
     def _is_default(self, option: str) -> bool:
-        """Whether it was left out, and has not been set since."""
+        """Tells whether an option was left out, and has not been set since."""
         return option in self._left_out and getattr(self, option) == self._left_out[option]
 
     def _budget(self, scenarios: int | None) -> Budget:
-        """That of a decision which starts now."""
+        """Makes the budget of a decision that starts now."""
         deadline = math.inf if self.seconds is None else clock() + self.seconds
         return Budget(scenarios, deadline, self.threads)
 
@@ -183,7 +188,8 @@ class ScenarioAgent(Seeded, ABC):
             return None
         scenario = self._draw(view, self.length, key, 0, 1)
         while boxes < len(view.window) + scenario.size:
-            start, front = clock(), View(view.window[:boxes], None, view.accessible, view.fork)
+            start = clock()
+            front = View(view.window[:boxes], None, view.accessible, view.fork)
             left = self.moves_left(front, scenario[:, : boxes - len(front.window)].copy())
             if clock() + 8 * (clock() - start) > budget.deadline:  # Twice the boxes, cubed.
                 return np.array(left, np.float64)[:, 0]
@@ -195,7 +201,8 @@ class ScenarioAgent(Seeded, ABC):
         scenarios = self._draw(view, self.length, key, first, count)
         # With nothing left to guess, every scenario is the same empty one.
         distinct = scenarios if scenarios.size else scenarios[:1]
-        left, shape = np.asarray(self.moves_left(view, distinct)), (len(view.moves), len(distinct))
+        left = np.asarray(self.moves_left(view, distinct))
+        shape = (len(view.moves), len(distinct))
         if left.shape != shape or left.dtype.kind not in "iu":
             raise InputError(
                 f"moves_left must return whole numbers of shape {shape}, "

@@ -76,7 +76,8 @@ class Shuffled:
                 _PLENTY * (color in (view.window or [1]))
                 for color in range(1, max(view.window, default=1) + 1)
             ]
-        counts, spread = list(view.hidden), self.count_spread
+        counts = list(view.hidden)
+        spread = self.count_spread
         if spread and any(counts) and not view.exact:
             error = NormalDist(0, spread)
             counts = [round(n + spread**2 * error.pdf(n) / error.cdf(n)) for n in counts]
@@ -122,7 +123,8 @@ def _draw_runs(
 @kernel
 def _draw_shuffled(counts: Counts, key: int, first: int, scratch: Counts, scenarios: Bytes) -> None:
     """Draws without replacement, a scenario a lane, from running totals of the counts."""
-    tickets, totals = scratch[0], scratch[1:]
+    tickets = scratch[0]
+    totals = scratch[1:]
     for start in range(0, len(scenarios), LANES):
         boxes = 0
         for color in range(len(counts)):
@@ -132,7 +134,8 @@ def _draw_shuffled(counts: Counts, key: int, first: int, scratch: Counts, scenar
             position_key = draw(key, position)
             for lane in range(LANES):
                 tickets[lane] = below(position_key, first + start + lane, boxes - position)
-            ticket, colors = load(tickets, 0), splat(tickets, 1)
+            ticket = load(tickets, 0)
+            colors = splat(tickets, 1)
             for color in range(len(counts)):
                 total = load(totals, color)
                 colors = where(ticket >= total, colors + 1, colors)

@@ -35,9 +35,11 @@ def run_scenarios(
     """
     # Under a time limit chunks are small, since the one that overruns it is wasted.
     most_batches = max(most_batches, 1) if budget.deadline == math.inf else 1
-    chunks, lock = enumerate(_chunks(budget, batch, most_batches)), threading.Lock()
+    chunks = enumerate(_chunks(budget, batch, most_batches))
+    lock = threading.Lock()
     waiting: dict[int, Solved] = {}
-    added, enough = 0, False
+    added = 0
+    enough = False
 
     def work(_: int, over: threading.Event) -> None:
         nonlocal added, enough

@@ -28,14 +28,16 @@ def optimal_moves_left(
     fork: int,
     usual_boxes: int = 0,
 ) -> NDArray[np.integer]:
-    """An array with a row for each of the window's `moves` and a column for each scenario.
+    """Counts the fewest moves left, with a row for each of `moves` and a column for each scenario.
 
     Where the caller's `usual_boxes` need the exact solver, a few shorter lines are not worth
     compiling the relaxed one.
     """
     relaxed, exact = choose_solvers(len(window) + scenarios.shape[1], accessible, fork)
+    usually_relaxed, _ = choose_solvers(usual_boxes, accessible, fork)
     fallback = exact_batches if exact else one_by_one
-    if not relaxed or (exact and not choose_solvers(usual_boxes, accessible, fork)[0]):
+    exact_is_enough = exact and not usually_relaxed
+    if not relaxed or exact_is_enough:
         return fallback(window, scenarios, moves, accessible, fork)
     left = relaxed_batches(window, scenarios, moves, accessible, fork)
     unproven = (left.max(axis=0) == NEVER).nonzero()[0]
@@ -60,6 +62,7 @@ def choose_solvers(boxes: int, accessible: int, fork: int) -> tuple[bool, bool]:
 def exact_batches(
     window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
 ) -> Bytes:
+    """Counts the fewest moves left with the exact solver of batches."""
     boxes = len(window) + scenarios.shape[1]
     lengths, left = _by_position(moves, len(scenarios))
     batch = scratch_batch(boxes, len(lengths), layers=min(accessible, boxes + 1))
@@ -70,6 +73,7 @@ def exact_batches(
 def relaxed_batches(
     window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
 ) -> Bytes:
+    """Counts the fewest moves left with the relaxed solver, or gives NEVER where unproven."""
     lengths, left = _by_position(moves, len(scenarios))
     batch = scratch_batch(len(window) + scenarios.shape[1], len(lengths), layers=fork)
     solve_relaxed(batch, window, scenarios, lengths, fork, accessible, left)
@@ -85,12 +89,13 @@ def one_by_one(
     left = np.empty((len(moves), len(scenarios)), np.int64)
     for column, scenario in zip(left.T, scenarios, strict=True):
         line = np.concatenate([window, scenario])
-        # With no scenario, the next call is likely to be for the same line, a move later.
-        table, head, end = (
-            (filled_table(line, accessible, fork), 0, boxes)
-            if len(scenario)
-            else kept_table(line, accessible, fork)
-        )
+        if len(scenario):
+            table = filled_table(line, accessible, fork)
+            head = 0
+            end = boxes
+        else:
+            # With no scenario, the next call is likely to be for the same line, a move later.
+            table, head, end = kept_table(line, accessible, fork)
         optimal = judge_moves(table, head, end, min(accessible, len(window)), fork)
         column[:] = count_moves(table, head, end) - optimal[: len(moves)].astype(np.int64)
     return left
