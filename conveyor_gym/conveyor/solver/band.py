@@ -220,8 +220,9 @@ def _lay_chunk(table: LineTable, band: Band, start: int, stop: int, end: int) ->
     band.offsets[start // STRIP] = used
     if used + cells - band.offsets[end // STRIP] > ring:
         return False
+    # The rows lie in the order in which they are filled, which the CPU can foresee.
     for i in range(start, stop):
-        table.row[i] = used % ring + (i - start) * width - start
+        table.row[i] = used % ring + (stop - 1 - i) * width - start
     band.cursor[_USED] = used + cells
     return True
 

@@ -49,9 +49,12 @@ def table_bytes(boxes: int, accessible: int) -> int:
 
 @kernel
 def lay_rows(row: Integers, boxes: int) -> None:
-    """Packs the rows one after another, each without the strips left of its diagonal."""
+    """Packs the rows, each without the strips left of its diagonal.
+
+    They lie in the order in which they are filled, which the CPU can foresee.
+    """
     cells = 0
-    for i in range(boxes + 1):
+    for i in range(boxes, -1, -1):
         skipped = i // simd.STRIP * simd.STRIP
         row[i] = cells - skipped
         cells += (boxes // simd.STRIP + 1) * simd.STRIP - skipped
