@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from conveyor_gym.agents.threads import MAX_THREADS, count_cpus, run_on_threads
-from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.core.limits import check_integer
+from conveyor_gym.core.protocols import check_scores
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.scoring import check_scores
+from conveyor_gym.support.compiled.arrays import Floats, Integers
 
 
 class Batched:

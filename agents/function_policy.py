@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from conveyor_gym.agents.batched import check_views
 from conveyor_gym.agents.padding import Padding, largest_setting, masks_of
 from conveyor_gym.agents.trained_on import ask, find_observation_wrapper
-from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.custom_observation import ObservationChoice, find_kind, observe_views
 from conveyor_gym.core.observations import join_batches, map_arrays
 from conveyor_gym.core.view import AnyView, require_actions
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import all_observations
+from conveyor_gym.support.compiled.arrays import Flags, Integers
 
 
 def from_policy(

@@ -7,11 +7,11 @@ import numpy as np
 
 from conveyor_gym.agents.model import Arrays, Model, check_shapes
 from conveyor_gym.agents.padding import enlarge
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.graphs import LOGIT_SCALE, SIGHT, BlockGraphs
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
+from conveyor_gym.support.compiled.arrays import Floats
 
 _EPSILON = 1e-5  # That of torch's layer norm.
 

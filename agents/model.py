@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView, require_actions
+from conveyor_gym.support.compiled.arrays import Floats
 
 Arrays = Mapping[str, NDArray[Any]]
 Shapes = dict[str, tuple[int, ...]]

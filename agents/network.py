@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from conveyor_gym.agents.model import Arrays, Model, Shapes, check_shapes
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
+from conveyor_gym.support.compiled.arrays import Floats
 
 
 class Network(Model):

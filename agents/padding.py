@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.custom_observation import find_kind, observe_views
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import PROBLEMS, make_problem
+from conveyor_gym.support.compiled.arrays import Flags, Integers
 
 
 class Padding:

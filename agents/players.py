@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from conveyor_gym.agents.model import Model
-from conveyor_gym.compiled.arrays import Floats
+from conveyor_gym.support.compiled.arrays import Floats
 
 #: A request for advice, or its answer, as JSON has it.
 Message = dict[str, Any]

@@ -23,9 +23,8 @@ from conveyor_gym.agents.simple import Near, Oracle, Random
 from conveyor_gym.agents.stoc_opt import StocOpt
 from conveyor_gym.agents.stochastic import Stochastic
 from conveyor_gym.core.lines import mean_run_length
+from conveyor_gym.core.protocols import Agent, Planner, check_agent
 from conveyor_gym.errors import InputError, MissingExtraError
-from conveyor_gym.evaluation.protocols import Agent, Planner, check_agent
-from conveyor_gym.logs.reader import read_line
 
 AGENTS: dict[str, Callable[..., Any]] = {
     "random": Random,
@@ -152,6 +151,8 @@ def _with_sampler(options: dict[str, Any]) -> dict[str, Any]:
     if spread is None:
         spread = 0
     if log is not None:
+        from conveyor_gym import read_line  # It loads the plant's reader only now.
+
         run_length = mean_run_length(read_line(str(log)))
 
     sampler: Sampler = Shuffled(spread)

@@ -1,9 +1,9 @@
 """Randomness that keeps an agent a pure function of its seed and the view."""
 
 from conveyor_gym.agents.batched import Batched
-from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.limits import check_seed
 from conveyor_gym.core.view import AnyView
+from conveyor_gym.support.compiled.random import derive_key
 
 
 class Seeded(Batched):

@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.problems import players_for
 from conveyor_gym.agents.scenarios.matching import matching_sampler
-from conveyor_gym.compiled.arrays import Bytes, Floats
-from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.conveyor.solver.scenarios import choose_solvers, optimal_moves_left
 from conveyor_gym.conveyor.view import View, window_array
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
+from conveyor_gym.support.compiled.arrays import Bytes, Floats
+from conveyor_gym.support.compiled.simd import LANES
 
 
 class StocOpt(ScenarioAgent):

@@ -10,10 +10,10 @@ from conveyor_gym.agents.conveyor.search.endgame import certain_action
 from conveyor_gym.agents.scenarios import paper_policy
 from conveyor_gym.agents.scenarios.samplers import Sampler
 from conveyor_gym.agents.stoc_opt import StocOpt
-from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.compiled.clock import clock
 from conveyor_gym.conveyor.view import View, require_conveyor
 from conveyor_gym.core.limits import MAX_SECONDS, check_positive
+from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.compiled.clock import clock
 
 
 def choose_version(scenarios_at: Callable[[int], float]) -> tuple[type[ScenarioAgent], int]:

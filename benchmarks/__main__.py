@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks import agents, environments, floor, logs, processes, service, shapes, solver
-from conveyor_gym.compiled.simd import LANES
+from conveyor_gym.support.compiled.simd import LANES
 
 GROUPS = {
     "environments": environments.rows,

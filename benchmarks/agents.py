@@ -13,7 +13,7 @@ from benchmarks.timing import Job, Row, compare
 from conveyor_gym import ConveyorEnv, View, evaluate, make_line
 from conveyor_gym.agents import Learned, Near, StocNear, StocOpt, from_policy
 from conveyor_gym.agents.threads import run_on_threads
-from conveyor_gym.extras import has_extra
+from conveyor_gym.support.extras import has_extra
 from tests.reference import near_moves_left, plain_moves_left
 
 STREAM = [sys.executable, "-m", "conveyor_gym", "advise", "--stream", "--agent", "stoc-opt"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.timing import Job, Row, compare
 from conveyor_gym import Belt, Estimate, make_line, optimum, replay
-from conveyor_gym.floor.belt import MAX_PASSES
+from conveyor_gym.plant.belt.belt import MAX_PASSES
 
 #: The default limit was chosen on the seeds below 100.
 SEEDS = range(1000, 1200)

@@ -154,7 +154,7 @@ def run_task(name: str) -> None:
 
 
 def draw(runs: list[Run], others: dict[str, np.ndarray]) -> None:
-    from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
+    from conveyor_gym.support.drawing.charts import LINE_COLORS, new_chart, save_chart
 
     figure, panels = new_chart(1, 1, 7.5, 4)
     panel = panels[0, 0]

@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks.timing import Job, Row, compare, describe_ratios
 from conveyor_gym.evaluation.printing import duration
-from conveyor_gym.extras import has_extra
+from conveyor_gym.support.extras import has_extra
 
 BELTS = 50
 IN_SIGHT = 30

@@ -13,13 +13,13 @@ from conveyor_gym import SUITE, AgentError, AgentFactory, InputError
 from conveyor_gym.agents.registry import AGENTS, make_agent
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.printing import markdown_table
+from conveyor_gym.evaluation.suite.tables import leaderboard, track_of
+from conveyor_gym.evaluation.suite.tasks import LINES, REFERENCE, UNTOLD, table_path
 from conveyor_gym.evaluation.work import Work
 from conveyor_gym.evaluation.workers import run_jobs
-from conveyor_gym.files.atomic import write_text
-from conveyor_gym.files.text import csv_text
 from conveyor_gym.problems import make_problem
-from conveyor_gym.suite.tables import leaderboard, track_of
-from conveyor_gym.suite.tasks import LINES, REFERENCE, UNTOLD, table_path
+from conveyor_gym.support.files.atomic import write_text
+from conveyor_gym.support.files.text import csv_text
 
 #: `stochastic` plays against the clock, so its costs depend on the machine.
 STORED = [name for name in AGENTS if name != "stochastic"] + [UNTOLD]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from conveyor_gym import Results, evaluate
 from conveyor_gym.agents import make_agent
-from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
+from conveyor_gym.support.drawing.charts import LINE_COLORS, new_chart, save_chart
 
 PICTURE = Path(__file__).parents[1] / "docs/images/tradeoff.png"
 #: The agents of each curve, by the text that stands beside their point.

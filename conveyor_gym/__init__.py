@@ -1,7 +1,7 @@
 """Unload a conveyor in the fewest forklift moves: environments, an exact solver, and evaluation."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from conveyor_gym.conveyor.envs import (
     ConveyorEnv,
@@ -9,10 +9,12 @@ from conveyor_gym.conveyor.envs import (
     SmallConveyorEnv,
     SmallConveyorVectorEnv,
 )
+from conveyor_gym.conveyor.mix.envs import MixEnv, MixVectorEnv
 from conveyor_gym.conveyor.solver.api import Plan, optimal_actions, optimum, solve
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.custom_observation import Observation
 from conveyor_gym.core.lines import make_line
+from conveyor_gym.core.protocols import Agent, AgentFactory, Planner
 from conveyor_gym.core.rules import Move
 from conveyor_gym.core.state import State
 from conveyor_gym.dock.envs import DockEnv, DockVectorEnv
@@ -20,24 +22,23 @@ from conveyor_gym.dock.solver.api import DockPlan, solve_dock
 from conveyor_gym.dock.view import DockView
 from conveyor_gym.errors import AgentError, InputError, LogWarning, TooLargeError
 from conveyor_gym.evaluation.compare import evaluate
-from conveyor_gym.evaluation.protocols import Agent, AgentFactory, Planner
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.logs.reader import read_line
-from conveyor_gym.mix.envs import MixEnv, MixVectorEnv
+from conveyor_gym.evaluation.suite.comparison import SuiteComparison
+from conveyor_gym.evaluation.suite.results import SuiteResults
+from conveyor_gym.evaluation.suite.run import run_suite
+from conveyor_gym.evaluation.suite.tasks import SUITE, SuiteTask
 from conveyor_gym.problems import register_environments
-from conveyor_gym.suite.comparison import SuiteComparison
-from conveyor_gym.suite.results import SuiteResults
-from conveyor_gym.suite.run import run_suite
-from conveyor_gym.suite.tasks import SUITE, SuiteTask
+from conveyor_gym.stored_paths import register_stored_paths
 from conveyor_gym.version import __version__
 from conveyor_gym.wrappers import CenteredVectorReward, MaskedObservation, MaskedVectorObservation
 
 if TYPE_CHECKING:
-    from conveyor_gym.floor.belt import Belt
-    from conveyor_gym.floor.boxes import Advice, Box, Waiting
-    from conveyor_gym.floor.replay import replay
-    from conveyor_gym.floor.replay_results import ReplayResults, ReplayRow
+    from conveyor_gym.plant.belt.belt import Belt
+    from conveyor_gym.plant.belt.boxes import Advice, Box, Waiting
+    from conveyor_gym.plant.logs.reader import read_line
+    from conveyor_gym.plant.replays.replay import replay
+    from conveyor_gym.plant.replays.results import ReplayResults, ReplayRow
 
 __all__ = [
     "SUITE",
@@ -89,20 +90,29 @@ __all__ = [
     "solve_dock",
 ]
 
-# The shop floor loads on first use, so that it costs a researcher nothing.
-_FLOOR = {"Belt": "belt", "replay": "replay"}
-_FLOOR |= dict.fromkeys(["Advice", "Box", "Waiting"], "boxes")
-_FLOOR |= dict.fromkeys(["ReplayResults", "ReplayRow"], "replay_results")
+# A plant's names load on first use, so that they cost a researcher nothing.
+_PLANT_MODULES = {
+    "Advice": "belt.boxes",
+    "Belt": "belt.belt",
+    "Box": "belt.boxes",
+    "ReplayResults": "replays.results",
+    "ReplayRow": "replays.results",
+    "Waiting": "belt.boxes",
+    "read_line": "logs.reader",
+    "replay": "replays.replay",
+}
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
-        if name not in _FLOOR:
+    def __getattr__(name: str) -> object:
+        if name not in _PLANT_MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"conveyor_gym.floor.{_FLOOR[name]}"), name)
+        module = importlib.import_module(f"conveyor_gym.plant.{_PLANT_MODULES[name]}")
+        return getattr(module, name)
 
     def __dir__() -> list[str]:
-        return [*globals(), *_FLOOR]
+        return [*globals(), *_PLANT_MODULES]
 
 
 register_environments()
+register_stored_paths()

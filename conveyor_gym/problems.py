@@ -6,6 +6,8 @@ from typing import Any, TypedDict
 
 import gymnasium as gym
 
+from conveyor_gym.conveyor.mix.envs import MixEnv, MixVectorEnv
+from conveyor_gym.conveyor.mix.setting import MIX_ID
 from conveyor_gym.conveyor.problem import Conveyor
 from conveyor_gym.core.custom_observation import ObservationChoice
 from conveyor_gym.core.graphs import SIGHT, BlockGraphs
@@ -15,8 +17,6 @@ from conveyor_gym.core.problem import Problem
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.problem import Dock
 from conveyor_gym.errors import InputError
-from conveyor_gym.mix.envs import MixEnv, MixVectorEnv
-from conveyor_gym.mix.setting import MIX_ID
 
 #: The first one that has all the given options is chosen, so the simpler ones come first.
 PROBLEMS: list[type[Problem]] = [Conveyor, Dock]

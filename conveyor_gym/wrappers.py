@@ -7,12 +7,12 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.batch_space import batch_space_in_order
 from conveyor_gym.core.centering import SETTING_MEMORY, BoxCosts
 from conveyor_gym.core.limits import check_choice, check_positive
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Flags, Integers
 
 #: The cost of a box is a mean over at least about so many boxes of each conveyor. All conveyors
 #: start together, so in a large batch the latest step alone would stand for one part of a line.

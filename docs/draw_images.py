@@ -7,8 +7,8 @@ from pathlib import Path
 from PIL import Image
 
 from conveyor_gym import Move
-from conveyor_gym.pictures.canvas import Canvas
-from conveyor_gym.pictures.colors import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA
+from conveyor_gym.support.drawing.canvas import Canvas
+from conveyor_gym.support.drawing.colors import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA
 
 IMAGES = Path(__file__).parent / "images"
 BOX, LEFT, TOP, ROW, ACCESSIBLE, VISIBLE = 36, 110, 36, 52, 5, 2

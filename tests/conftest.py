@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from conveyor_gym import View
 from conveyor_gym.cli.main import main
-from conveyor_gym.extras import has_extra
+from conveyor_gym.support.extras import has_extra
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # Test workers would fight over the cores.
 gc.set_threshold(50_000)  # Numba's compiler makes so many objects that the default slows it.
@@ -17,10 +17,10 @@ gc.set_threshold(50_000)  # Numba's compiler makes so many objects that the defa
 NEEDS = {
     "train": ["train", "sb3", "agents/sb3", "released/test_models.py", "test_ecosystem.py"],
     "minari": ["test_ecosystem.py"],
-    "render": ["pictures/test_pictures.py"],
-    "report": ["study/test_report.py"],
-    "serve": ["service"],
-    "dask": ["study/test_study.py"],
+    "render": ["support/drawing/test_pictures.py"],
+    "report": ["evaluation/study/test_report.py"],
+    "serve": ["plant/service"],
+    "dask": ["evaluation/study/test_study.py"],
 }
 collect_ignore = sorted({name for extra in NEEDS if not has_extra(extra) for name in NEEDS[extra]})
 

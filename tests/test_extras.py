@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from conveyor_gym.errors import MissingExtraError
-from conveyor_gym.extras import require_extra
+from conveyor_gym.support.extras import require_extra
 
 
 def test_a_library_that_is_installed_but_broken_gives_its_own_error(tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ from contextlib import chdir
 
 import pytest
 
-from tests.support import ROOT, run
+from tests.helpers import ROOT, run
 
 pytestmark = pytest.mark.install
 
@@ -26,7 +26,7 @@ def build_wheel(folder):
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
     assert {name.partition("/")[0].partition("-")[0] for name in names} == {"conveyor_gym"}
-    assert {"conveyor_gym/py.typed", "conveyor_gym/study/paper/table2.csv"} < set(names)
+    assert {"conveyor_gym/py.typed", "conveyor_gym/evaluation/study/paper/table2.csv"} < set(names)
     return wheel
 
 
@@ -51,12 +51,12 @@ def block_caches(folder):
 
 
 def check_service(command, folder):
-    from tests.service.servers import Server, ok
+    from tests.plant.service.servers import Server, ok
 
     with chdir(folder), Server(None, "--demo", command=command) as server:
         assert ok(server.http.get("/v1/belts/demo"))["advice"]["boxes"]
         for name in filter(lambda name: "page/" in name and ".py" not in name, committed_files()):
-            served = server.http.get(name.removeprefix("service")).content
+            served = server.http.get(name.removeprefix("plant/service")).content
             assert served == (ROOT / "conveyor_gym" / name).read_bytes()
 
 

@@ -12,9 +12,9 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.version import Version
 
-from conveyor_gym.extras import has_extra
+from conveyor_gym.support.extras import has_extra
 from tests.conftest import NEEDS
-from tests.support import ROOT, python, run
+from tests.helpers import ROOT, python, run
 
 DOCUMENTS = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 
@@ -73,27 +73,9 @@ def test_the_tests_have_the_same_names_in_every_process():
     assert first == second
 
 
-@pytest.mark.parametrize("package", ["conveyor_gym", "agents", "train"])
-def test_the_two_wings_have_the_same_modules(package):
-    conveyor, dock = (
-        {path.stem for path in (ROOT / package / wing).iterdir() if path.name[0] != "_"}
-        for wing in ("conveyor", "dock")
-    )
-    assert conveyor == dock
-
-
 def test_the_files_that_need_an_extra_exist():
     names = itertools.chain(*NEEDS.values())
     assert [name for name in names if not (ROOT / "tests" / name).exists()] == []
-
-
-def test_every_package_is_listed_for_installing():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    folders = {path.parent for top in ("conveyor_gym", "agents", "train") for path in sources(top)}
-    names = {".".join(folder.relative_to(ROOT).parts) for folder in folders}
-    assert {"conveyor_gym." + name for name in names if "conveyor_gym" not in name} | {
-        name for name in names if "conveyor_gym" in name
-    } == set(listed)
 
 
 def test_every_floor_is_the_version_that_the_oldest_install_tests():

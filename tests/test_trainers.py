@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.support import ROOT, example_gaps, python
+from tests.helpers import ROOT, example_gaps, python
 
 pytestmark = pytest.mark.trainers
 

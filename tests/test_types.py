@@ -10,7 +10,7 @@ import pytest
 
 from conveyor_gym.problems import PROBLEMS, EnvOptions, SettingOptions, all_options
 from conveyor_gym.train import Config
-from tests.support import ROOT, run
+from tests.helpers import ROOT, run
 
 ENVIRONMENTS = [
     (env, problem.options)

@@ -12,7 +12,7 @@ from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.summary.writer.record_writer import RecordWriter
 from torch.utils.tensorboard.summary import scalar
 
-from conveyor_gym.files.atomic import errors_name
+from conveyor_gym.support.files.atomic import errors_name
 
 
 class Board:

@@ -6,7 +6,7 @@ from typing import Any
 
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.archive import read_archive, write_archive
+from conveyor_gym.support.files.archive import read_archive, write_archive
 from conveyor_gym.train.config import Config
 
 FORMAT = "conveyor-gym checkpoint"

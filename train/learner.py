@@ -8,7 +8,7 @@ from conveyor_gym.agents.policies.agents import agent_of
 from conveyor_gym.agents.policies.policy import Policy, read_policy
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.atomic import PathLike
+from conveyor_gym.support.files.atomic import PathLike
 from conveyor_gym.train.hyperparameters import Hyperparameter
 from conveyor_gym.train.problems import METHODS
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.policies.policy import FILE_NAME, write_policy
-from conveyor_gym.compiled.clock import clock
-from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.results import Results
-from conveyor_gym.extras import require_extra
-from conveyor_gym.files.atomic import PathLike, write_text
-from conveyor_gym.files.lock import folder_lock
+from conveyor_gym.support.compiled.clock import clock
+from conveyor_gym.support.compiled.random import derive_key
+from conveyor_gym.support.extras import require_extra
+from conveyor_gym.support.files.atomic import PathLike, write_text
+from conveyor_gym.support.files.lock import folder_lock
 from conveyor_gym.train import validation
 from conveyor_gym.train.checkpoint import Checkpoint
 from conveyor_gym.train.config import Config

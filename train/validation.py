@@ -14,8 +14,8 @@ from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.files.text import shorten
 from conveyor_gym.problems import make_problem
+from conveyor_gym.support.files.text import shorten
 from conveyor_gym.train.checkpoint import History
 from conveyor_gym.train.config import Config
 
@@ -59,7 +59,7 @@ def final_comparison(agent: Any, config: Config, progress: Callable[[int, int], 
 
 
 def draw_curve(path: Path, history: History, method: str, unit: str) -> None:
-    from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
+    from conveyor_gym.support.drawing.charts import LINE_COLORS, new_chart, save_chart
 
     figure, panels = new_chart(1, 1, 7, 4)
     panel, (steps, values) = panels[0, 0], zip(*history.curve, strict=True)

@@ -7,9 +7,9 @@ import numpy as np
 
 from conveyor_gym.agents.conveyor.search.endgame import exact_scores
 from conveyor_gym.agents.players import Message
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.support.compiled.arrays import Floats
 
 # So far back, hidden boxes no longer bear on the next move. One solve then replaces the scenarios.
 _FAR, _FARTHEST = 250, 2000

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.conveyor.near import near_action, near_moves_left
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
-from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.conveyor.solver.api import optimal_actions
 from conveyor_gym.conveyor.view import View, require_moves, window_array
+from conveyor_gym.support.compiled.arrays import Bytes
 
 
 class Front(Batched):

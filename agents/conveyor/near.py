@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import LANES, Vector, bits, load, splat, store, where
 from conveyor_gym.conveyor.view import View, require_moves, window_array
 from conveyor_gym.core import lanes
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.simd import LANES, Vector, bits, load, splat, store, where
 
 
 def near_action(view: View, allowed: list[int] | None = None) -> int:

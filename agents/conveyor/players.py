@@ -16,8 +16,8 @@ from conveyor_gym.agents.conveyor.models.value import ValueModel
 from conveyor_gym.agents.conveyor.near import near_action
 from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
 from conveyor_gym.agents.players import Players, ScenarioOptions
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.view import View
+from conveyor_gym.support.compiled.arrays import Floats
 
 
 def _guided_action(agent: ScenarioAgent, model: ValueModel, view: View) -> int:

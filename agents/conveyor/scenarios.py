@@ -16,9 +16,6 @@ from conveyor_gym.agents.scenarios.samplers import Runs, Sampler, Shuffled
 from conveyor_gym.agents.scenarios.schedule import Budget, run_scenarios
 from conveyor_gym.agents.seeded import Seeded
 from conveyor_gym.agents.threads import MAX_THREADS
-from conveyor_gym.compiled.arrays import Bytes, Floats
-from conveyor_gym.compiled.clock import clock
-from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.conveyor.view import View, require_conveyor
 from conveyor_gym.core.limits import (
     MAX_BOXES,
@@ -30,6 +27,9 @@ from conveyor_gym.core.limits import (
 )
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes, Floats
+from conveyor_gym.support.compiled.clock import clock
+from conveyor_gym.support.compiled.simd import LANES
 
 # The boxes in all the lines of one call. It bounds the memory, and the wait after Ctrl-C.
 _MOST_BOXES = 2**17

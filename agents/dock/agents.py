@@ -4,12 +4,12 @@ from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.dock.search import USUAL_DEPTH, USUAL_WIDTH, Lookahead
 from conveyor_gym.agents.model import best_scored_action
 from conveyor_gym.agents.overrides import overrides
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.limits import MAX_BOXES, check_integer
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.dock.solver.api import MAX_WIDTH
 from conveyor_gym.dock.view import DockView
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Floats
 
 
 class Beam(Batched):

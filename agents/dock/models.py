@@ -7,7 +7,6 @@ from conveyor_gym.agents.dock.search import Lookahead
 from conveyor_gym.agents.graph_network import GraphNetwork, counts_or_guess
 from conveyor_gym.agents.model import Arrays, Model, check_shapes
 from conveyor_gym.agents.network import Network
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.dock.observations.features import FEATURES
@@ -16,6 +15,7 @@ from conveyor_gym.dock.observations.sized_graph import SizedDockGraphs
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver.value import layer_shapes, to_layers
 from conveyor_gym.dock.view import DockView
+from conveyor_gym.support.compiled.arrays import Floats
 
 _GUIDED_DEPTH, _GUIDED_WIDTH = 5, 8
 

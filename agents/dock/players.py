@@ -22,8 +22,8 @@ from conveyor_gym.agents.model import best_scored_action
 from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.players import Players, ScenarioOptions
 from conveyor_gym.agents.scenarios.samplers import Shuffled
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.dock.view import DockView
+from conveyor_gym.support.compiled.arrays import Floats
 
 
 def _check_guided(agent: Any) -> None:

@@ -17,12 +17,12 @@ from conveyor_gym.agents.model import best_scored_action
 from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.players import ScenarioOptions
 from conveyor_gym.agents.scenarios.schedule import run_scenarios
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.dock.solver.beam import SOURCE, new_task, search
 from conveyor_gym.dock.solver.pools import FIRST
 from conveyor_gym.dock.view import DockView, dock_array, in_sight
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Floats
 
 #: The defaults. A scenario costs a search for each action, so they are few and short.
 _SCENARIOS, _LENGTH = 16, 5

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Floats
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.core.view import require_actions
 from conveyor_gym.dock.rules import SIZE, Layout, apply_action
@@ -15,6 +14,7 @@ from conveyor_gym.dock.solver.pools import FIRST
 from conveyor_gym.dock.solver.value import ValueLayers, Valuer, new_valuer
 from conveyor_gym.dock.solver.value_inputs import describe_lines
 from conveyor_gym.dock.view import DockView, dock_array, layout_of
+from conveyor_gym.support.compiled.arrays import Bytes, Floats
 
 USUAL_WIDTH = 64
 #: Boxes further back than this change little, and would make a decision slow.

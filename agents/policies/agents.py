@@ -10,12 +10,12 @@ from conveyor_gym.agents.policies.policy import Policy, shipped_policies, traini
 from conveyor_gym.agents.problems import players_for
 from conveyor_gym.agents.scenarios.samplers import Sampler
 from conveyor_gym.agents.stoc_opt import StocOpt
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.view import View, require_conveyor
 from conveyor_gym.core.limits import check_number
 from conveyor_gym.core.view import AnyView, require_view
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.atomic import PathLike
+from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.files.atomic import PathLike
 
 
 class _Policies:

@@ -10,7 +10,7 @@ from conveyor_gym.agents.sb3.inspection import find_network, find_setting, pads_
 from conveyor_gym.agents.sb3.model_agent import find_bare_network, from_sb3
 from conveyor_gym.agents.sb3.saved import load_model
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.atomic import PathLike
+from conveyor_gym.support.files.atomic import PathLike
 
 
 def save_policy(model: Any, path: PathLike) -> None:

@@ -10,9 +10,9 @@ from conveyor_gym.agents.sb3.saved import is_saved_model
 from conveyor_gym.core.limits import MAX_FILE_BYTES
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.archive import read_archive, write_archive
-from conveyor_gym.files.atomic import PathLike
 from conveyor_gym.problems import make_problem
+from conveyor_gym.support.files.archive import read_archive, write_archive
+from conveyor_gym.support.files.atomic import PathLike
 
 FORMAT = "conveyor-gym policy"
 VERSION = 2

@@ -14,11 +14,11 @@ from conveyor_gym.agents.model import best_scored_action
 from conveyor_gym.agents.padding import Padding, check_same_problem, enlarge
 from conveyor_gym.agents.sb3.inspection import find_setting, is_shown_sizes, pads_smaller_plants
 from conveyor_gym.agents.sb3.sharing import light_copy, lock_of
-from conveyor_gym.compiled.arrays import Flags, Floats, Integers
 from conveyor_gym.core.observations import join_batches
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView, require_view
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Flags, Floats, Integers
 
 
 class BareAgent(ABC):

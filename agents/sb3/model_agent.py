@@ -27,13 +27,13 @@ from conveyor_gym.agents.sb3.wrapper_chain import (
     wrapper_names,
 )
 from conveyor_gym.agents.trained_on import ask
-from conveyor_gym.compiled.arrays import Flags, Floats
 from conveyor_gym.core.observations import map_arrays, pick
+from conveyor_gym.core.protocols import legal_actions
 from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.core.view import AnyView, require_actions, require_view
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.episode import legal_actions
+from conveyor_gym.support.compiled.arrays import Flags, Floats
 
 _TRIAL_STEPS = 8
 _OWN_OBSERVATIONS = "{} has observations of its own. Make them an Observation"

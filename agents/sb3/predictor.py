@@ -9,11 +9,11 @@ import numpy as np
 from conveyor_gym.agents.overrides import overrides
 from conveyor_gym.agents.sb3.model_agent import _ModelAgent
 from conveyor_gym.agents.trained_on import ask
-from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.core.observations import pick
+from conveyor_gym.core.protocols import Agent
 from conveyor_gym.errors import AgentError, InputError
-from conveyor_gym.evaluation.protocols import Agent
 from conveyor_gym.problems import make_problem
+from conveyor_gym.support.compiled.arrays import Flags
 
 
 def as_predictor(agent: Agent | Callable[[Any], int], env: Any) -> "_Predictor":

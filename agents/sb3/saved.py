@@ -10,12 +10,12 @@ import gymnasium as gym
 from conveyor_gym.agents.sb3.inspection import find_setting, is_shown_sizes
 from conveyor_gym.agents.sb3.model_agent import find_bare_network, from_sb3
 from conveyor_gym.agents.sb3.sharing import SCHEDULES
+from conveyor_gym.conveyor.mix.setting import MIX_ID
+from conveyor_gym.core.protocols import Agent
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.protocols import Agent
-from conveyor_gym.extras import require_extra
-from conveyor_gym.files.atomic import PathLike
-from conveyor_gym.mix.setting import MIX_ID
 from conveyor_gym.problems import all_sizes, env_id_of, make_problem
+from conveyor_gym.support.extras import require_extra
+from conveyor_gym.support.files.atomic import PathLike
 
 _OWN_MODULE = (
     "If it needs wrappers or an Observation, write agent = from_sb3(model, env) in a module, "

@@ -8,12 +8,12 @@ import numpy as np
 
 from conveyor_gym.agents.padding import Padding
 from conveyor_gym.agents.trained_on import ask
-from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.core.belts import REWARD
 from conveyor_gym.core.observations import map_arrays
 from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.problems import env_id_of
+from conveyor_gym.support.compiled.arrays import Flags
 
 
 def plain_env(env: Any) -> SingleEnv[Any]:

@@ -16,12 +16,12 @@ import numpy as np
 
 from conveyor_gym.agents.sb3.stand_in import StandIn, repeat_env
 from conveyor_gym.agents.trained_on import ask
-from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.conveyor.envs import ConveyorEnv
 from conveyor_gym.core.observations import map_arrays
 from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Flags
 
 #: These change neither observations nor actions. They are left out, with their logs and films.
 _BYSTANDERS = {

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.agents.scenarios.samplers import Shuffled
-from conveyor_gym.compiled.arrays import Bytes, Counts
-from conveyor_gym.compiled.jit import kernel
-from conveyor_gym.compiled.random import below, draw
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MAX_BOXES, check_integer
 from conveyor_gym.core.lines import CERTAIN, STRAY_SHARE, color_of_ticket
+from conveyor_gym.support.compiled.arrays import Bytes, Counts
+from conveyor_gym.support.compiled.jit import kernel
+from conveyor_gym.support.compiled.random import below, draw
 
 _STRAY_CHANCE = round(CERTAIN * STRAY_SHARE)
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Floats, Integers
-from conveyor_gym.compiled.jit import kernel
+from conveyor_gym.support.compiled.arrays import Floats, Integers
+from conveyor_gym.support.compiled.jit import kernel
 
 #: The scenarios between two looks at the scores. It is the same on every CPU.
 ROUND = 32

@@ -7,14 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts
-from conveyor_gym.compiled.jit import kernel
-from conveyor_gym.compiled.random import below, draw
-from conveyor_gym.compiled.simd import LANES, load, splat, store, where
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.containers import check_labels
 from conveyor_gym.core.limits import MAX_BOXES, check_number
 from conveyor_gym.core.lines import check_run_length, draw_runs, mean_run_length, stay_chance
+from conveyor_gym.support.compiled.arrays import Bytes, Counts
+from conveyor_gym.support.compiled.jit import kernel
+from conveyor_gym.support.compiled.random import below, draw
+from conveyor_gym.support.compiled.simd import LANES, load, splat, store, where
 
 # Stands in for an endless supply of each color when the counts are unknown.
 _PLENTY = 4000

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
 from conveyor_gym.agents.threads import run_on_threads
-from conveyor_gym.compiled.clock import clock
+from conveyor_gym.support.compiled.clock import clock
 
 Solved = TypeVar("Solved")
 

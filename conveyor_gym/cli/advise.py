@@ -17,11 +17,11 @@ from conveyor_gym.cli.output import note, show_json, show_result
 from conveyor_gym.cli.setting_options import PlanSizes
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.printing import new_table
-from conveyor_gym.files.text import plural, printable
-from conveyor_gym.floor.adviser import Adviser
-from conveyor_gym.floor.requests import near_misses
-from conveyor_gym.floor.typed import split_counts, split_names
+from conveyor_gym.plant.belt.adviser import Adviser
+from conveyor_gym.plant.belt.requests import near_misses
+from conveyor_gym.plant.belt.typed import split_counts, split_names
 from conveyor_gym.problems import make_problem
+from conveyor_gym.support.files.text import plural, printable
 
 _MOST_REQUEST_BYTES = 2**20
 

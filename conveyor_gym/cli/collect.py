@@ -12,8 +12,8 @@ from conveyor_gym.core.limits import MAX_EPISODES, check_integer, check_seed
 from conveyor_gym.evaluation.datasets import collect
 from conveyor_gym.evaluation.lesson import Lesson
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.files.text import printable
 from conveyor_gym.problems import all_observations, make_problem
+from conveyor_gym.support.files.text import printable
 
 
 def command(

@@ -13,8 +13,8 @@ from conveyor_gym.core.given_lines import count_names, number_names
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.core.names import is_no_read
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.logs.options import Options
-from conveyor_gym.logs.reader import Log, read_log
+from conveyor_gym.plant.logs.options import Options
+from conveyor_gym.plant.logs.reader import Log, read_log
 
 
 def _text(metavar: str, meaning: str) -> Any:

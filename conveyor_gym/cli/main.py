@@ -24,8 +24,8 @@ from conveyor_gym.cli import (
 from conveyor_gym.cli.groups import expand_groups
 from conveyor_gym.cli.output import announce_compiling, note
 from conveyor_gym.cli.repeats import CommandWithoutConflicts
-from conveyor_gym.compiled.collector import collect_less_often
 from conveyor_gym.errors import InputError, MissingExtraError
+from conveyor_gym.support.compiled.collector import collect_less_often
 from conveyor_gym.version import __version__
 
 # Typer's versions give the base of its errors different names, in different packages.

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from conveyor_gym.agents.registry import AGENTS, make_agent
+from conveyor_gym.core.protocols import AgentFactory
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.protocols import AgentFactory
 
 
 def whole(description: str) -> Any:

@@ -13,10 +13,10 @@ from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from conveyor_gym.compiled.versions import NEWEST_TESTED, NUMBA_IS_TESTED
 from conveyor_gym.evaluation.printing import FULL_WIDTH
-from conveyor_gym.files.atomic import atomic_file
-from conveyor_gym.files.text import marked_as_utf8, printable
+from conveyor_gym.support.compiled.versions import NEWEST_TESTED, NUMBA_IS_TESTED
+from conveyor_gym.support.files.atomic import atomic_file
+from conveyor_gym.support.files.text import marked_as_utf8, printable
 
 
 def show(renderable: Any) -> None:

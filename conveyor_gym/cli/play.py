@@ -17,8 +17,8 @@ from conveyor_gym.core.limits import check_seed
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.evaluation.printing import new_table
-from conveyor_gym.files.text import first_few
 from conveyor_gym.problems import make_problem
+from conveyor_gym.support.files.text import first_few
 
 # The sizes of the paper's example.
 _SMALL = {"accessible": 9, "visible": 3, "fork": 3, "counts": (11, 10, 9)}

@@ -13,10 +13,10 @@ from conveyor_gym.core.limits import check_integer, check_number, check_seed
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.extras import require_extra
-from conveyor_gym.files.atomic import atomic_file
-from conveyor_gym.files.text import printable
 from conveyor_gym.problems import make_problem
+from conveyor_gym.support.extras import require_extra
+from conveyor_gym.support.files.atomic import atomic_file
+from conveyor_gym.support.files.text import printable
 
 _MOST_BOXES = 1000
 
@@ -55,7 +55,7 @@ def command(
         for name, build in options.agent_factories(agents or ["stoc-opt"]).items()
     ]
     require_extra("render")
-    from conveyor_gym.pictures.recording import write_gif, write_strip
+    from conveyor_gym.support.drawing.recording import write_gif, write_strip
 
     replays = {}
     with atomic_file(out) as file, progress_bar("Recording") as progress:

@@ -6,7 +6,7 @@ from typing import Any
 from typer.core import TyperCommand, TyperOption
 
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.text import shorten
+from conveyor_gym.support.files.text import shorten
 
 
 class CommandWithoutConflicts(TyperCommand):

@@ -11,9 +11,9 @@ from conveyor_gym.cli.groups import OptionGroup
 from conveyor_gym.cli.log_options import Reading
 from conveyor_gym.cli.output import note, open_output, progress_bar, show
 from conveyor_gym.errors import InputError
-from conveyor_gym.floor.belt import MAX_PASSES, MAX_PAUSE
-from conveyor_gym.floor.replay import WhatIfs
-from conveyor_gym.pictures.chart_files import check_chart_path
+from conveyor_gym.plant.belt.belt import MAX_PASSES, MAX_PAUSE
+from conveyor_gym.plant.replays.replay import WhatIfs
+from conveyor_gym.support.drawing.chart_files import check_chart_path
 
 #: For each option that takes several values: its meaning, and its default.
 _WHAT_IFS: dict[str, tuple[str, Any]] = {

@@ -14,7 +14,7 @@ from conveyor_gym.cli import options
 from conveyor_gym.cli.output import note
 from conveyor_gym.core.limits import check_integer
 from conveyor_gym.errors import InputError
-from conveyor_gym.extras import require_extra
+from conveyor_gym.support.extras import require_extra
 
 _DATABASE = "conveyor-gym.db"
 
@@ -53,7 +53,7 @@ def command(
     check_integer("--port", port, 0, 65_535)
     files = _files_by_name(policies or [])
     require_extra("serve")
-    from conveyor_gym.service.server import serve
+    from conveyor_gym.plant.service.server import serve
 
     # uvicorn stops, and then raises the signal again. By default that would skip closing the file.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())

@@ -16,8 +16,8 @@ from conveyor_gym.core.limits import MEMORY_LIMIT, check_positive
 from conveyor_gym.core.problem import Solved
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.text import csv_text, plural, printable
 from conveyor_gym.problems import make_problem
+from conveyor_gym.support.files.text import csv_text, plural, printable
 
 _LIMIT = MEMORY_LIMIT / 2**30
 _MOST_ROWS_ON_TERMINAL = 40

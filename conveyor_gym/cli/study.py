@@ -19,12 +19,12 @@ from conveyor_gym.cli.setting_options import setting_group
 from conveyor_gym.core.limits import MAX_WORKERS, check_choice, check_integer, check_positive
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.printing import duration
+from conveyor_gym.evaluation.study.estimate import estimate_seconds
+from conveyor_gym.evaluation.study.folder import SETTINGS, check_same_study, read_plan, read_runs
+from conveyor_gym.evaluation.study.paper import benchmark
+from conveyor_gym.evaluation.study.plan import Entry, Plan
+from conveyor_gym.evaluation.study.run import run_study
 from conveyor_gym.problems import all_sizes, find_problem
-from conveyor_gym.study.estimate import estimate_seconds
-from conveyor_gym.study.folder import SETTINGS, check_same_study, read_plan, read_runs
-from conveyor_gym.study.paper import benchmark
-from conveyor_gym.study.plan import Entry, Plan
-from conveyor_gym.study.run import run_study
 
 DEFAULT_EPISODES = 20
 
@@ -150,9 +150,9 @@ def _estimate(out: Path, plan: Plan, workers: int, on_cluster: bool, as_json: bo
 
 
 def _report(out: Path, as_json: bool) -> None:
-    from conveyor_gym.study.report import write_report
-    from conveyor_gym.study.results import StudyResults
-    from conveyor_gym.study.summary import summary_json, summary_table
+    from conveyor_gym.evaluation.study.report import write_report
+    from conveyor_gym.evaluation.study.results import StudyResults
+    from conveyor_gym.evaluation.study.summary import summary_json, summary_table
 
     plan = read_plan(out)
     results = StudyResults(plan, read_runs(out, plan))

@@ -9,18 +9,18 @@ import typer
 from conveyor_gym.agents.registry import AGENTS
 from conveyor_gym.cli import options
 from conveyor_gym.cli.output import note, progress_bar, show, show_json, show_result
+from conveyor_gym.core.protocols import AgentFactory, AnyAgent
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.protocols import AgentFactory, AnyAgent
 from conveyor_gym.evaluation.statistics import json_fields
-from conveyor_gym.files.text import shorten
-from conveyor_gym.pictures.chart_files import check_chart_path
-from conveyor_gym.suite.comparison import SuiteComparison
-from conveyor_gym.suite.documents import is_comparison, load_document
-from conveyor_gym.suite.methods import Method, check_tasks
-from conveyor_gym.suite.results import SuiteResults, check_steps, check_track
-from conveyor_gym.suite.run import play_methods
-from conveyor_gym.suite.tables import leaderboard, leaderboard_table, track_of
-from conveyor_gym.suite.tasks import REFERENCE, SUITE, UNTOLD, VERSION
+from conveyor_gym.evaluation.suite.comparison import SuiteComparison
+from conveyor_gym.evaluation.suite.documents import is_comparison, load_document
+from conveyor_gym.evaluation.suite.methods import Method, check_tasks
+from conveyor_gym.evaluation.suite.results import SuiteResults, check_steps, check_track
+from conveyor_gym.evaluation.suite.run import play_methods
+from conveyor_gym.evaluation.suite.tables import leaderboard, leaderboard_table, track_of
+from conveyor_gym.evaluation.suite.tasks import REFERENCE, SUITE, UNTOLD, VERSION
+from conveyor_gym.support.drawing.chart_files import check_chart_path
+from conveyor_gym.support.files.text import shorten
 
 _TASK = "{task}"
 #: The name of the one method whose runs are given by --agent.

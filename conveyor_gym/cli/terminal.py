@@ -5,7 +5,7 @@ import shutil
 from rich.text import Text
 
 from conveyor_gym.conveyor.view import View
-from conveyor_gym.pictures.colors import box_style
+from conveyor_gym.support.drawing.colors import box_style
 
 _CELL = 4
 

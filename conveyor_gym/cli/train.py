@@ -10,7 +10,7 @@ from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import note, progress_bar, show_result
 from conveyor_gym.cli.setting_options import AllOptions
-from conveyor_gym.extras import require_extra
+from conveyor_gym.support.extras import require_extra
 from conveyor_gym.train import Config, train
 from conveyor_gym.train.config import fit_arrivals
 from conveyor_gym.train.problems import METHODS

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.rules import Move
-from conveyor_gym.pictures.colors import ACCESSIBLE_AREA, FAINT, INK, LOSS, VISIBLE_AREA
-from conveyor_gym.pictures.layout import (
+from conveyor_gym.support.drawing.colors import ACCESSIBLE_AREA, FAINT, INK, LOSS, VISIBLE_AREA
+from conveyor_gym.support.drawing.layout import (
     BOX,
     HEADER,
     LIFT,
@@ -18,10 +18,10 @@ from conveyor_gym.pictures.layout import (
     hidden_height,
     video_size,
 )
-from conveyor_gym.pictures.scene import bracket, describe_move, hidden_text
+from conveyor_gym.support.drawing.scene import bracket, describe_move, hidden_text
 
 if TYPE_CHECKING:
-    from conveyor_gym.pictures.canvas import Canvas
+    from conveyor_gym.support.drawing.canvas import Canvas
 
 _ROW = 80
 _FEWEST_COLUMNS, _MOST_COLUMNS, _MOST_VISIBLE = 20, 36, 180
@@ -105,7 +105,7 @@ def _draw_frame(
 
     `chosen` lifts and frames the next move, in red if it is `lost` against the optimum.
     """
-    from conveyor_gym.pictures.canvas import Canvas  # Text must do without pygame.
+    from conveyor_gym.support.drawing.canvas import Canvas  # Text must do without pygame.
 
     slots, rows, columns = _grid(view.accessible, view.visible)
     width, height = map(

@@ -18,7 +18,7 @@ from conveyor_gym.core.containers import to_colors
 from conveyor_gym.core.limits import MEMORY_LIMIT, as_whole
 from conveyor_gym.core.problem import Best, Problem, Progress, Solved, say_verdict
 from conveyor_gym.core.rules import Move
-from conveyor_gym.files.text import plural
+from conveyor_gym.support.files.text import plural
 
 #: The sizes of the paper's example.
 _SMALL = {"accessible": 9, "visible": 3, "fork": 3}

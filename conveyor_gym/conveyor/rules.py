@@ -9,11 +9,11 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers, Masks
-from conveyor_gym.compiled.jit import hot_kernel, inline, kernel
-from conveyor_gym.compiled.simd import LANES, lane_numbers, store
 from conveyor_gym.core.belts import BLOCKS, Belts
 from conveyor_gym.core.rules import block_move, ends_color, fills_fork, find_blocks
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers, Masks
+from conveyor_gym.support.compiled.jit import hot_kernel, inline, kernel
+from conveyor_gym.support.compiled.simd import LANES, lane_numbers, store
 
 
 @kernel

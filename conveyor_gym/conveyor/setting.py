@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core.setting import Setting, check_room
+from conveyor_gym.support.compiled.arrays import Integers
 
 
 @dataclass(frozen=True)

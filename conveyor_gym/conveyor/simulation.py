@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Counts, Flags, Floats, Integers, Masks
-from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.colors import Colors
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.pictures import ConveyorScene, frame_size
@@ -34,6 +32,8 @@ from conveyor_gym.core.rules import Move, block_move, take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.simulation import Simulation
 from conveyor_gym.core.supply import Supply
+from conveyor_gym.support.compiled.arrays import Counts, Flags, Floats, Integers, Masks
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 # The bits of a step's outcome.
 INVALID, TERMINATED, TRUNCATED = 1, 2, 4

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts
-from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.rules import find_forced
 from conveyor_gym.core import limits
@@ -24,6 +22,8 @@ from conveyor_gym.core.view import (
     without_padding,
 )
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes, Counts
+from conveyor_gym.support.compiled.simd import STRIP
 
 
 @dataclass(frozen=True, init=False)

@@ -4,10 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
-from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.compiled.random import below, draw, normal, shuffle
-from conveyor_gym.compiled.simd import LANES, STRIP, bits, count_bits, load
 from conveyor_gym.core.limits import MAX_BOXES, gibibytes
 from conveyor_gym.core.lines import draw_cycles, draw_runs
 from conveyor_gym.core.observations import ACCESSIBLE, COLORS, END, HEAD, SETTING, WINDOW
@@ -15,6 +11,10 @@ from conveyor_gym.core.rules import find_blocks
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.supply import COUNT, CYCLE, FIRST, POOL, SHUFFLED, STAY, Supply
 from conveyor_gym.errors import TooLargeError
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
+from conveyor_gym.support.compiled.random import below, draw, normal, shuffle
+from conveyor_gym.support.compiled.simd import LANES, STRIP, bits, count_bits, load
 
 # The columns of `Belts.state`, after those of `Windows.spans`. The last move is (POSITION, LENGTH,
 # COLOR), of length 0 if nothing moved, and it ENDED the episode or not. KEY seeds the next line.

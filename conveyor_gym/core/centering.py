@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Floats, Integers
+from conveyor_gym.support.compiled.arrays import Floats, Integers
 
 #: The cost of a box in a setting is a mean over about so many of its latest boxes.
 SETTING_MEMORY = 4000

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, brief, check_boxes, check_integer
 from conveyor_gym.core.names import is_no_read
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes
 
 # Text is a line of letters, unless it is a file's name or has separators.
 _NO_LETTERS = re.compile(r"[\s,;|/\\]|\w\.\w+$")

@@ -19,7 +19,7 @@ from conveyor_gym.core.limits import MAX_CHOICES, MAX_COLORS
 from conveyor_gym.core.lines import count_colors, most_of_each
 from conveyor_gym.core.names import identity, is_no_read
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.files.text import plural
+from conveyor_gym.support.files.text import plural
 
 
 class Pool(tuple[tuple[int, ...], ...]):

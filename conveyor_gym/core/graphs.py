@@ -10,9 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Flags, Integers, Singles
-from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Flags, Integers, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 #: A batch of default observations, as arrays of any number type.
 Observations = Mapping[str, Any]

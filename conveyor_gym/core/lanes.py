@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled import simd
-from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
-from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.workspace import scratch
 from conveyor_gym.core.limits import MAX_FORK
 from conveyor_gym.core.rules import ends_color, fills_fork, find_blocks, move_length
+from conveyor_gym.support.compiled import simd
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers
+from conveyor_gym.support.compiled.jit import inline
+from conveyor_gym.support.compiled.workspace import scratch
 
 # The fields of a block. TOTAL counts the boxes of its color on the whole line. WHOLE is the length
 # of its move, or 0 if the block goes on beyond the accessible area.

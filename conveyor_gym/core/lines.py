@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.random import below, derive_key, draw, shuffle
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_counts
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.random import below, derive_key, draw, shuffle
 
 #: A chance of 1, in the whole numbers that kernels take.
 CERTAIN = 2**20

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
-from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.simd import STRIP, prefetch
 from conveyor_gym.core.setting import Setting, check_room
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.jit import inline
+from conveyor_gym.support.compiled.simd import STRIP, prefetch
 
 # The columns of `Windows.spans`. The boxes left are `lines[row, HEAD:END]`. The others tell the
 # episode's sizes, and the number of its SETTING in a mix.

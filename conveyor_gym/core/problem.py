@@ -16,8 +16,8 @@ from conveyor_gym.core.single_env import SingleEnv
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.files.text import plural, quoted
-from conveyor_gym.pictures.scene import Drawable
+from conveyor_gym.support.drawing.scene import Drawable
+from conveyor_gym.support.files.text import plural, quoted
 
 #: It is told the work done, and the work in all.
 Progress = Callable[[int, int], None]

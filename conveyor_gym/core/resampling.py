@@ -5,14 +5,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
-from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.compiled.random import derive_key, shuffle
 from conveyor_gym.core.belts import Belts, most_left, shown_counts
 from conveyor_gym.core.lines import draw_runs
 from conveyor_gym.core.observations import COLORS, END, EXACT, HEAD, SETTING, WINDOW
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.supply import STAY, Supply
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
+from conveyor_gym.support.compiled.random import derive_key, shuffle
 
 
 def resample(

@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
-from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.compiled.simd import LANES, bits, load, store, where
 from conveyor_gym.core.belts import (
     COLOR,
     LENGTH,
@@ -34,7 +31,10 @@ from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.state import State, damaged, other_setting
 from conveyor_gym.core.supply import POOL, Supply
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.text import plural
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
+from conveyor_gym.support.compiled.simd import LANES, bits, load, store, where
+from conveyor_gym.support.files.text import plural
 
 _LONGEST_TEXT = 80
 

@@ -9,9 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import LANES, Mask, lane_numbers, load, minimum, store, where
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.simd import (
+    LANES,
+    Mask,
+    lane_numbers,
+    load,
+    minimum,
+    store,
+    where,
+)
 
 
 class Move(NamedTuple):

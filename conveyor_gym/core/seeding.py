@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Flags
-from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.containers import check_sequence
 from conveyor_gym.core.limits import MAX_SEED, check_integer
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Flags
+from conveyor_gym.support.compiled.workspace import OwnsArrays
 
 
 def check_reset_seed(seed: Any) -> int:

@@ -12,12 +12,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_counts
 from conveyor_gym.core.given_lines import check_pool
 from conveyor_gym.core.lines import check_cycle_length, check_run_length, count_colors, make_line
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Integers
 
 COUNTS = (80, 80, 80, 80, 80)
 

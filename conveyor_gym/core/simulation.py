@@ -9,9 +9,6 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
-from conveyor_gym.compiled.random import derive_key
-from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import (
     ANY,
     KEY,
@@ -31,7 +28,10 @@ from conveyor_gym.core.starts import Given
 from conveyor_gym.core.state import State, damaged, join_states
 from conveyor_gym.core.supply import new_supply
 from conveyor_gym.core.view import AnyView
-from conveyor_gym.pictures.scene import Drawable
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
+from conveyor_gym.support.compiled.random import derive_key
+from conveyor_gym.support.compiled.workspace import OwnsArrays
+from conveyor_gym.support.drawing.scene import Drawable
 
 
 class Simulation(OwnsArrays, ABC):

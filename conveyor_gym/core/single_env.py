@@ -8,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.fixed_options import FixedOptions
 from conveyor_gym.core.observations import pick
 from conveyor_gym.core.seeding import Seeding, check_reset_seed, spread_seed
@@ -17,7 +16,8 @@ from conveyor_gym.core.starts import Given, check_starts
 from conveyor_gym.core.state import State
 from conveyor_gym.core.viewer import RENDER_FPS, RENDER_MODES, Viewer, check_render_mode
 from conveyor_gym.errors import InputError
-from conveyor_gym.pictures.scene import Drawable
+from conveyor_gym.support.compiled.arrays import Flags, Integers
+from conveyor_gym.support.drawing.scene import Drawable
 
 Seen = TypeVar("Seen")
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.core.belts import ANY
 from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.limits import brief
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
 
 #: The options that give one start for all plants, and those that give one for each.
 FOR_EACH = {"line": "lines", "view": "views"}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from conveyor_gym.core.limits import brief
 from conveyor_gym.errors import InputError
-from conveyor_gym.files.text import plural
+from conveyor_gym.support.files.text import plural
 
 #: The name of the array in which SB3's batch keeps each episode's return so far.
 RETURNS = "returns"

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
 from conveyor_gym.core.lines import sorted_line, stay_chance
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.support.compiled.arrays import Bytes, Floats, Integers
 
 # The columns of `Supply.lines`. A setting has the lines FIRST to FIRST + COUNT - 1. If they are
 # SHUFFLED, STAY is the chance that a production run goes on, and CYCLE is the length of the pattern

@@ -9,8 +9,6 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from conveyor_gym.compiled.arrays import Flags, Floats, Integers
-from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.batch_space import batch_space_in_order
 from conveyor_gym.core.belts import ENDED, STEPS
 from conveyor_gym.core.fixed_options import FixedOptions
@@ -23,6 +21,8 @@ from conveyor_gym.core.starts import Given, check_starts
 from conveyor_gym.core.state import State, spread_state
 from conveyor_gym.core.viewer import RENDER_FPS, RENDER_MODES, Viewer, check_render_mode
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Flags, Floats, Integers
+from conveyor_gym.support.compiled.workspace import OwnsArrays
 
 #: In these, `render` gives the frames of each episode since its last call, as after `gym.make`.
 _LIST_MODES = "ansi_list", "rgb_array_list"

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from conveyor_gym.core.limits import check_choice
-from conveyor_gym.extras import require_extra
-from conveyor_gym.pictures.scene import Drawable
+from conveyor_gym.support.drawing.scene import Drawable
+from conveyor_gym.support.extras import require_extra
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 RENDER_FPS = 4
@@ -32,7 +32,7 @@ class Viewer:
         if mode == "ansi":
             return scene.text()
         require_extra("render")
-        from conveyor_gym.pictures.window import Window
+        from conveyor_gym.support.drawing.window import Window
 
         canvas = scene.frame()
         if mode == "rgb_array":

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 from conveyor_gym.core.rules import Move
 from conveyor_gym.dock.view import DockView, opens_round
-from conveyor_gym.pictures.colors import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA
-from conveyor_gym.pictures.layout import (
+from conveyor_gym.support.drawing.colors import ACCESSIBLE_AREA, FAINT, INK, VISIBLE_AREA
+from conveyor_gym.support.drawing.layout import (
     BOX,
     HEADER,
     LIFT,
@@ -17,10 +17,10 @@ from conveyor_gym.pictures.layout import (
     hidden_height,
     video_size,
 )
-from conveyor_gym.pictures.scene import bracket, describe_move, hidden_text
+from conveyor_gym.support.drawing.scene import bracket, describe_move, hidden_text
 
 if TYPE_CHECKING:
-    from conveyor_gym.pictures.canvas import Canvas
+    from conveyor_gym.support.drawing.canvas import Canvas
 
 _LABEL, _DIVERTER, _ROW, _LEAST_WIDTH, _GAP, _ROUND = 64, 80, 52, 672, 10, 56
 
@@ -86,7 +86,7 @@ class DockScene:
 
 def _draw_frame(view: DockView, names: Sequence[str], heading: str, action: int | None) -> "Canvas":
     """The next action's boxes are framed. For a send, the diverter points at the spur."""
-    from conveyor_gym.pictures.canvas import Canvas  # Text must do without pygame.
+    from conveyor_gym.support.drawing.canvas import Canvas  # Text must do without pygame.
 
     chosen, move = (None, None) if action is None else view.explain(action)
     left, visible, spurs = MARGIN + _LABEL, min(view.visible, MOST_IN_A_ROW), len(view.spurs)

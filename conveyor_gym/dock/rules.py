@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
-from conveyor_gym.compiled.jit import hot_kernel, inline, kernel
-from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.core.rules import block_move, find_blocks, take
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers, Masks
+from conveyor_gym.support.compiled.jit import hot_kernel, inline, kernel
+from conveyor_gym.support.compiled.simd import STRIP
 
 SIZE, SERVED, FRONT = range(3)
 #: In place of a block's number.

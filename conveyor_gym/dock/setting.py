@@ -6,11 +6,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core.limits import check_integer
 from conveyor_gym.core.setting import Setting, check_room, option
 from conveyor_gym.dock.rules import SEND, action_number
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Integers
 
 MAX_SPURS = 8
 

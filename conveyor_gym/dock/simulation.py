@@ -5,9 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
-from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.core.belts import ENDED, REWARD, STEPS, Belts, deal_line, reveal, show_first
 from conveyor_gym.core.custom_observation import find_kind
 from conveyor_gym.core.observations import END, HEAD, WINDOW, fetch_ahead
@@ -21,6 +18,9 @@ from conveyor_gym.dock.observations.kinds import OBSERVATIONS
 from conveyor_gym.dock.pictures import DockScene
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.view import DockView, dock_array, views_of
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Flags, Floats, Integers, Masks
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
+from conveyor_gym.support.compiled.simd import STRIP
 
 MOVES, ROUNDS = range(2)
 _STEPS_A_BOX = 4

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes
-from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.view import View, hidden_array
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_sequence
@@ -20,6 +18,8 @@ from conveyor_gym.dock.observations.colors import DockWindows
 from conveyor_gym.dock.observations.kinds import OBSERVATIONS
 from conveyor_gym.dock.setting import check_crew
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes
+from conveyor_gym.support.compiled.simd import STRIP
 
 
 @dataclass(frozen=True, init=False)

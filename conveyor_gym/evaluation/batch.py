@@ -5,13 +5,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core.custom_observation import Custom, find_kind
 from conveyor_gym.core.observations import Kind, map_arrays
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.player import Player
+from conveyor_gym.support.compiled.arrays import Integers
 
 _MOST_BOXES = 2**25
 

@@ -11,22 +11,22 @@ from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_sequence
 from conveyor_gym.core.given_lines import check_lines, counts_to_hold
 from conveyor_gym.core.problem import Playable
+from conveyor_gym.core.protocols import AnyAgent
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.episode import DEFAULT_EPISODES, Episode, Outcome
 from conveyor_gym.evaluation.gaps import check_bounds
 from conveyor_gym.evaluation.many_colors import TOO_MANY, ManyColors
 from conveyor_gym.evaluation.mix import describe_mix, mix_episodes, mix_of_env, mix_of_options
-from conveyor_gym.evaluation.protocols import AnyAgent
 from conveyor_gym.evaluation.results import Results
 from conveyor_gym.evaluation.sharing import count_helpers, share_jobs
 from conveyor_gym.evaluation.trace import trace_columns
 from conveyor_gym.evaluation.variant import Variant, env_maker, warn_of_unseen_observations
 from conveyor_gym.evaluation.work import Job, Work
 from conveyor_gym.evaluation.workers import run_jobs
-from conveyor_gym.files.atomic import PathLike, atomic_file
-from conveyor_gym.files.text import csv_text
 from conveyor_gym.problems import SettingOptions, make_problem
+from conveyor_gym.support.files.atomic import PathLike, atomic_file
+from conveyor_gym.support.files.text import csv_text
 
 #: The options that make lines, each with the value that turns it off.
 _MAKE_LINES: dict[str, Any] = {"line": None, "run_length": 1, "cycle_length": 0}

@@ -13,14 +13,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.lesson import Lesson
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.extras import require_extra
-from conveyor_gym.files.atomic import errors_name, write_text
-from conveyor_gym.files.drafts import draft_folder
+from conveyor_gym.support.compiled.random import derive_key
+from conveyor_gym.support.extras import require_extra
+from conveyor_gym.support.files.atomic import errors_name, write_text
+from conveyor_gym.support.files.drafts import draft_folder
 from conveyor_gym.version import __version__
 
 

@@ -7,14 +7,15 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.belts import NOT_FROM_POOL
 from conveyor_gym.core.limits import as_whole
 from conveyor_gym.core.problem import Best, Playable
+from conveyor_gym.core.protocols import legal_actions
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.pictures.scene import Replay, Step
+from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.compiled.random import derive_key
+from conveyor_gym.support.drawing.scene import Replay, Step
 
 DEFAULT_EPISODES = 100
 
@@ -114,9 +115,3 @@ class Episode:
         measures = self.problem.measure(actions, cost)
         totals = {name: int(measures[name]) for name in (self.problem.unit, "moves")}
         return Replay(list(map(Step, scenes, actions, regrets)), scenes[-1], totals)
-
-
-def legal_actions(env: gym.Env[Any, Any], info: dict[str, Any]) -> Any:
-    """The mask of an info. A variant without masks allows every action."""
-    mask = info.get("action_mask")
-    return np.ones(env.action_space.n) if mask is None else mask  # type: ignore[attr-defined]

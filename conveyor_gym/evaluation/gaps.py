@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.errors import AgentError
-from conveyor_gym.files.text import plural, printable
+from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.files.text import plural, printable
 
 
 def percent_gaps(moves: Any, optimum: Any) -> Floats:

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from conveyor_gym.compiled.random import derive_key
+from conveyor_gym.conveyor.mix.envs import MixEnv
+from conveyor_gym.conveyor.mix.setting import mix_of
 from conveyor_gym.core.belts import NOT_FROM_POOL
 from conveyor_gym.core.given_lines import counts_to_hold
 from conveyor_gym.core.limits import MAX_EPISODES, check_integer
 from conveyor_gym.core.problem import Problem
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.evaluation.episode import DEFAULT_EPISODES, Episode
-from conveyor_gym.mix.envs import MixEnv
-from conveyor_gym.mix.setting import mix_of
 from conveyor_gym.problems import find_problem, make_problem
+from conveyor_gym.support.compiled.random import derive_key
 
 
 def mix_of_options(options: dict[str, Any], lines: list[list[int]] | None) -> Setting:

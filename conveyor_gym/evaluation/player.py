@@ -6,17 +6,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Flags, Floats, Integers
-from conveyor_gym.compiled.clock import clock
-from conveyor_gym.compiled.random import derive_key
 from conveyor_gym.core.custom_observation import find_kind, observe_views
 from conveyor_gym.core.limits import as_whole
 from conveyor_gym.core.observations import pad_columns
 from conveyor_gym.core.problem import Playable, Problem
+from conveyor_gym.core.protocols import Agent, BatchPolicy, Planner, check_scores
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import AgentError, InputError, MissingExtraError
-from conveyor_gym.evaluation.protocols import Agent, BatchPolicy, Planner
-from conveyor_gym.evaluation.scoring import check_scores, copy_agent, recording_scores
+from conveyor_gym.evaluation.scoring import copy_agent, recording_scores
+from conveyor_gym.support.compiled.arrays import Flags, Floats, Integers
+from conveyor_gym.support.compiled.clock import clock
+from conveyor_gym.support.compiled.random import derive_key
 
 
 class Player:

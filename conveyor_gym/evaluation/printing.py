@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from conveyor_gym.evaluation.statistics import Estimate
-from conveyor_gym.files.text import plural, printable
+from conveyor_gym.support.files.text import plural, printable
 
 #: For text that goes to no terminal. No table is wider, so no figure is cut short.
 FULL_WIDTH = 240

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.core.limits import check_choice
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.evaluation.gaps import beaten_notice, percent_gaps
 from conveyor_gym.evaluation.statistics import Estimate, json_fields
-from conveyor_gym.extras import require_extra
+from conveyor_gym.support.compiled.arrays import Floats, Integers
+from conveyor_gym.support.extras import require_extra
 
 if TYPE_CHECKING:
     import pandas

@@ -9,11 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.errors import InputError
-
 
 @contextmanager
 def recording_scores(agent: Any, view: Any) -> Iterator[list[Any]]:
@@ -53,13 +48,3 @@ def copy_agent(agent: Any) -> Any:
         return copy.deepcopy(agent)
     except Exception:  # It holds something like a lock or a file, which the copy has to share.
         return copy.copy(agent)
-
-
-def check_scores(scores: Any) -> Floats:
-    """Converts an agent's scores to an array."""
-    try:
-        return np.array([float(score) for score in scores])
-    except (TypeError, ValueError):
-        raise InputError(
-            f"scores must return a number for each legal action, not {scores!r:.60}."
-        ) from None

@@ -2,12 +2,12 @@
 
 import json
 
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.problem import Playable
 from conveyor_gym.evaluation.batch import play_together
 from conveyor_gym.evaluation.episode import Episode, Outcome
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.files.text import csv_text
+from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.files.text import csv_text
 
 
 def trace_columns(problem: Playable) -> list[str]:

@@ -12,10 +12,11 @@ import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym.core.problem import Playable
+from conveyor_gym.core.protocols import legal_actions
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.episode import Episode, legal_actions
+from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.problems import make_problem
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from conveyor_gym.core.protocols import AnyAgent, build_agent
 from conveyor_gym.evaluation.batch import batch_size, play_together
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
-from conveyor_gym.evaluation.protocols import AnyAgent, build_agent
 from conveyor_gym.evaluation.trace import play_traced
 
 #: An agent's name, or `None` for the solver, and the episodes that it is to play.

@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
-from conveyor_gym.compiled.collector import collect_less_often
 from conveyor_gym.errors import AgentError, InputError
+from conveyor_gym.support.compiled.collector import collect_less_often
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -1,6 +1,6 @@
 """For Stable-Baselines3. Importing this module needs the extra `train`."""
 
-from conveyor_gym.extras import require_extra
+from conveyor_gym.support.extras import require_extra
 
 require_extra("train")
 

@@ -11,10 +11,10 @@ from sb3_contrib.common.maskable.buffers import (
     MaskableDictRolloutBufferSamples,
 )
 
-from conveyor_gym.compiled.arrays import Integers
 from conveyor_gym.core.centering import BoxCosts
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import graphs_for
+from conveyor_gym.support.compiled.arrays import Integers
 
 
 def fit_batch_size(batch_size: int, steps: int) -> int:

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from conveyor_gym.compiled.arrays import Floats, Integers
-from conveyor_gym.nested.matchings import ALONE, Blocks, sum_matchings
+from conveyor_gym.conveyor.nested.matchings import ALONE, Blocks, sum_matchings
+from conveyor_gym.support.compiled.arrays import Floats, Integers
 
 #: How far the backward pass moves the score of a likely role. The sums are doubles, so it is tiny.
 _NUDGE = 1e-6

@@ -10,12 +10,8 @@ from gymnasium import spaces
 from torch import Tensor, nn
 from torch.nn import functional
 
-from conveyor_gym.compiled.arrays import Singles
-from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
-from conveyor_gym.core.limits import check_integer
-from conveyor_gym.errors import InputError
-from conveyor_gym.nested import layout
-from conveyor_gym.nested.features import (
+from conveyor_gym.conveyor.nested import layout
+from conveyor_gym.conveyor.nested.features import (
     FORK_FEATURES,
     HEIGHT_FEATURES,
     LENGTH_FEATURES,
@@ -24,11 +20,15 @@ from conveyor_gym.nested.features import (
     Features,
     describe,
 )
-from conveyor_gym.nested.matchings import CHAIN_HEIGHT, OPEN_BOXES
+from conveyor_gym.conveyor.nested.matchings import CHAIN_HEIGHT, OPEN_BOXES
+from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
+from conveyor_gym.core.limits import check_integer
+from conveyor_gym.errors import InputError
 from conveyor_gym.problems import graphs_for
 from conveyor_gym.sb3.nested_attention import attend
 from conveyor_gym.sb3.network import MASKED_LOGIT
 from conveyor_gym.sb3.tracing import refuse_tracing
+from conveyor_gym.support.compiled.arrays import Singles
 
 # The value holds this multiple of the log total, so its loss trains the scores from the first step.
 # The multiple is only a unit: what a chain costs is learned.

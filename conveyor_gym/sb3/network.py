@@ -10,12 +10,12 @@ from gymnasium import spaces
 from torch import Tensor, nn
 from torch.nn import functional
 
-from conveyor_gym.compiled.arrays import Singles
 from conveyor_gym.core.graphs import LOGIT_SCALE, SIGHT, VALUE_SCALE
 from conveyor_gym.core.limits import MAX_BOXES, check_integer
 from conveyor_gym.core.raw_options import RAW_LAYERS, RAW_WIDTH
 from conveyor_gym.problems import graphs_for
 from conveyor_gym.sb3.tracing import refuse_tracing
+from conveyor_gym.support.compiled.arrays import Singles
 
 #: The logit of an action that the observation shows to be masked.
 MASKED_LOGIT = -1e4

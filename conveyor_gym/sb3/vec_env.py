@@ -10,8 +10,6 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from conveyor_gym.compiled.arrays import Flags
-from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.core.belts import STEPS
 from conveyor_gym.core.fixed_options import check_reset_options
 from conveyor_gym.core.observations import pick
@@ -21,6 +19,8 @@ from conveyor_gym.core.state import RETURNS, State, damaged, join_states, spread
 from conveyor_gym.core.vector_env import BatchEnv
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import EnvOptions
+from conveyor_gym.support.compiled.arrays import Flags
+from conveyor_gym.support.compiled.workspace import OwnsArrays
 
 
 class ConveyorVecEnv(OwnsArrays, VecEnv):

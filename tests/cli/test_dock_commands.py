@@ -6,8 +6,8 @@ import pytest
 
 from conveyor_gym import evaluate, solve_dock
 from conveyor_gym.agents import Near
-from conveyor_gym.extras import has_extra
-from tests.support import COMMAND, DATA, run
+from conveyor_gym.support.extras import has_extra
+from tests.helpers import COMMAND, DATA, run
 
 NAMES = ["Lyon", "Paris", "Lyon", "=Lille", "Paris", "Lyon", "=Lille", "Paris"]
 SMALL = "--counts", "5,4,4", "--accessible", 3

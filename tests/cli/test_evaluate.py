@@ -6,7 +6,7 @@ import typer
 from conveyor_gym import evaluate
 from conveyor_gym.agents import Near
 from conveyor_gym.cli.main import app
-from tests.support import COMMAND, run
+from tests.helpers import COMMAND, run
 
 SMALL = "--counts", "8,8,8", "--episodes", "3"
 

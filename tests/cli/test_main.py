@@ -7,7 +7,7 @@ import pytest
 import typer
 
 from conveyor_gym.cli.main import app, main
-from tests.support import ROOT
+from tests.helpers import ROOT
 
 
 def test_wildcards_stay_as_typed_on_windows(tmp_path, monkeypatch, capsys):

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from conveyor_gym import make_line, solve
+from tests.helpers import COMMAND, hear_ctrl_c
 from tests.reference import block_moves, without
-from tests.support import COMMAND, hear_ctrl_c
 
 fcntl, pty, termios = map(pytest.importorskip, ("fcntl", "pty", "termios"))
 

@@ -8,8 +8,8 @@ import pytest
 from gymnasium import spaces
 
 from conveyor_gym import Observation
-from conveyor_gym.extras import has_extra
 from conveyor_gym.problems import PROBLEMS
+from conveyor_gym.support.extras import has_extra
 
 #: An id gets the contract's tests by being registered.
 IDS = [name for name, spec in gym.registry.items() if "conveyor_gym" in str(spec.entry_point)]

@@ -12,7 +12,7 @@ import scipy.stats
 from gymnasium.utils.env_checker import check_env
 
 from conveyor_gym import InputError, make_line, optimum
-from conveyor_gym.extras import has_extra
+from conveyor_gym.support.extras import has_extra
 from tests.contract.forms import (
     COUNTS,
     IDS,

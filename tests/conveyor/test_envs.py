@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from conveyor_gym import View, make_line
+from tests.helpers import python, random_action, small_lines
 from tests.reference import block_moves, without
-from tests.support import python, random_action, small_lines
 
 IDS = ["Conveyor-v0", "ConveyorBlind-v0", "ConveyorSmall-v0"]
 KINDS = ["dict", "features", "solver-features", "soft-features"]

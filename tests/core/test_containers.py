@@ -24,7 +24,7 @@ from conveyor_gym import (
     solve_dock,
 )
 from conveyor_gym.agents import Near, Oracle, Runs
-from conveyor_gym.extras import has_extra
+from conveyor_gym.support.extras import has_extra
 from tests.contract.forms import IDS
 
 DTYPES = ["i1", "u1", ">i2", "u8", "f2", "f4", "f8", "O"]

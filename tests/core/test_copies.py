@@ -9,7 +9,7 @@ import pytest
 
 from conveyor_gym import evaluate
 from conveyor_gym.agents import make_agent
-from tests.support import python
+from tests.helpers import python
 
 
 def copies(value, writable, count=2):

@@ -8,7 +8,7 @@ import pytest
 
 from conveyor_gym import InputError
 from conveyor_gym.evaluation.workers import run_jobs
-from tests.support import COMMAND, python, run
+from tests.helpers import COMMAND, python, run
 
 HUGE = 10**12
 THOUSAND = ",".join(map(str, range(1000)))

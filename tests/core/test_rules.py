@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from conveyor_gym import View, make_line
+from tests.helpers import DATA, small_lines
 from tests.reference import block_moves, search_every_move, without
-from tests.support import DATA, small_lines
 
 
 def is_optimal(case, move):

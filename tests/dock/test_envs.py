@@ -6,7 +6,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from conveyor_gym import DockView, InputError, MaskedObservation, Observation, make_line
 from conveyor_gym.dock.view import opens_round
 from tests.dock_reference import Dock, random_sizes
-from tests.support import random_line
+from tests.helpers import random_line
 
 ID = "ConveyorDock-v0"
 

@@ -7,7 +7,7 @@ from conveyor_gym.evaluation.datasets import collect
 from conveyor_gym.evaluation.lesson import Lesson
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.problems import make_problem
-from tests.support import full_disk
+from tests.helpers import full_disk
 
 minari = pytest.importorskip("minari")
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 from conveyor_gym import ConveyorEnv, ConveyorVectorEnv, InputError, evaluate, make_line, optimum
 from conveyor_gym.agents import Greedy, Near, Oracle, StocOpt, from_policy
+from tests.helpers import ROOT, python
 from tests.reference import block_moves, near_playout, without
-from tests.support import ROOT, python
 
 EXAMPLE = ROOT / "examples/priced_moves.py"
 LINES = [[1, 2, 1, 3, 2, 1], [], [2], make_line([9, 9, 9, 9], 0).tolist()]

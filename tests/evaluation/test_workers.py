@@ -5,7 +5,7 @@ import pytest
 
 from conveyor_gym import AgentError
 from conveyor_gym.evaluation.workers import run_jobs
-from tests.support import posix_only
+from tests.helpers import posix_only
 
 
 class Unloadable:

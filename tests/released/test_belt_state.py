@@ -3,7 +3,7 @@
 import json
 
 from conveyor_gym import Belt
-from tests.support import DATA
+from tests.helpers import DATA
 
 
 def test_a_belt_goes_on_from_a_stored_state():

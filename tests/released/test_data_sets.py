@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.support import DATA
+from tests.helpers import DATA
 
 minari = pytest.importorskip("minari")
 

@@ -7,7 +7,7 @@ from sb3_contrib import MaskablePPO
 
 from conveyor_gym.agents import from_sb3
 from conveyor_gym.sb3 import ConveyorPolicy, ConveyorVecEnv
-from tests.support import DATA, read_jsonl
+from tests.helpers import DATA, read_jsonl
 
 # They were saved with the oldest libraries, so that those open them too. NumPy 2 remarks on that.
 pytestmark = pytest.mark.filterwarnings("ignore:numpy.core.* is deprecated:DeprecationWarning")

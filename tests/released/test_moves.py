@@ -4,7 +4,7 @@ import gymnasium as gym
 import pytest
 
 from conveyor_gym.agents import make_agent
-from tests.support import read_jsonl
+from tests.helpers import read_jsonl
 
 
 def play(env_id, options, agent, seed):

@@ -10,10 +10,10 @@ from gymnasium.envs.registration import load_env_creator
 import conveyor_gym
 from conveyor_gym import evaluate
 from conveyor_gym.agents import Guided, Near, StocNear, StocOpt
-from conveyor_gym.extras import has_extra
+from conveyor_gym.support.extras import has_extra
 from conveyor_gym.train import Config
+from tests.helpers import DATA
 from tests.released import surface
-from tests.support import DATA
 
 PUBLIC = json.loads((DATA / "public_names.json").read_text())
 #: Their default depends on the problem, so a signature says `None`. The last test has the values.

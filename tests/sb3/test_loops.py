@@ -5,8 +5,8 @@ import runpy
 
 import pytest
 
-from conveyor_gym.extras import has_extra
-from tests.support import ROOT
+from conveyor_gym.support.extras import has_extra
+from tests.helpers import ROOT
 
 SMALL = "--accessible 5 --visible 2 --counts 12 12 12 --eval-lines 10 --minibatch-size 128"
 

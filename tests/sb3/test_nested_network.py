@@ -11,9 +11,9 @@ from sb3_contrib import MaskablePPO
 from conveyor_gym import InputError, View, evaluate
 from conveyor_gym.agents import Front, Near, PpoRaw, from_sb3
 from conveyor_gym.agents.policies.policy import Policy
+from conveyor_gym.conveyor.nested.features import describe
+from conveyor_gym.conveyor.nested.matchings import HEIGHTS, count_roles
 from conveyor_gym.core.observations import map_arrays
-from conveyor_gym.nested.features import describe
-from conveyor_gym.nested.matchings import HEIGHTS, count_roles
 from conveyor_gym.sb3 import (
     PPO_OPTIONS,
     ConveyorNetwork,

@@ -24,7 +24,7 @@ from conveyor_gym.train.ladder.run import Ladder, _run
 from conveyor_gym.train.learner import to_arrays
 from conveyor_gym.train.run import _start_learner
 from conveyor_gym.train.state import pack, unpack
-from tests.support import DATA, full_disk
+from tests.helpers import DATA, full_disk
 
 TINY = {"accessible": 4, "visible": 1, "counts": (6, 6, 6), "episodes": 2}
 

@@ -14,13 +14,13 @@ from conveyor_gym.agents import Near, load_agent
 from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
 from conveyor_gym.agents.policies.policy import Policy
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.files.lock import folder_lock
+from conveyor_gym.support.files.lock import folder_lock
 from conveyor_gym.train import Config, Hyperparameter, Learner, train, validation
 from conveyor_gym.train.checkpoint import Checkpoint, History
 from conveyor_gym.train.learner import to_arrays
 from conveyor_gym.train.network import BlockNetwork
 from conveyor_gym.train.run import _start_learner
-from tests.support import COMMAND, DATA, random_view
+from tests.helpers import COMMAND, DATA, random_view
 
 SMALL = {"accessible": 6, "visible": 4, "fork": 3, "counts": (12, 12, 12, 12)}
 OPTIONS = "--accessible 4 --visible 1 --counts 6,6,6 --episodes 2".split()  # noqa: SIM905

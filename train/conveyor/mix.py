@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from conveyor_gym.conveyor.mix.defaults import VARIED, default_settings, draw_setting
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.mix.defaults import VARIED, default_settings, draw_setting
 
 # The default mix seldom has a large fork, and a policy that is trained on it alone loses to the
 # near rule where one meets a wide reach and many colors. So training adds settings from these.

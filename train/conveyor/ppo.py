@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.network import Network
+from conveyor_gym.conveyor.mix.setting import MIX_ID
+from conveyor_gym.conveyor.nested import layout
+from conveyor_gym.conveyor.nested.features import MAX_LENGTHS
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.core.raw_options import POLICY_OPTIONS
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.mix.setting import MIX_ID
-from conveyor_gym.nested import layout
-from conveyor_gym.nested.features import MAX_LENGTHS
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor.learned.demonstrations import (
     Demonstrations,

@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import create_empty_array
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from conveyor_gym.compiled.arrays import Flags, Integers
 from conveyor_gym.core.seeding import spread_seed
 from conveyor_gym.dock.envs import DockVectorEnv
 from conveyor_gym.dock.setting import DockSetting
+from conveyor_gym.support.compiled.arrays import Flags, Integers
 from conveyor_gym.train.dock.learned.mix import random_setting
 
 #: The most random docks in a batch. Each is stepped by a call of its own, which takes time.

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from conveyor_gym.agents.function_policy import from_policy
-from conveyor_gym.compiled.arrays import Flags
 from conveyor_gym.conveyor.observations.features import Features
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.support.compiled.arrays import Flags
 
 CONVEYORS = 64
 # The options are those of `train/ppo.py`, where each is explained.

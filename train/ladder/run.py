@@ -10,17 +10,17 @@ import numpy as np
 
 from conveyor_gym.agents.simple import Near, Random
 from conveyor_gym.agents.stoc_opt import informed_stoc_opt
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.core.limits import MAX_EPISODES, MAX_STEPS, MAX_WORKERS, check_integer
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.evaluation.statistics import Estimate
 from conveyor_gym.evaluation.workers import run_jobs
-from conveyor_gym.extras import require_extra
-from conveyor_gym.files.archive import read_archive, write_archive
-from conveyor_gym.files.atomic import write_text
-from conveyor_gym.files.lock import folder_lock
+from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.extras import require_extra
+from conveyor_gym.support.files.archive import read_archive, write_archive
+from conveyor_gym.support.files.atomic import write_text
+from conveyor_gym.support.files.lock import folder_lock
 from conveyor_gym.train.ladder.learners import (
     CONVEYORS,
     LEARNERS,
@@ -163,7 +163,7 @@ def _check_one_network(paths: dict[tuple[str, int], Path], missing: list[tuple[s
 
 
 def _draw(path: Path, ladder: Ladder, gaps: Gaps) -> None:
-    from conveyor_gym.pictures.charts import LINE_COLORS, new_chart, save_chart
+    from conveyor_gym.support.drawing.charts import LINE_COLORS, new_chart, save_chart
 
     figure, panels = new_chart(1, 1, 9.5, 4.5)
     panel = panels[0, 0]

@@ -5,10 +5,10 @@ import numpy as np
 from conveyor_gym.agents.conveyor.models.value import ValueModel
 from conveyor_gym.agents.conveyor.search.windows import count_windows, window_number
 from conveyor_gym.agents.model import Arrays, check_shapes
-from conveyor_gym.compiled.arrays import Floats, Integers
 from conveyor_gym.conveyor.view import View, afterstates
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
+from conveyor_gym.support.compiled.arrays import Floats, Integers
 
 
 class Afterstates:

@@ -4,13 +4,13 @@ import numpy as np
 
 from conveyor_gym.agents.graph_network import counts_or_guess
 from conveyor_gym.agents.model import Arrays, Model, check_shapes
-from conveyor_gym.compiled.arrays import Floats, Singles
+from conveyor_gym.conveyor.nested import layout
+from conveyor_gym.conveyor.nested.features import MAX_LENGTHS, Features, describe
+from conveyor_gym.conveyor.nested.matchings import ALONE, CHAIN_HEIGHT, ENDS, sum_matchings
 from conveyor_gym.conveyor.view import View, window_array
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
-from conveyor_gym.nested import layout
-from conveyor_gym.nested.features import MAX_LENGTHS, Features, describe
-from conveyor_gym.nested.matchings import ALONE, CHAIN_HEIGHT, ENDS, sum_matchings
+from conveyor_gym.support.compiled.arrays import Floats, Singles
 
 
 class NestedModel(Model):

@@ -8,13 +8,13 @@ from conveyor_gym.agents.conveyor.models.value import ValueModel
 from conveyor_gym.agents.graph_network import GraphNetwork, counts_or_guess
 from conveyor_gym.agents.model import Arrays
 from conveyor_gym.agents.network import Network
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.observations.graph import ConveyorGraphs
 from conveyor_gym.conveyor.observations.soft_graph import SoftGraphs
 from conveyor_gym.conveyor.observations.solver_features import SOLVER_FEATURES
 from conveyor_gym.conveyor.view import View, window_array
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
+from conveyor_gym.support.compiled.arrays import Floats
 
 
 class SolverFeatureNetwork(Network):

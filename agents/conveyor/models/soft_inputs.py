@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers, Singles
-from conveyor_gym.compiled.jit import inline
 from conveyor_gym.conveyor.solver.soft_prices import plain_credit
 from conveyor_gym.core.limits import MAX_COLORS
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers, Singles
+from conveyor_gym.support.compiled.jit import inline
 
 VIEW_INPUTS, GROUP_INPUTS, TRAITS = 12, 11, 12
 #: The column of a group's row that has the plain credit.

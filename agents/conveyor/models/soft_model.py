@@ -19,9 +19,6 @@ from conveyor_gym.agents.conveyor.models.soft_network import (
 )
 from conveyor_gym.agents.conveyor.models.value import ValueModel
 from conveyor_gym.agents.model import Arrays, check_shapes
-from conveyor_gym.compiled.arrays import Bytes, Counts, Floats, Integers, Singles
-from conveyor_gym.compiled.jit import hot_kernel, inline, kernel
-from conveyor_gym.compiled.workspace import OwnsArrays
 from conveyor_gym.conveyor.rules import find_forced
 from conveyor_gym.conveyor.solver import soft_value
 from conveyor_gym.conveyor.solver.soft_prices import Prices, plain_prices
@@ -29,6 +26,9 @@ from conveyor_gym.conveyor.view import View, hidden_array, window_array
 from conveyor_gym.core.rules import block_move, find_blocks
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Floats, Integers, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel, inline, kernel
+from conveyor_gym.support.compiled.workspace import OwnsArrays
 
 
 class Workspace(NamedTuple):

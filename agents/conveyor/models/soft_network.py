@@ -17,8 +17,6 @@ from conveyor_gym.agents.conveyor.models.soft_inputs import (
     VIEW_INPUTS,
     Inputs,
 )
-from conveyor_gym.compiled.arrays import Floats, Singles
-from conveyor_gym.compiled.jit import inline
 from conveyor_gym.conveyor.solver.soft_prices import (
     FIRST,
     HEIGHT,
@@ -28,6 +26,8 @@ from conveyor_gym.conveyor.solver.soft_prices import (
     Prices,
     plain_prices,
 )
+from conveyor_gym.support.compiled.arrays import Floats, Singles
+from conveyor_gym.support.compiled.jit import inline
 
 #: Each of the first outputs adds a multiple of one curve to one row of the charges.
 CURVES: tuple[tuple[int, Callable[..., Floats]], ...] = (

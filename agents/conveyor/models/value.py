@@ -11,12 +11,12 @@ import numpy as np
 
 from conveyor_gym.agents.conveyor.search.endgame import certain_action, exact_scores
 from conveyor_gym.agents.model import Model
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.limits import MEMORY_LIMIT
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.core.view import AnyView
+from conveyor_gym.support.compiled.arrays import Floats
 
 
 class ValueModel(Model):

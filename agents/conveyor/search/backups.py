@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.agents.conveyor.search.windows import Level
-from conveyor_gym.compiled.arrays import Counts, Floats
-from conveyor_gym.compiled.jit import kernel
+from conveyor_gym.support.compiled.arrays import Counts, Floats
+from conveyor_gym.support.compiled.jit import kernel
 
 
 class HiddenCounts(NamedTuple):

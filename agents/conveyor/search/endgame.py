@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.solver.plan import first_to_leave
 from conveyor_gym.conveyor.solver.scenarios import one_by_one
 from conveyor_gym.conveyor.solver.whole import check_fits, kept_table
 from conveyor_gym.conveyor.view import View, require_moves, window_array
+from conveyor_gym.support.compiled.arrays import Floats
 
 #: So many boxes are solved within milliseconds, whatever the sizes.
 QUICK_BOXES = 256

@@ -13,7 +13,7 @@ from conveyor_gym.agents.conveyor.search.windows import (
     is_countless,
     window_number,
 )
-from conveyor_gym.compiled.arrays import Floats, Integers
+from conveyor_gym.support.compiled.arrays import Floats, Integers
 
 
 class Sizes(NamedTuple):

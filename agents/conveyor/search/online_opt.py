@@ -7,11 +7,11 @@ import numpy as np
 from conveyor_gym.agents.batched import Batched
 from conveyor_gym.agents.conveyor.search.endgame import exact_scores
 from conveyor_gym.agents.conveyor.search.expectimax import OnlineTable, Sizes
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.conveyor.view import View, afterstates, require_moves
 from conveyor_gym.core.limits import MEMORY_LIMIT, check_positive, gibibytes
 from conveyor_gym.errors import InputError, TooLargeError
+from conveyor_gym.support.compiled.arrays import Floats
 
 
 class OnlineOpt(Batched):

@@ -16,10 +16,10 @@ from conveyor_gym.agents.conveyor.search.windows import (
     is_countless,
     window_number,
 )
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.view import View, afterstates
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.files.archive import read_archive, write_archive
+from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.files.archive import read_archive, write_archive
 
 FORMAT = "conveyor-gym steady-state table"
 VERSION = 1

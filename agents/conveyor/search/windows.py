@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.core.rules import block_move, find_blocks, take
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.simd import STRIP
 
 
 class Level(NamedTuple):

@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
-from conveyor_gym.compiled.jit import hot_kernel
-from conveyor_gym.compiled.simd import SHORT, load_short, short_numbers, store, where
 from conveyor_gym.core.observations import (
     ACCESSIBLE,
     FORK,
@@ -20,6 +17,9 @@ from conveyor_gym.core.observations import (
     pad_columns,
 )
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.jit import hot_kernel
+from conveyor_gym.support.compiled.simd import SHORT, load_short, short_numbers, store, where
 
 
 class Colors(Kind):

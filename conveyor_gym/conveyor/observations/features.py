@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers, Singles
-from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.rules import is_forced
 from conveyor_gym.core.observations import ActionRows, Windows, by_setting
 from conveyor_gym.core.rules import block_move, find_blocks
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 FEATURES = (
     "legal",

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
-from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.graphs import (
     SELF,
     SIZES,
@@ -25,6 +23,8 @@ from conveyor_gym.core.graphs import (
 from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES
 from conveyor_gym.core.rules import find_blocks
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 # The kinds of link, after SELF. Each is followed by its reverse.
 NEXT, TWIN, CROSSING = 1, 3, 5

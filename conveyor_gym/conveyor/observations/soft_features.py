@@ -7,8 +7,6 @@ import math
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Floats, Integers, Singles
-from conveyor_gym.compiled.jit import hot_kernel
 from conveyor_gym.conveyor.observations.features import FEATURES, Features
 from conveyor_gym.conveyor.solver.soft_prices import (
     PLAIN_TEMPERATURE,
@@ -27,6 +25,8 @@ from conveyor_gym.conveyor.solver.soft_value import (
 )
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import block_move, find_blocks
+from conveyor_gym.support.compiled.arrays import Floats, Integers, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel
 
 SOFT_COLUMNS = "soft_loss", "soft_weight", "soft_best"
 SOFT_FEATURES = (*FEATURES, *SOFT_COLUMNS)

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from conveyor_gym.compiled.arrays import Bytes, Integers, Singles
-from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.features import FEATURES, Features
 from conveyor_gym.conveyor.solver.line_table import (
     LineTable,
@@ -22,6 +20,8 @@ from conveyor_gym.conveyor.solver.whole import check_fits
 from conveyor_gym.core.observations import Windows
 from conveyor_gym.core.rules import block_move, find_blocks
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.support.compiled.arrays import Bytes, Integers, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 SOLVER_FEATURES = (
     *FEATURES,

@@ -3,8 +3,6 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-from conveyor_gym.compiled.arrays import Bytes
-from conveyor_gym.compiled.workspace import MOST_KEPT
 from conveyor_gym.conveyor.solver.solution import Solution
 from conveyor_gym.conveyor.solver.whole import check_fits, judge_moves, kept_table
 from conveyor_gym.core import limits
@@ -12,6 +10,8 @@ from conveyor_gym.core.containers import to_colors
 from conveyor_gym.core.problem import Progress
 from conveyor_gym.core.rules import Move
 from conveyor_gym.errors import TooLargeError
+from conveyor_gym.support.compiled.arrays import Bytes
+from conveyor_gym.support.compiled.workspace import MOST_KEPT
 
 Labels = Iterable[Hashable]
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import STRIP
-from conveyor_gym.compiled.workspace import aligned
 from conveyor_gym.conveyor.solver.line_table import LineTable, count_cells, fill_row, padded
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.simd import STRIP
+from conveyor_gym.support.compiled.workspace import aligned
 
 #: The band that finishes a plan once the proof is given up. A wider one seldom saves a move.
 PLAIN_WIDTH = 1024

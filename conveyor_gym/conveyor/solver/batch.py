@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
-from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.simd import (
+from conveyor_gym.conveyor.solver.recurrence import NEVER
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.jit import inline
+from conveyor_gym.support.compiled.simd import (
     LANES,
     TILE,
     Mask,
@@ -29,8 +30,7 @@ from conveyor_gym.compiled.simd import (
     store,
     where,
 )
-from conveyor_gym.compiled.workspace import scratch
-from conveyor_gym.conveyor.solver.recurrence import NEVER
+from conveyor_gym.support.compiled.workspace import scratch
 
 #: Costs are plain bytes here, and must stay below NEVER.
 MOST_BOXES = NEVER - 1

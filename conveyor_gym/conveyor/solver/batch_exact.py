@@ -7,23 +7,6 @@ loop reads one byte a cell and compares nothing.
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import (
-    LANES,
-    TILE,
-    Mask,
-    Vector,
-    bits,
-    load,
-    load_tile,
-    minimum,
-    no_lane,
-    saturating_add,
-    splat,
-    store,
-    where,
-)
 from conveyor_gym.conveyor.solver.batch import (
     COST,
     IS_FIRST,
@@ -47,6 +30,23 @@ from conveyor_gym.conveyor.solver.batch import (
     store_empty,
 )
 from conveyor_gym.conveyor.solver.recurrence import NEVER, offer
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.simd import (
+    LANES,
+    TILE,
+    Mask,
+    Vector,
+    bits,
+    load,
+    load_tile,
+    minimum,
+    no_lane,
+    saturating_add,
+    splat,
+    store,
+    where,
+)
 
 
 def spare_bits(fork: int) -> int:

@@ -6,23 +6,6 @@ plan that was met overflows the accessible area somewhere outside the cell.
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import (
-    LANES,
-    TILE,
-    Mask,
-    Vector,
-    bits,
-    load,
-    load_tile,
-    maximum,
-    minimum,
-    saturating_add,
-    splat,
-    store,
-    where,
-)
 from conveyor_gym.conveyor.solver.batch import (
     COST,
     HEIGHT,
@@ -47,6 +30,23 @@ from conveyor_gym.conveyor.solver.batch import (
     store_empty,
 )
 from conveyor_gym.conveyor.solver.recurrence import NEVER, settle_relaxed
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.simd import (
+    LANES,
+    TILE,
+    Mask,
+    Vector,
+    bits,
+    load,
+    load_tile,
+    maximum,
+    minimum,
+    saturating_add,
+    splat,
+    store,
+    where,
+)
 
 TOO_HIGH = NEVER - 1
 

@@ -2,10 +2,6 @@
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
-from conveyor_gym.compiled.jit import hot_kernel
-from conveyor_gym.compiled.simd import STRIP
-from conveyor_gym.compiled.workspace import OwnsArrays, aligned
 from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
 from conveyor_gym.conveyor.solver.line_table import (
     LineTable,
@@ -24,6 +20,10 @@ from conveyor_gym.core.observations import ACCESSIBLE, END, FORK, HEAD
 from conveyor_gym.core.rules import take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import TooLargeError
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers, Masks
+from conveyor_gym.support.compiled.jit import hot_kernel
+from conveyor_gym.support.compiled.simd import STRIP
+from conveyor_gym.support.compiled.workspace import OwnsArrays, aligned
 
 
 class Hindsight(OwnsArrays):

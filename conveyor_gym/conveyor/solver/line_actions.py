@@ -9,12 +9,12 @@ optimal if it is a group of one of them. `marks[h, i - head, k]` says how plans 
 
 import numpy as np
 
-from conveyor_gym.compiled import simd
-from conveyor_gym.compiled.arrays import Bytes, Integers, Masks
-from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.conveyor.solver.line_table import LineTable, behind, padded
 from conveyor_gym.core.limits import MAX_ACCESSIBLE
 from conveyor_gym.core.rules import block_move, find_blocks
+from conveyor_gym.support.compiled import simd
+from conveyor_gym.support.compiled.arrays import Bytes, Integers, Masks
+from conveyor_gym.support.compiled.jit import inline, kernel
 
 OPENS = 128
 

@@ -2,11 +2,19 @@
 
 import numpy as np
 
-from conveyor_gym.compiled.jit import kernel
-from conveyor_gym.compiled.simd import STRIP, bits, load_strip, splat, store, strip_numbers, where
 from conveyor_gym.conveyor.solver.line_table import LineTable, behind, list_partners, rows_per_call
 from conveyor_gym.conveyor.solver.recurrence import NEVER, offer_relaxed, settle_relaxed
 from conveyor_gym.core.limits import MAX_FORK
+from conveyor_gym.support.compiled.jit import kernel
+from conveyor_gym.support.compiled.simd import (
+    STRIP,
+    bits,
+    load_strip,
+    splat,
+    store,
+    strip_numbers,
+    where,
+)
 
 
 def fill_relaxed(table: LineTable, end: int, fork: int) -> int:

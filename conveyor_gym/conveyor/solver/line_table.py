@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from conveyor_gym.compiled import simd
-from conveyor_gym.compiled.arrays import Bytes, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.workspace import aligned, scratch
 from conveyor_gym.conveyor.solver.recurrence import offer, settle
 from conveyor_gym.core.rules import take
+from conveyor_gym.support.compiled import simd
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.workspace import aligned, scratch
 
 #: Partners are sifted once the rest of their row would try them on more cells than this.
 _WORTH_SIFTING = 2**14

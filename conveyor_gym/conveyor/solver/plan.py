@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.solver.line_table import LineTable
 from conveyor_gym.core.rules import Move, block_move, find_blocks, take
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.simd import STRIP
 
 # A long plan has few different moves.
 _shared_move = functools.cache(Move)

@@ -17,8 +17,8 @@ A relaxed cell has no h: any number of boxes may wait. In place of the spare it 
 If need[0] fits in the accessible area, that plan is valid, and the relaxed answer is exact.
 """
 
-from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.simd import Mask, Vector, maximum, minimum, where
+from conveyor_gym.support.compiled.jit import inline
+from conveyor_gym.support.compiled.simd import Mask, Vector, maximum, minimum, where
 
 #: A cost or height that no plan has. Saturating sums keep it.
 NEVER = 255

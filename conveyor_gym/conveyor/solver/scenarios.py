@@ -7,8 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
-from conveyor_gym.compiled.simd import LANES
 from conveyor_gym.conveyor.solver.batch import MOST_BOXES, batch_shapes, scratch_batch
 from conveyor_gym.conveyor.solver.batch_exact import can_pack, solve_exact, spare_bits
 from conveyor_gym.conveyor.solver.batch_relaxed import solve_relaxed
@@ -16,6 +14,8 @@ from conveyor_gym.conveyor.solver.line_table import count_moves
 from conveyor_gym.conveyor.solver.recurrence import NEVER
 from conveyor_gym.conveyor.solver.whole import check_fits, filled_table, judge_moves, kept_table
 from conveyor_gym.core.rules import Move
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.simd import LANES
 
 _MOST_BATCH_BYTES = 200 * 2**20
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Floats
-from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.reals import ROW
 from conveyor_gym.core.limits import MAX_COLORS
+from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.compiled.jit import inline
+from conveyor_gym.support.compiled.reals import ROW
 
 #: The rows of `Prices.charges`. A depth is the number of known boxes behind a box.
 HEIGHT = 0  #: By the boxes that are left waiting in the end.

@@ -17,20 +17,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
-from conveyor_gym.compiled.jit import inline, kernel
-from conveyor_gym.compiled.reals import (
-    ROW,
-    Row,
-    from_above,
-    from_below,
-    full,
-    load_row,
-    store_row,
-    total,
-    with_lane,
-)
-from conveyor_gym.compiled.workspace import aligned
 from conveyor_gym.conveyor.solver import line_table
 from conveyor_gym.conveyor.solver.soft_prices import (
     FIRST,
@@ -42,6 +28,20 @@ from conveyor_gym.conveyor.solver.soft_prices import (
     zeros_like,
 )
 from conveyor_gym.core.rules import take
+from conveyor_gym.support.compiled.arrays import Bytes, Floats, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.reals import (
+    ROW,
+    Row,
+    from_above,
+    from_below,
+    full,
+    load_row,
+    store_row,
+    total,
+    with_lane,
+)
+from conveyor_gym.support.compiled.workspace import aligned
 
 # Boxes farther behind the accessible area barely bear on the next move. They count as hidden.
 _MOST_VISIBLE = 64

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Integers
 from conveyor_gym.conveyor.solver.band import LEAST_CELLS, Outline, Sweep
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.conveyor.solver.plan import find_groups, play_groups
 from conveyor_gym.conveyor.solver.whole import check_fits, filled_table, whole_optimum
 from conveyor_gym.core.problem import Progress
 from conveyor_gym.core.rules import Move
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers
 
 #: The band of a line this short would cover most of it.
 SHORT = 1024

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Masks
 from conveyor_gym.conveyor.solver import line_table
 from conveyor_gym.conveyor.solver.line_actions import mark_optimal, new_marks
 from conveyor_gym.conveyor.solver.line_relaxed import fill_relaxed
 from conveyor_gym.conveyor.solver.line_table import LineTable
 from conveyor_gym.core import limits
 from conveyor_gym.errors import TooLargeError
+from conveyor_gym.support.compiled.arrays import Bytes, Masks
 
 #: A shorter line is solved afresh in less time than it takes to compare it with the last.
 _WORTH_KEEPING = 128

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from conveyor_gym.compiled.arrays import Bytes, Flags, Integers, Masks
-from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.conveyor.observations.colors import Colors
 from conveyor_gym.core.observations import Kind, Windows, pad_columns
 from conveyor_gym.core.setting import check_room
 from conveyor_gym.dock.rules import FRONT, SERVED, Layout, byte
 from conveyor_gym.dock.setting import DockSetting
+from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers, Masks
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 
 class DockWindows(NamedTuple):

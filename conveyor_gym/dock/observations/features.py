@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers, Masks, Singles
-from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.observations import ActionRows, Windows
 from conveyor_gym.core.rules import fills_fork, move_length
 from conveyor_gym.dock import rules
 from conveyor_gym.dock.observations.colors import DockWindows
 from conveyor_gym.dock.solver.value_inputs import find_elsewhere
+from conveyor_gym.support.compiled.arrays import Bytes, Integers, Masks, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 _AHEAD = 5
 #: The columns of an action's row, each from 0 to 1. Its color is that of the box that it sends or

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Integers, Singles
-from conveyor_gym.compiled.jit import hot_kernel
 from conveyor_gym.core.graphs import NO_NODE, Graph, Observations, whole_numbers
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.rules import find_blocks
@@ -11,6 +9,8 @@ from conveyor_gym.dock.observations.graph import FACTS, DockGraphs, count_boxes
 from conveyor_gym.dock.rules import SEND, number_inline
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes, Integers, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel
 
 #: All nodes of a dock have these alike.
 _DOCK_FACTS = (

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts
 from conveyor_gym.core import limits
 from conveyor_gym.core.containers import to_colors
 from conveyor_gym.dock.rules import SEND, Layout, action_number, empty_docks, lay_out, split_action
@@ -29,6 +28,7 @@ from conveyor_gym.dock.solver.labeled import LabeledDock
 from conveyor_gym.dock.solver.pools import NODE, ROUNDS, pool_bytes
 from conveyor_gym.dock.solver.takes import plan_takes
 from conveyor_gym.errors import TooLargeError
+from conveyor_gym.support.compiled.arrays import Bytes, Counts
 
 MAX_WIDTH = 100_000
 _USUAL_WIDTH, _USUAL_BOXES, _USUAL_PLACES = 2000, 1000, 10

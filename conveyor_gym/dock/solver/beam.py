@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Floats, Integers
-from conveyor_gym.compiled.jit import hot_kernel, inline
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.core.rules import block_move
 from conveyor_gym.dock import rules
@@ -34,6 +32,8 @@ from conveyor_gym.dock.solver.pools import (
 from conveyor_gym.dock.solver.scores import WEIGHTS, hand_score, least_rounds
 from conveyor_gym.dock.solver.value import NO_LAYERS, Valuer, new_valuer, show_feeder, value
 from conveyor_gym.dock.solver.value_inputs import AHEAD
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Floats, Integers
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 #: What docks are ranked by.
 BY_HAND, BY_VALUE, BY_FORESIGHT, BY_BOUND = range(4)

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
-from conveyor_gym.compiled.jit import kernel
 from conveyor_gym.dock.rules import Layout
 from conveyor_gym.dock.solver.scores import link_colors, most_in_take
+from conveyor_gym.support.compiled.arrays import Bytes, Floats, Integers
+from conveyor_gym.support.compiled.jit import kernel
 
 _STEPS = 150
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
-from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.dock.rules import FRONT, SIZE, Layout, byte, idle_forklifts, joins_round
 from conveyor_gym.dock.solver.scores import count_takes, link_colors, load_inline, most_in_take
+from conveyor_gym.support.compiled.arrays import Bytes, Floats, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
 
 # What each part of the score counts, in takes. These and the rents were fitted by an evolution
 # strategy to the rounds of narrow beams, on random docks of 2 to 8 spurs with 2 to 16 places.

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.compiled.arrays import Bytes, Counts, Floats, Integers
-from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.random import draw
 from conveyor_gym.dock.rules import Layout, empty_docks
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Floats, Integers
+from conveyor_gym.support.compiled.jit import inline
+from conveyor_gym.support.compiled.random import draw
 
 # The columns of `Pools.facts`. FIRST is the first action on the way to a dock. Its last two are
 # TAKEN and SENT, or -1, and NODE is the row of the trail that leads up to those.

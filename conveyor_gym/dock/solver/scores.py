@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
-from conveyor_gym.compiled.jit import inline, kernel
 from conveyor_gym.dock.rules import FRONT, SIZE, Layout, byte, idle_forklifts, joins_round
+from conveyor_gym.support.compiled.arrays import Bytes, Floats, Integers
+from conveyor_gym.support.compiled.jit import inline, kernel
 
 #: The hand-made score, in takes: for a fork's worth of boxes, a block, a load, and an idle
 #: forklift. A spur's loads are the takes that it would need if its colors were sorted.

@@ -1,9 +1,9 @@
 """The fewest takes for given sends: each spur is then one conveyor, which is solved exactly."""
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
 from conveyor_gym.conveyor.solver.api import solve
 from conveyor_gym.dock.rules import SEND, Layout, action_number
 from conveyor_gym.dock.solver.labeled import LabeledDock
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
 
 
 def plan_takes(

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Floats, Integers
-from conveyor_gym.compiled.jit import inline
-from conveyor_gym.compiled.reals import ROW, Row, full, load_row, positive, store_row, total
 from conveyor_gym.dock.rules import Layout
 from conveyor_gym.dock.solver.value_inputs import INPUTS, common_facts, most_facts, spur_facts
+from conveyor_gym.support.compiled.arrays import Bytes, Floats, Integers
+from conveyor_gym.support.compiled.jit import inline
+from conveyor_gym.support.compiled.reals import ROW, Row, full, load_row, positive, store_row, total
 
 
 class ValueLayers(NamedTuple):

@@ -8,10 +8,10 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conveyor_gym.compiled.arrays import Bytes, Integers
-from conveyor_gym.compiled.jit import inline
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.dock.rules import FRONT, SERVED, SIZE, Layout, byte, idle_forklifts, spur_blocks
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.jit import inline
 
 #: The boxes of the feeder that count, and the blocks at the back of a spur that are told apart.
 AHEAD, _RANKS = 6, 6

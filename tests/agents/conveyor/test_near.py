@@ -5,7 +5,7 @@ from conveyor_gym import View, optimal_actions
 from conveyor_gym.agents import Greedy, LocOpt, Near
 from conveyor_gym.agents.conveyor.near import near_moves_left
 from tests import reference
-from tests.support import random_view
+from tests.helpers import random_view
 
 pytestmark = pytest.mark.kernels
 

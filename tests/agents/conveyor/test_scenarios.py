@@ -10,8 +10,8 @@ from conveyor_gym import View, evaluate, make_line, optimal_actions
 from conveyor_gym.agents import LocOpt, Near, Stochastic, StocNear, StocOpt, make_agent
 from conveyor_gym.agents.scenarios.samplers import Shuffled
 from conveyor_gym.agents.stochastic import choose_version
+from tests.helpers import read_jsonl
 from tests.reference import plain_moves_left
-from tests.support import read_jsonl
 
 VERSIONS = [StocOpt, StocNear]
 VIEW = View(make_line([6] * 5, 0), [74] * 5, accessible=10, fork=3)

@@ -8,8 +8,8 @@ import pytest
 from conveyor_gym import Estimate, TooLargeError, View, evaluate
 from conveyor_gym.agents import Near, OnlineOpt, SteadyState, StocOpt
 from conveyor_gym.agents.conveyor.search.windows import count_windows
+from tests.helpers import DATA, random_view, read_jsonl
 from tests.reference import block_moves, without
-from tests.support import DATA, random_view, read_jsonl
 
 VIEW = View([1, 2, 1, 3, 2], [30, 30, 30], accessible=4, fork=3)
 

@@ -9,7 +9,7 @@ from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.problems import make_problem
 from tests.dock_reference import Dock, fewest_rounds, random_sizes
-from tests.support import random_line
+from tests.helpers import random_line
 
 ANYWHERE = ["random", "near", "beam", "stoc-opt,scenarios=3", "learned", "guided", "ppo-raw"]
 VIEW = DockView([[1, 2, 1, 3, 3], [2, 2, 4]], [2, 1, 5], [9] * 5)

@@ -19,7 +19,7 @@ from conveyor_gym.agents import (
     make_agent,
 )
 from conveyor_gym.agents.policies.policy import Policy
-from tests.support import DATA, ROOT, python, random_line
+from tests.helpers import DATA, ROOT, python, random_line
 
 SHIPPED = sorted((ROOT / "agents/policies/shipped").glob("*.npz"))
 STORED = DATA / "training-v1"

@@ -35,7 +35,7 @@ from stable_baselines3.common.vec_env import (
 from conveyor_gym import AgentError, ConveyorEnv, InputError, MaskedObservation, evaluate, make_line
 from conveyor_gym.agents import Near, Oracle, as_predictor, from_sb3
 from conveyor_gym.sb3 import ConveyorVecEnv
-from tests.support import example_gaps
+from tests.helpers import example_gaps
 
 SMALL = {"accessible": 9, "visible": 3, "counts": (11, 10, 9)}
 

@@ -17,7 +17,7 @@ from conveyor_gym.agents import from_policy, from_sb3, load_agent, save_policy
 from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy, ConveyorVecEnv
 from conveyor_gym.sb3.policy import GraphPolicy
 from tests.contract.forms import legal
-from tests.support import ROOT, python
+from tests.helpers import ROOT, python
 
 TRAINED = {"accessible": 5, "visible": 4, "counts": [7, 6, 5]}
 SMALLER = {"accessible": 3, "visible": 1, "fork": 2, "counts": [9, 9]}

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 from conveyor_gym import InputError, evaluate, replay
 from conveyor_gym.agents import from_sb3, load_agent, make_agent
 from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy, ConveyorVecEnv
-from tests.support import ROOT
+from tests.helpers import ROOT
 
 SMALL = {"accessible": 5, "visible": 2, "counts": [7, 6, 5]}
 FLAGS = "--accessible", 5, "--visible", 2, "--counts", "7,6,5"

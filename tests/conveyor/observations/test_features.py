@@ -3,8 +3,8 @@ import pytest
 
 from conveyor_gym import View
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
+from tests.helpers import random_view
 from tests.reference import plain_moves_left, plain_optimum
-from tests.support import random_view
 
 pytestmark = pytest.mark.kernels
 

@@ -7,8 +7,8 @@ from hypothesis import given
 
 from conveyor_gym import TooLargeError, make_line, optimal_actions, optimum, solve
 from conveyor_gym.conveyor.solver.whole import check_fits
+from tests.helpers import read_jsonl, small_lines
 from tests.reference import block_moves, plain_optimum, search_every_move, without
-from tests.support import read_jsonl, small_lines
 
 pytestmark = pytest.mark.kernels
 

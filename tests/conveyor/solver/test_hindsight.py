@@ -7,8 +7,8 @@ import pytest
 
 from conveyor_gym import TooLargeError, View, make_line, optimal_actions, optimum
 from conveyor_gym.agents import StocOpt
+from tests.helpers import random_line
 from tests.reference import without
-from tests.support import random_line
 
 SMALL = "--counts", "6,6,6", "--accessible", 4, "--visible", 1, "--episodes", 12
 

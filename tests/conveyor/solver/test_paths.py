@@ -11,8 +11,8 @@ from conveyor_gym.conveyor.solver.line_relaxed import fill_relaxed
 from conveyor_gym.conveyor.solver.line_table import count_moves, scratch_table
 from conveyor_gym.conveyor.solver.recurrence import NEVER
 from conveyor_gym.conveyor.solver.whole import filled_table
+from tests.helpers import random_line
 from tests.reference import plain_moves_left, plain_optimum
-from tests.support import random_line
 
 pytestmark = pytest.mark.kernels
 

@@ -6,8 +6,8 @@ import pytest
 
 from conveyor_gym.conveyor.solver import soft_value as soft
 from conveyor_gym.conveyor.solver.soft_prices import HEIGHT, plain_prices, zeros_like
+from tests.helpers import random_line, random_view
 from tests.reference import block_moves, plain_soft_value, without
-from tests.support import random_line, random_view
 
 pytestmark = pytest.mark.kernels
 

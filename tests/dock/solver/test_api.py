@@ -12,7 +12,7 @@ from conveyor_gym.dock.solver import beam
 from conveyor_gym.dock.solver.bound import least_rounds_of_line
 from conveyor_gym.dock.solver.takes import plan_takes
 from tests.dock_reference import Dock, fewest_rounds, random_sizes, replay
-from tests.support import random_line, read_jsonl
+from tests.helpers import random_line, read_jsonl
 
 
 def test_every_known_value_is_proven_and_replays_in_the_environment():

@@ -8,11 +8,11 @@ import torch
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.files.archive import write_archive
+from conveyor_gym.support.files.archive import write_archive
 from conveyor_gym.train.ladder.learners import LEARNERS, RULES, make_envs
 from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
 from conveyor_gym.train.ladder.run import FORMAT, Ladder, ladder_table
-from tests.support import DATA
+from tests.helpers import DATA
 
 SMALL = ["--accessible", 4, "--visible", 2, "--counts", "9,9,9", "--episodes", 20]
 

@@ -10,9 +10,6 @@ import numpy as np
 from conveyor_gym.agents.conveyor.models.afterstates import Afterstates
 from conveyor_gym.agents.conveyor.search.windows import count_windows, is_countless, number_window
 from conveyor_gym.agents.model import Arrays
-from conveyor_gym.compiled.arrays import Bytes, Integers
-from conveyor_gym.compiled.jit import kernel
-from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.simulation import ConveyorSimulation
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.belts import BLOCKS, LENGTH, Belts
@@ -21,6 +18,9 @@ from conveyor_gym.core.observations import END, FORK, HEAD, WINDOW
 from conveyor_gym.core.rules import block_move, take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.jit import kernel
+from conveyor_gym.support.compiled.simd import STRIP
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor.learned import demonstrations
 from conveyor_gym.train.hyperparameters import Hyperparameter

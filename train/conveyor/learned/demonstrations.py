@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from conveyor_gym.agents.conveyor.search.endgame import certain_action, exact_scores
 from conveyor_gym.agents.scenarios.matching import matching_sampler
 from conveyor_gym.agents.stoc_opt import StocOpt
-from conveyor_gym.compiled.arrays import Floats
 from conveyor_gym.conveyor.envs import ConveyorVectorEnv
 from conveyor_gym.conveyor.view import View
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Floats
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.hyperparameters import Hyperparameter
 

@@ -17,13 +17,13 @@ from conveyor_gym.agents.conveyor.models.soft_model import (
     price_window,
 )
 from conveyor_gym.agents.conveyor.models.soft_network import PriceLayers
-from conveyor_gym.compiled.arrays import Bytes, Counts, Floats, Integers
-from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.compiled.random import below
-from conveyor_gym.compiled.simd import STRIP
 from conveyor_gym.conveyor.solver.soft_value import boxes_judged, start_window
 from conveyor_gym.core.rules import block_move, find_blocks, take
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.support.compiled.arrays import Bytes, Counts, Floats, Integers
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
+from conveyor_gym.support.compiled.random import below
+from conveyor_gym.support.compiled.simd import STRIP
 
 # The end of a longer line teaches as much as the whole.
 _MOST_BOXES = 1000

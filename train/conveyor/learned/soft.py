@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from conveyor_gym.conveyor.mix.setting import mix_of
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.mix.setting import mix_of
 from conveyor_gym.train.averaged import AveragedLearner
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.conveyor.learned.demonstrations import check_hides_enough

@@ -7,11 +7,11 @@ import numpy as np
 
 from conveyor_gym.agents.conveyor.models import soft_model, soft_network
 from conveyor_gym.agents.conveyor.models.soft_inputs import GROUP_INPUTS, TRAITS, VIEW_INPUTS
-from conveyor_gym.compiled.arrays import Integers, Singles
-from conveyor_gym.compiled.jit import hot_kernel
 from conveyor_gym.conveyor.solver import soft_value
 from conveyor_gym.conveyor.solver.soft_prices import Prices, zeros_like
 from conveyor_gym.core.rules import block_move, find_blocks
+from conveyor_gym.support.compiled.arrays import Integers, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel
 from conveyor_gym.train.conveyor.learned.duels import Duels
 
 

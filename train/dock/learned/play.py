@@ -9,9 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.compiled.arrays import Bytes, Floats, Singles
-from conveyor_gym.compiled.jit import hot_kernel, inline
-from conveyor_gym.compiled.random import below
 from conveyor_gym.dock.rules import empty_docks, lay_out
 from conveyor_gym.dock.setting import DockSetting
 from conveyor_gym.dock.solver import value_inputs
@@ -28,6 +25,9 @@ from conveyor_gym.dock.solver.beam import (
 from conveyor_gym.dock.solver.pools import best_slot
 from conveyor_gym.dock.solver.scores import hand_score
 from conveyor_gym.dock.solver.value import ValueLayers, new_valuer
+from conveyor_gym.support.compiled.arrays import Bytes, Floats, Singles
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
+from conveyor_gym.support.compiled.random import below
 
 _WIDTH = 12
 

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conveyor_gym.compiled.reals import ROW
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.dock.solver.value import to_layers
+from conveyor_gym.support.compiled.reals import ROW
 from conveyor_gym.train.averaged import AveragedLearner
 from conveyor_gym.train.config import Config
 from conveyor_gym.train.dock.learned.mix import random_setting

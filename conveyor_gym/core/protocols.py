@@ -1,0 +1,120 @@
+"""What counts as an agent."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Protocol, SupportsIndex, runtime_checkable
+
+import gymnasium as gym
+import numpy as np
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import Flags, Floats, Integers
+
+
+@runtime_checkable
+class Agent(Protocol):
+    """An honest agent. A plain function of the view will do as well.
+
+    It may also have `reset(seed)`, which is called before each episode, and `scores(view)`, one
+    float for each legal action, lower being better.
+    """
+
+    def act(self, view: Any) -> int:
+        """One of `view.legal_actions`. On one conveyor, that is an index into `view.moves`.
+
+        The view is what is known now: a `View`, or on a dock a `DockView`.
+        """
+        ...
+
+
+@runtime_checkable
+class Planner(Protocol):
+    """A clairvoyant agent: it is shown the whole line.
+
+    To play a dock, it also needs `plan_dock`, as `Oracle` has it.
+    """
+
+    def plan(self, line: Sequence[int], accessible: int, fork: int) -> Iterable[tuple[int, int]]:
+        """Plans a whole episode.
+
+        Args:
+            line: The colors of all boxes, front first.
+            accessible: How many boxes the forklift can reach.
+            fork: The most boxes in a move.
+
+        Returns:
+            Moves as (position, length), each one of `View.moves` when its turn comes.
+        """
+        ...
+
+
+@runtime_checkable
+class BatchPolicy(Protocol):
+    """An agent that `evaluate` plays on many episodes at once. `from_policy` makes one."""
+
+    observation: Any
+
+    def act_on(
+        self, observations: Any, masks: Flags, sizes: Mapping[str, int], rows: Integers
+    ) -> Integers:
+        """Chooses an action for each of the `observations` and `masks`, of plants of these `sizes`.
+
+        `rows` has their places in the batch. An episode keeps its place when others finish.
+        The settings of a mix are played one after another, each in batches of its own.
+        """
+        ...
+
+
+class AgentFactory:
+    """Builds an agent as `build(*args, **kwargs)` in each process that plays it.
+
+    Use it for an agent that cannot be pickled, or is cheaper to build than to send.
+
+    Args:
+        build: A class or a function that makes the agent.
+        args: Its arguments.
+        kwargs: Its keyword arguments.
+    """
+
+    def __init__(self, build: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
+        self._build, self._args, self._kwargs = build, args, kwargs
+
+    def __call__(self) -> Any:
+        """A new agent."""
+        return self._build(*self._args, **self._kwargs)
+
+
+AnyAgent = Agent | Planner | Callable[[Any], SupportsIndex] | AgentFactory | type
+
+
+def build_agent(name: str, agent: AnyAgent) -> Any:
+    """The agent itself, or a new one from a factory or a class."""
+    built = agent() if isinstance(agent, AgentFactory) or inspect.isclass(agent) else agent
+    check_agent(name, built)
+    return built
+
+
+def check_agent(name: str, agent: object) -> None:
+    """Refuses what can neither act nor plan."""
+    if not (isinstance(agent, Agent | Planner) or callable(agent)):
+        hint = f" Use make_agent({agent!r})." if isinstance(agent, str) else ""
+        raise InputError(
+            f'"{name}" is no agent: it must have act(view) or plan(line, accessible, fork), '
+            f"or be a function of the view.{hint}"
+        )
+
+
+def legal_actions(env: gym.Env[Any, Any], info: dict[str, Any]) -> Any:
+    """The mask of an info. A variant without masks allows every action."""
+    mask = info.get("action_mask")
+    return np.ones(env.action_space.n) if mask is None else mask  # type: ignore[attr-defined]
+
+
+def check_scores(scores: Any) -> Floats:
+    """Converts an agent's scores to an array."""
+    try:
+        return np.array([float(score) for score in scores])
+    except (TypeError, ValueError):
+        raise InputError(
+            f"scores must return a number for each legal action, not {scores!r:.60}."
+        ) from None

@@ -1,0 +1,1 @@
+"""A live belt, and the advice for its drivers."""

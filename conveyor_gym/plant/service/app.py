@@ -1,0 +1,127 @@
+"""The web application: the belts' routes, the page, and how an error is answered."""
+
+import logging
+import sqlite3
+from importlib import resources
+from typing import Any
+
+import anyio
+from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+
+from conveyor_gym.errors import InputError
+from conveyor_gym.plant.service import routes
+from conveyor_gym.plant.service.guard import BodyLimit, Guard, make_cookie_header
+from conveyor_gym.plant.service.messages import MAX_BODY
+from conveyor_gym.plant.service.plant import Plant
+from conveyor_gym.plant.service.refusals import ConflictError, NameTakenError, NoBeltError
+from conveyor_gym.support.files.text import first_few, printable, shorten
+from conveyor_gym.version import __version__
+
+# Python would ask Windows' registry for these, where they are often wrong.
+_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+_PAGE_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "Cache-Control": "no-cache",
+    "X-Content-Type-Options": "nosniff",
+}
+
+_router = APIRouter()
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Adds the names of the agents to the schema, since they depend on how it was started."""
+        schema = super().openapi()
+        for model in schema["components"]["schemas"].values():
+            if model.get("title") == "Settings":
+                model["properties"]["agent"]["enum"] = self.state.plant.agents.names
+        return schema
+
+
+def make_app(plant: Plant, key: str | None) -> FastAPI:
+    """Makes the application. With a `key`, only callers who have it are served."""
+    # The pages of Swagger and ReDoc would load from the internet.
+    app = _App(
+        title="conveyor-gym",
+        version=__version__,
+        docs_url=None,
+        redoc_url=None,
+        exception_handlers={
+            InputError: _refuse,
+            RequestValidationError: _refuse_malformed,
+            sqlite3.Error: _report_database_error,
+        },
+    )
+    app.state.plant = plant
+    app.state.key = key
+    app.state.inboxes = set()
+    app.state.health_checkers = anyio.CapacityLimiter(1)
+    app.state.record_readers = anyio.CapacityLimiter(1)
+    app.include_router(routes.router)
+    app.include_router(_router)
+    app.add_middleware(BodyLimit, limit=MAX_BODY)
+    app.add_middleware(Guard, key=key)  # The last to be added runs first.
+    return app
+
+
+@_router.get("/health")
+@_router.head("/health", include_in_schema=False)
+async def health(request: Request, plant: routes.ThePlant) -> dict[str, str]:
+    """Tells that a change can be stored, and that advice can be given."""
+    # Anyone may ask, so the checks take turns and leave the threads to the drivers.
+    limiter = request.app.state.health_checkers
+    await anyio.to_thread.run_sync(plant.database.check_writable, limiter=limiter)
+    await anyio.to_thread.run_sync(plant.check_health, limiter=limiter)
+    return {"status": "ok"}
+
+
+@_router.post("/v1/session", status_code=204)
+async def open_session(request: Request, response: Response) -> None:
+    """Gives a browser that has sent the key a cookie, which then stands for it."""
+    if key := request.app.state.key:
+        response.headers["Set-Cookie"] = make_cookie_header(request, key)
+
+
+@_router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+@_router.get("/page/{name}", include_in_schema=False)
+def page(name: str = "index.html") -> Response:
+    """Serves one of the page's own files."""
+    media_type = _MEDIA_TYPES.get(name.partition(".")[2])
+    files = {
+        file.name: file for file in resources.files("conveyor_gym.plant.service.page").iterdir()
+    }
+    if media_type is None or name not in files:
+        raise HTTPException(404, "The page has no such file.")
+    return Response(files[name].read_bytes(), 200, _PAGE_HEADERS, media_type)
+
+
+async def _refuse(request: Request, error: InputError) -> Response:
+    """Answers bad input with its cause."""
+    status = {NoBeltError: 404, ConflictError: 409, NameTakenError: 412}.get(type(error), 422)
+    return JSONResponse({"detail": printable(str(error))}, status)
+
+
+async def _refuse_malformed(request: Request, error: RequestValidationError) -> Response:
+    """Names the wrong fields. FastAPI's own answer repeats the input, and fails on NaN."""
+    if isinstance(error.body, bytes):
+        return await _refuse(request, InputError("Send JSON, as Content-Type: application/json."))
+    causes = []
+    for fault in error.errors():
+        field = ".".join(shorten(str(part), 60) for part in fault["loc"])
+        message = fault["msg"].removeprefix("Value error, ")
+        causes.append(f"{field}: {message}")
+    return await _refuse(request, InputError(first_few(causes, 5)))
+
+
+async def _report_database_error(request: Request, error: sqlite3.Error) -> Response:
+    """Answers a failure of the database, and logs it."""
+    cause = f"Nothing was changed, because the database failed: {error}."
+    status = 503
+    is_full = getattr(error, "sqlite_errorname", "") in ("SQLITE_FULL", "SQLITE_IOERR_WRITE")
+    if is_full:
+        cause += " The disk is full, or cannot be written. Make room, and repeat the request."
+        status = 507
+    logging.getLogger("uvicorn.error").error(cause)
+    return JSONResponse({"detail": cause}, status)

@@ -1,0 +1,1 @@
+"""What any program needs: compiled code, files, drawing and optional libraries."""

@@ -1,0 +1,270 @@
+import csv
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+from conveyor_gym import evaluate
+from conveyor_gym.agents import make_agent
+from conveyor_gym.support.files.lock import folder_lock
+from tests.helpers import COMMAND, DATA, hear_ctrl_c, posix_only, run
+
+AGENTS = ["near", "stoc-opt,scenarios=30,length=10", "random"]
+GRID = "--accessible 4,6 --visible 0,3 --fork 2,3 --counts 12,12,12 --episodes 20 --seed 3".split()  # noqa: SIM905
+STUDY = ["study", *GRID, *(part for agent in AGENTS for part in ("--agent", agent))]
+RUNS = 3 * 8 * 20
+
+
+def rows(folder):
+    """Every column but the time."""
+    return [row[:-1] for row in csv.reader((folder / "runs.csv").read_text().splitlines())]
+
+
+def wait_for_rows(folder, count):
+    deadline = time.monotonic() + 300
+    while not (folder / "runs.csv").exists() or len(rows(folder)) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    result = run(COMMAND, *STUDY, "--out", folder)
+    assert result.returncode == 0, result.stderr
+    return folder
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "copy")
+
+
+def test_rows_are_the_episodes_of_evaluate(finished):
+    header, *body = rows(finished)
+    assert ",".join(header) == "agent,accessible,visible,fork,episode,moves,optimum,scenarios"
+    assert len(body) == RUNS
+    agents = {text: make_agent(text) for text in AGENTS}
+    results = evaluate(agents, 20, 3, accessible=6, visible=0, fork=3, counts=[12] * 3)
+    for text, scenarios in zip(AGENTS, ["", "30.0", ""], strict=True):
+        pairs = zip(results.moves[text], results.optimum, strict=True)
+        expected = [[str(moves), str(best), scenarios] for moves, best in pairs]
+        assert [row[5:] for row in body if row[:4] == [text, "6", "0", "3"]] == expected
+
+
+@pytest.mark.once
+def test_two_processes_give_the_same_rows(cli, finished, tmp_path):
+    cli.output(*STUDY, "--out", tmp_path, "--workers", 2)
+    assert rows(tmp_path) == rows(finished)
+
+
+@posix_only
+@pytest.mark.parametrize(("stop", "workers"), [("SIGKILL", 2), ("SIGINT", 1), ("SIGINT", 2)])
+def test_a_stopped_study_goes_on_and_keeps_its_finished_runs(
+    cli, finished, tmp_path, stop, workers
+):
+    command = [COMMAND, *STUDY, "--out", tmp_path, "--workers", str(workers)]
+    pipes = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": hear_ctrl_c}
+    with subprocess.Popen(command, **pipes) as process:
+        wait_for_rows(tmp_path, 30)
+        process.send_signal(getattr(signal, stop))
+        # This returns only once the workers, which share the pipe, have gone too.
+        assert "Traceback" not in process.communicate(timeout=120)[1]
+    before = set((tmp_path / "runs.csv").read_text().splitlines())
+    assert len(before) < RUNS
+    cli.output(*STUDY, "--out", tmp_path)
+    assert rows(tmp_path) == rows(finished)
+    assert before < set((tmp_path / "runs.csv").read_text().splitlines())
+
+
+@pytest.mark.once
+def test_a_full_disk_stops_the_study_and_loses_nothing(cli, finished, tmp_path):
+    resource = pytest.importorskip("resource")
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
+
+    no_bytecode = {"PYTHONDONTWRITEBYTECODE": "1"}  # Python would keep a file that was cut short.
+    result = run(COMMAND, *STUDY, "--out", tmp_path, preexec_fn=small_disk, env=no_bytecode)
+    assert (result.returncode, result.stderr) == (
+        2,
+        f"Error: {tmp_path}/runs.csv: File too large.\n",
+    )
+    before = (tmp_path / "runs.csv").read_text().split("\n")[:-1]
+    cli.output("study", "--out", tmp_path)
+    assert rows(tmp_path) == rows(finished)
+    assert (tmp_path / "runs.csv").read_text().split("\n")[: len(before)] == before
+
+
+@pytest.mark.parametrize("cut", [1, 2, 12, 20])
+def test_a_row_cut_short_anywhere_is_run_again(cli, finished, folder, cut):
+    whole = (folder / "runs.csv").read_bytes()
+    (folder / "runs.csv").write_bytes(b"\xef\xbb\xbf" + whole[:-cut].replace(b"\n", b"\r\n"))
+    assert cli.json("study", "--out", folder, "--dry-run")["runs"] == (cut > 1)
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_a_cluster_that_loses_a_worker_gives_the_same_rows(finished, tmp_path):
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        victim = min(client.run(os.getpid).values())
+        command = [COMMAND, *STUDY, "--out", tmp_path, "--scheduler", cluster.scheduler_address]
+        with subprocess.Popen(command) as process:
+            wait_for_rows(tmp_path, 30)
+            psutil.Process(victim).kill()
+            assert len(rows(tmp_path)) < RUNS
+        assert process.returncode == 0
+    assert rows(tmp_path) == rows(finished)
+
+
+@pytest.mark.once
+def test_runs_saved_again_by_a_spreadsheet_are_the_same_runs(cli, folder):
+    command, path = ("study", "--out", folder), folder / "runs.csv"
+    expected, table = (
+        cli.json(*command, "--report-only"),
+        list(csv.reader(path.read_text().splitlines())),
+    )
+    table = [[cell.title() for cell in table[0]], *table[1:]]
+    text = "".join(";".join(reversed(row)).replace(".", ",") + "\r\n" for row in table)
+    path.write_bytes(text.encode("utf-16"))
+    assert cli.json(*command) == expected
+    path.write_text(mine := path.read_text().replace("decision\n", "decision,my notes\n"))
+    assert cli.json(*command, "--report-only") == expected
+    assert ('"my_notes"' in cli.error(*command), path.read_text()) == (True, mine)
+
+
+def study_with(flag, value):
+    arguments = list(STUDY)
+    arguments[arguments.index(flag) + 1] = value
+    return arguments
+
+
+def test_other_settings_and_a_second_study_are_refused(cli, folder):
+    before = (folder / "runs.csv").read_bytes()
+    assert "other seed" in cli.error(*study_with("--seed", 4), "--out", folder)
+    assert "other episodes" in cli.error(*study_with("--episodes", 21), "--out", folder)
+    assert "other fork and agents" in cli.error(*study_with("--fork", 2)[:-2], "--out", folder)
+    with folder_lock(folder, "test"):
+        assert "Another study is running" in cli.error(*STUDY, "--out", folder)
+    (folder / "study.json").unlink()
+    assert "no study.json" in cli.error(*STUDY, "--out", folder)
+    assert (folder / "runs.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("study.json", '"version": 2', '"version": 3', "format version 3"),
+        ("study.json", '"seed"', '"s"', "damaged"),
+        ("runs.csv", "near,4,0,2,1,", "near,4,0,2,x,", "Row 3 of"),
+        ("runs.csv", "near,4,0,2,1,", "near,5,0,2,1,", "Row 3 of"),
+    ],
+)
+def test_a_damaged_folder_is_named_and_left_alone(cli, folder, name, old, new, message):
+    (folder / name).write_text(damaged := (folder / name).read_text().replace(old, new))
+    assert message in cli.error("study", "--out", folder)
+    assert (folder / name).read_text() == damaged
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--fork 2,2", "fork once each"),
+        ("--accessible 10,0", "not 0"),
+        ("--preset book", "one of 'paper'"),
+        ("--seconds 1", "for the preset's agents"),
+        ("--preset paper --seconds 0", "above 0"),
+        ("--agent far", 'no agent "far"'),
+        ("--agent near --agent ppo --spurs 2,3", "No policy is shipped"),
+        ("--report-only", "holds no study"),
+        ("--scheduler nonsense://127.0.0.1", "No Dask scheduler"),
+    ],
+)
+def test_bad_input_makes_no_folder(cli, tmp_path, arguments, message):
+    assert message in cli.error("study", "--out", tmp_path / "new", *arguments.split())
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.once
+def test_a_dry_run_counts_time_limits_without_waiting_for_them(cli, tmp_path):
+    command = "study", "--out", tmp_path / "new", "--preset", "paper", "--seconds", "1,10,60"
+    estimate = cli.json(*command, "--dry-run")
+    assert estimate["runs"] == 40 * (2 * 20 + 24 * 5)
+    # The paper's 4,800 runs have about 100 unforced moves each, at 71 / 3 seconds on average.
+    assert estimate["seconds"] == pytest.approx(4800 * 100 * 71 / 3, rel=0.5)
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_folder_of_format_1_opens_whole(cli, tmp_path):
+    folder = shutil.copytree(DATA / "study-v1", tmp_path / "old")
+    before = rows(folder)
+    summary = cli.json("study", "--out", folder, "--report-only")
+    assert summary["runs"] == len(before) - 1 == summary["planned"] - 2
+    cli.output("study", "--out", folder)
+    assert rows(folder)[:-2] == before
+    assert json.loads((folder / "study.json").read_text())["package_version"] == "0.1.0"
+
+
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+@pytest.mark.parametrize(
+    ("stand_in", "error"),
+    [("None", "cannot run the study"), ("types.SimpleNamespace(__version__='0.0')", "0.0, not")],
+)
+def test_a_study_says_that_it_waits_and_refuses_a_worker_that_comes_unfit(
+    tmp_path, stand_in, error
+):
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, **local) as cluster:
+        command = [COMMAND, *STUDY, "--out", tmp_path, "--scheduler", cluster.scheduler_address]
+        worker = [
+            sys.executable,
+            "-c",
+            f"import sys, types; sys.modules['conveyor_gym'] = {stand_in}\n"
+            "from distributed.cli.dask_worker import main; main()",
+            *(cluster.scheduler_address, "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"),
+            *("--dashboard-address", "127.0.0.1:0"),
+        ]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as study:
+            assert any("no workers" in line for line in study.stderr)
+            with subprocess.Popen(worker, stderr=subprocess.DEVNULL) as unfit:
+                try:
+                    assert error in study.communicate(timeout=120)[1]
+                finally:
+                    unfit.kill()
+                    study.kill()
+    assert study.returncode == 2
+
+
+def test_a_report_on_one_line_leads_with_the_answer_and_has_no_intervals(cli, tmp_path):
+    grid = "--accessible", "1,6", "--agent", "oracle", "--agent", "random", "--episodes", 3
+    cli.output("study", "--line", DATA / "logs/numeric-docks.csv", *grid, "--out", tmp_path)
+    report = (tmp_path / "report.md").read_text("utf-8")
+    assert report.splitlines()[2:8] == [
+        "## Moves in each setting",
+        "",
+        "| agent | accessible | moves | moves saved against the first |",
+        "| --- | --- | --- | --- |",
+        "| oracle | 1 | 6.0 |  |",
+        "| oracle | 6 | 3.0 | 3.0 |",
+    ]
+    assert not [word for word in ("±", "interval", "whiskers", "curve") if word in report]
