@@ -1,16 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+WIDTHS := test-width-16 test-width-32 test-width-64
+
 # The tests of the page mostly wait for the browser, so there is one more process than cores.
 PARALLEL := --numprocesses 3 --dist worksteal
-WIDTHS := test-width-16 test-width-32 test-width-64
+# The workers stop if they collect different tests. With a hash seed each, they also catch a test
+# whose name depends on the order of a set.
+unexport PYTHONHASHSEED
 
 # Python compiles the few modules that are imported, so pip need not compile them all.
 INSTALL := -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-# Reruns take a sample of the solver's random lines. Other installs skip the tests marked `once`.
-SAMPLE := CONVEYOR_TEST_WINDOWS=100 CONVEYOR_TEST_LINES=1000
-REPEAT := -m "not once and not install and not trainers"
+# Another Python or Numba compiles every kernel anew, so each of those runs also covers one vector
+# width. tests/conftest.py says which tests they run.
+at-width = CONVEYOR_GYM_LANES=$(1) NUMBA_BOUNDSCHECK=1
+PYTEST_OLDEST := $(call at-width,32) .venv-oldest/bin/pytest --other-versions
+PYTEST_3_13 := $(call at-width,64) .venv-3.13/bin/pytest --other-versions
 
 .PHONY: run test test-all test-widths $(WIDTHS) test-install test-oldest test-python3.13 \
 	test-trainers lint docs bench
@@ -21,8 +27,11 @@ run: .venv/base
 test: .venv/dev
 	$(BIN)/pytest $(PARALLEL)
 
-test-all: SAMPLE :=
-test-all: REPEAT :=
+# Every test on every version, and the solver on 105,000 random lines.
+test-all: export CONVEYOR_TEST_WINDOWS := 1500
+test-all: export CONVEYOR_TEST_LINES := 5000
+test-all: PYTEST_OLDEST := .venv-oldest/bin/pytest
+test-all: PYTEST_3_13 := .venv-3.13/bin/pytest
 test-all: test test-oldest test-python3.13 test-widths test-install test-trainers
 
 # Each target below is one process, so that it compiles each kernel once.
@@ -30,24 +39,27 @@ test-widths: $(WIDTHS)
 
 test-width-16: export NUMBA_CPU_NAME := generic
 $(WIDTHS): test-width-%: .venv/dev
-	$(SAMPLE) CONVEYOR_GYM_LANES=$* NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m kernels
+	$(call at-width,$*) $(BIN)/pytest -m kernels
 
 test-install: .venv/dev
 	$(BIN)/pytest -m install tests/test_install.py
 
 test-oldest: .venv-oldest/ready
-	$(SAMPLE) .venv-oldest/bin/pytest $(REPEAT)
+	$(PYTEST_OLDEST)
 
 test-trainers: .venv-trainers/ready
 	.venv-trainers/bin/pytest -m trainers tests/test_trainers.py
 
 # pyenv has a python3.13 on the path even where it is not the chosen one, and then needs telling.
-test-python3.13:
+test-python3.13: .venv/dev
 	@export PYENV_VERSION=3.13; \
 	if python3.13 -m venv .venv-3.13 2>/dev/null; then \
 		.venv-3.13/bin/python $(INSTALL) --constraint constraints.txt --editable ".[test]" && \
-		$(SAMPLE) .venv-3.13/bin/pytest $(REPEAT); \
-	else echo "Python 3.13 is not installed, so it is not tested."; fi
+		$(PYTEST_3_13); \
+	else \
+		echo "Python 3.13 is not installed, so only its vector width is tested."; \
+		$(call at-width,64) $(BIN)/pytest -m kernels; \
+	fi
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -68,16 +80,26 @@ $(BIN)/python:
 	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable .
 	touch $@
 
-# Torch comes first and alone, so that no other package picks a different build of it.
-.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python $(INSTALL) --constraint constraints.txt torch==2.13.0
+# Torch is larger than all other libraries together, so the environments share one copy. Each has it
+# on its path before anything is installed, so that no package picks a different build of it.
+TORCH_VERSION := $(shell sed -n 's/^torch==//p' constraints.txt)
+TORCH := .venv-torch/$(TORCH_VERSION)
+share-torch = for packages in $(1)/lib/*/site-packages; do \
+	echo "$(CURDIR)/$(TORCH)" > $$packages/shared-torch.pth; done
+
+$(TORCH)/ready: | $(BIN)/python
+	$(BIN)/python $(INSTALL) --no-deps --upgrade --target $(TORCH) torch==$(TORCH_VERSION)
+	touch $@
+
+.venv/dev: pyproject.toml constraints.txt $(TORCH)/ready
+	$(call share-torch,.venv)
 	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable ".[dev]"
 	touch $@ .venv/base
 
 .PRECIOUS: .venv-%/libraries
-.venv-%/libraries: .ci/%.txt
+.venv-%/libraries: .ci/%.txt $(TORCH)/ready
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python $(INSTALL) --constraint .ci/$*.txt torch==2.13.0
+	$(call share-torch,$(@D))
 	$(@D)/bin/python $(INSTALL) --constraint .ci/$*.txt --requirement .ci/$*.txt
 	touch $@
 

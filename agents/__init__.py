@@ -1,22 +1,24 @@
-"""The baselines of the paper, the oracles, and the shipped policies."""
+"""The baselines of the paper, the oracles, and the shipped policies.
 
-from conveyor_gym.agents.conveyor.agents import Front, Greedy, LocOpt, StocNear
-from conveyor_gym.agents.conveyor.scenarios import ScenarioAgent
-from conveyor_gym.agents.conveyor.search.online_opt import OnlineOpt
-from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
-from conveyor_gym.agents.dock.agents import Beam
+Each agent is a class with `act(view)`, and `registry.py` has its name on the command line. An agent
+that plays both the conveyor and the dock has both ways in its own file.
+"""
+
+from conveyor_gym.agents.base import Seeded
+from conveyor_gym.agents.beam import Beam
+from conveyor_gym.agents.exact.online_opt import OnlineOpt
+from conveyor_gym.agents.exact.steady_state import SteadyState
 from conveyor_gym.agents.function_policy import from_policy
-from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, PpoRaw, load_agent
-from conveyor_gym.agents.policies.conversion import save_policy
+from conveyor_gym.agents.learned import Guided, Learned, Ppo, PpoRaw, load_agent
+from conveyor_gym.agents.near import Near
 from conveyor_gym.agents.registry import make_agent
 from conveyor_gym.agents.sb3.model_agent import from_sb3
 from conveyor_gym.agents.sb3.predictor import as_predictor
-from conveyor_gym.agents.scenarios.cycles import Cycles
-from conveyor_gym.agents.scenarios.samplers import Runs, Sampler, Shuffled
-from conveyor_gym.agents.seeded import Seeded
-from conveyor_gym.agents.simple import Near, Oracle, Random
-from conveyor_gym.agents.stoc_opt import StocOpt
-from conveyor_gym.agents.stochastic import Stochastic
+from conveyor_gym.agents.sb3.saved import save_policy
+from conveyor_gym.agents.scenarios.agent import ScenarioAgent
+from conveyor_gym.agents.scenarios.samplers import Cycles, Runs, Sampler, Shuffled
+from conveyor_gym.agents.simple import Front, Greedy, LocOpt, Oracle, Random
+from conveyor_gym.agents.stoc_opt import Stochastic, StocNear, StocOpt
 
 __all__ = [
     "Beam",

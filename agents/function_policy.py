@@ -5,28 +5,44 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.agents.batched import check_views
-from conveyor_gym.agents.padding import Padding, largest_setting, masks_of
-from conveyor_gym.agents.trained_on import ask, find_observation_wrapper
-from conveyor_gym.core.custom_observation import ObservationChoice, find_kind, observe_views
-from conveyor_gym.core.observations import join_batches, map_arrays
+from conveyor_gym.agents.base import check_views
+from conveyor_gym.agents.padding import (
+    Padding,
+    TrainingEnv,
+    UserObservation,
+    largest_setting,
+    masks_of,
+    observation_of,
+    setting_of,
+)
+from conveyor_gym.core.observations import (
+    ObservationChoice,
+    find_kind,
+    join_batches,
+    map_arrays,
+    observe_views,
+)
 from conveyor_gym.core.view import AnyView, require_actions
 from conveyor_gym.errors import InputError
 from conveyor_gym.problems import all_observations
-from conveyor_gym.support.compiled.arrays import Flags, Integers
+from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array
+
+#: What a user's recurrent policy remembers: an array or a tensor, or tuples and dicts of them.
+PolicyState = Any
 
 
 def from_policy(
-    function: Callable[..., Any],
+    function: Callable[..., object],
     observation: ObservationChoice = "features",
     *,
-    env: Any = None,
-    initial_state: Any = None,
-) -> "_Policy":
-    """An agent of `function(observations, masks) -> actions`, which `evaluate` plays in one batch.
+    env: TrainingEnv = None,
+    initial_state: PolicyState = None,
+) -> "FunctionAgent":
+    """Makes an agent of `function(observations, masks) -> actions`, which plays in batches.
 
     Args:
         function: It gets NumPy arrays with a row for each conveyor that is not finished, so their
@@ -58,85 +74,44 @@ def from_policy(
     if initial_state is not None:
         states = _RowStates(initial_state)
     if env is None:
-        return _Policy(function, observation, states=states)
-    if isinstance(shown := ask(env, "observation_kind"), str) and shown != observation:
-        raise InputError(f'env has the observation "{shown}". Give observation="{shown}" too.')
-    if isinstance(observation, str) and (wrapper := find_observation_wrapper(env)):
-        warnings.warn(
-            f'The policy is shown "{observation}" as it is, and not through {wrapper}. '
-            "Do that wrapper's work in the function, and pass env.unwrapped.",
-            stacklevel=2,
+        return FunctionAgent(function, observation, padding=None, states=states)
+
+    trained_on = observation_of(env)
+    if isinstance(trained_on, str) and trained_on != observation:
+        raise InputError(
+            f'env has the observation "{trained_on}". Give observation="{trained_on}" too.'
         )
-    return _Policy(function, observation, Padding(observation, ask(env, "setting")), states)
-
-
-class _RowStates:
-    """What a recurrent policy remembers of the episode in each row of a batch."""
-
-    def __init__(self, initial_state: Any) -> None:
-        self._initial = map_arrays(_as_array, initial_state)
-        if any(part.dtype.kind not in "biuf" for part in _parts_of(self._initial).values()):
-            raise InputError(
-                "initial_state must be an array of numbers, or a tuple or dictionary of them, "
-                f"not {initial_state!r:.60}."
+    if isinstance(observation, str):
+        wrapper = _find_observation_wrapper(env)
+        if wrapper is not None:
+            warnings.warn(
+                f'The policy is shown "{observation}" as it is, and not through {wrapper}. '
+                "Do that wrapper's work in the function, and pass env.unwrapped.",
+                stacklevel=2,
             )
-        self.clear()
-
-    def clear(self) -> None:
-        """Starts a new episode in every row."""
-        self._row_count = 0
-        self._table = self._new_rows(0)
-
-    def restart(self, rows: Integers) -> None:
-        """Starts a new episode in these rows."""
-        self.write(rows, self._new_rows(len(rows)))
-
-    def read(self, rows: Integers) -> Any:
-        """Copies the states of these rows."""
-        self._make_room(rows)
-        return map_arrays(lambda part: part[rows], self._table)
-
-    def write(self, rows: Integers, states: Any) -> None:
-        """Stores the states that the policy returned for these rows."""
-        self._make_room(rows)
-        stored = _parts_of(self._table)
-        given = _parts_of(map_arrays(_as_array, states))
-        if given.keys() != stored.keys():
-            raise InputError(
-                f"A policy must return {', '.join(stored)}, as initial_state has it, "
-                f"not {', '.join(given)}."
-            )
-        for name, part in stored.items():
-            new = given[name]
-            shape = (len(rows), *part.shape[1:])
-            if new.shape != shape or not np.can_cast(new.dtype, part.dtype, "same_kind"):
-                raise InputError(
-                    f"A policy must return {name} as it got them: {part.dtype} of shape {shape}, "
-                    f"not {new.dtype} of shape {new.shape}."
-                )
-            part[rows] = new
-
-    def _make_room(self, rows: Integers) -> None:
-        missing = int(rows.max(initial=-1)) + 1 - self._row_count
-        if missing > 0:
-            self._table = join_batches([self._table, self._new_rows(missing)])
-            self._row_count += missing
-
-    def _new_rows(self, count: int) -> Any:
-        return map_arrays(lambda part: part[None].repeat(count, axis=0), self._initial)
+    padding = Padding(observation, setting_of(env))
+    return FunctionAgent(function, observation, padding=padding, states=states)
 
 
-class _Policy:
+class FunctionAgent:
+    """The agent that `from_policy` makes.
+
+    Attributes:
+        observation: What the function is shown.
+        padding: What fits other plants to the spaces that the function was trained on. It is
+            `None` if plants are shown as they are.
+    """
+
     def __init__(
         self,
-        function: Callable[..., Any],
-        observation: Any,
-        padding: Padding | None = None,
-        states: _RowStates | None = None,
+        function: Callable[..., object],
+        observation: ObservationChoice,
+        padding: Padding | None,
+        states: "_RowStates | None",
     ) -> None:
         self._function = function
         self.observation = observation
-        self._padding = padding
+        self.padding = padding
         self._states = states
 
     @property
@@ -148,22 +123,27 @@ class _Policy:
         """Starts a new episode in every row, and gives the `seed` to a function that takes one."""
         if self._states is not None:
             self._states.clear()
+        owner = getattr(self._function, "__self__", self._function)
+        reset = getattr(owner, "reset", None)
+        if not callable(reset):
+            return
         # A network may have a `reset()` or `reset(dones=None)` of its own, which is left alone.
-        reset = getattr(getattr(self._function, "__self__", self._function), "reset", None)
-        parameters = inspect.signature(reset).parameters if callable(reset) else {}
-        if reset and "seed" in parameters:
+        parameters = inspect.signature(reset).parameters
+        if "seed" in parameters:
             reset(seed=seed)
-        elif reset and hasattr(self._function, "reset") and _needs_one(parameters.values()):
+        elif hasattr(self._function, "reset") and _needs_one_argument(parameters.values()):
             reset(seed)
 
     def act(self, view: AnyView) -> int:
+        """Asks the function for the action of one view."""
         require_actions(view)
         return int(self.act_batch([view])[0])
 
-    def act_batch(self, views: Iterable[AnyView], threads: int | None = None) -> Integers:
-        """An action for each view from one call, on this thread, and 0 for a finished conveyor.
+    def act_batch(self, views: Iterable[AnyView], threads: int | None = None) -> Int64Array:
+        """Chooses an action for each view in one call, and 0 for a finished conveyor.
 
         A state belongs to a place in the list of `views`, and starts anew after a finished one.
+        The call is made on this thread, whatever `threads` is.
         """
         views = check_views(views)
         is_running = np.array([bool(view.legal_actions) for view in views], np.bool_)
@@ -176,26 +156,37 @@ class _Policy:
         return actions
 
     def act_on(
-        self, observations: Any, masks: Flags, sizes: Mapping[str, int], rows: Integers
-    ) -> Integers:
-        if self._padding is None:
-            return self._ask(observations, masks, rows)
-        observations, masks = self._padding.pad(observations, masks, sizes)
-        return self._padding.unpad(self._ask(observations, masks, rows), sizes)
+        self,
+        observations: UserObservation,
+        masks: BoolArray,
+        sizes: Mapping[str, int],
+        rows: Int64Array,
+    ) -> Int64Array:
+        """Chooses an action for each observation, of plants with these sizes, for `evaluate`."""
+        if self.padding is None:
+            return self._call(observations, masks, rows)
+        observations, masks = self.padding.pad(observations, masks, sizes)
+        return self.padding.unpad(self._call(observations, masks, rows), sizes)
 
-    def _act_on_views(self, views: list[AnyView], rows: Integers) -> Any:
-        padding = self._padding
+    def _act_on_views(self, views: list[AnyView], rows: Int64Array) -> Int64Array:
+        padding = self.padding
         if padding is None:
-            plants = [(view._sizes(), len(view.hidden or ())) for view in views]
-            are_alike = plants.count(plants[0]) == len(plants)
+            plants = [(view.plant_sizes(), len(view.hidden or ())) for view in views]
+            are_alike = all(plant == plants[0] for plant in plants)
+            # A user's observation has one space for all plants.
             if are_alike or not isinstance(self.observation, str):
-                return self._ask(observe_views(self.observation, views), masks_of(views), rows)
+                return self._call(observe_views(self.observation, views), masks_of(views), rows)
             padding = Padding(self.observation, largest_setting(views))
         observations, masks = join_batches([padding.show(view) for view in views])
-        chosen = zip(self._ask(observations, masks, rows), views, strict=True)
-        return [padding.unpad(action, view._sizes()) for action, view in chosen]
+        actions = self._call(observations, masks, rows)
+        for row, view in enumerate(views):
+            actions[row] = padding.unpad(actions[row], view.plant_sizes())
+        return actions
 
-    def _ask(self, observations: Any, masks: Flags, rows: Integers) -> Integers:
+    def _call(
+        self, observations: UserObservation, masks: BoolArray, rows: Int64Array
+    ) -> Int64Array:
+        """Calls the function, with any states of these rows, and checks its answer."""
         if self._states is None:
             answer = self._function(observations, masks)
         else:
@@ -215,27 +206,103 @@ class _Policy:
         return actions.astype(np.int64)
 
 
-def _as_array(values: Any) -> NDArray[Any]:
+class _RowStates:
+    """What a recurrent policy remembers of the episode in each row of a batch."""
+
+    def __init__(self, initial_state: PolicyState) -> None:
+        self._initial = map_arrays(_as_array, initial_state)
+        if any(part.dtype.kind not in "biuf" for part in _parts_of(self._initial).values()):
+            raise InputError(
+                "initial_state must be an array of numbers, or a tuple or dictionary of them, "
+                f"not {initial_state!r:.60}."
+            )
+        self.clear()
+
+    def clear(self) -> None:
+        """Starts a new episode in every row."""
+        self._row_count = 0
+        self._table = self._new_rows(0)
+
+    def restart(self, rows: Int64Array) -> None:
+        """Starts a new episode in these rows."""
+        self.write(rows, self._new_rows(len(rows)))
+
+    def read(self, rows: Int64Array) -> PolicyState:
+        """Copies the states of these rows."""
+        self._make_room(rows)
+        return map_arrays(lambda part: part[rows], self._table)
+
+    def write(self, rows: Int64Array, states: PolicyState) -> None:
+        """Stores the states that the policy returned for these rows."""
+        self._make_room(rows)
+        stored = _parts_of(self._table)
+        given = _parts_of(map_arrays(_as_array, states))
+        if given.keys() != stored.keys():
+            raise InputError(
+                f"A policy must return {', '.join(stored)}, as initial_state has it, "
+                f"not {', '.join(given)}."
+            )
+        for name, part in stored.items():
+            new = given[name]
+            shape = (len(rows), *part.shape[1:])
+            if new.shape != shape or not np.can_cast(new.dtype, part.dtype, "same_kind"):
+                raise InputError(
+                    f"A policy must return {name} as it got them: {part.dtype} of shape {shape}, "
+                    f"not {new.dtype} of shape {new.shape}."
+                )
+            part[rows] = new
+
+    def _make_room(self, rows: Int64Array) -> None:
+        """Adds rows to the table until it has these."""
+        missing = int(rows.max(initial=-1)) + 1 - self._row_count
+        if missing > 0:
+            self._table = join_batches([self._table, self._new_rows(missing)])
+            self._row_count += missing
+
+    def _new_rows(self, count: int) -> PolicyState:
+        return map_arrays(lambda part: part[None].repeat(count, axis=0), self._initial)
+
+
+def _as_array(values: object) -> NDArray[np.generic]:
     """Converts a list, an array or a tensor, which may have a gradient or be on a GPU."""
+    if hasattr(values, "detach") and hasattr(values, "cpu"):
+        values = values.detach()
     if hasattr(values, "cpu"):
-        if hasattr(values, "detach"):
-            values = values.detach()
         values = values.cpu()
     return np.asarray(values)
 
 
-def _parts_of(states: Any, name: str = "states") -> dict[str, NDArray[Any]]:
+def _parts_of(states: PolicyState, name: str = "states") -> dict[str, NDArray[np.generic]]:
     """Lists the arrays in nested tuples and dictionaries, by names such as `states[0]`."""
     if isinstance(states, tuple):
         states = dict(enumerate(states))
     if not isinstance(states, dict):
         return {name: states}
-    parts: dict[str, NDArray[Any]] = {}
+    parts: dict[str, NDArray[np.generic]] = {}
     for key, part in states.items():
         parts |= _parts_of(part, f"{name}[{key!r}]")
     return parts
 
 
-def _needs_one(parameters: Iterable[inspect.Parameter]) -> bool:
-    positional = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
-    return [each.default for each in positional] == [inspect.Parameter.empty]
+def _needs_one_argument(parameters: Iterable[inspect.Parameter]) -> bool:
+    """Tells whether a function has exactly one positional parameter, which has no default."""
+    kinds = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    positional = [each for each in parameters if each.kind in kinds]
+    return len(positional) == 1 and positional[0].default is inspect.Parameter.empty
+
+
+def _find_observation_wrapper(env: TrainingEnv) -> str | None:
+    """Names the outermost wrapper that is known to change the observations, if there is one."""
+    while True:
+        attributes = vars(env)
+        if "envs" in attributes:  # A list of single environments.
+            env = attributes["envs"][0]
+            continue
+        inner = attributes.get("venv", attributes.get("env"))
+        if inner is None:
+            return None
+        transforms = isinstance(env, gym.ObservationWrapper | gym.vector.VectorObservationWrapper)
+        normalizes = "obs_rms" in attributes
+        if transforms or normalizes or env.observation_space != inner.observation_space:
+            return type(env).__name__
+        env = inner

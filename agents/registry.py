@@ -1,4 +1,8 @@
-"""Builds an agent from the text that the command line takes."""
+"""Builds an agent from the text that the command line takes.
+
+To add a built-in agent, write its class and give it a line in `AGENTS`. The arguments of its
+constructor are then its options, as in "beam,width=8".
+"""
 
 import importlib
 import inspect
@@ -10,23 +14,24 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from conveyor_gym.agents.conveyor.agents import Front, Greedy, LocOpt, StocNear
-from conveyor_gym.agents.conveyor.search.online_opt import OnlineOpt
-from conveyor_gym.agents.conveyor.search.steady_state import SteadyState
-from conveyor_gym.agents.dock.agents import Beam
-from conveyor_gym.agents.policies.agents import Guided, Learned, Ppo, PpoRaw, load_agent
-from conveyor_gym.agents.policies.policy import policy_file
-from conveyor_gym.agents.sb3.saved import is_saved_model, load_model_agent
-from conveyor_gym.agents.scenarios.cycles import Cycles
-from conveyor_gym.agents.scenarios.samplers import Runs, Sampler, Shuffled
-from conveyor_gym.agents.simple import Near, Oracle, Random
-from conveyor_gym.agents.stoc_opt import StocOpt
-from conveyor_gym.agents.stochastic import Stochastic
+from conveyor_gym.agents.beam import Beam
+from conveyor_gym.agents.exact.online_opt import OnlineOpt
+from conveyor_gym.agents.exact.steady_state import SteadyState
+from conveyor_gym.agents.learned import Guided, Learned, Ppo, PpoRaw, load_agent
+from conveyor_gym.agents.near import Near
+from conveyor_gym.agents.policies.policy import is_saved_model, policy_file
+from conveyor_gym.agents.sb3.saved import load_model_agent
+from conveyor_gym.agents.scenarios.samplers import Cycles, Runs, Sampler, Shuffled
+from conveyor_gym.agents.simple import Front, Greedy, LocOpt, Oracle, Random
+from conveyor_gym.agents.stoc_opt import Stochastic, StocNear, StocOpt
 from conveyor_gym.core.lines import mean_run_length
 from conveyor_gym.core.protocols import Agent, Planner, check_agent
 from conveyor_gym.errors import InputError, MissingExtraError
 
-AGENTS: dict[str, Callable[..., Any]] = {
+#: Options as a user wrote them. Each value may be of any JSON type, and its taker checks it.
+Options = dict[str, Any]
+
+AGENTS: dict[str, Callable[..., Agent | Planner]] = {
     "random": Random,
     "greedy": Greedy,
     "front": Front,
@@ -45,7 +50,8 @@ AGENTS: dict[str, Callable[..., Any]] = {
     "guided": Guided,
 }
 #: Text cannot hold a sampler, so these options stand for one.
-_SAMPLER_OPTIONS = "run_length", "log", "cycle_length", "count_spread"
+_SAMPLER_OPTIONS = ("run_length", "log", "cycle_length", "count_spread")
+_WORDS = {"true": True, "false": False, "none": None}
 
 
 def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
@@ -85,7 +91,7 @@ def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
             f'There is no agent "{name}". Choose from {", ".join(AGENTS)}, '
             "or give my_module:MyAgent or the path of a saved policy or model."
         )
-    found: Agent = import_object(name)
+    found: Agent | Planner = import_object(name)
     if inspect.isclass(found):
         found = _construct(name, found, options)
     elif options:
@@ -104,7 +110,7 @@ def find_trained_file(text: str) -> Path | None:
     return None
 
 
-def _split(text: str) -> tuple[str, dict[str, Any]]:
+def _split(text: str) -> tuple[str, Options]:
     """Splits an agent's text into its name and its options. A file's name may have commas."""
     if _names_file(text):
         return text, {}
@@ -113,14 +119,16 @@ def _split(text: str) -> tuple[str, dict[str, Any]]:
 
 
 def _names_file(name: str) -> bool:
+    """Tells whether a name is meant as a path, even if no such file exists."""
     if name in AGENTS:
         return False
-    return os.path.exists(name) or (name.endswith((".npz", ".zip")) and "=" not in name)
+    looks_like_file = name.endswith((".npz", ".zip")) and "=" not in name
+    return looks_like_file or os.path.exists(name)
 
 
-def parse_options(name: str, parts: list[str]) -> dict[str, Any]:
-    """Texts such as "length=20", as the options of `name`."""
-    options: dict[str, Any] = {}
+def parse_options(name: str, parts: list[str]) -> Options:
+    """Parses texts such as "length=20". An error calls them the options of `name`."""
+    options: Options = {}
     for part in parts:
         key, equals, value = (piece.strip() for piece in part.partition("="))
         if not (key and equals and value):
@@ -131,20 +139,23 @@ def parse_options(name: str, parts: list[str]) -> dict[str, Any]:
     return options
 
 
-def _parse_value(text: str) -> Any:
-    words = {"true": True, "false": False, "none": None}
+def _parse_value(text: str) -> object:
+    """Reads a number, JSON, or a word such as "true". Any other text stays as it is."""
     for parse in (int, float, json.loads):
         try:
             return parse(text)
         except ValueError:
             continue
-    return words.get(text.lower(), text)
+    return _WORDS.get(text.lower(), text)
 
 
-def _with_sampler(options: dict[str, Any]) -> dict[str, Any]:
+def _with_sampler(options: Options) -> Options:
     """Replaces the options that stand for a sampler by that sampler."""
     rest = dict(options)
-    run_length, log, cycle_length, spread = (rest.pop(key, None) for key in _SAMPLER_OPTIONS)
+    run_length = rest.pop("run_length", None)
+    log = rest.pop("log", None)
+    cycle_length = rest.pop("cycle_length", None)
+    spread = rest.pop("count_spread", None)
     orders_given = sum(value is not None for value in (run_length, log, cycle_length))
     if "sampler" in rest or orders_given > 1:
         raise InputError("Choose the sampler with either run_length=X, log=FILE or cycle_length=N.")
@@ -163,16 +174,11 @@ def _with_sampler(options: dict[str, Any]) -> dict[str, Any]:
     return rest | {"sampler": sampler}
 
 
-def _construct(name: str, build: Callable[..., Agent], options: dict[str, Any]) -> Agent:
-    signature = inspect.signature(build)
-    try:
-        signature.bind(**options)
-    except TypeError as error:
-        unknown = [key for key in options if key not in signature.parameters]
-        problem = f'has no option "{unknown[0]}"' if unknown else f"cannot be built: {error}"
-        known = ", ".join(signature.parameters).replace("sampler", ", ".join(_SAMPLER_OPTIONS))
-        listing = f"Its options are: {known}." if known else "It takes none."
-        raise InputError(f"{name} {problem}. {listing}") from None
+def _construct(
+    name: str, build: Callable[..., Agent | Planner], options: Options
+) -> Agent | Planner:
+    """Calls an agent's constructor, and names the agent in any error."""
+    _check_options(name, inspect.signature(build), options)
     try:
         return build(**options)
     except (InputError, MissingExtraError) as error:
@@ -181,11 +187,27 @@ def _construct(name: str, build: Callable[..., Agent], options: dict[str, Any]) 
         raise InputError(f"Building {name} raised {error!r}.") from error
 
 
-def import_object(name: str) -> Any:
-    """What "my_module:name" stands for. The module may be in the current folder."""
+def _check_options(name: str, signature: inspect.Signature, options: Options) -> None:
+    """Refuses options that do not fit a constructor, and lists those that it has."""
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        cause = f"cannot be built: {error}"
+        unknown = [key for key in options if key not in signature.parameters]
+        if unknown:
+            cause = f'has no option "{unknown[0]}"'
+        listing = "It takes none."
+        if signature.parameters:
+            known = ", ".join(signature.parameters).replace("sampler", ", ".join(_SAMPLER_OPTIONS))
+            listing = f"Its options are: {known}."
+        raise InputError(f"{name} {cause}. {listing}") from None
+
+
+def import_object(name: str) -> Any:  # noqa: ANN401 - A user's module may hold anything.
+    """Imports what "my_module:name" stands for. The module may be in the current folder."""
     module_name, _, attribute = name.partition(":")
-    top = module_name.partition(".")[0]
-    is_here = top != "conveyor_gym" and PathFinder.find_spec(top, [os.getcwd()])
+    package = module_name.partition(".")[0]
+    is_here = package != "conveyor_gym" and PathFinder.find_spec(package, [os.getcwd()])
     if is_here and os.getcwd() not in sys.path:
         sys.path.insert(0, os.getcwd())  # As `python -m` does; an installed command does not.
     try:

@@ -1,31 +1,38 @@
 """Steps, against Gymnasium's CartPole-v1. Actions are legal and random, and resets are included."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
-from benchmarks.timing import Job, Row, compare
+from benchmarks.timing import Row, Workload, compare
 from conveyor_gym import make_line, optimum
 
+CARTPOLE = "CartPole-v1"
+CONVEYOR = "Conveyor-v0"
 DOCK = "ConveyorDock-v0"
+MIX = "ConveyorMix-v0"
+BATCH = 1024
 
 
-def single(env_id: str, steps: int = 5000, wrapped: bool = False, **kwargs: Any) -> Job:
-    """Records an agent's actions once, so that the timed replay holds only the environment.
+def stepping(env_id: str, steps: int = 5000, wrapped: bool = False, **options: object) -> Workload:
+    """Makes the workload of stepping one environment. A unit is a step.
 
-    The environment is bare, or `wrapped` in what `gym.make` puts around CartPole.
+    The actions are recorded first, so that the timed replay holds only the environment. That is
+    bare, or `wrapped` in what `gym.make` puts around CartPole.
     """
-    env = gym.make(env_id, **kwargs).unwrapped
+    env = gym.make(env_id, **options).unwrapped
     if wrapped:
         env = TimeLimit(OrderEnforcing(PassiveEnvChecker(env)), 500)
+
     env.action_space.seed(0)
-    actions, (_, info) = [], env.reset(seed=0)
+    _, info = env.reset(seed=0)
+    actions = []
     for _ in range(steps):
-        actions.append(int(env.action_space.sample(info.get("action_mask"))))
-        *_, terminated, truncated, info = env.step(actions[-1])
+        action = int(env.action_space.sample(info.get("action_mask")))
+        actions.append(action)
+        _, _, terminated, truncated, info = env.step(action)
         if terminated or truncated:
             _, info = env.reset()
 
@@ -36,88 +43,133 @@ def single(env_id: str, steps: int = 5000, wrapped: bool = False, **kwargs: Any)
             if terminated or truncated:
                 env.reset()
 
-    return Job(replay, steps)
+    return Workload(replay, units=steps)
 
 
-def vector(env_id: str, count: int, steps: int = 1000, **kwargs: Any) -> Job:
-    envs = gym.make_vec(env_id, count, vectorization_mode="vector_entry_point", **kwargs)
+def stepping_batch(env_id: str, num_envs: int, steps: int = 1000, **options: object) -> Workload:
+    """Makes the workload of stepping a native batch. A unit is a step of one environment."""
+    envs = gym.make_vec(env_id, num_envs, vectorization_mode="vector_entry_point", **options)
     random = np.random.default_rng(0)
-    actions, (_, info) = [], envs.reset(seed=0)
+    all_legal = np.ones((num_envs, envs.single_action_space.n))
+
+    _, info = envs.reset(seed=0)
+    batches = []
     for _ in range(steps):
-        masks = info["action_mask"] if info else np.ones((count, 2))
-        actions.append((masks * (1 + random.random(masks.shape))).argmax(1))
-        info = envs.step(actions[-1])[-1]
+        masks = info.get("action_mask", all_legal)
+        priorities = 1 + random.random(masks.shape)
+        actions = (masks * priorities).argmax(axis=1)
+        batches.append(actions)
+        _, _, _, _, info = envs.step(actions)
 
     def replay() -> None:
         envs.reset(seed=0)
-        for batch in actions:
-            envs.step(batch)
+        for actions in batches:
+            envs.step(actions)
 
-    return Job(replay, steps * count)
+    return Workload(replay, units=steps * num_envs)
 
 
-def oracle_episode() -> Job:
-    env, random = gym.make("Conveyor-v0", oracle=True), np.random.default_rng(0)
+def playing_with_oracle() -> Workload:
+    """Makes the workload of one random episode in which the oracle judges every move."""
+    env = gym.make(CONVEYOR, oracle=True)
+    random = np.random.default_rng(0)
 
     def play() -> None:
-        (_, info), terminated = env.reset(), False
-        for draw in random.random(400).tolist():
-            if not terminated:
-                action = int(draw * np.count_nonzero(info["action_mask"]))
-                _, _, terminated, _, info = env.step(action)
+        _, info = env.reset()
+        for draw in random.random(400).tolist():  # No episode has more moves than boxes.
+            action = int(draw * np.count_nonzero(info["action_mask"]))
+            _, _, terminated, _, info = env.step(action)
+            if terminated:
+                break
 
-    return Job(play)
+    return Workload(play)
 
 
-def restoring(env_id: str) -> Job:
-    env = gym.make(env_id)
+def restoring(env_id: str, times: int = 1000) -> Workload:
+    """Makes the workload of saving an environment's state and setting it again."""
+    env = gym.make(env_id).unwrapped
     env.reset(seed=0)
-    core: Any = env.unwrapped
-    return Job(lambda: [core.set_state(core.get_state()) for _ in range(1000)], 1000)
+    return Workload(lambda: [env.set_state(env.get_state()) for _ in range(times)], units=times)
 
 
-def branching(env_id: str, count: int) -> Job:
-    """Saves a batch at the start of its lines, and gives random rows of it to another."""
-    envs, other = (gym.make_vec(env_id, count) for _ in range(2))
-    envs.reset(seed=0)
-    rows = np.random.default_rng(0).integers(count, size=count)
-    return Job(lambda: other.set_state(envs.get_state()[rows]), count)
+def branching(env_id: str, num_envs: int) -> Workload:
+    """Makes the workload of giving random rows of one batch's state to another batch."""
+    source = gym.make_vec(env_id, num_envs)
+    branches = gym.make_vec(env_id, num_envs)
+    source.reset(seed=0)
+    chosen = np.random.default_rng(0).integers(num_envs, size=num_envs)
+    return Workload(lambda: branches.set_state(source.get_state()[chosen]), units=num_envs)
 
 
-def search_rows() -> Iterator[Row]:
-    for env_id, plant in ("Conveyor-v0", "conveyor"), (DOCK, "dock"):
-        what = f"`set_state(get_state())` of a {plant}, against a step"
-        yield compare(what, restoring(env_id), single(env_id), as_cost=True)
-        what = f"branching 1,024 {plant}s, against their step"
-        yield compare(what, branching(env_id, 1024), vector(env_id, 1024), as_cost=True)
-    plain, forks = vector("Conveyor-v0", 1024), [{"fork": fork} for fork in (2, 3, 4, 5)]
-    for what, settings in ("four forks", forks), ("the default mix", None):
-        mixed = vector("ConveyorMix-v0", 1024, settings=settings)
-        yield compare(f"a step of 1,024 of {what}, against `Conveyor-v0`'s", mixed, plain, True)
+def long_line_row(env_id: str) -> Row:
+    """Times a step on a very long line, which should cost no more than on a short one."""
+    long = stepping(env_id, steps=100_000, counts=[20_000] * 5)
+    return compare("a step on 100,000 boxes, against 400", long, stepping(env_id))
 
 
 def rows() -> Iterator[Row]:
-    short = single("Conveyor-v0")
-    yield compare("a step, against CartPole-v1, both bare", short, single("CartPole-v1"))
-    wrapped = (single(env_id, wrapped=True) for env_id in ("Conveyor-v0", "CartPole-v1"))
-    yield compare("the same, both in CartPole's three wrappers", *wrapped)
-    long = single("Conveyor-v0", steps=100_000, counts=[20_000] * 5)
-    yield compare("a step on 100,000 boxes, against 400", long, short)
-    for count in 16, 128, 1024, 8192:
-        ours, cartpole = vector("Conveyor-v0", count), vector("CartPole-v1", count)
-        yield compare(f"a step in a batch of {count:,}, against CartPole-v1's", ours, cartpole)
-    cartpole = vector("CartPole-v1", 1024)
-    for kind in "features", "solver-features":
-        ours = vector("Conveyor-v0", 1024, steps=300, observation=kind)
-        yield compare(f'the same at 1,024, with "{kind}"', ours, cartpole)
-    lines = [make_line([80] * 5, 0, episode) for episode in range(20)]
-    solves = Job(lambda: [optimum(line, 10, 3) for line in lines], len(lines))
-    yield compare("an episode with the oracle, against a solve", oracle_episode(), solves, True)
+    """Times the conveyor's steps: alone, in batches, with other observations and the oracle."""
+    yield compare("a step, against CartPole-v1, both bare", stepping(CONVEYOR), stepping(CARTPOLE))
+    yield compare(
+        "the same, both in CartPole's three wrappers",
+        stepping(CONVEYOR, wrapped=True),
+        stepping(CARTPOLE, wrapped=True),
+    )
+    yield long_line_row(CONVEYOR)
+
+    for num_envs in 16, 128, 1024, 8192:
+        yield compare(
+            f"a step in a batch of {num_envs:,}, against CartPole-v1's",
+            stepping_batch(CONVEYOR, num_envs),
+            stepping_batch(CARTPOLE, num_envs),
+        )
+    cartpole = stepping_batch(CARTPOLE, BATCH)
+    for observation in "features", "solver-features":
+        ours = stepping_batch(CONVEYOR, BATCH, steps=300, observation=observation)
+        yield compare(f'the same at {BATCH:,}, with "{observation}"', ours, cartpole)
+
+    lines = [make_line([80] * 5, seed=0, episode=episode) for episode in range(20)]
+    yield compare(
+        "an episode with the oracle, against a solve",
+        playing_with_oracle(),
+        Workload(lambda: [optimum(line, 10, 3) for line in lines], units=len(lines)),
+        as_cost=True,
+    )
 
 
 def dock_rows() -> Iterator[Row]:
-    short, long = single(DOCK), single(DOCK, steps=100_000, counts=[20_000] * 5)
-    yield compare("a step, against CartPole-v1, both bare", short, single("CartPole-v1"))
-    yield compare("a step on 100,000 boxes, against 400", long, short)
-    ours, cartpole = vector(DOCK, 1024), vector("CartPole-v1", 1024)
-    yield compare("a step in a batch of 1,024, against CartPole-v1's", ours, cartpole)
+    """Times the dock's steps."""
+    yield compare("a step, against CartPole-v1, both bare", stepping(DOCK), stepping(CARTPOLE))
+    yield long_line_row(DOCK)
+    yield compare(
+        f"a step in a batch of {BATCH:,}, against CartPole-v1's",
+        stepping_batch(DOCK, BATCH),
+        stepping_batch(CARTPOLE, BATCH),
+    )
+
+
+def search_rows() -> Iterator[Row]:
+    """Times saving and branching states, and the steps of a mix."""
+    for env_id, problem in (CONVEYOR, "conveyor"), (DOCK, "dock"):
+        yield compare(
+            f"`set_state(get_state())` of a {problem}, against a step",
+            restoring(env_id),
+            stepping(env_id),
+            as_cost=True,
+        )
+        yield compare(
+            f"branching {BATCH:,} {problem}s, against their step",
+            branching(env_id, BATCH),
+            stepping_batch(env_id, BATCH),
+            as_cost=True,
+        )
+
+    plain = stepping_batch(CONVEYOR, BATCH)
+    forks = [{"fork": fork} for fork in (2, 3, 4, 5)]
+    for mix, settings in ("four forks", forks), ("the default mix", None):
+        yield compare(
+            f"a step of {BATCH:,} of {mix}, against `Conveyor-v0`'s",
+            stepping_batch(MIX, BATCH, settings=settings),
+            plain,
+            as_cost=True,
+        )

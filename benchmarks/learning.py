@@ -9,13 +9,18 @@ import sys
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import gymnasium as gym
 import numpy as np
 
-from conveyor_gym import Estimate, evaluate
+from benchmarks.timing import print_row
+from conveyor_gym import Agent, Estimate, evaluate
 from conveyor_gym.agents import from_sb3, make_agent
+
+# The functions import what needs the extra `train` themselves.
+if TYPE_CHECKING:
+    from sb3_contrib import MaskablePPO
 
 PICTURE = Path(__file__).parents[1] / "docs/images/learning.png"
 LINE_SEED = 3000
@@ -34,22 +39,27 @@ class Task:
 
     env_id: str
     rival: str = "stoc-opt"
-    options: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, object] = field(default_factory=dict)
 
-    def play(self, agent: Any) -> np.ndarray:
+    def play(self, agent: Agent | str) -> np.ndarray:
         """Gives each line's gap, or its rounds on a dock. A mix has one line of each setting.
 
         Args:
             agent: An agent, or the name of a built-in one.
         """
-        env: Any = gym.make(self.env_id, **self.options)
+        env = gym.make(self.env_id, **self.options).unwrapped
         settings = [each.arguments() for each in env.setting.choices]
         lines = max(LINES // len(settings), 1)
         played = []
         for number, setting in enumerate(settings):
-            player = baseline(agent, setting) if isinstance(agent, str) else agent
-            results = evaluate({"it": player}, lines, LINE_SEED + number, **setting)
-            played.extend(results.costs["it"] if "spurs" in setting else results.gaps("it"))
+            player = agent
+            if isinstance(agent, str):
+                player = baseline(agent, setting)
+            results = evaluate({"agent": player}, lines, seed=LINE_SEED + number, **setting)
+            if "spurs" in setting:
+                played.extend(results.costs["agent"])
+            else:
+                played.extend(results.gaps("agent"))
         return np.array(played)
 
 
@@ -61,17 +71,25 @@ TASKS = {
     "mix": Task("ConveyorMix-v0", rival="learned"),
     "dock": Task("ConveyorDock-v0", rival="guided"),
 }
-#: No shipped policy was trained on one of these settings.
+
+
+def uneven(colors: int, most: int) -> list[int]:
+    """Makes counts in which the n-th color has 1 / n of the boxes of the first."""
+    return [most // rank for rank in range(1, colors + 1)]
+
+
+#: No shipped policy was trained on one of these settings. The values are those of `UNSEEN_OPTIONS`.
 UNSEEN = {
     "A=11, V=6, F=3, 6 colors": (11, 6, 3, [66] * 6, 1),
     "A=9, V=0, F=4, 4 colors": (9, 0, 4, [100] * 4, 1),
-    "A=18, V=10, F=5, 9 uneven colors": (18, 10, 5, [140 // rank for rank in range(1, 10)], 1),
+    "A=18, V=10, F=5, 9 uneven colors": (18, 10, 5, uneven(9, most=140), 1),
     "A=13, V=4, F=2, 7 colors in runs of 2.5": (13, 4, 2, [57] * 7, 2.5),
-    "A=28, V=15, F=7, 20 uneven colors": (28, 15, 7, [110 // rank for rank in range(1, 21)], 1),
+    "A=28, V=15, F=7, 20 uneven colors": (28, 15, 7, uneven(20, most=110), 1),
 }
+UNSEEN_OPTIONS = "accessible", "visible", "fork", "counts", "run_length"
 
 
-def baseline(name: str, setting: dict[str, Any]) -> Any:
+def baseline(name: str, setting: dict[str, object]) -> Agent:
     """Makes a built-in agent. StocNear is told the length of production runs."""
     runs = setting.get("run_length", 1)
     if name == "stoc-near" and runs != 1:
@@ -79,7 +97,8 @@ def baseline(name: str, setting: dict[str, Any]) -> Any:
     return make_agent(name)
 
 
-def new_model(task: Task, seed: int) -> Any:
+def new_model(task: Task, seed: int) -> "MaskablePPO":
+    """Makes the untrained model of the README's recipe."""
     import torch
     from sb3_contrib import MaskablePPO
 
@@ -105,11 +124,12 @@ class Run:
 
 
 def train(task: Task, seed: int, steps: int, stops: list[int]) -> Run:
+    """Trains one seed, and plays the task's lines after each number of steps in `stops`."""
     model = new_model(task, seed)
     run = Run()
     waiting = list(stops)
 
-    def judge(*_: Any) -> bool:
+    def judge(*_: object) -> bool:
         if waiting and model.num_timesteps > waiting[0]:
             del waiting[0]
             paused = time.process_time()
@@ -125,6 +145,7 @@ def train(task: Task, seed: int, steps: int, stops: list[int]) -> Run:
 
 
 def run_task(name: str) -> None:
+    """Trains a task on every seed, and prints its rows of the table in docs/results.md."""
     task = TASKS[name]
     others = {agent: task.play(agent) for agent in ("near", task.rival)}
     untrained = task.play(from_sb3(new_model(task, seed=0)))
@@ -154,6 +175,7 @@ def run_task(name: str) -> None:
 
 
 def draw(runs: list[Run], others: dict[str, np.ndarray]) -> None:
+    """Draws the learning curve, with a level line for each of the other agents."""
     from conveyor_gym.support.drawing.charts import LINE_COLORS, new_chart, save_chart
 
     figure, panels = new_chart(1, 1, 7.5, 4)
@@ -182,18 +204,15 @@ def draw(runs: list[Run], others: dict[str, np.ndarray]) -> None:
 
 
 def play_shipped() -> None:
+    """Prints the gaps of the shipped policies and of some rules, on unseen settings."""
     from conveyor_gym.train.ladder.learners import RULES
 
     for label, values in UNSEEN.items():
-        setting = dict(zip((*EIGHT_COLORS, "run_length"), values, strict=True))
+        setting = dict(zip(UNSEEN_OPTIONS, values, strict=True))
         agents = {name: baseline(name, setting) for name in ("near", "stoc-near", "ppo-raw", "ppo")}
         agents["rule"] = RULES["rule-soft-features"].agent()
         results = evaluate(agents, LINES, LINE_SEED + 2000, **setting)
         print_row(label, *(f"{results.gap(name)}" for name in agents))
-
-
-def print_row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

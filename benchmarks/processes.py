@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 
-from benchmarks.timing import Job, Row, compare
+from benchmarks.timing import Row, Workload, compare
 
 START = """
 import sys, gymnasium as gym
@@ -28,30 +28,51 @@ WORK = {
     "a StocOpt decision": "StocOpt().scores(cg.View(cg.make_line([6] * 5, 0), [74] * 5, 10, 3))",
     "a batch of 8,192 environments": "gym.make_vec('Conveyor-v0', 8192).reset()",
 }
-
-
 EVALUATE = "from conveyor_gym.cli.main import main; main(['evaluate'])"
 
 
 def python(code: str, **variables: str) -> str:
-    command, env = [sys.executable, "-c", code], os.environ | variables
-    return subprocess.run(command, check=True, capture_output=True, env=env).stdout.decode()
+    """Runs code in a new interpreter with these environment variables, and gives its output."""
+    command = [sys.executable, "-c", code]
+    result = subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
+    return result.stdout.decode()
 
 
 def first_evaluate() -> None:
+    """Runs the command `evaluate` with an empty cache, so that it compiles all that it needs."""
     with tempfile.TemporaryDirectory() as empty:
         python(EVALUATE, NUMBA_CACHE_DIR=empty)
 
 
+def peak_mebibytes(code: str) -> float:
+    """Measures the most memory that a new process holds while it runs this code."""
+    return int(python(PEAK.format(code))) / 1024
+
+
 def rows() -> Iterator[Row]:
-    ours = Job(lambda: python(START.format("conveyor_gym:Conveyor-v0")))
-    cartpole = Job(lambda: python(START.format("CartPole-v1")))
-    yield compare("import, make, reset and step, against CartPole-v1", ours, cartpole, as_cost=True)
-    later = Job(lambda: python(EVALUATE))
-    yield compare("the first `evaluate`, against a later one", Job(first_evaluate), later, True, 3)
-    if sys.platform == "linux":
-        base = int(python(PEAK.format("cg.optimum([1], 1, 1)"))) / 1024
-        for what, code in WORK.items():
-            peak = int(python(PEAK.format(code))) / 1024
-            sizes = f"{peak:.0f} MiB", f"{base:.0f} MiB", f"{peak / base:.1f}× the memory"
-            yield Row(f"peak memory of {what}, against solving one box", *sizes)
+    """Times the start of a process, and on Linux measures the peak memory of large jobs."""
+    yield compare(
+        "import, make, reset and step, against CartPole-v1",
+        Workload(lambda: python(START.format("conveyor_gym:Conveyor-v0"))),
+        Workload(lambda: python(START.format("CartPole-v1"))),
+        as_cost=True,
+    )
+    yield compare(
+        "the first `evaluate`, against a later one",
+        Workload(first_evaluate),
+        Workload(lambda: python(EVALUATE)),
+        as_cost=True,
+        rounds=3,
+    )
+    if sys.platform != "linux":
+        return
+
+    baseline = peak_mebibytes("cg.optimum([1], 1, 1)")
+    for what, code in WORK.items():
+        peak = peak_mebibytes(code)
+        yield Row(
+            f"peak memory of {what}, against solving one box",
+            ours=f"{peak:.0f} MiB",
+            baseline=f"{baseline:.0f} MiB",
+            ratio=f"{peak / baseline:.1f}× the memory",
+        )

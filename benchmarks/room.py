@@ -1,20 +1,24 @@
-"""How far agents are from the best honest play on an endless line: python -m benchmarks.room
+"""How far agents are from the best honest play on an endless line.
+
+Run it as: python -m benchmarks.room
 
 There `steady-state` is exact. What it says that each move of an agent loses adds up to that agent's
 avoidable gap, with far less noise than a count of moves has. It takes about a quarter of an hour.
 """
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
-from conveyor_gym import Estimate, View, evaluate
+from benchmarks.timing import print_header, print_row
+from conveyor_gym import Agent, Estimate, View, evaluate
 from conveyor_gym.agents import Learned, SteadyState, StocOpt
 
-BOXES, PLENTY = 2000, (10_000,) * 5
+BOXES = 2000
+#: So many hidden boxes of each color that the end of the line plays no part.
+PLENTY = (10_000,) * 5
 AGENTS = {
-    **{f"StocOpt, length {length}": StocOpt(1024, length) for length in (20, 40, 80)},
+    **{f"StocOpt, length {length}": StocOpt(1024, length=length) for length in (20, 40, 80)},
     "`learned`": Learned(),
 }
 
@@ -23,36 +27,41 @@ AGENTS = {
 class Endless:
     """Plays an agent as if the line went on and on, and notes what its moves lose on each line."""
 
-    agent: Any
+    agent: Agent
     oracle: SteadyState
     losses: list[float] = dataclasses.field(default_factory=list)
 
     def reset(self, seed: int) -> None:
+        """Starts the count of a new line."""
         self.losses.append(0)
 
     def act(self, view: View) -> int:
+        """Lets the agent choose, until the last boxes are in sight."""
         if view.complete:
             return self.oracle.act(view)
-        endless = View(view.window, PLENTY, view.accessible, view.fork)
-        action, scores = self.agent.act(endless), self.oracle.scores(endless)
+        endless = View(view.window, hidden=PLENTY, accessible=view.accessible, fork=view.fork)
+        action = self.agent.act(endless)
+        scores = self.oracle.scores(endless)
         self.losses[-1] += scores[action] - scores.min()
         return int(action)
 
 
-def row(accessible: int, visible: int) -> list[str]:
-    oracle, lines = SteadyState(), np.random.default_rng(0).integers(1, 6, (100, BOXES))
-    sizes: dict[str, Any] = {"accessible": accessible, "visible": visible}
-    best = evaluate({"it": Endless(oracle, oracle)}, lines=lines, **sizes)
-    cells = [f"{accessible}, {visible}", f"{best.gap('it')}"]
+def measure(accessible: int, visible: int) -> list[str]:
+    """Gives the best honest gap at these sizes, and what each agent adds to it."""
+    oracle = SteadyState()
+    lines = np.random.default_rng(0).integers(1, 6, (100, BOXES))
+    sizes = {"accessible": accessible, "visible": visible}
+    best = evaluate({"oracle": Endless(oracle, oracle)}, lines=lines, **sizes)
+    cells = [f"{best.gap('oracle')}"]
     for agent in AGENTS.values():
-        played = Endless(agent, oracle)
-        optimum = evaluate({"it": played}, lines=lines[:10], **sizes).optimum
-        cells.append(f"{Estimate.of(100 * np.array(played.losses) / optimum)}")
+        endless = Endless(agent, oracle)
+        results = evaluate({"agent": endless}, lines=lines[:10], **sizes)
+        avoidable_gaps = 100 * np.array(endless.losses) / results.optimum
+        cells.append(f"{Estimate.of(avoidable_gaps)}")
     return cells
 
 
 if __name__ == "__main__":
-    print(f"| A, V | the best honest gap | {' | '.join(AGENTS)} |")
-    print("| --- |" + " ---: |" * (1 + len(AGENTS)))
-    for sizes in (10, 0), (8, 4), (6, 6), (4, 8):
-        print(f"| {' | '.join(row(*sizes))} |", flush=True)
+    print_header("A, V", "the best honest gap", *AGENTS)
+    for accessible, visible in (10, 0), (8, 4), (6, 6), (4, 8):
+        print_row(f"{accessible}, {visible}", *measure(accessible, visible))

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING
 from conveyor_gym.conveyor.envs import (
     ConveyorEnv,
     ConveyorVectorEnv,
+    MixEnv,
+    MixVectorEnv,
     SmallConveyorEnv,
     SmallConveyorVectorEnv,
 )
-from conveyor_gym.conveyor.mix.envs import MixEnv, MixVectorEnv
 from conveyor_gym.conveyor.solver.api import Plan, optimal_actions, optimum, solve
 from conveyor_gym.conveyor.view import View
-from conveyor_gym.core.custom_observation import Observation
 from conveyor_gym.core.lines import make_line
+from conveyor_gym.core.observations import Observation
 from conveyor_gym.core.protocols import Agent, AgentFactory, Planner
 from conveyor_gym.core.rules import Move
 from conveyor_gym.core.state import State
@@ -29,7 +30,6 @@ from conveyor_gym.evaluation.suite.results import SuiteResults
 from conveyor_gym.evaluation.suite.run import run_suite
 from conveyor_gym.evaluation.suite.tasks import SUITE, SuiteTask
 from conveyor_gym.problems import register_environments
-from conveyor_gym.stored_paths import register_stored_paths
 from conveyor_gym.version import __version__
 from conveyor_gym.wrappers import CenteredVectorReward, MaskedObservation, MaskedVectorObservation
 
@@ -115,4 +115,3 @@ if not TYPE_CHECKING:
 
 
 register_environments()
-register_stored_paths()

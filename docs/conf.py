@@ -4,25 +4,36 @@ import importlib
 import re
 
 import typer
+from sphinx.application import Sphinx
 
 import conveyor_gym
 from conveyor_gym.cli.main import app as command_line
 
-project, release = "conveyor-gym", conveyor_gym.__version__
-author = copyright = "The conveyor-gym contributors"
+project = "conveyor-gym"
+release = conveyor_gym.__version__
+author = "The conveyor-gym contributors"
+copyright = author
+
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["**/.ipynb_checkpoints", "**/runs"]
-html_theme, html_title, html_show_sourcelink = "furo", project, False
-highlight_language, default_role = "text", "code"
+html_theme = "furo"
+html_title = project
+html_show_sourcelink = False
+highlight_language = "text"
+default_role = "code"
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # The tests run the notebooks.
+
 napoleon_use_ivar = True
-autodoc_member_order, autodoc_typehints = "bysource", "description"
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
-add_module_names, toc_object_entries_show_parents = False, "hide"
+add_module_names = False
+toc_object_entries_show_parents = "hide"
 maximum_signature_line_length = 80
 
 _MODULES = "conveyor_gym", "conveyor_gym.agents", "conveyor_gym.train", "conveyor_gym.sb3"
+# The reference leaves out the members that our classes inherit from these.
 _FOREIGN = (
     "Env, VectorEnv, VecEnv, Wrapper, ObservationWrapper, VectorWrapper, tuple, BaseException, "
     "Module, Optimizer, BaseModel, BasePolicy, MaskableActorCriticPolicy"
@@ -30,7 +41,7 @@ _FOREIGN = (
 
 
 def _contents(text: str) -> str:
-    """The side bar, from the home page's own lists."""
+    """Writes the side bar, from the home page's own lists."""
     trees = []
     for caption, links in re.findall(r"^## (.*)\n\n((?:- .*\n)+)", text, re.MULTILINE):
         pages = "\n".join(re.findall(r"\]\((.*?)\.\w+\)", links))
@@ -38,12 +49,15 @@ def _contents(text: str) -> str:
     return "\n\n".join(trees)
 
 
-def _api(_: str) -> str:
+def _api() -> str:
+    """Writes a section for each public module, with its classes and functions."""
     parts = []
     for name in _MODULES:
-        module, entries = importlib.import_module(name), [f".. currentmodule:: {name}"]
+        module = importlib.import_module(name)
+        entries = [f".. currentmodule:: {name}"]
         for public in module.__all__:
-            if isinstance(found := getattr(module, public), type):
+            found = getattr(module, public)
+            if isinstance(found, type):
                 members = f"   :members:\n   :inherited-members: {_FOREIGN}"
                 entries.append(f".. autoclass:: {public}\n{members}")
             elif callable(found):
@@ -52,7 +66,8 @@ def _api(_: str) -> str:
     return "\n\n".join(parts)
 
 
-def _commands(_: str) -> str:
+def _commands() -> str:
+    """Writes a section for each command, with its help."""
     parts = []
     for name, command in typer.main.get_command(command_line).commands.items():
         context = command.context_class(
@@ -62,9 +77,16 @@ def _commands(_: str) -> str:
     return "\n\n".join(parts)
 
 
-def setup(sphinx):
-    def add_generated(_, page, source):
-        if generate := {"index": _contents, "api": _api, "commands": _commands}.get(page):
-            source[0] += "\n" + generate(source[0]) + "\n"
+def _add_generated(_sphinx: Sphinx, page: str, source: list[str]) -> None:
+    """Appends a page's generated part. Sphinx passes the page's text as a list of one."""
+    if page == "index":
+        source[0] += f"\n{_contents(source[0])}\n"
+    elif page == "api":
+        source[0] += f"\n{_api()}\n"
+    elif page == "commands":
+        source[0] += f"\n{_commands()}\n"
 
-    sphinx.connect("source-read", add_generated)
+
+def setup(sphinx: Sphinx) -> None:
+    """Has Sphinx add the generated parts as it reads the pages."""
+    sphinx.connect("source-read", _add_generated)

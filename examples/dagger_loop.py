@@ -6,6 +6,7 @@ and it learns from all states so far. At the end it draws the states in which it
 
 import argparse
 import copy
+import functools
 
 import gymnasium as gym
 import numpy as np
@@ -20,6 +21,7 @@ CAPTION_HEIGHT = 30
 
 
 def parse_args(words: list[str] | None = None) -> argparse.Namespace:
+    """Reads the options from these words, or else from the command line."""
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
@@ -45,20 +47,29 @@ def parse_args(words: list[str] | None = None) -> argparse.Namespace:
 
 
 def setting_of(args: argparse.Namespace) -> dict:
-    return {name: getattr(args, name) for name in ("accessible", "visible", "fork", "counts")}
+    """Picks the options that describe the conveyor."""
+    return {
+        "accessible": args.accessible,
+        "visible": args.visible,
+        "fork": args.fork,
+        "counts": args.counts,
+    }
 
 
 @torch.no_grad()
 def likeliest_actions(network: NestedNetwork, observations: dict, masks: np.ndarray) -> np.ndarray:
+    """Gives the network's likeliest legal action for each observation."""
     logits, _ = network(observations)
     return np.where(masks, logits.numpy(), -np.inf).argmax(axis=1)
 
 
 def as_agent(network: NestedNetwork):
-    return from_policy(lambda *shown: likeliest_actions(network, *shown), observation="dict")
+    """Makes an agent that takes the network's likeliest legal action."""
+    return from_policy(functools.partial(likeliest_actions, network), observation="dict")
 
 
 def main(args: argparse.Namespace) -> Results:
+    """Trains a network, compares it with its teacher, and draws its worst states."""
     torch.manual_seed(args.seed)
 
     # With "SameStep", a finished conveyor restarts at once, so every state has a move to score.
@@ -74,9 +85,12 @@ def main(args: argparse.Namespace) -> Results:
     observations, _ = envs.reset(seed=first_seed)
 
     # The data set: each state's observation, and each action's regret. A masked one's is infinite.
-    room = args.iterations * args.num_steps * args.num_envs
-    states = {key: torch.zeros((room, part.shape[1])).long() for key, part in observations.items()}
-    regrets = torch.zeros((room, envs.single_action_space.n))
+    capacity = args.iterations * args.num_steps * args.num_envs
+    states = {
+        key: torch.zeros((capacity, part.shape[1]), dtype=torch.long)
+        for key, part in observations.items()
+    }
+    regrets = torch.zeros((capacity, envs.single_action_space.n))
     stored = 0
 
     for iteration in range(args.iterations):
@@ -112,7 +126,7 @@ def main(args: argparse.Namespace) -> Results:
 
     # `evaluate` draws its lines apart from those of `reset`, so none of them was trained on.
     agents = {"untrained": as_agent(untrained), "dagger": as_agent(network), "stoc-opt": StocOpt()}
-    results = evaluate(agents, args.eval_lines, args.seed, **setting_of(args))
+    results = evaluate(agents, episodes=args.eval_lines, seed=args.seed, **setting_of(args))
     print(results)
 
     draw_worst_states(network, args, seed=first_seed + args.num_envs)
@@ -128,8 +142,9 @@ def draw_worst_states(network: NestedNetwork, args: argparse.Namespace, seed: in
         env.reset(seed=seed + line)
         terminated = False
         while not terminated:
-            views.append(env.unwrapped.view())
-            _, _, terminated, _, _ = env.step(learner.act(views[-1]))
+            view = env.unwrapped.view()
+            views.append(view)
+            _, _, terminated, _, _ = env.step(learner.act(view))
 
     # The teacher's few scenarios would make the worst states those of its own worst luck.
     scores = StocOpt().scores_batch(views)
@@ -148,13 +163,18 @@ def draw_worst_states(network: NestedNetwork, args: argparse.Namespace, seed: in
         print(caption)
 
         env.reset(options={"view": view})
-        frame = Image.fromarray(env.render())
-        panel = Image.new("RGB", (frame.width, frame.height + CAPTION_HEIGHT), "white")
-        panel.paste(frame)
-        ImageDraw.Draw(panel).text((16, frame.height + 4), caption, "black")
-        panels.append(np.asarray(panel))
+        panels.append(add_caption(env.render(), caption))
     Image.fromarray(np.concatenate(panels)).save(args.picture)
     print(f"These states are drawn in {args.picture}.")
+
+
+def add_caption(pixels: np.ndarray, caption: str) -> np.ndarray:
+    """Gives a picture with a line of text below it."""
+    frame = Image.fromarray(pixels)
+    panel = Image.new("RGB", (frame.width, frame.height + CAPTION_HEIGHT), "white")
+    panel.paste(frame)
+    ImageDraw.Draw(panel).text((16, frame.height + 4), caption, "black")
+    return np.asarray(panel)
 
 
 if __name__ == "__main__":

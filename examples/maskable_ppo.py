@@ -1,6 +1,9 @@
-"""MaskablePPO on the default observation. Give a number of steps: maskable_ppo.py 1000000"""
+"""MaskablePPO on the default observation. It needs the extra `train`.
 
-import sys
+To train for longer, give a number of steps: maskable_ppo.py 1000000
+"""
+
+import argparse
 
 from sb3_contrib import MaskablePPO
 
@@ -8,9 +11,13 @@ from conveyor_gym import evaluate
 from conveyor_gym.agents import Near, from_sb3
 from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy, ConveyorVecEnv
 
-steps = int(sys.argv[1]) if sys.argv[1:] else 200_000
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("steps", type=int, nargs="?", default=200_000, help="steps to train for")
+args = parser.parse_args()
 
-envs = ConveyorVecEnv("Conveyor-v0", 256, seed=0)
-model = MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS).learn(steps, progress_bar=True)
+envs = ConveyorVecEnv("Conveyor-v0", num_envs=256, seed=0)
+model = MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS)
+model.learn(args.steps, progress_bar=True)
 
-print(evaluate({"near": Near(), "ppo": from_sb3(model)}, episodes=100))
+agents = {"near": Near(), "ppo": from_sb3(model)}
+print(evaluate(agents, episodes=100))

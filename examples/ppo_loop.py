@@ -17,6 +17,7 @@ from conveyor_gym.sb3 import NestedNetwork, Soap
 
 
 def parse_args(words: list[str] | None = None) -> argparse.Namespace:
+    """Reads the options from these words, or else from the command line."""
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
@@ -42,10 +43,17 @@ def parse_args(words: list[str] | None = None) -> argparse.Namespace:
 
 
 def setting_of(args: argparse.Namespace) -> dict:
-    return {name: getattr(args, name) for name in ("accessible", "visible", "fork", "counts")}
+    """Picks the options that describe the conveyor."""
+    return {
+        "accessible": args.accessible,
+        "visible": args.visible,
+        "fork": args.fork,
+        "counts": args.counts,
+    }
 
 
 def masked(logits: torch.Tensor, masks: torch.Tensor) -> Categorical:
+    """Makes a distribution over the legal actions alone."""
     return Categorical(logits=logits.masked_fill(~masks, -torch.inf))
 
 
@@ -53,7 +61,7 @@ def as_agent(network: NestedNetwork):
     """Makes an agent that takes the network's likeliest legal action."""
 
     @torch.no_grad()
-    def act(observations, masks):
+    def act(observations: dict, masks: np.ndarray) -> torch.Tensor:
         logits, _ = network(observations)
         return masked(logits, torch.as_tensor(masks)).mode
 
@@ -61,6 +69,7 @@ def as_agent(network: NestedNetwork):
 
 
 def main(args: argparse.Namespace) -> Results:
+    """Trains a network, and compares it with its untrained self and with StocOpt."""
     torch.manual_seed(args.seed)
 
     # With "SameStep", a finished conveyor restarts at once, so every step of a rollout is a move.
@@ -131,8 +140,8 @@ def main(args: argparse.Namespace) -> Results:
 
         # Learn.
         for _ in range(args.update_epochs):
-            for numbers in torch.randperm(batch_size).split(args.minibatch_size):
-                chosen = (numbers // args.num_envs, numbers % args.num_envs)
+            for indices in torch.randperm(batch_size).split(args.minibatch_size):
+                chosen = torch.unravel_index(indices, shape)
                 minibatch = {key: part[chosen] for key, part in observations.items()}
                 logits, new_values = network(minibatch)
                 policy = masked(logits, masks[chosen])
@@ -158,7 +167,7 @@ def main(args: argparse.Namespace) -> Results:
 
     # `evaluate` draws its lines apart from those of `reset`, so none of them was trained on.
     agents = {"untrained": as_agent(untrained), "ppo": as_agent(network), "stoc-opt": StocOpt()}
-    results = evaluate(agents, args.eval_lines, args.seed, **setting_of(args))
+    results = evaluate(agents, episodes=args.eval_lines, seed=args.seed, **setting_of(args))
     print(results)
     return results
 

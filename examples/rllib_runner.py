@@ -12,8 +12,9 @@ from conveyor_gym import MaskedObservation
 class MaskedConveyor(MaskedObservation):
     """RLlib has no encoder for the default observation, so this shows the features."""
 
-    def __init__(self, arguments):
-        super().__init__(gym.make("Conveyor-v0", observation="features", **arguments))
+    def __init__(self, env_config: dict) -> None:
+        env = gym.make("Conveyor-v0", observation="features", **env_config)
+        super().__init__(env)
 
 
 config = (

@@ -1,10 +1,12 @@
-"""An agent that searches with the simulator. Give a number of lines: rollout_search.py 100
+"""An agent that searches with the simulator.
 
 It tries each action on the same guesses at the hidden boxes, lets the near rule finish every line,
 and takes the action that needed the fewest moves. It is given only the view, so it cannot cheat.
+
+To play more lines, give their number: rollout_search.py 100
 """
 
-import sys
+import argparse
 
 import gymnasium as gym
 import numpy as np
@@ -16,36 +18,56 @@ SETTING = {"accessible": 8, "visible": 6, "fork": 3, "counts": [12, 12, 12, 12]}
 
 
 class Rollouts:
+    """Judges each action by playing the line to its end on several guesses at the hidden boxes."""
+
     def __init__(self, guesses: int = 12) -> None:
-        self.guesses, self.rule = guesses, Near()
+        self.guesses = guesses
+        self.rule = Near()
         self.random = np.random.default_rng(0)
-        # A row for each action and each guess.
-        self.branches = gym.make_vec("Conveyor-v0", SETTING["accessible"] * guesses, **SETTING)
+        # There is one branch for each action and each guess.
+        num_envs = SETTING["accessible"] * guesses
+        self.branches = gym.make_vec("Conveyor-v0", num_envs, **SETTING)
 
     def reset(self, seed: int) -> None:
+        """Seeds the guesses. `evaluate` calls this before each line."""
         self.random = np.random.default_rng(seed)
 
     def act(self, view: View) -> int:
-        if (forced := view.forced_action()) is not None:
+        """Chooses the action whose rollouts need the fewest moves on average."""
+        forced = view.forced_action()
+        if forced is not None:
             return forced
+
         # Equal seeds give equal hidden boxes, so luck does not decide between the actions.
-        seeds = np.tile(self.random.integers(2**32, size=self.guesses), view.accessible)
-        self.branches.reset(seed=seeds, options={"view": view})
+        guess_seeds = self.random.integers(2**32, size=self.guesses)
+        self.branches.reset(seed=np.tile(guess_seeds, view.accessible), options={"view": view})
 
         first_actions = np.repeat(np.arange(view.accessible), self.guesses)
-        running = first_actions < len(view.moves)
-        moves = np.where(running, 0, np.inf)
+        moves = self.roll_out(first_actions, is_legal=first_actions < len(view.moves))
+        mean_moves = moves.reshape(view.accessible, self.guesses).mean(axis=1)
+        return int(mean_moves.argmin())
+
+    def roll_out(self, first_actions: np.ndarray, is_legal: np.ndarray) -> np.ndarray:
+        """Counts the moves that empty each branch. An illegal first action counts as infinite."""
+        moves = np.where(is_legal, 0, np.inf)
+        running = is_legal.copy()
         actions = first_actions
         while running.any():
-            moves += running
+            moves[running] += 1
             _, _, terminated, _, _ = self.branches.step(actions)
             running &= ~terminated
-            actions, views = np.zeros_like(actions), self.branches.views()
-            for row in np.flatnonzero(running):
-                actions[row] = self.rule.act(views[row])
-        return int(moves.reshape(-1, self.guesses).mean(axis=1).argmin())
+
+            views = self.branches.views()
+            actions = np.zeros_like(actions)
+            for branch in np.flatnonzero(running):
+                actions[branch] = self.rule.act(views[branch])
+        return moves
 
 
 if __name__ == "__main__":
-    lines = int(sys.argv[1]) if sys.argv[1:] else 30
-    print(evaluate({"near": Near(), "rollouts": Rollouts()}, lines, seed=1000, **SETTING))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("lines", type=int, nargs="?", default=30, help="lines to play")
+    args = parser.parse_args()
+
+    agents = {"near": Near(), "rollouts": Rollouts()}
+    print(evaluate(agents, episodes=args.lines, seed=1000, **SETTING))

@@ -1,6 +1,7 @@
 import gc
 import json
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -24,10 +25,59 @@ NEEDS = {
 }
 collect_ignore = sorted({name for extra in NEEDS if not has_extra(extra) for name in NEEDS[extra]})
 
+# The tests that call into a library whose version may differ. `--other-versions` runs all of them.
+LIBRARY_TESTS = {
+    "chardet, openpyxl": ["plant/logs/test_reader.py"],
+    "dask, loky, matplotlib": ["evaluation/study", "evaluation/test_workers.py"],
+    "fastapi, pydantic, uvicorn": ["plant/service/test_calls.py", "plant/service/test_server.py"],
+    "filelock, numba, pillow, pygame": ["support"],
+    "gymnasium, numpy": ["contract/test_environments.py", "contract/test_centering.py", "released"],
+    "minari": ["test_ecosystem.py", "evaluation/test_datasets.py"],
+    "pandas": ["core/test_containers.py", "evaluation/test_compare.py"],
+    "rich, typer": ["cli", "evaluation/test_printing.py"],
+    "sqlite3": ["plant/service/test_database.py"],
+    "stable-baselines3": ["agents/sb3", "sb3/test_buffer.py", "sb3/test_vec_env.py"],
+    "tensorboard": ["train/test_learner.py"],
+}
+# Of each other file it runs the first test, and then one in this many.
+SAMPLE_STEP = 10
+
+TESTS = Path(__file__).parent
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=200
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--other-versions",
+        action="store_true",
+        help="run only the tests that can tell versions of Python or of a library apart",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--other-versions"):
+        return
+    library_paths = [TESTS / name for names in LIBRARY_TESTS.values() for name in names]
+    seen_in_file = Counter()
+    kept = []
+    left_out = []
+    for item in items:
+        if item.get_closest_marker("once"):
+            left_out.append(item)
+            continue
+        calls_library = any(item.path.is_relative_to(path) for path in library_paths)
+        is_sampled = seen_in_file[item.path] % SAMPLE_STEP == 0
+        seen_in_file[item.path] += 1
+        if item.get_closest_marker("kernels") or calls_library or is_sampled:
+            kept.append(item)
+        else:
+            left_out.append(item)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
 
 
 def pytest_report_header():
@@ -50,7 +100,7 @@ def _keep_off_the_users_cache_and_screen(tmp_path_factory):
 @pytest.fixture(scope="session")
 def paper():
     """The paper's worked example."""
-    return json.loads((Path(__file__).parent / "data/paper.json").read_text("utf-8"))["example"]
+    return json.loads((TESTS / "data/paper.json").read_text("utf-8"))["example"]
 
 
 @pytest.fixture(scope="session")

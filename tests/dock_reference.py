@@ -32,8 +32,11 @@ class Dock(NamedTuple):
                 sent = self._with(spur, boxes + self.feeder[:1], self.feeder[1:], self.served)
                 steps[first] = 0, sent
             opens = not self.served or spur in self.served
-            served = frozenset({spur} if opens else {spur, *self.served})
-            served = served if len(served) < self.forklifts else frozenset()
+            served = frozenset({spur})
+            if not opens:
+                served |= self.served
+            if len(served) == self.forklifts:  # No forklift is left, so the round is over.
+                served = frozenset()
             for block, rest in enumerate(_after_each_take(boxes, self.accessible, self.fork)):
                 steps[first + 1 + block] = int(opens), self._with(spur, rest, self.feeder, served)
         return steps
@@ -44,6 +47,8 @@ class Dock(NamedTuple):
 
 
 def fewest_rounds(dock):
+    """The fewest rounds that empty a dock, by exhaustive search."""
+
     @functools.cache
     def fewest(dock):
         return min((cost + fewest(after) for cost, after in dock.steps().values()), default=0)
@@ -62,6 +67,7 @@ def replay(dock, actions):
 
 
 def random_sizes(random, spurs=3, accessible=4):
+    """The arguments of a random dock, with up to so many spurs and places."""
     spurs = int(random.integers(1, spurs + 1))
     return {
         "spurs": spurs,

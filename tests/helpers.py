@@ -43,7 +43,8 @@ def random_line(random, boxes, colors):
 
 
 def random_view(random, accessible=12, visible=10, colors=5):
-    accessible, colors = random.integers(1, accessible + 1), random.integers(1, colors + 1)
+    accessible = random.integers(1, accessible + 1)
+    colors = random.integers(1, colors + 1)
     window = random_line(random, accessible + random.integers(visible + 1), colors)
     hidden = random.integers(0, 4, colors) * random.integers(0, 3)
     return View(window, hidden, accessible, random.integers(1, 6))
@@ -81,11 +82,17 @@ def example_gaps(*command):
     """The gap of each agent in the table that an example prints."""
     result = run(sys.executable, *command, cwd=ROOT / "examples", env={"OMP_NUM_THREADS": "1"})
     assert result.returncode == 0, result.stderr
-    return {
-        row.split()[0]: float(row.split()[2])
-        for row in result.stdout.splitlines()
-        if row.endswith(("ns", "µs", " ms"))
-    }
+    return table_gaps(result.stdout)
+
+
+def table_gaps(printed):
+    """The gap of each agent in a printed table of results."""
+    gaps = {}
+    for row in printed.splitlines():
+        if row.endswith(("ns", "µs", " ms")):
+            agent, _moves, gap, *_ = row.split()
+            gaps[agent] = float(gap)
+    return gaps
 
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX system")
@@ -95,11 +102,12 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX s
 def full_disk(room):
     """No file of this process can grow beyond `room` bytes."""
     resource = pytest.importorskip("resource")
-    limits, wrote_bytecode = resource.getrlimit(resource.RLIMIT_FSIZE), sys.dont_write_bytecode
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    skipped_bytecode = sys.dont_write_bytecode
     sys.dont_write_bytecode = True  # Python would leave a module's cache cut short.
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        sys.dont_write_bytecode = wrote_bytecode
+        sys.dont_write_bytecode = skipped_bytecode

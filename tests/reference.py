@@ -11,6 +11,7 @@ NEVER = 10**6
 
 
 def without(line, position, length):
+    """The line after a move."""
     return (*line[:position], *line[position + length :])
 
 
@@ -27,18 +28,23 @@ def valid_moves(line, accessible, fork):
 
 def blocks(line):
     """(position, size, color) of each run of one color."""
-    found, position = [], 0
+    found = []
+    position = 0
     for color, run in itertools.groupby(line):
-        found.append((position, size := len(list(run)), color))
+        size = len(list(run))
+        found.append((position, size, color))
         position += size
     return found
 
 
 def block_moves(line, accessible, fork):
+    """(position, length) of each action's move."""
     return [(position, min(size, fork)) for position, size, _ in blocks(line[:accessible])]
 
 
 def search_every_move(line, accessible, fork):
+    """The fewest moves that empty a line, by exhaustive search."""
+
     @functools.cache
     def fewest(rest):
         moves = valid_moves(rest, accessible, fork)
@@ -64,13 +70,15 @@ def plain_table(line, accessible, fork):
         ends = [k for k in range(s, n) if line[k] == line[s]]
         for h in range(accessible):
             for index, k in enumerate(ends):
-                closed = group[1, k] = 0 if k == s else NEVER
+                group[1, k] = 0 if k == s else NEVER
+                closed = group[1, k]
                 for t in range(2, min(fork, accessible - h) + 1):
                     least = NEVER
                     for earlier in range(index):
                         m = ends[earlier]
                         least = min(least, group[t - 1, m] + clear[h + t - 1, m + 1, k])
-                    group[t, k], closed = least, min(closed, least)
+                    group[t, k] = least
+                    closed = min(closed, least)
                 for j in range(k + 1, n + 1):
                     clear[h, s, j] = min(clear[h, s, j], 1 + closed + clear[h, k + 1, j])
     return clear
@@ -101,16 +109,19 @@ def plain_moves_left(window, scenarios, accessible, fork):
 def near_rule(window, accessible, fork, complete=True, allowed=None):
     """The near rule's action, step by step as docs/agents.md words it."""
     moves = block_moves(window, accessible, fork)
-    actions = range(len(moves)) if allowed is None else allowed
+    actions = allowed
+    if allowed is None:
+        actions = range(len(moves))
     for action in actions:
         if moves[action][1] == fork:
             return action
-    for action in actions if complete else ():
+    for action in actions:
         position, length = moves[action]
-        if window.count(window[position]) == length:
+        if complete and window.count(window[position]) == length:
             return action
 
-    runs, best = blocks(window), []
+    runs = blocks(window)
+    best = []
     for left, (_, size, color) in enumerate(runs[: len(moves)]):
         right = next((b for b in range(left + 1, len(runs)) if runs[b][2] == color), None)
         if right is not None:
@@ -118,18 +129,25 @@ def near_rule(window, accessible, fork, complete=True, allowed=None):
             for b in range(left + 1, min(right, len(moves))):
                 if b in actions and runs[b][0] + runs[b][1] <= accessible:
                     best.append((distance, -runs[b][1], b))
-    return min(best)[2] if best else max(actions, key=lambda action: moves[action][1])
+    if not best:
+        return max(actions, key=lambda action: moves[action][1])
+    _distance, _size, action = min(best)
+    return action
 
 
 def near_playout(line, accessible, fork):
-    line, moves = tuple(line), 0
+    """The moves that the near rule takes to empty a line."""
+    line = tuple(line)
+    moves = 0
     while line:
         action = near_rule(line, accessible, fork)
-        line, moves = without(line, *block_moves(line, accessible, fork)[action]), moves + 1
+        line = without(line, *block_moves(line, accessible, fork)[action])
+        moves = moves + 1
     return moves
 
 
 def near_moves_left(window, scenarios, accessible, fork):
+    """The near rule's moves after each move of the window, in each scenario."""
     return [
         [near_playout((*without(window, *move), *tail), accessible, fork) for tail in scenarios]
         for move in block_moves(window, accessible, fork)
@@ -146,7 +164,8 @@ def plain_soft_value(window, accessible, fork, credit, height, temperature, char
 
     `charges` has those for opening at a height, and for the depths of a first and a last box.
     """
-    n, boxes = len(window), tuple(window)
+    n = len(window)
+    boxes = tuple(window)
     opening, first, last = (charge or (lambda _: 0) for charge in charges)
 
     def e(cost):
@@ -156,7 +175,9 @@ def plain_soft_value(window, accessible, fork, credit, height, temperature, char
         if i == k:
             return 0
         reach = min(accessible - h, k - i)  # An area that is longer than the boxes adds nothing.
-        return _pocket(boxes[i:k], reach, fork) if reach > 0 else math.inf
+        if reach <= 0:
+            return math.inf
+        return _pocket(boxes[i:k], reach, fork)
 
     @functools.cache
     def rest(i, h):

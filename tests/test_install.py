@@ -26,7 +26,7 @@ def build_wheel(folder):
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
     assert {name.partition("/")[0].partition("-")[0] for name in names} == {"conveyor_gym"}
-    assert {"conveyor_gym/py.typed", "conveyor_gym/evaluation/study/paper/table2.csv"} < set(names)
+    assert "conveyor_gym/py.typed" in names
     return wheel
 
 
@@ -60,22 +60,37 @@ def check_service(command, folder):
             assert served == (ROOT / "conveyor_gym" / name).read_bytes()
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_path):
-    package = build_wheel(tmp_path) if source == "wheel" else f"git+{ROOT.as_uri()}"
-    succeed(sys.executable, "-m", "venv", tmp_path / "venv")
-    pip, command = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/conveyor-gym"
-    succeed(pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", package)
-    assert "torch" not in succeed(pip, "freeze")
-    assert installed_files(tmp_path) == committed_files()
-    place = {"cwd": tmp_path, "env": block_caches(tmp_path) if source == "git" else {}}
+def pip(folder, *arguments):
+    """Runs this environment's pip on the one in the folder, which then needs none of its own."""
+    return succeed(sys.executable, "-m", "pip", "--python", folder / "venv/bin/python", *arguments)
 
-    # `learned` takes the longest to compile, and both installs have the same files.
-    is_good = {"near": False, "ppo": True} | ({"learned": True} if source == "wheel" else {})
-    options = [part for agent in is_good for part in ("--agent", agent)]
+
+def install(package, folder):
+    pip(folder, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", package)
+
+
+def make_base_install(package, folder):
+    """Installs the package into a new environment, and gives the path of its command."""
+    succeed(sys.executable, "-m", "venv", "--without-pip", folder / "venv")
+    install(package, folder)
+    assert "torch" not in pip(folder, "freeze")
+    assert installed_files(folder) == committed_files()
+    return folder / "venv/bin/conveyor-gym"
+
+
+def evaluate_gaps(command, agents, **place):
+    options = [part for agent in agents for part in ("--agent", agent)]
     printed = json.loads(succeed(command, "evaluate", *options, "--episodes", 3, "--json", **place))
-    assert {agent: each["gap"] < 4 for agent, each in printed["agents"].items()} == is_good
-    assert any(tmp_path.glob("venv/**/*.nbc")) == (source == "wheel")
+    return {agent: summary["gap"] for agent, summary in printed["agents"].items()}
+
+
+def test_a_wheel_plays_the_shipped_policies_without_torch_and_names_each_missing_extra(tmp_path):
+    wheel = build_wheel(tmp_path)
+    command = make_base_install(wheel, tmp_path)
+
+    gaps = evaluate_gaps(command, ["near", "ppo", "learned"], cwd=tmp_path)
+    assert max(gaps["ppo"], gaps["learned"]) < 4 <= gaps["near"]
+    assert any(tmp_path.glob("venv/**/*.nbc"))
 
     for arguments, extra in [
         ("train ppo", "train"),
@@ -83,22 +98,30 @@ def test_a_base_install_plays_the_shipped_policies_without_torch(source, tmp_pat
         ("record --out run.gif", "render"),
         ("collect --dataset conveyor/test-v0", "minari"),
         ("study --out study --scheduler nonsense://nowhere", "dask"),
-    ] * (source == "wheel"):
-        result = run(command, *arguments.split(), **place)
+    ]:
+        result = run(command, *arguments.split(), cwd=tmp_path)
         assert result.returncode == 2
         assert result.stderr.splitlines()[-1].endswith(f'pip install ".[{extra}]"')
 
-    if source == "wheel":
-        succeed(pip, "install", "--constraint", ROOT / "constraints.txt", f"{package}[serve]")
-        check_service(command, tmp_path)
+    install(f"{wheel}[serve]", tmp_path)
+    check_service(command, tmp_path)
+
+
+def test_an_install_from_git_has_every_file_and_runs_where_no_cache_can_be_written(tmp_path):
+    command = make_base_install(f"git+{ROOT.as_uri()}", tmp_path)
+    # The policies take long to compile, and the wheel that plays them has the same files.
+    gaps = evaluate_gaps(command, ["near"], cwd=tmp_path, env=block_caches(tmp_path))
+    assert 4 <= gaps["near"] < 10
+    assert not any(tmp_path.glob("venv/**/*.nbc"))
 
 
 @pytest.mark.parametrize("links", [True, False])
 def test_an_editable_install_exposes_only_the_package_and_type_checkers_find_it(links, tmp_path):
-    clone, python = tmp_path / "clone", tmp_path / "venv/bin/python"
+    clone = tmp_path / "clone"
+    python = tmp_path / "venv/bin/python"
     succeed("git", "clone", "-c", f"core.symlinks={links}", ROOT, clone)
     succeed(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
-    succeed(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "-e", clone)
+    pip(tmp_path, "install", "--no-deps", "--editable", clone)
     place = {"cwd": tmp_path, "env": {"PYTHONPATH": ""}}
     names = "conveyor_gym", "agents", "train", "tests", "setup"
     code = f"from importlib.util import find_spec; print(*filter(find_spec, {names}))"

@@ -1,22 +1,19 @@
 """What an editor and a type checker make of a user's script."""
 
-import dataclasses
-import inspect
+import os
 import re
 import shutil
 import sys
 
 import pytest
 
-from conveyor_gym.problems import PROBLEMS, EnvOptions, SettingOptions, all_options
-from conveyor_gym.train import Config
 from tests.helpers import ROOT, run
 
-ENVIRONMENTS = [
-    (env, problem.options)
-    for problem in PROBLEMS
-    for env in problem.environments[problem.env_id][:2]
-]
+#: Reading these would take most of the time, and no option has one of their types.
+UNREAD = (
+    "PIL distributed fastapi llvmlite matplotlib minari numba openpyxl pandas pydantic pygame rich "
+    "sb3_contrib scipy stable_baselines3 starlette tensorboard torch typer uvicorn"
+)
 #: A line that must be refused ends with the code of mypy's error.
 SCRIPT = """
 from conveyor_gym import ConveyorEnv, ConveyorVectorEnv, DockEnv, DockVectorEnv, DockView, evaluate
@@ -25,12 +22,16 @@ from conveyor_gym.sb3 import ConveyorVecEnv
 from conveyor_gym.train import Config
 
 evaluate({"near": Near(), "mine": lambda view: 0}, accessible=5, counts=[3, 3], spurs=2)
+evaluate({}, visible=1, fork=2, run_length=2, count_error=0.1, line=[1], forklifts=1)
+evaluate({}, cycle_length=9, lines=[[1]])
 evaluate({}, acessible=5)  # call-arg
 evaluate({}, accessible="5")  # arg-type
 Config("ppo", accessible=5, spurs=2, run_length=1.5)
+Config("ppo", visible=1, fork=2, counts=[3], cycle_length=9, count_error=0.1, forklifts=1)
 Config("ppo", acessible=5)  # call-arg
 Config("ppo", accessible="5")  # arg-type
 ConveyorEnv(accessible=5, line=[1, 2], observation="features")
+ConveyorEnv(visible=1, counts=[3], run_length=2, cycle_length=9, count_error=0.1, lines=[[1]])
 ConveyorEnv(spurs=2)  # call-arg
 ConveyorVectorEnv(4, fork=2.5)  # arg-type
 DockEnv(spurs=3, forklifts=2)
@@ -61,26 +62,14 @@ def test_mypy_refuses_a_misspelled_or_mistyped_option_and_nothing_else(tmp_path)
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "conveyor_gym", tmp_path / "site/conveyor_gym", ignore=ignored)
     (tmp_path / "user.py").write_text(SCRIPT)
-    # Reading torch would take most of the time, and no option has one of its types.
-    (tmp_path / "mypy.ini").write_text(
-        "[mypy]\n[mypy-torch.*,stable_baselines3.*,sb3_contrib.*,matplotlib.*]\nfollow_imports=skip"
-    )
-    place = {"cwd": tmp_path, "env": {"PYTHONPATH": str(tmp_path / "site")}}
-    printed = run(sys.executable, "-m", "mypy", "user.py", **place).stdout
-    lines = SCRIPT.splitlines()
-    expected = {(str(n), line.split("# ")[1]) for n, line in enumerate(lines, 1) if "# " in line}
+    unread = ",".join(f"{library}.*" for library in UNREAD.split())
+    (tmp_path / "mypy.ini").write_text(f"[mypy]\n[mypy-{unread}]\nfollow_imports=skip")
+
+    command = sys.executable, "-m", "mypy", "--cache-dir", os.devnull, "user.py"
+    printed = run(*command, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path / "site")}).stdout
+
+    expected = set()
+    for number, line in enumerate(SCRIPT.splitlines(), start=1):
+        if "# " in line:
+            expected.add((str(number), line.split("# ")[1]))
     assert set(re.findall(r"user.py:(\d+): error: .*\[(.*)\]", printed)) == expected, printed
-
-
-@pytest.mark.parametrize(("env", "setting"), ENVIRONMENTS)
-def test_an_environment_has_each_option_of_its_setting_with_the_same_default(env, setting):
-    spelled = {name: each.default for name, each in inspect.signature(env).parameters.items()}
-    declared = {option.name: option.default for option in dataclasses.fields(setting)}
-    assert declared.items() <= spelled.items()
-    assert spelled.keys() - {"num_envs", "autoreset_mode"} <= EnvOptions.__optional_keys__
-
-
-def test_evaluate_and_config_have_the_options_of_every_problem():
-    # evaluate has `lines` as an argument of its own.
-    assert SettingOptions.__optional_keys__ | {"lines"} == all_options().keys()
-    assert all_options().keys() - {"line", "lines"} <= inspect.signature(Config).parameters.keys()

@@ -7,6 +7,12 @@ from typing import Any, NamedTuple
 from conveyor_gym.core.limits import check_choice, check_integer, check_number
 from conveyor_gym.errors import InputError
 
+HyperparameterValue = bool | int | float | str | None
+
+#: The value of each hyperparameter, by name. Its type is that of its default, which is known only
+#: when the learner is.
+Tuning = dict[str, Any]
+
 
 class Hyperparameter(NamedTuple):
     """A default and its limits. The default's type says what values it takes.
@@ -16,16 +22,16 @@ class Hyperparameter(NamedTuple):
     `low` is 0 unless it is given or the default is negative.
     """
 
-    default: bool | int | float | str | None
+    default: HyperparameterValue
     low: float | None = None
     high: float = sys.maxsize
     choices: tuple[str | int, ...] = ()
 
-    def check(self, name: str, value: Any) -> Any:
-        """The `value` in the default's type.
+    def check(self, name: str, value: object) -> HyperparameterValue:
+        """Converts the `value` to the default's type.
 
         Raises:
-            InputError: It is not allowed. The message calls it `name`.
+            InputError: The value is not allowed. The message calls it `name`.
         """
         if isinstance(self.default, bool):
             check_choice(name, value, (True, False))
@@ -34,29 +40,55 @@ class Hyperparameter(NamedTuple):
             check_choice(name, value, self.choices)
         if isinstance(self.default, str):
             return str(value)
-        low = self.low
-        if low is None:
-            low = -sys.maxsize if (self.default or 0) < 0 else 0
+
+        if self.low is not None:
+            low = self.low
+        elif self.default is not None and self.default < 0:
+            low = -sys.maxsize
+        else:
+            low = 0
+
         if isinstance(self.default, int):
-            high = None if self.high == sys.maxsize else int(self.high)
-            return check_integer(name, value, int(low), high)
+            if self.high == sys.maxsize:
+                return check_integer(name, value, int(low))
+            return check_integer(name, value, int(low), int(self.high))
         if value is None and self.default is None:
             return None
         return check_number(name, value, low, self.high)
 
 
+def with_defaults(
+    declared: Mapping[str, Hyperparameter], defaults: Mapping[str, HyperparameterValue]
+) -> dict[str, Hyperparameter]:
+    """Copies the `declared` hyperparameters, and gives some of them other `defaults`."""
+    changed = dict(declared)
+    for name, default in defaults.items():
+        changed[name] = declared[name]._replace(default=default)
+    return changed
+
+
 def resolve(
-    known: Mapping[str, Hyperparameter], given: Mapping[str, Any], owner: str
-) -> dict[str, Any]:
-    """The value of every hyperparameter: the given one, checked, or else its default."""
-    for name, each in known.items():
-        if not isinstance(each, Hyperparameter):
-            raise InputError(f'{owner} must declare "{name}" as Hyperparameter({each!r}).')
+    declared: Mapping[str, Hyperparameter], given: Mapping[str, object], owner: str
+) -> Tuning:
+    """Finds the value of every hyperparameter: the given one, checked, or else its default.
+
+    Raises:
+        InputError: A given name or value is not allowed. The message calls the learner `owner`.
+    """
+    for name, hyperparameter in declared.items():
+        if not isinstance(hyperparameter, Hyperparameter):
+            raise InputError(
+                f'{owner} must declare "{name}" as Hyperparameter({hyperparameter!r}).'
+            )
     for name in given:
-        if name not in known:
-            listing = ", ".join(f"{key}={each.default}" for key, each in known.items()) or "none"
+        if name not in declared:
+            listing = ", ".join(f"{key}={each.default}" for key, each in declared.items()) or "none"
             raise InputError(f'{owner} has no hyperparameter "{name}". It has: {listing}.')
-    return {
-        name: each.check(name, given[name]) if name in given else each.default
-        for name, each in known.items()
-    }
+
+    tuning = {}
+    for name, hyperparameter in declared.items():
+        if name in given:
+            tuning[name] = hyperparameter.check(name, given[name])
+        else:
+            tuning[name] = hyperparameter.default
+    return tuning

@@ -1,38 +1,53 @@
-"""The .zip files of Stable-Baselines3. Loading one unpickles it, which can run any code."""
+"""The .zip files of Stable-Baselines3: playing them, and turning them into policy files.
 
+Loading such a file unpickles it, which can run any code.
+"""
+
+import os
 import warnings
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
-from conveyor_gym.agents.sb3.inspection import find_setting, is_shown_sizes
-from conveyor_gym.agents.sb3.model_agent import find_bare_network, from_sb3
-from conveyor_gym.agents.sb3.sharing import SCHEDULES
-from conveyor_gym.conveyor.mix.setting import MIX_ID
+from conveyor_gym.agents.padding import TrainingEnv
+from conveyor_gym.agents.policies.policy import Policy, is_saved_model
+from conveyor_gym.agents.sb3.inspection import (
+    LAST_OBSERVATION,
+    LAST_PLAIN_OBSERVATION,
+    SCHEDULES,
+    Sb3Model,
+    find_network,
+    find_setting,
+    is_shown_sizes,
+    pads_smaller_plants,
+)
+from conveyor_gym.agents.sb3.model_agent import from_sb3, shows_default_observation
+from conveyor_gym.conveyor.setting import MixSetting
 from conveyor_gym.core.protocols import Agent
 from conveyor_gym.errors import InputError
-from conveyor_gym.problems import all_sizes, env_id_of, make_problem
+from conveyor_gym.problems import all_sizes, make_problem
 from conveyor_gym.support.extras import require_extra
-from conveyor_gym.support.files.atomic import PathLike
+from conveyor_gym.support.files import PathLike
 
 _OWN_MODULE = (
     "If it needs wrappers or an Observation, write agent = from_sb3(model, env) in a module, "
     "and give my_module:agent."
 )
-_UNUSED = dict.fromkeys(SCHEDULES)
 
 
 class SavedModel:
     """The part of a saved model that plays, whichever algorithm trained it."""
 
-    def __init__(self, data: dict[str, Any], weights: dict[str, Any]) -> None:
+    def __init__(self, data: dict[str, Any], weights: Mapping[str, object]) -> None:
         self.observation_space = data["observation_space"]
         self.action_space = data["action_space"]
         self.num_timesteps = data.get("num_timesteps", 0)
-        self._last_obs = data.get("_last_obs")
-        self._last_original_obs = data.get("_last_original_obs")
+        for name in (LAST_OBSERVATION, LAST_PLAIN_OBSERVATION):
+            setattr(self, name, data.get(name))
         self.policy = data["policy_class"](
             self.observation_space, self.action_space, _no_learning, **data["policy_kwargs"]
         )
@@ -41,21 +56,8 @@ class SavedModel:
 
 
 def _no_learning(share_left: float) -> float:
+    """Stands in for the schedule of the learning rate, which a policy's constructor wants."""
     return 0.0
-
-
-def is_saved_model(path: PathLike) -> bool:
-    """Tells a saved model from a policy file, and runs none of its code.
-
-    The name must say so too, since a file that is named like a policy is trusted to run no code.
-    """
-    if Path(path).suffix.lower() != ".zip" or Path(path).is_dir():
-        return False
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "header.json" not in archive.namelist()
-    except Exception:  # Loading it names the cause.
-        return True
 
 
 def load_model(path: PathLike) -> SavedModel:
@@ -81,7 +83,8 @@ def load_model(path: PathLike) -> SavedModel:
         with warnings.catch_warnings():
             # SB3 would go on without that part, which may be one that tells of wrappers.
             warnings.filterwarnings("error", "Could not deserialize object (policy|_last|.*space)")
-            data, weights, _ = load_from_zip_file(Path(path), custom_objects=_UNUSED, device="cpu")
+            unused = dict.fromkeys(SCHEDULES)
+            data, weights, _ = load_from_zip_file(Path(path), custom_objects=unused, device="cpu")
         assert data is not None
         return SavedModel(data, dict(weights["policy"]))
     except Exception as error:  # Unpickling can raise anything.
@@ -96,7 +99,8 @@ def load_model_agent(path: str, options: dict[str, Any]) -> Agent:
     The file itself tells them only for the default observation.
     """
     known = ["observation", *all_sizes()]
-    if unknown := [name for name in options if name not in known]:
+    unknown = [name for name in options if name not in known]
+    if unknown:
         raise InputError(
             f'{path} has no option "{unknown[0]}". Its options are: {", ".join(known)}.'
         )
@@ -107,7 +111,7 @@ def load_model_agent(path: str, options: dict[str, Any]) -> Agent:
         raise InputError(f"{path}: {error} {_OWN_MODULE}") from error
 
 
-def _training_env(model: SavedModel, options: dict[str, Any]) -> Any:
+def _training_env(model: SavedModel, options: dict[str, Any]) -> TrainingEnv:
     """Makes an environment with the model's spaces, or gives `None` if the model needs none."""
     sizes = dict(options)
     observation = sizes.pop("observation", "dict")
@@ -118,7 +122,7 @@ def _training_env(model: SavedModel, options: dict[str, Any]) -> Any:
                 f"It has the actions {model.action_space}, and these sizes give {setting.actions}. "
                 "Name the sizes that it was trained on, such as accessible=8."
             )
-        return gym.make(env_id_of(setting), **setting.arguments(), observation=observation)
+        return gym.make(setting.env_id, **setting.arguments(), observation=observation)
     trained = find_setting(model)
     if trained is None:
         raise InputError(
@@ -128,8 +132,58 @@ def _training_env(model: SavedModel, options: dict[str, Any]) -> Any:
         )
     if sizes:
         raise InputError("It has the default observation, which tells its sizes. Leave them out.")
-    if find_bare_network(model, env=None) is not None:
+    if find_network(model) is not None:
         return None
     if is_shown_sizes(model):
-        return gym.make(MIX_ID, settings=[trained.arguments()])
-    return gym.make(env_id_of(trained), **trained.arguments())
+        return gym.make(MixSetting.env_id, settings=[trained.arguments()])
+    return gym.make(trained.env_id, **trained.arguments())
+
+
+def save_policy(model: Sb3Model, path: PathLike) -> None:
+    """Saves a model of `ConveyorPolicy` as a policy file, which runs no code and needs no torch.
+
+    `load_agent(path)` then plays as `from_sb3(model)` does now, on any conveyor or any dock. Only
+    between moves whose scores are equal, up to rounding, may the two choose differently.
+
+    Args:
+        model: A `MaskablePPO`, or the path of the .zip file that it was saved to. Loading such a
+            file runs any code in it.
+        path: The file to write, such as "policy.npz".
+
+    Raises:
+        InputError: The model has another network, or was trained behind wrappers that change what
+            it is shown.
+    """
+    name = "The model"
+    if isinstance(model, str | os.PathLike):
+        name = os.fspath(model)
+        if os.path.exists(path) and os.path.exists(model) and os.path.samefile(model, path):
+            raise InputError(f"{name} would be overwritten. Give the policy another name.")
+        model = load_model(model)
+    if not hasattr(model, "predict"):
+        raise InputError(f"model must be an SB3 model or its .zip file, not {model!r:.60}.")
+    network = find_network(model)
+    if network is None:
+        raise InputError(f"{name} cannot be converted: only a model of ConveyorPolicy can.")
+    env = getattr(model, "env", None)
+    if env is not None and not shows_default_observation(env):
+        raise InputError(
+            f"{name} cannot be converted: it was trained behind wrappers or on an Observation, "
+            "and a policy file holds neither."
+        )
+    from_sb3(model)  # It refuses an environment with observations or masks of its own.
+
+    arrays = network.policy_arrays()
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise InputError(f"{name} cannot be converted: it has weights that are NaN or infinite.")
+    if pads_smaller_plants(model):
+        arrays["pads"] = np.array(1, np.float32)
+    setting = find_setting(model)
+    assert setting is not None
+    about = {
+        "method": "ppo-raw",
+        "model": network.policy_model,
+        "setting": setting.arguments(),
+        "steps": int(model.num_timesteps),
+    }
+    Policy(about, arrays).save(path)

@@ -1,1 +1,1 @@
-"""How agents draw guesses at the hidden boxes, and how many."""
+"""Guesses at the hidden boxes: how they are drawn, how many, and how they are averaged."""

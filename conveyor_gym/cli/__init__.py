@@ -1,1 +1,1 @@
-"""The command line: a file a command."""
+"""The command line. `main.py` lists the commands, and the docstring of each is its `--help`."""

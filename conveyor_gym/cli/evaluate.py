@@ -1,4 +1,4 @@
-"""`conveyor-gym evaluate`."""
+"""`conveyor-gym evaluate`: a comparison of agents on the same lines."""
 
 import atexit
 import gc
@@ -10,20 +10,21 @@ import typer
 from conveyor_gym.cli import options
 from conveyor_gym.cli.log_options import RecordedLine
 from conveyor_gym.cli.output import progress_bar, show_result
-from conveyor_gym.cli.setting_options import AllOptions
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.evaluation.compare import evaluate
 from conveyor_gym.problems import find_problem
 
+_DEFAULT_EPISODES = 10
 
-def command(
+
+def evaluate_command(
     *,
     agents: options.Agents = None,
     episodes: Annotated[
-        int | None, options.whole("Lines to play.  [default: 10, or 1 with --line]")
+        int | None, options.integer("Lines to play.  [default: 10, or 1 with --line]")
     ] = None,
     seed: options.Seed = 0,
-    setting: AllOptions,
+    setting: options.AllOptions,
     log: RecordedLine,
     reference: Annotated[
         str | None,
@@ -31,7 +32,7 @@ def command(
     ] = None,
     workers: Annotated[
         int | None,
-        options.whole(
+        options.integer(
             "Processes to use. Results do not depend on it.  "
             "[default: one for each CPU up to 4, or 1 with --agent]"
         ),
@@ -39,35 +40,40 @@ def command(
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a CSV row for each move.")
     ] = None,
-    as_json: options.Json = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Compare agents on the same lines. With no --agent, compare the baselines.
 
     On a dock, the baselines are compared with guided.
 
-    \b
     Examples:
       conveyor-gym evaluate --agent near --agent stoc-opt --episodes 20 --workers 2
       conveyor-gym evaluate --spurs 3 --forklifts 2
     """
-    arguments = log.add_line(setting, outputs=[trace], most_colors=MAX_BOXES)
-    problem = find_problem(arguments)
+    setting = log.add_line(setting, outputs=[trace], most_colors=MAX_BOXES)
+    if episodes is None:
+        episodes = 1 if log.line else _DEFAULT_EPISODES
+
     if not agents:
+        problem = find_problem(setting)
+        agents = list(problem.baselines)
+        reference = reference or problem.studied[-1]
         # As it exits, Python would take half a second to collect what Numba's compiler has left.
         # That is skipped only here, since a user's agent may have files that are yet to be closed.
         atexit.register(gc.freeze)
     elif workers is None:
         workers = 1  # A chosen agent may have threads, a time limit or a debugger of its own.
+
     with progress_bar("Playing") as progress:
         results = evaluate(
-            options.agent_factories(agents or list(problem.baselines)),
-            (1 if log.line else 10) if episodes is None else episodes,
-            seed,
-            **arguments,
-            reference=reference if reference or agents else problem.studied[-1],
+            options.agent_factories(agents),
+            episodes=episodes,
+            seed=seed,
+            reference=reference,
             workers=workers,
             trace=trace,
             progress=progress,
             names=log.names,
+            **setting,
         )
     show_result(as_json, results.to_dict(), results)

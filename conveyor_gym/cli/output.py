@@ -1,12 +1,12 @@
-"""Results go to standard output. Notes and progress go to standard error."""
+"""What commands print. Results go to standard output, and notes and progress to standard error."""
 
 import io
 import json
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numba
 from numba.core import event
@@ -14,25 +14,44 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from conveyor_gym.evaluation.printing import FULL_WIDTH
-from conveyor_gym.support.compiled.versions import NEWEST_TESTED, NUMBA_IS_TESTED
-from conveyor_gym.support.files.atomic import atomic_file
-from conveyor_gym.support.files.text import marked_as_utf8, printable
+from conveyor_gym.support.compiled.jit import NEWEST_TESTED, NUMBA_IS_TESTED
+from conveyor_gym.support.files import atomic_file
+from conveyor_gym.support.text import marked_as_utf8, printable
+
+# Results
 
 
-def show(renderable: Any) -> None:
-    _allow_any_name()
-    # Nothing should be folded for a file or a pipe, which has no width.
-    width = None if sys.stdout.isatty() else FULL_WIDTH
+def show(renderable: object) -> None:
+    """Prints a text, a table, or anything else that Rich can render."""
+    _allow_any_character()
+    if sys.stdout.isatty():
+        width = None
+    else:
+        width = FULL_WIDTH  # A file or a pipe has no width, so nothing should be folded.
     Console(width=width, markup=False, emoji=False, highlight=False).print(renderable)
 
 
+def show_json(document: object) -> None:
+    """Prints a document as one line of JSON."""
+    print(json.dumps(document, allow_nan=False), flush=True)
+
+
+def show_result(as_json: bool, document: object, for_people: object) -> None:
+    """Prints a result in one of its two forms, as --json chooses."""
+    if as_json:
+        show_json(document)
+    else:
+        show(for_people)
+
+
 def write_out(text: str) -> None:
-    _allow_any_name()
+    """Writes a text to standard output just as it is."""
+    _allow_any_character()
     sys.stdout.write(text)
 
 
 @contextmanager
-def open_output(path: Path | None, kind: str) -> Iterator[Callable[[str], None]]:
+def open_output(path: Path | None, file_format: str) -> Iterator[Callable[[str], None]]:
     """Yields a function that writes a result to the file, or without one to standard output.
 
     A file that cannot be written fails on entry, before any work is spent on the result.
@@ -43,58 +62,94 @@ def open_output(path: Path | None, kind: str) -> Iterator[Callable[[str], None]]
     with atomic_file(path) as file:
 
         def write(text: str) -> None:
-            if kind == ".csv":
+            if file_format == ".csv":
                 text = marked_as_utf8(text)
             file.write(text.encode())
 
         yield write
 
 
-def _allow_any_name() -> None:
-    """A pipe gets UTF-8. A terminal with a legacy code page gets escapes, not a crash."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        encoding = None if sys.stdout.isatty() else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-
-
-def show_json(value: Any) -> None:
-    print(json.dumps(value, allow_nan=False), flush=True)
-
-
-def show_result(as_json: bool, document: Any, for_people: Any) -> None:
-    if as_json:
-        show_json(document)
+def _allow_any_character() -> None:
+    """Gives a pipe UTF-8. A terminal with a legacy code page gets escapes, and not a crash."""
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    if sys.stdout.isatty():
+        sys.stdout.reconfigure(errors="backslashreplace")
     else:
-        show(for_people)
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+# Notes and progress
 
 
 def note(message: str) -> None:
+    """Prints one line on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
-@contextmanager
-def progress_bar(description: str, quiet_seconds: float = 10) -> Iterator[Callable[..., None]]:
-    """Yields `update(done, total, stage=description)`.
+class UpdateProgress(Protocol):
+    """The function by which work reports to its progress bar."""
 
-    A log or a pipe gets a line for each tenth, once the work has taken `quiet_seconds`.
+    def __call__(self, done: int, total: int, stage: str = ...) -> None:
+        """Shows that `done` of `total` parts are finished. A `stage` renames the bar."""
+
+
+@contextmanager
+def progress_bar(description: str, quiet_seconds: float = 10) -> Iterator[UpdateProgress]:
+    """Shows a progress bar on a terminal, and yields the function that updates it.
+
+    A log or a pipe gets a line for each tenth instead, once the work has taken `quiet_seconds`.
+    Whatever the block prints, such as an agent's own messages, goes to standard error.
     """
     console = Console(stderr=True)
-    done_so_far = BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    columns = TextColumn("{task.description}"), *done_so_far
-    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task, logged = bar.add_task(description, total=None), (description, 0)
+    bar = Progress(
+        TextColumn("{task.description}"),
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+    )
+    task = bar.add_task(description, total=None)
+    last_logged = (description, 0)
 
     def update(done: int, total: int, stage: str = description) -> None:
-        nonlocal logged
+        nonlocal last_logged
         bar.update(task, completed=done, total=total, description=stage)
-        long_work = (bar.tasks[0].elapsed or 0) >= quiet_seconds
-        if not console.is_terminal and long_work and (stage, 10 * done // total) != logged:
-            logged = stage, 10 * done // total
+        elapsed = bar.tasks[0].elapsed or 0
+        if console.is_terminal or elapsed < quiet_seconds:
+            return
+        tenths = 10 * done // total
+        if (stage, tenths) != last_logged:
+            last_logged = (stage, tenths)
             note(f"{stage}: {done:,} of {total:,}")
 
-    # What an agent prints is no part of the results.
-    with bar if console.is_terminal else nullcontext(), redirect_stdout(sys.stderr):
+    with ExitStack() as stack:
+        if console.is_terminal:
+            stack.enter_context(bar)
+        stack.enter_context(redirect_stdout(sys.stderr))
         yield update
+
+
+@contextmanager
+def announce_compiling() -> Iterator[None]:
+    """Tells the user why the command waits, the first time that Numba compiles in the block."""
+    with event.install_listener("numba:compile", _CompileNotice()):
+        yield
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self._is_announced = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._is_announced:
+            self._is_announced = True
+            note(_describe_compiling())
+
+    def on_end(self, _: event.Event) -> None:
+        """Does nothing, but Numba requires the method."""
 
 
 def _describe_compiling() -> str:
@@ -106,21 +161,3 @@ def _describe_compiling() -> str:
         f"Compiling for this CPU. Numba {numba.__version__} is not tested with conveyor-gym, so "
         f'every run compiles again. To avoid that: pip install "numba=={major}.{minor}.*"'
     )
-
-
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    said = False
-
-    def on_start(self, _: object) -> None:
-        if not self.said:
-            self.said = True
-            note(_describe_compiling())
-
-    def on_end(self, _: object) -> None:
-        """Only the start is news."""
-
-
-@contextmanager
-def announce_compiling() -> Iterator[None]:
-    with event.install_listener("numba:compile", _CompileNotice()):
-        yield

@@ -1,4 +1,4 @@
-"""`conveyor-gym suite`."""
+"""`conveyor-gym suite`: scores on the benchmark suite, and comparisons of methods."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -13,21 +13,22 @@ from conveyor_gym.core.protocols import AgentFactory, AnyAgent
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.statistics import json_fields
 from conveyor_gym.evaluation.suite.comparison import SuiteComparison
+from conveyor_gym.evaluation.suite.display import leaderboard, leaderboard_table, track_of
 from conveyor_gym.evaluation.suite.documents import is_comparison, load_document
 from conveyor_gym.evaluation.suite.methods import Method, check_tasks
 from conveyor_gym.evaluation.suite.results import SuiteResults, check_steps, check_track
 from conveyor_gym.evaluation.suite.run import play_methods
-from conveyor_gym.evaluation.suite.tables import leaderboard, leaderboard_table, track_of
 from conveyor_gym.evaluation.suite.tasks import REFERENCE, SUITE, UNTOLD, VERSION
-from conveyor_gym.support.drawing.chart_files import check_chart_path
-from conveyor_gym.support.files.text import shorten
+from conveyor_gym.support.drawing.charts import check_chart_path
+from conveyor_gym.support.text import shorten
 
+#: In the text of an agent, this stands for the name of each task.
 _TASK = "{task}"
 #: The name of the one method whose runs are given by --agent.
 _UNNAMED = ""
 
 
-def command(
+def suite_command(
     *,
     agents: options.Agents = None,
     methods: Annotated[
@@ -74,7 +75,7 @@ def command(
     profile: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the performance profile as a PNG.")
     ] = None,
-    as_json: options.Json = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Score a method on the benchmark suite, or compare several. With none, show the leaderboard.
 
@@ -82,7 +83,6 @@ def command(
     name. To compare methods, give each run as a --method. Different built-in agents are compared
     even as --agent. With no options, stoc-opt is told how each task's lines are made.
 
-    \b
     Examples:
       conveyor-gym suite --agent learned --workers 2
       conveyor-gym suite --task blind --agent runs/seed-0 --agent runs/seed-1
@@ -90,13 +90,13 @@ def command(
       conveyor-gym suite --method mine=runs/a-0 --method mine=runs/a-1 --method rule=near
       conveyor-gym suite --load mine.json --load ablation.json
     """
-    chosen = check_tasks(tasks) if tasks else None
+    if tasks:
+        tasks = check_tasks(tasks)
     if not (agents or methods or files):
         for flag, value in {"--profile": profile, "--track": tracks, "--steps": steps}.items():
             if value:
                 raise InputError(f"{flag} is for the results of an --agent, and none is given.")
-        shown = chosen or list(SUITE)
-        show_result(as_json, _leaderboard_json(shown), leaderboard_table(shown))
+        _show_leaderboard(tasks or list(SUITE), as_json)
         return
     if profile:
         check_chart_path(profile)
@@ -110,7 +110,7 @@ def command(
         results = _load(files)
     else:
         texts = _group_runs(agents or [], methods or [])
-        results = _play(texts, chosen, tracks=tracks or [], steps=steps or [], workers=workers)
+        results = _play(texts, tasks, tracks=tracks or [], steps=steps or [], workers=workers)
 
     if as_json:
         show_json(results.to_dict())
@@ -166,13 +166,14 @@ def _play(
     steps: list[str],
     workers: int,
 ) -> SuiteResults | SuiteComparison:
+    """Plays each method's runs on the tasks, or without `tasks` on all that the method can play."""
     track_by_name = _by_method("--track", tracks, list(texts), str)
     steps_by_name = _by_method("--steps", steps, list(texts), _parse_steps)
     methods = {}
-    for name, own in texts.items():
-        is_by_task = any(_TASK in text for text in own)
+    for name, run_texts in texts.items():
+        is_by_task = any(_TASK in text for text in run_texts)
         methods[name] = Method(
-            runs=_runs_by_task(name, own, tasks or list(SUITE)),
+            runs=_runs_by_task(name, run_texts, tasks or list(SUITE)),
             may_skip=tasks is None and not is_by_task,
             track=check_track(track_by_name.get(name)),
             steps=check_steps(steps_by_name.get(name)),
@@ -194,8 +195,12 @@ def _runs_by_task(
         runs[task] = {}
         factories = options.agent_factories([text.replace(_TASK, task) for text in texts])
         for text, factory in factories.items():
-            name = text if method in (_UNNAMED, text) else f"{method}={text}"
-            if text == REFERENCE and UNTOLD in SUITE[task].baselines:
+            if method in (_UNNAMED, text):
+                name = text
+            else:
+                name = f"{method}={text}"
+            is_told_of_the_lines = text == REFERENCE and UNTOLD in SUITE[task].baselines
+            if is_told_of_the_lines:
                 runs[task][f"{name} of {task}"] = AgentFactory(SUITE[task].reference)
             else:
                 runs[task][name] = agents.setdefault(name, factory)
@@ -213,8 +218,9 @@ def _by_method(
         if name and name not in methods:
             raise InputError(f'{flag} names the method "{name}", but no --method has that name.')
         value = parse(value_text.strip())
-        if given.setdefault(name, value) != value:
+        if name in given and given[name] != value:
             raise InputError(f"{flag} is given two values for one method. Give each as NAME=VALUE.")
+        given[name] = value
     for_all = given.get("")
     return {name: given.get(name, for_all) for name in methods}
 
@@ -236,14 +242,24 @@ def _load(files: list[Path]) -> SuiteResults | SuiteComparison:
     stems_differ = len({path.stem for path in files}) == len(files)
     methods: dict[str, SuiteResults] = {}
     for path, saved in zip(files, loaded, strict=True):
-        file_name = path.stem if stems_differ else str(path)
-        named = saved if isinstance(saved, SuiteComparison) else {file_name: saved}
-        for name, results in named.items():
-            unique_name = f"{name} in {file_name}" if name in methods else name
+        if stems_differ:
+            file_name = path.stem
+        else:
+            file_name = str(path)
+        for name, results in _methods_in(saved, file_name).items():
+            unique_name = name
+            if name in methods:
+                unique_name = f"{name} in {file_name}"
             if files.count(path) > 1 or unique_name in methods:
                 raise InputError(f'The method "{name}" of {path} is given twice.')
             methods[unique_name] = results
     return SuiteComparison(methods)
+
+
+def _methods_in(saved: SuiteResults | SuiteComparison, file_name: str) -> dict[str, SuiteResults]:
+    if isinstance(saved, SuiteComparison):
+        return dict(saved.items())
+    return {file_name: saved}
 
 
 def _from_dict(document: object) -> SuiteResults | SuiteComparison:
@@ -252,9 +268,10 @@ def _from_dict(document: object) -> SuiteResults | SuiteComparison:
     return SuiteResults.from_dict(document)
 
 
-def _leaderboard_json(tasks: list[str]) -> dict[str, object]:
+def _show_leaderboard(tasks: list[str], as_json: bool) -> None:
+    """Prints the stored gaps of the built-in agents on these tasks."""
     agents = {}
     for name, gaps in leaderboard(tasks).items():
         fields = {task: json_fields("gap", gap) for task, gap in gaps.items()}
         agents[name] = {"track": track_of(name), "tasks": fields}
-    return {"version": VERSION, "agents": agents}
+    show_result(as_json, {"version": VERSION, "agents": agents}, leaderboard_table(tasks))

@@ -1,36 +1,82 @@
-"""`Conveyor-v0` and its relatives, single and as a native batch."""
+"""`Conveyor-v0` and its relatives, each as a single environment and as a native batch.
 
-from collections.abc import Hashable, Iterable
-from typing import Any, ClassVar
+The options and their defaults are those of `Setting`, in `core/setting.py`, and those of
+`ConveyorSimulation`, in `simulation.py`. That file also has the compiled step.
+"""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import ClassVar, Unpack
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from conveyor_gym.conveyor.setting import ConveyorSetting
+from conveyor_gym.conveyor.setting import ConveyorSetting, mix_of
 from conveyor_gym.conveyor.simulation import (
-    INVALID,
-    TERMINATED,
-    TRUNCATED,
+    INVALID_BIT,
+    TERMINATED_BIT,
+    TRUNCATED_BIT,
     ConveyorSimulation,
+    SimulationOptions,
     step_one,
 )
 from conveyor_gym.conveyor.view import View
-from conveyor_gym.core.belts import REWARD
-from conveyor_gym.core.custom_observation import ObservationChoice
-from conveyor_gym.core.limits import MEMORY_LIMIT
+from conveyor_gym.core.containers import Unchecked
 from conveyor_gym.core.observations import pick
-from conveyor_gym.core.setting import COUNTS
-from conveyor_gym.core.single_env import SingleEnv
+from conveyor_gym.core.rows import REWARD
+from conveyor_gym.core.setting import (
+    COUNTS,
+    Arguments,
+    CommonOptions,
+    PoolOption,
+    show_options,
+    split_options,
+)
+from conveyor_gym.core.single_env import SingleEnv, StepResult
 from conveyor_gym.core.vector_env import BatchEnv
 
-_WINDOW, _HIDDEN, _MASK = np.dtype(np.int64), np.dtype(np.int32), np.dtype(np.int8)
+# Each step makes an array of each type, and `np.empty` is quickest with a ready `dtype`.
+_WINDOW_TYPE = np.dtype(np.int64)
+_HIDDEN_TYPE = np.dtype(np.int32)
+_MASK_TYPE = np.dtype(np.int8)
 _NO_RESTART = np.zeros(1, np.bool_)
 
 
-class ConveyorEnv(SingleEnv[View]):
+class ConveyorOptions(CommonOptions, PoolOption, SimulationOptions):
+    """The options that all environments of one conveyor take, for editors and type checkers."""
+
+
+class _Conveyors:
+    """How a single environment and a batch turn their options into a simulation."""
+
+    #: The boxes of each color, where the options say nothing about the lines.
+    default_counts: ClassVar[tuple[int, ...]] = COUNTS
+
+    def _simulate(
+        self,
+        count: int,
+        make_setting: Callable[[Arguments], ConveyorSetting],
+        options: ConveyorOptions,
+    ) -> ConveyorSimulation:
+        """Builds the simulation of `count` conveyors, and notes its options as attributes."""
+        setting_options, others = split_options(options, ConveyorOptions, ConveyorSetting)
+        self.setting = make_setting(setting_options)
+        simulation = ConveyorSimulation(self.setting, count, **others)
+        self.observation_kind = simulation.observation_kind
+        self.reward_kind = simulation.reward_kind
+        return simulation
+
+    def _one_setting(self, options: Arguments) -> ConveyorSetting:
+        """Builds the setting of an environment that is no mix."""
+        if all(options.get(name) is None for name in ("counts", "line", "lines")):
+            options["counts"] = self.default_counts
+        return ConveyorSetting.of(**options)
+
+
+class ConveyorEnv(_Conveyors, SingleEnv[View]):
     """Unload a conveyor in as few forklift moves as possible.
 
-    Boxes of several colors queue on a belt. A move takes up to `fork` neighboring boxes of one
+    Boxes of several colors queue on a conveyor. A move takes up to `fork` neighboring boxes of one
     color from the first `accessible`, and the rest close up. `visible` more boxes can be seen. Of
     the others, only the number of each color is known.
 
@@ -43,6 +89,8 @@ class ConveyorEnv(SingleEnv[View]):
     and `hidden` has the number of hidden boxes of each color.
 
     **Rewards.** -1 a step.
+
+    **Starting state.** A line that the seed decides: by default, a shuffle of `counts`.
 
     **Episode end.** Terminated when the line is empty. Truncated after twice as many steps as it
     had boxes.
@@ -82,57 +130,14 @@ class ConveyorEnv(SingleEnv[View]):
     """
 
     _simulation: ConveyorSimulation
-    default_counts: ClassVar[tuple[int, ...]] = COUNTS
 
+    @show_options(ConveyorSetting, ConveyorSimulation)
     def __init__(
-        self,
-        *,
-        accessible: int = 10,
-        visible: int = 20,
-        fork: int = 3,
-        counts: Iterable[int] | None = None,
-        run_length: float = 1,
-        cycle_length: int = 0,
-        count_error: float = 0,
-        line: Iterable[int] | None = None,
-        lines: Iterable[Iterable[Hashable]] | None = None,
-        observation: ObservationChoice = "dict",
-        reward: str = "moves",
-        oracle: bool = False,
-        memory_limit: float = MEMORY_LIMIT,
-        render_mode: str | None = None,
+        self, *, render_mode: str | None = None, **options: Unpack[ConveyorOptions]
     ) -> None:
-        if counts is None and line is None and lines is None:
-            counts = self.default_counts
-        setting = ConveyorSetting.of(
-            accessible=accessible,
-            visible=visible,
-            fork=fork,
-            counts=counts,
-            run_length=run_length,
-            cycle_length=cycle_length,
-            count_error=count_error,
-            line=line,
-            lines=lines,
-        )
-        self._build(setting, observation, reward, oracle, memory_limit, render_mode)
+        super().__init__(self._simulate(1, self._one_setting, options), render_mode)
 
-    def _build(
-        self,
-        setting: ConveyorSetting,
-        observation: ObservationChoice,
-        reward: str,
-        oracle: bool,
-        memory_limit: float,
-        render_mode: str | None,
-    ) -> None:
-        simulation = ConveyorSimulation(setting, 1, observation, reward, oracle, memory_limit)
-        self.setting = setting
-        self.observation_kind, self.reward_kind = observation, reward
-        super().__init__(simulation, render_mode)
-        self._sizes = self.setting.window, len(self.setting.counts), self.setting.accessible
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Unchecked) -> StepResult:
         """Takes from the block whose number is `action`.
 
         Returns:
@@ -142,33 +147,36 @@ class ConveyorEnv(SingleEnv[View]):
             InputError: The action is outside the action space.
             ResetNeeded: `reset` has not been called.
         """
-        boxes, colors, actions = self._sizes
-        index, simulation = self._check_action(action), self._simulation
-        window, hidden = np.empty(boxes, _WINDOW), np.empty(colors, _HIDDEN)
-        mask = np.empty(actions, _MASK)
-        outcome = step_one(simulation.belts, index, window, hidden, mask)
-        observation, reward = {"window": window, "hidden": hidden}, REWARD
-        info = {"action_mask": mask, "invalid_action": outcome & INVALID != 0}
+        block = self._check_action(action)
+        simulation = self._simulation
+        boxes, colors, actions = simulation.output_sizes
+        window = np.empty(boxes, _WINDOW_TYPE)
+        hidden = np.empty(colors, _HIDDEN_TYPE)
+        mask = np.empty(actions, _MASK_TYPE)
+        outcome = step_one(simulation.rows, block, window, hidden, mask)
+
+        observation = {"window": window, "hidden": hidden}
+        reward = REWARD
+        terminated = outcome & TERMINATED_BIT != 0
+        truncated = outcome & TRUNCATED_BIT != 0
+        info = {"action_mask": mask, "invalid_action": outcome & INVALID_BIT != 0}
+
+        # With the default options, that one compiled call has done all the work.
         if not simulation.plain:
             if simulation.judges_moves:
-                if (regrets := simulation.follow_step(_NO_RESTART)) is not None:
-                    reward = regrets.item()
+                regret_rewards = simulation.follow_step(_NO_RESTART)
+                if regret_rewards is not None:
+                    reward = regret_rewards.item()
                 info |= pick(simulation.own_infos(), 0)
             if not simulation.plain_observation:
                 observation = simulation.kind.pick(simulation.observe(), 0)
             simulation.add_drawn(info)
         if self.render_mode == "human":
             self.render()
-        return observation, reward, outcome & TERMINATED != 0, outcome & TRUNCATED != 0, info
+        return observation, reward, terminated, truncated, info
 
 
-class SmallConveyorEnv(ConveyorEnv):
-    """`ConveyorSmall-v0`: by default it has the counts of the paper's example."""
-
-    default_counts = (11, 10, 9)
-
-
-class ConveyorVectorEnv(BatchEnv[View]):
+class ConveyorVectorEnv(_Conveyors, BatchEnv[View]):
     """Many conveyors, stepped by one compiled call. Its episodes are those of `SyncVectorEnv`.
 
     It also takes the arguments of `ConveyorEnv`. In "human" mode the first conveyor is shown.
@@ -186,50 +194,96 @@ class ConveyorVectorEnv(BatchEnv[View]):
         [-1.0, -1.0, -1.0]
     """
 
-    default_counts: ClassVar[tuple[int, ...]] = ConveyorEnv.default_counts
-
+    @show_options(ConveyorSetting, ConveyorSimulation)
     def __init__(
         self,
         num_envs: int = 1,
         *,
-        accessible: int = 10,
-        visible: int = 20,
-        fork: int = 3,
-        counts: Iterable[int] | None = None,
-        run_length: float = 1,
-        cycle_length: int = 0,
-        count_error: float = 0,
-        line: Iterable[int] | None = None,
-        lines: Iterable[Iterable[Hashable]] | None = None,
-        observation: ObservationChoice = "dict",
-        reward: str = "moves",
-        oracle: bool = False,
-        memory_limit: float = MEMORY_LIMIT,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        **options: Unpack[ConveyorOptions],
     ) -> None:
-        if counts is None and line is None and lines is None:
-            counts = self.default_counts
-        self.setting = ConveyorSetting.of(
-            accessible=accessible,
-            visible=visible,
-            fork=fork,
-            counts=counts,
-            run_length=run_length,
-            cycle_length=cycle_length,
-            count_error=count_error,
-            line=line,
-            lines=lines,
-        )
-        simulation = ConveyorSimulation(
-            self.setting, num_envs, observation, reward, oracle, memory_limit
-        )
-        self.observation_kind, self.reward_kind = observation, reward
+        simulation = self._simulate(num_envs, self._one_setting, options)
         super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)
+
+
+class SmallConveyorEnv(ConveyorEnv):
+    """`ConveyorSmall-v0`: by default it has the counts of the paper's example."""
+
+    default_counts = (11, 10, 9)
 
 
 class SmallConveyorVectorEnv(ConveyorVectorEnv):
     """The batch of `ConveyorSmall-v0`."""
 
     default_counts = SmallConveyorEnv.default_counts
+
+
+class MixEnv(ConveyorEnv):
+    """A conveyor whose setting is drawn anew for each episode, by the environment's seed.
+
+    The rules are those of `ConveyorEnv`. The spaces fit the largest setting, and are padded with 0.
+    The default observation has `window`, `hidden`, and `sizes`: the episode's accessible, visible
+    and fork. `view()` is that of the episode's own setting.
+
+    `info["setting"]` is the place of the episode's setting in `settings`. If any setting has a pool
+    of `lines`, `info["line_index"]` is the place of the episode's line in its setting's pool, or -1
+    for a line that was not drawn from a pool.
+
+    `observation`, `reward`, `oracle`, `memory_limit` and `render_mode` are as in `ConveyorEnv`.
+
+    Args:
+        settings: Dictionaries of the options of `ConveyorEnv` that describe a conveyor and its
+            lines. All are equally likely. By default, the 192 that docs/generalization.md lists.
+        options: Such options for all the settings, in place of their own: `visible=0`, say.
+
+    Raises:
+        InputError: A value is past its limit. The message names its setting.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> settings = [{"accessible": 2, "visible": 0, "line": [1, 2, 1]}, {"visible": 0}]
+        >>> env = gym.make("conveyor_gym:ConveyorMix-v0", settings=settings, fork=2)
+        >>> sorted({tuple(env.reset(seed=seed)[0]["sizes"].tolist()) for seed in range(9)})
+        [(2, 0, 2), (10, 0, 2)]
+    """
+
+    @show_options(ConveyorSimulation)
+    def __init__(
+        self,
+        *,
+        settings: Iterable[Mapping[str, object]] | None = None,
+        render_mode: str | None = None,
+        **options: Unpack[ConveyorOptions],
+    ) -> None:
+        simulation = self._simulate(1, functools.partial(mix_of, settings), options)
+        SingleEnv.__init__(self, simulation, render_mode)
+
+    @property
+    def settings(self) -> list[Arguments]:
+        """The arguments of each setting, which suit `evaluate` and `gym.make("Conveyor-v0")`."""
+        return list(self.setting.arguments()["settings"])
+
+
+class MixVectorEnv(_Conveyors, BatchEnv[View]):
+    """Many conveyors of a mix, stepped by one compiled call.
+
+    It takes the arguments of `MixEnv`, and those for a batch of `ConveyorVectorEnv`.
+    """
+
+    settings = MixEnv.settings
+
+    @show_options(ConveyorSimulation)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        settings: Iterable[Mapping[str, object]] | None = None,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        **options: Unpack[ConveyorOptions],
+    ) -> None:
+        simulation = self._simulate(num_envs, functools.partial(mix_of, settings), options)
+        super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)

@@ -3,26 +3,26 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
 from conveyor_gym.conveyor.rules import find_forced
-from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_colors, check_sequence
-from conveyor_gym.core.observations import SETTING, Windows, one_span
+from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, check_choice, check_integer, check_sizes
+from conveyor_gym.core.observations import Windows, kind_for, one_span
+from conveyor_gym.core.rows import ACCESSIBLE, COLORS, END, EXACT, FORK, HEAD, SETTING, WINDOW
 from conveyor_gym.core.rules import Move, list_moves
 from conveyor_gym.core.view import (
+    AnyObservation,
     AnyView,
     check_hidden,
-    kind_for,
     require_actions,
     require_view,
     without_padding,
 )
 from conveyor_gym.errors import InputError
-from conveyor_gym.support.compiled.arrays import Bytes, Counts
+from conveyor_gym.support.compiled.arrays import Int32Array, UInt8Array
 from conveyor_gym.support.compiled.simd import STRIP
 
 
@@ -69,27 +69,36 @@ class View(AnyView):
         exact: bool = True,
         visible: int | None = None,
     ) -> None:
-        accessible, fork = limits.check_sizes(accessible, fork)
-        limits.check_choice("exact", exact, (True, False))
-        counts = None if hidden is None else check_hidden(hidden, exact)
-        boxes = check_colors("window", window, len(counts) if counts else limits.MAX_COLORS)
+        accessible, fork = check_sizes(accessible, fork)
+        check_choice("exact", exact, (True, False))
+        counts = check_hidden(hidden, exact)
+        colors = MAX_COLORS
+        if counts is not None:
+            colors = len(counts)
+        boxes = check_colors("window", window, colors)
         shown = max(len(boxes) - accessible, 0)
-        visible = (
-            shown
-            if visible is None
-            else limits.check_integer("visible", visible, shown, limits.MAX_BOXES)
+        if visible is None:
+            visible = shown
+        # A frozen dataclass refuses plain assignments, even here.
+        vars(self).update(
+            window=tuple(boxes.tolist()),
+            hidden=counts,
+            accessible=accessible,
+            fork=fork,
+            exact=bool(exact) and counts is not None,
+            visible=check_integer("visible", visible, shown, MAX_BOXES),
         )
-        self._set(boxes, counts, accessible, fork, bool(exact) and counts is not None, visible)
-
-    def _set(self, boxes: Bytes, hidden: tuple[int, ...] | None, *sizes: int) -> None:
-        names = "window", "hidden", "accessible", "fork", "exact", "visible"
-        vars(self).update(zip(names, (tuple(boxes.tolist()), hidden, *sizes), strict=True))
 
     @classmethod
     def from_observation(
-        cls, observation: Mapping[str, Any], *, accessible: int, fork: int, exact: bool = True
+        cls,
+        observation: Mapping[str, AnyObservation],
+        *,
+        accessible: int,
+        fork: int,
+        exact: bool = True,
     ) -> "View":
-        """The view behind one of the environment's default observations.
+        """Recovers the view behind one of the environment's default observations.
 
         `accessible` and `fork` are the environment's. `exact` is False if its counts are estimates.
 
@@ -98,24 +107,39 @@ class View(AnyView):
         """
         if not isinstance(observation, Mapping) or not {"window", "hidden"} <= observation.keys():
             raise InputError('A view needs the default observation, with "window" and "hidden".')
-        accessible, fork = limits.check_sizes(accessible, fork)
+        accessible, fork = check_sizes(accessible, fork)
         window = check_sequence("window", observation["window"])
-        # On a mix the window is padded beyond the episode's own sizes.
-        visible = (
-            int(observation["sizes"][1]) if "sizes" in observation else len(window) - accessible
+        if "sizes" in observation:  # A mix pads the window beyond the episode's own sizes.
+            visible = int(observation["sizes"][1])
+        else:
+            visible = len(window) - accessible
+        return cls(
+            window=without_padding(window),
+            hidden=observation["hidden"],
+            accessible=accessible,
+            fork=fork,
+            exact=exact,
+            visible=max(visible, 0),
         )
-        visible = max(visible, 0)
-        return cls(without_padding(window), observation["hidden"], accessible, fork, exact, visible)
 
-    def observation(self, kind: str = "dict") -> Any:
-        """What the environment would show with `observation=kind`, such as "features"."""
+    def observation(self, kind: str = "dict") -> AnyObservation:
+        """Makes what the environment would show with `observation=kind`, such as "features"."""
         observer = kind_for(self, kind, OBSERVATIONS)
-        boxes, size = len(self.window), self.accessible + self.visible
+        boxes = len(self.window)
+        size = self.accessible + self.visible
         line = np.zeros((1, size + STRIP), np.uint8)
         line[0, :boxes] = window_array(self)
-        known = line, one_span(boxes, size), hidden_array(self)[None], self.exact
-        batch = observer.observe(Windows(*known, self.accessible, size, boxes, self.fork))
-        return observer.pick(batch, 0)
+        windows = Windows(
+            lines=line,
+            spans=one_span(boxes, size),
+            hidden=hidden_array(self)[None],
+            exact=self.exact,
+            accessible=self.accessible,
+            size=size,
+            most=boxes,
+            fork=self.fork,
+        )
+        return observer.pick(observer.observe(windows), 0)
 
     @cached_property
     def moves(self) -> tuple[Move, ...]:
@@ -133,7 +157,7 @@ class View(AnyView):
         return self.accessible
 
     def fingerprint(self) -> tuple[bytes, ...]:
-        """What is seen, as bytes to seed an agent's draws with."""
+        """Writes what is seen as bytes, to seed an agent's draws with."""
         return bytes(self.window), repr(self.hidden).encode()
 
     @property
@@ -142,53 +166,68 @@ class View(AnyView):
         return self.exact and not any(self.hidden or ())
 
     def forced_action(self) -> int | None:
-        """An action that is optimal whatever is hidden, or `None` if none is plainly so.
+        """Finds an action that is optimal whatever is hidden, or `None` if none is plainly so.
 
         That is a move which fills the fork, or else one that takes the last boxes of a color.
         """
         starts = np.empty(self.accessible + 1, np.int64)
         action = find_forced(window_array(self), hidden_array(self), self.exact, self.fork, starts)
-        return None if action < 0 else action
+        if action < 0:
+            return None
+        return action
 
-    def _sizes(self) -> dict[str, int]:
+    def plant_sizes(self) -> dict[str, int]:
+        """Lists the sizes of the conveyor, by name.
+
+        :meta private:
+        """
         return {"accessible": self.accessible, "visible": self.visible, "fork": self.fork}
 
-    def _window(self) -> tuple[int, ...]:
+    def window_boxes(self) -> tuple[int, ...]:
+        """Returns the window.
+
+        :meta private:
+        """
         return self.window
 
 
 def views_of(windows: Windows) -> list[View]:
-    """The view of each conveyor. Their values have been checked already."""
+    """Makes the view of each row. It skips the constructor, whose checks the rows have passed."""
     views = []
     for row, span in enumerate(windows.spans[:, :SETTING].tolist()):
-        head, end, window, accessible, fork, colors, exact = span
-        view, boxes = object.__new__(View), windows.lines[row, head : min(end, head + window)]
-        hidden = tuple(windows.hidden[row, :colors].tolist())
-        view._set(boxes, hidden, accessible, fork, bool(exact), window - accessible)
-        if windows.mixed:
-            object.__setattr__(view, "_mix_actions", windows.accessible)
+        window_end = min(span[END], span[HEAD] + span[WINDOW])
+        view = object.__new__(View)
+        vars(view).update(
+            window=tuple(windows.lines[row, span[HEAD] : window_end].tolist()),
+            hidden=tuple(windows.hidden[row, : span[COLORS]].tolist()),
+            accessible=span[ACCESSIBLE],
+            fork=span[FORK],
+            exact=bool(span[EXACT]),
+            visible=span[WINDOW] - span[ACCESSIBLE],
+            padded_actions=windows.accessible,
+        )
         views.append(view)
     return views
 
 
-def window_array(view: View) -> Bytes:
-    """The window as the kernels take it."""
+def window_array(view: View) -> UInt8Array:
+    """Converts the window to an array, as the kernels take it."""
     return np.frombuffer(bytearray(view.window), np.uint8)
 
 
-def hidden_array(view: View) -> Counts:
-    """The hidden counts, as zeros where they are unknown."""
+def hidden_array(view: View) -> Int32Array:
+    """Converts the hidden counts to an array, of zeros if they are unknown."""
     return np.array(view.hidden or [0] * max(view.window, default=1), np.int32)
 
 
 def afterstates(view: View) -> list[tuple[int, ...]]:
-    """The window after each move, before new boxes come into sight."""
+    """Lists the window after each move, before new boxes come into sight."""
     window = view.window
     return [window[:position] + window[position + length :] for position, length in view.moves]
 
 
 def require_conveyor(view: AnyView) -> View:
-    """The view, which must be of one conveyor."""
+    """Returns the view, which must be of one conveyor."""
     if not isinstance(view, View):
         subject = require_view(view).subject
         raise InputError(f"This agent is for one conveyor, and has no meaning on {subject}.")
@@ -196,7 +235,7 @@ def require_conveyor(view: AnyView) -> View:
 
 
 def require_boxes(view: AnyView) -> View:
-    """The view, which must be of one conveyor that is not empty."""
+    """Returns the view, which must be of one conveyor that is not empty."""
     conveyor = require_conveyor(view)
     if not conveyor.window:
         require_actions(view)
@@ -204,5 +243,5 @@ def require_boxes(view: AnyView) -> View:
 
 
 def require_moves(view: AnyView) -> tuple[Move, ...]:
-    """The moves of one conveyor, of which there must be one."""
+    """Returns the moves of one conveyor, of which there must be one."""
     return require_boxes(view).moves

@@ -1,1 +1,5 @@
-"""What all problems share: limits, blocks and moves, seeded lines, and the base environments."""
+"""What the conveyor and the dock share.
+
+To follow a step, read `rules.py` (blocks and moves), `setting.py` (the options), `rows.py` (the
+arrays that hold the episodes), `simulation.py`, and then `single_env.py` or `vector_env.py`.
+"""

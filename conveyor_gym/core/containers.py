@@ -13,32 +13,38 @@ import numpy as np
 from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, brief, check_boxes, check_integer
 from conveyor_gym.core.names import is_no_read
 from conveyor_gym.errors import InputError
-from conveyor_gym.support.compiled.arrays import Bytes
+from conveyor_gym.support.compiled.arrays import UInt8Array
 
 # Text is a line of letters, unless it is a file's name or has separators.
 _NO_LETTERS = re.compile(r"[\s,;|/\\]|\w\.\w+$")
-_PLAIN = {int, str, float, bool, list, tuple}
+_PLAIN_TYPES = {int, str, float, bool, list, tuple}
+_SPELLS_WORDS = re.compile(rb"(?s)(?=.*[A-Za-z])[ -~\s]+")
+
+#: A value from a user, which may be of any library, and which has not been checked yet.
+Unchecked = Any
 
 
-def check_sequence(name: str, values: Any, most_axes: int = 1) -> list[Any]:
-    """The values as a list of Python's own values, if they come in an order."""
+def check_sequence(name: str, values: Unchecked, most_axes: int = 1) -> list[Unchecked]:
+    """Converts values that come in an order to a list of Python's own values."""
     if type(values) not in (list, tuple):
         values = _unpack(name, values, most_axes)
-    if set(map(type, values)) <= _PLAIN:
+    if set(map(type, values)) <= _PLAIN_TYPES:
         return list(values)
-    return list(map(_plain, values))
+    return list(map(_to_python, values))
 
 
-def _unpack(name: str, values: Any, most_axes: int) -> list[Any]:
+def _unpack(name: str, values: Unchecked, most_axes: int) -> list[Unchecked]:
+    """Lists the entries of an array, a tensor, a column, or any other iterable with an order."""
     if hasattr(values, "columns"):  # Iterating a table would give its columns, or their names.
         raise InputError(f"{name} is a table. Give one of its columns.")
     if isinstance(values, io.IOBase) or _NO_LETTERS.search(as_text(values) or ""):
         raise InputError(
             f"{name} must be a sequence, not {brief(values)}. read_line() reads a recorded line."
         )
-    if not 1 <= len(shape := getattr(values, "shape", [0])) <= most_axes:
+    shape = getattr(values, "shape", [0])
+    if not 1 <= len(shape) <= most_axes:
         raise InputError(f"{name} must be a flat sequence, not of shape {tuple(shape)}.")
-    for method in "tolist", "to_list", "to_pylist":
+    for method in ("tolist", "to_list", "to_pylist"):
         if hasattr(values, method):
             return list(getattr(values, method)())
     if not isinstance(values, Iterable) or isinstance(values, Mapping | Set):
@@ -46,24 +52,28 @@ def _unpack(name: str, values: Any, most_axes: int) -> list[Any]:
     return list(values)
 
 
-def as_text(value: Any) -> str | None:
-    """The text of a string, or of bytes that spell words. Other bytes are colors."""
-    if isinstance(value, bytes) and re.fullmatch(rb"(?s)(?=.*[A-Za-z])[ -~\s]+", value):
+def as_text(value: object) -> str | None:
+    """Returns the text of a string, or of bytes that spell words. Other bytes are colors."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bytes) and _SPELLS_WORDS.fullmatch(value):
         return value.decode()
-    return value if isinstance(value, str) else None
+    return None
 
 
-def _plain(value: Any) -> Any:
-    """A library's scalar as Python's. Two equal scalars of torch would count as two labels."""
+def _to_python(value: Unchecked) -> object:
+    """Converts a library's scalar to Python's. Two equal scalars of torch would be two labels."""
     if value is np.ma.masked:
         return None
     if hasattr(value, "as_py"):
         return value.as_py()
-    return value.item() if getattr(value, "shape", None) == () else value
+    if getattr(value, "shape", None) == ():
+        return value.item()
+    return value
 
 
-def check_labels(name: str, boxes: Any) -> list[Hashable]:
-    """The boxes as a list of labels, none of which is missing."""
+def check_labels(name: str, boxes: object) -> list[Hashable]:
+    """Converts boxes to a list of labels, none of which may be missing."""
     labels = check_sequence(name, boxes)
     try:
         distinct = set(labels)
@@ -76,7 +86,7 @@ def check_labels(name: str, boxes: Any) -> list[Hashable]:
     return labels
 
 
-def _refuse_missing(name: str, labels: list[Any]) -> None:
+def _refuse_missing(name: str, labels: Iterable[object]) -> None:
     for position, label in enumerate(labels):
         if _is_missing(label):
             raise InputError(
@@ -84,32 +94,43 @@ def _refuse_missing(name: str, labels: list[Any]) -> None:
             )
 
 
-def _is_missing(label: Any) -> bool:
-    """NaN and NaT differ from themselves, and pandas' NA answers with NA."""
-    differs = label != label
-    return label is None or differs is True or (differs is label and label is not False)
+def _is_missing(label: object) -> bool:
+    """Tells whether a label is `None`, or a library's mark for a missing value."""
+    differs_from_itself = label != label
+    is_nan = differs_from_itself is True  # So is NaT.
+    is_pandas_na = differs_from_itself is label and label is not False  # NA != NA gives NA.
+    return label is None or is_nan or is_pandas_na
 
 
-def to_colors(line: Any) -> Bytes:
+def to_colors(line: object) -> UInt8Array:
     """Numbers a line's labels from 1. Equal labels get one color, but each no-read gets its own.
 
     Over 255 colors take four bytes each.
     """
     if type(line) is np.ndarray and line.ndim == 1 and line.dtype.kind in "iu":
-        narrowed: Bytes = line.astype(np.uint8)
-        if narrowed.all() and (narrowed == line).all():
+        narrowed: UInt8Array = line.astype(np.uint8)
+        has_only_colors = narrowed.all() and (narrowed == line).all()
+        if has_only_colors:
             return narrowed
     labels = check_labels("line", line)
     no_reads = set(filter(is_no_read, set(labels)))
     if no_reads:
-        labels = [object() if label in no_reads else label for label in labels]
+        for position, label in enumerate(labels):
+            if label in no_reads:
+                labels[position] = object()  # It equals no other label.
     colors = {label: color for color, label in enumerate(dict.fromkeys(labels), start=1)}
-    dtype: Any = np.uint8 if len(colors) <= MAX_COLORS else np.uint32
-    return np.fromiter(map(colors.__getitem__, labels), dtype, len(labels))
+    return np.fromiter(map(colors.__getitem__, labels), _color_type(len(colors)), len(labels))
 
 
-def check_colors(name: str, boxes: Any, colors: int = MAX_COLORS) -> Bytes:
-    """The boxes as a new array, if each is a color from 1 to `colors`."""
+def _color_type(colors: int) -> type:
+    """Chooses the type of an array that holds so many colors."""
+    if colors <= MAX_COLORS:
+        return np.uint8
+    return np.uint32
+
+
+def check_colors(name: str, boxes: object, colors: int = MAX_COLORS) -> UInt8Array:
+    """Converts boxes to a new array, if each is a color from 1 to `colors`."""
     values = check_sequence(name, boxes)
     check_boxes(name, len(values))
     if values and (set(map(type, values)) != {int} or min(values) < 1 or max(values) > colors):
@@ -123,27 +144,30 @@ def check_colors(name: str, boxes: Any, colors: int = MAX_COLORS) -> Bytes:
             check_integer(f"The color at {name}[{position}]", _whole(color), 1, colors)
             for position, color in enumerate(values)
         ]
-    return np.array(values, np.uint8 if colors <= MAX_COLORS else np.uint32)
+    return np.array(values, _color_type(colors))
 
 
-def _whole(value: Any) -> Any:
-    """2.0 as 2: a column of numbers is often one of floats."""
+def _whole(value: Unchecked) -> Unchecked:
+    """Turns 2.0 into 2, since a column of numbers is often one of floats."""
     is_number = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
-    return int(value) if is_number and math.isfinite(value) and value % 1 == 0 else value
+    if is_number and math.isfinite(value) and value % 1 == 0:
+        return int(value)
+    return value
 
 
-def by_color(name: str, counts: Any) -> list[Any]:
-    """Counts in the order of their colors. pandas' `value_counts` has them by frequency."""
+def by_color(name: str, counts: Unchecked) -> list[Unchecked]:
+    """Lists counts in the order of their colors. pandas' `value_counts` has them by frequency."""
     values = check_sequence(name, counts)
-    if getattr(counts, "name", None) == "count" and hasattr(counts, "index"):
+    is_value_counts = getattr(counts, "name", None) == "count" and hasattr(counts, "index")
+    if is_value_counts:
         found = dict(zip(map(_whole, counts.index.tolist()), values, strict=True))
         if found and found.keys() <= set(range(1, MAX_COLORS + 1)):
             return [found.get(color, 0) for color in range(1, max(found) + 1)]
     return values
 
 
-def check_counts(name: str, counts: Any) -> tuple[int, ...]:
-    """The boxes of each color, as a tuple."""
+def check_counts(name: str, counts: object) -> tuple[int, ...]:
+    """Converts the number of boxes of each color to a tuple, if they are within the limits."""
     values = list(map(_whole, by_color(name, counts)))
     if not 1 <= len(values) <= MAX_COLORS:
         raise InputError(f"{name} must have 1 to {MAX_COLORS} colors, not {len(values)}.")

@@ -9,41 +9,49 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from conveyor_gym.core.limits import MAX_FORK
+from conveyor_gym.core.limits import MAX_COLORS, MAX_FORK
 from conveyor_gym.core.rules import ends_color, fills_fork, find_blocks, move_length
 from conveyor_gym.support.compiled import simd
-from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers
+from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array, UInt8Array, scratch
 from conveyor_gym.support.compiled.jit import inline
-from conveyor_gym.support.compiled.workspace import scratch
 
 # The fields of a block. TOTAL counts the boxes of its color on the whole line. WHOLE is the length
 # of its move, or 0 if the block goes on beyond the accessible area.
-COLOR, SIZE, TOTAL, WHOLE = range(4)
+_FIELDS = 4
+COLOR, SIZE, TOTAL, WHOLE = range(_FIELDS)
+#: A lane is one byte wide, or four on a long line.
 Blocks = NDArray[Any]
 # A move's rank is its length, unless it takes a color's last boxes or fills the fork.
-_LAST, _FULL = MAX_FORK + 1, MAX_FORK + 2
+_ENDS_COLOR = MAX_FORK + 1
+_FILLS_FORK = MAX_FORK + 2
+# A lane holds sizes and distances, which can reach the line's length plus two.
+_BOXES_IN_A_BYTE = 250
 
 
-def scratch_blocks(boxes: int) -> tuple[Blocks, Blocks, Integers]:
-    """Room for two sets of lines, and the scratch of `cut_blocks`."""
-    # A lane holds sizes and distances, which can reach the line's length plus two.
-    dtype = np.dtype(np.uint8 if boxes < 250 else np.uint32)
-    shape = 4, boxes + 2, simd.LANES * dtype.itemsize
+def scratch_blocks(boxes: int) -> tuple[Blocks, Blocks, Int64Array]:
+    """Makes room for two sets of lines of so many boxes, and for the work of `cut_blocks`."""
+    dtype: type = np.uint32
+    if boxes < _BOXES_IN_A_BYTE:
+        dtype = np.uint8
+    shape = (_FIELDS, boxes + 2, simd.LANES * np.dtype(dtype).itemsize)
     blocks, work = scratch(shape, shape)
-    return blocks.view(dtype), work.view(dtype), np.empty((2, max(boxes + 1, 256)), np.int64)
+    edges = np.empty((2, max(boxes, MAX_COLORS) + 1), np.int64)
+    return blocks.view(dtype), work.view(dtype), edges
 
 
 @inline
 def clear_blocks(blocks: Blocks) -> None:
+    """Empties every lane."""
     for field in (COLOR, SIZE, TOTAL):
         for block in range(blocks.shape[1]):
             simd.store(blocks, (field, block), 0)
 
 
 @inline
-def cut_blocks(line: Bytes, lane: int, blocks: Blocks, edges: Integers) -> int:
+def cut_blocks(line: UInt8Array, lane: int, blocks: Blocks, edges: Int64Array) -> int:
     """Writes a line's blocks into a lane, and counts them."""
-    starts, totals = edges[0], edges[1]
+    starts = edges[0]
+    totals = edges[1]
     for color in line:
         totals[color] = 0
     for color in line:
@@ -58,32 +66,43 @@ def cut_blocks(line: Bytes, lane: int, blocks: Blocks, edges: Integers) -> int:
 
 @inline
 def list_lane_moves(
-    blocks: Blocks, count: int, allowed: Flags, fork: int, complete: bool
+    blocks: Blocks, count: int, allowed: BoolArray, fork: int, complete: bool
 ) -> tuple[int, simd.Vector, simd.Vector, simd.Mask]:
-    """Fills in WHOLE, with 0 for an action that is not `allowed`.
+    """Fills in WHOLE, with 0 for an action that is not `allowed`, and chooses a move in each lane.
 
-    Returns the most blocks within reach in any lane. Then each lane's block and length of the move
-    of `View.forced_action`, or else of the first longest move, and whether it is forced.
+    The move is that of `View.forced_action`, or else the first longest one.
+
+    Returns:
+        The most blocks within reach in any lane. Then, for each lane, the block and the length of
+        its move, and whether that move is forced.
     """
     chosen = chosen_length = best = simd.splat(blocks, 0)
-    free, reach = simd.splat(blocks, len(allowed)), 0
+    free = simd.splat(blocks, len(allowed))  # The accessible places behind the blocks so far.
+    reach = 0
     while reach < min(count, len(allowed)) and simd.bits(free != 0):
         size = simd.load(blocks, (SIZE, reach))
-        rank = length = move_length(simd.minimum(size, free), fork if allowed[reach] else 0)
+        most_taken = fork
+        if not allowed[reach]:
+            most_taken = 0
+        length = move_length(simd.minimum(size, free), most_taken)
+        rank = length
         simd.store(blocks, (WHOLE, reach), simd.where(size <= free, length, 0))
         if complete:
             total = simd.load(blocks, (TOTAL, reach))
-            rank = simd.where(ends_color(length, total) & (size != 0), _LAST, rank)
-        rank = simd.where(fills_fork(length, fork), _FULL, rank)
+            rank = simd.where(ends_color(length, total) & (size != 0), _ENDS_COLOR, rank)
+        rank = simd.where(fills_fork(length, fork), _FILLS_FORK, rank)
         chosen = simd.where(rank > best, reach, chosen)
         chosen_length = simd.where(rank > best, length, chosen_length)
-        best, free, reach = simd.maximum(best, rank), simd.saturating_sub(free, size), reach + 1
-    return reach, chosen, chosen_length, best >= _LAST
+        best = simd.maximum(best, rank)
+        free = simd.saturating_sub(free, size)
+        reach += 1
+    return reach, chosen, chosen_length, best >= _ENDS_COLOR
 
 
 @inline
 def take_blocks(blocks: Blocks, count: int, chosen: simd.Vector, length: simd.Vector) -> int:
     """Makes each lane's move. Returns the most blocks left in any lane."""
+    # First find each lane's chosen block, and the colors before and after it.
     color = before = after = size = after_size = simd.splat(blocks, 0)
     for block in range(count):
         here = chosen == block
@@ -97,6 +116,7 @@ def take_blocks(blocks: Blocks, count: int, chosen: simd.Vector, length: simd.Ve
     gone = size == length
     merges = gone & (before == after)
 
+    # The blocks behind move up by one if the block is gone, and by two if its neighbors merge.
     for block in range(count):
         behind = chosen <= block
         for field in (COLOR, SIZE, TOTAL):

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _STROKED = str.maketrans("łøđ", "lod")
@@ -23,13 +22,19 @@ _NO_READ = re.compile(rf"\?+|{_PUNCTUATION}({_ANY_NO_READ_WORD})({_PUNCTUATION}\
 
 
 def tidy(text: str) -> str:
-    """The name without stray spaces or invisible marks. A whole number loses its ".0"."""
+    """Removes stray spaces and invisible marks from a name. A whole number loses its ".0"."""
     text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
-    return text.partition(".")[0] if re.fullmatch(r"-?\d+\.0+", text) else text
+    is_whole_number = re.fullmatch(r"-?\d+\.0+", text)
+    if is_whole_number:
+        return text.partition(".")[0]
+    return text
 
 
 def identity(text: str) -> str:
-    """Equal for all spellings of a destination. Accents count; case and a final period do not."""
+    """Makes a key that is equal for all spellings of one destination.
+
+    Accents tell destinations apart. Case and a final period do not.
+    """
     if text.isascii() and text.isalnum():
         return text.lower()
     folded = unicodedata.normalize("NFKC", tidy(text)).casefold()
@@ -51,7 +56,7 @@ def is_no_read(name: object) -> bool:
 
 
 def unify(spellings: Iterable[str]) -> list[str]:
-    """Each name in its destination's commonest spelling, the first on a tie."""
+    """Rewrites each name in its destination's commonest spelling, the first on a tie."""
     names = list(spellings)
     tidied = {name: tidy(name) for name in set(names)}
     chosen: dict[str, str] = {}
@@ -62,13 +67,16 @@ def unify(spellings: Iterable[str]) -> list[str]:
 
 
 def likeness(name: str) -> str:
-    """Equal also for names that differ only by accents or leading zeros."""
+    """Makes a key like `identity`, but one that also ignores accents and leading zeros."""
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", identity(name)))
     return re.sub(r"(?<![\d.,])0+(?=\d)", "", bare.translate(_STROKED))
 
 
-def name_of(value: Any) -> str | None:
-    """A value as the name of a destination, if it can be one."""
-    is_plain = isinstance(value, str | int | float) and not isinstance(value, bool)
-    is_name = is_plain and value == value
-    return str(value) if is_name and tidy(str(value)) else None
+def name_of(value: object) -> str | None:
+    """Converts text or a number to the name of a destination. Any other value gives `None`."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return None
+    is_nan = value != value
+    if is_nan or not tidy(str(value)):
+        return None
+    return str(value)

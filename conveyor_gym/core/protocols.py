@@ -4,11 +4,14 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, SupportsIndex, runtime_checkable
 
-import gymnasium as gym
 import numpy as np
+from numpy.typing import NDArray
 
+from conveyor_gym.core.containers import Unchecked
+from conveyor_gym.core.observations import AnyEnv, Info
+from conveyor_gym.core.view import AnyObservation, ShownView
 from conveyor_gym.errors import InputError
-from conveyor_gym.support.compiled.arrays import Flags, Floats, Integers
+from conveyor_gym.support.compiled.arrays import BoolArray, Float64Array, Int64Array
 
 
 @runtime_checkable
@@ -19,8 +22,8 @@ class Agent(Protocol):
     float for each legal action, lower being better.
     """
 
-    def act(self, view: Any) -> int:
-        """One of `view.legal_actions`. On one conveyor, that is an index into `view.moves`.
+    def act(self, view: ShownView) -> int:
+        """Chooses one of `view.legal_actions`. On one conveyor, that indexes `view.moves`.
 
         The view is what is known now: a `View`, or on a dock a `DockView`.
         """
@@ -52,11 +55,16 @@ class Planner(Protocol):
 class BatchPolicy(Protocol):
     """An agent that `evaluate` plays on many episodes at once. `from_policy` makes one."""
 
-    observation: Any
+    #: The name of a built-in observation, or a user's `Observation`.
+    observation: Unchecked
 
     def act_on(
-        self, observations: Any, masks: Flags, sizes: Mapping[str, int], rows: Integers
-    ) -> Integers:
+        self,
+        observations: AnyObservation,
+        masks: BoolArray,
+        sizes: Mapping[str, int],
+        rows: Int64Array,
+    ) -> Int64Array:
         """Chooses an action for each of the `observations` and `masks`, of plants of these `sizes`.
 
         `rows` has their places in the batch. An episode keeps its place when others finish.
@@ -76,20 +84,24 @@ class AgentFactory:
         kwargs: Its keyword arguments.
     """
 
-    def __init__(self, build: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
-        self._build, self._args, self._kwargs = build, args, kwargs
+    def __init__(self, build: Callable[..., object], *args: object, **kwargs: object) -> None:
+        self._build = build
+        self._args = args
+        self._kwargs = kwargs
 
-    def __call__(self) -> Any:
-        """A new agent."""
+    def __call__(self) -> Unchecked:
+        """Builds a new agent."""
         return self._build(*self._args, **self._kwargs)
 
 
-AnyAgent = Agent | Planner | Callable[[Any], SupportsIndex] | AgentFactory | type
+AnyAgent = Agent | Planner | Callable[[ShownView], SupportsIndex] | AgentFactory | type
 
 
-def build_agent(name: str, agent: AnyAgent) -> Any:
-    """The agent itself, or a new one from a factory or a class."""
-    built = agent() if isinstance(agent, AgentFactory) or inspect.isclass(agent) else agent
+def build_agent(name: str, agent: AnyAgent) -> Unchecked:
+    """Returns the agent itself, or a new one if it is given as a factory or a class."""
+    built: object = agent
+    if isinstance(agent, AgentFactory) or inspect.isclass(agent):
+        built = agent()
     check_agent(name, built)
     return built
 
@@ -97,20 +109,24 @@ def build_agent(name: str, agent: AnyAgent) -> Any:
 def check_agent(name: str, agent: object) -> None:
     """Refuses what can neither act nor plan."""
     if not (isinstance(agent, Agent | Planner) or callable(agent)):
-        hint = f" Use make_agent({agent!r})." if isinstance(agent, str) else ""
+        hint = ""
+        if isinstance(agent, str):
+            hint = f" Use make_agent({agent!r})."
         raise InputError(
             f'"{name}" is no agent: it must have act(view) or plan(line, accessible, fork), '
             f"or be a function of the view.{hint}"
         )
 
 
-def legal_actions(env: gym.Env[Any, Any], info: dict[str, Any]) -> Any:
-    """The mask of an info. A variant without masks allows every action."""
-    mask = info.get("action_mask")
-    return np.ones(env.action_space.n) if mask is None else mask  # type: ignore[attr-defined]
+def legal_actions(env: AnyEnv, info: Info) -> NDArray[Any]:
+    """Reads the action mask from an info. A variant without masks allows every action."""
+    mask: NDArray[Any] | None = info.get("action_mask")
+    if mask is None:
+        return np.ones(env.action_space.n)  # type: ignore[attr-defined]
+    return mask
 
 
-def check_scores(scores: Any) -> Floats:
+def check_scores(scores: Unchecked) -> Float64Array:
     """Converts an agent's scores to an array."""
     try:
         return np.array([float(score) for score in scores])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import inline, kernel
 from conveyor_gym.support.compiled.simd import (
     LANES,
@@ -21,12 +21,15 @@ from conveyor_gym.support.compiled.simd import (
     where,
 )
 
+#: In a kernel, a whole number or a truth value, or else a vector with one of those in each lane.
+Lanewise = Any
+
 
 class Move(NamedTuple):
     """Takes neighboring boxes of one color.
 
     Attributes:
-        position: That of the first box, counted from 0.
+        position: The position of the first box, counted from 0.
         length: How many boxes.
     """
 
@@ -35,75 +38,86 @@ class Move(NamedTuple):
 
 
 @kernel
-def find_blocks(line: Bytes, head: int, reach: int, starts: Integers) -> int:
+def find_blocks(line: UInt8Array, head: int, reach: int, starts: Int64Array) -> int:
     """Counts the blocks of the `reach` boxes from `head` on, and writes their edges.
 
     Block b has the positions `starts[b]:starts[b + 1]`, counted from the head.
     """
-    blocks, previous = 0, 0
+    blocks = 0
+    previous = 0
     for position in range(reach):
         # Every box writes and only a new color advances: a branch here would be a coin toss.
         starts[np.uint64(blocks)] = position
         color = line[np.uint64(head + position)]
-        blocks, previous = blocks + (color != previous), color
+        blocks += color != previous
+        previous = color
     starts[np.uint64(blocks)] = reach
     return blocks
 
 
 @inline
-def move_length(size: Any, fork: int) -> Any:
-    """The boxes that a block's move takes. This and the next two also work on vectors."""
+def move_length(size: Lanewise, fork: int) -> Lanewise:
+    """Counts the boxes that a move takes from a block of this size."""
     return minimum(size, fork)
 
 
 @inline
-def fills_fork(length: Any, fork: int) -> Any:
-    """The paper's Proposition 2: such a move is optimal in every order of the hidden boxes."""
+def fills_fork(length: Lanewise, fork: int) -> Lanewise:
+    """Tells whether a move fills the fork.
+
+    Such a move is optimal in every order of the hidden boxes, by the paper's Proposition 2.
+    """
     return length == fork
 
 
 @inline
-def ends_color(length: Any, boxes_of_color: Any) -> Any:
-    """Its Proposition 3: so is a move that takes the last boxes of its color."""
+def ends_color(length: Lanewise, boxes_of_color: Lanewise) -> Lanewise:
+    """Tells whether a move takes the last boxes of its color.
+
+    Such a move is optimal in every order of the hidden boxes, by the paper's Proposition 3.
+    """
     return length == boxes_of_color
 
 
 @inline
-def block_move(starts: Integers, block: int, fork: int) -> tuple[int, int]:
-    """The position and length of a block's move."""
+def block_move(starts: Int64Array, block: int, fork: int) -> tuple[int, int]:
+    """Returns the position and length of a block's move."""
     return starts[block], move_length(starts[block + 1] - starts[block], fork)
 
 
 @inline
 def first_lanes(count: int) -> Mask:
-    """The first `count` lanes of a vector, be that none or all of them."""
+    """Marks the first `count` lanes of a vector, be that none or all of them."""
     return lane_numbers() < min(max(count, 0), LANES)
 
 
 @kernel
-def take(line: Bytes, head: int, position: int, length: int) -> None:
+def take(line: UInt8Array, head: int, position: int, length: int) -> None:
     """Makes a move on the line that starts at `head`. It then starts at `head + length`.
 
     The boxes in front close up, not those behind, so a long line costs no more.
     They move as whole vectors, so the array must go on for one vector behind the move.
     """
     for first in range(position & -LANES, -1, -LANES):
-        source, target = head + first, head + first + length
+        source = head + first
+        target = source + length
         in_front = lane_numbers() < position - first
         store(line, target, where(in_front, load(line, source), load(line, target)))
 
 
 @kernel
-def _write_moves(line: Bytes, accessible: int, fork: int, moves: Integers) -> int:
-    starts, lengths = moves[0], moves[1]
+def _write_moves(line: UInt8Array, accessible: int, fork: int, moves: Int64Array) -> int:
+    """Counts the moves, and writes their positions and lengths into the two rows of `moves`."""
+    starts = moves[0]
+    lengths = moves[1]
     blocks = find_blocks(line, 0, min(accessible, len(line)), starts)
     for block in range(blocks):
         lengths[block] = block_move(starts, block, fork)[1]
     return blocks
 
 
-def list_moves(line: Bytes, accessible: int, fork: int) -> tuple[Move, ...]:
-    """The moves of a line from left to right, which is the order of actions."""
+def list_moves(line: UInt8Array, accessible: int, fork: int) -> tuple[Move, ...]:
+    """Lists the moves of a line from left to right, which is the order of actions."""
     moves = np.empty((2, accessible + 1), np.int64)
     blocks = _write_moves(line, accessible, fork, moves)
     return tuple(map(Move, *moves[:, :blocks].tolist()))

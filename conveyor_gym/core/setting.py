@@ -1,38 +1,82 @@
-"""The sizes of a plant, and where its lines come from. A problem's setting is a subclass.
+"""A *setting*: the sizes of a plant, and where its lines come from.
 
-The commands take their options from these fields. The environments, `evaluate` and `Config` spell
-theirs out for editors and type checkers, and a test holds them to the fields.
+Each option is declared once, as a field of `Setting`, or of `DockSetting` if only a dock has it.
+The environments, `evaluate` and the commands take their options, defaults and flags from there. To
+add an option:
+
+1. Add its field, and check its value in `checked`.
+2. Add its type to `CommonOptions`, just below. Editors and type checkers read that.
+3. Describe it in the docstring of `ConveyorEnv`.
+
+Every setting is a list of `choices`, from which each episode draws one. A mix has many, and any
+other setting is its own only choice.
 """
 
 import functools
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self, TypedDict, TypeVar, get_args
 
 import numpy as np
 
-from conveyor_gym.core import limits
-from conveyor_gym.core.containers import check_colors, check_counts
-from conveyor_gym.core.given_lines import check_pool
-from conveyor_gym.core.lines import check_cycle_length, check_run_length, count_colors, make_line
+from conveyor_gym.core.containers import Unchecked, check_colors, check_counts
+from conveyor_gym.core.limits import MAX_BOXES, check_integer, check_number, check_sizes
+from conveyor_gym.core.lines import (
+    check_cycle_length,
+    check_pool,
+    check_run_length,
+    count_colors,
+    make_line,
+)
 from conveyor_gym.errors import InputError
-from conveyor_gym.support.compiled.arrays import Integers
+from conveyor_gym.support.compiled.arrays import Int64Array
 
+#: The boxes of each color in the paper's benchmark.
 COUNTS = (80, 80, 80, 80, 80)
 
+#: Keyword arguments by name. Each value has the type of its own option.
+Arguments = dict[str, Any]
+_Constructor = TypeVar("_Constructor", bound=Callable[..., None])
 
-def option(
-    default: Any, kind: type, meaning: str, shown: object = None, kw_only: bool = False
-) -> Any:
-    """`kind` is what the command line reads, and `shown` is how its help words the default."""
-    about = {"kind": kind, "meaning": meaning, "shown": default if shown is None else shown}
-    return field(default=default, metadata=about, kw_only=kw_only)
+
+def option(default: object, kind: type, meaning: str, shown: object = None) -> Unchecked:
+    """Declares a field of a setting that is also a flag of the commands.
+
+    Args:
+        default: The value of the option if it is not given.
+        kind: What the command line reads: `int`, `float` or `list`.
+        meaning: The flag's help.
+        shown: How the help words the default, if not as it is.
+    """
+    if shown is None:
+        shown = default
+    return field(default=default, metadata={"kind": kind, "meaning": meaning, "shown": shown})
+
+
+class CommonOptions(TypedDict, total=False):
+    """The types that a caller may give for the fields of `Setting`."""
+
+    accessible: int
+    visible: int
+    fork: int
+    counts: Iterable[int] | None
+    run_length: float
+    cycle_length: int
+    count_error: float
+    line: Iterable[int] | None
+
+
+class PoolOption(TypedDict, total=False):
+    """The type of `Setting.lines`. It stands apart, since `evaluate` has a `lines` of its own."""
+
+    lines: Iterable[Iterable[Hashable]] | None
 
 
 @dataclass(frozen=True)
 class Setting(ABC):
-    """A checked setting. Build one with `of`."""
+    """The options that the conveyor and the dock share. Build a checked setting with `of`."""
 
     accessible: int = option(10, int, "Boxes that the forklift can reach (A).")
     visible: int = option(20, int, "Boxes behind those that can be seen (V).")
@@ -40,71 +84,81 @@ class Setting(ABC):
     counts: Sequence[int] = option(None, list, "Boxes of each color.", COUNTS)
     run_length: float = option(1, float, "The mean length of a production run.", "shuffled")
     cycle_length: int = option(
-        0, int, "Each line repeats a pattern of this many boxes.", "no pattern", kw_only=True
+        0, int, "Each line repeats a pattern of this many boxes.", "no pattern"
     )
     count_error: float = option(0, float, "The error of the counts that agents see: 0.1 is 10%.")
     #: The one line to play, or `None` for random lines of `counts`.
     line: Sequence[int] | None = None
     #: A pool of lines, of which each episode draws one. `counts` then has the most of each color.
-    lines: Sequence[Sequence[int]] | None = field(default=None, kw_only=True)
+    lines: Sequence[Sequence[int]] | None = None
 
+    #: The id with which `gym.make` builds this setting from its `arguments()`.
+    env_id: ClassVar[str]
     #: The options that describe the plant itself. The others describe its lines.
     sizes: ClassVar[tuple[str, ...]] = ("accessible", "visible", "fork")
-    #: Whether its episodes draw their sizes from several `choices`.
-    is_mix: ClassVar[bool] = False
+    #: Whether its environment tells which of the `choices` an episode has drawn, as "sizes" in the
+    #: default observation and "setting" in the info. Only `ConveyorMix-v0` does.
+    shows_sizes: ClassVar[bool] = False
 
     @classmethod
-    def of(cls, *values: Any, **options: Any) -> Self:
-        """The setting of these options, checked."""
+    def of(cls, *values: Unchecked, **options: Unchecked) -> Self:
+        """Builds the setting of these options, and checks it."""
         return cls(*values, **options).checked()
 
     @classmethod
     def can_be_built(cls, sizes: Mapping[str, int]) -> bool:
-        """False for sizes that are each allowed but do not go together. A study skips those."""
+        """Tells whether sizes that are each allowed go together. A study skips the others."""
         return True
 
     def checked(self) -> Self:
-        """A copy with plain values and every default filled in. It refuses a bad value."""
-        accessible, fork = limits.check_sizes(self.accessible, self.fork)
-        visible = limits.check_integer("visible", self.visible, 0, limits.MAX_BOXES)
+        """Returns a copy with plain values and every default filled in. It refuses a bad value."""
+        accessible, fork = check_sizes(self.accessible, self.fork)
+        visible = check_integer("visible", self.visible, 0, MAX_BOXES)
         run_length = check_run_length(self.run_length)
-        cycle_length = check_cycle_length(self.cycle_length, run_length)
-        count_error = limits.check_number("count_error", self.count_error, 0, 1)
-        given = [name for name in ("counts", "line", "lines") if getattr(self, name) is not None]
-        if given[:2] == ["counts", "line"]:
-            raise InputError("Give either counts, for shuffled lines, or one line, but not both.")
-        if len(given) > 1:
-            raise InputError(f"Give either {given[0]} or a pool of lines, but not both.")
-        line = lines = None
-        if given in ([], ["counts"]):
-            counts = check_counts("counts", COUNTS if self.counts is None else self.counts)
-            if not any(counts):
-                raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
-        elif run_length != 1:
-            raise InputError("run_length is for random lines: a given line has its own runs.")
-        elif cycle_length:
-            raise InputError("cycle_length is for random lines: a given line has its own order.")
-        elif self.lines is None:
-            line = tuple(check_colors("line", self.line).tolist())
-            counts = count_colors(line)
-        else:
-            lines = check_pool(self.lines)
-            counts = lines.counts
-        return type(self)(
+        setting = replace(
+            self,
             accessible=accessible,
             visible=visible,
             fork=fork,
-            counts=counts,
             run_length=run_length,
-            cycle_length=cycle_length,
-            count_error=count_error,
-            line=line,
-            lines=lines,
+            cycle_length=check_cycle_length(self.cycle_length, run_length),
+            count_error=check_number("count_error", self.count_error, 0, 1),
         )
+        return replace(setting, **self._check_source())
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def _check_source(self) -> Arguments:
+        """Checks the one of `counts`, `line` and `lines` that is given, and works out `counts`."""
+        given = [name for name in ("counts", "line", "lines") if getattr(self, name) is not None]
+        if "counts" in given and "line" in given:
+            raise InputError("Give either counts, for shuffled lines, or one line, but not both.")
+        if len(given) > 1:
+            raise InputError(f"Give either {given[0]} or a pool of lines, but not both.")
+        if not given:
+            return {"counts": COUNTS}
+        if given == ["counts"]:
+            counts = check_counts("counts", self.counts)
+            if not any(counts):
+                raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
+            return {"counts": counts}
+
+        if self.run_length != 1:
+            raise InputError("run_length is for random lines: a given line has its own runs.")
+        if self.cycle_length:
+            raise InputError("cycle_length is for random lines: a given line has its own order.")
+        if given == ["line"]:
+            line = tuple(check_colors("line", self.line).tolist())
+            return {"line": line, "counts": count_colors(line)}
+        pool = check_pool(self.lines)
+        return {"lines": pool, "counts": pool.counts}
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         """A setting never changes, so the copies of an environment share it, and its pool."""
         return self
+
+    @property
+    def choices(self) -> Sequence["Setting"]:
+        """The settings that an episode may draw."""
+        return (self,)
 
     @property
     def exact(self) -> bool:
@@ -113,28 +167,27 @@ class Setting(ABC):
 
     @functools.cached_property
     def boxes(self) -> int:
-        """How many a line has, at most."""
-        return sum(self.counts) if self.lines is None else check_pool(self.lines).boxes
+        """The most boxes that a line has."""
+        if self.lines is None:
+            return sum(self.counts)
+        return check_pool(self.lines).boxes
 
     @property
     def pool(self) -> Sequence[Sequence[int]]:
         """The given lines, be they one or many. There are none where lines are random."""
-        return self.lines or (() if self.line is None else (self.line,))
+        if self.line is not None:
+            return (self.line,)
+        return self.lines or ()
 
     @property
     def draws_from_pool(self) -> bool:
         """Whether some of its episodes draw their line from `lines`."""
-        return any(each.lines is not None for each in self.choices)
+        return any(choice.lines is not None for choice in self.choices)
 
     @property
     def source_id(self) -> int:
         """A number that is the same for those settings of a mix that share their given lines."""
         return id(self.lines or self.line or self)
-
-    @property
-    def choices(self) -> Sequence["Setting"]:
-        """The settings that an episode may have."""
-        return (self,)
 
     @property
     @abstractmethod
@@ -147,47 +200,46 @@ class Setting(ABC):
         """The size of the action space."""
 
     @abstractmethod
-    def action_numbers(self, sizes: Mapping[str, int]) -> Integers:
-        """For each action of a plant with these `sizes`, the number of the same action here.
+    def action_numbers(self, sizes: Mapping[str, int]) -> Int64Array:
+        """Finds, for each action of a plant with these `sizes`, the same action's number here.
 
         Raises:
             InputError: That plant is larger.
         """
 
-    def evaluation_line(self, seed: int, episode: int) -> Integers:
-        """The line of an episode of `evaluate`."""
+    def evaluation_line(self, seed: int, episode: int) -> Int64Array:
+        """Makes the line of an episode of `evaluate`."""
         if self.pool:
             return np.array(self.pool[episode % len(self.pool)], np.int64)
         return make_line(
             self.counts, seed, episode, run_length=self.run_length, cycle_length=self.cycle_length
         )
 
-    def options(self) -> dict[str, Any]:
-        """The options that all problems have, by name, but for given lines."""
-        return {name: getattr(self, name) for name in COMMON_OPTIONS}
-
-    def arguments(self) -> dict[str, Any]:
-        """The JSON-friendly arguments of `of` and `gym.make` that give this setting."""
+    def arguments(self) -> Arguments:
+        """Lists the arguments of `of` and `gym.make` that give this setting. They suit JSON."""
         return self.plant_sizes() | self.line_arguments()
 
     def plant_sizes(self) -> dict[str, int]:
-        """The values of `sizes`, by name."""
+        """Lists the values of `sizes`, by name."""
         return {size: getattr(self, size) for size in self.sizes}
 
-    def line_arguments(self) -> dict[str, Any]:
-        """Those that concern the lines. What is off is left out."""
-        source: dict[str, Any] = {"counts": list(self.counts)}
+    def line_arguments(self) -> Arguments:
+        """Lists the `arguments` other than the sizes. Those at their default are left out."""
+        arguments: Arguments = {}
         if self.lines is not None:
-            source = {"lines": [list(line) for line in self.lines]}
+            arguments["lines"] = [list(line) for line in self.lines]
         elif self.line is not None:
-            source = {"line": list(self.line)}
-        return source | {
-            name: value
-            for name, value in self.options().items()
-            if name not in (*self.sizes, "counts") and value != getattr(Setting, name)
-        }
+            arguments["line"] = list(self.line)
+        else:
+            arguments["counts"] = list(self.counts)
+        for name in COMMON_OPTIONS:
+            is_default = getattr(self, name) == getattr(Setting, name)
+            if name not in (*self.sizes, "counts") and not is_default:
+                arguments[name] = getattr(self, name)
+        return arguments
 
 
+#: The fields of `Setting` that are flags of the commands.
 COMMON_OPTIONS = tuple(each.name for each in fields(Setting) if each.metadata)
 
 
@@ -198,3 +250,54 @@ def check_room(name: str, size: int, room: int) -> None:
             f"The policy was trained on another setting, which has room for {name}={room}. "
             f"This one has {name}={size}."
         )
+
+
+def split_options(
+    options: Mapping[str, object], allowed: type, setting_class: type[Setting]
+) -> tuple[Arguments, Arguments]:
+    """Splits an environment's options into those of its setting and those of its simulation.
+
+    Raises:
+        TypeError: An option is no key of `allowed`, which is a `TypedDict`.
+    """
+    field_names = {each.name for each in fields(setting_class)}
+    setting_options = {}
+    simulation_options = {}
+    for name, value in options.items():
+        if name not in allowed.__annotations__:
+            raise TypeError(
+                f"The environment got an unexpected keyword argument {name!r}. "
+                f"Its options include {', '.join(allowed.__annotations__)}."
+            )
+        if name in field_names:
+            setting_options[name] = value
+        else:
+            simulation_options[name] = value
+    return setting_options, simulation_options
+
+
+def show_options(*owners: type) -> Callable[[_Constructor], _Constructor]:
+    """Makes `help` and the reference spell out a constructor's `**options: Unpack[...]`.
+
+    Each option is shown with the default that it has in one of the `owners`, the classes that it is
+    passed on to. Options of no owner remain under `**options`. Only the signature changes.
+    """
+    defaults = {}
+    for owner in owners:
+        for name, parameter in inspect.signature(owner).parameters.items():
+            defaults[name] = parameter.default
+
+    def decorate(constructor: _Constructor) -> _Constructor:
+        signature = inspect.signature(constructor)
+        *parameters, rest = signature.parameters.values()
+        types = get_args(rest.annotation)[0].__annotations__
+        for name, annotation in types.items():
+            if name in defaults:
+                parameter = inspect.Parameter(name, rest.KEYWORD_ONLY, annotation=annotation)
+                parameters.append(parameter.replace(default=defaults[name]))
+        if types.keys() - defaults.keys():
+            parameters.append(rest)
+        vars(constructor)["__signature__"] = signature.replace(parameters=parameters)
+        return constructor
+
+    return decorate

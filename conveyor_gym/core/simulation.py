@@ -1,187 +1,271 @@
-"""What the environments need of a problem: a batch of plants, each fed by a line of boxes."""
+"""The engine behind every environment: a batch of plants, each fed by a line of boxes.
+
+An environment adds Gymnasium's conventions to a `Simulation`. A single environment's has one row.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
-from numpy.typing import NDArray
 
-from conveyor_gym.core.belts import (
+from conveyor_gym.core.limits import MAX_ENVS, check_integer
+from conveyor_gym.core.observations import Custom, Info, Kind, OfProblem, Windows
+from conveyor_gym.core.resampling import resample
+from conveyor_gym.core.resets import Start
+from conveyor_gym.core.rows import (
     ANY,
+    COLORS,
+    END,
+    HEAD,
     KEY,
     LINE_INDEX,
+    SETTING,
+    WINDOW,
     longest_line,
-    new_belts,
+    new_rows,
+    new_supply,
     shown_counts,
     start_lines,
 )
-from conveyor_gym.core.custom_observation import Custom
-from conveyor_gym.core.limits import MAX_ENVS, check_integer
-from conveyor_gym.core.observations import COLORS, END, HEAD, SETTING, WINDOW, Kind, Windows
-from conveyor_gym.core.resampling import resample
-from conveyor_gym.core.restoring import fitting_arrays, restore_belts, spell_options
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.core.starts import Given
-from conveyor_gym.core.state import State, damaged, join_states
-from conveyor_gym.core.supply import new_supply
-from conveyor_gym.core.view import AnyView
-from conveyor_gym.support.compiled.arrays import Bytes, Flags, Floats, Integers, Masks
+from conveyor_gym.core.state import (
+    State,
+    StateArrays,
+    damaged,
+    fitting_arrays,
+    join_states,
+    restore_rows,
+    spell_options,
+)
+from conveyor_gym.core.view import AnyObservation, AnyView, ShownView
+from conveyor_gym.support.compiled.arrays import (
+    BoolArray,
+    Float64Array,
+    Int8Array,
+    Int64Array,
+    OwnsArrays,
+    UInt8Array,
+)
 from conveyor_gym.support.compiled.random import derive_key
-from conveyor_gym.support.compiled.workspace import OwnsArrays
 from conveyor_gym.support.drawing.scene import Drawable
+
+# The rows of the flags that the step of a batch writes. Each has an entry for each plant.
+INVALID, TERMINATED, TRUNCATED = range(3)
+FLAG_COUNT = 3
 
 
 class Simulation(OwnsArrays, ABC):
-    """It deals the lines, and a subclass adds the rules. What it returns is new, a row a plant."""
+    """Deals the lines, and saves and restores them. A subclass adds its problem's rules.
+
+    Unless a method says otherwise, the arrays that it returns are new, with a row for each plant.
+
+    Args:
+        setting: The checked setting.
+        count: The number of plants.
+        kind: The kind of the observations.
+    """
 
     def __init__(self, setting: Setting, count: int, kind: Kind) -> None:
         count = check_integer("num_envs", count, 1, MAX_ENVS)
-        self.setting, self.belts = setting, new_belts(setting, count)
+        self.setting = setting
+        self.rows = new_rows(setting, count)
         self.supply = new_supply(setting)
-        self.kind, self.observation_space = kind, kind.space(setting)
+        self.kind = kind
+        self.observation_space = kind.space(setting)
         self.action_space: spaces.Discrete[np.int64] = spaces.Discrete(setting.actions)
-        self._longest_line = longest_line(setting)
+        #: Which rows have an episode.
         self.started = np.zeros(count, np.bool_)
-        self._earlier_boxes = np.zeros(count, np.int64)  # Those that left before a `start`.
-        self._options: dict[str, str] = {}  # A pool is slow to spell, so that waits for a state.
-        #: The infos that tell what an episode was drawn as, with their columns in a belt's state.
+        #: The infos that tell what an episode has drawn, with their columns in `rows.state`.
         self.drawn_columns: dict[str, int] = {}
-        if setting.is_mix:
+        if setting.shows_sizes:
             self.drawn_columns["setting"] = SETTING
         if setting.draws_from_pool:
             self.drawn_columns["line_index"] = LINE_INDEX
-        window = setting.window
-        self._window_sizes = setting.accessible, window, min(window, setting.boxes), setting.fork
+
+        self._longest_line = longest_line(setting)
+        self._fullest_window = min(setting.window, setting.boxes)
+        self._earlier_boxes = np.zeros(count, np.int64)  # Those that left before a `start`.
+        self._options: dict[str, str] = {}  # A pool is slow to spell, so that waits for a state.
 
     @abstractmethod
-    def step(self, actions: Integers, restart: Flags) -> tuple[Floats, Flags, Flags, Flags]:
-        """Rewards, invalid, terminated, truncated. Plants in `restart` start anew instead."""
+    def step(
+        self, actions: Int64Array, restart: BoolArray
+    ) -> tuple[Float64Array, BoolArray, BoolArray, BoolArray]:
+        """Steps each plant, but starts a new episode instead on those flagged in `restart`.
+
+        Returns:
+            The rewards, and whether each step was invalid, terminated and truncated.
+        """
 
     @abstractmethod
-    def windows(self) -> Any:
-        """What is known of the plants, as the problem's built-in observations take it."""
+    def windows(self) -> OfProblem:
+        """Gathers what is known of the plants, as the problem's built-in observations take it."""
 
     @abstractmethod
-    def masks(self) -> Masks: ...
+    def masks(self) -> Int8Array:
+        """Marks the legal actions of each plant."""
 
     @abstractmethod
-    def own_infos(self) -> dict[str, Any]:
+    def own_infos(self) -> Info:
         """Gives the infos that only this problem has."""
 
     @abstractmethod
-    def views(self) -> list[Any]: ...
+    def views(self) -> list[ShownView]:
+        """Makes the view of each plant."""
 
     @abstractmethod
-    def scenes(self) -> Sequence[Drawable]: ...
+    def scenes(self) -> Sequence[Drawable]:
+        """Gathers what a picture of each plant shows."""
 
-    def renewed(self, chosen: Flags) -> None:
-        """Is told of plants that have changed other than by a step."""
+    def renewed(self, chosen: BoolArray) -> None:
+        """Tells a subclass which plants have changed other than by a step."""
 
-    def belt_windows(self) -> Windows:
-        """Where counts are estimates, a window with room shows that no box is hidden."""
-        belts, exact = self.belts, self.setting.exact
-        hidden, state = belts.hidden, belts.state
+    def line_windows(self) -> Windows:
+        """Gathers what is known of the lines. Its arrays may be the rows' own."""
+        setting = self.setting
+        state = self.rows.state
+        hidden = self.rows.hidden
+        exact = setting.exact
         if not exact:
+            # A window with room shows that no box is hidden, whatever the estimates say.
             may_hide = state[:, END] - state[:, HEAD] >= state[:, WINDOW]
-            hidden = shown_counts(belts, slice(None), self.setting.boxes) * may_hide[:, None]
-        return Windows(belts.lines, state, hidden, exact, *self._window_sizes, self.setting.is_mix)
+            hidden = shown_counts(self.rows, slice(None), setting.boxes) * may_hide[:, None]
+        return Windows(
+            lines=self.rows.lines,
+            spans=state,
+            hidden=hidden,
+            exact=exact,
+            accessible=setting.accessible,
+            size=setting.window,
+            most=self._fullest_window,
+            fork=setting.fork,
+            shows_sizes=setting.shows_sizes,
+        )
 
-    def observe(self) -> Any:
-        return self.kind.observe(self.views() if isinstance(self.kind, Custom) else self.windows())
+    def observe(self) -> AnyObservation:
+        """Makes the batch of observations."""
+        if isinstance(self.kind, Custom):
+            return self.kind.observe(self.views())
+        return self.kind.observe(self.windows())
 
-    def infos(self, invalid: Flags | None = None) -> dict[str, Any]:
-        invalid = np.zeros_like(self.started) if invalid is None else invalid
+    def infos(self, invalid: BoolArray | None = None) -> Info:
+        """Makes the infos. `invalid` marks the plants whose last action was masked."""
+        if invalid is None:
+            invalid = np.zeros_like(self.started)
         infos = {"action_mask": self.masks(), "invalid_action": invalid, **self.own_infos()}
         for key, column in self.drawn_columns.items():
-            infos[key] = self.belts.state[:, column].copy()
+            infos[key] = self.rows.state[:, column].copy()
         return infos
 
-    def add_drawn(self, info: dict[str, Any]) -> None:
-        """Adds the first belt's setting and line index to a single environment's info."""
+    def add_drawn(self, info: Info) -> None:
+        """Adds the first row's setting and line index to a single environment's info."""
         for key, column in self.drawn_columns.items():
-            info[key] = self.belts.state.item(0, column)
+            info[key] = self.rows.state.item(0, column)
 
-    def progress(self) -> tuple[Integers, Integers]:
-        """Gives each belt's counter of the boxes that have left it, and its setting's number.
+    def progress(self) -> tuple[Int64Array, Int64Array]:
+        """Gives each row's counter of the boxes that have left its line, and its setting's number.
 
         The counter goes on through a `start`, so it also tells of a step that ends in one. A step
-        that restarts the belt instead of moving sets it back.
+        that restarts the row instead of moving sets it back.
         """
-        state = self.belts.state
+        state = self.rows.state
         return self._earlier_boxes + state[:, HEAD], state[:, SETTING].copy()
 
-    def seed(self, seeds: Mapping[int, int]) -> None:
-        self.belts.state[list(seeds), KEY] = [derive_key("reset", seed) for seed in seeds.values()]
+    def boxes(self, row: int) -> UInt8Array:
+        """Returns all that is left on a row's line, hidden boxes included. It is no copy."""
+        self._require_start()
+        state = self.rows.state[row]
+        return self.rows.lines[row, state[HEAD] : state[END]]
 
-    def start(self, chosen: Flags, given: Given | None = None) -> None:
-        """Starts an episode on each chosen belt."""
-        belts, dealt, unknown = self.belts, chosen.copy(), dict[int, int | None]()
-        starts, seeds = given or Given()
-        self._earlier_boxes[chosen] += belts.state[chosen, HEAD]
-        for rows, boxes, setting, view in starts:
-            rows = rows[chosen[rows]]
-            dealt[rows] = False
-            start_lines(belts, self.supply, rows, boxes, setting, False)
-            if view is not None:
-                self._show_view(rows, view)
-                # A reset without a seed goes on from the belt's own key.
-                for row, key in zip(rows.tolist(), belts.state[rows, KEY].tolist(), strict=True):
-                    unknown[row] = key if seeds[row] is None else seeds[row]
-        rows = dealt.nonzero()[0].astype(np.int64)
-        start_lines(belts, self.supply, rows, self.supply.boxes, ANY, True)
-        if unknown:
-            resample(belts, self.supply, self.setting, unknown, self._longest_line)
+    def seed(self, seeds: Mapping[int, int]) -> None:
+        """Seeds some rows, by their numbers. The seed decides a row's next lines."""
+        keys = [derive_key("reset", seed) for seed in seeds.values()]
+        self.rows.state[list(seeds), KEY] = keys
+
+    def start(
+        self, chosen: BoolArray, starts: Sequence[Start] = (), seeds: Sequence[int | None] = ()
+    ) -> None:
+        """Starts an episode on each chosen row.
+
+        Args:
+            chosen: Which rows start.
+            starts: The lines and views that a reset was given. The other rows draw a line.
+            seeds: Each row's seed in that reset, which decides the hidden boxes of a view.
+        """
+        self._earlier_boxes[chosen] += self.rows.state[chosen, HEAD]
+        dealt = chosen.copy()
+        view_seeds: dict[int, int | None] = {}
+        for start in starts:
+            numbers = start.rows[chosen[start.rows]]
+            dealt[numbers] = False
+            start_lines(self.rows, self.supply, numbers, start.boxes, start.setting, False)
+            if start.view is None:
+                continue
+            self._show_view(numbers, start.view)
+            for row in numbers.tolist():
+                view_seeds[row] = seeds[row]
+                if seeds[row] is None:  # A reset without a seed goes on from the row's own key.
+                    view_seeds[row] = self.rows.state.item(row, KEY)
+
+        numbers = dealt.nonzero()[0].astype(np.int64)
+        start_lines(self.rows, self.supply, numbers, self.supply.boxes, ANY, True)
+        if view_seeds:
+            resample(self.rows, self.supply, self.setting, view_seeds, self._longest_line)
         self.started |= chosen
         self.renewed(chosen)
 
-    def _show_view(self, rows: Integers, view: AnyView) -> None:
-        """Makes plants that hold the view's known boxes show the view. They are then resampled."""
-        belts, hidden = self.belts, view.hidden or ()
-        belts.state[rows, HEAD] = len(view._known_boxes()) - len(view._window())
-        belts.state[rows, COLORS] = np.maximum(belts.state[rows, COLORS], len(hidden))
-        belts.hidden[rows] = belts.errors[rows] = 0
-        belts.hidden[rows, : len(hidden)] = hidden
+    def _show_view(self, numbers: Int64Array, view: AnyView) -> None:
+        """Makes rows that hold the view's known boxes show the view. They are then resampled."""
+        rows = self.rows
+        hidden = view.hidden or ()
+        rows.state[numbers, HEAD] = len(view.known_boxes()) - len(view.window_boxes())
+        rows.state[numbers, COLORS] = np.maximum(rows.state[numbers, COLORS], len(hidden))
+        rows.errors[numbers] = 0
+        rows.hidden[numbers] = 0
+        rows.hidden[numbers, : len(hidden)] = hidden
 
     def resample_hidden(self, seeds: Sequence[int | None]) -> None:
-        """Draws new hidden boxes on each belt, by its seed. A seed of `None` is random."""
+        """Draws new hidden boxes on each row, by its seed. A seed of `None` is random."""
         self._require_start()
-        resample(self.belts, self.supply, self.setting, dict(enumerate(seeds)), self._longest_line)
+        resample(self.rows, self.supply, self.setting, dict(enumerate(seeds)), self._longest_line)
         self.renewed(self.started)
 
-    def stored_arrays(self) -> dict[str, NDArray[Any]]:
-        """Those that a `State` has copies of. Each has a row a plant."""
-        belts = self.belts
-        return {"state": belts.state, "lines": belts.lines, "errors": belts.errors}
-
     def get_state(self) -> State:
+        """Saves a copy of every episode."""
         self._require_start()
-        arrays = {name: array.copy() for name, array in self.stored_arrays().items()}
-        return State(self._spelled(), arrays)
+        arrays = {name: array.copy() for name, array in self._stored_arrays().items()}
+        return State(self._spelled_options(), arrays)
 
     def set_state(self, state: State | Sequence[State]) -> None:
-        self.restore(*fitting_arrays(join_states(state), self._spelled(), self.stored_arrays()))
+        """Goes on from saved episodes. If they do not fit, it raises and changes nothing."""
+        arrays = fitting_arrays(join_states(state), self._spelled_options(), self._stored_arrays())
+        self._restore(arrays)
         self.started.fill(True)
         self.renewed(self.started)
 
-    def restore(self, *arrays: NDArray[Any]) -> None:
-        """Takes on copies of `stored_arrays`. If they are unsound, it refuses them whole."""
-        states, lines, errors = arrays
-        longest = self._longest_line
-        if not restore_belts(self.belts, self.supply, states, lines, errors, longest):
+    def _stored_arrays(self) -> StateArrays:
+        """Lists the arrays of which a `State` has copies."""
+        return {"state": self.rows.state, "lines": self.rows.lines, "errors": self.rows.errors}
+
+    def _restore(self, arrays: StateArrays) -> None:
+        """Takes on copies of `_stored_arrays`. If they are unsound, it refuses them whole."""
+        is_sound = restore_rows(
+            self.rows,
+            self.supply,
+            arrays["state"],
+            arrays["lines"],
+            arrays["errors"],
+            self._longest_line,
+        )
+        if not is_sound:
             raise damaged()
 
-    def _spelled(self) -> dict[str, str]:
-        self._options = self._options or spell_options(self.setting)
+    def _spelled_options(self) -> dict[str, str]:
+        if not self._options:
+            self._options = spell_options(self.setting)
         return self._options
-
-    def boxes(self, belt: int) -> Bytes:
-        """All that is left on a belt, hidden boxes included. It is no copy."""
-        self._require_start()
-        state = self.belts.state[belt]
-        return self.belts.lines[belt, state[HEAD] : state[END]]
 
     def _require_start(self) -> None:
         if not self.started[0]:  # The first reset starts them all.

@@ -1,29 +1,36 @@
-"""What the views of all problems have in common."""
+"""What `View` and `DockView` have in common. A *view* is all that an honest agent is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from conveyor_gym.core import limits
 from conveyor_gym.core.containers import by_color, check_counts
-from conveyor_gym.core.observations import Kind
+from conveyor_gym.core.limits import MAX_BOXES, check_number
 from conveyor_gym.errors import InputError
+
+#: What an agent is shown: a `View`, a `DockView`, or whatever a user's variant gives.
+ShownView = Any
+#: An observation or a batch of them. Its type follows from its space, which a user may define.
+AnyObservation = Any
 
 
 class AnyView(ABC):
-    """What agents that suit every problem need of a view."""
+    """What agents that play both the conveyor and the dock need of a view."""
 
     #: What it is a view of, as an error names it.
     subject: ClassVar[str]
     hidden: tuple[int, ...] | None
     exact: bool
-    #: If a mix gave the view, the size of the mix's action space, which fits its widest setting.
-    _mix_actions = 0
+    #: The actions of the environment that gave the view, which on a mix fit the widest setting.
+    #: It is 0 where `action_count` says all.
+    #:
+    #: :meta private:
+    padded_actions = 0
 
     @property
     @abstractmethod
     def legal_actions(self) -> Sequence[int]:
-        """Ascending. There are none once all boxes are gone."""
+        """The legal actions, ascending. There are none once all boxes are gone."""
 
     @property
     @abstractmethod
@@ -31,28 +38,40 @@ class AnyView(ABC):
         """The size of the environment's action space."""
 
     @abstractmethod
-    def observation(self, kind: str = "dict") -> Any:
-        """What the environment would show with `observation=kind`, such as "features"."""
+    def observation(self, kind: str = "dict") -> AnyObservation:
+        """Makes what the environment would show with `observation=kind`, such as "features"."""
 
     @abstractmethod
     def fingerprint(self) -> tuple[bytes, ...]:
-        """What is seen, as bytes to seed an agent's draws with."""
+        """Writes what is seen as bytes, to seed an agent's draws with."""
 
     @abstractmethod
-    def _sizes(self) -> dict[str, int]:
-        """The values of its setting's `sizes`, by name."""
+    def plant_sizes(self) -> dict[str, int]:
+        """Lists the values of its setting's `sizes`, by name.
+
+        :meta private:
+        """
 
     @abstractmethod
-    def _window(self) -> tuple[int, ...]:
-        """The known boxes at the front of the line: `Setting.window` of them, until it ends."""
+    def window_boxes(self) -> tuple[int, ...]:
+        """Lists the known boxes at the front of the line: `Setting.window`, until the line ends.
 
-    def _is_waiting(self) -> bool:
-        """Whether the line has a box, seen or not."""
-        return bool(self._window())
+        :meta private:
+        """
 
-    def _known_boxes(self) -> tuple[int, ...]:
-        """The window, and any boxes that have left the line but not the plant."""
-        return self._window()
+    def known_boxes(self) -> tuple[int, ...]:
+        """Lists any boxes that have left the line but not the plant, and then the window.
+
+        :meta private:
+        """
+        return self.window_boxes()
+
+    def is_waiting(self) -> bool:
+        """Tells whether the line has a box, seen or not.
+
+        :meta private:
+        """
+        return bool(self.window_boxes())
 
 
 def require_view(view: object) -> AnyView:
@@ -63,33 +82,24 @@ def require_view(view: object) -> AnyView:
 
 
 def require_actions(view: AnyView) -> Sequence[int]:
-    """The legal actions, of which there must be one."""
+    """Returns the view's legal actions, of which there must be one."""
     if not require_view(view).legal_actions:
         raise InputError("The window is empty, so there is no move to choose.")
     return view.legal_actions
 
 
-def check_hidden(hidden: Any, exact: bool) -> tuple[int, ...]:
-    """Hidden counts as a tuple. Estimates are rounded."""
+def check_hidden(hidden: object, exact: bool) -> tuple[int, ...] | None:
+    """Converts hidden counts to a tuple, and rounds estimates. Unknown counts stay `None`."""
+    if hidden is None:
+        return None
     if not exact:
         estimates = by_color("hidden", hidden)
-        hidden = [
-            round(limits.check_number("Each of hidden", each, 0, limits.MAX_BOXES))
-            for each in estimates
-        ]
+        hidden = [round(check_number("Each of hidden", each, 0, MAX_BOXES)) for each in estimates]
     return check_counts("hidden", hidden)
 
 
-def kind_for(view: AnyView, name: str, built_in: Mapping[str, Kind]) -> Kind:
-    """The built-in observation of this name, which must be able to show the view."""
-    limits.check_choice("observation", name, built_in)
-    if view.hidden is None and built_in[name].needs_counts:
-        raise InputError(f'The "{name}" observation needs hidden counts, and this view has none.')
-    return built_in[name]
-
-
 def without_padding(places: list[int]) -> list[int]:
-    """The boxes in an observation's places, which end with zeros where there are none."""
+    """Drops the zeros that stand for empty places at the end of an observation's boxes."""
     boxes = list(places)
     while boxes and boxes[-1] == 0:
         boxes.pop()

@@ -1,19 +1,44 @@
-"""`ConveyorDock-v0`, single and as a native batch."""
+"""`ConveyorDock-v0`, as a single environment and as a native batch.
 
-from collections.abc import Hashable, Iterable
-from typing import Any
+The options and their defaults are those of `DockSetting`, in `setting.py`. The rules are in
+`rules.py`, and the compiled step is in `simulation.py`.
+"""
+
+from typing import Unpack
 
 from gymnasium.vector import AutoresetMode
 
-from conveyor_gym.core.custom_observation import ObservationChoice
-from conveyor_gym.core.single_env import SingleEnv
+from conveyor_gym.core.containers import Unchecked
+from conveyor_gym.core.observations import ObservationChoice
+from conveyor_gym.core.setting import CommonOptions, PoolOption, show_options, split_options
+from conveyor_gym.core.single_env import SingleEnv, StepResult
 from conveyor_gym.core.vector_env import BatchEnv
-from conveyor_gym.dock.setting import DockSetting
+from conveyor_gym.dock.setting import CrewOptions, DockSetting
 from conveyor_gym.dock.simulation import DockSimulation
 from conveyor_gym.dock.view import DockView
 
 
-class DockEnv(SingleEnv[DockView]):
+class DockOptions(CommonOptions, PoolOption, CrewOptions, total=False):
+    """The options that both environments of a dock take, for editors and type checkers."""
+
+    observation: ObservationChoice
+
+
+class _Docks:
+    """How a single environment and a batch turn their options into a simulation."""
+
+    reward_kind = "rounds"
+
+    def _simulate(self, count: int, options: DockOptions) -> DockSimulation:
+        """Builds the simulation of `count` docks, and notes its options as attributes."""
+        setting_options, others = split_options(options, DockOptions, DockSetting)
+        self.setting = DockSetting.of(**setting_options)
+        simulation = DockSimulation(self.setting, count, **others)
+        self.observation_kind = simulation.observation_kind
+        return simulation
+
+
+class DockEnv(_Docks, SingleEnv[DockView]):
     """Unload a line over several conveyors, with several forklifts, in as few rounds as possible.
 
     Boxes arrive on a feeder. A *send* puts its front box at the back of a spur that has room. A
@@ -30,6 +55,8 @@ class DockEnv(SingleEnv[DockView]):
 
     **Rewards.** -1 for a take that opens a round, and for a masked action. Otherwise 0. The info
     has the `moves` and the `rounds` so far.
+
+    **Starting state.** The spurs are empty, and the feeder has a line that the seed decides.
 
     **Episode end.** Terminated when feeder and spurs are empty. Truncated after four steps a box.
 
@@ -55,42 +82,12 @@ class DockEnv(SingleEnv[DockView]):
     """
 
     _simulation: DockSimulation
-    reward_kind = "rounds"
 
-    def __init__(
-        self,
-        *,
-        accessible: int = 5,
-        visible: int = 5,
-        fork: int = 3,
-        counts: Iterable[int] | None = None,
-        run_length: float = 1,
-        cycle_length: int = 0,
-        count_error: float = 0,
-        line: Iterable[int] | None = None,
-        lines: Iterable[Iterable[Hashable]] | None = None,
-        spurs: int = 2,
-        forklifts: int | None = None,
-        observation: ObservationChoice = "dict",
-        render_mode: str | None = None,
-    ) -> None:
-        self.setting = DockSetting.of(
-            accessible=accessible,
-            visible=visible,
-            fork=fork,
-            counts=counts,
-            run_length=run_length,
-            cycle_length=cycle_length,
-            count_error=count_error,
-            line=line,
-            lines=lines,
-            spurs=spurs,
-            forklifts=forklifts,
-        )
-        self.observation_kind = observation
-        super().__init__(DockSimulation(self.setting, 1, observation), render_mode)
+    @show_options(DockSetting, DockSimulation)
+    def __init__(self, *, render_mode: str | None = None, **options: Unpack[DockOptions]) -> None:
+        super().__init__(self._simulate(1, options), render_mode)
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Unchecked) -> StepResult:
         """Makes the send or the take whose number is `action`.
 
         Returns:
@@ -106,47 +103,21 @@ class DockEnv(SingleEnv[DockView]):
         return result
 
 
-class DockVectorEnv(BatchEnv[DockView]):
+class DockVectorEnv(_Docks, BatchEnv[DockView]):
     """Many docks, stepped by one compiled call. Its episodes are those of `SyncVectorEnv`.
 
     It takes the arguments of `DockEnv`, and those for a batch of `ConveyorVectorEnv`.
     """
 
-    reward_kind = DockEnv.reward_kind
-
+    @show_options(DockSetting, DockSimulation)
     def __init__(
         self,
         num_envs: int = 1,
         *,
-        accessible: int = 5,
-        visible: int = 5,
-        fork: int = 3,
-        counts: Iterable[int] | None = None,
-        run_length: float = 1,
-        cycle_length: int = 0,
-        count_error: float = 0,
-        line: Iterable[int] | None = None,
-        lines: Iterable[Iterable[Hashable]] | None = None,
-        spurs: int = 2,
-        forklifts: int | None = None,
-        observation: ObservationChoice = "dict",
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        **options: Unpack[DockOptions],
     ) -> None:
-        self.setting = DockSetting.of(
-            accessible=accessible,
-            visible=visible,
-            fork=fork,
-            counts=counts,
-            run_length=run_length,
-            cycle_length=cycle_length,
-            count_error=count_error,
-            line=line,
-            lines=lines,
-            spurs=spurs,
-            forklifts=forklifts,
-        )
-        self.observation_kind = observation
-        simulation = DockSimulation(self.setting, num_envs, observation)
+        simulation = self._simulate(num_envs, options)
         super().__init__(simulation, render_mode, max_episode_steps, autoreset_mode)

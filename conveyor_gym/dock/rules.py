@@ -10,16 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.core.rules import block_move, find_blocks, take
-from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers, Masks
+from conveyor_gym.support.compiled.arrays import BoolArray, Int8Array, Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import hot_kernel, inline, kernel
 from conveyor_gym.support.compiled.simd import STRIP
 
 SIZE, SERVED, FRONT = range(3)
-#: In place of a block's number.
+#: In place of a block's number, this marks the action that sends a box.
 SEND = -1
+_WORD = 8  # In bytes.
 
 
 class Layout(NamedTuple):
+    """The sizes of a dock, and how much room its array needs."""
+
     spurs: int
     forklifts: int
     accessible: int
@@ -29,45 +32,52 @@ class Layout(NamedTuple):
 
 
 def lay_out(spurs: int, forklifts: int, accessible: int, fork: int) -> Layout:
-    stride = (FRONT + accessible + 7) // 8 * 8
+    """Works out the layout of a dock of these sizes."""
+    stride = (FRONT + accessible + _WORD - 1) // _WORD * _WORD
     return Layout(spurs, forklifts, accessible, fork, stride, spurs * stride)
 
 
-def empty_docks(layout: Layout, count: int) -> Bytes:
+def empty_docks(layout: Layout, count: int) -> UInt8Array:
+    """Makes the array of `count` empty docks. A strip follows, since `take` moves whole vectors."""
     return np.zeros(count * layout.span + STRIP, np.uint8)
 
 
 def split_action(action: int, accessible: int) -> tuple[int, int]:
-    """The spur, and the block or SEND."""
+    """Splits an action into its spur, and its block or SEND."""
     return action // (1 + accessible), action % (1 + accessible) - 1
 
 
 def action_number(spur: int, block: int, accessible: int) -> int:
+    """Numbers the action that takes a block of a spur, or that sends a box to it."""
     return spur * (1 + accessible) + 1 + block
 
 
-split_inline, number_inline = inline(split_action), inline(action_number)
+# The same two functions, for kernels.
+split_inline = inline(split_action)
+number_inline = inline(action_number)
 
 
 @inline
-def byte(docks: Bytes, at: int) -> int:
-    """`docks[at]`, without Numba's test for a negative index."""
+def byte(docks: UInt8Array, at: int) -> int:
+    """Reads `docks[at]`, without Numba's test for a negative index."""
     return np.int64(docks[np.uint64(at)])  # type: ignore[return-value]
 
 
 @inline
-def spur_blocks(docks: Bytes, spur_at: int, starts: Integers) -> int:
+def spur_blocks(docks: UInt8Array, spur_at: int, starts: Int64Array) -> int:
+    """Counts a spur's blocks, and writes their edges into `starts`."""
     return find_blocks(docks, spur_at + FRONT, byte(docks, spur_at + SIZE), starts)
 
 
 @inline
-def has_room(layout: Layout, docks: Bytes, spur_at: int) -> bool:
+def has_room(layout: Layout, docks: UInt8Array, spur_at: int) -> bool:
+    """Tells whether a box can be sent to a spur."""
     return byte(docks, spur_at + SIZE) < layout.accessible
 
 
 @inline
-def sum_spurs(layout: Layout, docks: Bytes, at: int, field: int) -> int:
-    """Of SIZE, the boxes on the spurs. Of SERVED, the takes in the open round."""
+def sum_spurs(layout: Layout, docks: UInt8Array, at: int, field: int) -> int:
+    """Sums a field over a dock's spurs: SIZE for its boxes, or SERVED for the round's takes."""
     total = 0
     for spur in range(layout.spurs):
         total += byte(docks, at + spur * layout.stride + field)
@@ -75,46 +85,59 @@ def sum_spurs(layout: Layout, docks: Bytes, at: int, field: int) -> int:
 
 
 @inline
-def idle_forklifts(layout: Layout, docks: Bytes, at: int) -> int:
-    """Those that may still take in the open round. With no round open, there are none."""
+def idle_forklifts(layout: Layout, docks: UInt8Array, at: int) -> int:
+    """Counts the forklifts that may still take in the open round. With none open, that is 0."""
     busy = sum_spurs(layout, docks, at, SERVED)
-    return layout.forklifts - busy if busy else 0
+    if busy == 0:
+        return 0
+    return layout.forklifts - busy
 
 
 @inline
-def joins_round(layout: Layout, docks: Bytes, at: int, spur_at: int) -> bool:
-    """Whether a take on this spur would be free."""
+def joins_round(layout: Layout, docks: UInt8Array, at: int, spur_at: int) -> bool:
+    """Tells whether a take on this spur would join the open round, and so be free."""
     return (idle_forklifts(layout, docks, at) > 0) & (byte(docks, spur_at + SERVED) == 0)
 
 
 @inline
-def send(docks: Bytes, spur_at: int, color: int) -> None:
+def send(docks: UInt8Array, spur_at: int, color: int) -> None:
+    """Puts a box at the back of a spur, which must have room."""
     size = byte(docks, spur_at + SIZE)
-    docks[np.uint64(spur_at + FRONT + size)], docks[np.uint64(spur_at + SIZE)] = color, size + 1
+    docks[np.uint64(spur_at + FRONT + size)] = color
+    docks[np.uint64(spur_at + SIZE)] = size + 1
 
 
 @inline
-def serve(layout: Layout, docks: Bytes, at: int, spur: int, starts: Integers, block: int) -> int:
+def serve(
+    layout: Layout, docks: UInt8Array, at: int, spur: int, starts: Int64Array, block: int
+) -> int:
     """Takes a block of the spur, whose edges are `starts`. Returns 1 if that opens a round."""
     spur_at = at + spur * layout.stride
-    front, size = spur_at + FRONT, byte(docks, spur_at + SIZE)
+    front = spur_at + FRONT
+    size = byte(docks, spur_at + SIZE)
     position, length = block_move(starts, block, layout.fork)
     take(docks, front, position, length)
+    # `take` leaves the boxes `length` places back. Zeros fill in behind them, without a branch.
     for box in range(front, front + size):
-        docks[np.uint64(box)] = byte(docks, box + length) * (box + length < front + size)
+        is_on_spur = box + length < front + size
+        docks[np.uint64(box)] = byte(docks, box + length) * is_on_spur
     docks[np.uint64(spur_at + SIZE)] = size - length
 
     joins = joins_round(layout, docks, at, spur_at)
-    stays_open = (idle_forklifts(layout, docks, at) if joins else layout.forklifts) > 1
+    available = layout.forklifts
+    if joins:
+        available = idle_forklifts(layout, docks, at)
+    stays_open = available > 1
     for other in range(layout.spurs):
         flag = at + other * layout.stride + SERVED
-        docks[np.uint64(flag)] = stays_open & ((other == spur) | (joins & (byte(docks, flag) > 0)))
-    return 0 if joins else 1
+        served_earlier = joins & (byte(docks, flag) > 0)
+        docks[np.uint64(flag)] = stays_open & ((other == spur) | served_earlier)
+    return int(not joins)
 
 
 @kernel
 def apply_action(
-    layout: Layout, dock: Bytes, action: int, color: int, starts: Integers
+    layout: Layout, dock: UInt8Array, action: int, color: int, starts: Int64Array
 ) -> tuple[int, int]:
     """Makes a legal action, `color` being next. Returns the rounds opened and the boxes sent."""
     spur, block = split_inline(action, layout.accessible)
@@ -125,8 +148,8 @@ def apply_action(
     return serve(layout, dock, 0, spur, starts, block), 0
 
 
-def mask_docks(layout: Layout, docks: Bytes, waiting: Flags) -> Masks:
-    """The legal actions of each dock. `waiting` says whether its feeder has a box.
+def mask_docks(layout: Layout, docks: UInt8Array, waiting: BoolArray) -> Int8Array:
+    """Marks the legal actions of each dock. `waiting` says whether its feeder has a box.
 
     No mask is empty: once all boxes are gone, action 0 is legal and does nothing.
     """
@@ -137,7 +160,7 @@ def mask_docks(layout: Layout, docks: Bytes, waiting: Flags) -> Masks:
 
 @hot_kernel
 def _write_masks(
-    layout: Layout, docks: Bytes, waiting: Flags, starts: Integers, masks: Masks
+    layout: Layout, docks: UInt8Array, waiting: BoolArray, starts: Int64Array, masks: Int8Array
 ) -> None:
     for row in range(len(masks)):
         write_mask(layout, docks, row * layout.span, waiting[row], starts, masks[row])
@@ -145,8 +168,9 @@ def _write_masks(
 
 @inline
 def write_mask(
-    layout: Layout, docks: Bytes, at: int, waiting: bool, starts: Integers, mask: Masks
+    layout: Layout, docks: UInt8Array, at: int, waiting: bool, starts: Int64Array, mask: Int8Array
 ) -> None:
+    """Writes one dock's mask. On a dock without a box on its spurs, action 0 is always legal."""
     for spur in range(layout.spurs):
         spur_at = at + spur * layout.stride
         first = np.uint64(number_inline(spur, SEND, layout.accessible))
@@ -158,8 +182,8 @@ def write_mask(
 
 
 @hot_kernel
-def are_sound(layout: Layout, docks: Bytes, colors: int) -> bool:
-    """Whether each row of `docks` is a dock that the rules allow."""
+def are_sound(layout: Layout, docks: UInt8Array, colors: int) -> bool:
+    """Tells whether each row of `docks` is a dock that the rules allow."""
     sound = True
     for row in range(len(docks)):
         dock = docks[row]

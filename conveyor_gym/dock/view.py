@@ -1,24 +1,23 @@
 """What an honest agent knows of a dock."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from conveyor_gym.conveyor.view import View, hidden_array
-from conveyor_gym.core import limits
-from conveyor_gym.core.containers import check_colors, check_sequence
-from conveyor_gym.core.observations import Windows, one_span
+from conveyor_gym.core.containers import Unchecked, check_colors, check_sequence
+from conveyor_gym.core.limits import MAX_BOXES, MAX_COLORS, check_choice, check_integer, check_sizes
+from conveyor_gym.core.observations import Windows, kind_for, one_span
+from conveyor_gym.core.rows import END, HEAD
 from conveyor_gym.core.rules import Move, list_moves
-from conveyor_gym.core.view import AnyView, check_hidden, kind_for, without_padding
+from conveyor_gym.core.view import AnyObservation, AnyView, check_hidden, without_padding
 from conveyor_gym.dock import rules
-from conveyor_gym.dock.observations.colors import DockWindows
-from conveyor_gym.dock.observations.kinds import OBSERVATIONS
+from conveyor_gym.dock.observations.kinds import OBSERVATIONS, DockWindows
 from conveyor_gym.dock.setting import check_crew
 from conveyor_gym.errors import InputError
-from conveyor_gym.support.compiled.arrays import Bytes
+from conveyor_gym.support.compiled.arrays import UInt8Array
 from conveyor_gym.support.compiled.simd import STRIP
 
 
@@ -78,17 +77,23 @@ class DockView(AnyView):
         exact: bool = True,
         visible: int | None = None,
     ) -> None:
-        accessible, fork = limits.check_sizes(accessible, fork)
-        limits.check_choice("exact", exact, (True, False))
-        counts = None if hidden is None else check_hidden(hidden, exact)
-        colors = len(counts) if counts else limits.MAX_COLORS
+        accessible, fork = check_sizes(accessible, fork)
+        check_choice("exact", exact, (True, False))
+        counts = check_hidden(hidden, exact)
+        colors = MAX_COLORS
+        if counts is not None:
+            colors = len(counts)
         rows = check_sequence("spurs", spurs, most_axes=2)
         _, forklifts = check_crew(len(rows), forklifts)
         held = tuple(tuple(check_colors("spurs", row, colors).tolist()) for row in rows)
-        if (most := max(map(len, held))) > accessible:
+        most = max(map(len, held))
+        if most > accessible:
             raise InputError(f"A spur has {most} boxes, and holds at most {accessible}.")
         seen = tuple(check_colors("feeder", feeder, colors).tolist())
-        visible = len(seen) if visible is None else visible
+        if visible is None:
+            visible = len(seen)
+        waits_unseen = not visible and any(counts or ())
+        # A frozen dataclass refuses plain assignments, even here.
         vars(self).update(
             spurs=held,
             feeder=seen,
@@ -98,15 +103,20 @@ class DockView(AnyView):
             fork=fork,
             forklifts=forklifts,
             exact=bool(exact) and counts is not None,
-            waiting=bool(seen) or (not visible and any(counts or ())),
-            visible=limits.check_integer("visible", visible, len(seen), limits.MAX_BOXES),
+            waiting=bool(seen) or waits_unseen,
+            visible=check_integer("visible", visible, len(seen), MAX_BOXES),
         )
 
     @classmethod
     def from_observation(
-        cls, observation: Mapping[str, Any], *, fork: int, forklifts: int, exact: bool = True
+        cls,
+        observation: Mapping[str, AnyObservation],
+        *,
+        fork: int,
+        forklifts: int,
+        exact: bool = True,
     ) -> "DockView":
-        """The view behind one of the environment's default observations.
+        """Recovers the view behind one of the environment's default observations.
 
         `fork` and `forklifts` are the environment's. `exact` is False if its counts are estimates.
         With `visible=0`, estimates do not show whether a box is waiting: use `env.view()` then.
@@ -114,7 +124,7 @@ class DockView(AnyView):
         Raises:
             InputError: It is another kind of observation.
         """
-        keys = "spurs", "feeder", "hidden", "served"
+        keys = ("spurs", "feeder", "hidden", "served")
         if not isinstance(observation, Mapping) or not set(keys) <= observation.keys():
             raise InputError(f"A view needs the default observation, with {', '.join(keys)}.")
         places, feeder, hidden, served = (check_sequence(key, observation[key]) for key in keys)
@@ -123,16 +133,28 @@ class DockView(AnyView):
             raise InputError(f"spurs must have as many places for each of {len(served)} spurs.")
         spurs = [without_padding(places[at : at + size]) for at in range(0, len(places), size)]
         seen = without_padding(feeder)
-        # A feeder that is out of sight is shown as one empty place.
-        visible = 0 if not seen and any(hidden) else len(feeder)
-        sizes: Any = {"accessible": size, "fork": fork, "forklifts": forklifts, "visible": visible}
-        return cls(spurs, seen, hidden, served, exact=exact, **sizes)
+        visible = len(feeder)
+        if not seen and any(hidden):  # A feeder that is out of sight is shown as one empty place.
+            visible = 0
+        return cls(
+            spurs=spurs,
+            feeder=seen,
+            hidden=hidden,
+            served=served,
+            accessible=size,
+            fork=fork,
+            forklifts=forklifts,
+            exact=exact,
+            visible=visible,
+        )
 
     @cached_property
     def legal_actions(self) -> tuple[int, ...]:
         """The environment's legal actions, ascending. There are none once all boxes are gone."""
+        if not (self.waiting or any(self.spurs)):
+            return ()
         mask = rules.mask_docks(layout_of(self), dock_array(self), np.array([self.waiting]))[0]
-        return tuple(mask.nonzero()[0].tolist()) if self.waiting or any(self.spurs) else ()
+        return tuple(mask.nonzero()[0].tolist())
 
     @property
     def action_count(self) -> int:
@@ -150,66 +172,100 @@ class DockView(AnyView):
         return self.exact or feeder_has_room
 
     def moves(self, spur: int) -> tuple[Move, ...]:
-        """The takes on a `spur`, which counts from 0: one for each of its blocks."""
+        """Lists the takes on a `spur`, which counts from 0: one for each of its blocks."""
         return list_moves(np.array(self.spurs[spur], np.uint8), self.accessible, self.fork)
 
     def explain(self, action: int) -> tuple[int, Move | None]:
-        """A legal `action`'s spur, counted from 0, and its take, or `None` for a send.
+        """Tells a legal `action`'s spur, counted from 0, and its take, or `None` for a send.
 
         Raises:
             InputError: The action is not legal.
         """
-        limits.check_choice("action", action, self.legal_actions)
+        check_choice("action", action, self.legal_actions)
         spur, block = rules.split_action(int(action), self.accessible)
-        return spur, None if block == rules.SEND else self.moves(spur)[block]
+        if block == rules.SEND:
+            return spur, None
+        return spur, self.moves(spur)[block]
 
-    def observation(self, kind: str = "dict") -> Any:
-        """What the environment would show with `observation=kind`: "dict" or "features"."""
+    def observation(self, kind: str = "dict") -> AnyObservation:
+        """Makes what the environment would show with `observation=kind`: "dict" or "features"."""
         observer = kind_for(self, kind, OBSERVATIONS)
         line = np.zeros((1, self.visible + STRIP), np.uint8)
         line[0, : len(self.feeder)] = self.feeder
-        spans = one_span(max(len(self.feeder), self.waiting), self.visible)
-        known = line, spans, hidden_array(in_sight(self))[None], self.exact
-        feeders = Windows(*known, self.accessible, self.visible, self.visible, self.fork)
+        feeders = Windows(
+            lines=line,
+            # A box that waits unseen still counts toward the feeder's length.
+            spans=one_span(max(len(self.feeder), self.waiting), self.visible),
+            hidden=hidden_array(in_sight(self))[None],
+            exact=self.exact,
+            accessible=self.accessible,
+            size=self.visible,
+            most=self.visible,
+            fork=self.fork,
+        )
         batch = observer.observe(DockWindows(layout_of(self), dock_array(self), feeders))
         return observer.pick(batch, 0)
 
     def fingerprint(self) -> tuple[bytes, ...]:
-        """What is seen, as bytes to seed an agent's draws with."""
-        return *map(bytes, (*self.spurs, self.feeder, self.served)), repr(self.hidden).encode()
+        """Writes what is seen as bytes, to seed an agent's draws with."""
+        parts = (*self.spurs, self.feeder, self.served)
+        return (*map(bytes, parts), repr(self.hidden).encode())
 
-    def _sizes(self) -> dict[str, int]:
-        sizes = {"accessible": self.accessible, "visible": self.visible, "fork": self.fork}
-        return sizes | {"spurs": len(self.spurs), "forklifts": self.forklifts}
+    def plant_sizes(self) -> dict[str, int]:
+        """Lists the sizes of the dock, by name.
 
-    def _window(self) -> tuple[int, ...]:
+        :meta private:
+        """
+        return {
+            "accessible": self.accessible,
+            "visible": self.visible,
+            "fork": self.fork,
+            "spurs": len(self.spurs),
+            "forklifts": self.forklifts,
+        }
+
+    def window_boxes(self) -> tuple[int, ...]:
+        """Returns the visible boxes of the feeder.
+
+        :meta private:
+        """
         return self.feeder
 
-    def _is_waiting(self) -> bool:
-        return self.waiting
+    def known_boxes(self) -> tuple[int, ...]:
+        """Lists the boxes on the spurs, and then the visible ones of the feeder.
 
-    def _known_boxes(self) -> tuple[int, ...]:
+        :meta private:
+        """
         return tuple(box for part in (*self.spurs, self.feeder) for box in part)
+
+    def is_waiting(self) -> bool:
+        """Tells whether the feeder has a box, seen or not.
+
+        :meta private:
+        """
+        return self.waiting
 
 
 def views_of(windows: DockWindows) -> list[DockView]:
-    """The view of each dock. Their values have been checked already."""
-    layout, feeders, views = windows.layout, windows.feeders, []
+    """Makes the view of each dock. It skips the constructor, whose checks the docks have passed."""
+    layout = windows.layout
+    feeders = windows.feeders
     docks = windows.spurs().tolist()
-    for row, (head, end, *_) in enumerate(feeders.spans.tolist()):
+    views = []
+    for row, span in enumerate(feeders.spans.tolist()):
+        spurs = [spur[rules.FRONT : rules.FRONT + spur[rules.SIZE]] for spur in docks[row]]
+        window_end = min(span[END], span[HEAD] + feeders.size)
         view = object.__new__(DockView)
         vars(view).update(
-            spurs=tuple(
-                tuple(spur[rules.FRONT : rules.FRONT + spur[rules.SIZE]]) for spur in docks[row]
-            ),
-            feeder=tuple(feeders.lines[row, head : min(end, head + feeders.size)].tolist()),
+            spurs=tuple(map(tuple, spurs)),
+            feeder=tuple(feeders.lines[row, span[HEAD] : window_end].tolist()),
             hidden=tuple(feeders.hidden[row].tolist()),
             served=tuple(bool(spur[rules.SERVED]) for spur in docks[row]),
             accessible=layout.accessible,
             fork=layout.fork,
             forklifts=layout.forklifts,
             exact=feeders.exact,
-            waiting=head < end,
+            waiting=span[HEAD] < span[END],
             visible=feeders.size,
         )
         views.append(view)
@@ -217,42 +273,53 @@ def views_of(windows: DockWindows) -> list[DockView]:
 
 
 def layout_of(view: DockView) -> rules.Layout:
-    """How the kernels hold a dock of these sizes."""
+    """Works out how the kernels hold a dock of the view's sizes."""
     return rules.lay_out(len(view.spurs), view.forklifts, view.accessible, view.fork)
 
 
-def dock_array(view: DockView) -> Bytes:
-    """The spurs and the open round, as the kernels hold them."""
+def dock_array(view: DockView) -> UInt8Array:
+    """Converts the spurs and the open round to an array, as the kernels hold them."""
     layout = layout_of(view)
     dock = rules.empty_docks(layout, 1)
     for spur, (boxes, served) in enumerate(zip(view.spurs, view.served, strict=True)):
         at = spur * layout.stride
-        dock[at : at + rules.FRONT + len(boxes)] = len(boxes), served, *boxes
+        dock[at + rules.SIZE] = len(boxes)
+        dock[at + rules.SERVED] = served
+        dock[at + rules.FRONT : at + rules.FRONT + len(boxes)] = boxes
     return dock
 
 
 def opens_round(view: DockView, action: int) -> int:
-    """1 if this legal action opens a round, and else 0."""
+    """Counts the rounds that a legal action opens: 1 or 0."""
     starts = np.empty(view.accessible + 1, np.int64)
-    return rules.apply_action(layout_of(view), dock_array(view), action, 1, starts)[0]
+    opened, _sent = rules.apply_action(layout_of(view), dock_array(view), action, 1, starts)
+    return opened
 
 
 def in_sight(view: DockView) -> View:
-    """All the known boxes as one window, for what guesses at the hidden ones."""
-    return View(view._known_boxes(), view.hidden, view.accessible, view.fork, view.exact)
+    """Joins all the known boxes into one window, for code that guesses at the hidden ones."""
+    return View(view.known_boxes(), view.hidden, view.accessible, view.fork, view.exact)
 
 
-def name_step(view: DockView, action: int, names: Mapping[int, Any]) -> dict[str, Any]:
-    """A legal action in the plant's own terms. Spurs and positions count from 1."""
+def name_step(view: DockView, action: int, names: Mapping[int, object]) -> dict[str, Unchecked]:
+    """Tells a legal action in the plant's own terms. Spurs and positions count from 1."""
     spur, move = view.explain(action)
     if move is None:
         return {"action": "send", "spur": spur + 1, "destination": names[view.feeder[0]]}
-    place = {"spur": spur + 1, "position": move.position + 1, "length": move.length}
-    return {"action": "take", **place, "destination": names[view.spurs[spur][move.position]]}
+    return {
+        "action": "take",
+        "spur": spur + 1,
+        "position": move.position + 1,
+        "length": move.length,
+        "destination": names[view.spurs[spur][move.position]],
+    }
 
 
-def _check_served(served: Any, spurs: int, forklifts: int) -> tuple[bool, ...]:
-    flags: Sequence[Any] = [False] * spurs if served is None else check_sequence("served", served)
+def _check_served(served: object, spurs: int, forklifts: int) -> tuple[bool, ...]:
+    """Converts the flags of the open round to a tuple, if a round can have them."""
+    if served is None:
+        return (False,) * spurs
+    flags = check_sequence("served", served)
     if len(flags) != spurs or not all(flag in (0, 1) for flag in flags):
         raise InputError(f"served must have true or false for each of the {spurs} spurs.")
     if sum(flags) >= forklifts:

@@ -1,35 +1,29 @@
 """`evaluate`: every agent on the same seeded lines."""
 
-import inspect
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
-from typing import Any, Unpack
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Unpack
 
 import numpy as np
 
 from conveyor_gym.core import limits
-from conveyor_gym.core.containers import check_colors, check_sequence
-from conveyor_gym.core.given_lines import check_lines, counts_to_hold
+from conveyor_gym.core.observations import AnyEnv
 from conveyor_gym.core.problem import Playable
 from conveyor_gym.core.protocols import AnyAgent
-from conveyor_gym.core.setting import Setting
+from conveyor_gym.core.setting import Arguments
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.episode import DEFAULT_EPISODES, Episode, Outcome
-from conveyor_gym.evaluation.gaps import check_bounds
-from conveyor_gym.evaluation.many_colors import TOO_MANY, ManyColors
-from conveyor_gym.evaluation.mix import describe_mix, mix_episodes, mix_of_env, mix_of_options
-from conveyor_gym.evaluation.results import Results
-from conveyor_gym.evaluation.sharing import count_helpers, share_jobs
-from conveyor_gym.evaluation.trace import trace_columns
-from conveyor_gym.evaluation.variant import Variant, env_maker, warn_of_unseen_observations
-from conveyor_gym.evaluation.work import Job, Work
-from conveyor_gym.evaluation.workers import run_jobs
-from conveyor_gym.problems import SettingOptions, make_problem
-from conveyor_gym.support.files.atomic import PathLike, atomic_file
-from conveyor_gym.support.files.text import csv_text
-
-#: The options that make lines, each with the value that turns it off.
-_MAKE_LINES: dict[str, Any] = {"line": None, "run_length": 1, "cycle_length": 0}
+from conveyor_gym.evaluation.episode import Outcome
+from conveyor_gym.evaluation.results import Numbers, Results
+from conveyor_gym.evaluation.runner import SOLVER, EpisodeRunner, Played, trace_header
+from conveyor_gym.evaluation.schedule import Schedule, make_schedule
+from conveyor_gym.evaluation.statistics import check_bounds
+from conveyor_gym.evaluation.variant import (
+    TOO_MANY,
+    ManyColors,
+    Variant,
+    warn_of_unseen_observations,
+)
+from conveyor_gym.problems import SettingOptions
+from conveyor_gym.support.files import PathLike, atomic_file
 
 
 def evaluate(
@@ -38,8 +32,8 @@ def evaluate(
     seed: int = 0,
     *,
     lines: Iterable[Iterable[Hashable]] | None = None,
-    settings: Iterable[Mapping[str, Any]] | None = None,
-    env: Any = None,
+    settings: Iterable[Mapping[str, object]] | None = None,
+    env: AnyEnv | Callable[..., AnyEnv] | None = None,
     reference: str | None = None,
     workers: int | None = 1,
     trace: PathLike | None = None,
@@ -90,183 +84,139 @@ def evaluate(
         >>> results.moves["greedy"].tolist(), results.gap("greedy").mean
         ([3], 50.0)
     """
-    options: dict[str, Any] = dict(setting)
+    options: Arguments = dict(setting)
     if settings is not None:
         options["settings"] = settings
-    games = _episodes(episodes, limits.check_seed(seed), lines, env, names, options)
-    problem, numbers = games[0].problem, range(len(games))
+    schedule = make_schedule(
+        count=episodes,
+        seed=limits.check_seed(seed),
+        lines=lines,
+        env=env,
+        names=names,
+        options=options,
+    )
+    first = schedule.episodes[0]
     if workers is not None:
         workers = limits.check_integer("workers", workers, 1, limits.MAX_WORKERS)
-    if not (isinstance(agents, Mapping) and agents and all(isinstance(n, str) for n in agents)):
-        raise InputError('agents must be a dictionary with at least one entry: {"near": Near()}.')
-    if reference is None:
-        reference = "stoc-opt" if "stoc-opt" in agents else next(iter(agents))
-    limits.check_choice("reference", reference, agents)
-    if trace is not None and isinstance(problem, ManyColors):
+    _check_agents(agents)
+    reference = _choose_reference(reference, list(agents))
+    if trace is not None and isinstance(first.problem, ManyColors):
         raise InputError(f"A trace cannot be written for {TOO_MANY}. Each no-read counts as one.")
-    work = Work(dict(agents), games, tracing=trace is not None)
-    oracles = {getattr(work.player(name).agent, "online_oracle", None): name for name in agents}
-    is_variant = isinstance(problem, Variant)
-    if is_variant:
-        for player in map(work.player, agents):
-            warn_of_unseen_observations(player, games[0])
 
-    jobs = [job for alike in _by_setting(games) for job in work.jobs([None, *agents], alike)]
-    done, rows = {}, {}
-    with nullcontext() if trace is None else atomic_file(trace) as file:
-        for (name, played), results in _run(work, jobs, workers):
-            for number, (result, traced) in zip(played, results, strict=True):
-                done[name, number], rows[name, number] = result, traced
-            if progress:
-                progress(len(done), (1 + len(agents)) * len(games))
-        if file:
-            ordered = (rows[name, number] for name in agents for number in numbers)
-            header = csv_text([trace_columns(problem)])
-            file.writelines(text.encode() for text in (header, *ordered))
+    runner = EpisodeRunner(agents, schedule.episodes, traces=trace is not None)
+    players = [runner.player(name) for name in agents]
+    if isinstance(first.problem, Variant):
+        for player in players:
+            warn_of_unseen_observations(player, first)
+    assignments = []
+    for numbers in schedule.by_problem().values():
+        assignments += runner.assign([SOLVER, *agents], numbers)
 
-    def measure(of: Callable[[Any], Any]) -> dict[str, Any]:
-        return {name: np.array([of(done[name, number]) for number in numbers]) for name in agents}
-
-    costs = measure(lambda outcome: outcome.cost)
-    measures = {name: _measures(problem, [done[name, n] for n in numbers]) for name in agents}
-    best_known = lower_bound = None
-    if None not in (bests := [done[None, number] for number in numbers]):
-        best_known, lower_bound = np.array(bests, np.int64).T
-        for name in agents:
-            check_bounds(name, costs[name], lower_bound)
-    setting_indices = line_indices = None
-    if problem.mix is None:
-        arguments = problem.setting.arguments()
-        if lines is not None:
-            arguments.pop("counts", None)
+    if trace is None:
+        played = runner.do_all(assignments, workers, progress)
     else:
-        arguments = describe_mix(problem.mix)
-        setting_indices = np.array([game.setting_index for game in games])
-        if problem.mix.draws_from_pool:
-            line_indices = np.array([game.line_index for game in games])
-    boxes = [
-        game.problem.setting.boxes if game.given is None else len(game.given) for game in games
-    ]
-    shuffled = lines is None and all(map(_is_shuffled, (problem.mix or problem.setting).choices))
-    return Results(
-        setting=arguments,
-        seed=games[0].seed,
-        optimum=best_known if np.array_equal(best_known, lower_bound) else None,  # type: ignore[arg-type]
-        moves={name: measures[name]["moves"] for name in agents},
-        seconds=measure(lambda outcome: outcome.seconds),
+        # The file is opened first, so that a bad path is refused before the long work.
+        with atomic_file(trace) as file:
+            played = runner.do_all(assignments, workers, progress)
+            file.write(trace_header(first).encode())
+            for name in agents:
+                for outcome in _outcomes_of(name, played, schedule):
+                    file.write(outcome.trace.encode())
+
+    oracles = {getattr(each.agent, "online_oracle", None): each.name for each in players}
+    has_exact_oracle = (
+        "exact" in oracles
+        and schedule.has_only_shuffled_lines()
+        and not isinstance(first.problem, Variant)
+    )
+    return _make_results(
+        list(agents),
+        schedule,
+        played,
         reference=reference,
         online_oracle=oracles.get("exact", oracles.get("estimate")),
-        online_oracle_is_exact="exact" in oracles and shuffled and not is_variant,
-        costs=None if problem.unit == "moves" else costs,
-        unit=problem.unit,
-        boxes=np.array(boxes),
+        online_oracle_is_exact=has_exact_oracle,
+    )
+
+
+def _check_agents(agents: object) -> None:
+    is_by_name = isinstance(agents, Mapping) and all(isinstance(name, str) for name in agents)
+    if not (is_by_name and agents):
+        raise InputError('agents must be a dictionary with at least one entry: {"near": Near()}.')
+
+
+def _choose_reference(reference: str | None, agents: list[str]) -> str:
+    """Names the agent that the others are compared with."""
+    if reference is not None:
+        limits.check_choice("reference", reference, agents)
+        return reference
+    if "stoc-opt" in agents:
+        return "stoc-opt"
+    return agents[0]
+
+
+def _outcomes_of(agent: str, played: Played, schedule: Schedule) -> list[Outcome]:
+    return [played.outcomes[agent, episode.number] for episode in schedule.episodes]
+
+
+def _make_results(
+    agents: list[str],
+    schedule: Schedule,
+    played: Played,
+    *,
+    reference: str,
+    online_oracle: str | None,
+    online_oracle_is_exact: bool,
+) -> Results:
+    """Lays out what was played as arrays, and refuses a cost below its line's proven bound."""
+    first = schedule.episodes[0]
+    bests = [played.bests[episode.number] for episode in schedule.episodes]
+    best_known = None
+    lower_bound = None
+    if None not in bests:
+        best_known, lower_bound = np.array(bests, np.int64).T
+
+    costs = {}
+    measures = {}
+    seconds = {}
+    steps = {}
+    for agent in agents:
+        outcomes = _outcomes_of(agent, played, schedule)
+        measures[agent] = _measure(first.problem, outcomes)
+        seconds[agent] = np.array([outcome.seconds for outcome in outcomes])
+        steps[agent] = np.array([len(outcome.actions) for outcome in outcomes])
+        if first.problem.unit == "moves":
+            costs[agent] = measures[agent]["moves"]  # These are whole numbers in JSON too.
+        else:
+            costs[agent] = np.array([outcome.cost for outcome in outcomes])
+        if lower_bound is not None:
+            check_bounds(agent, costs[agent], lower_bound)
+
+    return Results(
+        setting=schedule.arguments,
+        seed=first.seed,
+        boxes=np.array([episode.boxes for episode in schedule.episodes]),
+        unit=first.problem.unit,
+        costs=costs,
+        measures=measures,
+        seconds=seconds,
+        steps=steps,
         best_known=best_known,
         lower_bound=lower_bound,
-        measures=measures,
-        steps=measure(lambda outcome: len(outcome.actions)),
-        setting_indices=setting_indices,
-        line_indices=line_indices,
+        reference=reference,
+        online_oracle=online_oracle,
+        online_oracle_is_exact=online_oracle_is_exact,
+        setting_indices=schedule.setting_indices,
+        line_indices=schedule.line_indices,
     )
 
 
-def _run(
-    work: Work, jobs: list[Job], workers: int | None
-) -> Iterator[tuple[Job, list[tuple[Any, str]]]]:
-    """Yields each job with its results, as they finish."""
-    if workers is not None:
-        return run_jobs(work, jobs, workers)
-    # An agent's jobs stand together, so that mostly one process compiles that agent's kernels.
-    # The solver's come last: a helper then starts on them while this process compiles the steps.
-    names = [*dict.fromkeys(name for name, _ in jobs if name is not None), None]
-    by_agent = sorted(jobs, key=lambda job: names.index(job[0]))
-    return share_jobs(work, by_agent, count_helpers())
-
-
-def _by_setting(games: list[Episode]) -> list[list[int]]:
-    """Groups the episodes' numbers, so that each group can be played as one batch."""
-    groups: dict[Playable, list[int]] = {}
-    for game in games:
-        groups.setdefault(game.problem, []).append(game.number)
-    return list(groups.values())
-
-
-def _is_shuffled(setting: Setting) -> bool:
-    """Tells whether a setting's lines are plain shuffles, with exact counts."""
-    return not setting.pool and setting.line_arguments().keys() == {"counts"}
-
-
-def _measures(problem: Playable, outcomes: list[Outcome]) -> dict[str, Any]:
-    rows = [problem.measure(outcome.actions, outcome.cost) for outcome in outcomes]
-    for row, outcome in zip(rows, outcomes, strict=True):
+def _measure(problem: Playable, outcomes: list[Outcome]) -> dict[str, Numbers]:
+    """Gives each of the problem's measures, with an entry for each outcome."""
+    rows = []
+    for outcome in outcomes:
+        row = problem.measure(outcome.actions, outcome.cost)
         if outcome.moves is not None:  # In a variant, only the environment knows what a move is.
             row["moves"] = outcome.moves
+        rows.append(row)
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
-
-
-def _episodes(
-    count: int | None, seed: int, lines: Any, env: Any, names: Any, options: dict[str, Any]
-) -> list[Episode]:
-    is_one_built_in = env is None and "settings" not in options
-    most_colors = limits.MAX_BOXES if is_one_built_in else limits.MAX_COLORS
-    given, own_names = (None, []) if lines is None else check_lines(lines, most_colors)
-    names = list(map(str, check_sequence("names", own_names if names is None else names)))
-    if given:
-        for name, off in _MAKE_LINES.items():
-            if not np.array_equal(options.get(name, off), off):
-                raise InputError(f"{name} makes lines, so it cannot go with lines.")
-        if is_one_built_in or _takes_counts(env):
-            options = options | {"counts": counts_to_hold(given, options.get("counts"))}
-
-    if is_one_built_in:
-        games = _plain_episodes(_built_in(options, given), count, seed, given)
-    elif env is None:
-        games = mix_episodes(mix_of_options(options, given), count, seed)
-    else:
-        make = env_maker(env, options)
-        sample = make()
-        mix = mix_of_env(sample, given)
-        if mix is None:
-            games = _plain_episodes(Variant(make, sample, options), count, seed, given)
-        else:
-            games = mix_episodes(mix, count, seed)
-    for problem in {game.problem for game in games}:
-        problem.names = _name_colors(names, problem)
-    return games
-
-
-def _plain_episodes(
-    problem: Playable, count: int | None, seed: int, given: list[list[int]] | None
-) -> list[Episode]:
-    """Lists the episodes of one setting. Given lines are played in their order."""
-    most = len(given) if given else None
-    count = limits.check_integer(
-        "episodes",
-        (most or DEFAULT_EPISODES) if count is None else count,
-        1,
-        most or limits.MAX_EPISODES,
-    )
-    return [
-        Episode(problem, seed, number, given[number] if given else None) for number in range(count)
-    ]
-
-
-def _built_in(options: dict[str, Any], given: list[list[int]] | None) -> Playable:
-    if options.get("line") is not None:
-        line = check_colors("line", options["line"], limits.MAX_BOXES).tolist()
-        options, given = options | {"line": line}, [line]
-    has_many = any(max(line, default=0) > limits.MAX_COLORS for line in given or ())
-    return ManyColors(options) if has_many else make_problem(**options)
-
-
-def _name_colors(texts: list[str], problem: Playable) -> tuple[str, ...]:
-    """Names each of the problem's colors. Those beyond the last text keep their numbers."""
-    colors = range(1, len(problem.setting.counts) + 1) if texts else ()
-    return tuple(texts[color - 1] if color <= len(texts) else str(color) for color in colors)
-
-
-def _takes_counts(env: Any) -> bool:
-    try:
-        inspect.signature(env).bind_partial(counts=None)
-    except (TypeError, ValueError):
-        return False
-    return True

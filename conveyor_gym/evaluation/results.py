@@ -1,84 +1,90 @@
 """The results of an evaluation."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from conveyor_gym.core.limits import check_choice
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.evaluation.gaps import beaten_notice, percent_gaps
-from conveyor_gym.evaluation.statistics import Estimate, json_fields
-from conveyor_gym.support.compiled.arrays import Floats, Integers
+from conveyor_gym.evaluation.statistics import Estimate, beaten_notice, json_fields, percent_gaps
+from conveyor_gym.support.compiled.arrays import Float64Array, Int64Array
 from conveyor_gym.support.extras import require_extra
+from conveyor_gym.support.files import JsonObject
 
 if TYPE_CHECKING:
     import pandas
+    from rich.console import Group
+
+#: Counts, such as moves, or fractions, such as a variant's costs.
+Numbers = NDArray[np.int64 | np.float64]
 
 _NO_GAPS = "There are no gaps: a variant has no exact solver."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
-    """Arrays have one entry an episode. `print(results)` shows the table.
+    """What `evaluate` found. Arrays have one entry an episode. `print(results)` shows the table.
 
     Attributes:
         setting: The arguments of `gym.make` that describe the conveyor, without any `lines`.
             Those of a mix are a list under "settings".
         seed: The seed of the lines.
-        optimum: The least cost in hindsight. `None` unless that is proven for every line.
-        moves: The moves of each agent.
+        boxes: The length of each line.
+        unit: What the costs count: "moves", on a dock "rounds", or in a variant "cost".
+        costs: Minus each agent's return. On one conveyor, these are its moves.
+        measures: For each agent, "moves". On a dock also "rounds", and as "served_1" and so on
+            the share of the rounds in which each spur was served.
         seconds: The time that each agent took, without compiling.
+        steps: The decisions of each agent.
+        best_known: The cost of the solver's plan. Gaps are to this, and are negative where an agent
+            beats it. `None` for a variant.
+        lower_bound: It is proven that no cost is below this. `None` for a variant.
         reference: The agent that the others are compared with.
         online_oracle: The agent, if any, that stands for the best honest play.
         online_oracle_is_exact: Whether it is that best, or only an estimate of it.
-        costs: Minus each agent's return. `None` on one conveyor, where the moves are the costs.
-        unit: What the costs count: "moves", on a dock "rounds", or in a variant "cost".
-        boxes: The length of each line.
-        best_known: The cost of the solver's plan. Gaps are to this, and are negative where an agent
-            beats it. `None` for a variant.
-        lower_bound: It is proven that no cost is below this.
-        measures: For each agent, "moves". On a dock also "rounds", and as "served_1" and so on
-            the share of the rounds in which each spur was served.
-        steps: The decisions of each agent.
         setting_indices: In a mix, the place of each episode's setting in `setting["settings"]`.
         line_indices: In a mix with a pool, the place of each episode's line in its setting's pool,
             or -1 if that setting has none.
     """
 
-    setting: dict[str, Any]
+    setting: JsonObject
     seed: int
-    optimum: Integers | None
-    moves: dict[str, Integers]
-    seconds: dict[str, Floats]
+    boxes: Int64Array
+    unit: str
+    costs: dict[str, Numbers]
+    measures: dict[str, dict[str, Numbers]]
+    seconds: dict[str, Float64Array]
+    steps: dict[str, Int64Array]
+    best_known: Int64Array | None
+    lower_bound: Int64Array | None
     reference: str
     online_oracle: str | None = None
     online_oracle_is_exact: bool = False
-    costs: dict[str, Floats] | None = None
-    unit: str = "moves"
-    boxes: Integers | None = None
-    best_known: Integers | None = None
-    lower_bound: Integers | None = None
-    measures: dict[str, dict[str, Any]] = field(default_factory=dict)
-    steps: dict[str, Integers] = field(default_factory=dict)
-    setting_indices: Integers | None = None
-    line_indices: Integers | None = None
-
-    def __post_init__(self) -> None:
-        """What is left out is as on one conveyor."""
-        if self.best_known is None:
-            vars(self).update(best_known=self.optimum, lower_bound=self.optimum)
-        measures = {agent: {"moves": moves} for agent, moves in self.moves.items()}
-        vars(self).update(measures=self.measures or measures, steps=self.steps or self.moves)
+    setting_indices: Int64Array | None = None
+    line_indices: Int64Array | None = None
 
     @property
     def episodes(self) -> int:
-        """How many lines were played."""
-        return len(self.moves[self.reference])
+        """The number of lines that were played."""
+        return len(self.boxes)
 
-    def gaps(self, agent: str) -> Floats:
-        """The `agent`'s cost on each line above the best known, in percent of it.
+    @property
+    def moves(self) -> dict[str, Int64Array]:
+        """The moves of each agent."""
+        return {agent: np.asarray(own["moves"], np.int64) for agent, own in self.measures.items()}
+
+    @property
+    def optimum(self) -> Int64Array | None:
+        """The least cost in hindsight, or `None` unless that is proven for every line."""
+        if np.all(self.best_known == self.lower_bound):
+            return self.best_known
+        return None
+
+    def gaps(self, agent: str) -> Float64Array:
+        """Computes the `agent`'s cost on each line above the best known, in percent of it.
 
         Raises:
             InputError: No agent has that name.
@@ -86,21 +92,21 @@ class Results:
         """
         if self.best_known is None:
             raise TooLargeError(_NO_GAPS)
-        return percent_gaps(self._costs(agent), self.best_known)
+        return percent_gaps(self._costs_of(agent), self.best_known)
 
     def gap(self, agent: str) -> Estimate:
-        """The mean of the `gaps` of the `agent`, with its interval."""
+        """Estimates the mean of the `gaps` of the `agent`."""
         return Estimate.of(self.gaps(agent))
 
     def difference(self, agent: str, reference: str | None = None) -> Estimate:
-        """The mean, line by line, of the `agent`'s cost minus that of the `reference`.
+        """Estimates the mean, line by line, of the `agent`'s cost minus that of the `reference`.
 
         Below 0, the agent is better. By default the reference is that of the results.
         """
-        return Estimate.of(self._costs(agent) - self._costs(reference or self.reference))
+        return Estimate.of(self._costs_of(agent) - self._costs_of(reference or self.reference))
 
     def gap_difference(self, agent: str, reference: str | None = None) -> Estimate:
-        """As `difference` of `agent` and `reference`, but in percentage points of gap."""
+        """Estimates the `difference` of `agent` and `reference` in percentage points of gap."""
         return Estimate.of(self.gaps(agent) - self.gaps(reference or self.reference))
 
     def gap_split(self, agent: str) -> tuple[Estimate, Estimate]:
@@ -118,29 +124,33 @@ class Results:
         return self.gap(self.online_oracle), self.gap_difference(agent, self.online_oracle)
 
     def seconds_per_decision(self, agent: str) -> float:
-        """The mean time that the `agent` took for a step, without compiling."""
+        """Computes the mean time that the `agent` took for a step, without compiling."""
         return float(self.seconds[agent].sum() / max(self.steps[agent].sum(), 1))
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `conveyor-gym evaluate --json` prints."""
-        drawn = {"setting_indices": self.setting_indices, "line_indices": self.line_indices}
-        return {
-            "setting": self.setting,
-            **{name: each.tolist() for name, each in drawn.items() if each is not None},
+    def to_dict(self) -> JsonObject:
+        """Gives what `conveyor-gym evaluate --json` prints."""
+        document: JsonObject = {"setting": self.setting}
+        if self.setting_indices is not None:
+            document["setting_indices"] = self.setting_indices.tolist()
+        if self.line_indices is not None:
+            document["line_indices"] = self.line_indices.tolist()
+        return document | {
             "episodes": self.episodes,
             "seed": self.seed,
-            "boxes": None if self.boxes is None else self.boxes.tolist(),
+            "boxes": self.boxes.tolist(),
             "unit": self.unit,
             "reference": self.reference,
             "online_oracle": self.online_oracle,
             "online_oracle_is_exact": self.online_oracle_is_exact,
-            **{name: None if each is None else each.tolist() for name, each in self._bests()},
+            "optimum": _as_list(self.optimum),
+            "best_known": _as_list(self.best_known),
+            "lower_bound": _as_list(self.lower_bound),
             "notices": self._notices(),
-            "agents": {agent: self._summary(agent) for agent in self.moves},
+            "agents": {agent: self._summary(agent) for agent in self.costs},
         }
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A pandas frame with a row for each agent and episode. It needs the extra `pandas`.
+        """Makes a pandas frame with a row for each agent and episode. It needs the extra `pandas`.
 
         Its columns: `agent`, `episode`, `boxes`, `moves`, `cost`, `optimum`, `gap` and `seconds`.
         Where there is no optimum it is NaN, as is a gap that is not known. A dock adds its
@@ -150,21 +160,33 @@ class Results:
         require_extra("pandas")
         import pandas
 
-        solved = self.best_known is not None
-        bounds = dict(self._bests()[1:]) if solved and self.costs else {}
-        mix_columns = self._mix_columns()
-        frames = []
-        for agent, moves in self.moves.items():
-            columns: dict[str, Any] = {"agent": agent, "episode": range(self.episodes)}
-            columns |= mix_columns
-            columns |= {"boxes": self.boxes, "moves": moves, "cost": self._costs(agent)}
-            columns["optimum"] = np.nan if self.optimum is None else self.optimum
-            columns["gap"] = self.gaps(agent) if solved else np.nan
-            columns["seconds"] = self.seconds[agent]
-            frames.append(pandas.DataFrame(columns | self.measures[agent] | bounds))
+        frames = [pandas.DataFrame(self._columns(agent)) for agent in self.costs]
         return pandas.concat(frames, ignore_index=True)
 
-    def _mix_columns(self) -> dict[str, Integers]:
+    def _columns(self, agent: str) -> dict[str, object]:
+        """Gives the columns of an agent's rows in a frame."""
+        columns: dict[str, object] = {
+            "agent": agent,
+            "episode": range(self.episodes),
+            **self._mix_columns(),
+            "boxes": self.boxes,
+            "moves": self.moves[agent],
+            "cost": self.costs[agent],
+            "optimum": np.nan,
+            "gap": np.nan,
+            "seconds": self.seconds[agent],
+            **self.measures[agent],
+        }
+        if self.optimum is not None:
+            columns["optimum"] = self.optimum
+        if self.best_known is not None:
+            columns["gap"] = self.gaps(agent)
+            if self.unit != "moves":
+                columns["best_known"] = self.best_known
+                columns["lower_bound"] = self.lower_bound
+        return columns
+
+    def _mix_columns(self) -> dict[str, Int64Array]:
         """Gives the columns of a frame that tell each episode's setting and line in a mix."""
         if self.setting_indices is None:
             return {}
@@ -177,38 +199,38 @@ class Results:
         return columns
 
     def _notices(self) -> list[str]:
-        agents = () if self.best_known is None else self.moves
-        return [text for agent in agents for text in beaten_notice(agent, self.gaps(agent))]
+        """Lists a sentence for each agent that beat a plan which was only the best known."""
+        notices = []
+        if self.best_known is not None:
+            for agent in self.costs:
+                notices += beaten_notice(agent, self.gaps(agent))
+        return notices
 
-    def _bests(self) -> list[tuple[str, Integers | None]]:
-        return [(name, getattr(self, name)) for name in ("optimum", "best_known", "lower_bound")]
+    def _costs_of(self, agent: str) -> Numbers:
+        check_choice("agent", agent, self.costs)
+        return self.costs[agent]
 
-    def _costs(self, agent: str) -> Any:
-        check_choice("agent", agent, self.moves)
-        return (self.costs or self.moves)[agent]
-
-    def _summary(self, agent: str) -> dict[str, Any]:
-        solved = self.best_known is not None
-        estimates = {
-            "gap": self.gap(agent) if solved else None,
-            "difference": self.difference(agent),
-            "gap_difference": self.gap_difference(agent) if solved else None,
-        }
-        if solved and self.online_oracle:
-            estimates["information_gap"], estimates["avoidable_gap"] = self.gap_split(agent)
-        summary: dict[str, Any] = {}
+    def _summary(self, agent: str) -> JsonObject:
+        """Gives an agent's part of `to_dict`."""
+        summary: JsonObject = {}
         for name, values in self.measures[agent].items():
-            summary |= {name: values.tolist(), f"mean_{name}": float(values.mean())}
-        summary |= {
-            "costs": self._costs(agent).tolist(),
-            "mean_cost": float(self._costs(agent).mean()),
-            "seconds_per_decision": self.seconds_per_decision(agent),
-        }
+            summary[name] = values.tolist()
+            summary[f"mean_{name}"] = float(values.mean())
+        summary["costs"] = self.costs[agent].tolist()
+        summary["mean_cost"] = float(self.costs[agent].mean())
+        summary["seconds_per_decision"] = self.seconds_per_decision(agent)
+
+        estimates = {"gap": None, "difference": self.difference(agent), "gap_difference": None}
+        if self.best_known is not None:
+            estimates["gap"] = self.gap(agent)
+            estimates["gap_difference"] = self.gap_difference(agent)
+            if self.online_oracle:
+                estimates["information_gap"], estimates["avoidable_gap"] = self.gap_split(agent)
         for name, estimate in estimates.items():
             summary |= json_fields(name, estimate)
         return summary
 
-    def __rich__(self) -> Any:
+    def __rich__(self) -> "Group":
         from conveyor_gym.evaluation.printing import results_table
 
         measures = list(self.measures[self.reference])
@@ -218,3 +240,9 @@ class Results:
         from conveyor_gym.evaluation.printing import plain_text
 
         return plain_text(self)
+
+
+def _as_list(values: Int64Array | None) -> list[int] | None:
+    if values is None:
+        return None
+    return list(values.tolist())

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.distributions import MaskableCategorical, MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-from stable_baselines3.common.torch_layers import CombinedExtractor
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, CombinedExtractor
+from stable_baselines3.common.type_aliases import PyTorchObs
 from torch import Tensor, nn
 
 from conveyor_gym.errors import InputError
@@ -17,11 +18,25 @@ from conveyor_gym.sb3.buffer import CenteredObservations
 from conveyor_gym.sb3.nested_network import NestedNetwork, is_conveyor
 from conveyor_gym.sb3.network import ConveyorNetwork
 from conveyor_gym.sb3.soap import Soap
+from conveyor_gym.support.compiled.arrays import BoolArray
+
+if TYPE_CHECKING:
+    from torch.nn.modules.module import _IncompatibleKeys
+
+#: The arguments of SB3's own policy that `ConveyorPolicy` takes too.
+_SB3_ARGUMENTS = (
+    "observation_space",
+    "action_space",
+    "lr_schedule",
+    "optimizer_class",
+    "optimizer_kwargs",
+)
 
 
 def _default_network(
-    observation_space: spaces.Space[Any], action_space: spaces.Space[Any], **sizes: int
+    observation_space: spaces.Space[object], action_space: spaces.Space[object], **sizes: int
 ) -> nn.Module:
+    """Builds the nested network for a conveyor, and the graph network for a dock."""
     if is_conveyor(observation_space, action_space):
         return NestedNetwork(observation_space, action_space, **sizes)
     if "lengths" in sizes:
@@ -36,14 +51,14 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
     buffer. `MaskablePPO` gives the first three arguments, and `policy_kwargs` the others.
 
     Args:
-        observation_space: That of one environment.
-        action_space: Likewise.
+        observation_space: The observations of one environment.
+        action_space: The actions of one environment.
         lr_schedule: The learning rate, by the share of the run that is left.
-        width: As in the network, which has its own default.
-        layers: Likewise.
-        sight: Likewise.
+        width: The units of each layer. The network has its own default for each size.
+        layers: The number of layers.
+        sight: How many boxes beyond reach the network looks at.
         optimizer_class: By default SOAP. `ConveyorNetwork` learns more slowly with Adam.
-        optimizer_kwargs: Its options.
+        optimizer_kwargs: The optimizer's options.
         use_sde: Only algorithms without masks, such as `PPO`, give this. They are refused.
         lengths: As in `NestedNetwork`.
 
@@ -61,8 +76,8 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
 
     def __init__(
         self,
-        observation_space: spaces.Space[Any],
-        action_space: spaces.Space[Any],
+        observation_space: spaces.Space[object],
+        action_space: spaces.Space[object],
         lr_schedule: Callable[[float], float],
         width: int | None = None,
         layers: int | None = None,
@@ -88,37 +103,39 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
 
     def _build(self, lr_schedule: Callable[[float], float]) -> None:
         self.network = self._network_class(self.observation_space, self.action_space, **self._sizes)
-        self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
-        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        # The network has its own heads.
+        self.add_module("action_net", nn.Identity())
+        self.add_module("value_net", nn.Identity())
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
-    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+    def load_state_dict(
+        self, state_dict: Mapping[str, Tensor], strict: bool = True, assign: bool = False
+    ) -> "_IncompatibleKeys":
         """Loads the weights in `state_dict`. Those that 0.3.0 saved bring their own network."""
-        if "network.hear" in state_dict and isinstance(self.network, NestedNetwork):
+        is_of_graph_network = "network.hear" in state_dict
+        if is_of_graph_network and isinstance(self.network, NestedNetwork):
             device = self.device
             learning_rate = self.optimizer.param_groups[0]["lr"]
             self._network_class = ConveyorNetwork
             self._build(lambda _: learning_rate)
             self.to(device)
-        return super().load_state_dict(state_dict, *args, **kwargs)
+        mismatches: _IncompatibleKeys = super().load_state_dict(state_dict, strict, assign)
+        return mismatches
 
-    def _get_constructor_parameters(self) -> dict[str, Any]:
-        kept = (
-            "observation_space",
-            "action_space",
-            "lr_schedule",
-            "optimizer_class",
-            "optimizer_kwargs",
-        )
-        all_of_them = super()._get_constructor_parameters()
-        return {name: all_of_them[name] for name in kept} | self._sizes
+    def _get_constructor_parameters(self) -> dict[str, object]:
+        """Lists the arguments that `save` stores, and with which `load` builds the policy again."""
+        inherited = super()._get_constructor_parameters()
+        return {name: inherited[name] for name in _SB3_ARGUMENTS} | self._sizes
 
-    def extract_features(self, obs: Any, features_extractor: Any = None) -> Any:
-        """The network reads `obs` as they are."""
+    def extract_features(  # type: ignore[override]
+        self, obs: PyTorchObs, features_extractor: BaseFeaturesExtractor | None = None
+    ) -> PyTorchObs:
+        """Returns `obs` unchanged, since the network reads them as they are."""
         return obs
 
-    def mlp_extractor(self, obs: Any) -> tuple[Tensor, Tensor]:  # type: ignore[override]
-        """The logits and the values of `obs`. SB3 asks for them by this name."""
+    def mlp_extractor(self, obs: PyTorchObs) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        """Gives the logits and the values of `obs`. SB3 asks for them by this name."""
         logits, values = self.network(obs)
         return logits, values[:, None]
 
@@ -127,16 +144,19 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
         self.action_dist.distribution = MaskableCategorical(logits=latent_pi, validate_args=False)
         return self.action_dist
 
-    def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
-        """The chance of each action for `obs`. Those outside `action_masks` have none."""
-        distribution = self._get_action_dist_from_latent(self.mlp_extractor(obs)[0])
+    def get_distribution(
+        self, obs: PyTorchObs, action_masks: BoolArray | None = None
+    ) -> MaskableDistribution:
+        """Gives the chance of each action for `obs`. Those outside `action_masks` have none."""
+        logits, _values = self.mlp_extractor(obs)
+        distribution = self._get_action_dist_from_latent(logits)
         distribution.apply_masking(action_masks)
         return distribution
 
     def evaluate_actions(
-        self, obs: Any, actions: Tensor, action_masks: Tensor | None = None
+        self, obs: Tensor, actions: Tensor, action_masks: Tensor | None = None
     ) -> tuple[Tensor, Tensor, Tensor | None]:
-        """For training: the values of `obs`, the log chances of `actions`, and the entropies.
+        """Gives the values of `obs`, the log chances of `actions`, and the entropies.
 
         Actions outside `action_masks` have no chance.
         """
@@ -149,6 +169,7 @@ class ConveyorPolicy(MaskableActorCriticPolicy):
             )
         return super().evaluate_actions(obs, actions, action_masks)
 
-    def predict_values(self, obs: Any) -> Tensor:
-        """The centered value of `obs`: the moves that are saved against an average line."""
-        return self.mlp_extractor(obs)[1]
+    def predict_values(self, obs: PyTorchObs) -> Tensor:
+        """Gives the centered value of `obs`: the moves that are saved against an average line."""
+        _logits, values = self.mlp_extractor(obs)
+        return values

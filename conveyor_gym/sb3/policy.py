@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from conveyor_gym.core.raw_options import POLICY_LEARNING_RATE, POLICY_OPTIONS
+from conveyor_gym.core.graphs import POLICY_LEARNING_RATE, POLICY_OPTIONS
 from conveyor_gym.sb3 import actor_critic
 from conveyor_gym.sb3.buffer import CenteredBuffer
 from conveyor_gym.sb3.network import ConveyorNetwork
 
-#: Of the first learning rate. With half of this, ten short calls of `learn` learn too slowly.
+#: The floor, as a share of the first learning rate. With half of it, short calls learn too slowly.
 _LOWEST_SHARE = 0.2
 
 

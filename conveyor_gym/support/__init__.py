@@ -1,1 +1,1 @@
-"""What any program needs: compiled code, files, drawing and optional libraries."""
+"""Code that knows nothing of conveyors' rules: compilation, files, text, drawing and extras."""

@@ -1,3 +1,4 @@
+import itertools
 import threading
 
 import gymnasium as gym
@@ -167,10 +168,17 @@ HIDDEN = Observation(gym.spaces.Box(0, 99, (4,), np.int64), lambda view: view.hi
 LINES = [make_line([n] * 4, 0).tolist() for n in (3, 9, 0, 5)]
 
 
+SHUFFLED = SMALL | {"episodes": 5}
+GIVEN = {"lines": LINES, "visible": 0}
+
+
 @pytest.mark.once
-@pytest.mark.parametrize("observation", ["dict", "solver-features", HIDDEN])
 @pytest.mark.parametrize(
-    "where", [SMALL | {"episodes": 5}, {"lines": LINES, "visible": 0, "workers": 2}]
+    ("observation", "where"),
+    [
+        *itertools.product(["dict", "solver-features", HIDDEN], [SHUFFLED, GIVEN]),
+        (HIDDEN, GIVEN | {"workers": 2}),
+    ],
 )
 def test_a_batch_gives_the_moves_of_one_act_at_a_time(observation, where):
     def policy(observations, masks):

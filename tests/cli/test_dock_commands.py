@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import shutil
 
@@ -7,7 +8,7 @@ import pytest
 from conveyor_gym import evaluate, solve_dock
 from conveyor_gym.agents import Near
 from conveyor_gym.support.extras import has_extra
-from tests.helpers import COMMAND, DATA, run
+from tests.helpers import DATA
 
 NAMES = ["Lyon", "Paris", "Lyon", "=Lille", "Paris", "Lyon", "=Lille", "Paris"]
 SMALL = "--counts", "5,4,4", "--accessible", 3
@@ -79,12 +80,12 @@ def test_advice_on_a_dock(cli, agent):
     assert "served spur" in cli.error(*dock, *spurs, "--served", 3)
 
 
-def test_a_stream_of_requests_for_a_dock():
+def test_a_stream_of_requests_for_a_dock(cli, monkeypatch):
     requests = [{"id": 1, "window": [], "spurs": [["a"], []]}, {"window": []}, {"window": 3}]
-    result = run(
-        COMMAND, "advise", "--spurs", 2, "--stream", input="\n".join(map(json.dumps, requests))
-    )
-    take, nothing, error = map(json.loads, result.stdout.splitlines())
+    lines = "\n".join(map(json.dumps, requests))
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(lines.encode())))
+    answers = cli.output("advise", "--spurs", 2, "--stream")
+    take, nothing, error = map(json.loads, answers.splitlines())
     assert (take["id"], take["move"]["destination"], nothing["move"]) == (1, "a", None)
     assert "window" in error["error"]
 

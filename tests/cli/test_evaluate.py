@@ -19,9 +19,9 @@ def commands(group=None, path=()):
 
 
 @pytest.mark.parametrize("path", list(commands()))
-def test_every_help_has_an_example(cli, path):
-    example = cli.output(*path, "--help").partition("Example")[2]
-    assert " ".join(["conveyor-gym", *path]) in example
+def test_every_help_has_an_example_on_a_line_of_its_own(cli, path):
+    examples = cli.output(*path, "--help").partition("Example")[2]
+    assert " ".join(["\n    conveyor-gym", *path]) in examples
 
 
 def test_json_has_the_librarys_results(cli):
@@ -86,8 +86,15 @@ def test_a_users_agents_work_beside_their_own_train_and_agents(tmp_path):
         assert first == second != near
 
 
-def test_the_first_run_says_that_it_is_compiling(tmp_path):
-    command = COMMAND, "evaluate", "--agent", "greedy", *SMALL
-    first, second = (run(*command, env={"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2))
-    assert first.stderr.count("Compiling") == 1
-    assert (second.returncode, second.stderr) == (0, "")
+def test_the_first_run_says_once_that_it_is_compiling(tmp_path):
+    # Of all commands, this one has the fewest kernels to compile.
+    result = run(COMMAND, "play", input="q\n", env={"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert (result.returncode, result.stderr.count("Compiling")) == (0, 1)
+    assert len(list(tmp_path.rglob("*.nbc"))) > 1
+
+
+def test_a_later_run_compiles_nothing(cli):
+    arguments = "evaluate", "--agent", "greedy", *SMALL
+    cli.output(*arguments)
+    result = run(COMMAND, *arguments)
+    assert (result.returncode, result.stderr) == (0, "")

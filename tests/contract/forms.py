@@ -34,8 +34,7 @@ each_plain_id = pytest.mark.parametrize("env_id", [each for each in IDS if "Mix"
 
 
 def problem_of(env_id):
-    """A mix is one of conveyors."""
-    return next((each for each in PROBLEMS if env_id in each.environments), PROBLEMS[0])
+    return next(each for each in PROBLEMS if env_id in each.environments)
 
 
 each_id_and_observation = pytest.mark.parametrize(
@@ -46,6 +45,26 @@ each_id_and_observation = pytest.mark.parametrize(
         for kind in (*problem_of(env_id).observations, OWN)
     ],
 )
+
+
+def assert_same(actual, expected):
+    """Does what `np.testing.assert_equal` does, which is slow on a long history of small arrays."""
+    if not _are_plainly_equal(actual, expected):
+        np.testing.assert_equal(actual, expected)
+
+
+def _are_plainly_equal(actual, expected):
+    if type(actual) is not type(expected):
+        return False
+    if isinstance(actual, np.ndarray):
+        return actual.shape == expected.shape and actual.tolist() == expected.tolist()
+    if isinstance(actual, dict):
+        return actual.keys() == expected.keys() and all(
+            _are_plainly_equal(actual[key], expected[key]) for key in actual
+        )
+    if isinstance(actual, list | tuple):
+        return len(actual) == len(expected) and all(map(_are_plainly_equal, actual, expected))
+    return actual == expected
 
 
 def legal(random, masks):
@@ -67,7 +86,7 @@ def boxes_left(batch):
     twin, taken = copy.deepcopy(batch), []
     while True:
         view = twin.call("view")[0]
-        taken.append(view._known_boxes())
+        taken.append(view.known_boxes())
         if twin.step(np.array([mask.argmax() for mask in twin.call("action_masks")]))[2][0]:
             return tuple(taken)
 

@@ -17,6 +17,7 @@ from tests.contract.forms import (
     ROWS,
     Native,
     Singles,
+    assert_same,
     each_batch,
     each_id,
     legal,
@@ -68,7 +69,7 @@ def test_saving_and_restoring_changes_nothing_that_follows(env_id, source, seed,
     walk(env, 9)
     for each, saved in (env, state), (new, pickle.loads(pickle.dumps(state))), (new, state):
         each.set_state(saved)
-        np.testing.assert_equal(walk(each, 70), expected)
+        assert_same(walk(each, 70), expected)
 
 
 @each_id
@@ -102,7 +103,7 @@ def test_each_row_goes_on_as_the_row_that_it_was_branched_from(form, env_id):
     for env, row in zip(singles.env.envs, rows, strict=True):
         env.set_state(state[row])
     assert branches.call("view") == [origin.call("view")[row] for row in rows]
-    np.testing.assert_equal(play(branches, 80), play(singles, 80))
+    assert_same(play(branches, 80), play(singles, 80))
 
 
 def test_sb3s_batch_restores_the_returns_that_it_reports():
@@ -129,7 +130,7 @@ def test_a_batch_takes_back_the_states_of_its_rows_in_any_order(form, env_id):
     batch.env.set_state(states[::-1])
     assert batch.call("view") == views[::-1]
     batch.call("set_state", singles.call("get_state"))
-    np.testing.assert_equal(play(batch, 30), play(singles, 30))
+    assert_same(play(batch, 30), play(singles, 30))
 
 
 def test_a_list_of_states_that_does_not_fit_is_refused_and_nothing_is_lost():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from conveyor_gym import InputError, optimum
-from conveyor_gym.core.belts import LINE_INDEX
+from conveyor_gym.core.rows import LINE_INDEX
 from tests.contract.forms import needs_sb3
 
 SMALL = {"accessible": 3, "visible": 1, "counts": [4, 4, 4]}
@@ -78,7 +78,7 @@ def check_sound(plant):
         assert len(line) <= 24
         assert all(1 <= box <= len(view.hidden) for box in line)
         if view.exact:
-            hidden = line[len(view._window()) :]
+            hidden = line[len(view.window_boxes()) :]
             assert list(view.hidden) == [hidden.count(c + 1) for c in range(len(view.hidden))]
     for _ in range(3):
         observation, *_, info = plant.step()

@@ -27,7 +27,7 @@ each_plant = pytest.mark.parametrize(("env_id", "options"), PLANTS.values(), ids
 
 def told_by_view(env_id, view):
     """Works out the infos of an episode from its first view."""
-    told = {"line_index": view._window()[0] - 1}
+    told = {"line_index": view.window_boxes()[0] - 1}
     if env_id == MIX:
         told["setting"] = view.fork - 1
     return told
@@ -112,7 +112,7 @@ def test_a_line_or_a_view_that_reset_is_given_has_no_index(env_id, options):
     for given in {"view": env.view()}, {"line": POOL[1]}:
         assert env.reset(options=given)[1]["line_index"] == -1
         assert env.step(0)[-1]["line_index"] == -1
-        assert env.reset()[1]["line_index"] == env.view()._window()[0] - 1
+        assert env.reset()[1]["line_index"] == env.view().window_boxes()[0] - 1
 
 
 @pytest.mark.kernels

@@ -20,6 +20,7 @@ from tests.contract.forms import (
     POOL,
     ROWS,
     Singles,
+    assert_same,
     boxes_left,
     each_batch,
     each_form,
@@ -38,8 +39,9 @@ def test_a_pool_deals_each_of_its_lines_equally_often_by_the_seed(env_id):
         env.reset(seed=seed)
         return [env.reset() and POOL.index(env._line()) for _ in range(600)]
 
-    assert dealt(0) == dealt(0) != dealt(1)
-    assert scipy.stats.chisquare(np.bincount(dealt(0), minlength=len(POOL))).pvalue > 0.001
+    first = dealt(0)
+    assert first == dealt(0) != dealt(1)
+    assert scipy.stats.chisquare(np.bincount(first, minlength=len(POOL))).pvalue > 0.001
 
 
 @each_id
@@ -80,7 +82,9 @@ def test_the_contract_covers_the_released_ids():
 @each_id_and_observation
 def test_gymnasiums_checker_passes(env_id, observation):
     env = gym.make(env_id, counts=COUNTS, observation=observation)
-    check_env(env.unwrapped, skip_render_check=not has_extra("render"))
+    # A picture does not depend on the observation, so it is checked once for each id.
+    checks_pictures = observation == "dict" and has_extra("render")
+    check_env(env.unwrapped, skip_render_check=not checks_pictures)
 
 
 @needs_sb3
@@ -100,7 +104,7 @@ def test_a_batch_plays_the_episodes_of_single_environments(form, env_id, observa
     np.testing.assert_equal(ours.reset(seed=4), theirs.reset(seed=4))
     # Compared only at the end, so that an array that is used again would show.
     played, expected = play(ours, 90), play(theirs, 90)
-    np.testing.assert_equal(played, expected)
+    assert_same(played, expected)
     assert sum(ends.sum() for _, _, _, ends, _, _ in played) >= ROWS
 
 
@@ -141,7 +145,7 @@ def test_a_copy_goes_on_as_the_original_does(form, env_id, clone):
     batch = form(env_id, observation=OWN)
     batch.reset(seed=0)
     play(batch, 5)
-    np.testing.assert_equal(play(clone(batch), 40), play(batch, 40))
+    assert_same(play(clone(batch), 40), play(batch, 40))
 
 
 @each_form
@@ -184,7 +188,7 @@ def test_a_subclass_may_use_the_names_of_options_for_its_own_ends(env_id):
 
     env = Mine()
     env.reset(seed=0, options={"counts": [2]})
-    assert (env.fork, env.reward, env.view()._window()) == (2, 0.5, (1, 1))
+    assert (env.fork, env.reward, env.view().window_boxes()) == (2, 0.5, (1, 1))
 
 
 @each_form
@@ -278,7 +282,7 @@ def test_a_resampled_copy_knows_only_the_estimates_of_the_counts(env_id, visible
             assert env.view() == view
             lines[-1].append(env._line())
     assert lines[0] == lines[1]
-    ones = np.array([line[len(view._window()) :].count(1) for line in lines[0]])
+    ones = np.array([line[len(view.window_boxes()) :].count(1) for line in lines[0]])
     assert ones.std() > 1
     assert abs(ones.mean() - view.hidden[0]) < 1.5
 
@@ -336,7 +340,12 @@ def test_sb3s_batch_gives_each_row_its_own_line_in_one_reset(env_id):
     envs.reset()
     dealt = gym.make(env_id, visible=2)
     dealt.reset(seed=1)
-    assert [view._window() for view in seen] == [(1,), dealt.view()._window(), (2, 1), (3,)]
+    assert [view.window_boxes() for view in seen] == [
+        (1,),
+        dealt.view().window_boxes(),
+        (2, 1),
+        (3,),
+    ]
 
 
 @each_id

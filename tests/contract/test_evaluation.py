@@ -44,7 +44,7 @@ def test_a_policy_is_shown_in_a_batch_what_it_is_shown_view_by_view(env_id, obse
 @pytest.mark.parametrize("nested", [False, True])
 def test_a_policy_gets_one_whole_graph_for_each_running_line(env_id, nested):
     def chain(view):
-        nodes = np.array([[0], *([box] for box in view._known_boxes())], np.float32)
+        nodes = np.array([[0], *([box] for box in view.known_boxes())], np.float32)
         graph = spaces.GraphInstance(nodes, np.zeros(1, np.int64), np.zeros((1, 2), np.int32))
         return {"graph": graph} if nested else graph
 

@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 
 from conveyor_gym.agents import Learned
-from conveyor_gym.evaluation.datasets import collect
-from conveyor_gym.evaluation.lesson import Lesson
+from conveyor_gym.evaluation.datasets import ImitationOptions, collect
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.problems import make_problem
 from tests.helpers import full_disk
@@ -92,7 +91,7 @@ def test_random_moves_leave_the_teachers_path_and_keep_its_labels(cli, plant):
         ("--agent near --random-moves 1.5", "from 0 to 1"),
     ],
 )
-def test_a_lesson_that_the_teacher_cannot_give_is_refused(cli, options, cause):
+def test_a_label_that_the_teacher_cannot_give_is_refused(cli, options, cause):
     assert cause in cli.error(*COLLECT, *options.split())
 
 
@@ -124,7 +123,7 @@ def test_a_data_set_of_a_pool_tells_the_line_at_every_step():
         episodes=12,
         seed=0,
         progress=lambda done, total: None,
-        lesson=Lesson(),
+        imitation=ImitationOptions(),
     )
     played = set()
     for episode in minari.load_dataset("pool-v0"):

@@ -39,8 +39,8 @@ def test_views_tell_the_true_counts_of_what_is_in_sight_and_nothing_of_the_order
     views, others = views_of(LINE), views_of(LINE[:100] + LINE[:99:-1])
     assert views[:20] == others[:20]
     first = views[0]
-    seen = list(dict.fromkeys(LINE[: len(first._window())]))
-    hidden = LINE[len(first._window()) :]
+    seen = list(dict.fromkeys(LINE[: len(first.window_boxes())]))
+    hidden = LINE[len(first.window_boxes()) :]
     assert list(first.hidden[: len(seen)]) == list(map(hidden.count, seen))
     assert (sum(first.hidden), len(first.hidden), views[-1].complete) == (len(hidden), 255, True)
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from conveyor_gym import ConveyorEnv, ConveyorVectorEnv, InputError, evaluate, make_line, optimum
 from conveyor_gym.agents import Greedy, Near, Oracle, StocOpt, from_policy
-from tests.helpers import ROOT, python
+from tests.helpers import ROOT
 from tests.reference import block_moves, near_playout, without
 
 EXAMPLE = ROOT / "examples/priced_moves.py"
@@ -201,8 +201,9 @@ def test_a_variant_needs_nothing_of_our_environment():
 
 
 @pytest.mark.once
-def test_the_variant_example_finds_that_prices_matter():
-    (row,) = [row for row in python(EXAMPLE.read_text()).splitlines() if "thrifty" in row]
+def test_the_variant_example_finds_that_prices_matter(capsys):
+    runpy.run_path(EXAMPLE, run_name="__main__")
+    (row,) = [row for row in capsys.readouterr().out.splitlines() if "thrifty" in row]
     difference, margin = map(float, row.split()[2:5:2])
     assert difference + margin < 0
 

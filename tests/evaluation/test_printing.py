@@ -12,8 +12,13 @@ def results(agent="mine"):
     return Results(
         setting={"counts": [3, 3]},
         seed=0,
-        optimum=np.array([2, 2]),
-        moves={agent: np.array([3, 3])},
+        boxes=np.array([6, 6]),
+        unit="moves",
+        costs={agent: np.array([3, 3])},
+        measures={agent: {"moves": np.array([3, 3])}},
+        steps={agent: np.array([3, 3])},
+        best_known=np.array([2, 2]),
+        lower_bound=np.array([2, 2]),
         seconds={agent: np.array([6e-6, 6e-6])},
         reference=agent,
     )

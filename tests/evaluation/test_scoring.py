@@ -10,7 +10,7 @@ import pytest
 
 from conveyor_gym import InputError, evaluate
 from conveyor_gym.agents import StocOpt
-from conveyor_gym.evaluation.lesson import Lesson
+from conveyor_gym.evaluation.datasets import ImitationOptions
 from conveyor_gym.evaluation.player import Player
 
 PLANTS = {"conveyor": {"counts": [8] * 3}, "dock": {"counts": [4] * 3, "spurs": 2}}
@@ -100,7 +100,9 @@ def test_a_data_set_has_the_scores_that_the_teacher_moved_by(kind):
     teacher.reset(0)
     player = Player("it", teacher)
     for _ in range(5):
-        action = Lesson(scores=True).teach(player, env.view(), info, np.random.default_rng(0))
+        action = ImitationOptions(scores=True).choose_and_label(
+            player, env.view(), info, np.random.default_rng(0)
+        )
         assert info["scores"][env.action_masks()].tolist() == teacher.had[-1]
         info = env.step(action)[-1]
 

@@ -111,7 +111,8 @@ class PlainReplay:
     ],
 )
 def test_the_made_up_shift_has_the_figures_of_a_separate_program(cli, options, figures):
-    result = cli.json("replay", SHIFT, "--time", "time", "--agent", "front", *options.split())
+    command = "replay", SHIFT, "--time", "time", "--agent", "front", *options.split()
+    (result,) = cli.json(*command)["rows"]
     assert tuple(round(result[name], 3 if name == "busy" else 2) for name in FIELDS) == figures
     assert result["behind_from"] is None
 

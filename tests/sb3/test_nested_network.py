@@ -21,7 +21,7 @@ from conveyor_gym.sb3 import (
     ConveyorVecEnv,
     NestedNetwork,
 )
-from conveyor_gym.sb3.nested_attention import attend
+from conveyor_gym.sb3.nested_network import attend
 from tests.sb3.test_policy import COUNTS, random_play
 
 each_conveyor = pytest.mark.parametrize("env_id", ["Conveyor-v0", "ConveyorMix-v0"])

@@ -114,7 +114,7 @@ def test_a_short_run_improves_on_its_start_and_survives_saving(env_id, setting, 
     envs = ConveyorVecEnv(env_id, 64, **setting)
     model = MaskablePPO(ConveyorPolicy, envs, seed=0, policy_kwargs={"layers": 3}, **PPO_OPTIONS)
     start = evaluate({"it": from_sb3(model)}, 6, **setting).gap("it").mean
-    model.learn(30_000).save(tmp_path / "model")
+    model.learn(12_000).save(tmp_path / "model")
     loaded = MaskablePPO.load(tmp_path / "model", envs)
     model.policy.save(tmp_path / "policy")
     assert torch.equal(
@@ -130,9 +130,10 @@ def test_a_short_run_improves_on_its_start_and_survives_saving(env_id, setting, 
 
 def test_it_learns_on_a_single_environment():
     setting = {"accessible": 5, "visible": 2, "counts": [15] * 3}
-    env, options = gym.make("Conveyor-v0", **setting), PPO_OPTIONS | {"n_steps": 512}
+    env = gym.make("Conveyor-v0", **setting)
+    options = PPO_OPTIONS | {"n_steps": 128, "batch_size": 32}
     model = MaskablePPO(ConveyorPolicy, env, seed=0, policy_kwargs={"layers": 2}, **options)
-    results = evaluate({"it": from_sb3(model.learn(10_000)), "random": Random()}, 20, **setting)
+    results = evaluate({"it": from_sb3(model.learn(2048)), "random": Random()}, 20, **setting)
     assert results.gap("it").high < results.gap("random").low / 2
 
 

@@ -16,13 +16,12 @@ from torch.optim import lr_scheduler as schedules
 
 from conveyor_gym import InputError
 from conveyor_gym.agents import Near
-from conveyor_gym.conveyor.setting import ConveyorSetting
 from conveyor_gym.train import Config, Learner, train
 from conveyor_gym.train.checkpoint import Checkpoint
-from conveyor_gym.train.conveyor.ppo import ConveyorPpoLearner
-from conveyor_gym.train.ladder.run import Ladder, _run
+from conveyor_gym.train.ladder.run import Ladder, LadderRun, measure_curve
 from conveyor_gym.train.learner import to_arrays
-from conveyor_gym.train.run import _start_learner
+from conveyor_gym.train.legacy.ppo import ConveyorPpoLearner
+from conveyor_gym.train.run import start_learner
 from conveyor_gym.train.state import pack, unpack
 from tests.helpers import DATA, full_disk
 
@@ -88,7 +87,8 @@ class Descent(Learner):
     ids=["lbfgs", "numbers", "bfloat16", "milestones", "lambda", "one cycle", "code in a group"],
 )
 def test_a_restored_learner_goes_on_as_if_it_had_never_stopped(options):
-    whole, resumed = (Descent(None, 0, **options) for _ in range(2))
+    whole = Descent(None, 0, **options)
+    resumed = Descent(None, 0, **options)
     for _ in range(3):
         whole.advance(0)
     resumed.restore(whole.state())
@@ -100,7 +100,8 @@ def test_a_restored_learner_goes_on_as_if_it_had_never_stopped(options):
 
 
 def test_a_second_network_is_restored_and_a_part_of_the_first_is_stored_once():
-    stopped, resumed = Descent(None, 0), Descent(None, 0)
+    stopped = Descent(None, 0)
+    resumed = Descent(None, 0)
     for learner in stopped, resumed:
         learner.target = Bowl()
         learner.alias = learner.module
@@ -129,11 +130,12 @@ def test_plain_state_comes_back_with_its_types_and_other_objects_are_refused():
         pack({"module": {"extra": [object()]}})
 
 
-def test_a_checkpoint_of_format_3_goes_on_as_if_it_had_never_stopped(tmp_path):
+def test_a_checkpoint_of_format_3_goes_on_as_if_it_had_never_stopped(tmp_path, short_curve):
     shutil.copy(DATA / "training-v3/checkpoint.npz", tmp_path)
     config = Config("tests.train.test_learner:Descent", **TINY, steps=6)
     train(config, tmp_path)
-    resumed, whole = _start_learner(config, Checkpoint.load(tmp_path, config)), Descent(None, 0)
+    resumed = start_learner(config, Checkpoint.load(tmp_path, config))
+    whole = Descent(None, 0)
     for _ in range(6):
         whole.advance(0)
     torch.testing.assert_close(resumed.module.point, whole.module.point)
@@ -159,7 +161,7 @@ def test_a_run_that_diverges_says_so_and_keeps_what_it_had(name, tmp_path):
 def test_ppo_that_diverges_within_an_update_says_so(rate, tmp_path):
     class Reckless(ConveyorPpoLearner):
         def advance(self, progress):
-            self._tuning["learning_rate"] = rate
+            self.config.tuning["learning_rate"] = rate
             return super().advance(progress)
 
     sizes = {"conveyors": 2, "n_steps": 8, "batch_size": 4}
@@ -167,7 +169,7 @@ def test_ppo_that_diverges_within_an_update_says_so(rate, tmp_path):
         train(Config(Reckless, **TINY, steps=1000, hyperparameters=sizes), tmp_path)
 
 
-def test_nan_for_a_loss_that_was_not_computed_is_no_divergence(tmp_path):
+def test_nan_for_a_loss_that_was_not_computed_is_no_divergence(tmp_path, short_curve):
     class Sparing(Descent):
         def advance(self, progress):
             loss = super().advance(progress)[1]["loss"]
@@ -204,8 +206,10 @@ def test_training_leaves_the_callers_global_state_alone(tmp_path, monkeypatch):
     torch.set_num_threads(2)
     with torch.no_grad():
         before = state()
-        train(Config(Descent, **TINY, steps=1), tmp_path / "run")
-        _run(Ladder(ConveyorSetting.of(4, 1, 3, (6, 6, 6)), 640, 1, 2), ("dqn-features", 0))
+        config = Config(Descent, **TINY, steps=1)
+        train(config, tmp_path / "run")
+        ladder = Ladder(config.setting, steps=640, seeds=1, episodes=2)
+        measure_curve(ladder, LadderRun("dqn-features", 0))
         after = state()
     torch.set_num_threads(threads)
     np.testing.assert_equal(after, before)

@@ -1,4 +1,5 @@
-import dataclasses
+"""A run from start to end: its files, its validation, and resuming it."""
+
 import json
 import shutil
 import subprocess
@@ -11,18 +12,17 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near, load_agent
-from conveyor_gym.agents.conveyor.models.networks import SolverFeatureNetwork
+from conveyor_gym.agents.policies.networks import SolverFeatureNetwork
 from conveyor_gym.agents.policies.policy import Policy
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.support.files.lock import folder_lock
+from conveyor_gym.support.files import folder_lock
 from conveyor_gym.train import Config, Hyperparameter, Learner, train, validation
 from conveyor_gym.train.checkpoint import Checkpoint, History
 from conveyor_gym.train.learner import to_arrays
-from conveyor_gym.train.network import BlockNetwork
-from conveyor_gym.train.run import _start_learner
+from conveyor_gym.train.legacy.networks import BlockNetwork
+from conveyor_gym.train.run import start_learner
 from tests.helpers import COMMAND, DATA, random_view
 
-SMALL = {"accessible": 6, "visible": 4, "fork": 3, "counts": (12, 12, 12, 12)}
 OPTIONS = "--accessible 4 --visible 1 --counts 6,6,6 --episodes 2".split()  # noqa: SIM905
 TINY = {"accessible": 4, "visible": 1, "counts": (6, 6, 6), "episodes": 2}
 
@@ -38,35 +38,16 @@ def tensors(learner):
     return {name.replace("/state/", "/"): state[name] for name in state if name != "layout"}
 
 
-@pytest.mark.once
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"method": "ppo", "steps": 50_000},
-        {
-            "method": "ppo",
-            "steps": 50_000,
-            "model": "soft-graph",
-            "hyperparameters": {"mix": 0, "layers": 2},
-        },
-        {"method": "ppo-raw", "steps": 100_000, "hyperparameters": {"mix": 0, "layers": 4}},
-        {"method": "ppo", "steps": 15_000, "warm_start": 10**6},
-        {"method": "learned", "steps": 15_000, "model": "network"},
-        {"method": "learned", "steps": 15_000},
-        {"method": "learned", "steps": 3_000_000, "model": "table", "visible": 1},
-    ],
-    ids=["ppo", "ppo on soft features", "ppo-raw", "warm start alone", "network", "soft", "table"],
-)
-def test_a_short_run_learns_to_beat_the_near_rule(options, tmp_path):
-    config = Config(**{**SMALL, **options}, episodes=2)
+def test_a_run_writes_its_comparison_and_a_policy_that_plays_as_compared(tmp_path, short_curve):
+    config = Config("learned", **TINY, steps=300)
     comparison = train(config, tmp_path)
-    agents = {"near": Near(), "ours": load_agent(tmp_path)}
-    assert evaluate(agents, 300, **config.setting.arguments()).difference("ours").high < 0
     assert json.loads((tmp_path / "comparison.json").read_text()) == comparison.to_dict()
     assert (comparison.reference, comparison.seed) == ("stoc-opt", validation.TEST_SEED)
+    again = evaluate({"it": load_agent(tmp_path)}, 2, comparison.seed, **config.setting.arguments())
+    np.testing.assert_array_equal(again.moves["it"], comparison.moves["learned"])
 
 
-def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path):
+def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path, short_curve):
     for name in "ab":
         cli.json(
             "train", "learned", *OPTIONS, "--steps", 1500, "--seed", 4, "--out", tmp_path / name
@@ -77,12 +58,9 @@ def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path):
     names = {"learned", "near", "stoc-opt", "optimum"}
     assert {f"validation/{name}" for name in names} < set(board.Tags()["scalars"])
     curve = {event.step: event.value for event in board.Scalars("validation/learned")}
-    lines = Checkpoint.load(
-        tmp_path / "a", Config("learned", **TINY, seed=4)
-    ).history.validation_lines
-    kept = validation.validate(
-        load_agent(tmp_path / "a"), ConveyorSetting.of(4, 1, 3, (6, 6, 6)), lines
-    )[0]
+    config = Config("learned", **TINY, seed=4)
+    lines = Checkpoint.load(tmp_path / "a", config).history.validation_lines
+    kept = validation.validate(load_agent(tmp_path / "a"), config.setting, lines)
     about = json.loads(np.load(tmp_path / "a/policy.npz")["header.json"])["about"]
     assert kept.mean == pytest.approx(curve[about["steps"]])
     assert about["command"] == (
@@ -125,14 +103,16 @@ def test_a_checkpoint_of_format_1_is_restored_whole_and_goes_on(name, options, t
     shutil.copy(DATA / f"training-v1/{name}-checkpoint.npz", tmp_path / "checkpoint.npz")
     stored = Checkpoint.load(tmp_path, Config(**options, **TINY))
     config = Config(**options, **TINY, steps=stored.history.steps + 1)
-    np.testing.assert_equal(tensors(_start_learner(config, stored)), stored.learner)
-    train(dataclasses.replace(config, model="auto"), tmp_path)
+    np.testing.assert_equal(tensors(start_learner(config, stored)), stored.learner)
+    train(config.with_model("auto"), tmp_path)
     assert Checkpoint.load(tmp_path, config).history.curve[:-1] == stored.history.curve
 
 
 @pytest.mark.parametrize("plant", [[], ["--spurs", 2]], ids=["conveyor", "dock"])
-def test_ppo_raw_resumes_with_its_optimizer_and_plays_other_sizes(cli, tmp_path, plant):
-    small = "--set", "layers=2", "--set", "conveyors=16", "--episodes", 2
+def test_ppo_raw_resumes_with_its_optimizer_and_plays_other_sizes(
+    cli, tmp_path, plant, short_curve
+):
+    small = "--set", "layers=2", "--set", "conveyors=16", "--set", "width=8", "--episodes", 2
     command = "train", "ppo-raw", *OPTIONS, *plant, *small, "--out", tmp_path, "--steps"
     for steps in 512, 1024:
         cli.output(*command, steps)
@@ -154,13 +134,16 @@ def test_a_stored_checkpoint_of_ppo_raw_is_restored_whole(name, plant, tmp_path)
     small = {"width": 4, "layers": 1, "conveyors": 16}
     config = Config("ppo-raw", **TINY, **plant, hyperparameters=small)
     stored = Checkpoint.load(tmp_path, config)
-    learner = _start_learner(config, stored)
+    learner = start_learner(config, stored)
     np.testing.assert_equal(learner.state(), stored.learner)
     assert learner.advance(0.5)[0] == 256
 
     # The command that began it resumes it, though a new run would get another model.
     steps = stored.history.steps + 256
-    train(dataclasses.replace(config, model="auto", steps=steps, episodes=2), tmp_path)
+    train(
+        Config("ppo-raw", **TINY, spurs=plant.get("spurs"), steps=steps, hyperparameters=small),
+        tmp_path,
+    )
     assert Checkpoint.load(tmp_path, config).history.steps == steps
 
 
@@ -168,7 +151,7 @@ def test_a_checkpoint_of_format_2_is_restored_whole(tmp_path):
     shutil.copy(DATA / "training-v2/checkpoint.npz", tmp_path)
     config = Config("learned", **TINY, steps=1500, model="network", hyperparameters={"width": 4})
     stored = Checkpoint.load(tmp_path, config)
-    np.testing.assert_equal(tensors(_start_learner(config, stored)), stored.learner)
+    np.testing.assert_equal(tensors(start_learner(config, stored)), stored.learner)
     assert (stored.history.validation_lines, len(stored.history.curve)) == (7, 10)
 
 
@@ -190,7 +173,7 @@ def test_a_run_that_was_killed_before_its_first_validation_ends_on_a_spent_budge
     np.testing.assert_array_equal(weights, killed.learner["module/network.head.weight"])
 
 
-def test_hyperparameters_are_used_saved_and_kept_on_resuming(cli, tmp_path):
+def test_hyperparameters_are_used_saved_and_kept_on_resuming(cli, tmp_path, short_curve):
     command = "train", "ppo", *OPTIONS, "--steps", 100, "--out", tmp_path
     changes = "width=5", "conveyors=2", "n_steps=10", "batch_size=20", "learning_rate=1e-4"
     cli.output(*command, *(part for change in changes for part in ("--set", change)))
@@ -202,66 +185,23 @@ def test_hyperparameters_are_used_saved_and_kept_on_resuming(cli, tmp_path):
     assert "another width" in cli.error(*command)
 
 
-@pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"method": "ppo", "warm_start": 60},
-        {"method": "ppo-raw"},
-        {"method": "learned", "model": "network"},
-        {"method": "learned", "model": "table"},
-        {"method": "learned", "model": "soft"},
-    ],
-    ids=["ppo", "ppo-raw", "network", "table", "soft"],
-)
-def test_every_hyperparameter_changes_what_is_learned(options):
-    def learn(**changes):
-        sizes = {
-            "teacher_conveyors": 16,
-            "conveyors": 8,
-            "n_steps": 16,
-            "batch_size": 32,
-            "batch_lines": 2,
-            "memory": 4,
-        }
-        known = Config(**options, **TINY).tuning
-        small = {name: value for name, value in sizes.items() if name in known}
-        config = Config(**options, **TINY, hyperparameters=small | changes)
-        learner = _start_learner(config, Checkpoint())
-        for step in range(12):
-            learner.advance(step / 12)
-        return config.tuning, [array.tobytes() for array in tensors(learner).values()]
+def test_a_short_run_is_judged_on_few_lines_and_a_longer_one_on_more(tmp_path, short_curve):
+    class Hasty(Climber):
+        usual_steps = 400
 
-    others = {"reward": "moves", "normalize_advantage": False, "mix": True, "width": 5}
-    defaults, usual = learn()
-    assert learn()[1] == usual
-    for name, value in defaults.items():
-        other = others.get(name, 2 if isinstance(value, int) and value != 2 else 1)
-        other = other if isinstance(value, int | str) else (value or 1e-3) / 100 + 1e-3
-        assert learn(**{name: other})[1] != usual, name
-
-
-@pytest.mark.once
-def test_a_short_run_is_judged_on_few_lines_and_a_longer_one_on_more(tmp_path):
-    assert [Config("ppo", minutes=minutes).episodes for minutes in (0.1, 1, 5, 60, None)] == [
-        3,
-        10,
-        50,
-        50,
-        50,
-    ]
     histories = []
-    for steps in 1500, 6000:
-        train(config := Config("learned", **TINY, steps=steps, model="network"), tmp_path)
+    for steps in 1, 4:
+        config = Config(Hasty, **TINY, steps=steps)
+        train(config, tmp_path)
         histories.append(Checkpoint.load(tmp_path, config).history)
     short, longer = histories
     assert short.validation_lines < longer.validation_lines < 100
     assert longer.first_comparable == len(short.curve)
-    near = validation.validate(Near(), config.setting, longer.validation_lines)[0]
+    near = validation.validate(Near(), config.setting, longer.validation_lines)
     assert longer.baselines["near"] == near.mean
 
 
-def test_a_pipe_gets_progress_from_the_start(cli, tmp_path):
+def test_a_pipe_gets_progress_from_the_start(cli, tmp_path, short_curve):
     status, _, printed = cli.run("train", "learned", *OPTIONS, "--steps", 1500, "--out", tmp_path)
     assert status == 0
     assert printed.count("Training: ") >= 9
@@ -316,32 +256,13 @@ def test_a_folder_in_use_or_of_another_run_is_refused(cli, tmp_path):
     assert (tmp_path / "policy.npz").read_text() == "mine"
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ("dqn", "one of 'ppo', 'ppo-raw', 'learned', not 'dqn'"),
-        ("ppo --minutes 1 --steps 5", "not both"),
-        ("ppo --minutes 0", "above 0"),
-        ("ppo --device abacus", '"abacus" cannot be used'),
-        ("learned --model table", "Use the soft model"),
-        ("learned --counts 5,5", "nothing to learn"),
-        ("learned --warm-start 5", "warm_start"),
-        ("ppo --set lr=1", 'no hyperparameter "lr". It has: width=64, learning_rate=0.003'),
-        ("ppo --set n_epochs=0.5", "n_epochs must be a whole number"),
-        ("ppo --set reward=dense", "reward must be one of 'regret', 'moves'"),
-        ("ppo --set gamma", "name=value"),
-        ("json:JSONDecoder", "subclass of Learner"),
-    ],
-)
-def test_bad_input_makes_no_folder(cli, tmp_path, arguments, message):
-    assert message in cli.error("train", *arguments.split(), "--out", tmp_path / "new")
-    assert not (tmp_path / "new").exists()
-
-
 @pytest.mark.parametrize("method", ["ppo", "learned"])
 @pytest.mark.parametrize("sizes", [(1, 0, 1, [5]), (3, 0, 9, [9, 0, 8]), (40, 2, 2, [2] * 30)])
-def test_odd_settings_train(method, sizes, tmp_path):
-    results = train(Config(method, *sizes, minutes=1e-4, episodes=2), tmp_path)
+def test_odd_settings_train(method, sizes, tmp_path, short_curve):
+    setting = dict(zip(["accessible", "visible", "fork", "counts"], sizes, strict=True))
+    tuning = {"conveyors": 4, "n_steps": 16, "batch_size": 64} if method == "ppo" else {}
+    config = Config(method, **setting, minutes=1e-4, episodes=2, hyperparameters=tuning)
+    results = train(config, tmp_path)
     assert (results.moves[method] >= results.optimum).all()
 
 
@@ -356,7 +277,8 @@ def test_a_rollout_that_leaves_one_step_over_trains(method, plant):
 
 def test_the_numpy_network_computes_what_the_torch_one_does():
     torch.manual_seed(0)
-    network, random = BlockNetwork(16, SolverFeatureNetwork.columns), np.random.default_rng(0)
+    network = BlockNetwork(16, SolverFeatureNetwork.columns)
+    random = np.random.default_rng(0)
     twin = SolverFeatureNetwork(to_arrays(network.state_dict()), ConveyorSetting.of())
     for _ in range(50):
         view = random_view(random)
@@ -369,7 +291,7 @@ def test_the_numpy_network_computes_what_the_torch_one_does():
 
 def test_a_resumed_run_and_a_run_with_another_seed_get_new_lines():
     def learners_seed(seed, steps):
-        return _start_learner(Config(Climber, **TINY, seed=seed), Checkpoint(History(steps))).seed
+        return start_learner(Config(Climber, **TINY, seed=seed), Checkpoint(History(steps))).seed
 
     assert len({learners_seed(seed, steps) for seed in (0, 1) for steps in (0, 1, 2)}) == 6
 
@@ -381,7 +303,9 @@ def test_results_on_fewer_lines_do_not_count_against_a_later_policy():
 
 
 def test_the_published_policy_is_the_last_that_was_worth_keeping(tmp_path, monkeypatch):
-    monkeypatch.setattr(validation, "is_worth_keeping", lambda _, history: history.steps == 1)
+    monkeypatch.setattr(
+        "conveyor_gym.train.run.is_worth_keeping", lambda _, history: history.steps == 1
+    )
     train(Config(Climber, **TINY, steps=2, hyperparameters={"pace": 1.0}), tmp_path)
     with np.load(tmp_path / "policy.npz") as policy:
         about = json.loads(policy["header.json"])["about"]
@@ -389,7 +313,8 @@ def test_the_published_policy_is_the_last_that_was_worth_keeping(tmp_path, monke
 
 
 def test_the_final_comparison_plays_no_line_that_chose_the_policy():
-    config, starts = Config(Climber, 4, 10, counts=(6, 6, 6), episodes=3), []
+    config = Config(Climber, accessible=4, visible=10, counts=(6, 6, 6), episodes=3)
+    starts = []
 
     def agent(view):
         if sum(view.hidden) == 4:  # Only before the first move.

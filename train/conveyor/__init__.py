@@ -1,1 +1,1 @@
-"""The learners of one conveyor."""
+"""The learners of one conveyor: `ppo_raw.py`, and `soft.py` for `train learned`."""

@@ -1,1 +1,1 @@
-"""The learners of a dock."""
+"""The learners of a dock: `ppo_raw.py`, and `value.py` for `train learned`."""

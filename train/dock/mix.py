@@ -2,26 +2,28 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import create_empty_array
+from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from conveyor_gym.core.seeding import spread_seed
+from conveyor_gym.core.resets import spread_seed
 from conveyor_gym.dock.envs import DockVectorEnv
 from conveyor_gym.dock.setting import DockSetting
-from conveyor_gym.support.compiled.arrays import Flags, Integers
-from conveyor_gym.train.dock.learned.mix import random_setting
+from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array
+from conveyor_gym.train.dock.value import random_setting
 
 #: The most random docks in a batch. Each is stepped by a call of its own, which takes time.
 _MOST_RANDOM_DOCKS = 64
-#: Every so-manyth random dock hides its feeder.
+#: One in this many random docks hides its feeder.
 _BLIND_INTERVAL = 10
 
-Batch = dict[str, np.ndarray[Any, Any]]
+#: The default observations of several docks.
+Batch = dict[str, NDArray[np.generic]]
 
 
 class Docks(NamedTuple):
@@ -43,11 +45,12 @@ def draw_docks(own: DockSetting, count: int, share: float, seed: int) -> list[Do
         setting = random_setting(random)
         if (number + 1) % _BLIND_INTERVAL == 0:
             setting = dataclasses.replace(setting, visible=0)
-        docks.append(Docks(setting, len(range(number, others, settings))))
+        rows = len(range(number, others, settings))  # The rows are dealt out in turn.
+        docks.append(Docks(setting, rows))
     return docks
 
 
-def _cut_line(setting: DockSetting, random: np.random.Generator) -> Integers:
+def _cut_line(setting: DockSetting, random: np.random.Generator) -> Int64Array:
     """Shuffles the setting's boxes, and keeps a random number of them."""
     colors = np.arange(1, len(setting.counts) + 1)
     line = random.permutation(np.repeat(colors, setting.counts))
@@ -60,7 +63,7 @@ class _Part(NamedTuple):
     setting: DockSetting
     envs: DockVectorEnv
     rows: slice
-    padded_actions: Integers  #: For each of its own actions, the number in the whole batch.
+    padded_actions: Int64Array  #: For each of its own actions, the number in the whole batch.
 
 
 class MixedDocks(VecEnv):
@@ -114,7 +117,9 @@ class MixedDocks(VecEnv):
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Sets the `seed` of the next reset. Row i gets `seed + i`."""
-        self._seeds = spread_seed(super().seed()[0] if seed is None else seed, self.num_envs)
+        if seed is None:
+            seed = super().seed()[0]
+        self._seeds = spread_seed(seed, self.num_envs)
         return self._seeds
 
     def reset(self) -> Batch:
@@ -131,7 +136,7 @@ class MixedDocks(VecEnv):
         self._reset_seeds()
         return self._join(observations)
 
-    def step_async(self, actions: Any) -> None:
+    def step_async(self, actions: Int64Array) -> None:
         """Notes the `actions` for `step_wait`."""
         self._actions = self._own_actions[np.arange(self.num_envs), actions]
 
@@ -163,7 +168,7 @@ class MixedDocks(VecEnv):
                 batch[key][part.rows, : own[key].shape[1]] = own[key]
         return batch
 
-    def action_masks(self) -> Flags:
+    def action_masks(self) -> BoolArray:
         """Gives the legal actions, a row a dock."""
         masks = np.zeros(self._own_actions.shape, np.bool_)
         for part in self._parts:
@@ -171,20 +176,20 @@ class MixedDocks(VecEnv):
         return masks
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
+    ) -> list[BoolArray]:
         """Gives the masks of the docks in `indices`. MaskablePPO calls no other method."""
         if method_name != "action_masks":
             raise AttributeError(f"Mixed docks have no method {method_name!r}.")
         masks = self.action_masks()
         return [masks[row] for row in self._get_indices(indices)]
 
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
         """Gives an attribute of the native batch of each dock in `indices`."""
         owners = [part.envs for part in self._parts for _ in range(part.envs.num_envs)]
         return [getattr(owners[row], attr_name) for row in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         """Refuses, since the docks are fixed."""
         raise AttributeError(f"Mixed docks cannot change {attr_name!r}.")
 

@@ -1,22 +1,36 @@
 """The learners of the ladder. Most have SB3's own network, and its defaults but for these."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from conveyor_gym.agents.function_policy import from_policy
 from conveyor_gym.conveyor.observations.features import Features
 from conveyor_gym.conveyor.observations.kinds import OBSERVATIONS
+from conveyor_gym.core.protocols import AnyAgent
 from conveyor_gym.core.setting import Setting
-from conveyor_gym.support.compiled.arrays import Flags
+from conveyor_gym.support.compiled.arrays import BoolArray, Float32Array, Int64Array
+
+if TYPE_CHECKING:
+    from sb3_contrib import MaskablePPO
+
+    from conveyor_gym.sb3.vec_env import ConveyorVecEnv
+    from conveyor_gym.train.ladder.masked_dqn import MaskedDQN
 
 CONVEYORS = 64
-# The options are those of `train/ppo.py`, where each is explained.
-_PPO = {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3}
+#: `PPO_OPTIONS` are tuned for a larger batch.
+_RAW_CONVEYORS = 256
+
+RAW = "MaskablePPO with ConveyorPolicy"
+_PPO = "MaskablePPO"
+_DQN = "masked DQN"
+
+# `train/ppo.py` explains each of these options.
+_PPO_OPTIONS = {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 1e-3}
 # Regret comes at once, so it needs no discount, and a short trace has far less noise.
-_REGRET_PPO = _PPO | {"gamma": 1.0, "gae_lambda": 0.3}
-_DQN = {
+_REGRET_OPTIONS = _PPO_OPTIONS | {"gamma": 1.0, "gae_lambda": 0.3}
+_DQN_OPTIONS = {
     "gamma": 0.9,  # The discount of a step.
     "learning_rate": 1e-3,  # That of Adam.
     "batch_size": 256,  # The steps in an update.
@@ -27,21 +41,26 @@ _DQN = {
 
 
 class LadderLearner(NamedTuple):
+    """An algorithm, what it is shown and rewarded with, and the arguments of its class."""
+
     algorithm: str
     observation: str
     reward: str
     options: dict[str, Any]
 
+    def labels(self) -> list[str]:
+        """Lists the words that tell it from the other learners."""
+        return [self.algorithm, self.observation, self.reward]
 
-RAW = "MaskablePPO with ConveyorPolicy"
+
 LEARNERS = {
     "ppo-raw": LadderLearner(RAW, "dict", "moves", {}),
-    "ppo-moves": LadderLearner("MaskablePPO", "dict", "moves", _PPO),
-    "ppo-regret": LadderLearner("MaskablePPO", "dict", "regret", _REGRET_PPO),
-    "ppo-features": LadderLearner("MaskablePPO", "features", "regret", _REGRET_PPO),
-    "ppo-solver-features": LadderLearner("MaskablePPO", "solver-features", "regret", _REGRET_PPO),
-    "ppo-soft-features": LadderLearner("MaskablePPO", "soft-features", "regret", _REGRET_PPO),
-    "dqn-features": LadderLearner("masked DQN", "features", "regret", _DQN),
+    "ppo-moves": LadderLearner(_PPO, "dict", "moves", _PPO_OPTIONS),
+    "ppo-regret": LadderLearner(_PPO, "dict", "regret", _REGRET_OPTIONS),
+    "ppo-features": LadderLearner(_PPO, "features", "regret", _REGRET_OPTIONS),
+    "ppo-solver-features": LadderLearner(_PPO, "solver-features", "regret", _REGRET_OPTIONS),
+    "ppo-soft-features": LadderLearner(_PPO, "soft-features", "regret", _REGRET_OPTIONS),
+    "dqn-features": LadderLearner(_DQN, "features", "regret", _DQN_OPTIONS),
 }
 
 
@@ -51,12 +70,16 @@ class Rule(NamedTuple):
     observation: str
     column: str
 
-    def agent(self) -> Any:
-        columns = cast(Features, OBSERVATIONS[self.observation]).columns
+    def agent(self) -> AnyAgent:
+        """Makes the agent that plays by the rule."""
+        kind = OBSERVATIONS[self.observation]
+        assert isinstance(kind, Features)
+        column = kind.columns.index(self.column)
 
-        def act(observations: Any, masks: Flags) -> Any:
-            values = observations.reshape(*masks.shape, -1)[..., columns.index(self.column)]
-            return np.where(masks, values, -1).argmax(axis=1)
+        def act(observations: Float32Array, masks: BoolArray) -> Int64Array:
+            values = observations.reshape(*masks.shape, -1)[..., column]
+            actions: Int64Array = np.where(masks, values, -1).argmax(axis=1)
+            return actions
 
         return from_policy(act, self.observation)
 
@@ -68,14 +91,39 @@ RULES = {
 }
 
 
-def make_envs(learner: LadderLearner, setting: Setting) -> Any:
+def make_envs(learner: LadderLearner, setting: Setting) -> "ConveyorVecEnv":
+    """Builds the batch of conveyors that a learner trains on."""
     from conveyor_gym.sb3.vec_env import ConveyorVecEnv
 
-    arguments = setting.arguments()
-    count = 4 * CONVEYORS if learner.algorithm == RAW else CONVEYORS
+    count = CONVEYORS
+    if learner.algorithm == RAW:
+        count = _RAW_CONVEYORS
     return ConveyorVecEnv(
-        num_envs=count, observation=learner.observation, reward=learner.reward, **arguments
+        num_envs=count,
+        observation=learner.observation,
+        reward=learner.reward,
+        **setting.arguments(),
     )
+
+
+def _make_model(learner: LadderLearner, setting: Setting, seed: int) -> "MaskablePPO | MaskedDQN":
+    from sb3_contrib import MaskablePPO
+
+    from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy
+    from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
+
+    envs = make_envs(learner, setting)
+    options = dict(learner.options)
+    options["device"] = "cpu"
+    # Conveyor i gets the seed + i, and no two seeds of the ladder may share a line.
+    options["seed"] = seed * envs.num_envs
+    if learner.algorithm == RAW:
+        return MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS, **options)
+    if learner.algorithm == _DQN:
+        return MaskedDQN(MaskedPolicy, envs, **options)
+    if learner.observation == "dict":
+        return MaskablePPO("MultiInputPolicy", envs, **options)
+    return MaskablePPO("MlpPolicy", envs, **options)
 
 
 def train_learner(
@@ -83,38 +131,31 @@ def train_learner(
     setting: Setting,
     seed: int,
     stops: list[int],
-    judge: Callable[[Any], None],
+    judge: Callable[[AnyAgent], None],
 ) -> None:
     """Trains until the last of `stops`, and hands `judge` the agent after each of those steps."""
     import torch
     from sb3_contrib import MaskablePPO
     from stable_baselines3.common.logger import Logger
 
-    from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy
-    from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
-
     torch.set_num_threads(1)  # More would gain nothing, and change the results.
-    envs, waiting = make_envs(learner, setting), list(stops)
-    # Conveyor i gets the seed + i, and no two seeds of the ladder may share a line.
-    options: Any = learner.options | {"seed": seed * envs.num_envs, "device": "cpu"}
-    model: Any
-    if learner.algorithm == RAW:
-        model = MaskablePPO(ConveyorPolicy, envs, **PPO_OPTIONS, **options)
-    elif learner.algorithm == "MaskablePPO":
-        policy = "MultiInputPolicy" if learner.observation == "dict" else "MlpPolicy"
-        model = MaskablePPO(policy, envs, **options)
-    else:
-        model = MaskedDQN(MaskedPolicy, envs, **options)
-    model.set_logger(Logger(None, []))  # SB3's own would leave a temporary folder behind.
+    model = _make_model(learner, setting, seed)
+    # SB3's own logger would leave a temporary folder behind.
+    model.set_logger(Logger(folder=None, output_formats=[]))
+    stops_left = list(stops)
 
-    def act(observations: Any, masks: Any) -> Any:
-        told = {"action_masks": masks} if isinstance(model, MaskablePPO) else {}
-        return model.predict(observations, deterministic=True, **told)[0]
+    def act(observations: Float32Array | dict[str, Int64Array], masks: BoolArray) -> Int64Array:
+        if isinstance(model, MaskablePPO):
+            actions, _states = model.predict(observations, deterministic=True, action_masks=masks)
+        else:
+            actions, _states = model.predict(observations, deterministic=True)
+        return actions
 
-    def after_step(*_: Any) -> bool:
-        while waiting and model.num_timesteps >= waiting[0]:
+    def after_step(_locals: object, _globals: object) -> bool:
+        """Judges the model at each stop that it has reached, and tells SB3 whether to go on."""
+        while stops_left and model.num_timesteps >= stops_left[0]:
             judge(from_policy(act, learner.observation))
-            waiting.pop(0)
-        return bool(waiting)
+            stops_left.pop(0)
+        return bool(stops_left)
 
-    model.learn(stops[-1], after_step)
+    model.learn(stops[-1], callback=after_step)

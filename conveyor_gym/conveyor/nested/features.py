@@ -13,8 +13,9 @@ from conveyor_gym.conveyor.nested.matchings import HEIGHTS, Blocks
 from conveyor_gym.core.graphs import Observations, whole_numbers
 from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES, MAX_FORK
 from conveyor_gym.core.rules import find_blocks
+from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import InputError
-from conveyor_gym.support.compiled.arrays import Bytes, Integers, Singles
+from conveyor_gym.support.compiled.arrays import Float32Array, Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 #: The block of an action that the window does not have.
@@ -61,7 +62,7 @@ BLOCK_FEATURES = SIZE_IS + _SIZES
 FORK_FEATURES = slice(SMALL_FORK, COMING_PAST_FULL_FORKS + 1)
 
 
-def _describe_heights(reach: int) -> Singles:
+def _describe_heights(reach: int) -> Float32Array:
     """Gives the features of the step up to each height. There is no step up to height 0."""
     heights = np.arange(HEIGHTS)
     columns = [
@@ -84,7 +85,7 @@ HEIGHT_FEATURES = _HEIGHTS_BY_REACH.shape[1]
 MAX_LENGTHS = MAX_FORK + 1
 
 
-def _describe_lengths(fork: int) -> Singles:
+def _describe_lengths(fork: int) -> Float32Array:
     """Gives the features of a chain of each length. They are 0 if the fork is not shown."""
     boxes = np.arange(1, MAX_LENGTHS + 1)
     forkfuls = boxes / max(fork, 1)
@@ -106,7 +107,7 @@ _LENGTHS_BY_FORK = np.array([_describe_lengths(fork) for fork in range(MAX_FORK 
 LENGTH_FEATURES = _LENGTHS_BY_FORK.shape[1]
 
 
-class Features(NamedTuple):
+class NestedFeatures(NamedTuple):
     """A batch of observations, cut into blocks.
 
     Attributes:
@@ -120,25 +121,35 @@ class Features(NamedTuple):
     """
 
     blocks: Blocks
-    of_blocks: Singles
-    of_windows: Singles
-    of_heights: Singles
-    of_lengths: Singles
-    window_of_block: Integers
-    block_of_action: Integers
+    of_blocks: Float32Array
+    of_windows: Float32Array
+    of_heights: Float32Array
+    of_lengths: Float32Array
+    window_of_block: Int64Array
+    block_of_action: Int64Array
+
+
+# The rows of the kernel's scratch memory.
+_STARTS = 0
+_COMING = 1
+_NEXT_OF_COLOR = 2
+_SCRATCH_ROWS = 3
+
+#: In place of a color, in `_Window.coming`.
+_ALL_COLORS = 0
 
 
 class _Window(NamedTuple):
     """The window that is being described. The arrays are used again for the next."""
 
-    boxes: Bytes
+    boxes: UInt8Array
     reach: int
     fork: int
-    starts: Integers  #: Of each block, and then the end of the last.
-    coming: Integers  #: By color, and at index 0 of all colors together.
+    starts: Int64Array  #: Of each block, and then the end of the last.
+    coming: Int64Array  #: By color, and for `_ALL_COLORS` together.
 
 
-def describe(observations: Observations, actions: int, sight: int) -> Features:
+def describe(observations: Observations, actions: int, sight: int) -> NestedFeatures:
     """Cuts a batch of default observations into blocks, and gives their features.
 
     Args:
@@ -157,14 +168,14 @@ def describe(observations: Observations, actions: int, sight: int) -> Features:
     forks = np.zeros(count, np.int64)
     if "sizes" in observations:
         sizes = whole_numbers(observations, "sizes", MAX_BOXES + MAX_ACCESSIBLE, np.int64)
-        reaches = sizes[:, 0].clip(1, actions)
-        forks = sizes[:, 2].clip(0, MAX_FORK)
+        reaches = sizes[:, Setting.sizes.index("accessible")].clip(1, actions)
+        forks = sizes[:, Setting.sizes.index("fork")].clip(0, MAX_FORK)
     if not count == len(hidden) == len(forks):
         raise InputError("The parts of a batch of observations must have as many rows.")
 
     most_blocks = min(windows.shape[1], actions + sight)
     room = count * most_blocks
-    features = Features(
+    features = NestedFeatures(
         blocks=Blocks(
             sizes=np.empty(room, np.int64),
             twins=np.empty(room, np.int64),
@@ -177,7 +188,7 @@ def describe(observations: Observations, actions: int, sight: int) -> Features:
         window_of_block=np.empty(room, np.int64),
         block_of_action=np.full((count, actions), NO_BLOCK, np.int64),
     )
-    scratch = np.empty((3, max(most_blocks, colors) + 1), np.int64)
+    scratch = np.empty((_SCRATCH_ROWS, max(most_blocks, colors) + 1), np.int64)
     _describe_each_window(windows, hidden, reaches, forks, sight, scratch, features)
 
     block_sizes, twins, offsets = features.blocks
@@ -191,19 +202,19 @@ def describe(observations: Observations, actions: int, sight: int) -> Features:
 
 @hot_kernel
 def _describe_each_window(
-    windows: Bytes,
-    hidden: Integers,
-    reaches: Integers,
-    forks: Integers,
+    windows: UInt8Array,
+    hidden: Int64Array,
+    reaches: Int64Array,
+    forks: Int64Array,
     sight: int,
-    scratch: Integers,
-    features: Features,
+    scratch: Int64Array,
+    features: NestedFeatures,
 ) -> None:
     sizes, twins, offsets = features.blocks
     colors = hidden.shape[1]
-    next_of_color = scratch[2]
+    next_of_color = scratch[_NEXT_OF_COLOR]
     for row in range(len(windows)):
-        window = _Window(windows[row], reaches[row], forks[row], scratch[0], scratch[1])
+        window = _Window(windows[row], reaches[row], forks[row], scratch[_STARTS], scratch[_COMING])
         seen = _count_coming(window, hidden[row], sight)
         blocks = find_blocks(window.boxes, 0, seen, window.starts)
         _describe_window(window, seen, blocks, colors, features.of_windows[row])
@@ -229,13 +240,13 @@ def _describe_each_window(
 
 
 @inline
-def _count_coming(window: _Window, hidden: Integers, sight: int) -> int:
+def _count_coming(window: _Window, hidden: Int64Array, sight: int) -> int:
     """Fills `window.coming`, and returns the number of boxes in sight."""
     coming = window.coming
-    coming[0] = 0
+    coming[_ALL_COLORS] = 0
     for color in range(1, len(hidden) + 1):
         coming[color] = hidden[color - 1]
-        coming[0] += hidden[color - 1]
+        coming[_ALL_COLORS] += hidden[color - 1]
     seen = 0
     for color in window.boxes:
         if color == 0:
@@ -244,15 +255,15 @@ def _count_coming(window: _Window, hidden: Integers, sight: int) -> int:
             seen += 1
         else:
             coming[color] += 1
-            coming[0] += 1
+            coming[_ALL_COLORS] += 1
     return seen
 
 
 @inline
 def _describe_window(
-    window: _Window, seen: int, blocks: int, colors: int, features: Singles
+    window: _Window, seen: int, blocks: int, colors: int, features: Float32Array
 ) -> None:
-    all_coming = window.coming[0]
+    all_coming = window.coming[_ALL_COLORS]
     matches = 0
     for color in range(1, colors + 1):
         matches += window.coming[color] * (window.coming[color] - 1)
@@ -274,13 +285,15 @@ def _describe_window(
 
 
 @inline
-def _describe_block(window: _Window, block: int, twin: int, blocks: int, features: Singles) -> None:
+def _describe_block(
+    window: _Window, block: int, twin: int, blocks: int, features: Float32Array
+) -> None:
     _, reach, fork, starts, _ = window
     start = starts[block]
     end = starts[block + 1]
     size = end - start
     coming = window.coming[window.boxes[start]]
-    all_coming = window.coming[0]
+    all_coming = window.coming[_ALL_COLORS]
 
     for column in range(WINDOW_FEATURES, BLOCK_FEATURES):
         features[column] = 0

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.support.compiled.arrays import Floats, Integers
+from conveyor_gym.support.compiled.arrays import Float64Array, Int64Array, scratch
 from conveyor_gym.support.compiled.jit import hot_kernel, inline
 from conveyor_gym.support.compiled.reals import (
     ROW,
@@ -34,7 +34,6 @@ from conveyor_gym.support.compiled.reals import (
     top_lane,
     total,
 )
-from conveyor_gym.support.compiled.workspace import scratch
 
 #: The heights that are told apart. The last stands for all greater ones too.
 HEIGHTS = ROW
@@ -67,9 +66,9 @@ class Blocks(NamedTuple):
         offsets: Where each window's blocks start, and where the last window's end.
     """
 
-    sizes: Integers
-    twins: Integers
-    offsets: Integers
+    sizes: Int64Array
+    twins: Int64Array
+    offsets: Int64Array
 
 
 class Marginals(NamedTuple):
@@ -82,13 +81,16 @@ class Marginals(NamedTuple):
             respect to the logs of the weights.
     """
 
-    roles: Floats
-    heights: Floats
-    log_totals: Floats
+    roles: Float64Array
+    heights: Float64Array
+    log_totals: Float64Array
 
 
 def sum_matchings(
-    blocks: Blocks, role_weights: Floats, height_weights: Floats, fronts: Integers | None = None
+    blocks: Blocks,
+    role_weights: Float64Array,
+    height_weights: Float64Array,
+    fronts: Int64Array | None = None,
 ) -> Marginals:
     """Sums over the matchings of each window.
 
@@ -101,7 +103,10 @@ def sum_matchings(
             chances of being alone, and the log totals. The other marginals are then not valid.
     """
     counts = np.diff(blocks.offsets)
-    fronts = counts if fronts is None else np.minimum(fronts, counts)
+    if fronts is None:
+        fronts = counts
+    else:
+        fronts = np.minimum(fronts, counts)
     lengths = (role_weights.shape[1] - ENDS) // 2
     pairs, sums, adjoints = _new_tables(int(counts.max(initial=0)), lengths)
     marginals = Marginals(
@@ -120,11 +125,11 @@ class _Pairs(NamedTuple):
     block with itself, and the others go on along its twins. A length is stored as its boxes less 1.
     """
 
-    offsets: Integers
-    last_block: Integers
-    shortest: Integers  #: For each pair, no chain has a lower length than this.
-    too_long: Integers  #: For each pair, every chain has a lower length than this.
-    too_long_to: Integers  #: The same for all chains that end with a block.
+    offsets: Int64Array
+    last_block: Int64Array
+    shortest: Int64Array  #: For each pair, no chain has a lower length than this.
+    too_long: Int64Array  #: For each pair, every chain has a lower length than this.
+    too_long_to: Int64Array  #: The same for all chains that end with a block.
 
 
 class _Sums(NamedTuple):
@@ -134,11 +139,18 @@ class _Sums(NamedTuple):
     has every block once, so that changes no chance.
     """
 
-    spans: Floats  #: [i, k]: the matchings of blocks i..k-1. They are closed unless k is the end.
-    chains: Floats  #: [pair, length]: its chains with their pockets, before any role or scale.
-    closed: Floats  #: [pair]: its closed chains of all lengths, before the first block's scale.
-    tails: Floats  #: [block, length]: ending such an open chain there, and all that follows it.
-    scales: Floats
+    #: [i, k]: the matchings of blocks i..k-1. They are closed unless k is the end.
+    spans: Float64Array
+    chains: (
+        Float64Array  #: [pair, length]: its chains with their pockets, before any role or scale.
+    )
+    closed: (
+        Float64Array  #: [pair]: its closed chains of all lengths, before the first block's scale.
+    )
+    tails: (
+        Float64Array  #: [block, length]: ending such an open chain there, and all that follows it.
+    )
+    scales: Float64Array
 
 
 def _new_tables(blocks: int, lengths: int) -> tuple[_Pairs, _Sums, _Sums]:
@@ -164,9 +176,9 @@ def _new_tables(blocks: int, lengths: int) -> tuple[_Pairs, _Sums, _Sums]:
 @hot_kernel
 def _sum_each_window(
     blocks: Blocks,
-    fronts: Integers,
-    role_weights: Floats,
-    height_weights: Floats,
+    fronts: Int64Array,
+    role_weights: Float64Array,
+    height_weights: Float64Array,
     pairs: _Pairs,
     sums: _Sums,
     adjoints: _Sums,
@@ -186,7 +198,7 @@ def _sum_each_window(
 
 
 @inline
-def _list_pairs(sizes: Integers, twins: Integers, lengths: int, pairs: _Pairs) -> None:
+def _list_pairs(sizes: Int64Array, twins: Int64Array, lengths: int, pairs: _Pairs) -> None:
     end = len(sizes)
     for block in range(end):
         pairs.too_long_to[block] = 0
@@ -207,7 +219,9 @@ def _list_pairs(sizes: Integers, twins: Integers, lengths: int, pairs: _Pairs) -
 
 
 @inline
-def _inside(sizes: Integers, roles: Floats, heights: Floats, pairs: _Pairs, sums: _Sums) -> float:
+def _inside(
+    sizes: Int64Array, roles: Float64Array, heights: Float64Array, pairs: _Pairs, sums: _Sums
+) -> float:
     """Fills the sums from the back, and returns the log of the total weight."""
     end = len(sizes)
     store_row(sums.spans, (end, end), load_row(heights, OPEN_BOXES))
@@ -280,13 +294,13 @@ def _fill_closed_spans(block: int, end: int, pairs: _Pairs, sums: _Sums) -> None
 
 @inline
 def _outside(
-    sizes: Integers,
+    sizes: Int64Array,
     front: int,
-    roles: Floats,
+    roles: Float64Array,
     pairs: _Pairs,
     sums: _Sums,
     adjoints: _Sums,
-    chances: Floats,
+    chances: Float64Array,
 ) -> None:
     """Runs `_inside` backward, and adds up the `chances` of the roles.
 
@@ -371,7 +385,7 @@ def _split_links(
 
 @inline
 def _count_heights(
-    end: int, heights: Floats, pairs: _Pairs, adjoints: _Sums, counts: Floats
+    end: int, heights: Float64Array, pairs: _Pairs, adjoints: _Sums, counts: Float64Array
 ) -> None:
     """Writes how often a matching uses each weight of a height, once `_outside` has run."""
     last_boxes = full(0.0)
@@ -397,7 +411,7 @@ def _clear(adjoints: _Sums, front: int, end: int, pairs: _Pairs) -> None:
 
 
 @inline
-def _starting_closed(roles: Floats, first: int, last: int) -> float:
+def _starting_closed(roles: Float64Array, first: int, last: int) -> float:
     """Gives the first block's factor in a closed chain."""
     weight: float = roles[first, STARTS_CLOSED]
     if first == last:
@@ -432,5 +446,5 @@ def _in_front(adjoint: Row, boxes: int) -> Row:
 
 
 @inline
-def _add_product(rows: Floats, index: tuple[int, int], left: Row, right: Row) -> None:
+def _add_product(rows: Float64Array, index: tuple[int, int], left: Row, right: Row) -> None:
     store_row(rows, index, multiply_add(left, right, load_row(rows, index)))

@@ -1,16 +1,18 @@
-"""Observations for learners: a row of numbers in [0, 1] for each block, blind to color names.
+"""The "features" observation: a row of numbers from 0 to 1 for each block.
 
-docs/environment.md explains the columns.
+The features only compare colors, so renaming the colors changes nothing. docs/environment.md
+explains the columns. Stored policies read them, so their values must not change.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from conveyor_gym.conveyor.rules import is_forced
 from conveyor_gym.core.observations import ActionRows, Windows, by_setting
+from conveyor_gym.core.rows import END, HEAD
 from conveyor_gym.core.rules import block_move, find_blocks
-from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers, Singles
+from conveyor_gym.support.compiled.arrays import Float32Array, Int32Array, Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 FEATURES = (
@@ -33,99 +35,179 @@ FEATURES = (
     "remainder",
     "hidden_left",
 )
+_LEGAL = FEATURES.index("legal")
+_LENGTH = FEATURES.index("length")
+_FORCED = FEATURES.index("forced")
+_POSITION = FEATURES.index("position")
+_CUT = FEATURES.index("cut")
+_PREVIOUS_CLOSENESS = FEATURES.index("previous_closeness")
+_PREVIOUS_SIZE = FEATURES.index("previous_size")
+_NEXT_CLOSENESS = FEATURES.index("next_closeness")
+_NEXT_SIZE = FEATURES.index("next_size")
+_NEXT_REACH = FEATURES.index("next_reach")
+_SECOND_NEXT_CLOSENESS = FEATURES.index("second_next_closeness")
+_PAIR_CLOSENESS = FEATURES.index("pair_closeness")
+_PAIR_SIZE = FEATURES.index("pair_size")
+_PAIR_REACH = FEATURES.index("pair_reach")
+_WINDOW_SHARE = FEATURES.index("window_share")
+_HIDDEN_SHARE = FEATURES.index("hidden_share")
+_REMAINDER = FEATURES.index("remainder")
+_HIDDEN_LEFT = FEATURES.index("hidden_left")
+
+#: With so many hidden boxes, "hidden_left" is one half.
+_HALF_HIDDEN = 100
 
 
 class Features(ActionRows):
+    """Describes each block within reach. A subclass adds `columns`, and writes them in `fill`."""
+
     columns: tuple[str, ...] = FEATURES
 
-    def observe(self, windows: Windows) -> Any:
+    def observe(self, windows: Windows) -> Float32Array:
+        """Computes the features of each conveyor, as one flat row for each."""
         count, colors = windows.hidden.shape
         rows = np.zeros((count, windows.accessible, len(self.columns)), np.float32)
-        scratch = np.zeros((6, max(windows.most, windows.accessible, colors) + 2), np.int64)
-        if not windows.mixed:
+        longest = max(windows.most, windows.accessible, colors) + 2
+        scratch = np.zeros((_SCRATCH_ROWS, longest), np.int64)
+        if windows.shows_sizes:
+            for chosen, alike in by_setting(windows):
+                own = np.zeros((len(chosen), alike.accessible, len(self.columns)), np.float32)
+                self.fill(alike, scratch, own)
+                rows[chosen, : alike.accessible] = own
+        else:
             self.fill(windows, scratch, rows)
-            return rows.reshape(count, -1)
-        for chosen, alike in by_setting(windows):
-            own = np.zeros((len(chosen), alike.accessible, len(self.columns)), np.float32)
-            self.fill(alike, scratch, own)
-            rows[chosen, : alike.accessible] = own
         return rows.reshape(count, -1)
 
-    def fill(self, windows: Windows, scratch: Integers, rows: Singles) -> None:
+    def fill(self, windows: Windows, scratch: Int64Array, rows: Float32Array) -> None:
         """Writes the columns of `rows[conveyor, action]`, which start as zeros."""
         _write_all(windows, scratch, rows)
 
 
+class _Blocks(NamedTuple):
+    """The blocks of one window. As a block's number, the count of blocks stands for none."""
+
+    starts: Int64Array  #: The edges of the blocks, cut off at the end of the accessible area.
+    edges: Int64Array  #: The edges of the blocks of the whole window.
+    following: Int64Array  #: For each block, the next block of its color.
+    preceding: Int64Array  #: For each block, the previous block of its color.
+    first_of_color: Int64Array
+    boxes_of_color: Int64Array
+
+
+_SCRATCH_ROWS = len(_Blocks._fields)
+
+
+@inline
+def window_edges(windows: Windows, row: int) -> tuple[int, int]:
+    """Tells where in its line the window of one conveyor of a batch starts and stops."""
+    head = windows.spans[row, HEAD]
+    return head, min(head + windows.size, windows.spans[row, END])
+
+
 @hot_kernel
-def _write_all(windows: Windows, scratch: Integers, rows: Singles) -> None:
+def _write_all(windows: Windows, scratch: Int64Array, rows: Float32Array) -> None:
+    blocks = _Blocks(scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5])
     for row in range(len(rows)):
-        window = windows.lines[row, windows.spans[row, 0] : windows.spans[row, 1]][: windows.size]
+        head, stop = window_edges(windows, row)
+        window = windows.lines[row, head:stop]
         hidden = windows.hidden[row]
-        _write_features(window, hidden, windows.exact, windows.fork, scratch, rows[row])
+        _write_features(window, hidden, windows.exact, windows.fork, blocks, rows[row])
 
 
 @inline
 def _write_features(
-    window: Bytes, hidden: Counts, exact: bool, fork: int, scratch: Integers, rows: Singles
+    window: UInt8Array,
+    hidden: Int32Array,
+    exact: bool,
+    fork: int,
+    blocks: _Blocks,
+    rows: Float32Array,
 ) -> None:
+    """Writes a row for each legal action of one conveyor."""
+    starts, edges, following, preceding, _, boxes_of_color = blocks
     accessible = len(rows)
-    starts, edges, following, preceding = scratch[0], scratch[1], scratch[2], scratch[3]
-    latest, shown = scratch[4], scratch[5]
     legal = find_blocks(window, 0, min(accessible, len(window)), starts)
-    blocks = find_blocks(window, 0, len(window), edges)
+    count = _link_blocks(window, len(hidden), blocks)
     hidden_boxes = 0
-    for color in range(len(hidden)):
-        hidden_boxes += hidden[color]
-        latest[color + 1], shown[color + 1] = blocks, 0
-
-    # Link each block to the next of its color. `blocks` stands for none.
-    following[blocks] = blocks
-    for block in range(blocks - 1, -1, -1):
-        color = window[np.uint64(edges[block])]
-        following[block], preceding[block] = latest[color], blocks
-        preceding[np.uint64(latest[color])] = block
-        latest[color] = block
-        shown[color] += edges[block + 1] - edges[block]
-    edges[blocks + 1] = edges[blocks]
+    for index in range(len(hidden)):
+        hidden_boxes += hidden[index]
 
     one = np.float32(1)
-    per_fork, per_window = one / np.float32(fork), one / np.float32(max(len(window), 1))
-    per_hidden, per_reach = one / np.float32(max(hidden_boxes, 1)), one / np.float32(accessible)
-    pair, pair_gap = 0, 0
+    per_fork = one / np.float32(fork)
+    per_window = one / np.float32(max(len(window), 1))
+    per_hidden = one / np.float32(max(hidden_boxes, 1))
+    per_reach = one / np.float32(accessible)
     for block in range(legal):
-        row, color = rows[block], window[starts[block]]
+        row = rows[block]
+        color = window[starts[block]]
         position, length = block_move(starts, block, fork)
-        before, after = preceding[block], following[block]
-        row[0] = 1
-        row[1] = np.float32(length) * per_fork
-        row[2] = is_forced(window, hidden, exact, position, length, fork)
-        row[3] = np.float32(position) * per_reach
-        row[4] = edges[block + 1] > accessible
-        row[5] = _closeness(block - before - 1, before < blocks)
-        row[6] = np.float32(min(edges[before + 1] - edges[before], fork)) * per_fork
-        row[7] = _closeness(after - block - 1, after < blocks)
-        row[8] = np.float32(min(edges[after + 1] - edges[after], fork)) * per_fork
-        row[9] = (after < blocks) & (edges[after] < accessible)
-        row[10] = _closeness(following[after] - block - 2, following[after] < blocks)
+        row[_LEGAL] = 1
+        row[_LENGTH] = np.float32(length) * per_fork
+        row[_FORCED] = is_forced(window, hidden, exact, position, length, fork)
+        row[_POSITION] = np.float32(position) * per_reach
+        row[_CUT] = edges[block + 1] > accessible
 
-        # The closest two blocks of one color that this block keeps apart.
-        pair_gap = blocks
-        for left in range(block):
+        before = preceding[block]
+        after = following[block]
+        second = following[after]
+        row[_PREVIOUS_CLOSENESS] = _closeness(block - before - 1, before < count)
+        row[_PREVIOUS_SIZE] = np.float32(min(edges[before + 1] - edges[before], fork)) * per_fork
+        row[_NEXT_CLOSENESS] = _closeness(after - block - 1, after < count)
+        row[_NEXT_SIZE] = np.float32(min(edges[after + 1] - edges[after], fork)) * per_fork
+        row[_NEXT_REACH] = (after < count) & (edges[after] < accessible)
+        row[_SECOND_NEXT_CLOSENESS] = _closeness(second - block - 2, second < count)
+
+        left, gap = _closest_pair_around(block, following, count)
+        if gap < count:
             right = following[left]
-            closer = (block < right) & (right < blocks) & (right - left - 1 < pair_gap)
-            pair, pair_gap = (left, right - left - 1) if closer else (pair, pair_gap)
-        if pair_gap < blocks:
-            right = following[pair]
-            size = edges[pair + 1] - edges[pair] + edges[right + 1] - edges[right]
-            row[11] = _closeness(pair_gap, True)
-            row[12] = np.float32(min(size, 2 * fork)) * per_fork / np.float32(2)
-            row[13] = edges[right] < accessible
+            size = edges[left + 1] - edges[left] + edges[right + 1] - edges[right]
+            row[_PAIR_CLOSENESS] = _closeness(gap, True)
+            row[_PAIR_SIZE] = np.float32(min(size, 2 * fork)) * per_fork / np.float32(2)
+            row[_PAIR_REACH] = edges[right] < accessible
 
-        row[14] = np.float32(shown[color]) * per_window
-        row[15] = np.float32(hidden[color - 1]) * per_hidden
-        remainder = np.uint32(shown[color] + hidden[color - 1]) % np.uint32(fork)
-        row[16] = np.float32(remainder) * per_fork
-        row[17] = np.float32(hidden_boxes) / np.float32(hidden_boxes + 100)
+        remainder = np.uint32(boxes_of_color[color] + hidden[color - 1]) % np.uint32(fork)
+        row[_WINDOW_SHARE] = np.float32(boxes_of_color[color]) * per_window
+        row[_HIDDEN_SHARE] = np.float32(hidden[color - 1]) * per_hidden
+        row[_REMAINDER] = np.float32(remainder) * per_fork
+        row[_HIDDEN_LEFT] = np.float32(hidden_boxes) / np.float32(hidden_boxes + _HALF_HIDDEN)
+
+
+@inline
+def _link_blocks(window: UInt8Array, colors: int, blocks: _Blocks) -> int:
+    """Finds the window's blocks, links those of each color, and returns how many there are."""
+    _, edges, following, preceding, first_of_color, boxes_of_color = blocks
+    count = find_blocks(window, 0, len(window), edges)
+    for color in range(1, colors + 1):
+        first_of_color[color] = count
+        boxes_of_color[color] = 0
+
+    # The block that stands for none is empty, and is followed by itself.
+    edges[count + 1] = edges[count]
+    following[count] = count
+    for block in range(count - 1, -1, -1):
+        own_color = window[np.uint64(edges[block])]
+        following[block] = first_of_color[own_color]
+        preceding[block] = count
+        preceding[np.uint64(first_of_color[own_color])] = block
+        first_of_color[own_color] = block
+        boxes_of_color[own_color] += edges[block + 1] - edges[block]
+    return count
+
+
+@inline
+def _closest_pair_around(block: int, following: Int64Array, count: int) -> tuple[int, int]:
+    """Finds the closest two blocks of one color that `block` keeps apart.
+
+    Returns the left one, and the number of blocks between the two, which is `count` for no pair.
+    """
+    closest = 0
+    gap = count
+    for left in range(block):
+        right = following[left]
+        if (block < right) & (right < count) & (right - left - 1 < gap):
+            closest = left
+            gap = right - left - 1
+    return closest, gap
 
 
 @inline

@@ -5,11 +5,14 @@ is gone. Two such pairs *cross* if each has one block between the other's, and t
 of them can join. So there are links along the line, to twins, and between pairs that cross.
 """
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
+from conveyor_gym.conveyor.observations.kinds import SIZES_ACCESSIBLE, SIZES_FORK
+from conveyor_gym.conveyor.observations.solver_features import SOFT_COLUMNS, write_soft_columns
 from conveyor_gym.core.graphs import (
+    NO_NODE,
     SELF,
     SIZES,
     BlockGraphs,
@@ -21,16 +24,26 @@ from conveyor_gym.core.graphs import (
     whole_numbers,
 )
 from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES
+from conveyor_gym.core.observations import Windows
+from conveyor_gym.core.rows import END
 from conveyor_gym.core.rules import find_blocks
 from conveyor_gym.errors import InputError
-from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers
+from conveyor_gym.support.compiled.arrays import BoolArray, Float32Array, Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import hot_kernel, inline
 
 # The kinds of link, after SELF. Each is followed by its reverse.
-NEXT, TWIN, CROSSING = 1, 3, 5
+NEXT = 1
+TWIN = 3
+CROSSING = 5
+
 #: A pair is linked to those that cross it and start within so many blocks.
 _MOST_CROSSED = 11
+#: A block and its twin with more boxes than this count as having so many.
+_MOST_WITH_TWIN = 5
+#: The soft value looks at so many boxes beyond reach. Those behind count as hidden.
+_SOFT_SIGHT = 30
 
+#: The names of a node's facts. Stored policies read them, so their values must not change.
 FACTS = (
     *(f"size {size}" for size in range(1, SIZES + 1)),
     "within reach",
@@ -49,7 +62,7 @@ FACTS = (
     "twin closeness",
     "twin distance",
     "twin within reach",
-    *(f"size with twin {size}" for size in range(2, 6)),
+    *(f"size with twin {size}" for size in range(2, _MOST_WITH_TWIN + 1)),
     # These are 0 unless the observation has "sizes".
     "small fork",
     "share of fork",
@@ -58,36 +71,65 @@ FACTS = (
     "overfills fork with twin",
     "remainder of its color",
 )
-_OWN, _TWIN, _FORK = SIZES, FACTS.index("has twin"), FACTS.index("small fork")
+_WITHIN_REACH = FACTS.index("within reach")
+_POSITION = FACTS.index("position")
+_END_BEYOND_REACH = FACTS.index("end beyond reach")
+_CUT_BY_END_OF_REACH = FACTS.index("cut by the end of reach")
+_FRONT_CLOSENESS = FACTS.index("front closeness")
+_BACK_CLOSENESS = FACTS.index("back closeness")
+_FIRST_OF_COLOR = FACTS.index("first of its color")
+_LAST_BOXES_OF_COLOR = FACTS.index("last boxes of its color")
+_HIDDEN_SHARE = FACTS.index("hidden share")
+_FEW_HIDDEN_OF_COLOR = FACTS.index("few hidden of its color")
+_FEW_HIDDEN = FACTS.index("few hidden")
+_HIDDEN_TWIN_CLOSENESS = FACTS.index("hidden twin closeness")
+_HAS_TWIN = FACTS.index("has twin")
+_TWIN_CLOSENESS = FACTS.index("twin closeness")
+_TWIN_DISTANCE = FACTS.index("twin distance")
+_TWIN_WITHIN_REACH = FACTS.index("twin within reach")
+_SIZE_WITH_TWIN_2 = FACTS.index("size with twin 2")
+_SMALL_FORK = FACTS.index("small fork")
+_SHARE_OF_FORK = FACTS.index("share of fork")
+_FILLS_FORK = FACTS.index("fills fork")
+_FILLS_FORK_WITH_TWIN = FACTS.index("fills fork with twin")
+_OVERFILLS_FORK_WITH_TWIN = FACTS.index("overfills fork with twin")
+_REMAINDER_OF_COLOR = FACTS.index("remainder of its color")
+
+# The rows of the kernel's scratch memory.
+_STARTS = 0  # The edges of the blocks.
+_TWINS = 1  # For each block, its twin.
+_FIRST_BLOCKS = 2  # For each color, its first block.
+_COMING = 3  # For each color, its boxes that are hidden or out of sight.
+_LEFT = 4  # For each color, all its boxes.
+_SCRATCH_ROWS = 5
 
 
 class ConveyorGraphs(BlockGraphs):
+    """Reads a conveyor's default observations, with or without the "sizes" of a mix."""
+
     keys = frozenset({"window", "hidden"})
     facts = FACTS
     reverse = SELF, NEXT + 1, NEXT, TWIN + 1, TWIN, CROSSING + 1, CROSSING
 
     def graph(self, observations: Observations) -> Graph:
+        """Checks a batch of observations, and builds one graph of all their blocks."""
         hidden = whole_numbers(observations, "hidden", MAX_BOXES, np.int64)
-        windows = whole_numbers(observations, "window", hidden.shape[1], np.uint8)
-        most = min(windows.shape[1], self.actions + self.sight)
-        nodes = self.new_nodes(len(windows), most, most * (2 + _MOST_CROSSED))
-        scratch = np.zeros((5, max(most, hidden.shape[1]) + 2), np.int64)
+        colors = hidden.shape[1]
+        windows = whole_numbers(observations, "window", colors, np.uint8)
         reaches, forks = self._sizes(observations)
         if not len(windows) == len(hidden) == len(forks):
             raise InputError("The parts of a batch of observations must have as many rows.")
-        return self.join(
-            nodes, *_write_nodes(windows, hidden, reaches, forks, self.sight, scratch, nodes)
-        )
 
-    def _sizes(self, observations: Observations) -> tuple[Integers, Integers]:
-        """Each row's accessible, and its fork, or 0 where that is not shown."""
-        if "sizes" not in observations:
-            count = len(observations["window"])
-            return np.full(count, self.actions, np.int64), np.zeros(count, np.int64)
-        sizes = whole_numbers(observations, "sizes", MAX_BOXES + MAX_ACCESSIBLE, np.int64)
-        return sizes[:, 0].clip(1, self.actions), sizes[:, 2].copy()
+        most_blocks = min(windows.shape[1], self.actions + self.sight)
+        nodes = self.new_nodes(len(windows), most_blocks, most_blocks * (2 + _MOST_CROSSED))
+        scratch = np.zeros((_SCRATCH_ROWS, max(most_blocks, colors) + 2), np.int64)
+        count, links = _write_nodes(windows, hidden, reaches, forks, self.sight, scratch, nodes)
+        return self.join(nodes, count, links)
 
-    def boxes_moved(self, observations: Observations, actions: Integers, starts: Flags) -> Integers:
+    def boxes_moved(
+        self, observations: Observations, actions: Int64Array, starts: BoolArray
+    ) -> Int64Array:
+        """Counts the boxes that each step took. Arrays have a step and then a row as axes."""
         steps = {key: np.concatenate(part) for key, part in observations.items()}
         reaches, forks = (each.reshape(actions.shape) for each in self._sizes(steps))
         within_reach = np.arange(self.actions) < reaches[..., None]
@@ -99,18 +141,73 @@ class ConveyorGraphs(BlockGraphs):
             colors = (front * is_chosen).max(-1)
             taken = np.minimum(_fall_of_color(observations, colors), block_sizes[:-1])
             forks = taken.max(initial=1, where=~starts[1:])
-        moved: Integers = np.minimum(block_sizes, forks)
+        moved: Int64Array = np.minimum(block_sizes, forks)
         return moved
 
-    def setting_keys(self, observations: Observations) -> list[Any]:
+    def setting_keys(self, observations: Observations) -> list[Hashable]:
+        """Tells lines apart by the counts of all their boxes, and by any "sizes"."""
         totals = np.array(observations["hidden"], np.int64)
         rows, places = np.nonzero(observations["window"])
-        np.add.at(totals, (rows, observations["window"][rows, places].astype(np.int64) - 1), 1)
-        sizes = observations.get("sizes", totals[:, :0]).tolist()
-        return list(zip(super().setting_keys({"hidden": totals}), map(tuple, sizes), strict=True))
+        colors = observations["window"][rows, places].astype(np.int64)
+        np.add.at(totals, (rows, colors - 1), 1)
+        keys = super().setting_keys({"hidden": totals})
+        if "sizes" not in observations:
+            return [(key, ()) for key in keys]
+        sizes = observations["sizes"].tolist()
+        return [(key, tuple(own)) for key, own in zip(keys, sizes, strict=True)]
+
+    def _sizes(self, observations: Observations) -> tuple[Int64Array, Int64Array]:
+        """Reads each row's `accessible`, and its fork, which is 0 where it is not shown."""
+        if "sizes" not in observations:
+            count = len(observations["window"])
+            return np.full(count, self.actions, np.int64), np.zeros(count, np.int64)
+        sizes = whole_numbers(observations, "sizes", MAX_BOXES + MAX_ACCESSIBLE, np.int64)
+        return sizes[:, SIZES_ACCESSIBLE].clip(1, self.actions), sizes[:, SIZES_FORK].copy()
 
 
-def _fall_of_color(observations: Observations, colors: Integers) -> Integers:
+class SoftGraphs(ConveyorGraphs):
+    """Adds the soft value's judgment of each move. The observations must have "sizes".
+
+    The soft value is less reliable where few boxes are seen, so a last fact says how few.
+    """
+
+    facts = (*FACTS, *SOFT_COLUMNS, "few visible")
+
+    def graph(self, observations: Observations) -> Graph:
+        """Builds the plain graph, and fills in the soft value's facts."""
+        graph = super().graph(observations)  # It also checks the observations.
+        windows = np.ascontiguousarray(observations["window"], np.uint8)
+        hidden = np.ascontiguousarray(observations["hidden"], np.int32)
+        spans = np.zeros((len(windows), END + 1), np.int64)
+        spans[:, END] = np.count_nonzero(windows, axis=1)
+        reaches, forks = self._sizes(observations)
+
+        judged = np.zeros((len(windows), self.actions, len(SOFT_COLUMNS)), np.float32)
+        for reach, fork in set(zip(reaches.tolist(), forks.tolist(), strict=True)):
+            rows = np.flatnonzero((reaches == reach) & (forks == fork))
+            alike = Windows(
+                lines=windows[rows],
+                spans=spans[rows],
+                hidden=hidden[rows],
+                exact=True,
+                accessible=reach,
+                size=windows.shape[1],
+                most=reach + _SOFT_SIGHT,
+                fork=fork,
+            )
+            own = judged[rows]
+            write_soft_columns(alike, own)
+            judged[rows] = own
+
+        few_visible = self.facts.index("few visible")
+        is_move = graph.actions != NO_NODE
+        visible = (spans[:, END] - reaches).clip(min=0)
+        graph.facts[graph.actions[is_move], len(FACTS) : few_visible] = judged[is_move]
+        graph.facts[:, few_visible] = 4 / (4 + visible[graph.rows])
+        return graph
+
+
+def _fall_of_color(observations: Observations, colors: Int64Array) -> Int64Array:
     """Counts how many fewer boxes of each step's color the next observation has.
 
     Within an episode, that is what the step took if the counts are exact, and else no more.
@@ -122,91 +219,131 @@ def _fall_of_color(observations: Observations, colors: Integers) -> Integers:
     revealed = np.take_along_axis(hidden[:-1] - hidden[1:], color - 1, axis=-1)[..., 0]
     # Estimates of the counts fall to 0 all at once, when the line's end comes into sight.
     may_hide = windows[1:, :, -1] > 0
-    fall: Integers = in_sight + np.where(may_hide, revealed, 0)
+    fall: Int64Array = in_sight + np.where(may_hide, revealed, 0)
     return fall
 
 
 @hot_kernel
 def _write_nodes(
-    windows: Bytes,
-    hidden: Integers,
-    reaches: Integers,
-    forks: Integers,
+    windows: UInt8Array,
+    hidden: Int64Array,
+    reaches: Int64Array,
+    forks: Int64Array,
     sight: int,
-    scratch: Integers,
+    scratch: Int64Array,
     nodes: Nodes,
 ) -> tuple[int, int]:
-    """Returns the numbers of nodes and of links."""
-    starts, twins, latest, coming, left = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
-    first = links = 0
+    """Writes a node for each block in sight, and returns the numbers of nodes and of links."""
+    starts = scratch[_STARTS]
+    twins = scratch[_TWINS]
+    first_blocks = scratch[_FIRST_BLOCKS]
+    coming = scratch[_COMING]
+    left = scratch[_LEFT]
+    first_node = 0
+    links = 0
     for row in range(len(windows)):
-        window, reach = windows[row], reaches[row]
+        window = windows[row]
+        reach = reaches[row]
+        fork = forks[row]
         seen, all_coming = _count_boxes(window, hidden[row], reach + sight, coming, left)
         blocks = find_blocks(window, 0, seen, starts)
+
         # In place of a block's number, `blocks` stands for none. That block is empty.
-        starts[blocks + 1], latest[:] = seen, blocks
+        starts[blocks + 1] = seen
+        first_blocks[:] = blocks
         for block in range(blocks - 1, -1, -1):
             color = window[starts[block]]
-            twins[block], latest[color] = latest[color], block
+            twins[block] = first_blocks[color]
+            first_blocks[color] = block
 
         for block in range(blocks):
-            node, twin, start, end = first + block, twins[block], starts[block], starts[block + 1]
-            color, size, facts = window[start], end - start, nodes.facts[node]
+            node = first_node + block
+            start = starts[block]
+            end = starts[block + 1]
+            size = end - start
+            color = window[start]
+            twin = twins[block]
+            has_twin = twin < blocks
+            has_hidden_twin = not has_twin and coming[color] > 0
+            with_twin = size + starts[twin + 1] - starts[twin]
+
             add_node(nodes, node, row, size)
-            facts[_OWN] = start < reach
-            facts[_OWN + 1] = min(start / reach, 3)
-            facts[_OWN + 2] = min(max((end - reach) / 4, -1), 1)
-            facts[_OWN + 3] = start < reach < end
-            facts[_OWN + 4] = 1 / (1 + block)
-            facts[_OWN + 5] = 1 / (blocks - block)
-            facts[_OWN + 6] = latest[color] == block
-            facts[_OWN + 7] = left[color] == size
-            facts[_OWN + 8] = coming[color] / max(all_coming, 1)
-            facts[_OWN + 9] = 1 / (1 + coming[color])
-            facts[_OWN + 10] = 10 / (10 + all_coming)
-            facts[_OWN + 11] = (twin == blocks and coming[color] > 0) / (blocks - block)
-            with_twin, fork = size + starts[twin + 1] - starts[twin], forks[row]
+            facts = nodes.facts[node]
+            _describe_place(start, end, reach, facts)
+            facts[_FRONT_CLOSENESS] = 1 / (1 + block)
+            facts[_BACK_CLOSENESS] = 1 / (blocks - block)
+            facts[_FIRST_OF_COLOR] = first_blocks[color] == block
+            facts[_LAST_BOXES_OF_COLOR] = left[color] == size
+            facts[_HIDDEN_SHARE] = coming[color] / max(all_coming, 1)
+            facts[_FEW_HIDDEN_OF_COLOR] = 1 / (1 + coming[color])
+            facts[_FEW_HIDDEN] = 10 / (10 + all_coming)
+            facts[_HIDDEN_TWIN_CLOSENESS] = has_hidden_twin / (blocks - block)
             if fork:
-                facts[_FORK] = 2 / fork
-                facts[_FORK + 1] = min(size / fork, 2)
-                facts[_FORK + 2] = size >= fork
-                facts[_FORK + 3] = twin < blocks and with_twin == fork
-                facts[_FORK + 4] = twin < blocks and with_twin > fork
-                facts[_FORK + 5] = left[color] % fork / fork / (1 + coming[color] / 4)
+                facts[_SMALL_FORK] = 2 / fork
+                facts[_SHARE_OF_FORK] = min(size / fork, 2)
+                facts[_FILLS_FORK] = size >= fork
+                facts[_FILLS_FORK_WITH_TWIN] = has_twin and with_twin == fork
+                facts[_OVERFILLS_FORK_WITH_TWIN] = has_twin and with_twin > fork
+                facts[_REMAINDER_OF_COLOR] = left[color] % fork / fork / (1 + coming[color] / 4)
+            if has_twin:
+                facts[_HAS_TWIN] = 1
+                facts[_TWIN_CLOSENESS] = 1 / (twin - block - 1)
+                facts[_TWIN_DISTANCE] = min((starts[twin] - end) / reach, 2)
+                facts[_TWIN_WITHIN_REACH] = starts[twin] < reach
+                facts[_SIZE_WITH_TWIN_2 + min(with_twin, _MOST_WITH_TWIN) - 2] = 1
             if start < reach:
                 nodes.actions[row, block] = node
-            if block + 1 < blocks:
-                links = add_link(nodes, links, node, NEXT, node + 1)
-            if twin == blocks:
-                continue
+            links = _link_block(nodes, links, first_node, block, twins[:blocks])
+        first_node += blocks
+    return first_node, links
 
-            facts[_TWIN] = 1
-            facts[_TWIN + 1] = 1 / (twin - block - 1)
-            facts[_TWIN + 2] = min((starts[twin] - end) / reach, 2)
-            facts[_TWIN + 3] = starts[twin] < reach
-            facts[_TWIN + 2 + min(with_twin, 5)] = 1
-            links = add_link(nodes, links, node, TWIN, first + twin)
-            for between in range(block + 1, min(twin, block + 1 + _MOST_CROSSED)):
-                if twins[between] > twin:  # Its twin may be hidden.
-                    links = add_link(nodes, links, node, CROSSING, first + between)
-        first += blocks
-    return first, links
+
+@inline
+def _describe_place(start: int, end: int, reach: int, facts: Float32Array) -> None:
+    """Writes where the boxes `start:end` stand, measured against the accessible area."""
+    facts[_WITHIN_REACH] = start < reach
+    facts[_POSITION] = min(start / reach, 3)
+    facts[_END_BEYOND_REACH] = min(max((end - reach) / 4, -1), 1)
+    facts[_CUT_BY_END_OF_REACH] = start < reach < end
+
+
+@inline
+def _link_block(nodes: Nodes, links: int, first_node: int, block: int, twins: Int64Array) -> int:
+    """Adds a block's links to later blocks, and returns the new number of links."""
+    node = first_node + block
+    twin = twins[block]
+    if block + 1 < len(twins):
+        links = add_link(nodes, links, node, NEXT, node + 1)
+    if twin < len(twins):
+        links = add_link(nodes, links, node, TWIN, first_node + twin)
+        for between in range(block + 1, min(twin, block + 1 + _MOST_CROSSED)):
+            if twins[between] > twin:  # Its twin may be hidden.
+                links = add_link(nodes, links, node, CROSSING, first_node + between)
+    return links
 
 
 @inline
 def _count_boxes(
-    window: Bytes, hidden: Integers, most: int, coming: Integers, left: Integers
+    window: UInt8Array, hidden: Int64Array, most_seen: int, coming: Int64Array, left: Int64Array
 ) -> tuple[int, int]:
-    """By color: the boxes behind the first `most`, and all. Returns the number of each side."""
-    seen = all_coming = 0
-    for color in range(len(hidden)):
-        coming[color + 1] = left[color + 1] = hidden[color]
-        all_coming += hidden[color]
+    """Counts each color's boxes that are `coming` behind those seen, and all that are `left`.
+
+    Returns the number of boxes that are seen, and the number that are coming.
+    """
+    seen = 0
+    all_coming = 0
+    for index in range(len(hidden)):
+        coming[index + 1] = hidden[index]
+        left[index + 1] = hidden[index]
+        all_coming += hidden[index]
     for position in range(len(window)):
-        color, is_seen = window[position], position < most
+        color = window[position]
         if not color:
             break
         left[color] += 1
-        coming[color] += not is_seen
-        seen, all_coming = seen + is_seen, all_coming + (not is_seen)
+        if position < most_seen:
+            seen += 1
+        else:
+            coming[color] += 1
+            all_coming += 1
     return seen, all_coming

@@ -1,17 +1,21 @@
 """The solver's public functions, for lines that are known in full."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 from conveyor_gym.conveyor.solver.solution import Solution
 from conveyor_gym.conveyor.solver.whole import check_fits, judge_moves, kept_table
-from conveyor_gym.core import limits
 from conveyor_gym.core.containers import to_colors
+from conveyor_gym.core.limits import (
+    MEMORY_LIMIT,
+    check_boxes,
+    check_positive,
+    check_sizes,
+    gibibytes,
+)
 from conveyor_gym.core.problem import Progress
 from conveyor_gym.core.rules import Move
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.support.compiled.arrays import Bytes
-from conveyor_gym.support.compiled.workspace import MOST_KEPT
+from conveyor_gym.support.compiled.arrays import MAX_KEPT_BYTES, UInt8Array
 
 Labels = Iterable[Hashable]
 
@@ -36,10 +40,10 @@ def optimum(
     accessible: int,
     fork: int,
     *,
-    memory_limit: float = limits.MEMORY_LIMIT,
+    memory_limit: float = MEMORY_LIMIT,
     progress: Progress | None = None,
 ) -> int:
-    """The fewest moves that empty a line which is known in full.
+    """Counts the fewest moves that empty a line which is known in full.
 
     Unlike `solve`, it has no budget of work, so it may take long on a line that repeats a pattern.
 
@@ -63,19 +67,24 @@ def optimum(
     colors, accessible, fork = _check(line, accessible, fork, memory_limit)
     solved = Solution(colors, accessible, fork, memory_limit, progress, must_prove=True)
     moves = solved.count_moves()
-    if (bound := solved.lower_bound(moves)) < moves:
+    bound = solved.lower_bound(moves)
+    if bound < moves:
         raise TooLargeError(
             f"The optimum of these {len(colors):,} boxes is from {bound:,} to {moves:,}. A proof "
-            f"needs more memory, and the limit is {limits.gibibytes(memory_limit)}. "
+            f"needs more memory, and the limit is {gibibytes(memory_limit)}. "
             "Raise memory_limit, or take the plan of solve()."
         )
     return moves
 
 
 def bounds(line: Labels, accessible: int, fork: int) -> tuple[int, int]:
-    """The moves of the plan that `solve` gives, and its lower bound."""
-    solved = Solution(*_check(line, accessible, fork, limits.MEMORY_LIMIT), limits.MEMORY_LIMIT)
-    moves = solved.count_moves() if solved.is_proven else len(solved.plan())
+    """Gives the moves of the plan that `solve` would find, and that plan's lower bound."""
+    colors, accessible, fork = _check(line, accessible, fork, MEMORY_LIMIT)
+    solved = Solution(colors, accessible, fork, MEMORY_LIMIT)
+    if solved.is_proven:
+        moves = solved.count_moves()
+    else:
+        moves = len(solved.plan())
     return moves, solved.lower_bound(moves)
 
 
@@ -84,10 +93,10 @@ def solve(
     accessible: int,
     fork: int,
     *,
-    memory_limit: float = limits.MEMORY_LIMIT,
+    memory_limit: float = MEMORY_LIMIT,
     progress: Progress | None = None,
 ) -> Plan:
-    """An optimal plan for a line that is known in full.
+    """Finds an optimal plan for a line that is known in full.
 
     The time grows in proportion to the line. If the proof for a line of thousands of boxes would
     pass the memory limit or a budget of work, the plan's `optimal` is False. The budget counts
@@ -121,9 +130,9 @@ def solve(
 
 
 def optimal_actions(
-    line: Labels, accessible: int, fork: int, *, memory_limit: float = limits.MEMORY_LIMIT
+    line: Labels, accessible: int, fork: int, *, memory_limit: float = MEMORY_LIMIT
 ) -> list[int]:
-    """The actions that start an optimal plan: the numbers of their blocks, ascending from 0.
+    """Lists the actions that start an optimal plan, as block numbers ascending from 0.
 
     It takes the arguments of `optimum`, but needs the line's whole table, of A × boxes² bytes.
 
@@ -134,13 +143,17 @@ def optimal_actions(
     """
     colors, accessible, fork = _check(line, accessible, fork, memory_limit)
     check_fits(len(colors), accessible, memory_limit)
-    optimal = judge_moves(*kept_table(colors, accessible, fork, MOST_KEPT), accessible, fork)
+    table, head, end = kept_table(colors, accessible, fork, most_kept=MAX_KEPT_BYTES)
+    optimal = judge_moves(table, head, end, accessible, fork)
     return list(optimal.nonzero()[0].tolist())
 
 
-def _check(line: Any, accessible: int, fork: int, memory_limit: float) -> tuple[Bytes, int, int]:
-    accessible, fork = limits.check_sizes(accessible, fork)
-    limits.check_positive("memory_limit", memory_limit)
+def _check(
+    line: Labels, accessible: int, fork: int, memory_limit: float
+) -> tuple[UInt8Array, int, int]:
+    """Checks a user's arguments, and returns the line as colors, `accessible` and `fork`."""
+    accessible, fork = check_sizes(accessible, fork)
+    check_positive("memory_limit", memory_limit)
     colors = to_colors(line)
-    limits.check_boxes("line", len(colors))
+    check_boxes("line", len(colors))
     return colors, accessible, fork

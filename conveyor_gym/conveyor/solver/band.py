@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.conveyor.solver.line_table import LineTable, count_cells, fill_row, padded
-from conveyor_gym.support.compiled.arrays import Bytes, Counts, Integers
+from conveyor_gym.support.compiled.arrays import Int32Array, Int64Array, UInt8Array, aligned
 from conveyor_gym.support.compiled.jit import inline, kernel
 from conveyor_gym.support.compiled.simd import STRIP
-from conveyor_gym.support.compiled.workspace import aligned
 
 #: The band that finishes a plan once the proof is given up. A wider one seldom saves a move.
 PLAIN_WIDTH = 1024
@@ -43,21 +42,21 @@ _STEPS = 5  # The work so far.
 class Band(NamedTuple):
     """What is kept of the rows that have left the ring."""
 
-    rests: Bytes  #: `[h, i]`: the moves of a rest, modulo 256.
-    spares: Bytes  #: `[h, i]`: the spare of a rest.
-    choices: Counts  #: For each box, its partner in a best plan of its rest, or the box itself.
-    tolls: Integers  #: `[chunk % 2, h]`: the toll at a chunk's first row.
-    peaks: Integers  #: `[chunk % 2, h]`: the highest toll from that row on.
-    lasts: Integers  #: `[h, toll % 256]`: the last row with at least that toll.
-    offsets: Integers  #: For each chunk, how many cells were laid before it.
-    cursor: Integers
+    rests: UInt8Array  #: `[h, i]`: the moves of a rest, modulo 256.
+    spares: UInt8Array  #: `[h, i]`: the spare of a rest.
+    choices: Int32Array  #: For each box, its partner in a best plan of its rest, or the box itself.
+    tolls: Int64Array  #: `[chunk % 2, h]`: the toll at a chunk's first row.
+    peaks: Int64Array  #: `[chunk % 2, h]`: the highest toll from that row on.
+    lasts: Int64Array  #: `[h, toll % 256]`: the last row with at least that toll.
+    offsets: Int64Array  #: For each chunk, how many cells were laid before it.
+    cursor: Int64Array
 
 
 class Outline(NamedTuple):
     """A plan without its pockets."""
 
     moves: int
-    choices: Counts
+    choices: Int32Array
     proven_from: int  #: The plan of the boxes from here on is optimal for them.
     proven_moves: int  #: The moves of that part of the plan.
 
@@ -65,7 +64,7 @@ class Outline(NamedTuple):
 class Sweep:
     """Solves a line from its back, once. Its ring has at most `most_cells` at each height."""
 
-    def __init__(self, line: Bytes, accessible: int, fork: int, most_cells: int) -> None:
+    def __init__(self, line: UInt8Array, accessible: int, fork: int, most_cells: int) -> None:
         self._boxes = len(line)
         self._accessible = accessible
         self._fork = fork
@@ -245,7 +244,7 @@ def _fill_chunk(table: LineTable, band: Band, start: int, stop: int, fork: int) 
 
 @inline
 def _settle_rest(table: LineTable, band: Band, i: int, h: int, partners: int, fork: int) -> None:
-    """The recurrence for the rest of row i, with the partners that `fill_row` has just listed."""
+    """Applies the recurrence to the rest of row i, with the partners that `fill_row` listed."""
     rests = band.rests[h]
     spares = band.spares[h]
     pockets = table.row[i + 1]

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.conveyor.solver.recurrence import NEVER
-from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array, scratch
 from conveyor_gym.support.compiled.jit import inline
 from conveyor_gym.support.compiled.simd import (
     LANES,
@@ -30,7 +30,6 @@ from conveyor_gym.support.compiled.simd import (
     store,
     where,
 )
-from conveyor_gym.support.compiled.workspace import scratch
 
 #: Costs are plain bytes here, and must stay below NEVER.
 MOST_BOXES = NEVER - 1
@@ -56,16 +55,18 @@ class Batch(NamedTuple):
     Rows are filled by tiles from their ends, so each has TILE empty cells: k = i and those before.
     """
 
-    moves: Bytes
-    spare: Bytes  #: The spare, or in the relaxed solver the need.
-    marks: Bytes  #: For the cells that start in the accessible area; NEVER if unmarked.
-    waiting: Bytes  #: The best group that waits for such a cell's first box.
-    notes: Bytes  #: Scratch: the fields of each listed pair or end.
-    pockets: Bytes  #: Scratch: each pocket's room, or in the relaxed solver a tile for each pair.
-    colors: Bytes  #: A tile of zeros follows the last box.
-    row: Integers
-    listed: Integers  #: Scratch: the partners that a row tries.
-    ends: Integers  #: Scratch: the ends of the cells in which a group may go on.
+    moves: UInt8Array
+    spare: UInt8Array  #: The spare, or in the relaxed solver the need.
+    marks: UInt8Array  #: For the cells that start in the accessible area; NEVER if unmarked.
+    waiting: UInt8Array  #: The best group that waits for such a cell's first box.
+    notes: UInt8Array  #: Scratch: the fields of each listed pair or end.
+    pockets: (
+        UInt8Array  #: Scratch: each pocket's room, or in the relaxed solver a tile for each pair.
+    )
+    colors: UInt8Array  #: A tile of zeros follows the last box.
+    row: Int64Array
+    listed: Int64Array  #: Scratch: the partners that a row tries.
+    ends: Int64Array  #: Scratch: the ends of the cells in which a group may go on.
 
 
 def batch_shapes(boxes: int, reach: int, layers: int) -> list[tuple[int, ...]]:
@@ -99,7 +100,7 @@ def count_boxes(batch: Batch) -> int:
 
 
 @inline
-def start_batches(batch: Batch, window: Bytes) -> None:
+def start_batches(batch: Batch, window: UInt8Array) -> None:
     """Lays out the rows, and puts the window in every lane."""
     boxes = count_boxes(batch)
     for i in range(boxes + 1):
@@ -111,7 +112,7 @@ def start_batches(batch: Batch, window: Bytes) -> None:
 
 
 @inline
-def load_scenarios(batch: Batch, scenarios: Bytes, first: int) -> None:
+def load_scenarios(batch: Batch, scenarios: UInt8Array, first: int) -> None:
     """Puts scenarios `first:first + LANES` behind the window. Spare lanes repeat the last one."""
     count, length = scenarios.shape
     behind = batch.colors[count_boxes(batch) - length :]
@@ -122,7 +123,7 @@ def load_scenarios(batch: Batch, scenarios: Bytes, first: int) -> None:
 
 
 @inline
-def store_empty(batch: Batch, cells: Bytes, i: int, value: int) -> None:
+def store_empty(batch: Batch, cells: UInt8Array, i: int, value: int) -> None:
     """Writes the empty cells of row i, which its first tile may have run over."""
     first = batch.row[i] + i + 1 - TILE
     store(cells, first, splat(load_tile(cells, first), value))
@@ -147,13 +148,13 @@ def pairs_before(batch: Batch, pairs: int, k: int) -> int:
 
 
 @inline
-def either_cell(cells: Bytes, cell: int, is_first: Mask) -> Vector:
+def either_cell(cells: UInt8Array, cell: int, is_first: Mask) -> Vector:
     """Loads `cell` in the lanes `is_first`, and the next cell in the others."""
     return where(is_first, load(cells, cell), load(cells, cell + 1))
 
 
 @inline
-def partner_tile(batch: Batch, cells: Bytes, pair: int, k: int) -> Vector:
+def partner_tile(batch: Batch, cells: UInt8Array, pair: int, k: int) -> Vector:
     """Loads the tile from the end k on, in the row of each lane's partner in a listed pair."""
     m = batch.listed[np.uint64(pair)]
     # A blend instruction looks only at the top bit, so this comparison costs nothing.
@@ -164,7 +165,7 @@ def partner_tile(batch: Batch, cells: Bytes, pair: int, k: int) -> Vector:
 
 
 @inline
-def clear(batch: Batch, cells: Bytes, first_row: int, last_row: int) -> None:
+def clear(batch: Batch, cells: UInt8Array, first_row: int, last_row: int) -> None:
     """Writes NEVER to the cells of the rows from `first_row` to `last_row`, inclusive."""
     for cell in range(batch.row[first_row] + first_row, batch.row[last_row] + len(batch.row)):
         store(cells, cell, NEVER)

@@ -30,7 +30,7 @@ from conveyor_gym.conveyor.solver.batch import (
     store_empty,
 )
 from conveyor_gym.conveyor.solver.recurrence import NEVER, offer
-from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import inline, kernel
 from conveyor_gym.support.compiled.simd import (
     LANES,
@@ -62,12 +62,12 @@ def can_pack(accessible: int, fork: int) -> bool:
 @kernel
 def solve_exact(
     batch: Batch,
-    window: Bytes,
-    scenarios: Bytes,
-    lengths: Integers,
+    window: UInt8Array,
+    scenarios: UInt8Array,
+    lengths: Int64Array,
     fork: int,
     shift: int,
-    left: Bytes,
+    left: UInt8Array,
 ) -> None:
     """Writes `left[p, s]`, the moves left in scenario s after taking `lengths[p]` boxes at p."""
     boxes = count_boxes(batch)
@@ -297,7 +297,7 @@ def _pass_to_partners(
 
 @inline
 def _mark(
-    marks: Bytes, moves: Bytes, cell: int, lanes: Mask, outside: Vector, optimum: Vector
+    marks: UInt8Array, moves: UInt8Array, cell: int, lanes: Mask, outside: Vector, optimum: Vector
 ) -> None:
     """Marks a cell in those `lanes` where the moves `outside` and inside add up to the optimum."""
     enters = lanes & (saturating_add(outside, load(moves, cell)) == optimum)

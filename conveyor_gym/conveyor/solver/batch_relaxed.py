@@ -30,7 +30,7 @@ from conveyor_gym.conveyor.solver.batch import (
     store_empty,
 )
 from conveyor_gym.conveyor.solver.recurrence import NEVER, settle_relaxed
-from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import inline, kernel
 from conveyor_gym.support.compiled.simd import (
     LANES,
@@ -54,12 +54,12 @@ TOO_HIGH = NEVER - 1
 @kernel
 def solve_relaxed(
     batch: Batch,
-    window: Bytes,
-    scenarios: Bytes,
-    lengths: Integers,
+    window: UInt8Array,
+    scenarios: UInt8Array,
+    lengths: Int64Array,
     fork: int,
     accessible: int,
-    left: Bytes,
+    left: UInt8Array,
 ) -> None:
     """Writes `left[p, s]`, the moves left in scenario s after taking `lengths[p]` boxes at p.
 
@@ -273,6 +273,6 @@ def _pass_to_partners(
 
 
 @inline
-def _mark(marks: Bytes, cell: int, lanes: Mask, height: Vector) -> None:
+def _mark(marks: UInt8Array, cell: int, lanes: Mask, height: Vector) -> None:
     """Lowers a cell's mark to `height` in the given `lanes`."""
     store(marks, cell, minimum(load(marks, cell), where(lanes, height, NEVER)))

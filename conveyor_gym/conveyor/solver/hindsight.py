@@ -1,4 +1,6 @@
-"""The oracle of a batch of belts: a table for each, brought up to date after every move."""
+"""The oracle of a batch of lines: a table for each, brought up to date after every move."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +16,43 @@ from conveyor_gym.conveyor.solver.line_table import (
     table_bytes,
 )
 from conveyor_gym.conveyor.solver.whole import check_fits
-from conveyor_gym.core.belts import LENGTH, POSITION, Belts
 from conveyor_gym.core.limits import check_positive, gibibytes
-from conveyor_gym.core.observations import ACCESSIBLE, END, FORK, HEAD
+from conveyor_gym.core.rows import ACCESSIBLE, END, FORK, HEAD, LENGTH, POSITION, Rows
 from conveyor_gym.core.rules import take
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers, Masks
-from conveyor_gym.support.compiled.jit import hot_kernel
+from conveyor_gym.support.compiled.arrays import (
+    BoolArray,
+    Int8Array,
+    Int64Array,
+    OwnsArrays,
+    UInt8Array,
+    aligned,
+)
+from conveyor_gym.support.compiled.jit import hot_kernel, inline
 from conveyor_gym.support.compiled.simd import STRIP
-from conveyor_gym.support.compiled.workspace import OwnsArrays, aligned
+
+
+class _Tables(NamedTuple):
+    """The parts of a `LineTable` for each line of a batch."""
+
+    moves: UInt8Array  #: `[line, h, cell]`
+    spare: UInt8Array  #: `[line, h, cell]`
+    lines: UInt8Array
+    row: Int64Array  #: All the lines share this array and those below.
+    room: UInt8Array
+    partners: Int64Array
+    marks: UInt8Array  #: Scratch for `mark_optimal`.
 
 
 class Hindsight(OwnsArrays):
-    """For each belt: the fewest moves left, the optimal actions, and the last step's regret."""
+    """Knows the best play on each of `count` lines, hidden boxes and all.
+
+    Attributes:
+        optimum: For each line, the fewest moves left.
+        regret: For each line, 1 if its last step was not optimal, and otherwise 0.
+        optimal_actions: For each line, a mask of the actions that are optimal now.
+    """
 
     def __init__(self, setting: Setting, count: int, memory_limit: float) -> None:
         self._accessible = setting.accessible
@@ -55,66 +80,98 @@ class Hindsight(OwnsArrays):
                 f"Use num_envs={int(limit // each)} or fewer, or raise memory_limit."
             )
 
+    def update(self, belts: Rows, renewed: BoolArray, stepped: bool) -> None:
+        """Solves the renewed lines afresh. If the others have `stepped`, follows their moves."""
+        self._unsolved |= renewed
+        unsolved = self._unsolved.nonzero()[0].tolist()
+        if unsolved:
+            # Where counts are estimates, a resampled line may be longer than any before it.
+            longest = int(belts.state[:, END].max())
+            if longest > self._boxes:
+                self._unsolved.fill(True)
+                unsolved = list(range(self._count))
+                self._make_tables(longest)
+        for index in unsolved:
+            self._solve(belts, index)
+        answers = self.optimum, self.regret, self.optimal_actions
+        _answer(belts, self._unsolved, stepped, self._tables, answers)
+
     def _make_tables(self, boxes: int) -> None:
         """Makes unfilled tables for lines of up to so many boxes."""
         self.check_memory(boxes)
         heights = min(self._accessible, boxes + 1)
-        self._tables = aligned(self._count, 2, heights, count_cells(boxes))
-        self._lines = np.zeros((self._count, padded(boxes) + STRIP), np.uint8)
-        rows, partners = np.empty((2, boxes + STRIP), np.int64)
-        lay_rows(rows, boxes)
-        self._shared = rows, np.empty_like(self._lines[0]), partners
-        self._marks = new_marks(boxes, self._accessible)
+        width = padded(boxes) + STRIP
+        row = np.empty(boxes + STRIP, np.int64)
+        lay_rows(row, boxes)
+        self._tables = _Tables(
+            moves=aligned(self._count, heights, count_cells(boxes)),
+            spare=aligned(self._count, heights, count_cells(boxes)),
+            lines=np.zeros((self._count, width), np.uint8),
+            row=row,
+            room=np.empty(width, np.uint8),
+            partners=np.empty(boxes + STRIP, np.int64),
+            marks=new_marks(boxes, self._accessible),
+        )
         self._boxes = boxes
 
-    def update(self, belts: Belts, renewed: Flags, stepped: bool) -> None:
-        """Solves the renewed belts afresh. If the others have `stepped`, follows their moves."""
-        self._unsolved |= renewed
-        unsolved = self._unsolved.nonzero()[0].tolist()
-        # Where counts are estimates, a resampled line may be longer than any before it.
-        if unsolved and (longest := int(belts.state[:, END].max())) > self._boxes:
-            self._unsolved.fill(True)
-            unsolved = list(range(self._count))
-            self._make_tables(longest)
-        for belt in unsolved:
-            head, end, accessible, fork = belts.state[belt, [HEAD, END, ACCESSIBLE, FORK]].tolist()
-            line, (rows, room, partners) = self._lines[belt], self._shared
-            line[:end], line[end:] = belts.lines[belt, :end], 0
-            moves, spare = self._tables[belt, :, :accessible]
-            fill_table(LineTable(moves, spare, rows, line, room, partners), head, end, fork)
-            self.optimal_actions[belt] = 0
-        tables = self._tables, self._lines, *self._shared
-        answers = self.optimum, self.regret, self.optimal_actions
-        _answer(belts, self._unsolved, stepped, tables, self._marks, answers)
+    def _solve(self, belts: Rows, index: int) -> None:
+        """Copies one line of the batch, and fills its whole table."""
+        head, end, accessible, fork = belts.state[index, [HEAD, END, ACCESSIBLE, FORK]].tolist()
+        table = _table_of(self._tables, index, accessible)
+        table.line[:end] = belts.lines[index, :end]
+        table.line[end:] = 0
+        fill_table(table, head, end, fork)
+        self.optimal_actions[index] = 0
+
+
+def _table_of(tables: _Tables, index: int, accessible: int) -> LineTable:
+    """Gives the table of one line. In a mix, it has only the heights of that line's setting."""
+    return LineTable(
+        moves=tables.moves[index][:accessible],
+        spare=tables.spare[index][:accessible],
+        row=tables.row,
+        line=tables.lines[index],
+        room=tables.room,
+        partners=tables.partners,
+    )
+
+
+_table_inline = inline(_table_of)
 
 
 @hot_kernel
 def _answer(
-    belts: Belts,
-    unsolved: Flags,
+    belts: Rows,
+    unsolved: BoolArray,
     stepped: bool,
-    tables: tuple[Bytes, Bytes, Integers, Bytes, Integers],
-    marks: Bytes,
-    answers: tuple[Integers, Integers, Masks],
+    tables: _Tables,
+    answers: tuple[Int64Array, Int64Array, Int8Array],
 ) -> None:
-    cells, lines, rows, room, partners = tables
-    optimum, regret, optimal = answers
-    for belt in range(len(lines)):
-        state, line = belts.state[belt], lines[belt]
-        head, end, length = state[HEAD], state[END], state[LENGTH]
-        accessible, fork = state[ACCESSIBLE], state[FORK]
-        moves, spare = cells[belt, 0][:accessible], cells[belt, 1][:accessible]
-        table = LineTable(moves, spare, rows, line, room, partners)
-        if unsolved[belt]:
-            optimum[belt], regret[belt], unsolved[belt] = count_moves(table, head, end), 0, False
-        elif stepped and length:
-            # A move shifts only the boxes in front of it, so the rows behind it still hold.
-            before = table.moves[0, rows[head - length] + end]
-            take(line, head - length, state[POSITION], length)
-            fill_rows(table, head, head + state[POSITION], end, fork)
-            regret[belt] = table.moves[0, rows[head] + end] == before
-            optimum[belt] += regret[belt] - 1
-        else:
-            regret[belt] = 1 if stepped else regret[belt]
+    """Writes each line's optimum, regret and optimal actions, and clears `unsolved`."""
+    optimum, regret, optimal_actions = answers
+    for index in range(len(tables.lines)):
+        state = belts.state[index]
+        head = state[HEAD]
+        end = state[END]
+        length = state[LENGTH]
+        accessible = state[ACCESSIBLE]
+        fork = state[FORK]
+        table = _table_inline(tables, index, accessible)
+        if unsolved[index]:
+            optimum[index] = count_moves(table, head, end)
+            regret[index] = 0
+            unsolved[index] = False
+        elif not stepped:
             continue
-        mark_optimal(table, head, end, fork, marks, belts.starts[belt], optimal[belt][:accessible])
+        elif not length:  # A masked action takes nothing, and wastes its step.
+            regret[index] = 1
+            continue
+        else:
+            # A move shifts only the boxes in front of it, so the rows behind it still hold.
+            moves_before = table.moves[0, table.row[head - length] + end]
+            take(table.line, head - length, state[POSITION], length)
+            fill_rows(table, head, head + state[POSITION], end, fork)
+            regret[index] = table.moves[0, table.row[head] + end] == moves_before
+            optimum[index] += regret[index] - 1
+        optimal = optimal_actions[index][:accessible]
+        mark_optimal(table, head, end, fork, tables.marks, belts.starts[index], optimal)

@@ -1,13 +1,18 @@
-"""The relaxed table of one line: one pass instead of one a height, exact when its plan fits."""
+"""The relaxed table of one line, in which any number of boxes may wait.
+
+It takes one pass instead of one for each height, and it is exact when its plan fits in the
+accessible area. `recurrence.py` explains a cell's `need`.
+"""
 
 import numpy as np
 
 from conveyor_gym.conveyor.solver.line_table import LineTable, behind, list_partners, rows_per_call
 from conveyor_gym.conveyor.solver.recurrence import NEVER, offer_relaxed, settle_relaxed
 from conveyor_gym.core.limits import MAX_FORK
-from conveyor_gym.support.compiled.jit import kernel
+from conveyor_gym.support.compiled.jit import inline, kernel
 from conveyor_gym.support.compiled.simd import (
     STRIP,
+    Vector,
     bits,
     load_strip,
     splat,
@@ -24,25 +29,30 @@ def fill_relaxed(table: LineTable, end: int, fork: int) -> int:
     """
     rows = max(rows_per_call(end) // fork, 1)
     for stop in range(end + 1, 0, -rows):
-        if not _fill_rows(table, max(stop - rows, 0), stop, end, fork):
+        fits_in_bytes = _fill_rows(table, max(stop - rows, 0), stop, end, fork)
+        if not fits_in_bytes:
             return NEVER
     return int(table.spare[0, table.row[0] + end])
 
 
 @kernel
 def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> bool:
-    """Returns whether the heights still fit in a byte."""
-    moves, need = table.moves[0], table.spare
-    row, line, partners = table.row, table.line, table.partners
+    """Fills rows `start:stop`, and returns whether their heights still fit in a byte."""
+    moves = table.moves[0]
+    need = table.spare
+    line = table.line
+    partners = table.partners
     zeros = splat(strip_numbers(), 0)
     for i in range(stop - 1, start - 1, -1):
-        empty_cell = row[i] + i // STRIP * STRIP
-        store(moves, empty_cell, zeros)
+        here = table.row[i]
+        empty_cells = here + i // STRIP * STRIP
+        store(moves, empty_cells, zeros)
         for waiting in range(fork):
-            store(need, (waiting, empty_cell), splat(zeros, NEVER if waiting else 0))
+            store(need, (waiting, empty_cells), splat(zeros, _need_of_empty_cell(waiting)))
         if i == end:
             continue
-        this, following = row[i], row[i + 1]
+
+        following = table.row[i + 1]
         kept = 0
         for first in range((i + 1) // STRIP * STRIP, end + 1, STRIP):
             after = load_strip(moves, following + first)
@@ -53,24 +63,47 @@ def _fill_rows(table: LineTable, start: int, stop: int, end: int, fork: int) -> 
             colors = where(behind(i, first), load_strip(line, first), 0)
             listed = list_partners(partners, kept, first, bits(colors == line[i]))
 
-            alone = zeros
+            need_alone = zeros
             for waiting in range(fork):
                 offered = splat(zeros, NEVER)
-                for index in range(listed if waiting + 1 < fork else 0):
-                    m = np.uint64(partners[index])
-                    pocket, cell = np.uint64(following) + m, row[m] + first
-                    splits = load_strip(moves, cell) + moves[pocket] == after
-                    pocket_height = splat(zeros, need[0, pocket] + waiting + 1)
-                    theirs = load_strip(need, (waiting + 1, cell))
-                    offered = offer_relaxed(offered, splits, pocket_height, theirs)
-                alone = alone if waiting else offered
-                height = settle_relaxed(alone != NEVER, offered, need_after, waiting)
-                empty = NEVER if waiting else 0
-                store(need, (waiting, this + first), where(behind(i, first), height, empty))
-            cell_moves = where(alone != NEVER, after, after + 1)
-            store(moves, this + first, where(behind(i, first), cell_moves, 0))
+                if waiting + 1 < fork:
+                    offered = _best_offer(table, i, first, listed, waiting, after)
+                if waiting == 0:
+                    need_alone = offered
+                height = settle_relaxed(need_alone != NEVER, offered, need_after, waiting)
+                height = where(behind(i, first), height, _need_of_empty_cell(waiting))
+                store(need, (waiting, here + first), height)
+            cell_moves = where(need_alone != NEVER, after, after + 1)
+            store(moves, here + first, where(behind(i, first), cell_moves, 0))
 
             # If a box inside the pocket takes box i no higher than m could, m adds nothing.
-            fresh = (colors == line[i]) & (alone > need_after + 1)
-            kept = list_partners(partners, kept, first, bits(fresh))
+            worth_keeping = (colors == line[i]) & (need_alone > need_after + 1)
+            kept = list_partners(partners, kept, first, bits(worth_keeping))
     return True
+
+
+@inline
+def _best_offer(
+    table: LineTable, i: int, first: int, listed: int, waiting: int, after: Vector
+) -> Vector:
+    """Finds the lowest need[waiting] that the listed partners offer a strip of row i."""
+    moves = table.moves[0]
+    need = table.spare
+    pockets = np.uint64(table.row[i + 1])
+    offered = splat(after, NEVER)
+    for index in range(listed):
+        m = np.uint64(table.partners[index])
+        cell = table.row[m] + first
+        splits = load_strip(moves, cell) + moves[pockets + m] == after
+        pocket_height = splat(after, need[0, pockets + m] + waiting + 1)
+        partner_need = load_strip(need, (waiting + 1, cell))
+        offered = offer_relaxed(offered, splits, pocket_height, partner_need)
+    return offered
+
+
+@inline
+def _need_of_empty_cell(waiting: int) -> int:
+    """Gives an empty cell's need[waiting]. It has no box that waiting boxes could leave with."""
+    if waiting:
+        return NEVER
+    return 0

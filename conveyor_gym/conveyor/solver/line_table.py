@@ -8,47 +8,47 @@ from numpy.typing import DTypeLike
 from conveyor_gym.conveyor.solver.recurrence import offer, settle
 from conveyor_gym.core.rules import take
 from conveyor_gym.support.compiled import simd
-from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array, aligned, scratch
 from conveyor_gym.support.compiled.jit import inline, kernel
-from conveyor_gym.support.compiled.workspace import aligned, scratch
 
 #: Partners are sifted once the rest of their row would try them on more cells than this.
 _WORTH_SIFTING = 2**14
 
 
 class LineTable(NamedTuple):
-    """Cell (i, k, h) is at `[h, row[i] + k]`. Moves are kept modulo 256.
+    """The cells of one line. Cell (i, k, h) is at `[h, row[i] + k]`.
 
-    That is enough because the recurrence only asks whether two costs are equal, and never of
-    costs that are more than `accessible` apart.
+    Moves are kept modulo 256. That is enough because the recurrence only asks whether two costs
+    are equal, and never of costs that are more than `accessible` apart.
     """
 
-    moves: Bytes
-    spare: Bytes
-    row: Integers
-    line: Bytes  #: The colors, then zeros: whole strips, and one more. Over 255 take 4 bytes.
-    room: Bytes  #: Scratch: the room of the pocket that ends at each position.
-    partners: Integers  #: Scratch: the partners worth trying.
+    moves: UInt8Array
+    spare: UInt8Array
+    row: Int64Array
+    line: UInt8Array  #: The colors, then zeros: whole strips, and one more. Over 255 take 4 bytes.
+    room: UInt8Array  #: Scratch: the room of the pocket that ends at each position.
+    partners: Int64Array  #: Scratch: the partners worth trying.
 
 
 def padded(boxes: int) -> int:
-    """The lanes that the ends 0..boxes take up."""
+    """Counts the lanes that the ends 0..boxes take up, in whole strips."""
     return (boxes // simd.STRIP + 1) * simd.STRIP
 
 
 def count_cells(boxes: int) -> int:
-    """The cells at one height: row i starts with the strip that holds the end k = i."""
+    """Counts the cells at one height. Row i starts with the strip that holds the end k = i."""
     whole, rest = divmod(boxes + 1, simd.STRIP)
     skipped = simd.STRIP * (simd.STRIP * whole * (whole - 1) // 2 + rest * whole)
     return (boxes + 1) * padded(boxes) - skipped
 
 
 def table_bytes(boxes: int, accessible: int) -> int:
+    """Counts the bytes of a line's whole table."""
     return 2 * min(accessible, boxes + 1) * count_cells(boxes)
 
 
 @kernel
-def lay_rows(row: Integers, boxes: int) -> None:
+def lay_rows(row: Int64Array, boxes: int) -> None:
     """Packs the rows, each without the strips left of its diagonal.
 
     They lie in the order in which they are filled, which the CPU can foresee.
@@ -61,27 +61,45 @@ def lay_rows(row: Integers, boxes: int) -> None:
 
 
 def new_table(boxes: int, heights: int, dtype: DTypeLike = np.uint8) -> LineTable:
-    """An unfilled table of its own, for lines of up to so many boxes. Its rows are not yet laid."""
+    """Allocates an unfilled table for lines of up to so many boxes. Its rows are not yet laid."""
     moves, spare = aligned(2, heights, count_cells(boxes))
-    colors, room = (np.zeros(padded(boxes) + simd.STRIP, each) for each in (dtype, np.uint8))
-    row, partners = np.zeros((2, boxes + simd.STRIP), np.int64)
-    return LineTable(moves, spare, row, colors, room, partners)
+    width = padded(boxes) + simd.STRIP
+    return LineTable(
+        moves=moves,
+        spare=spare,
+        row=np.zeros(boxes + simd.STRIP, np.int64),
+        line=np.zeros(width, dtype),
+        room=np.zeros(width, np.uint8),
+        partners=np.zeros(boxes + simd.STRIP, np.int64),
+    )
 
 
-def scratch_table(line: Bytes, heights: int) -> LineTable:
-    """An unfilled table for the line, valid until this thread asks for scratch memory again."""
+def scratch_table(line: UInt8Array, heights: int) -> LineTable:
+    """Makes an unfilled table for the line, valid until this thread next asks for scratch."""
     boxes = len(line)
-    cells, width = (heights, count_cells(boxes)), (padded(boxes) + simd.STRIP,)
-    moves, spare, colors, room = scratch(cells, cells, (width[0] * line.itemsize,), width)
+    cells = (heights, count_cells(boxes))
+    width = padded(boxes) + simd.STRIP
+    moves, spare, colors, room = scratch(cells, cells, (width * line.itemsize,), (width,))
     colors = colors.view(line.dtype)
-    colors[:boxes], colors[boxes:] = line, 0
+    colors[:boxes] = line
+    colors[boxes:] = 0
     row, partners = np.empty((2, boxes + simd.STRIP), np.int64)
     lay_rows(row, boxes)
     return LineTable(moves, spare, row, colors, room, partners)
 
 
+@inline
+def load_line(table: LineTable, line: UInt8Array) -> None:
+    """Puts another line in a table that has room for it, and lays the rows for that line."""
+    for position in range(len(line)):
+        table.line[position] = line[position]
+    for position in range(len(line), len(table.line)):
+        table.line[position] = 0
+    lay_rows(table.row, len(line))
+
+
 def rows_per_call(boxes: int) -> int:
-    """How many rows of one height take a fraction of a second at worst.
+    """Tells how many rows of one height take a fraction of a second at worst.
 
     Python sees Ctrl-C only between calls of a kernel, so long work is cut into such calls.
     """
@@ -90,7 +108,8 @@ def rows_per_call(boxes: int) -> int:
 
 def fill_table(table: LineTable, head: int, end: int, fork: int) -> None:
     """Fills every row for the line `head:end`."""
-    heights, rows = len(table.moves), rows_per_call(end)
+    heights = len(table.moves)
+    rows = rows_per_call(end)
     if heights * (end + 1) <= rows:
         fill_rows(table, head, end + 1, end, fork)
         return
@@ -111,6 +130,7 @@ def fill_rows(table: LineTable, head: int, stop: int, end: int, fork: int) -> No
 def _fill_height(
     table: LineTable, h: int, head: int, start: int, stop: int, end: int, fork: int
 ) -> None:
+    """Fills rows `start:stop` of the line `head:end`, at height h."""
     # Only the boxes in front of box i can wait for it: row i has the heights up to i - head.
     for i in range(stop - 1, max(start, head + h) - 1, -1):
         fill_row(table, i, h, i - head, end, fork)
@@ -246,21 +266,26 @@ def _fill_strip(table: LineTable, i: int, h: int, first: int, count: int, fork: 
 
 @kernel
 def fill_roomy_rows(table: LineTable, head: int, stop: int, end: int, fork: int) -> None:
-    """`fill_rows` as if any number of boxes could wait. Then one height stands for all."""
-    moves, spare, row, line = table.moves[0], table.spare[0], table.row, table.line
+    """Fills rows `head:stop` as if any number of boxes could wait, so one height stands for all."""
+    moves = table.moves[0]
+    spare = table.spare[0]
+    row = table.row
+    line = table.line
+    zeros = simd.splat(simd.strip_numbers(), 0)
     for i in range(stop - 1, head - 1, -1):
         kept = 0
         for first in range(i // simd.STRIP * simd.STRIP, end + 1, simd.STRIP):
-            cell_moves = cell_spare = seats = simd.splat(simd.strip_numbers(), 0)
+            cell_moves = zeros
+            cell_spare = zeros
             if i < min(end, first + simd.STRIP - 1):
                 alike = behind(i, first) & (simd.load_strip(line, first) == line[i])
                 kept = list_partners(table.partners, kept, first, simd.bits(alike))
                 after = simd.load_strip(moves, row[i + 1] + first)
+                seats = zeros
                 for m in table.partners[:kept]:
                     cell = row[np.uint64(m)] + first
-                    splits = (
-                        simd.load_strip(moves, cell) + moves[np.uint64(row[i + 1] + m)] == after
-                    )
+                    pocket = moves[np.uint64(row[i + 1] + m)]
+                    splits = simd.load_strip(moves, cell) + pocket == after
                     seats = offer(seats, simd.where(splits, simd.load_strip(spare, cell), 0), fork)
                 cell_moves, cell_spare = settle(seats, after, fork)
             simd.store(moves, row[i] + first, simd.where(behind(i, first), cell_moves, 0))
@@ -269,26 +294,28 @@ def fill_roomy_rows(table: LineTable, head: int, stop: int, end: int, fork: int)
 
 @inline
 def behind(i: int, first: int) -> simd.Mask:
-    """Which of the positions `first:first + 64` are behind position i."""
+    """Tells which of the positions `first:first + 64` are behind position i."""
     return simd.strip_numbers() >= min(max(i + 1 - first, 0), simd.STRIP)
 
 
 @inline
-def list_partners(partners: Integers, count: int, first: int, lanes: int) -> int:
+def list_partners(partners: Int64Array, count: int, first: int, lanes: int) -> int:
     """Appends the positions of the lanes whose bits are set, and returns the new count."""
     total = count + simd.count_bits(lanes)
     while lanes:
         # Writing four, wanted or not, is quicker than a branch on how many there are.
         for _ in range(4):
             partners[np.uint64(count)] = first + simd.lowest_bit(lanes)
-            count, lanes = count + 1, lanes & (lanes - 1)
+            count += 1
+            lanes &= lanes - 1
     return total
 
 
 @kernel
 def count_moves(table: LineTable, head: int, end: int) -> int:
-    """The optimum of the line `head:end` in full: each box adds a move or it does not."""
-    moves, row = table.moves, table.row
+    """Counts the optimum of the line `head:end` past 255. Each box adds one move or none."""
+    moves = table.moves
+    row = table.row
     total = 0
     for i in range(head, end):
         total += moves[0, row[i] + end] != moves[0, row[i + 1] + end]
@@ -302,9 +329,12 @@ def try_move(table: LineTable, head: int, end: int, position: int, length: int, 
     Row `head + length` then stands for the line without the move's boxes. The rows behind the
     move are untouched, so moves can be tried one after another from left to right.
     """
-    line, stop = table.line, head + position + length
+    line = table.line
+    stop = head + position + length
     color = line[head + position]
     take(line, head, position, length)
     fill_rows(table, head + length, stop, end, fork)
-    for box in range(head, stop):
-        line[box] = line[box + length] if box < head + position else color
+    for box in range(head, head + position):
+        line[box] = line[box + length]
+    for box in range(head + position, stop):
+        line[box] = color

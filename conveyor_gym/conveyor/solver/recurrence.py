@@ -26,7 +26,7 @@ NEVER = 255
 
 @inline
 def offer(seats: Vector, spare: Vector, room: Vector | int) -> Vector:
-    """The most free seats that any partner offers box i, after one more partner is tried.
+    """Tries one more partner, and gives the most free seats that any so far offers box i.
 
     `room` is the pocket's. `spare` is the partner's where it splits the cell, and nothing
     elsewhere. It splits if the pocket and the boxes from the partner on, cleared apart, cost no
@@ -37,7 +37,7 @@ def offer(seats: Vector, spare: Vector, room: Vector | int) -> Vector:
 
 @inline
 def settle(seats: Vector, after: Vector, fork: int) -> tuple[Vector, Vector]:
-    """A cell's moves and spare, from the best offer and the moves of the boxes after i."""
+    """Gives a cell's moves and spare, from the best offer and the moves of the boxes after i."""
     # With no seat, seats - 1 wraps around to the largest byte.
     return where(seats != 0, after, after + 1), minimum(seats - 1, fork - 1)
 
@@ -46,7 +46,7 @@ def settle(seats: Vector, after: Vector, fork: int) -> tuple[Vector, Vector]:
 def offer_relaxed(
     need: Vector, splits: Mask, pocket_height: Vector, partner_need: Vector
 ) -> Vector:
-    """The lowest need[t] that any partner offers, after one more partner is tried.
+    """Tries one more partner, and gives the lowest need[t] that any so far offers.
 
     `pocket_height` is the pocket's need[0] above t + 1 waiting boxes.
     `partner_need` is need[t + 1].
@@ -56,5 +56,5 @@ def offer_relaxed(
 
 @inline
 def settle_relaxed(rides: Mask, offered: Vector, need_after: Vector, waiting: int) -> Vector:
-    """A relaxed cell's need[waiting]. Box i rides if some partner offered a need[0]."""
+    """Gives a relaxed cell's need[waiting]. Box i rides if some partner offered a need[0]."""
     return where(rides, offered, maximum(need_after, waiting + 1))

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +14,18 @@ from conveyor_gym.conveyor.solver.line_table import count_moves
 from conveyor_gym.conveyor.solver.recurrence import NEVER
 from conveyor_gym.conveyor.solver.whole import check_fits, filled_table, judge_moves, kept_table
 from conveyor_gym.core.rules import Move
-from conveyor_gym.support.compiled.arrays import Bytes, Integers
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array
 from conveyor_gym.support.compiled.simd import LANES
 
 _MOST_BATCH_BYTES = 200 * 2**20
 
+#: Takes a window, scenarios, moves, `accessible` and `fork`, and counts the moves left.
+_Solver = Callable[[UInt8Array, UInt8Array, Sequence[Move], int, int], NDArray[np.integer]]
+
 
 def optimal_moves_left(
-    window: Bytes,
-    scenarios: Bytes,
+    window: UInt8Array,
+    scenarios: UInt8Array,
     moves: Sequence[Move],
     accessible: int,
     fork: int,
@@ -35,7 +38,9 @@ def optimal_moves_left(
     """
     relaxed, exact = choose_solvers(len(window) + scenarios.shape[1], accessible, fork)
     usually_relaxed, _ = choose_solvers(usual_boxes, accessible, fork)
-    fallback = exact_batches if exact else one_by_one
+    fallback: _Solver = one_by_one
+    if exact:
+        fallback = exact_batches
     exact_is_enough = exact and not usually_relaxed
     if not relaxed or exact_is_enough:
         return fallback(window, scenarios, moves, accessible, fork)
@@ -48,7 +53,7 @@ def optimal_moves_left(
 
 @functools.lru_cache(maxsize=1024)
 def choose_solvers(boxes: int, accessible: int, fork: int) -> tuple[bool, bool]:
-    """Whether to try the relaxed solver of batches first, and whether the exact one can be used."""
+    """Tells whether to try the relaxed solver of batches, and whether the exact one fits."""
 
     def fits(layers: int) -> bool:
         needed = sum(map(math.prod, batch_shapes(boxes, min(accessible, boxes), layers)))
@@ -56,12 +61,13 @@ def choose_solvers(boxes: int, accessible: int, fork: int) -> tuple[bool, bool]:
 
     # The relaxed plan of a random line needs a height of about the root of three times its length.
     relaxed = fork <= accessible and accessible**2 >= 3 * boxes and fits(fork)
-    return relaxed, can_pack(accessible, fork) and fits(min(accessible, boxes + 1))
+    exact = can_pack(accessible, fork) and fits(min(accessible, boxes + 1))
+    return relaxed, exact
 
 
 def exact_batches(
-    window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
-) -> Bytes:
+    window: UInt8Array, scenarios: UInt8Array, moves: Sequence[Move], accessible: int, fork: int
+) -> UInt8Array:
     """Counts the fewest moves left with the exact solver of batches."""
     boxes = len(window) + scenarios.shape[1]
     lengths, left = _by_position(moves, len(scenarios))
@@ -71,8 +77,8 @@ def exact_batches(
 
 
 def relaxed_batches(
-    window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
-) -> Bytes:
+    window: UInt8Array, scenarios: UInt8Array, moves: Sequence[Move], accessible: int, fork: int
+) -> UInt8Array:
     """Counts the fewest moves left with the relaxed solver, or gives NEVER where unproven."""
     lengths, left = _by_position(moves, len(scenarios))
     batch = scratch_batch(len(window) + scenarios.shape[1], len(lengths), layers=fork)
@@ -81,9 +87,9 @@ def relaxed_batches(
 
 
 def one_by_one(
-    window: Bytes, scenarios: Bytes, moves: Sequence[Move], accessible: int, fork: int
-) -> Integers:
-    """The table of one line, for each scenario in turn. It serves sizes that no batch can hold."""
+    window: UInt8Array, scenarios: UInt8Array, moves: Sequence[Move], accessible: int, fork: int
+) -> Int64Array:
+    """Counts the fewest moves left with a table for each scenario, for sizes that fit no batch."""
     boxes = len(window) + scenarios.shape[1]
     check_fits(boxes, accessible)
     left = np.empty((len(moves), len(scenarios)), np.int64)
@@ -101,8 +107,8 @@ def one_by_one(
     return left
 
 
-def _by_position(moves: Sequence[Move], scenarios: int) -> tuple[Integers, Bytes]:
-    """The length of the move at each position, 0 for none, and room for the kernel's answers."""
+def _by_position(moves: Sequence[Move], scenarios: int) -> tuple[Int64Array, UInt8Array]:
+    """Lists the length of the move at each position, or 0, and allocates a kernel's answers."""
     lengths = [0] * (moves[-1].position + 1)
     for position, length in moves:
         lengths[position] = length

@@ -10,7 +10,7 @@ from conveyor_gym.conveyor.solver.plan import find_groups, play_groups
 from conveyor_gym.conveyor.solver.whole import check_fits, filled_table, whole_optimum
 from conveyor_gym.core.problem import Progress
 from conveyor_gym.core.rules import Move
-from conveyor_gym.support.compiled.arrays import Bytes, Flags, Integers
+from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array, UInt8Array
 
 #: The band of a line this short would cover most of it.
 SHORT = 1024
@@ -33,7 +33,7 @@ class Solution:
 
     def __init__(
         self,
-        colors: Bytes,
+        colors: UInt8Array,
         accessible: int,
         fork: int,
         memory_limit: float,
@@ -129,10 +129,10 @@ class Solution:
             boxes = boxes * 7 // 8
         return boxes
 
-    def _optimum_of(self, boxes: Bytes) -> int:
+    def _optimum_of(self, boxes: UInt8Array) -> int:
         return whole_optimum(boxes, self._accessible, self._fork)
 
-    def _groups(self) -> Integers:
+    def _groups(self) -> Int64Array:
         """Finds, for each box of the trimmed line, the last box of its group."""
         if self._outline is None:
             return self._solve_pocket(0, len(self._line), waiting=0)
@@ -152,7 +152,7 @@ class Solution:
             box = max(partner, box + 1)
         return leaves_with
 
-    def _solve_pocket(self, start: int, stop: int, waiting: int) -> Integers:
+    def _solve_pocket(self, start: int, stop: int, waiting: int) -> Int64Array:
         table = filled_table(self._line[start:stop], self._accessible - waiting, self._fork)
         return start + find_groups(table, stop - start)
 
@@ -160,13 +160,13 @@ class Solution:
         self._progress(done, len(self._line))
 
 
-def sorted_bound(colors: Bytes, fork: int) -> int:
+def sorted_bound(colors: UInt8Array, fork: int) -> int:
     """Counts the moves that the boxes would need if they were sorted. No order needs fewer."""
     counts = np.bincount(colors)
     return int(((counts + fork - 1) // fork).sum())
 
 
-def trim_runs(colors: Bytes, fork: int) -> Flags:
+def trim_runs(colors: UInt8Array, fork: int) -> BoolArray:
     """Flags whole forks at the start of each long run. Each adds exactly one move to the optimum.
 
     That holds while F² - 2 boxes stay. By then it pays to make room for full forks.
@@ -175,5 +175,5 @@ def trim_runs(colors: Bytes, fork: int) -> Flags:
     lengths = np.diff(starts, append=len(colors))
     must_stay = max(fork**2 - 2, 1)
     surplus = (lengths - must_stay).clip(0) // fork * fork
-    flags: Flags = np.arange(len(colors)) < np.repeat(starts + surplus, lengths)
+    flags: BoolArray = np.arange(len(colors)) < np.repeat(starts + surplus, lengths)
     return flags

@@ -1,13 +1,23 @@
 """`solve_dock`: a plan in hindsight, with a proven bound on how good it is."""
 
+import math
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.core import limits
 from conveyor_gym.core.containers import to_colors
+from conveyor_gym.core.limits import (
+    MAX_COLORS,
+    MEMORY_LIMIT,
+    check_boxes,
+    check_integer,
+    check_positive,
+    check_sizes,
+    gibibytes,
+)
 from conveyor_gym.dock.rules import SEND, Layout, action_number, empty_docks, lay_out, split_action
 from conveyor_gym.dock.setting import check_crew
 from conveyor_gym.dock.solver.beam import (
@@ -17,6 +27,10 @@ from conveyor_gym.dock.solver.beam import (
     NO_PLAN,
     PAUSED,
     TRAIL,
+    TRAIL_COLUMNS,
+    TRAIL_PARENT,
+    TRAIL_SENT,
+    TRAIL_TAKEN,
     Task,
     advance,
     new_beam,
@@ -24,21 +38,40 @@ from conveyor_gym.dock.solver.beam import (
 )
 from conveyor_gym.dock.solver.bound import least_rounds_of_line
 from conveyor_gym.dock.solver.foresight import new_foresight
-from conveyor_gym.dock.solver.labeled import LabeledDock
-from conveyor_gym.dock.solver.pools import NODE, ROUNDS, pool_bytes
-from conveyor_gym.dock.solver.takes import plan_takes
+from conveyor_gym.dock.solver.pools import NODE, NONE, ROUNDS, pool_bytes
+from conveyor_gym.dock.solver.takes import LabeledDock, plan_takes
 from conveyor_gym.errors import TooLargeError
-from conveyor_gym.support.compiled.arrays import Bytes, Counts
+from conveyor_gym.support.compiled.arrays import Int32Array, UInt8Array
 
 MAX_WIDTH = 100_000
-_USUAL_WIDTH, _USUAL_BOXES, _USUAL_PLACES = 2000, 1000, 10
-_PROOF_WIDTH, _PROOF_BOXES = 50_000, 60
+#: The default width, up to so many boxes and places. Beyond those, a beam is narrower.
+_USUAL_WIDTH = 2000
+_USUAL_BOXES = 1000
+_USUAL_PLACES = 10
+#: A line of up to so many boxes gets this much room for its proof, on the usual dock.
+_PROOF_BOXES = 60
+_PROOF_WIDTH = 50_000
 #: Long spurs are also planned as if they had only so many places, where the beam ranks better.
 _SHORT_SPURS = 6, 12, 24
 #: In a plan this short, one round is a large share, and a wider search is cheap.
 _FEW_ROUNDS = 8
+#: The trail has about two rows of 12 bytes for each dock and box, and grows by doubling.
+_TRAIL_BYTES = 48
 
-_Plan = tuple[list[int], int]  #: Actions, and their rounds.
+
+class _Found(NamedTuple):
+    """The actions that a search found, and the rounds that they take."""
+
+    actions: list[int]
+    rounds: int
+
+
+class _Attempt(NamedTuple):
+    """One of the beam searches that are tried for a line."""
+
+    layout: Layout  #: The dock that is searched. Its spurs may be shorter than the real ones.
+    width: int
+    ranking: int
 
 
 @dataclass(frozen=True)
@@ -69,9 +102,9 @@ def solve_dock(
     forklifts: int | None = None,
     *,
     width: int | None = None,
-    memory_limit: float = limits.MEMORY_LIMIT,
+    memory_limit: float = MEMORY_LIMIT,
 ) -> DockPlan:
-    """The best plan found for a dock whose line is known, with a proven bound on its rounds.
+    """Finds a plan for a dock whose line is known, with a proven bound on its rounds.
 
     One spur is solved exactly, as by `solve`. Otherwise a beam search finds a plan, and an
     exhaustive search then tries to prove or improve it, which small docks allow.
@@ -97,121 +130,164 @@ def solve_dock(
         >>> plan.rounds, plan.optimal
         (1, True)
     """
-    layout = lay_out(*check_crew(spurs, forklifts), *limits.check_sizes(accessible, fork))
-    limit, colors = limits.check_positive("memory_limit", memory_limit), to_colors(line)
-    limits.check_boxes("line", len(colors))
-    given = None if width is None else limits.check_integer("width", width, 1, MAX_WIDTH)
-    if not len(colors):
-        return DockPlan([], 0, 0)
-    if layout.spurs == 1:
+    spurs, forklifts = check_crew(spurs, forklifts)
+    accessible, fork = check_sizes(accessible, fork)
+    layout = lay_out(spurs, forklifts, accessible, fork)
+    memory_limit = check_positive("memory_limit", memory_limit)
+    colors = to_colors(line)
+    check_boxes("line", len(colors))
+    if width is not None:
+        width = check_integer("width", width, 1, MAX_WIDTH)
+
+    if len(colors) == 0:
+        return DockPlan(actions=[], rounds=0, lower_bound=0)
+    if spurs == 1:
         with suppress(TooLargeError):  # The beam needs far less memory.
-            return DockPlan(*plan_takes(layout, colors, np.zeros(len(colors), np.int64), limit))
-    actions, rounds, bound = _best_found(layout, colors, given, limit)
-
-    # A long line is only proven on a dock with few states, so a narrow search is tried there.
-    room = given or usual_width(layout, len(colors))
-    if len(colors) <= _PROOF_BOXES:
-        room = max(room, _scale(_PROOF_WIDTH, layout))
-    if bound < rounds and colors.dtype == np.uint8 and pool_bytes(layout, room) <= limit:
-        task, counts = new_task(colors, len(colors), True), np.bincount(colors).astype(np.int64)
-        proof = task._replace(ranking=BY_BOUND, left=counts, ceiling=float(rounds))
-        better, is_proven = _search(layout, room, proof)
-        actions, rounds = better or (actions, rounds)
-        bound = rounds if is_proven else bound
-    return DockPlan(actions, rounds, bound)
-
-
-def _best_found(
-    layout: Layout, colors: Bytes, given: int | None, limit: float
-) -> tuple[list[int], int, int]:
-    """The best plan of a few beam searches, of the `given` width if there is one, and the bound."""
-    widths = {each: given or usual_width(each, len(colors)) for each in _searched_docks(layout)}
-    for each, kept in widths.items():
-        if (needed := _beam_bytes(each, kept, len(colors))) > limit:
-            raise TooLargeError(
-                f"A beam of {kept:,} on {len(colors):,} boxes needs {limits.gibibytes(needed)}, "
-                f"and the limit is {limits.gibibytes(limit)}."
-            )
-
-    searches = [(each, kept, BY_FORESIGHT) for each, kept in widths.items()]
-    if layout.spurs == 2:  # The agents' own score was made for two, and is as good there.
-        searches[:1] = (
-            (layout, -(-widths[layout] // 2), BY_FORESIGHT),
-            (layout, widths[layout], BY_HAND),
-        )
-    bound, plans = least_rounds_of_line(layout, colors), []
-    for search in searches:
-        plans.append(_plan_on(*search, layout, colors, limit))
-        if plans[-1][1] == bound:
-            break
-    wider = min(16 * widths[layout], _USUAL_WIDTH)
-    is_short = bound < min(rounds for _, rounds in plans) <= _FEW_ROUNDS
-    if is_short and not given and _beam_bytes(layout, wider, len(colors)) <= limit:
-        plans.append(_plan_on(layout, wider, BY_FORESIGHT, layout, colors, limit))
-    return *min(plans, key=lambda plan: plan[1]), bound
-
-
-def _searched_docks(layout: Layout) -> list[Layout]:
-    depths = [layout.accessible, *(a for a in _SHORT_SPURS if 1.5 * a <= layout.accessible)]
-    return [lay_out(layout.spurs, layout.forklifts, depth, layout.fork) for depth in depths]
-
-
-def _beam_bytes(layout: Layout, width: int, boxes: int) -> int:
-    # The trail has about two rows of 12 bytes for each dock and box, and grows by doubling.
-    return pool_bytes(layout, width) + 48 * width * boxes
-
-
-def _plan_on(
-    searched: Layout, width: int, ranking: int, layout: Layout, line: Bytes, limit: float
-) -> _Plan:
-    """A plan for the `layout`, from a beam search on a dock whose spurs may be shorter."""
-    steps: list[tuple[int, int]] = []
-    for part in _parts_in_bytes(line):
-        task = new_task(part, len(part), True)
-        task = task._replace(ranking=ranking, foresight=new_foresight(searched, part))
-        actions, _ = _search(searched, width, task)[0] or ([], 0)
-        steps += [split_action(action, searched.accessible) for action in actions]
-    dock, feeder = LabeledDock(layout), iter(line.tolist())
-    for spur, block in steps:
-        if block == SEND:
-            dock.spurs[spur].append(next(feeder))
-        else:
-            dock.take(spur, block)
-    plan = [action_number(spur, block, layout.accessible) for spur, block in steps], dock.rounds
-    sends = np.array([spur for spur, block in steps if block == SEND])
-    with suppress(TooLargeError):
-        plan = min(plan, plan_takes(layout, line, sends, limit)[:2], key=lambda each: each[1])
-    return plan
-
-
-def _parts_in_bytes(line: Bytes) -> list[Bytes]:
-    """The beam holds a color in a byte, so a line with more colors is searched part by part."""
-    if line.dtype == np.uint8:
-        return [line]
-    starts, seen = [0], set[int]()
-    for position, color in enumerate(line.tolist()):
-        seen.add(color)
-        if len(seen) > limits.MAX_COLORS:
-            starts.append(position)
-            seen = {color}
-    return [to_colors(part) for part in np.split(line, starts[1:])]
+            sends = np.zeros(len(colors), np.int64)
+            actions, rounds, bound = plan_takes(layout, colors, sends, memory_limit)
+            return DockPlan(actions, rounds, bound)
+    plan = _best_of_beams(layout, colors, width, memory_limit)
+    if plan.optimal:
+        return plan
+    return _try_to_prove(plan, layout, colors, width, memory_limit)
 
 
 def usual_width(layout: Layout, boxes: int) -> int:
-    """The default, which is narrower on long lines and large docks."""
+    """Gives a beam's default width, which is narrower on long lines and large docks."""
     return max(_scale(_USUAL_WIDTH, layout) * _USUAL_BOXES // max(boxes, _USUAL_BOXES), 4)
 
 
 def _scale(width: int, layout: Layout) -> int:
-    """A width for the usual dock, cut so that a larger dock takes about as long."""
+    """Cuts a width for the usual dock, so that a larger dock takes about as long."""
     places = max(layout.spurs * layout.accessible, _USUAL_PLACES)
     return max(width * _USUAL_PLACES**2 // places**2, 16)
 
 
-def _search(layout: Layout, width: int, task: Task) -> tuple[_Plan | None, bool]:
-    """The best plan below the task's ceiling with its rounds, if any, and whether all were seen."""
-    beam, dock = new_beam(layout, width), empty_docks(layout, 1)
-    task = task._replace(trail=np.empty((8 * width, 3), np.int32))
+def _best_of_beams(
+    layout: Layout, colors: UInt8Array, width: int | None, memory_limit: float
+) -> DockPlan:
+    """Gives the best plan of a few beam searches. It stops at one that meets the lower bound."""
+    boxes = len(colors)
+    attempts = _list_attempts(layout, boxes, width)
+    for attempt in attempts:
+        needed = _beam_bytes(attempt.layout, attempt.width, boxes)
+        if needed > memory_limit:
+            raise TooLargeError(
+                f"A beam of {attempt.width:,} on {boxes:,} boxes needs {gibibytes(needed)}, "
+                f"and the limit is {gibibytes(memory_limit)}."
+            )
+    if layout.spurs == 2:
+        # The agents' own score was made for two spurs, and is as good there.
+        first = attempts[0]
+        narrower = first._replace(width=math.ceil(first.width / 2))
+        attempts = [narrower, first._replace(ranking=BY_HAND), *attempts[1:]]
+
+    bound = least_rounds_of_line(layout, colors)
+    found = []
+    for attempt in attempts:
+        found.append(_run_attempt(attempt, layout, colors, memory_limit))
+        if found[-1].rounds == bound:
+            break
+    if width is None and bound < _fewest_rounds(found).rounds <= _FEW_ROUNDS:
+        wider = min(16 * usual_width(layout, boxes), _USUAL_WIDTH)
+        if _beam_bytes(layout, wider, boxes) <= memory_limit:
+            attempt = _Attempt(layout, wider, BY_FORESIGHT)
+            found.append(_run_attempt(attempt, layout, colors, memory_limit))
+    best = _fewest_rounds(found)
+    return DockPlan(best.actions, best.rounds, bound)
+
+
+def _list_attempts(layout: Layout, boxes: int, width: int | None) -> list[_Attempt]:
+    """Lists a search of the dock itself, and then of the dock with much shorter spurs."""
+    shorter = [places for places in _SHORT_SPURS if 1.5 * places <= layout.accessible]
+    attempts = []
+    for places in [layout.accessible, *shorter]:
+        searched = lay_out(layout.spurs, layout.forklifts, places, layout.fork)
+        attempts.append(_Attempt(searched, width or usual_width(searched, boxes), BY_FORESIGHT))
+    return attempts
+
+
+def _beam_bytes(layout: Layout, width: int, boxes: int) -> int:
+    return pool_bytes(layout, width) + _TRAIL_BYTES * width * boxes
+
+
+def _fewest_rounds(found: list[_Found]) -> _Found:
+    return min(found, key=lambda each: each.rounds)
+
+
+def _run_attempt(
+    attempt: _Attempt, layout: Layout, line: UInt8Array, memory_limit: float
+) -> _Found:
+    """Runs a beam search, and makes of its result a plan for the real `layout`."""
+    steps: list[tuple[int, int]] = []
+    for part in _parts_in_bytes(line):
+        task = new_task(part, sends=len(part), ends=True)._replace(
+            ranking=attempt.ranking, foresight=new_foresight(attempt.layout, part)
+        )
+        found, _ = _search(attempt.layout, attempt.width, task)
+        if found is not None:
+            steps += [split_action(action, attempt.layout.accessible) for action in found.actions]
+
+    dock = LabeledDock(layout)
+    feeder = iter(line.tolist())
+    actions = []
+    sends = []
+    for spur, block in steps:
+        actions.append(action_number(spur, block, layout.accessible))
+        if block == SEND:
+            dock.spurs[spur].append(next(feeder))
+            sends.append(spur)
+        else:
+            dock.take(spur, block)
+
+    # With the same sends, exact takes may do better than the beam's.
+    with suppress(TooLargeError):
+        exact_actions, exact_rounds, _ = plan_takes(layout, line, np.array(sends), memory_limit)
+        if exact_rounds < dock.rounds:
+            return _Found(exact_actions, exact_rounds)
+    return _Found(actions, dock.rounds)
+
+
+def _parts_in_bytes(line: UInt8Array) -> list[UInt8Array]:
+    """Cuts a line into parts whose colors each fit in a byte, as the beam needs."""
+    if line.dtype == np.uint8:
+        return [line]
+    cuts = []
+    seen: set[int] = set()
+    for position, color in enumerate(line.tolist()):
+        seen.add(color)
+        if len(seen) > MAX_COLORS:
+            cuts.append(position)
+            seen = {color}
+    return [to_colors(part) for part in np.split(line, cuts)]
+
+
+def _try_to_prove(
+    plan: DockPlan, layout: Layout, colors: UInt8Array, width: int | None, memory_limit: float
+) -> DockPlan:
+    """Searches all plans that could beat this one. If it runs out of room, the plan stays."""
+    # A long line is only proven on a dock with few states, so a narrow search is tried there.
+    room = width or usual_width(layout, len(colors))
+    if len(colors) <= _PROOF_BOXES:
+        room = max(room, _scale(_PROOF_WIDTH, layout))
+    if colors.dtype != np.uint8 or pool_bytes(layout, room) > memory_limit:
+        return plan
+
+    task = new_task(colors, sends=len(colors), ends=True)._replace(
+        ranking=BY_BOUND, left=np.bincount(colors).astype(np.int64), ceiling=float(plan.rounds)
+    )
+    better, saw_all = _search(layout, room, task)
+    best = better or _Found(plan.actions, plan.rounds)
+    if saw_all:
+        return DockPlan(best.actions, best.rounds, lower_bound=best.rounds)
+    return DockPlan(best.actions, best.rounds, plan.lower_bound)
+
+
+def _search(layout: Layout, width: int, task: Task) -> tuple[_Found | None, bool]:
+    """Finds the best plan below the task's ceiling, if any, and tells whether all were seen."""
+    beam = new_beam(layout, width)
+    dock = empty_docks(layout, 1)
+    task = task._replace(trail=np.empty((8 * width, TRAIL_COLUMNS), np.int32))
     slot = advance(beam, dock, task, True)
     while slot == PAUSED:
         if task.ranking == BY_BOUND and beam.pools.dropped[0]:
@@ -219,16 +295,18 @@ def _search(layout: Layout, width: int, task: Task) -> tuple[_Plan | None, bool]
         if len(task.trail) < beam.cursor[TRAIL] + 2 * width:
             task = task._replace(trail=np.concatenate([task.trail, np.empty_like(task.trail)]))
         slot = advance(beam, dock, task, False)
-    is_whole = not beam.pools.dropped[0]
+    saw_all = not beam.pools.dropped[0]
     if slot == NO_PLAN:
-        return None, is_whole
+        return None, saw_all
     node, rounds = beam.pools.facts[slot, [NODE, ROUNDS]].tolist()
-    return (_follow(task.trail, node), rounds), is_whole
+    return _Found(_read_trail(task.trail, node), rounds), saw_all
 
 
-def _follow(trail: Counts, node: int) -> list[int]:
-    actions = []
-    while node >= 0:
-        node, taken, sent = trail[node].tolist()
-        actions += [action for action in (sent, taken) if action >= 0]
-    return actions[::-1]
+def _read_trail(trail: Int32Array, node: int) -> list[int]:
+    """Lists the actions that lead to a row of the trail."""
+    backward = []
+    while node != NONE:
+        step = trail[node].tolist()
+        backward += [step[TRAIL_SENT], step[TRAIL_TAKEN]]
+        node = step[TRAIL_PARENT]
+    return [action for action in reversed(backward) if action != NONE]

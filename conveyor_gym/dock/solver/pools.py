@@ -1,91 +1,123 @@
-"""The sets of docks that a beam holds. A pool merges equal docks, and keeps the best."""
+"""The sets of docks that a beam holds. A *pool* merges equal docks, and keeps the best.
+
+Each dock has a *slot*. A new dock is built in its pool's first free slot, and is then either
+merged with an equal one, admitted, or left to be overwritten.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from conveyor_gym.dock.rules import Layout, empty_docks
-from conveyor_gym.support.compiled.arrays import Bytes, Counts, Floats, Integers
+from conveyor_gym.support.compiled.arrays import Float64Array, Int32Array, Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import inline
 from conveyor_gym.support.compiled.random import draw
 
-# The columns of `Pools.facts`. FIRST is the first action on the way to a dock. Its last two are
-# TAKEN and SENT, or -1, and NODE is the row of the trail that leads up to those.
-ROUNDS, FIRST, NODE, TAKEN, SENT, HASH = range(6)
+# The columns of `Pools.facts`.
+ROUNDS = 0  #: The rounds on the way to the dock.
+FIRST = 1  #: The first action on that way.
+NODE = 2  #: The row of the trail that leads up to the last two actions, TAKEN and SENT.
+TAKEN = 3
+SENT = 4
+HASH = 5
+_FACTS = 6
+
+#: In place of a slot, an action or a row of the trail.
+NONE = -1
 POOLS = 3
+
+#: What a slot takes besides its dock: its facts, its score and its share of the lookup.
+_SLOT_BYTES = 88
+#: Scores that are closer than this differ only by rounding.
+_SAME_SCORE = 1e-9
 
 
 class Pools(NamedTuple):
-    """Pool p has the slots `p * capacity:ends[p]`."""
+    """The memory of all pools. Pool p has the slots `p * capacity:ends[p]`."""
 
-    docks: Bytes
-    words: NDArray[np.int64]  #: The same memory, as [slot, spur, word].
-    facts: Integers
-    scores: Floats
-    ends: Integers
-    cutoffs: Floats  #: A dock must score below this to enter.
-    lookup: Counts  #: The latest slot for each hash. It may be stale, which only wastes a slot.
-    dropped: Integers  #: One number: how many docks were dropped for lack of room.
+    docks: UInt8Array
+    words: Int64Array  #: The same memory, as [slot, spur, word].
+    facts: Int64Array
+    scores: Float64Array
+    ends: Int64Array
+    cutoffs: Float64Array  #: A dock must score below this to enter.
+    lookup: Int32Array  #: The latest slot for each hash. It may be stale, which only wastes a slot.
+    dropped: Int64Array  #: One number: how many docks were dropped for lack of room.
     width: int
     capacity: int
 
 
 def pool_bytes(layout: Layout, width: int) -> int:
-    return POOLS * (2 * width + 16) * (layout.span + 88)
+    """Counts the bytes that `new_pools` takes at most."""
+    return POOLS * _capacity(width) * (layout.span + _SLOT_BYTES)
 
 
 def new_pools(layout: Layout, width: int) -> Pools:
-    capacity = 2 * width + 16
+    """Allocates pools that each keep the best `width` docks."""
+    capacity = _capacity(width)
     slots = POOLS * capacity
     docks = empty_docks(layout, slots)
     return Pools(
-        docks,
-        docks[: slots * layout.span].view(np.int64).reshape(slots, layout.spurs, -1),
-        np.zeros((slots, HASH + 1), np.int64),
-        np.zeros(slots),
-        np.zeros(POOLS, np.int64),
-        np.zeros(POOLS),
-        np.zeros((POOLS, 4 << capacity.bit_length()), np.int32),
-        np.zeros(1, np.int64),
-        width,
-        capacity,
+        docks=docks,
+        words=docks[: slots * layout.span].view(np.int64).reshape(slots, layout.spurs, -1),
+        facts=np.zeros((slots, _FACTS), np.int64),
+        scores=np.zeros(slots),
+        ends=np.zeros(POOLS, np.int64),
+        cutoffs=np.zeros(POOLS),
+        lookup=np.zeros((POOLS, 4 << capacity.bit_length()), np.int32),
+        dropped=np.zeros(1, np.int64),
+        width=width,
+        capacity=capacity,
     )
+
+
+def _capacity(width: int) -> int:
+    """Gives a pool more slots than its width, so that it need not be narrowed for each dock."""
+    return 2 * width + 16
 
 
 @inline
 def clear(pools: Pools, pool: int, cutoff: float) -> None:
-    pools.ends[pool], pools.cutoffs[pool] = pool * pools.capacity, cutoff
+    """Empties a pool, which then admits only docks that score below `cutoff`."""
+    pools.ends[pool] = pool * pools.capacity
+    pools.cutoffs[pool] = cutoff
 
 
 @inline
 def copy_slot(pools: Pools, source: int, target: int) -> None:
-    old, new = np.uint64(source), np.uint64(target)
+    """Copies a dock, with its facts and its score."""
+    old = np.uint64(source)
+    new = np.uint64(target)
     for spur in range(pools.words.shape[1]):
         for word in range(pools.words.shape[2]):
             pools.words[new, spur, word] = pools.words[old, spur, word]
-    for column in range(HASH + 1):
+    for column in range(_FACTS):
         pools.facts[new, column] = pools.facts[old, column]
     pools.scores[new] = pools.scores[old]
 
 
 @inline
 def merge(pools: Pools, pool: int) -> bool:
-    """Whether the pool already has the dock in its first free slot. The earlier arrival stays."""
-    slot, key = pools.ends[pool], 0
+    """Merges the dock in the pool's first free slot with an equal one, and tells if there is one.
+
+    Of the two, the one that took fewer rounds stays, or on a tie the one that was there.
+    """
+    slot = pools.ends[pool]
+    key = 0
     for spur in range(pools.words.shape[1]):
-        own = 0
+        spur_key = 0
         for word in range(pools.words.shape[2]):
-            own = draw(own, pools.words[np.uint64(slot), spur, word])
-        key += own >> 3  # A sum, since the order of the spurs does not matter.
+            spur_key = draw(spur_key, pools.words[np.uint64(slot), spur, word])
+        key += spur_key >> 3  # A sum, since the order of the spurs does not matter.
     pools.facts[slot, HASH] = key
+
     twin = pools.lookup[pool, key & (pools.lookup.shape[1] - 1)]
     is_there = pool * pools.capacity <= twin < slot and pools.facts[twin, HASH] == key
     if not (is_there and _are_alike(pools, twin, slot)):
         return False
-    saved = pools.facts[twin, ROUNDS] - pools.facts[slot, ROUNDS]
-    if saved > 0:
-        pools.scores[slot] = pools.scores[twin] - saved
+    saved_rounds = pools.facts[twin, ROUNDS] - pools.facts[slot, ROUNDS]
+    if saved_rounds > 0:
+        pools.scores[slot] = pools.scores[twin] - saved_rounds
         copy_slot(pools, slot, twin)
     return True
 
@@ -95,65 +127,86 @@ def admit(pools: Pools, pool: int, score: float) -> None:
     """Keeps the dock that `merge` did not know, if it is good enough."""
     if score < pools.cutoffs[pool]:
         slot = pools.ends[pool]
-        pools.scores[slot], pools.ends[pool] = score, slot + 1
-        _enter(pools, pool, slot)
+        pools.scores[slot] = score
+        pools.ends[pool] = slot + 1
+        _add_to_lookup(pools, pool, slot)
         if slot + 1 == (pool + 1) * pools.capacity:
             narrow(pools, pool)
 
 
 @inline
 def narrow(pools: Pools, pool: int) -> None:
-    """Drops all but the best `width` docks. The border between them is found by halving."""
-    start, end = pool * pools.capacity, pools.ends[pool]
+    """Drops all but the best `width` docks, which keep their order."""
+    start = pool * pools.capacity
+    end = pools.ends[pool]
     if end - start <= pools.width:
         return
-    scores = pools.scores[start:end]
-    low = high = scores[0]
-    for score in scores:
-        low, high = min(low, score), max(high, score)
-    # The margins grow with huge scores, as from a diverged network, or rounding would hide them.
-    low, sure = low - max(1e-3, 1e-12 * abs(low)), 0
-    while sure < pools.width and high - low > max(1e-6, 1e-15 * abs(high)):
-        middle, within = (low + high) / 2, 0
-        for row in range(len(scores)):
-            within += scores[row] <= middle
-        if within > pools.width:
-            high = middle
-        else:
-            low, sure = middle, within
-    kept, ties = start, pools.width - sure
+    low, high, sure = _find_border(pools.scores[start:end], pools.width)
+    places_for_ties = pools.width - sure
+    kept = start
     for slot in range(start, end):
         is_tie = low < pools.scores[slot] <= high
-        if pools.scores[slot] <= low or (is_tie and ties > 0):
+        if pools.scores[slot] <= low or (is_tie and places_for_ties > 0):
             copy_slot(pools, slot, kept)
-            _enter(pools, pool, kept)
-            kept, ties = kept + 1, ties - is_tie
-    pools.ends[pool], pools.cutoffs[pool] = kept, high
+            _add_to_lookup(pools, pool, kept)
+            kept += 1
+            places_for_ties -= is_tie
+    pools.ends[pool] = kept
+    pools.cutoffs[pool] = high
     pools.dropped[0] += end - kept
 
 
 @inline
+def _find_border(scores: Float64Array, width: int) -> tuple[float, float, int]:
+    """Brackets the border behind the best `width` scores, by bisection.
+
+    Returns a score that at most `width` reach, one that more reach, and how many reach the first.
+    """
+    low = scores[0]
+    high = scores[0]
+    for score in scores:
+        low = min(low, score)
+        high = max(high, score)
+    # The margins grow with huge scores, as from a diverged network, or rounding would hide them.
+    low -= max(1e-3, 1e-12 * abs(low))
+    sure = 0
+    while sure < width and high - low > max(1e-6, 1e-15 * abs(high)):
+        middle = (low + high) / 2
+        within = 0
+        for index in range(len(scores)):
+            within += scores[index] <= middle
+        if within > width:
+            high = middle
+        else:
+            low = middle
+            sure = within
+    return low, high, sure
+
+
+@inline
 def best_slot(pools: Pools, pool: int) -> int:
-    """The slot of least score, or -1."""
-    best = -1
+    """Finds the first slot with the lowest score, or gives NONE if the pool is empty."""
+    best = NONE
     for slot in range(pool * pools.capacity, pools.ends[pool]):
-        if best < 0 or pools.scores[slot] < pools.scores[best] - 1e-9:
+        if best == NONE or pools.scores[slot] < pools.scores[best] - _SAME_SCORE:
             best = slot
     return best
 
 
 @inline
-def _enter(pools: Pools, pool: int, slot: int) -> None:
+def _add_to_lookup(pools: Pools, pool: int, slot: int) -> None:
     pools.lookup[pool, pools.facts[slot, HASH] & (pools.lookup.shape[1] - 1)] = slot
 
 
 @inline
 def _are_alike(pools: Pools, one: int, other: int) -> bool:
-    """Whether two docks have the same spurs, in any order."""
-    words, spurs, matched = pools.words, pools.words.shape[1], 0
+    """Tells whether two docks have the same spurs, in any order."""
+    words = pools.words
+    spurs = words.shape[1]
+    matched = 0  # A bit for each spur of the other dock.
     for spur in range(spurs):
         for match in range(spurs):
-            same = not matched >> match & 1
+            same = (matched >> match) & 1 == 0
             for word in range(words.shape[2]):
                 same &= words[np.uint64(one), spur, word] == words[np.uint64(other), match, word]
             if same:

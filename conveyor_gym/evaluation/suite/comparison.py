@@ -4,18 +4,17 @@ import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from conveyor_gym.core.limits import brief, check_choice
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.statistics import Estimate, json_fields
 from conveyor_gym.evaluation.suite import documents
-from conveyor_gym.evaluation.suite.profile import draw_profiles
 from conveyor_gym.evaluation.suite.results import SuiteResults
 from conveyor_gym.evaluation.suite.tasks import VERSION
 from conveyor_gym.support.extras import require_extra
-from conveyor_gym.support.files.atomic import PathLike
-from conveyor_gym.support.files.text import printable
+from conveyor_gym.support.files import JsonObject, PathLike
+from conveyor_gym.support.text import printable
 
 if TYPE_CHECKING:
     import pandas
@@ -56,23 +55,23 @@ class SuiteComparison(Mapping[str, SuiteResults]):
         self.tasks = common_tasks({name: list(each.costs) for name, each in methods.items()})
 
     def gap_difference(self, task: str, method: str, baseline: str) -> Estimate:
-        """The gap of a `method` on a `task` minus that of the method `baseline`. Below 0 wins."""
+        """Estimates a `method`'s gap on a `task` minus the method `baseline`'s. Below 0 wins."""
         check_choice("task", task, self.tasks)
         return self._on_common_tasks(method).gap_difference(task, self._on_common_tasks(baseline))
 
     def chance_of_beating(self, method: str, baseline: str) -> Estimate:
-        """The chance that a run of a `method` has a lower mean gap than one of `baseline`.
+        """Estimates the chance that a run of `method` has a lower mean gap than one of `baseline`.
 
         The task and both runs are random, and a tie counts half.
         """
         return self._on_common_tasks(method).chance_of_beating(self._on_common_tasks(baseline))
 
     def interquartile_mean(self, method: str) -> Estimate:
-        """The interquartile mean of a `method`'s gaps, on the tasks that every method played."""
+        """Estimates the interquartile mean of a `method`'s gaps, on the common `tasks`."""
         return self._on_common_tasks(method).interquartile_mean()
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `conveyor-gym suite --json` prints for several methods, and `from_dict` reads."""
+    def to_dict(self) -> JsonObject:
+        """Gives what `conveyor-gym suite --json` prints for several methods, for `from_dict`."""
         pairs = itertools.combinations(self, 2)
         return {
             "version": VERSION,
@@ -113,7 +112,7 @@ class SuiteComparison(Mapping[str, SuiteResults]):
         return documents.load_document(path, cls.from_dict)
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A pandas frame with `method`, `task`, `run`, `line`, `cost`, `best` and `gap`.
+        """Makes a pandas frame with `method`, `task`, `run`, `line`, `cost`, `best` and `gap`.
 
         It has the tasks that every method played, and needs the extra `pandas`.
         """
@@ -134,6 +133,8 @@ class SuiteComparison(Mapping[str, SuiteResults]):
             path: A PNG file.
         """
         matrices = {name: self._on_common_tasks(name).matrix() for name in self}
+        from conveyor_gym.evaluation.suite.display import draw_profiles
+
         draw_profiles(matrices, self.tasks, Path(path))
 
     def _on_common_tasks(self, method: str) -> SuiteResults:
@@ -143,6 +144,7 @@ class SuiteComparison(Mapping[str, SuiteResults]):
         return dataclasses.replace(results, costs=costs)
 
     def _summary(self, method: str, baseline: str) -> dict[str, object]:
+        """Gives a pair's part of `to_dict`."""
         differences = {
             task: json_fields("gap_difference", self.gap_difference(task, method, baseline))
             for task in self.tasks
@@ -167,7 +169,7 @@ class SuiteComparison(Mapping[str, SuiteResults]):
         return f"<SuiteComparison of {list(self)} on {self.tasks}>"
 
     def __rich__(self) -> "Group":
-        from conveyor_gym.evaluation.suite.tables import comparison_table
+        from conveyor_gym.evaluation.suite.display import comparison_table
 
         return comparison_table(self.to_dict())
 

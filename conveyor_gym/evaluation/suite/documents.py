@@ -12,10 +12,10 @@ import numpy as np
 
 from conveyor_gym.core.limits import MAX_FILE_BYTES, brief, check_choice, check_integer
 from conveyor_gym.errors import InputError, TooLargeError
-from conveyor_gym.evaluation.gaps import percent_gaps
+from conveyor_gym.evaluation.statistics import percent_gaps
 from conveyor_gym.evaluation.suite.tasks import SUITE, VERSION, SuiteTask
-from conveyor_gym.support.compiled.arrays import Floats
-from conveyor_gym.support.files.atomic import PathLike, write_text
+from conveyor_gym.support.compiled.arrays import Float64Array
+from conveyor_gym.support.files import PathLike, write_text
 
 Loaded = TypeVar("Loaded")
 
@@ -76,7 +76,7 @@ def read_table(document: Mapping[str, object], field: str) -> Mapping[str, objec
     return table
 
 
-def read_costs(document: Mapping[str, object]) -> dict[str, Floats]:
+def read_costs(document: Mapping[str, object]) -> dict[str, Float64Array]:
     """Reads each task's costs as runs by lines, and refuses any that cannot be the task's."""
     tasks = read_table(document, "tasks")
     if not tasks:
@@ -90,7 +90,7 @@ def read_costs(document: Mapping[str, object]) -> dict[str, Floats]:
     return costs
 
 
-def _read_task(task: SuiteTask, summary: Mapping[str, object]) -> Floats:
+def _read_task(task: SuiteTask, summary: Mapping[str, object]) -> Float64Array:
     if summary.get("best") != task.best.tolist():
         raise InputError(
             f'On {task.name}, its "best" is not that of the suite, so it was played on other lines.'

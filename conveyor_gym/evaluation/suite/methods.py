@@ -11,7 +11,7 @@ from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.suite.comparison import check_method_name
 from conveyor_gym.evaluation.suite.results import check_steps, check_track
 from conveyor_gym.evaluation.suite.tasks import SUITE
-from conveyor_gym.support.files.text import printable
+from conveyor_gym.support.text import printable
 
 #: How alike a name must be to a task's, from 0 to 1, to pass for a misspelling of it.
 _MISSPELLING = 0.8
@@ -64,7 +64,9 @@ def names_methods(agents: Mapping[str, object]) -> bool:
     are_all_misspelled = None not in guesses and len(set(guesses)) == len(guesses)
     if not has_tasks and not are_all_misspelled:
         return True
-    hint = "" if guesses[0] is None else f" Did you mean {guesses[0]!r}?"
+    hint = ""
+    if guesses[0] is not None:
+        hint = f" Did you mean {guesses[0]!r}?"
     raise InputError(
         f"A key of agents must be a task, not {brief(others[0])}.{hint} The tasks are "
         f"{', '.join(SUITE)}. To compare methods, name none of them like a task."
@@ -101,7 +103,9 @@ def read_method(
     agents: object, tasks: list[str] | None, track: object, steps: object, name: str | None = None
 ) -> Method:
     """Reads one agent, a list of runs, or a dictionary of either by task."""
-    owner = "" if name is None else f" of {name!r}"
+    owner = ""
+    if name is not None:
+        owner = f" of {name!r}"
     is_by_task = isinstance(agents, Mapping)
     if isinstance(agents, Mapping):
         runs = _runs_by_task(agents, tasks, owner)
@@ -118,6 +122,7 @@ def read_method(
 def _runs_by_task(
     agents: Mapping[str, object], tasks: list[str] | None, owner: str
 ) -> dict[str, dict[str, AnyAgent]]:
+    """Reads a method that has other agents for each task."""
     if names_methods(agents):
         raise InputError(
             f"A method's dictionary has tasks as its keys, not {brief(next(iter(agents)))}. "
@@ -139,6 +144,7 @@ def _runs_by_task(
 
 
 def _name_runs(agents: object, suffix: str) -> dict[str, AnyAgent]:
+    """Names each of a method's runs as errors will call it, such as "run 0 of 'mine'"."""
     listed = _as_list(agents)
     if not listed:
         raise InputError("agents must have at least one agent: [Near()].")
@@ -153,6 +159,9 @@ def _as_list(values: object) -> list[object]:
 
 
 def _closest_task(key: object) -> str | None:
+    """Finds the task that a key may be a misspelling of."""
     spelling = str(key).strip().casefold()
     matches = difflib.get_close_matches(spelling, list(SUITE), n=1, cutoff=_MISSPELLING)
-    return matches[0] if matches else None
+    if not matches:
+        return None
+    return matches[0]

@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conveyor_gym.core.limits import brief, check_choice, check_integer
 from conveyor_gym.errors import InputError
-from conveyor_gym.evaluation.gaps import beaten_notice, percent_gaps
-from conveyor_gym.evaluation.statistics import Estimate, json_fields
+from conveyor_gym.evaluation.statistics import Estimate, beaten_notice, json_fields, percent_gaps
 from conveyor_gym.evaluation.suite import documents
-from conveyor_gym.evaluation.suite.profile import draw_profiles
 from conveyor_gym.evaluation.suite.scores import (
     Sample,
     chance_of_beating,
@@ -22,9 +20,9 @@ from conveyor_gym.evaluation.suite.scores import (
     mean_gap,
 )
 from conveyor_gym.evaluation.suite.tasks import REFERENCE, SUITE, VERSION
-from conveyor_gym.support.compiled.arrays import Floats
+from conveyor_gym.support.compiled.arrays import Float64Array
 from conveyor_gym.support.extras import require_extra
-from conveyor_gym.support.files.atomic import PathLike
+from conveyor_gym.support.files import JsonObject, PathLike
 
 if TYPE_CHECKING:
     import pandas
@@ -50,7 +48,7 @@ class SuiteResults:
         steps: The training steps of each run, if they were given.
     """
 
-    costs: dict[str, Floats]
+    costs: dict[str, Float64Array]
     skipped: dict[str, str]
     shares_runs: bool = False
     _: KW_ONLY
@@ -67,16 +65,16 @@ class SuiteResults:
         return len(next(iter(self.costs.values())))
 
     @property
-    def gaps(self) -> dict[str, Floats]:
+    def gaps(self) -> dict[str, Float64Array]:
         """`gaps[task][run]` has each line's cost above the task's `best`, in percent of it."""
         return {task: percent_gaps(costs, SUITE[task].best) for task, costs in self.costs.items()}
 
-    def matrix(self) -> Floats:
-        """The mean gaps as runs by tasks. Lower is better, so give rliable `scores()` instead."""
+    def matrix(self) -> Float64Array:
+        """Gives the mean gaps as runs by tasks. Lower is better, so give rliable `scores()`."""
         return np.transpose([gaps.mean(axis=1) for gaps in self.gaps.values()])
 
-    def scores(self, baseline: str | None = None) -> Floats:
-        """The best cost over the agent's, as runs by tasks. Higher is better, as rliable expects.
+    def scores(self, baseline: str | None = None) -> Float64Array:
+        """Gives the best cost over the agent's, as runs by tasks. Higher is better, as in rliable.
 
         A score is the harmonic mean over the lines, which is `1 / (1 + mean gap / 100)`. So scores
         rank runs exactly as gaps do. They lie from 0 to 1, unless a run beats a dock's best known
@@ -90,12 +88,12 @@ class SuiteResults:
         return _stored_results(baseline, list(self.costs)).scores()
 
     def gap(self, task: str) -> Estimate:
-        """The mean gap on a `task`."""
+        """Estimates the mean gap on a `task`."""
         check_choice("task", task, self.costs)
         return mean_gap(self.gaps[task])
 
     def gap_difference(self, task: str, baseline: "str | SuiteResults" = REFERENCE) -> Estimate:
-        """The gap on a `task` minus that of a `baseline` on the same lines. Below 0 is better."""
+        """Estimates the gap on a `task` minus a `baseline`'s, line by line. Below 0 is better."""
         check_choice("task", task, self.costs)
         rival = _results_of(baseline, [task])
         if task not in rival.costs:
@@ -103,11 +101,11 @@ class SuiteResults:
         return mean_difference(self.gaps[task], rival.gaps[task])
 
     def interquartile_mean(self) -> Estimate:
-        """The mean of the middle half of `matrix()`."""
-        return interquartile_mean(self._sample(list(self.costs)))
+        """Estimates the mean of the middle half of `matrix()`."""
+        return interquartile_mean(_sample(self, list(self.costs)))
 
     def chance_of_beating(self, baseline: "str | SuiteResults" = REFERENCE) -> Estimate:
-        """The chance that a random run on a random task has a lower mean gap than a `baseline`.
+        """Estimates the chance that a random run on a random task beats a `baseline`'s mean gap.
 
         A tie counts half. Against other results, only the tasks that both played count.
         """
@@ -118,10 +116,10 @@ class SuiteResults:
                 f"The baseline played {', '.join(rival.costs)}, and these results have none of "
                 "those tasks."
             )
-        return chance_of_beating(self._sample(tasks), rival._sample(tasks))
+        return chance_of_beating(_sample(self, tasks), _sample(rival, tasks))
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `conveyor-gym suite --json` prints, and `from_dict` reads."""
+    def to_dict(self) -> JsonObject:
+        """Gives what `conveyor-gym suite --json` prints, and `from_dict` reads."""
         return {
             "version": VERSION,
             "runs": self.runs,
@@ -176,7 +174,7 @@ class SuiteResults:
         return documents.load_document(path, cls.from_dict)
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A pandas frame with `task`, `run`, `line`, `cost`, `best` and `gap`.
+        """Makes a pandas frame with `task`, `run`, `line`, `cost`, `best` and `gap`.
 
         It needs the extra `pandas`.
         """
@@ -205,13 +203,12 @@ class SuiteResults:
         Args:
             path: A PNG file.
         """
+        from conveyor_gym.evaluation.suite.display import draw_profiles
+
         draw_profiles({"this agent": self.matrix()}, list(self.costs), Path(path))
 
-    def _sample(self, tasks: Sequence[str]) -> Sample:
-        gaps = self.gaps
-        return Sample([gaps[task] for task in tasks], self.shares_runs)
-
     def _summary(self, name: str) -> dict[str, object]:
+        """Gives a task's part of `to_dict`."""
         task = SUITE[name]
         return {
             "setting": task.setting,
@@ -224,7 +221,7 @@ class SuiteResults:
         }
 
     def __rich__(self) -> "Group":
-        from conveyor_gym.evaluation.suite.tables import results_table
+        from conveyor_gym.evaluation.suite.display import results_table
 
         return results_table(self.to_dict())
 
@@ -247,6 +244,11 @@ def check_steps(steps: object) -> int | None:
     if steps is None:
         return None
     return check_integer("steps", steps, 0)
+
+
+def _sample(results: SuiteResults, tasks: Sequence[str]) -> Sample:
+    gaps = results.gaps
+    return Sample([gaps[task] for task in tasks], results.shares_runs)
 
 
 def _list_notices(results: SuiteResults) -> list[str]:
@@ -275,6 +277,7 @@ def _list_notices(results: SuiteResults) -> list[str]:
 
 
 def _results_of(baseline: object, tasks: Sequence[str]) -> SuiteResults:
+    """Gives the results that a `baseline` argument stands for."""
     if isinstance(baseline, SuiteResults):
         return baseline
     if not isinstance(baseline, str):

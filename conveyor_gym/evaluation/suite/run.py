@@ -1,15 +1,17 @@
 """`run_suite`: the agents of several training seeds on the suite's tasks."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
 
 from conveyor_gym.core import limits
+from conveyor_gym.core.problem import Progress
 from conveyor_gym.core.protocols import AnyAgent
 from conveyor_gym.errors import AgentError, InputError
 from conveyor_gym.evaluation.episode import Episode
-from conveyor_gym.evaluation.gaps import check_bounds
+from conveyor_gym.evaluation.runner import EpisodeRunner, Played
+from conveyor_gym.evaluation.statistics import check_bounds
 from conveyor_gym.evaluation.suite.comparison import SuiteComparison, common_tasks
 from conveyor_gym.evaluation.suite.methods import (
     Method,
@@ -20,45 +22,46 @@ from conveyor_gym.evaluation.suite.methods import (
 )
 from conveyor_gym.evaluation.suite.results import SuiteResults
 from conveyor_gym.evaluation.suite.tasks import LINES, SUITE
-from conveyor_gym.evaluation.work import Job, Work
-from conveyor_gym.evaluation.workers import run_jobs
 from conveyor_gym.problems import make_problem
+from conveyor_gym.support.compiled.arrays import Float64Array
 
-Runs = AnyAgent | Sequence[AnyAgent]
-OnProgress = Callable[[int, int], None]
+#: One agent, or a list with an agent for each training seed.
+SeedAgents = AnyAgent | Sequence[AnyAgent]
+#: What `run_suite` returns for a dictionary. Its keys decide whether that is `SuiteResults` or a
+#: `SuiteComparison`, and a type checker cannot see them.
+ResultsOrComparison = Any
 
 
 @overload
 def run_suite(
-    agents: Runs,
+    agents: SeedAgents,
     tasks: Iterable[str] | None = None,
     *,
     workers: int = 1,
-    progress: OnProgress | None = None,
+    progress: Progress | None = None,
     track: str | None = None,
     steps: int | None = None,
 ) -> SuiteResults: ...
 
 
-# A dictionary's keys decide the type of the result, and a type checker cannot see them.
 @overload
 def run_suite(
-    agents: Mapping[str, Runs | Mapping[str, Runs]],
+    agents: Mapping[str, SeedAgents | Mapping[str, SeedAgents]],
     tasks: Iterable[str] | None = None,
     *,
     workers: int = 1,
-    progress: OnProgress | None = None,
+    progress: Progress | None = None,
     track: str | Mapping[str, str] | None = None,
     steps: int | Mapping[str, int] | None = None,
-) -> Any: ...
+) -> ResultsOrComparison: ...
 
 
 def run_suite(
-    agents: Runs | Mapping[str, Runs | Mapping[str, Runs]],
+    agents: SeedAgents | Mapping[str, SeedAgents | Mapping[str, SeedAgents]],
     tasks: Iterable[str] | None = None,
     *,
     workers: int = 1,
-    progress: OnProgress | None = None,
+    progress: Progress | None = None,
     track: str | Mapping[str, str] | None = None,
     steps: int | Mapping[str, int] | None = None,
 ) -> SuiteResults | SuiteComparison:
@@ -88,7 +91,9 @@ def run_suite(
         >>> run_suite([Random(seed) for seed in range(3)], tasks=["estimated"]).matrix().shape
         (3, 1)
     """
-    chosen = None if tasks is None else check_tasks(tasks)
+    chosen = None
+    if tasks is not None:
+        chosen = check_tasks(tasks)
     if isinstance(agents, Mapping) and names_methods(agents):
         methods = read_methods(agents, chosen, track, steps)
         return SuiteComparison(play_methods(methods, workers, progress))
@@ -98,45 +103,41 @@ def run_suite(
 
 
 def play_methods(
-    methods: Mapping[str, Method], workers: int, progress: OnProgress | None
+    methods: Mapping[str, Method], workers: int, progress: Progress | None
 ) -> dict[str, SuiteResults]:
     """Plays every run of every method. Any refusal comes before the long work starts."""
     workers = limits.check_integer("workers", workers, 1, limits.MAX_WORKERS)
     agents: dict[str, AnyAgent] = {}
     episodes: list[Episode] = []
-    numbers: dict[str, range] = {}
+    indices: dict[str, range] = {}
     for method in methods.values():
         for task, runs in method.runs.items():
             agents |= runs
-            if task not in numbers:
-                numbers[task] = range(len(episodes), len(episodes) + LINES)
-                episodes += _episodes(task)
-    work = Work(agents, episodes)
+            if task not in indices:
+                indices[task] = range(len(episodes), len(episodes) + LINES)
+                episodes += task_episodes(task)
+    runner = EpisodeRunner(agents, episodes)
 
-    first_episodes = {task: episodes[own[0]] for task, own in numbers.items()}
-    skipped = {name: _find_refusals(work, each, first_episodes) for name, each in methods.items()}
-    playable = {
-        name: [task for task in method.runs if task not in skipped[name]]
-        for name, method in methods.items()
-    }
-    common_tasks(playable)
+    first_episodes = {task: episodes[own[0]] for task, own in indices.items()}
+    skipped = {}
+    playable = {}
+    for name, method in methods.items():
+        skipped[name] = _find_refusals(runner, method, first_episodes)
+        playable[name] = [task for task in method.runs if task not in skipped[name]]
+    common_tasks(playable)  # It refuses methods that have no task in common.
 
-    jobs: list[Job] = []
+    assignments = []
     for name, method in methods.items():
         for task in playable[name]:
-            jobs += work.jobs(method.runs[task], numbers[task])
-    played = _play(work, jobs, workers, progress)
+            assignments += runner.assign(method.runs[task], indices[task])
+    played = runner.do_all(assignments, workers, progress)
 
     results = {}
     for name, method in methods.items():
-        costs = {}
-        for task in playable[name]:
-            rows = []
-            for run in method.runs[task]:
-                row = [played[run, number] for number in numbers[task]]
-                check_bounds(run, row, SUITE[task].lower_bound)
-                rows.append(row)
-            costs[task] = np.array(rows)
+        costs = {
+            task: _costs_on_task(played, task, method.runs[task], indices[task])
+            for task in playable[name]
+        }
         results[name] = SuiteResults(
             costs=costs,
             skipped=skipped[name],
@@ -147,19 +148,22 @@ def play_methods(
     return results
 
 
-def _episodes(task: str) -> list[Episode]:
+def task_episodes(task: str) -> list[Episode]:
+    """Lists the episodes that play a task's test lines."""
     problem = make_problem(**SUITE[task].setting)
     return [Episode(problem, SUITE[task].seed, number) for number in range(LINES)]
 
 
-def _find_refusals(work: Work, method: Method, episodes: Mapping[str, Episode]) -> dict[str, str]:
+def _find_refusals(
+    runner: EpisodeRunner, method: Method, episodes: Mapping[str, Episode]
+) -> dict[str, str]:
     """Plays an episode of each task, and tells why the agents refuse those that they do.
 
     This also compiles what the workers will need.
     """
     refusals: dict[str, str] = {}
     for task, runs in method.runs.items():
-        players = [work.player(name) for name in runs]
+        players = [runner.player(name) for name in runs]
         try:
             for player in players:
                 episodes[task].play(player)
@@ -173,15 +177,11 @@ def _find_refusals(work: Work, method: Method, episodes: Mapping[str, Episode]) 
     return refusals
 
 
-def _play(
-    work: Work, jobs: list[Job], workers: int, progress: OnProgress | None
-) -> dict[tuple[str | None, int], float]:
-    """Does the jobs, and returns each cost by the run's name and the episode's number."""
-    total = sum(len(numbers) for _, numbers in jobs)
-    costs = {}
-    for (run, numbers), results in run_jobs(work, jobs, workers):
-        for number, (outcome, _) in zip(numbers, results, strict=True):
-            costs[run, number] = outcome.cost
-        if progress:
-            progress(len(costs), total)
-    return costs
+def _costs_on_task(played: Played, task: str, runs: Iterable[str], indices: range) -> Float64Array:
+    """Gathers a task's costs as runs by lines, and refuses any below its line's proven bound."""
+    rows = []
+    for run in runs:
+        costs = [played.outcomes[run, index].cost for index in indices]
+        check_bounds(run, costs, SUITE[task].lower_bound)
+        rows.append(costs)
+    return np.array(rows)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.evaluation.statistics import Estimate, t_quantile
-from conveyor_gym.support.compiled.arrays import Floats, Integers
+from conveyor_gym.support.compiled.arrays import Float64Array, Int64Array
 
 RESAMPLES = 4_000
 #: Mean gaps that differ by less are equal but for rounding.
@@ -35,7 +35,7 @@ class Sample(NamedTuple):
         shares_runs: Whether a run is the same agent on every task.
     """
 
-    gaps: Sequence[Floats]
+    gaps: Sequence[Float64Array]
     shares_runs: bool = False
 
 
@@ -59,13 +59,13 @@ class DistinctRuns:
         noise: The part of the spread that is the run's own luck on the lines, and not its seed.
     """
 
-    def __init__(self, gaps: Floats) -> None:
+    def __init__(self, gaps: Float64Array) -> None:
         self.rows, copies = np.unique(find_originals(gaps), return_counts=True)
         distinct = gaps[self.rows]
         weights = copies / len(gaps)
         residuals = distinct - distinct.mean(axis=0)
-        self.line_means: Floats = weights @ distinct
-        self.deviations: Floats = residuals.mean(axis=1)
+        self.line_means: Float64Array = weights @ distinct
+        self.deviations: Float64Array = residuals.mean(axis=1)
         self.degrees = len(distinct) - 1
         self.share = float(weights @ weights)
         self.spread = 0.0
@@ -75,18 +75,18 @@ class DistinctRuns:
             self.noise = float(residuals.var(axis=1, ddof=1).sum()) / self.degrees / gaps.shape[1]
 
 
-def find_originals(gaps: Floats) -> Integers:
+def find_originals(gaps: Float64Array) -> Int64Array:
     """Finds, for each run, the first run that has the same gap on every line."""
     first_rows: dict[bytes, int] = {}
     return np.array([first_rows.setdefault(run.tobytes(), row) for row, run in enumerate(gaps)])
 
 
-def mean_gap(gaps: Floats) -> Estimate:
+def mean_gap(gaps: Float64Array) -> Estimate:
     """Estimates a method's mean gap on one task, from its runs by lines."""
     return mean_difference(gaps, np.zeros_like(gaps[:1]))
 
 
-def mean_difference(gaps: Floats, rival_gaps: Floats) -> Estimate:
+def mean_difference(gaps: Float64Array, rival_gaps: Float64Array) -> Estimate:
     """Estimates a method's mean gap minus a rival's, from each one's runs by the same lines."""
     if np.array_equal(gaps, rival_gaps):
         return Estimate(0.0, 0.0, 0.0)
@@ -127,12 +127,12 @@ def margin(sources: Sequence[Variance]) -> float:
     return min(welch, banerjee)
 
 
-def trimmed_mean(matrices: Floats) -> Floats:
+def trimmed_mean(matrices: Float64Array) -> Float64Array:
     """Averages all entries on the last two axes but the lowest and the highest quarter."""
     entries = np.sort(matrices.reshape(*matrices.shape[:-2], -1))
     size = entries.shape[-1]
     cut = size // 4
-    means: Floats = entries[..., cut : size - cut].mean(axis=-1)
+    means: Float64Array = entries[..., cut : size - cut].mean(axis=-1)
     return means
 
 
@@ -150,7 +150,10 @@ def interquartile_mean(sample: Sample) -> Estimate:
     sources = [Variance(float(trimmed_mean(on_other_lines).var()), lines - 1)]
 
     tasks = list(range(len(sample.gaps)))
-    groups = [tasks] if sample.shares_runs else [[task] for task in tasks]
+    if sample.shares_runs:
+        groups = [tasks]
+    else:
+        groups = [[task] for task in tasks]
     for group in groups:
         originals = find_originals(np.hstack([sample.gaps[task] for task in group]))
         rows, places = np.unique(originals, return_inverse=True)
@@ -208,8 +211,8 @@ def chance_of_beating(sample: Sample, rival: Sample) -> Estimate:
 class _SeedEffects(NamedTuple):
     """Plausible variances of the seeds' effect on a task, and errors that they put in its mean."""
 
-    variances: Floats
-    errors: Floats
+    variances: Float64Array
+    errors: Float64Array
 
 
 def _draw_seed_effects(sample: Sample, random: np.random.Generator) -> list[_SeedEffects]:
@@ -235,36 +238,36 @@ def _draw_seed_effects(sample: Sample, random: np.random.Generator) -> list[_See
     return effects
 
 
-def _resample_lines(gaps: Floats, random: np.random.Generator) -> Floats:
+def _resample_lines(gaps: Float64Array, random: np.random.Generator) -> Float64Array:
     """Computes each run's mean gap on resampled lines, which are the same for all runs."""
-    means: Floats = _bootstrap_weights(RESAMPLES, gaps.shape[1]) @ gaps.T
+    means: Float64Array = _bootstrap_weights(RESAMPLES, gaps.shape[1]) @ gaps.T
     # All tasks use one table of weights, and their own order of its rows makes them independent.
     return random.permutation(means)
 
 
 @functools.cache
-def _bootstrap_weights(resamples: int, lines: int) -> Floats:
+def _bootstrap_weights(resamples: int, lines: int) -> Float64Array:
     """Draws the share that each line has in each resample."""
     counts = np.random.default_rng(1).multinomial(lines, np.full(lines, 1 / lines), resamples)
     return counts / lines
 
 
-def _variance_of_mean(values: Floats) -> Variance:
+def _variance_of_mean(values: Float64Array) -> Variance:
     return Variance(float(values.var(ddof=1)) / len(values), len(values) - 1)
 
 
-def _wins(leads: Floats) -> Floats:
+def _wins(leads: Float64Array) -> Float64Array:
     """Scores a lead above 0 as 1, a tie as 1/2, and a lead below 0 as 0."""
     return np.where(np.abs(leads) < TIE, 0.5, leads > 0)
 
 
-def _normal_share_below(points: Floats) -> Floats:
-    shares: Floats = np.interp(points, _NORMAL_POINTS, _NORMAL_SHARES, left=0, right=1)
+def _normal_share_below(points: Float64Array) -> Float64Array:
+    shares: Float64Array = np.interp(points, _NORMAL_POINTS, _NORMAL_SHARES, left=0, right=1)
     return shares
 
 
-def _student(degrees: Floats) -> Floats:
+def _student(degrees: Float64Array) -> Float64Array:
     """Interpolates the 97.5% point of Student's t, whose logarithm is near linear in 1/degrees."""
     logarithms = np.log([t_quantile(tabled) for tabled in _TABLED_DEGREES])
-    points: Floats = np.exp(np.interp(1 / degrees, 1 / np.array(_TABLED_DEGREES), logarithms))
+    points: Float64Array = np.exp(np.interp(1 / degrees, 1 / np.array(_TABLED_DEGREES), logarithms))
     return points

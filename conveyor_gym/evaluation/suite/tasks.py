@@ -6,14 +6,16 @@ import functools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from conveyor_gym.core.limits import check_choice
-from conveyor_gym.evaluation.gaps import percent_gaps
+from conveyor_gym.core.setting import Arguments
+from conveyor_gym.evaluation.statistics import percent_gaps
 from conveyor_gym.problems import make_problem
-from conveyor_gym.support.compiled.arrays import Floats, Integers
+from conveyor_gym.support.compiled.arrays import Float64Array, Int64Array
 from conveyor_gym.support.compiled.random import derive_key
 
 if TYPE_CHECKING:
@@ -27,7 +29,8 @@ REFERENCE = "stoc-opt"
 #: Plain `StocOpt()`, on the tasks where the reference knows more than it.
 UNTOLD = "stoc-opt-untold"
 #: The built-in agents that use no solver and no simulator, in training or in play.
-RAW_TRACK = "random", "front", "greedy", "near", "ppo-raw"
+RAW_TRACK = ("random", "front", "greedy", "near", "ppo-raw")
+_SHOWN_BASELINES = ("near", "ppo-raw", REFERENCE, "learned")
 
 
 class SuiteTask:
@@ -35,7 +38,7 @@ class SuiteTask:
 
     Attributes:
         name: Its key in `SUITE`.
-        version: That of the suite.
+        version: The version of the suite.
         seed: `evaluate(agents, 200, task.seed, **task.setting)` plays the test lines.
 
     Example:
@@ -44,14 +47,14 @@ class SuiteTask:
         (0, (200, 400))
     """
 
-    def __init__(self, name: str, *, first_version: int = 1, **setting: Any) -> None:
+    def __init__(self, name: str, *, first_version: int = 1, **setting: object) -> None:
         self.name = name
         self.version = VERSION
         self.seed = derive_key("suite", first_version, name.encode())
-        self._setting = setting
+        self._setting: Arguments = setting
 
     @property
-    def setting(self) -> dict[str, Any]:
+    def setting(self) -> Arguments:
         """The arguments of `gym.make(task.env_id, ...)`, and of `evaluate`."""
         return copy.deepcopy(self._setting)
 
@@ -61,23 +64,23 @@ class SuiteTask:
         return make_problem(**self._setting).env_id
 
     @functools.cached_property
-    def lines(self) -> Integers:
+    def lines(self) -> Int64Array:
         """The colors of the test lines, a row each. No `reset(seed=...)` deals them."""
         setting = make_problem(**self._setting).setting
-        return _read_only([setting.evaluation_line(self.seed, n) for n in range(LINES)])
+        return _read_only([setting.evaluation_line(self.seed, number) for number in range(LINES)])
 
     @property
-    def best(self) -> Integers:
-        """What gaps are measured against: the optimum, or on a dock the best known rounds."""
+    def best(self) -> Int64Array:
+        """The costs that gaps are to: the optimum, or on a dock the best known rounds."""
         return self._columns["oracle"]
 
     @property
-    def lower_bound(self) -> Integers:
-        """It is proven that no cost is below this."""
+    def lower_bound(self) -> Int64Array:
+        """For each line, a cost that is proven to be no more than the optimum."""
         return self._columns["lower_bound"]
 
     @property
-    def baselines(self) -> dict[str, Integers]:
+    def baselines(self) -> dict[str, Int64Array]:
         """The costs of each built-in agent that plays the task, by its name.
 
         Each has its defaults, but "stoc-opt" is `reference()`. Where that is told anything,
@@ -91,13 +94,14 @@ class SuiteTask:
 
         return informed_stoc_opt(make_problem(**self._setting).setting)
 
-    def gaps(self, baseline: str) -> Floats:
-        """The costs of a `baseline` above `best`, in percent of it."""
+    def gaps(self, baseline: str) -> Float64Array:
+        """Computes the costs of a `baseline` above `best`, in percent of it."""
         check_choice("baseline", baseline, self.baselines)
         return percent_gaps(self._columns[baseline], self.best)
 
     @functools.cached_property
-    def _columns(self) -> dict[str, Integers]:
+    def _columns(self) -> dict[str, Int64Array]:
+        """The stored costs of each agent, and the lower bounds."""
         with table_path(self.name).open(encoding="utf-8", newline="") as file:
             columns = zip(*csv.reader(file), strict=True)
             return {name: _read_only(list(map(int, cells))) for name, *cells in columns}
@@ -107,17 +111,18 @@ class SuiteTask:
 
 
 def table_path(task: str) -> Path:
-    """Where its costs are stored. `python -m benchmarks.suite` writes them."""
+    """Finds the file of a task's stored costs, which `python -m benchmarks.suite` writes."""
     return Path(__file__).with_name(f"{task}.csv")
 
 
-def _read_only(values: Any) -> Integers:
+def _read_only(values: ArrayLike) -> Int64Array:
     array = np.array(values, np.int64)
     array.flags.writeable = False
     return array
 
 
 def _uneven(most: int, colors: int) -> list[int]:
+    """Makes counts in which the second color has half the boxes of the first, and so on."""
     return [most // rank for rank in range(1, colors + 1)]
 
 
@@ -141,6 +146,6 @@ SUITE: Mapping[str, SuiteTask] = MappingProxyType({task.name: task for task in _
 
 
 def common_baselines(tasks: Iterable[str]) -> list[str]:
-    """Those that a result stands beside: a few, which play all of these tasks."""
-    shown, chosen = ("near", "ppo-raw", REFERENCE, "learned"), [SUITE[task] for task in tasks]
-    return [name for name in shown if all(name in task.baselines for task in chosen)]
+    """Lists the baselines to show beside a result: a few, which play all of these tasks."""
+    chosen = [SUITE[task] for task in tasks]
+    return [name for name in _SHOWN_BASELINES if all(name in task.baselines for task in chosen)]

@@ -1,33 +1,37 @@
 """A `Belt`'s state as plain data. It is a stored format: a change needs a new version."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any, TypedDict, cast
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TypedDict, cast
 
 from conveyor_gym.core.limits import brief
 from conveyor_gym.errors import InputError
+from conveyor_gym.plant.belt.sight import CountsByKey, Destination
 
 STATE_VERSION = 2
+
+#: Tells whether a stored value has the right form.
+_Check = Callable[[object], bool]
 
 
 class BeltState(TypedDict):
     """What `Belt.get_state` gives. Times are in seconds."""
 
     version: int
-    boxes: list[Any]  #: As (id, destination, time), front first.
+    boxes: Sequence[tuple[Hashable, Destination, float]]  #: (id, destination, time), front first.
     moves: int
-    expected: dict[str, float | None] | None
+    expected: CountsByKey | None
     exact: bool
     arrived: dict[str, int]  #: The expected boxes that have come.
-    held: list[Any]
-    advised: tuple[Hashable, ...]
+    held: list[Destination]
+    advised: Sequence[Hashable]
     warnings: list[str]  #: About the counts.
     made_ids: int
     time: float
     passes: list[tuple[Hashable, int]]  #: The ids of boxes that were passed over, and how often.
     last_arrival: float
     finished: bool
-    broken_rule: str | None  #: That of the last take, if it broke one.
+    broken_rule: str | None  #: The rule that the last take broke, if it broke one.
 
 
 def read_state(state: object) -> BeltState:
@@ -46,15 +50,16 @@ def read_state(state: object) -> BeltState:
             f"The belt's state has version {brief(version)}, and this conveyor-gym reads up to "
             f"{STATE_VERSION}. Upgrade conveyor-gym."
         )
-    for name, is_right in _ENTRIES.items():
+    for name, is_valid in _ENTRIES.items():
         if name not in state:
             raise InputError(f'The belt\'s state is damaged: it has no "{name}".')
-        if not is_right(state[name]):
+        if not is_valid(state[name]):
             raise InputError(f'The belt\'s state is damaged: "{name}" is {brief(state[name])}.')
     return cast(BeltState, state)
 
 
-def _from_version_1(state: Mapping[str, Any]) -> dict[str, Any]:
+def _from_version_1(state: Mapping[str, object]) -> dict[str, object]:
+    """Adds the entries that a state of version 1 lacks."""
     added: dict[str, object] = {
         "arrived": {},
         "passes": [],
@@ -86,7 +91,7 @@ def _is_id(value: object) -> bool:
 
 
 def _is_anything(value: object) -> bool:
-    """Destinations are left to the belt, which checks them as it does those of a scan."""
+    """Accepts any destination. The belt checks it as it does that of a scan."""
     return True
 
 
@@ -104,23 +109,23 @@ def _are_whole_counts(value: object) -> bool:
     return all(map(_is_text, value)) and all(map(_is_count, value.values()))
 
 
-Check = Callable[[object], bool]
+def _list_of(is_valid: _Check) -> _Check:
+    """Makes the check of a list whose items each pass one check."""
+    return lambda value: isinstance(value, list | tuple) and all(map(is_valid, value))
 
 
-def _list_of(is_right: Check) -> Check:
-    return lambda value: isinstance(value, list | tuple) and all(map(is_right, value))
+def _row_of(*checks: _Check) -> _Check:
+    """Makes the check of a list that has one item for each of the checks."""
 
-
-def _row_of(*checks: Check) -> Check:
-    def is_right(row: object) -> bool:
+    def is_valid(row: object) -> bool:
         if not isinstance(row, list | tuple) or len(row) != len(checks):
             return False
         return all(check(cell) for check, cell in zip(checks, row, strict=True))
 
-    return is_right
+    return is_valid
 
 
-_ENTRIES: dict[str, Check] = {
+_ENTRIES: dict[str, _Check] = {
     "boxes": _list_of(_row_of(_is_id, _is_anything, _is_number)),
     "moves": _is_count,
     "expected": _are_counts,

@@ -10,7 +10,7 @@ from conveyor_gym.plant.logs.options import Options
 from conveyor_gym.plant.logs.questions import EVERY_ROW, answer, ask_all, listing, question
 from conveyor_gym.plant.logs.table import Column, Table, counts_up
 from conveyor_gym.plant.logs.values import ERROR, is_missing, is_placeholder, is_serial, read_number
-from conveyor_gym.support.files.text import plural
+from conveyor_gym.support.text import plural
 
 _MOST_CONVEYORS = 12
 #: So many values are listed in a question, each with its option.

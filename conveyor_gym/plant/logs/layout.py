@@ -20,7 +20,7 @@ from conveyor_gym.plant.logs.table import (
     is_column_number,
 )
 from conveyor_gym.plant.logs.values import has_digit
-from conveyor_gym.support.files.text import plural
+from conveyor_gym.support.text import plural
 
 #: A title has fewer rows than this.
 _TITLE_ROWS = 5

@@ -24,7 +24,7 @@ from conveyor_gym.plant.logs.timeline import (
 )
 from conveyor_gym.plant.logs.times import DAY, HOUR, TimeFormat, read_stamps
 from conveyor_gym.plant.logs.values import read_number
-from conveyor_gym.support.compiled.arrays import Integers
+from conveyor_gym.support.compiled.arrays import Int64Array
 
 #: Times that look like plain numbers, and do not sort as numbers do, by their length.
 _DIGIT_FORMATS = {
@@ -91,20 +91,7 @@ def ask_about_order(table: Table, times: list[TimeColumn], options: Options) -> 
         if not sorted_by.has_only_dates:
             return []
 
-    rising = []
-    falling = []
-    for reading in times:
-        column = reading.column
-        first = reading.timelines[0].times
-        if timeline_in_order(reading) is not None:
-            if np.ptp(first) > 0 and not column.has_only_dates:
-                rising.append(reading)
-        elif not headings.names_another_time(column.name):
-            # Dates in no order may be due dates. Dates that only fall show a backward log.
-            may_be_due_dates = column.has_only_dates and not rises(first[::-1])
-            if not may_be_due_dates:
-                falling.append(reading)
-
+    rising, falling = _split_by_order(times)
     if any(map(_is_of_scans, rising)):
         return []
     if rising:
@@ -119,6 +106,24 @@ def ask_about_order(table: Table, times: list[TimeColumn], options: Options) -> 
     if not options.is_replayed:
         answers.append(answer("To take them as they stand", ["--trust-order"]))
     return [question(f"has {column.quote(fall)}, which is out of order", *answers)]
+
+
+def _split_by_order(times: list[TimeColumn]) -> tuple[list[TimeColumn], list[TimeColumn]]:
+    """Finds the columns of times that rise, and those that fall where they should not."""
+    rising = []
+    falling = []
+    for reading in times:
+        column = reading.column
+        first = reading.timelines[0].times
+        if timeline_in_order(reading) is not None:
+            if np.ptp(first) > 0 and not column.has_only_dates:
+                rising.append(reading)
+        elif not headings.names_another_time(column.name):
+            # Dates in no order may be due dates. Dates that only fall show a backward log.
+            may_be_due_dates = column.has_only_dates and not rises(first[::-1])
+            if not may_be_due_dates:
+                falling.append(reading)
+    return rising, falling
 
 
 def timeline_in_order(reading: TimeColumn) -> Timeline | None:
@@ -152,11 +157,11 @@ def _is_sorted_by_times(table: Table, name: str, time_format: TimeFormat) -> boo
     return column.fits(time_format.codes) and not column.has_only_dates
 
 
-def _order(ranks: Integers) -> Integers:
+def _order(ranks: Int64Array) -> Int64Array:
     return np.argsort(ranks, kind="stable")
 
 
-def _quote_a_difference(column: Column, ranks: Integers, other: Integers) -> str | None:
+def _quote_a_difference(column: Column, ranks: Int64Array, other: Int64Array) -> str | None:
     """Quotes two cells that two readings put in different orders, if there are any."""
     order = _order(ranks)
     other_order = _order(other)
@@ -216,11 +221,11 @@ def _seems_to_start_over(table: Table, reading: TimeColumn) -> bool:
     return is_timed and bool(starts_over.all()) and not is_sorted_by_destination(table, falls)
 
 
-def _are_few(falls: Integers, rows: int) -> bool:
+def _are_few(falls: Int64Array, rows: int) -> bool:
     return len(falls) == 1 or 0 < 4 * len(falls) < rows
 
 
-def _ask_about_starting_over(column: Column, ranks: Integers, sortings: list[str]) -> InputError:
+def _ask_about_starting_over(column: Column, ranks: Int64Array, sortings: list[str]) -> InputError:
     fall = find_falls(ranks)[0]
     evidence = (
         f'has {column.quote(fall)} after "{column.cells[fall - 1][:40]}", as if they start over'
@@ -229,7 +234,7 @@ def _ask_about_starting_over(column: Column, ranks: Integers, sortings: list[str
     return InputError(question(evidence, as_they_stand, *sortings))
 
 
-def _ask_about_stray_times(column: Column, times: Integers) -> None:
+def _ask_about_stray_times(column: Column, times: Int64Array) -> None:
     """Stops if times lie over a year from the rest, as lost times and reset clocks do."""
     order = _order(times)
     pauses = np.diff(times[order])
@@ -253,7 +258,7 @@ def _ask_about_stray_times(column: Column, times: Integers) -> None:
     raise InputError(question(evidence, drop, as_they_stand, _SORT_AS_WRITTEN))
 
 
-def _ask_about_ties(table: Table, column: Column, ranks: Integers) -> None:
+def _ask_about_ties(table: Table, column: Column, ranks: Int64Array) -> None:
     """Stops if the newest row is first, so that rows of one time may stand backward too."""
     is_tie = np.diff(ranks) == 0
     is_newest_first = rises(ranks[::-1]) and (~is_tie).sum() > 1
@@ -269,7 +274,7 @@ def _ask_about_ties(table: Table, column: Column, ranks: Integers) -> None:
         raise InputError(question(evidence, backward, forward))
 
 
-def _rank_numbers(table: Table, column: Column, options: Options) -> Integers | None:
+def _rank_numbers(table: Table, column: Column, options: Options) -> Int64Array | None:
     """Ranks the rows by a column of numbers, or gives None if it has something else."""
     readings = _read_numbers(column.cells)
     if not readings:

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 from conveyor_gym.core.names import tidy
 from conveyor_gym.errors import InputError
-from conveyor_gym.support.files.text import first_few
+from conveyor_gym.support.text import first_few
 
 #: No more columns of a table are examined, or listed in a message.
 MOST_COLUMNS = 200

@@ -26,9 +26,9 @@ from conveyor_gym.plant.logs.report_rows import ask_about_report_rows
 from conveyor_gym.plant.logs.table import Table, check_row_count, check_size
 from conveyor_gym.plant.logs.timeline import TimeColumn, describe_span
 from conveyor_gym.plant.logs.workbook import workbook_table
-from conveyor_gym.support.compiled.collector import without_collecting
-from conveyor_gym.support.files.atomic import PathLike
-from conveyor_gym.support.files.text import first_few, plural
+from conveyor_gym.support.compiled.overhead import without_collecting
+from conveyor_gym.support.files import PathLike
+from conveyor_gym.support.text import first_few, plural
 
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
@@ -247,13 +247,7 @@ def _make_line(table: Table, source: str, options: Options) -> Log:
     if questions:
         raise ask_all(questions)
 
-    no_reads = []
-    if table.is_service_log:
-        boxes = service_log.spell_as_scanned(each_box.boxes.cells)
-    else:
-        boxes = unify(each_box.boxes.cells)
-        if not options.every_row:
-            no_reads = doubts.warn_of_no_reads(boxes)
+    boxes, no_reads = _read_destinations(each_box, options)
     return Log(
         source=source,
         boxes=boxes,
@@ -263,3 +257,13 @@ def _make_line(table: Table, source: str, options: Options) -> Log:
         times=times,
         warnings=[f"{source} {warning}" for warning in no_reads],
     )
+
+
+def _read_destinations(table: Table, options: Options) -> tuple[list[str], list[str]]:
+    """Gives each row's destination in one spelling, and the warnings about no-reads."""
+    if table.is_service_log:
+        return service_log.spell_as_scanned(table.boxes.cells), []
+    boxes = unify(table.boxes.cells)
+    if options.every_row:
+        return boxes, []
+    return boxes, doubts.warn_of_no_reads(boxes)

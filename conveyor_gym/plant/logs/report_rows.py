@@ -249,14 +249,6 @@ class _Report:
                 return True
             return sums_rows(at, before + 1, at)
 
-        def sums_a_destination(at: int) -> bool:
-            label = self._names[at]  # Such as "Lyon", "Sum Lyon" or "Lyon total".
-            for name in label, label.partition(" ")[2], label.rpartition(" ")[0]:
-                parts = [amounts[row] for row in self._rows_of.get(name, ()) if row != at]
-                if len(parts) > 1 and sum(parts) > 0 and math.isclose(amounts[at], sum(parts)):
-                    return True
-            return False
-
         # A name is a total's if, wherever it stands, it has the sum since it last stood.
         for name, rows in self._rows_of.items():
             first = rows[0]
@@ -270,10 +262,24 @@ class _Report:
             elif rows == [0] and is_no_chance and sums_rows(0, 1, len(amounts)):
                 yield _Sign(0, f"{total} below")
 
+        yield from self._sums_by_destination(column, amounts)
+
+    def _sums_by_destination(self, column: Column, amounts: list[float]) -> Iterator[_Sign]:
+        """Finds a footer whose rows each sum a column's amounts for one destination."""
+
+        def sums_a_destination(at: int) -> bool:
+            label = self._names[at]  # Such as "Lyon", "Sum Lyon" or "Lyon total".
+            for name in label, label.partition(" ")[2], label.rpartition(" ")[0]:
+                parts = [amounts[row] for row in self._rows_of.get(name, ()) if row != at]
+                if len(parts) > 1 and sum(parts) > 0 and math.isclose(amounts[at], sum(parts)):
+                    return True
+            return False
+
         footer = list(takewhile(sums_a_destination, reversed(range(len(amounts)))))
         has_several_names = len({self._names[at] for at in footer}) > 1
         if has_several_names and not self._is_proven_a_box(footer[-1], without=column):
-            yield _Sign(footer[-1], f"{total} for one destination")
+            evidence = f"a total: its {column.name} is the sum of those for one destination"
+            yield _Sign(footer[-1], evidence)
 
 
 def _amount(cell: str) -> float:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from conveyor_gym.core.names import identity, is_no_read
 from conveyor_gym.plant.logs.table import SERVICE_HEADINGS, Row, Table
-from conveyor_gym.support.files.text import printable
+from conveyor_gym.support.text import printable
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}\+00:00")
 

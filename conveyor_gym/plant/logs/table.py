@@ -13,7 +13,7 @@ from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.plant.logs.questions import MOST_COLUMNS, answer, listing, question
 from conveyor_gym.plant.logs.times import TimeFormat, clock_of, is_time, read_stamps
 from conveyor_gym.plant.logs.values import ZERO_YEARS, is_missing, is_serial, shapes_of
-from conveyor_gym.support.files.text import plural
+from conveyor_gym.support.text import plural
 
 #: A header is looked for in this many filled rows.
 TOP_ROWS = 50

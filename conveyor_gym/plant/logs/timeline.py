@@ -18,7 +18,7 @@ from conveyor_gym.plant.logs.times import (
     read_stamps,
     start_after_longest_pause,
 )
-from conveyor_gym.support.compiled.arrays import Flags, Integers
+from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array
 
 #: If a time of day falls, and a pause of at most this length over midnight explains it, it is one.
 _LONGEST_PAUSE_AT_MIDNIGHT = 6 * HOUR
@@ -28,7 +28,7 @@ _LONGEST_PAUSE_AT_MIDNIGHT = 6 * HOUR
 class Timeline:
     """One reading of a column of times."""
 
-    times: Integers  #: For each row, in nanoseconds.
+    times: Int64Array  #: For each row, in nanoseconds.
     remark: str = ""  #: What a summary adds to "sorted by time".
     #: What is so if this reading is right, and the option that says it: "If it is one night".
     case: str = ""
@@ -49,17 +49,17 @@ class TimeColumn:
     has_dates: bool  #: Whether the first reading has dates: its own, or another column's.
 
 
-def rises(values: Integers) -> bool:
+def rises(values: Int64Array) -> bool:
     """Tells whether no value is less than the one before it."""
     return bool((np.diff(values) >= 0).all())
 
 
-def find_falls(values: Integers) -> Integers:
+def find_falls(values: Int64Array) -> Int64Array:
     """Finds the indices of the values that are less than the one before."""
     return np.flatnonzero(np.diff(values) < 0) + 1
 
 
-def is_sorted_by_destination(table: Table, falls: Integers) -> bool:
+def is_sorted_by_destination(table: Table, falls: Int64Array) -> bool:
     """Tells whether the times fall only because the rows stand by their destinations."""
     runs = np.split(np.array(table.boxes.cells, object), falls)
     return len(table.rows) > 2 * len(runs) and all(len(set(run)) == 1 for run in runs)
@@ -184,7 +184,7 @@ def interpret(
     return replace(alone, timelines=[as_one_day, *alone.timelines[1:], *rivals])
 
 
-def describe_span(column: Column, times: Integers) -> str:
+def describe_span(column: Column, times: Int64Array) -> str:
     """Says from when to when the rows run, and where their longest pause is."""
     order = np.argsort(times, kind="stable")
     first = column.cells[order[0]][:40]
@@ -224,14 +224,14 @@ def _read_dates(column: Column, time_format: TimeFormat) -> Stamps:
 
 
 def _on_days(
-    table: Table, days: Integers, stamps: Stamps, time_format: TimeFormat
+    table: Table, days: Int64Array, stamps: Stamps, time_format: TimeFormat
 ) -> list[Timeline]:
     """Lists the readings of times on these days, on which they may go on past midnight."""
     clocks = stamps.clocks
     written = days + clocks
     if time_format.shift == "day":
         return [Timeline(written)]
-    is_after_midnight: Flags = np.zeros(len(clocks), bool)
+    is_after_midnight: BoolArray = np.zeros(len(clocks), bool)
     if time_format.shift == "night" or not stamps.is_dated:
         is_after_midnight = clocks < start_after_longest_pause(clocks, DAY)
     as_night = written + DAY * is_after_midnight
@@ -256,7 +256,7 @@ def _on_days(
     ]
 
 
-def _carry_past_midnight(days: Integers, clocks: Integers) -> Integers | None:
+def _carry_past_midnight(days: Int64Array, clocks: Int64Array) -> Int64Array | None:
     """Gives the times, if the rows are in order once each midnight starts a new day."""
     steps = np.diff(clocks, prepend=clocks[0])
     starts_a_date = np.diff(days, prepend=days[0] - 1) != 0
@@ -266,7 +266,7 @@ def _carry_past_midnight(days: Integers, clocks: Integers) -> Integers | None:
         return None
     midnights = np.cumsum(is_near_midnight)
     midnights_before_the_date = np.maximum.accumulate(midnights * starts_a_date)
-    times: Integers = days + clocks + DAY * (midnights - midnights_before_the_date)
+    times: Int64Array = days + clocks + DAY * (midnights - midnights_before_the_date)
     if not rises(times):
         return None
     return times

@@ -14,7 +14,7 @@ import numpy as np
 
 from conveyor_gym.errors import InputError
 from conveyor_gym.plant.logs.values import read_number, shapes_of
-from conveyor_gym.support.compiled.arrays import Flags, Integers
+from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array
 
 # All times are in nanoseconds.
 SECOND = 10**9
@@ -134,11 +134,11 @@ class Stamps:
     """A column of times. A row's time is its date plus its clock, in nanoseconds since 1970."""
 
     #: By each order of day, month and year that fits, the shortest log first. Without dates, zeros.
-    dates: dict[str, Integers]
-    clocks: Integers
-    is_readable: Flags
+    dates: dict[str, Int64Array]
+    clocks: Int64Array
+    is_readable: BoolArray
     is_dated: bool
-    has_zone: Flags
+    has_zone: BoolArray
     #: Whether only the numbers tell the time: there is no zone, AM or PM, and no given format.
     is_plain: bool = False
 
@@ -190,7 +190,7 @@ def _split(cells: list[str]) -> dict[str, list[str]]:
     return parts
 
 
-def _read_each(read: Callable[[str], int], texts: list[str]) -> Integers:
+def _read_each(read: Callable[[str], int], texts: list[str]) -> Int64Array:
     """Reads each different text once. One that cannot be read gets `_UNREADABLE`."""
     values = {}
     for text in set(texts):
@@ -201,7 +201,7 @@ def _read_each(read: Callable[[str], int], texts: list[str]) -> Integers:
     return np.fromiter(map(values.__getitem__, texts), np.int64, len(texts))
 
 
-def _is_filled(texts: list[str]) -> Flags:
+def _is_filled(texts: list[str]) -> BoolArray:
     return np.fromiter(map(bool, texts), bool, len(texts))
 
 
@@ -244,7 +244,7 @@ def _read_by_looks(cells: list[str], date_order: str | None) -> Stamps:
     )
 
 
-def _read_dates(texts: list[str], date_order: str | None) -> dict[str, Integers]:
+def _read_dates(texts: list[str], date_order: str | None) -> dict[str, Int64Array]:
     """Reads dates in the given order, or else in those orders that can read the most of them."""
     readings = {}
     for order, formats in _FORMATS_BY_ORDER.items():
@@ -302,7 +302,7 @@ def _within_range(nanoseconds: int) -> int:
     return max(-_MOST_DAYS * DAY, min(nanoseconds, _MOST_DAYS * DAY))
 
 
-def _likeliest_first(dates: dict[str, Integers], is_readable: Flags) -> dict[str, Integers]:
+def _likeliest_first(dates: dict[str, Int64Array], is_readable: BoolArray) -> dict[str, Int64Array]:
     """Sorts the readings of dates by how long they make the log."""
     if not is_readable.any():
         return dates
@@ -314,7 +314,7 @@ def _likeliest_first(dates: dict[str, Integers], is_readable: Flags) -> dict[str
     return {order: dates[order] for order in (likeliest, *rivals)}
 
 
-def _carry_past_new_year(dates: Integers, is_readable: Flags) -> Integers:
+def _carry_past_new_year(dates: Int64Array, is_readable: BoolArray) -> Int64Array:
     """Lets dates without a year start after their longest pause, unless they are in order."""
     year = 366 * DAY
     new_year = _since_1970(datetime(_NO_YEAR, 1, 1))
@@ -325,7 +325,7 @@ def _carry_past_new_year(dates: Integers, is_readable: Flags) -> Integers:
     return dates + year * (dates < start_after_longest_pause(known, year))
 
 
-def start_after_longest_pause(times: Integers, period: int) -> int:
+def start_after_longest_pause(times: Int64Array, period: int) -> int:
     """Finds the time that follows the longest pause, on a clock that starts over each `period`."""
     ticks = np.unique(times)
     pauses = np.diff(ticks, prepend=ticks[-1] - period)

@@ -17,7 +17,7 @@ from conveyor_gym.plant.logs.layout import find_header, find_table
 from conveyor_gym.plant.logs.options import Options
 from conveyor_gym.plant.logs.questions import EVERY_ROW, answer, ask_to_choose, question
 from conveyor_gym.plant.logs.table import Row, Table, check_size, filled_rows
-from conveyor_gym.support.files.text import plural
+from conveyor_gym.support.text import plural
 
 if TYPE_CHECKING:
     from openpyxl.cell import ReadOnlyCell
@@ -108,7 +108,7 @@ def _read_sheets(data: bytes) -> dict[str, _Sheet]:
                     sheet,
                     formulas=formulas[sheet.title],
                     # No public call tells of a streamed sheet's merges or hidden rows.
-                    xml=archive.read(sheet._worksheet_path),
+                    xml=archive.read(sheet._worksheet_path),  # noqa: SLF001
                     is_calculated=b"fullCalcOnLoad" not in settings,
                 )
             return sheets

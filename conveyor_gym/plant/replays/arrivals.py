@@ -1,4 +1,4 @@
-"""When the boxes of a log arrive."""
+"""When the boxes of a log arrive, shift by shift."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from conveyor_gym.plant.logs.reader import Log
 from conveyor_gym.plant.logs.table import Column
 from conveyor_gym.plant.logs.timeline import find_dates_and_times, find_falls, read_all_times
 from conveyor_gym.plant.logs.times import HOUR, SECOND, date_of
-from conveyor_gym.support.compiled.arrays import Integers
+from conveyor_gym.support.compiled.arrays import Int64Array
 
 #: A pause starts a new shift if it lasts this long, and so many of the log's usual pauses.
 _SHIFT_BREAK = 3 * HOUR
@@ -41,20 +41,24 @@ def read_arrivals(log: Log) -> dict[str, Arrivals]:
 
 
 def _read_shifts(log: Log) -> dict[str, Arrivals]:
+    """Reads the shifts. Where the times can be read in several ways, all must agree on them."""
     name = _name_of_times(log)
     groups = _group_rows(log)
     reading = read_all_times(log.table, name, log.options.time_format, "--time")
     column = reading.column
     in_order = [each for each in reading.timelines if _first_fall(each.times, groups) is None]
     if not in_order:
-        fall = _first_fall(reading.timelines[0].times, groups) or 0
+        fall = _first_fall(reading.timelines[0].times, groups)
+        assert fall is not None
         sort = answer("To order the rows", ["--sort-by", name])
         raise InputError(question(f"has {column.quote(fall)}, which is out of order", sort))
 
-    shifts, *rivals = (_split_into_shifts(log, column, each.times, groups) for each in in_order)
-    if any(rival != shifts for rival in rivals):
+    readings = [_split_into_shifts(log, column, each.times, groups) for each in in_order]
+    shifts = readings[0]
+    if any(other != shifts for other in readings[1:]):
         evidence = f'has times in "{column.name}" whose pauses depend on how they are read'
-        raise InputError(question(evidence, *dict.fromkeys(each.answer() for each in in_order)))
+        answers = dict.fromkeys(each.answer() for each in in_order)
+        raise InputError(question(evidence, *answers))
     return shifts
 
 
@@ -72,10 +76,15 @@ def _name_of_times(log: Log) -> str:
     columns = [each for each in table.others if each.fits(codes) and not each.has_only_dates]
     if len(columns) == 1:
         sort_by = log.options.sort_by
-        if sort_by and find_dates_and_times(table, sort_by, "--sort-by")[1] is columns[0]:
-            return sort_by  # It may name the column of their dates too.
+        if sort_by:
+            _, sorted_by = find_dates_and_times(table, sort_by, "--sort-by")
+            if sorted_by is columns[0]:
+                return sort_by  # It may name the column of their dates too.
         return columns[0].name
-    problem = "several columns of times" if columns else "no column of times"
+
+    problem = "no column of times"
+    if columns:
+        problem = "several columns of times"
     if codes:
         problem += f' that fit --time-format "{codes}"'
     names = listing(column.name for column in columns or table.columns)
@@ -83,23 +92,30 @@ def _name_of_times(log: Log) -> str:
 
 
 def _group_rows(log: Log) -> dict[str, list[int]]:
+    """Groups the rows by their values in the columns of `--by`. With none, all are one group."""
     columns = [log.table.find(name, "--by") for name in log.options.by]
     labels = {cell: date_of(cell) or cell for column in columns for cell in set(column.cells)}
     groups = defaultdict(list)
     for row in range(len(log.boxes)):
-        groups[", ".join(labels[column.cells[row]] for column in columns)].append(row)
+        name = ", ".join(labels[column.cells[row]] for column in columns)
+        groups[name].append(row)
     return groups
 
 
-def _first_fall(times: Integers, groups: dict[str, list[int]]) -> int | None:
+def _first_fall(times: Int64Array, groups: dict[str, list[int]]) -> int | None:
     """Finds the first row that is earlier than the one before it in its group."""
-    falls = (rows[at] for rows in groups.values() for at in find_falls(times[rows])[:1])
-    return min(falls, default=None)
+    first_falls = []
+    for rows in groups.values():
+        falls = find_falls(times[rows])
+        if len(falls) > 0:
+            first_falls.append(rows[falls[0]])
+    return min(first_falls, default=None)
 
 
 def _split_into_shifts(
-    log: Log, column: Column, times: Integers, groups: dict[str, list[int]]
+    log: Log, column: Column, times: Int64Array, groups: dict[str, list[int]]
 ) -> dict[str, Arrivals]:
+    """Divides each group of rows at its breaks, and names the shifts."""
     shifts = {}
     for group, rows in groups.items():
         parts = _split_at_breaks(rows, times[rows])
@@ -112,7 +128,7 @@ def _split_into_shifts(
     return shifts
 
 
-def _split_at_breaks(rows: list[int], times: Integers) -> list[list[int]]:
+def _split_at_breaks(rows: list[int], times: Int64Array) -> list[list[int]]:
     """Divides rows into shifts, so that a night counts neither as waiting nor as idle time."""
     if len(rows) < 2:
         return [rows]

@@ -1,27 +1,46 @@
-"""`replay`: a recorded shift, played again in time."""
+"""`replay`: the boxes of a log arrive at their times, and drivers obey the advice of a belt.
 
+`WhatIfs` makes a *case* of each combination of the options. `_run_shift` plays one shift in one
+case, event by event. The belt alone decides when a move starts, and which move it is.
+"""
+
+import heapq
 import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from conveyor_gym.core import limits
 from conveyor_gym.core.containers import check_sequence
+from conveyor_gym.core.limits import (
+    MAX_BOXES,
+    MAX_CELLS,
+    MAX_SECONDS,
+    check_integer,
+    check_positive,
+)
 from conveyor_gym.core.problem import Progress
 from conveyor_gym.core.protocols import AnyAgent
 from conveyor_gym.errors import InputError, LogWarning
 from conveyor_gym.plant.belt.belt import MAX_PASSES, MAX_PAUSE, Belt
 from conveyor_gym.plant.logs.options import Options
 from conveyor_gym.plant.logs.reader import Log, read_log
-from conveyor_gym.plant.replays.answer import TODAY
 from conveyor_gym.plant.replays.arrivals import Arrivals, read_arrivals
-from conveyor_gym.plant.replays.queue import run_queue
-from conveyor_gym.plant.replays.results import ReplayResults, ReplayRow
-from conveyor_gym.support.files.atomic import PathLike
+from conveyor_gym.plant.replays.results import TODAY, Fields, ReplayResults, ReplayRow
+from conveyor_gym.support.compiled.arrays import Float64Array
+from conveyor_gym.support.files import PathLike
+
+_Value = TypeVar("_Value")
+
+#: Drivers fall behind for good if they never wait for work during this last share of the arrivals,
+#: and the last box finds a queue of over so many times the usual length.
+_LAST_SHARE = 0.1
+_LONG_QUEUE = 2
+#: The progress is told after so many moves.
+_MOVES_PER_REPORT = 256
 
 
 def replay(
@@ -39,10 +58,10 @@ def replay(
     max_passes: int | Iterable[int] | None = MAX_PASSES,
     max_pause: float | Iterable[float] | None = MAX_PAUSE,
     by: str | Iterable[str] = (),
-    progress: Callable[[int, int], None] | None = None,
-    **reading: Any,
+    progress: Progress | None = None,
+    **reading: Any,  # noqa: ANN401 - These are the arguments of `read_line`, of many types.
 ) -> ReplayResults:
-    """The boxes of a log arrive at their times, and drivers obey the advice of a `Belt`.
+    """Plays a log again in time, with drivers who obey the advice of a `Belt`.
 
     A move's boxes leave at its start. The belt is told when a shift's last box has come. Each
     option from `move_seconds` to `max_pause` may be a list. Every combination gets a row, for each
@@ -102,9 +121,10 @@ class _Case:
     max_pause: float | None
 
     def make_belt(self, agent: str | AnyAgent) -> Belt:
+        """Makes an empty belt with this case's sizes and rules."""
         return Belt(
-            self.accessible,
-            self.fork,
+            accessible=self.accessible,
+            fork=self.fork,
             visible=self.visible,
             agent=agent,
             start_at=self.start_at,
@@ -115,21 +135,31 @@ class _Case:
 
 
 class WhatIfs:
-    """Every combination of the options' values. Making one checks them all."""
+    """Every combination of the options of `replay`. All are checked before any log is read.
 
-    def __init__(self, agent: Any, options: Mapping[str, Any]) -> None:
+    Args:
+        agent: The agents, as for `replay`.
+        options: The other options of a case, by name. Each is one value or several.
+    """
+
+    def __init__(
+        self,
+        agent: str | Iterable[str] | AnyAgent | Mapping[str, AnyAgent],
+        options: Mapping[str, object],
+    ) -> None:
         self._agents = _name_agents(agent)
-        values = {"agent": _listed("agent", list(self._agents))}
-        values |= {name: _listed(name, value) for name, value in options.items()}
-        count = math.prod(map(len, values.values()))
-        limits.check_integer("The number of what-ifs", count, 1, limits.MAX_CELLS)
+        choices: dict[str, list[object]] = {"agent": _listed("agent", list(self._agents))}
+        for name, values in options.items():
+            choices[name] = _listed(name, values)
+        count = math.prod(len(values) for values in choices.values())
+        check_integer("The number of what-ifs", count, 1, MAX_CELLS)
         self._cases = [
-            self._check(dict(zip(values, combination, strict=True)))
-            for combination in itertools.product(*values.values())
+            self._check_case(dict(zip(choices, combination, strict=True)))
+            for combination in itertools.product(*choices.values())
         ]
 
     def play(self, log: Log, progress: Progress | None) -> ReplayResults:
-        """Replays each shift of a log in each case."""
+        """Replays each shift of a log in each case, and puts today beside each row."""
         shifts = read_arrivals(log)
         total = len(log.boxes) * len(self._cases)
         done = 0
@@ -138,38 +168,105 @@ class WhatIfs:
         def report(boxes: int) -> None:
             nonlocal most_shown
             most_shown = max(most_shown, done + boxes)  # A search plays a shift several times.
-            if progress:
+            if progress is not None:
                 progress(most_shown, total)
 
         results = ReplayResults()
         for name, arrivals in shifts.items():
-            label = {"by": name} if log.options.by or len(shifts) > 1 else {}
-            todays: dict[_Case, ReplayRow] = {}
+            label = {}
+            if log.options.by or len(shifts) > 1:
+                label["by"] = name
+            todays: dict[_Case, ReplayRow] = {}  # Cases that differ only in the agent share one.
             for case in self._cases:
                 front_case = replace(case, agent=TODAY)
                 if front_case not in todays:
                     todays[front_case] = _play(front_case, TODAY, label, arrivals, lambda _: None)
-                row = today = todays[front_case]
-                if self._agents[case.agent] != TODAY or case != front_case:
-                    row = _play(case, self._agents[case.agent], label, arrivals, report)
-                hours = (today.moves - row.moves) * case.move_seconds / 3600
-                results.append(
-                    replace(row, today=today, front_moves=today.moves, hours_saved=hours)
-                )
+                today = todays[front_case]
+
+                agent = self._agents[case.agent]
+                if case == front_case and agent == TODAY:
+                    row = today
+                else:
+                    row = _play(case, agent, label, arrivals, report)
+                hours_saved = (today.moves - row.moves) * case.move_seconds / 3600
+                row = replace(row, today=today, front_moves=today.moves, hours_saved=hours_saved)
+                results.append(row)
                 done += len(arrivals.times)
                 report(0)
         return results
 
-    def _check(self, options: dict[str, Any]) -> _Case:
+    def _check_case(self, options: Fields) -> _Case:
         if options["start_at"] is None:
             options["start_at"] = options["accessible"]
         case = _Case(**options)
         case.make_belt(self._agents[case.agent])  # The belt checks its own options.
         drivers = case.drivers
         if drivers is not None:
-            drivers = limits.check_integer("drivers", drivers, 1, limits.MAX_BOXES)
-        seconds = limits.check_positive("move_seconds", case.move_seconds, limits.MAX_SECONDS)
+            drivers = check_integer("drivers", drivers, 1, MAX_BOXES)
+        seconds = check_positive("move_seconds", case.move_seconds, MAX_SECONDS)
         return replace(case, drivers=drivers, move_seconds=seconds, start_at=int(case.start_at))
+
+
+class _Departures(NamedTuple):
+    """How a shift went. Times are in seconds from the first arrival."""
+
+    times: Float64Array  #: When each box left.
+    moves: int
+    longest_queue: int
+    last_idle: float  #: The last time at which a driver had waited for work.
+
+
+def _run_shift(
+    arrivals: Arrivals,
+    belt: Belt,
+    drivers: int,
+    move_seconds: float,
+    report: Callable[[int], None],
+) -> _Departures:
+    """Plays a shift on an empty belt. `report` is told how many boxes have left.
+
+    As in the service, the belt is asked for advice after each event, and when it says to ask again.
+    """
+    boxes = len(arrivals.times)
+    left_at = np.full(boxes, math.nan)
+    free_at = [0.0] * min(drivers, boxes)  # A heap of the times at which each driver is free.
+    arrived = 0
+    longest_queue = 0
+    last_idle = 0.0
+    now = 0.0
+    advice = None
+    while arrived < boxes or len(belt) > 0:
+        next_due = belt.due_time()
+        next_arrival = math.inf
+        if arrived < boxes:
+            next_arrival = arrivals.times[arrived]
+        next_take = math.inf
+        if advice is not None:
+            next_take = free_at[0]
+        now = max(now, min(next_due, next_arrival, next_take))
+
+        if next_due <= now:
+            pass  # Time alone changes the advice.
+        elif next_arrival <= now:
+            belt.scan(arrivals.destinations[arrived], id=arrived, time=now)
+            arrived += 1
+            longest_queue = max(longest_queue, len(belt))
+            if arrived == boxes:
+                # In the service, the last scan and the driver's word are two events.
+                belt.advice(now, alternatives=False)
+                belt.finish()
+        elif advice is not None:
+            belt.take(advice.boxes)
+            left_at[np.array(advice.boxes)] = now
+            if now > free_at[0]:
+                last_idle = now
+            heapq.heapreplace(free_at, now + move_seconds)
+            if belt.moves % _MOVES_PER_REPORT == 0:
+                report(arrived - len(belt))
+        advice = belt.advice(now, alternatives=False)
+    return _Departures(
+        times=left_at, moves=belt.moves, longest_queue=longest_queue, last_idle=last_idle
+    )
 
 
 def _play(
@@ -182,29 +279,33 @@ def _play(
     """Replays a shift with the case's drivers, or with the fewest that keep up."""
 
     def play_with(drivers: int) -> ReplayRow:
-        played = run_queue(arrivals, case.make_belt(agent), drivers, case.move_seconds, report)
-        times = np.array(arrivals.times)
-        seconds = float(played.times.max() + case.move_seconds)
-        waits = played.times - times
-
-        # A burst at the very end is no sign of too few drivers, nor is a queue of usual length.
-        backlog = (played.times > times[-1]).sum()
-        has_long_queue = backlog > 2 * max(case.start_at, case.accessible)
-        has_had_no_rest = (times > played.last_idle).mean() >= 0.1
+        departures = _run_shift(
+            arrivals=arrivals,
+            belt=case.make_belt(agent),
+            drivers=drivers,
+            move_seconds=case.move_seconds,
+            report=report,
+        )
+        arrival_times = np.array(arrivals.times)
+        seconds = float(departures.times.max() + case.move_seconds)
+        waits = departures.times - arrival_times
+        behind_from = None
+        if _falls_behind(case, arrival_times, departures):
+            behind_from = departures.last_idle
         return ReplayRow(
             options=label | asdict(replace(case, drivers=drivers)),
-            boxes=len(times),
-            moves=played.moves,
+            boxes=len(arrival_times),
+            moves=departures.moves,
             seconds=seconds,
-            busy=played.moves * case.move_seconds / (drivers * seconds),
-            longest_queue=played.longest_queue,
+            busy=departures.moves * case.move_seconds / (drivers * seconds),
+            longest_queue=departures.longest_queue,
             mean_wait=float(waits.mean()),
             longest_wait=float(waits.max()),
-            front_moves=played.moves,  # It is its own today, until it is put beside another.
+            front_moves=departures.moves,  # It is its own today, until it is put beside another.
             hours_saved=0.0,
-            behind_from=played.last_idle if has_long_queue and has_had_no_rest else None,
-            arrivals=times,
-            departures=played.times,
+            behind_from=behind_from,
+            arrivals=arrival_times,
+            departures=departures.times,
             has_fewest_drivers=case.drivers is None,
         )
 
@@ -213,13 +314,26 @@ def _play(
     return play_with(case.drivers)
 
 
+def _falls_behind(case: _Case, arrival_times: Float64Array, departures: _Departures) -> bool:
+    """Tells whether the drivers of a shift fell behind for good.
+
+    A burst at the very end is no sign of too few drivers, nor is a queue of usual length.
+    """
+    last_queue = (departures.times > arrival_times[-1]).sum()
+    usual_queue = max(case.start_at, case.accessible)
+    share_without_rest = (arrival_times > departures.last_idle).mean()
+    return bool(last_queue > _LONG_QUEUE * usual_queue and share_without_rest >= _LAST_SHARE)
+
+
 def _find_fewest_drivers(play_with: Callable[[int], ReplayRow]) -> ReplayRow:
     """Doubles the drivers until they keep up, and then bisects."""
     too_few = 0
     enough = 1
-    while (row := play_with(enough)).behind_from is not None:
+    row = play_with(enough)
+    while row.behind_from is not None:
         too_few = enough
         enough *= 2
+        row = play_with(enough)
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
         tried = play_with(middle)
@@ -231,21 +345,28 @@ def _find_fewest_drivers(play_with: Callable[[int], ReplayRow]) -> ReplayRow:
     return row
 
 
-def _name_agents(agent: Any) -> Mapping[str, str | AnyAgent]:
+def _name_agents(
+    agent: str | Iterable[str] | AnyAgent | Mapping[str, AnyAgent],
+) -> Mapping[str, str | AnyAgent]:
+    """Files the agents under their names. One that has no name is called by its number."""
     if isinstance(agent, Mapping):
         return agent
-    agents = {}
-    for number, each in enumerate(_listed("agent", agent)):
-        name = each if isinstance(each, str) else f"agent {number}"
-        agents[name] = each
+    listed: list[str | AnyAgent] = _listed("agent", agent)
+    agents: dict[str, str | AnyAgent] = {}
+    for number, each in enumerate(listed):
+        if isinstance(each, str):
+            agents[each] = each
+        else:
+            agents[f"agent {number}"] = each
     return agents
 
 
-def _listed(name: str, values: Any) -> list[Any]:
-    """Makes a list of one value or of several."""
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        return [values]
-    listed = check_sequence(name, values)
+def _listed(name: str, values: _Value | Iterable[_Value]) -> list[_Value]:
+    """Makes a list of an option's one value or several values."""
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        listed = check_sequence(name, values)
+    else:
+        listed = [values]
     if not listed:
         raise InputError(f"{name} must have at least one value.")
     return listed

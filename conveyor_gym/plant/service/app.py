@@ -3,7 +3,6 @@
 import logging
 import sqlite3
 from importlib import resources
-from typing import Any
 
 import anyio
 from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
@@ -13,10 +12,10 @@ from fastapi.responses import JSONResponse
 from conveyor_gym.errors import InputError
 from conveyor_gym.plant.service import routes
 from conveyor_gym.plant.service.guard import BodyLimit, Guard, make_cookie_header
-from conveyor_gym.plant.service.messages import MAX_BODY
+from conveyor_gym.plant.service.messages import MAX_BODY, ConflictError, NameTakenError, NoBeltError
 from conveyor_gym.plant.service.plant import Plant
-from conveyor_gym.plant.service.refusals import ConflictError, NameTakenError, NoBeltError
-from conveyor_gym.support.files.text import first_few, printable, shorten
+from conveyor_gym.support.files import JsonObject
+from conveyor_gym.support.text import first_few, printable, shorten
 from conveyor_gym.version import __version__
 
 # Python would ask Windows' registry for these, where they are often wrong.
@@ -27,11 +26,15 @@ _PAGE_HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 
+_STATUS_OF_REFUSAL = {NoBeltError: 404, ConflictError: 409, NameTakenError: 412}
+
 _router = APIRouter()
 
 
 class _App(FastAPI):
-    def openapi(self) -> dict[str, Any]:
+    """An application whose schema lists the agents that this server offers."""
+
+    def openapi(self) -> JsonObject:
         """Adds the names of the agents to the schema, since they depend on how it was started."""
         schema = super().openapi()
         for model in schema["components"]["schemas"].values():
@@ -56,7 +59,7 @@ def make_app(plant: Plant, key: str | None) -> FastAPI:
     )
     app.state.plant = plant
     app.state.key = key
-    app.state.inboxes = set()
+    app.state.streams = set()
     app.state.health_checkers = anyio.CapacityLimiter(1)
     app.state.record_readers = anyio.CapacityLimiter(1)
     app.include_router(routes.router)
@@ -80,7 +83,8 @@ async def health(request: Request, plant: routes.ThePlant) -> dict[str, str]:
 @_router.post("/v1/session", status_code=204)
 async def open_session(request: Request, response: Response) -> None:
     """Gives a browser that has sent the key a cookie, which then stands for it."""
-    if key := request.app.state.key:
+    key = request.app.state.key
+    if key:
         response.headers["Set-Cookie"] = make_cookie_header(request, key)
 
 
@@ -88,18 +92,18 @@ async def open_session(request: Request, response: Response) -> None:
 @_router.get("/page/{name}", include_in_schema=False)
 def page(name: str = "index.html") -> Response:
     """Serves one of the page's own files."""
-    media_type = _MEDIA_TYPES.get(name.partition(".")[2])
-    files = {
-        file.name: file for file in resources.files("conveyor_gym.plant.service.page").iterdir()
-    }
+    _, _, extension = name.partition(".")
+    media_type = _MEDIA_TYPES.get(extension)
+    folder = resources.files("conveyor_gym.plant.service.page")
+    files = {file.name: file for file in folder.iterdir()}
     if media_type is None or name not in files:
         raise HTTPException(404, "The page has no such file.")
-    return Response(files[name].read_bytes(), 200, _PAGE_HEADERS, media_type)
+    return Response(files[name].read_bytes(), headers=_PAGE_HEADERS, media_type=media_type)
 
 
 async def _refuse(request: Request, error: InputError) -> Response:
     """Answers bad input with its cause."""
-    status = {NoBeltError: 404, ConflictError: 409, NameTakenError: 412}.get(type(error), 422)
+    status = _STATUS_OF_REFUSAL.get(type(error), 422)
     return JSONResponse({"detail": printable(str(error))}, status)
 
 

@@ -1,4 +1,8 @@
-"""The changes that a request can make to a served belt's boxes, holds and settings."""
+"""The changes that a request can make to a served belt. Each is one class.
+
+They change its settings, its boxes and holds, its name, and whether it is in use. The two changes
+that go back to an earlier belt are in `undo.py`.
+"""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
@@ -6,21 +10,30 @@ from collections.abc import Container, Hashable
 from dataclasses import dataclass
 from typing import ClassVar
 
+from typing_extensions import override
+
 from conveyor_gym.core.limits import brief
 from conveyor_gym.plant.belt.boxes import Box
 from conveyor_gym.plant.service import messages
+from conveyor_gym.plant.service.destinations import destination_key
 from conveyor_gym.plant.service.history import Entry, History, RecordedMove
-from conveyor_gym.plant.service.messages import MAX_NAME, MAX_ON_BELT, Scan, Settings
-from conveyor_gym.plant.service.names import destination_key
-from conveyor_gym.plant.service.refusals import ConflictError
+from conveyor_gym.plant.service.messages import (
+    MAX_NAME,
+    MAX_ON_BELT,
+    ConflictError,
+    NameTakenError,
+    Scan,
+    Settings,
+)
 from conveyor_gym.plant.service.snapshot import LastTake, Snapshot
 
-#: The requests that a database of format 1 has answered had none of these.
+#: The requests that a database of format 1 has answered had none of these. So they are left out of
+#: a body while they have their defaults, and a repeat of such a request is still known.
 _LATER_SETTINGS = ("start_at", "max_passes", "max_pause")
 
 
 @dataclass
-class Work:
+class Context:
     """What a change works on.
 
     Attributes:
@@ -37,7 +50,7 @@ class Work:
 
 
 class Change(ABC):
-    """One request's change. Its `kind` and a digest of its `body` are stored."""
+    """One request's change. Its `kind` and a digest of its `body` are stored, and must stay."""
 
     kind: ClassVar[str]
     #: Whether a belt that is put away refuses the change.
@@ -48,7 +61,7 @@ class Change(ABC):
         return None
 
     @abstractmethod
-    def apply(self, work: Work) -> None:
+    def apply(self, context: Context) -> None:
         """Makes the change in memory. After an error, the snapshot is of no further use."""
 
 
@@ -59,6 +72,7 @@ class Configure(Change):
     kind = "settings"
     settings: Settings
 
+    @override
     def body(self) -> object:
         body = self.settings.model_dump()
         for name in _LATER_SETTINGS:
@@ -66,8 +80,9 @@ class Configure(Change):
                 del body[name]
         return body
 
-    def apply(self, work: Work) -> None:
-        snapshot = work.snapshot
+    @override
+    def apply(self, context: Context) -> None:
+        snapshot = context.snapshot
         belt = snapshot.agents.make_belt(self.settings)
         belt.set_state(snapshot.belt.get_state())
         snapshot.settings = self.settings
@@ -81,11 +96,13 @@ class Expect(Change):
     kind = "expected"
     expected: messages.Expected
 
+    @override
     def body(self) -> object:
         return self.expected.model_dump()
 
-    def apply(self, work: Work) -> None:
-        work.snapshot.belt.expect(self.expected.counts, self.expected.exact)
+    @override
+    def apply(self, context: Context) -> None:
+        context.snapshot.belt.expect(self.expected.counts, self.expected.exact)
 
 
 @dataclass
@@ -95,11 +112,13 @@ class Hold(Change):
     kind = "held"
     destinations: list[str]
 
+    @override
     def body(self) -> object:
         return self.destinations
 
-    def apply(self, work: Work) -> None:
-        work.snapshot.belt.hold(self.destinations)
+    @override
+    def apply(self, context: Context) -> None:
+        context.snapshot.belt.hold(self.destinations)
 
 
 @dataclass
@@ -109,11 +128,13 @@ class AddHold(Change):
     kind = "hold"
     destination: str
 
+    @override
     def body(self) -> object:
         return self.destination
 
-    def apply(self, work: Work) -> None:
-        belt = work.snapshot.belt
+    @override
+    def apply(self, context: Context) -> None:
+        belt = context.snapshot.belt
         if destination_key(self.destination) in map(destination_key, belt.held):
             return
         if len(belt.held) >= MAX_ON_BELT:
@@ -128,11 +149,13 @@ class Release(Change):
     kind = "release"
     destination: str
 
+    @override
     def body(self) -> object:
         return self.destination
 
-    def apply(self, work: Work) -> None:
-        belt = work.snapshot.belt
+    @override
+    def apply(self, context: Context) -> None:
+        belt = context.snapshot.belt
         key = destination_key(self.destination)
         belt.hold([name for name in belt.held if destination_key(name) != key])
 
@@ -142,8 +165,9 @@ class Ask(Change):
 
     kind = "advice"
 
-    def apply(self, work: Work) -> None:
-        work.snapshot.belt.advice(work.now, wait=False)
+    @override
+    def apply(self, context: Context) -> None:
+        context.snapshot.belt.advice(context.now, wait=False)
 
 
 class Finish(Change):
@@ -151,8 +175,9 @@ class Finish(Change):
 
     kind = "finish"
 
-    def apply(self, work: Work) -> None:
-        work.snapshot.belt.finish()
+    @override
+    def apply(self, context: Context) -> None:
+        context.snapshot.belt.finish()
 
 
 @dataclass
@@ -162,28 +187,32 @@ class AddScans(Change):
     kind = "scans"
     scans: list[Scan]
 
+    @override
     def body(self) -> object:
         return [scan.model_dump() for scan in self.scans]
 
-    def apply(self, work: Work) -> None:
-        work.entry.scans = _complete(self.scans, work)
-        scan_all(work.entry.scans, work.snapshot)
+    @override
+    def apply(self, context: Context) -> None:
+        context.entry.scans = _complete_scans(self.scans, context)
+        scan_all(context.entry.scans, context.snapshot)
 
 
 class AddNewScans(AddScans):
     """Adds boxes at the back, and refuses if any scan would correct a box instead."""
 
+    @override
     def body(self) -> object:
         return {"only_new": super().body()}
 
-    def apply(self, work: Work) -> None:
-        ids = set(work.snapshot.numbers)
+    @override
+    def apply(self, context: Context) -> None:
+        ids = set(context.snapshot.numbers)
         for scan in self.scans:
             if scan.id in ids:
                 raise ConflictError(f"The box {brief(scan.id)} is already on the belt.")
             if scan.id is not None:
                 ids.add(scan.id)
-        super().apply(work)
+        super().apply(context)
 
 
 @dataclass
@@ -193,12 +222,15 @@ class Correct(Change):
     kind = "boxes"
     boxes: list[Scan]
 
+    @override
     def body(self) -> object:
         return [box.model_dump() for box in self.boxes]
 
-    def apply(self, work: Work) -> None:
-        belt = work.snapshot.belt
-        belt.correct(_complete(_recognize(self.boxes, belt.boxes), work))
+    @override
+    def apply(self, context: Context) -> None:
+        belt = context.snapshot.belt
+        scans = _recognize_boxes(self.boxes, known=belt.boxes)
+        belt.correct(_complete_scans(scans, context))
 
 
 @dataclass
@@ -209,14 +241,16 @@ class CorrectOne(Change):
     number: int
     destination: str | None
 
+    @override
     def body(self) -> object:
         return [self.number, self.destination]
 
-    def apply(self, work: Work) -> None:
-        position = _find_position(self.number, work.snapshot)
-        boxes = work.snapshot.belt.boxes
+    @override
+    def apply(self, context: Context) -> None:
+        position = _find_position(self.number, context.snapshot)
+        boxes = context.snapshot.belt.boxes
         boxes[position] = boxes[position]._replace(destination=self.destination)
-        work.snapshot.belt.correct(boxes)
+        context.snapshot.belt.correct(boxes)
 
 
 @dataclass
@@ -227,19 +261,21 @@ class Take(Change):
     ids: list[str]
     numbers: list[int] | None = None
 
+    @override
     def body(self) -> object:
         if self.numbers is None:
             return self.ids
         return {"boxes": self.ids, "numbers": self.numbers}
 
-    def apply(self, work: Work) -> None:
-        snapshot = work.snapshot
+    @override
+    def apply(self, context: Context) -> None:
+        snapshot = context.snapshot
         _check_on_belt(self.ids, snapshot)
         self._check_numbers(snapshot)
         advice = snapshot.advice
-        work.entry.move = RecordedMove(
+        context.entry.move = RecordedMove(
             number=snapshot.belt.moves + 1,
-            time=work.now,
+            time=context.now,
             accessible=snapshot.settings.accessible,
             fork=snapshot.settings.fork,
             followed=advice is not None and set(advice["boxes"]) == set(self.ids),
@@ -249,6 +285,7 @@ class Take(Change):
         snapshot.belt.take(self.ids)
 
     def _check_numbers(self, snapshot: Snapshot) -> None:
+        """Refuses an id that has passed to another box since the driver read it."""
         if self.numbers is None:
             return
         for id, number in zip(self.ids, self.numbers, strict=True):
@@ -257,16 +294,16 @@ class Take(Change):
 
     def _prepare_take_back(self, snapshot: Snapshot) -> LastTake:
         """Notes what the take is about to change."""
-        state = snapshot.belt.get_state()
+        passes = snapshot.belt.get_state()["passes"]
         ids = set(self.ids)
         advised = []
         if snapshot.advice is not None:
             advised = snapshot.advice["boxes"]
         return LastTake(
             version=snapshot.version + 1,
-            rows=[snapshot.row_of(box) for box in state["boxes"] if box.id in ids],
+            rows=[snapshot.row_of(box) for box in snapshot.belt.boxes if box.id in ids],
             advised=[snapshot.numbers[id] for id in advised],
-            passes=[(snapshot.numbers[id], count) for id, count in state["passes"]],
+            passes=[(snapshot.numbers[id], count) for id, count in passes],
         )
 
 
@@ -277,12 +314,14 @@ class Remove(Change):
     kind = "remove"
     id: str
 
+    @override
     def body(self) -> object:
         return [self.id]
 
-    def apply(self, work: Work) -> None:
-        _check_on_belt([self.id], work.snapshot)
-        work.snapshot.belt.remove(self.id)
+    @override
+    def apply(self, context: Context) -> None:
+        _check_on_belt([self.id], context.snapshot)
+        context.snapshot.belt.remove(self.id)
 
 
 @dataclass
@@ -292,15 +331,90 @@ class RemoveNumbered(Change):
     kind = "removal"
     number: int
 
+    @override
     def body(self) -> object:
         return self.number
 
-    def apply(self, work: Work) -> None:
-        belt = work.snapshot.belt
-        belt.remove(belt.boxes[_find_position(self.number, work.snapshot)].id)
+    @override
+    def apply(self, context: Context) -> None:
+        belt = context.snapshot.belt
+        position = _find_position(self.number, context.snapshot)
+        belt.remove(belt.boxes[position].id)
+
+
+class Create(Configure):
+    """Gives a new belt its settings, and refuses a belt that exists."""
+
+    needs_belt_in_use = False
+
+    @override
+    def body(self) -> object:
+        return {"only_new": super().body()}
+
+    @override
+    def apply(self, context: Context) -> None:
+        if context.snapshot.version > 0:
+            raise _name_taken(context.snapshot.name)
+        super().apply(context)
+
+
+@dataclass
+class Rename(Change):
+    """Gives the belt another name, unless the `Plant` has found that another belt has it."""
+
+    kind = "name"
+    name: str
+    is_taken: bool
+
+    @override
+    def body(self) -> object:
+        return self.name
+
+    @override
+    def apply(self, context: Context) -> None:
+        if self.is_taken:
+            raise _name_taken(self.name)
+        context.snapshot.name = self.name
+
+
+class PutAway(Change):
+    """Takes the belt out of use, and keeps all that it has."""
+
+    kind = "put-away"
+    needs_belt_in_use = False
+
+    @override
+    def apply(self, context: Context) -> None:
+        context.snapshot.is_put_away = True
+
+
+@dataclass
+class BringBack(Change):
+    """Puts the belt in use again, if the server has room for it."""
+
+    kind = "bring-back"
+    needs_belt_in_use = False
+    belts_in_use: int
+    most_belts: int
+
+    @override
+    def apply(self, context: Context) -> None:
+        if context.snapshot.is_put_away and self.belts_in_use >= self.most_belts:
+            raise too_many_belts(self.most_belts)
+        context.snapshot.is_put_away = False
+
+
+def too_many_belts(most: int) -> ConflictError:
+    """Makes the refusal of one more belt in use."""
+    return ConflictError(f"A server has at most {most:,} belts in use. Put one away first.")
+
+
+def _name_taken(name: str) -> NameTakenError:
+    return NameTakenError(f"There is already a belt {brief(name)}. Choose another name.")
 
 
 def _find_position(number: int, snapshot: Snapshot) -> int:
+    """Finds the position of the box with a number. Refuses one that is not on the belt."""
     for position, box in enumerate(snapshot.belt.boxes):
         if snapshot.numbers[box.id] == number:
             return position
@@ -323,7 +437,7 @@ def scan_all(boxes: list[Box], snapshot: Snapshot) -> None:
         )
 
 
-def _recognize(listed: list[Scan], known: list[Box]) -> list[Scan]:
+def _recognize_boxes(listed: list[Scan], known: list[Box]) -> list[Scan]:
     """Takes a box that is listed with no id for the first unlisted one of its destination."""
     listed_ids = {scan.id for scan in listed}
     unlisted: defaultdict[str | None, deque[Hashable]] = defaultdict(deque)
@@ -340,19 +454,19 @@ def _recognize(listed: list[Scan], known: list[Box]) -> list[Scan]:
     return recognized
 
 
-def _complete(scans: list[Scan], work: Work) -> list[Box]:
+def _complete_scans(scans: list[Scan], context: Context) -> list[Box]:
     """Gives each scan an id and a time. A box that is on the belt keeps its time by default."""
-    times = {box.id: box.time for box in work.snapshot.belt.boxes}
+    times = {box.id: box.time for box in context.snapshot.belt.boxes}
     ids_in_use = {*times, *(scan.id for scan in scans)}
     boxes = []
     for number, scan in enumerate(scans, start=1):
         id = scan.id
         if id is None:
             # An undo does not turn the version back, so no id is made twice.
-            id = unused_id(f"box-{work.snapshot.version + 1}-{number}", ids_in_use)
+            id = unused_id(f"box-{context.snapshot.version + 1}-{number}", ids_in_use)
         time = scan.time
         if time is None:
-            time = times.get(id, work.now)
+            time = times.get(id, context.now)
         boxes.append(Box(id, scan.destination, time))
     return boxes
 

@@ -1,4 +1,4 @@
-"""The service's SQLite file: opening it, taking turns on it, and keeping it whole."""
+"""The service's SQLite file: opening it, sharing it among threads, and keeping it whole."""
 
 import os
 import sqlite3
@@ -12,12 +12,15 @@ from typing import IO, Any
 from conveyor_gym.errors import InputError
 from conveyor_gym.plant.service import stamps
 from conveyor_gym.plant.service.tables import APPLICATION_ID, FORMAT_VERSION, bring_up_to_date
-from conveyor_gym.support.files.lock import hold_lock
+from conveyor_gym.support.files import hold_lock
 
 #: How long a change waits for another program that is writing to the database.
 _BUSY_MILLISECONDS = 5000
 #: A trial write has this many bytes, which is more than a usual change needs.
 _TRIAL_SIZE = 64 * 1024
+
+#: A row of a query's result. The types of its cells depend on the query.
+Row = Any
 
 
 class ReplacedError(sqlite3.OperationalError):
@@ -28,13 +31,17 @@ class ReplacedError(sqlite3.OperationalError):
 
 
 class Database:
-    """An open database. Threads take turns on its one connection.
+    """An open database. Its one connection is used by one thread at a time.
 
     A commit goes to the write-ahead log, NAME-wal. A *checkpoint* empties the log into the file.
+
+    Args:
+        path: Where the database is.
+        connection: An open connection to it.
+        file: The same database, opened unbuffered. It must stay open for longer than `connection`.
     """
 
     def __init__(self, path: Path, connection: sqlite3.Connection, file: IO[bytes]) -> None:
-        """`file` is the database, unbuffered. It must stay open for longer than `connection`."""
         self._path = path
         self._connection = connection
         self._file = file
@@ -47,11 +54,14 @@ class Database:
         self._stamp = stamps.select_stamp(connection)
         self._stamp_page = stamps.find_stamp_page(connection)
         # The stamp that was last seen in the file, and all later ones.
-        self._recent_stamps = deque([stamps.read_file_stamp(file, self._stamp_page), self._stamp])
-        self._bystander = stamps.connect_read_only(path)
-        stamps.select_stamp(self._bystander)  # SQLite opens the file only at the first query.
+        stamp_in_file = stamps.read_file_stamp(file, self._stamp_page)
+        self._recent_stamps = deque([stamp_in_file, self._stamp])
+        # It is there only to be closed last, if the file has been replaced: see `close`.
+        self._read_only_connection = stamps.connect_read_only(path)
+        # SQLite opens the file only at the first query.
+        stamps.select_stamp(self._read_only_connection)
 
-    def read(self, query: str, *values: object) -> list[Any]:
+    def read(self, query: str, *values: object) -> list[Row]:
         """Runs a query, and returns all of its rows."""
         with self._lock:
             self._check_files()
@@ -95,12 +105,13 @@ class Database:
     def close(self) -> None:
         """Leaves one whole file. If another file has taken its place, leaves that as it is."""
         # The last connection to close makes a checkpoint, unless it is read-only.
-        with self._lock, closing(self._bystander), closing(self._connection):
+        with self._lock, closing(self._read_only_connection), closing(self._connection):
             if self._is_own_file():
-                self._bystander.close()
+                self._read_only_connection.close()
 
     @contextmanager
     def _stamped_transaction(self) -> Iterator[None]:
+        """Makes a transaction that gives the database a new stamp, if it still has our last one."""
         self._check_files()
         stamp = os.urandom(stamps.STAMP_SIZE)
         with self._connection:
@@ -240,6 +251,7 @@ def _checkpoint(connection: sqlite3.Connection) -> None:
 
 
 def _is_same_file(path: Path, status: os.stat_result) -> bool:
+    """Tells whether the file at a path is still the one that had this status."""
     try:
         return os.path.samestat(path.stat(), status)
     except OSError:

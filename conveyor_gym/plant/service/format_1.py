@@ -17,17 +17,16 @@ from typing import NamedTuple
 from conveyor_gym.plant.belt.belt import Belt
 from conveyor_gym.plant.belt.boxes import Box
 from conveyor_gym.plant.belt.sight import key_of
-from conveyor_gym.plant.service.destination_rows import note_departures, write_marks
-from conveyor_gym.plant.service.marks import assign_marks
-from conveyor_gym.plant.service.messages import JsonObject, Settings
-from conveyor_gym.plant.service.names import fold_belt_name
+from conveyor_gym.plant.service.destinations import assign_marks, note_departures, write_marks
+from conveyor_gym.plant.service.messages import Settings, fold_belt_name
 from conveyor_gym.plant.service.places import Place, PlaceMaker, place_of_arrival
 from conveyor_gym.plant.service.snapshot import Undoable
+from conveyor_gym.support.files import JsonObject
 
 _TABLES = ("states", "departures", "answers")
 
 #: A box's number and its id. After an undo, a number alone may be that of another box.
-_Identity = tuple[int, str]
+_NumberAndId = tuple[int, str]
 
 
 class _Sizes(NamedTuple):
@@ -35,7 +34,7 @@ class _Sizes(NamedTuple):
     fork: int
 
 
-class _Sighting(NamedTuple):
+class _SizesAtVersion(NamedTuple):
     """What a state or an answer tells of the belt's sizes at one version."""
 
     moves: int
@@ -43,7 +42,7 @@ class _Sighting(NamedTuple):
     is_new_settings: bool
 
 
-class _Line(NamedTuple):
+class _BoxesAtVersion(NamedTuple):
     """What a state or an answer tells of the belt's boxes at one version."""
 
     version: int
@@ -62,7 +61,7 @@ class _Row:
     end_version: int | None = None
 
 
-class _WaysBack:
+class _UndoTracker:
     """Follows a belt's states in order, to tell what each can undo and take back."""
 
     def __init__(self) -> None:
@@ -91,7 +90,7 @@ class _WaysBack:
         )._asdict()
 
     def fields(self) -> JsonObject:
-        """Gives the fields that a snapshot of the present state has for the ways back."""
+        """Gives the fields of the present snapshot that a take-back and an undo need."""
         return {"last_take": self._last_take, "undoable": self._undoable}
 
 
@@ -118,9 +117,9 @@ class _BeltMigration:
     def __init__(self, sql: sqlite3.Connection, belt: str) -> None:
         self._sql = sql
         self._belt = belt
-        self._sightings: dict[int, _Sighting] = {}  # By version.
-        self._last_rows: dict[_Identity, _Row] = {}  # Of the boxes that the states have.
-        self._last_line: _Line | None = None
+        self._known_sizes: dict[int, _SizesAtVersion] = {}  # By version.
+        self._last_rows: dict[_NumberAndId, _Row] = {}  # Of the boxes that the states have.
+        self._last_line: _BoxesAtVersion | None = None
         # Of each take whose belt is known. An undo frees a move's number, so its ids count too.
         self._flags: dict[tuple[int, frozenset[str]], bool] = {}
         # A box that only `departures` has keeps its number. All others get new ones, above those.
@@ -128,6 +127,7 @@ class _BeltMigration:
         self._last_box_number: int = sql.execute(query, [belt]).fetchone()[0]
 
     def run(self) -> None:
+        """Writes all of the belt's rows in the new tables."""
         name = self._belt
         self._sql.execute("INSERT INTO names VALUES (?, ?, ?)", (fold_belt_name(name), name, name))
         self._read_answers()
@@ -136,26 +136,27 @@ class _BeltMigration:
         self._make_moves()
 
     def _read_answers(self) -> None:
+        """Learns from the stored answers which sizes the belt had, and which takes broke a rule."""
         query = "SELECT request, answer FROM old_answers WHERE belt = ? ORDER BY rowid"
         for digest, compressed in self._sql.execute(query, [self._belt]):
             state = json.loads(zlib.decompress(compressed))
             request = json.dumps(["settings", state["settings"]], sort_keys=True)
-            self._sightings[state["version"]] = _Sighting(
+            self._known_sizes[state["version"]] = _SizesAtVersion(
                 moves=state["moves"],
                 sizes=_sizes_of(state),
                 is_new_settings=digest == hashlib.sha256(request.encode()).digest(),
             )
             destinations = {box["id"]: box["destination"] for box in state["boxes"]}
-            self._flag_take(_Line(state["version"], state["moves"], destinations))
+            self._flag_take(_BoxesAtVersion(state["version"], state["moves"], destinations))
 
-    def _flag_take(self, line: _Line) -> None:
+    def _flag_take(self, line: _BoxesAtVersion) -> None:
         """Judges the take that led to this line, if one did and the line before it is known."""
         before = self._last_line
         self._last_line = line
         if before is None or before.version != line.version - 1 or before.moves >= line.moves:
             return
         taken = [id for id in before.destinations if id not in line.destinations]
-        sizes = self._sightings[line.version].sizes
+        sizes = self._known_sizes[line.version].sizes
         flagged = _breaks_a_rule(before.destinations, taken, sizes)
         self._flags[line.moves, frozenset(taken)] = flagged
 
@@ -168,8 +169,8 @@ class _BeltMigration:
             "WHERE belt = ? ORDER BY version"
         )
         place_maker = PlaceMaker()
-        standing: dict[_Identity, _Row] = {}
-        ways_back = _WaysBack()
+        standing: dict[_NumberAndId, _Row] = {}
+        undo_tracker = _UndoTracker()
         for version, text, change, scans in self._sql.execute(query, [self._belt]):
             old = json.loads(text)
             moves = old["belt"]["moves"]
@@ -177,11 +178,13 @@ class _BeltMigration:
             if is_oldest:
                 place_maker.last_number = old["arrivals"]
             standing = self._place_boxes(old, standing, place_maker, is_oldest)
-            self._sightings[version] = _Sighting(moves, _sizes_of(old), change == "settings")
+            self._known_sizes[version] = _SizesAtVersion(
+                moves=moves, sizes=_sizes_of(old), is_new_settings=change == "settings"
+            )
             destinations = {id: destination for id, destination, _ in old["belt"]["boxes"]}
-            self._flag_take(_Line(version, moves, destinations))
-            ways_back.follow(change, old)
-            snapshot = _new_snapshot(old) | ways_back.fields()
+            self._flag_take(_BoxesAtVersion(version, moves, destinations))
+            undo_tracker.follow(change, old)
+            snapshot = _new_snapshot(old) | undo_tracker.fields()
             snapshot["name"] = self._belt
             snapshot["last_number"] = place_maker.last_number
             snapshot["last_box_number"] = self._last_box_number
@@ -195,16 +198,19 @@ class _BeltMigration:
     def _place_boxes(
         self,
         old: JsonObject,
-        before: dict[_Identity, _Row],
+        before: dict[_NumberAndId, _Row],
         place_maker: PlaceMaker,
         is_oldest: bool,
-    ) -> dict[_Identity, _Row]:
+    ) -> dict[_NumberAndId, _Row]:
         """Gives the rows of a state's boxes. It starts those that are new, and ends the others."""
-        boxes = {(old["numbers"][box[0]], box[0]): Box(*box) for box in old["belt"]["boxes"]}
+        boxes: dict[_NumberAndId, Box] = {}
+        for id, destination, scanned in old["belt"]["boxes"]:
+            boxes[old["numbers"][id], id] = Box(id, destination, scanned)
         old_places: list[Place | None] = []
         for identity in boxes:
             if is_oldest:
-                old_places.append(place_of_arrival(identity[0]))
+                number, _ = identity
+                old_places.append(place_of_arrival(number))
             elif identity in self._last_rows:
                 old_places.append(self._last_rows[identity].place)
             else:
@@ -224,13 +230,15 @@ class _BeltMigration:
         self._last_rows |= after
         return after
 
-    def _number_of(self, identity: _Identity) -> int:
+    def _number_of(self, identity: _NumberAndId) -> int:
+        """Gives a box its number in the new format, which is a new one if it has none yet."""
         if identity in self._last_rows:
             return self._last_rows[identity].number
         self._last_box_number += 1
         return self._last_box_number
 
     def _copy_departures(self) -> None:
+        """Notes when each box left, and adds a row for each that no kept state has."""
         query = (
             "SELECT number, id, destination, scanned, departed, move FROM old_departures "
             "WHERE belt = ?"
@@ -254,12 +262,13 @@ class _BeltMigration:
         )
         # Unlike a dictionary's, its front is found at once, however many boxes have left.
         line: OrderedDict[Place, str | None] = OrderedDict(self._sql.execute(query, [self._belt]))
-        sizes_of_moves = _find_sizes(self._sightings)
+        sizes_of_moves = _find_sizes(self._known_sizes)
         query = (
             "SELECT move, departed, followed, number, id FROM old_departures "
             "WHERE belt = ? ORDER BY departed, move"
         )
         departures = self._sql.execute(query, [self._belt])
+        # The rows of one move have the same first three columns.
         for (move, time, followed), rows in itertools.groupby(departures, lambda row: row[:3]):
             places = {id: self._place_of((number, id)) for *_, number, id in rows}
             if move is not None:
@@ -269,15 +278,16 @@ class _BeltMigration:
                     flagged = not followed and _breaks_a_rule(line, list(places.values()), sizes)
                 self._sql.execute(
                     "INSERT INTO moves VALUES (?, ?, ?, ?, ?, ?, ?)",
-                    (self._belt, move, time, *sizes, followed, flagged),
+                    (self._belt, move, time, sizes.accessible, sizes.fork, followed, flagged),
                 )
             for place in places.values():
                 del line[place]
 
-    def _place_of(self, identity: _Identity) -> Place:
+    def _place_of(self, identity: _NumberAndId) -> Place:
         if identity in self._last_rows:
             return self._last_rows[identity].place
-        return place_of_arrival(identity[0])
+        number, _ = identity
+        return place_of_arrival(number)
 
     def _insert(self, row: _Row) -> None:
         self._sql.execute(
@@ -312,13 +322,13 @@ def _new_snapshot(old: JsonObject) -> JsonObject:
     }
 
 
-def _find_sizes(sightings: dict[int, _Sighting]) -> dict[int, _Sizes]:
+def _find_sizes(known_sizes: dict[int, _SizesAtVersion]) -> dict[int, _Sizes]:
     """Finds the best sizes known for each move, by its number.
 
-    They are those of the first sighting after the move. If that sighting is itself a change of the
-    settings, they are those of the sighting before.
+    They are the sizes at the first known version after the move. If that version is itself a change
+    of the settings, they are the sizes at the known version before it.
     """
-    in_order = [sightings[version] for version in sorted(sightings)]
+    in_order = [known_sizes[version] for version in sorted(known_sizes)]
     sizes_of_moves = {}
     before = in_order[0]._replace(moves=0)
     for after in in_order:

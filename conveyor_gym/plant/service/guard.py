@@ -10,6 +10,7 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+#: The environment variable that holds the server's key.
 KEY_VARIABLE = "CONVEYOR_GYM_KEY"
 COOKIE = "conveyor_gym_session"
 
@@ -53,11 +54,13 @@ class Guard:
         self._key = key
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Refuses a request, or passes it on."""
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
         request = HTTPConnection(scope)
-        if refusal := self._find_refusal(request):
+        refusal = self._find_refusal(request)
+        if refusal is not None:
             await _refuse_unread(refusal, receive, send)
             return
         is_open = _OPEN_PATHS.fullmatch(scope["path"])
@@ -66,8 +69,11 @@ class Guard:
         await self._app(scope, receive, send)
 
     def _find_refusal(self, request: HTTPConnection) -> JSONResponse | None:
-        if not self._key and (cause := _find_sign_of_remote_caller(request.headers)):
-            return JSONResponse({"detail": cause}, 403)
+        """Makes the answer to a caller who is not let in, or gives `None` for one who is."""
+        if not self._key:
+            cause = _find_sign_of_remote_caller(request.headers)
+            if cause is not None:
+                return JSONResponse({"detail": cause}, 403)
         if _OPEN_PATHS.fullmatch(request.scope["path"]) or self._has_key(request):
             return None
         if _is_from_other_origin(request.headers):
@@ -97,6 +103,7 @@ class BodyLimit:
         self._limit = limit
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Refuses a request, or passes it on with the body that was read."""
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
@@ -135,8 +142,10 @@ async def _refuse_unread(refusal: JSONResponse, receive: Receive, send: Send) ->
     await send({"type": "http.response.start", "status": status, "headers": refusal.raw_headers})
     await send({"type": "http.response.body", "body": refusal.body, "more_body": True})
     with anyio.move_on_after(_DRAIN_SECONDS):
-        while (await receive()).get("more_body"):
-            pass
+        has_more = True
+        while has_more:
+            message = await receive()
+            has_more = message.get("more_body", False)
     await send({"type": "http.response.body"})
 
 
@@ -194,4 +203,5 @@ def _came_by_https(request: HTTPConnection) -> bool:
 
 
 def _is_secret(given: str, secret: str) -> bool:
+    """Compares in a time that does not tell how much of the secret was right."""
     return hmac.compare_digest(given.encode(), secret.encode())

@@ -10,10 +10,8 @@ from typing import NamedTuple
 
 from conveyor_gym.plant.belt.boxes import Box
 from conveyor_gym.plant.service.database import Database
-from conveyor_gym.plant.service.destination_rows import note_departures, write_marks
-from conveyor_gym.plant.service.marks import Mark, Marks
-from conveyor_gym.plant.service.messages import PastBox
-from conveyor_gym.plant.service.names import fold_belt_name
+from conveyor_gym.plant.service.destinations import Mark, Marks, note_departures, write_marks
+from conveyor_gym.plant.service.messages import PastBox, fold_belt_name
 from conveyor_gym.plant.service.snapshot import BoxRow, StoredBelt
 
 #: So many earlier states of each belt are kept, for undo.
@@ -85,7 +83,12 @@ def stored_names(database: Database) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class History:
-    """The stored versions of the belt that has this key."""
+    """The stored versions of one belt.
+
+    Attributes:
+        database: The file that holds them.
+        belt: The belt's key, which no renaming changes.
+    """
 
     database: Database
     belt: str
@@ -98,7 +101,8 @@ class History:
             return None
         (text,) = states[0]
         last_taken = []
-        if (last_take := json.loads(text)["last_take"]) is not None:
+        last_take = json.loads(text)["last_take"]
+        if last_take is not None:
             last_taken = self.rows_ended_by(last_take["version"])
         rows = self.rows(version)
         return StoredBelt(
@@ -180,6 +184,7 @@ class History:
             )
 
     def _read_rows(self, query: str, version: int) -> list[BoxRow]:
+        """Reads the boxes that a query finds for a version, in the order of their places."""
         rows = sorted(self.database.read(query, self.belt, version))
         return [BoxRow(place, number, Box(*box)) for place, number, *box in rows]
 
@@ -234,11 +239,13 @@ class History:
 
     def _start_rows(self, sql: sqlite3.Connection, before: StoredBelt, after: StoredBelt) -> None:
         """Starts a row for each box that has come, or that was corrected."""
-        rows = [
-            (self.belt, place, after.version, after.numbers[box.id], *box)
-            for place, box in after.boxes.items()
-            if before.boxes.get(place) != box
-        ]
+        rows = []
+        for place, box in after.boxes.items():
+            if before.boxes.get(place) == box:
+                continue
+            number = after.numbers[box.id]
+            row = (self.belt, place, after.version, number, box.id, box.destination, box.time)
+            rows.append(row)
         sql.executemany(
             "INSERT INTO boxes (belt, place, first_version, box_number, id, destination, scanned) "
             "VALUES (?, ?, ?, ?, ?, ?, ?)",

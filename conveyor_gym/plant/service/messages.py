@@ -1,9 +1,10 @@
-"""What the service is sent and what it answers, with the limit of each size."""
+"""What the service is sent, what it answers and what it refuses, with the limit of each size."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -15,7 +16,8 @@ from pydantic import (
     model_validator,
 )
 
-from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES, MAX_FORK, MAX_SECONDS
+from conveyor_gym.core.limits import MAX_ACCESSIBLE, MAX_BOXES, MAX_FORK, MAX_SECONDS, brief
+from conveyor_gym.errors import InputError
 from conveyor_gym.plant.belt.belt import MAX_PASSES, MAX_PAUSE
 
 MAX_BELTS = 1_000
@@ -28,8 +30,6 @@ MAX_BODY = 2**20
 #: In seconds since 1970. A later time is more likely in milliseconds.
 _END_OF_TIME = 10**10
 
-#: A message as `json.loads` gives it.
-JsonObject = dict[str, Any]
 
 # Six or eight digits are more likely a time of day or a date, such as 20260504.
 _SECONDS = re.compile(r"(?!\d{6}$|\d{8}$)\d+(\.\d*)?")
@@ -44,6 +44,7 @@ AgentName = Literal[
 
 
 def _whole_number_as_text(value: object) -> object:
+    """Turns a whole number into text, and leaves any other value to the checks of a text."""
     if type(value) is int:
         return str(value)
     return value
@@ -67,7 +68,13 @@ def write_time(seconds: float) -> str:
     return datetime.fromtimestamp(max(seconds, 0.001), UTC).isoformat(timespec="milliseconds")
 
 
-def _fit_for_a_url(name: str) -> str:
+def fold_belt_name(name: str) -> str:
+    """Gives a text that is equal for all of a belt's names that differ only in case or spacing."""
+    return " ".join(unicodedata.normalize("NFD", name).casefold().split())
+
+
+def _check_belt_name(name: str) -> str:
+    """Refuses a name that could not stand in a URL."""
     if not name.isprintable() or not name.strip(". "):
         raise ValueError("a belt's name must be printable, and more than spaces and periods")
     if "/" in name:
@@ -77,20 +84,24 @@ def _fit_for_a_url(name: str) -> str:
 
 _Text = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
 Name = Annotated[_Text, BeforeValidator(_whole_number_as_text)]
-# Fields of a fixed width are padded.
+# A scanner may pad an id to a fixed width, so the spaces around an id are dropped.
 Id = Annotated[
     _Text, StringConstraints(strip_whitespace=True), BeforeValidator(_whole_number_as_text)
 ]
-BeltName = Annotated[_Text, AfterValidator(_fit_for_a_url)]
+BeltName = Annotated[_Text, AfterValidator(_check_belt_name)]
 Time = Annotated[float, BeforeValidator(_unix_seconds, json_schema_input_type=datetime | float)]
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 
 
 class _Request(BaseModel):
+    """A body or a query. It may have no unknown field, and no value of another type."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
 class Settings(_Request):
+    """A belt's sizes, its agent, and the rules for when a move starts."""
+
     accessible: int = Field(ge=1, le=MAX_ACCESSIBLE, description="Boxes that are in reach.")
     fork: int = Field(ge=1, le=MAX_FORK, description="The most boxes in one move.")
     visible: int = Field(
@@ -132,6 +143,8 @@ USUAL_SETTINGS = Settings(accessible=10, fork=3)
 
 
 class Expected(_Request):
+    """The boxes that are still to be scanned, by destination."""
+
     counts: dict[Name, Annotated[float, Field(ge=0, le=MAX_BOXES)] | None] | None = Field(
         max_length=MAX_ON_BELT, description="The boxes still to be scanned. Null is not known."
     )
@@ -139,12 +152,16 @@ class Expected(_Request):
 
 
 class Scan(_Request):
+    """One box, as a scanner read it."""
+
     id: Id | None = None
     destination: Name | None = Field(description="Null is a no-read.")
     time: Time | None = None
 
 
 class Take(_Request):
+    """The boxes that one move took."""
+
     boxes: list[Id] = Field(min_length=1, max_length=MAX_ON_BELT)
     numbers: list[_Count] | None = Field(
         default=None, description="For each id, the number that its box must have."
@@ -158,23 +175,33 @@ class Take(_Request):
 
 
 class TakeBack(_Request):
+    """The take whose boxes are to be put back."""
+
     version: _Count = Field(description="The version that the take gave the belt.")
 
 
 class OneDestination(_Request):
+    """The destination to hold or to release."""
+
     destination: Name
 
 
 class Correction(_Request):
+    """A box, by its number, and its true destination."""
+
     number: _Count
     destination: Name | None = Field(description="Null marks the box as unknown.")
 
 
 class Removal(_Request):
+    """A box, by its number, that left the belt with no move."""
+
     number: _Count
 
 
 class NewName(_Request):
+    """The name that a belt is to have."""
+
     name: BeltName
 
 
@@ -186,6 +213,8 @@ class Code(_Request):
 
 
 class Undo(_Request):
+    """The change that is to be undone."""
+
     version: _Count = Field(description="The version that the change gave the belt.")
     keep_scans: bool = Field(
         default=False, description="Later scans do not prevent it, and they stay."
@@ -200,17 +229,23 @@ class TimeRange(_Request):
 
 
 class LogRange(TimeRange):
+    """A period, and the time by which a log chooses its boxes."""
+
     by: Literal["scan", "move"] = Field(
         default="scan", description="Which time chooses a box. `move` gives those of the report."
     )
 
 
 class BoxOnBelt(BaseModel):
+    """A box that stands, or stood, on the belt."""
+
     id: str
     destination: str | None
 
 
 class Move(BaseModel):
+    """Neighboring boxes that one move can take."""
+
     boxes: list[str]
     position: int = Field(description="The position of the first box, counted from 1.")
     length: int
@@ -218,14 +253,20 @@ class Move(BaseModel):
 
 
 class Alternative(Move):
+    """A move other than the advice, with what it is expected to cost beyond the advice."""
+
     extra_moves: float
 
 
 class AdvisedMove(Move):
+    """The move to make, and the other moves, best first."""
+
     alternatives: list[Alternative]
 
 
 class Waiting(BaseModel):
+    """What the driver should wait for."""
+
     boxes: int = Field(description="How many more boxes must come before a move starts.")
     until: float | None = Field(
         description="When a move starts without them, in seconds since 1970. Null is never."
@@ -233,22 +274,30 @@ class Waiting(BaseModel):
 
 
 class BoxMark(BaseModel):
+    """How every screen names and shows one box."""
+
     number: int = Field(description="It names this box for good, and never another of the belt.")
     color: str | None = Field(description="A CSS hex color. Null is a no-read.")
     pattern: int = Field(description="0 is plain.")
 
 
 class LastTake(BaseModel):
+    """The last move, which can be taken back."""
+
     version: int = Field(description="The version that the take gave the belt.")
     boxes: list[BoxOnBelt]
 
 
 class UndoableChange(BaseModel):
+    """A change that an undo can take back."""
+
     version: int
     change: str = Field(description='Its kind, such as "take", "correction" or "removal".')
 
 
 class State(BaseModel):
+    """A belt as it stands, with its advice. Every change is answered with it."""
+
     version: int
     moves: int
     boxes: list[BoxOnBelt]
@@ -268,6 +317,8 @@ class State(BaseModel):
 
 
 class PresentBox(BaseModel):
+    """A box that is on the belt."""
+
     on_belt: Literal[True]
     number: int
     destination: str | None
@@ -275,12 +326,16 @@ class PresentBox(BaseModel):
 
 
 class PastBox(BaseModel):
+    """A box that has left the belt."""
+
     on_belt: Literal[False]
     destination: str | None
     left_at: float = Field(description="In seconds since 1970.")
 
 
 class Lookup(BaseModel):
+    """What a belt knows of a scanned code."""
+
     box: PresentBox | PastBox | None = Field(
         description="The box with this id, or else the latest that left within 24 hours."
     )
@@ -292,6 +347,8 @@ class Lookup(BaseModel):
 
 
 class Range(BaseModel):
+    """The values that one setting may have."""
+
     lowest: int | float
     highest: int | float
     optional: bool = Field(description="The setting may be null.")
@@ -325,6 +382,8 @@ class Report(BaseModel):
 
 
 class Refusal(BaseModel):
+    """Why a request was refused."""
+
     detail: str
 
 
@@ -332,7 +391,8 @@ def describe_settings(agents: list[str]) -> SettingsRules:
     """Reads the range of each numeric setting from the schema of `Settings`."""
     ranges = {}
     for name, schema in Settings.model_json_schema()["properties"].items():
-        by_type = {choice["type"]: choice for choice in schema.get("anyOf", [schema])}
+        choices = schema.get("anyOf", [schema])
+        by_type = {choice["type"]: choice for choice in choices}
         number = by_type.get("integer") or by_type.get("number")
         if number is not None:
             ranges[name] = Range(
@@ -341,3 +401,23 @@ def describe_settings(agents: list[str]) -> SettingsRules:
     return SettingsRules(
         agents=agents, defaults=USUAL_SETTINGS, ranges=ranges, longest_name=MAX_NAME
     )
+
+
+# These refusals have a status of their own. Any other `InputError` is answered with 422.
+
+
+class NoBeltError(InputError):
+    """No belt has that name."""
+
+
+class ConflictError(InputError):
+    """The request is well formed, but does not fit the belt as it stands."""
+
+
+class NameTakenError(InputError):
+    """A belt already has that name."""
+
+
+def no_belt(name: str) -> NoBeltError:
+    """Makes the refusal of a request to a belt that does not exist."""
+    return NoBeltError(f"There is no belt {brief(name)}. A PUT of its settings creates it.")

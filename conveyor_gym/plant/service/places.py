@@ -3,15 +3,17 @@
 A place is text, and places sort in the order of the line. A box that has left keeps its place for
 good, so there must always be room for another place between two.
 
-A place is a row of numbers, closed by a mark that sorts after any digit. An arrival gets one new
+A place is a row of numbers, closed by a "~", which sorts after any digit. An arrival gets one new
 number. A box that is put in front of another gets that box's numbers, and a new one after them.
 So 7, 9 and 8 stand in this order as "7~", "8.9~" and "8~".
 """
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
-from conveyor_gym.plant.service.rising import longest_rising
+_Value = TypeVar("_Value", str, float)
 
 Place = str
 
@@ -45,13 +47,13 @@ class PlaceMaker:
         places: list[Place] = []
         for position, kept in _longest_in_order(old_places):
             while len(places) < position:
-                places.append(f"{kept.removesuffix(_END)}.{self._next()}")
+                places.append(f"{kept.removesuffix(_END)}.{self._new_place()}")
             places.append(kept)
         while len(places) < len(old_places):
-            places.append(self._next())
+            places.append(self._new_place())
         return places
 
-    def _next(self) -> Place:
+    def _new_place(self) -> Place:
         self.last_number += 1
         return place_of_arrival(self.last_number)
 
@@ -60,3 +62,27 @@ def _longest_in_order(places: Sequence[Place | None]) -> list[tuple[int, Place]]
     """Finds a longest rising subsequence of the places, each with its position."""
     known = [(position, place) for position, place in enumerate(places) if place is not None]
     return [known[index] for index in longest_rising([place for _, place in known])]
+
+
+def longest_rising(values: Sequence[_Value]) -> list[int]:
+    """Finds the positions of a longest subsequence that never falls, by patience sorting.
+
+    Those are the values that can stay where they are when a sequence must be put in order.
+    """
+    lowest_ends: list[_Value] = []  # For each length, the lowest value that ends a subsequence.
+    lengths = []  # For each value, the length of the longest subsequence that it ends.
+    for value in values:
+        shorter = bisect.bisect_right(lowest_ends, value)
+        if shorter == len(lowest_ends):
+            lowest_ends.append(value)
+        else:
+            lowest_ends[shorter] = value
+        lengths.append(shorter + 1)
+
+    backward = []
+    wanted_length = len(lowest_ends)
+    for position in reversed(range(len(values))):
+        if lengths[position] == wanted_length:
+            backward.append(position)
+            wanted_length -= 1
+    return backward[::-1]

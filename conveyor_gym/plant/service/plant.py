@@ -1,4 +1,4 @@
-"""All the belts of one database."""
+"""All the belts of one database, and the names that lead to each."""
 
 import threading
 import time
@@ -8,21 +8,67 @@ from conveyor_gym.core.limits import brief
 from conveyor_gym.errors import InputError
 from conveyor_gym.plant.belt.belt import Belt
 from conveyor_gym.plant.service.agents import OfferedAgents
-from conveyor_gym.plant.service.answers import Answer
-from conveyor_gym.plant.service.changes import Change, Configure
+from conveyor_gym.plant.service.changes import (
+    BringBack,
+    Change,
+    Configure,
+    Create,
+    Rename,
+    too_many_belts,
+)
 from conveyor_gym.plant.service.database import Database
-from conveyor_gym.plant.service.directory import Directory
 from conveyor_gym.plant.service.history import History, latest_versions, stored_names
-from conveyor_gym.plant.service.lifecycle import BringBack, Create, Rename, too_many_belts
-from conveyor_gym.plant.service.messages import MAX_BELTS, USUAL_SETTINGS, Settings
-from conveyor_gym.plant.service.names import fold_belt_name
-from conveyor_gym.plant.service.refusals import no_belt
+from conveyor_gym.plant.service.messages import (
+    MAX_BELTS,
+    USUAL_SETTINGS,
+    Settings,
+    fold_belt_name,
+    no_belt,
+)
 from conveyor_gym.plant.service.snapshot import Snapshot
-from conveyor_gym.plant.service.station import Clock, Station
+from conveyor_gym.plant.service.station import Answer, Clock, Station
 
 
 def _system_time() -> float:
     return time.time()
+
+
+class _Directory:
+    """The belts by their present and former names. It may be read while one thread changes it."""
+
+    def __init__(self) -> None:
+        self._by_folded_name: dict[str, dict[str, Station]] = {}  # Then by the exact name.
+
+    def find(self, name: str) -> Station | None:
+        """Finds the belt that has or had this name.
+
+        A file of format 1 can have belts whose names differ only in case or spacing. So the exact
+        name counts first, then a present name in another spelling, and then a former one.
+        """
+        spellings = self._by_folded_name.get(fold_belt_name(name), {})
+        if name in spellings:
+            return spellings[name]
+        candidates = [*self.now_called(name), *spellings.values()]
+        if not candidates:
+            return None
+        return candidates[0]
+
+    def now_called(self, name: str) -> list[Station]:
+        """Lists the belts whose present name this is, in any spelling."""
+        spellings = self._by_folded_name.get(fold_belt_name(name), {})
+        return [station for exact, station in spellings.items() if station.name == exact]
+
+    def add(self, name: str, station: Station) -> None:
+        """Lets a stored name lead to its belt."""
+        folded = fold_belt_name(name)
+        self._by_folded_name[folded] = self._by_folded_name.get(folded, {}) | {name: station}
+
+    def claim_name(self, station: Station) -> None:
+        """Lets a belt's new name lead to it, and in no spelling to a belt that had it before."""
+        folded = fold_belt_name(station.name)
+        spellings = self._by_folded_name.get(folded, {})
+        own = {exact: station for exact, owner in spellings.items() if owner is station}
+        self._by_folded_name[folded] = own | {station.name: station}
 
 
 class Plant:
@@ -30,7 +76,7 @@ class Plant:
 
     Args:
         database: Where the belts are stored.
-        agents: Those that a belt may choose from. By default, the built-in ones.
+        agents: The agents that a belt may choose from. By default, the built-in ones.
         clock: Tells every belt the time. By default, the system's.
     """
 
@@ -40,7 +86,7 @@ class Plant:
         self.database = database
         self.agents = agents or OfferedAgents()
         self._stations: dict[str, Station] = {}  # By their keys.
-        self._directory = Directory()
+        self._directory = _Directory()
         self._clock = clock or _system_time
         # Whoever gives a belt a name or adds to the belts in use holds this.
         self._lock = threading.Lock()
@@ -52,7 +98,8 @@ class Plant:
 
     def stations(self, put_away: bool = False) -> list[Station]:
         """Lists the belts that are in use, or those that are put away."""
-        return [each for each in list(self._stations.values()) if each.is_put_away == put_away]
+        stations = list(self._stations.values())  # Another thread may add one meanwhile.
+        return [station for station in stations if station.is_put_away == put_away]
 
     def has_belt(self, name: str) -> bool:
         """Tells whether a name leads to a belt."""
@@ -71,15 +118,17 @@ class Plant:
         return self.change(name, Configure(settings), key)
 
     def create(self, name: str, settings: Settings, key: str | None = None) -> bytes:
-        """Creates a belt, unless one is called so now. A belt that was once called so yields."""
+        """Creates a belt, unless one is called so now. A belt that had the name loses it."""
         self._warm_up(settings)
         change = Create(settings)
         with self._lock:
             station = self._directory.find(name)
             owners = self._directory.now_called(name)
             # The first request may have made a belt that was renamed since.
-            if station is not None and (first := Answer(station.history, change, key).repeat()):
-                return first
+            if station is not None:
+                first_answer = Answer(station.history, change, key).repeat()
+                if first_answer is not None:
+                    return first_answer
             if owners:
                 return owners[0].change(change, key)
             return self._create(name, change, key)
@@ -115,10 +164,12 @@ class Plant:
         belt.advice(wait=False)
 
     def _warm_up(self, settings: Settings) -> None:
+        """Readies the agent of some settings. An unknown agent is left for the change to refuse."""
         if settings.agent in self.agents.names:
             self.agents.warm_up(settings)
 
     def _load(self, history: History, version: int) -> Station:
+        """Loads a stored belt. Refuses one whose policy this server does not offer."""
         stored = history.load(version)
         assert stored is not None
         agent = stored.agent()
@@ -132,6 +183,7 @@ class Plant:
         return Station(history, snapshot, self._clock, on_named=self._register)
 
     def _register(self, station: Station) -> None:
+        """Lets the name that a belt has just been given lead to it."""
         self._stations[station.history.belt] = station
         self._directory.claim_name(station)
 
@@ -156,7 +208,8 @@ class Plant:
             return Answer(history, change, key).give_once(refuse)
         belt = self.agents.make_belt(USUAL_SETTINGS)
         empty = Snapshot(agents=self.agents, name=name, settings=USUAL_SETTINGS, belt=belt)
-        return Station(history, empty, self._clock, on_named=self._register).change(change, key)
+        station = Station(history, empty, self._clock, on_named=self._register)
+        return station.change(change, key)
 
     def _unused_belt_key(self, name: str) -> str:
         """Makes a new belt's key from its name, so that it finds the refusals stored before it."""

@@ -5,6 +5,7 @@ alter the report of a period that is over. A log chooses boxes by that time, or 
 """
 
 import itertools
+import math
 import sqlite3
 from collections.abc import Hashable, Iterable
 from contextlib import closing
@@ -18,10 +19,12 @@ from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.errors import TooLargeError
 from conveyor_gym.plant.belt.boxes import Box
 from conveyor_gym.plant.belt.sight import key_of
+from conveyor_gym.plant.logs.service_log import escape
+from conveyor_gym.plant.logs.table import SERVICE_HEADINGS
 from conveyor_gym.plant.service.database import Database
-from conveyor_gym.plant.service.log_file import log_text
-from conveyor_gym.plant.service.messages import LogRange, Report, TimeRange
-from conveyor_gym.plant.service.places import Place
+from conveyor_gym.plant.service.messages import LogRange, Report, TimeRange, write_time
+from conveyor_gym.plant.service.places import Place, longest_rising
+from conveyor_gym.support.text import csv_text, marked_as_utf8
 
 _SOLVER_MEMORY = 512 * 2**20
 
@@ -50,31 +53,68 @@ _TAKEN_EARLIER = f"""
     WHERE boxes.belt = :belt AND time < :since AND {_WITH_SIZES}
 """
 
+#: The values of a query's named parameters.
 _Parameters = dict[str, str | float]
 
 
 class _TakenBox(NamedTuple):
+    """A box that a move took, with its place in the line of all boxes."""
+
     place: Place
     key: Hashable  #: Equal for the boxes that may share a move.
 
 
 @dataclass
-class _Yardsticks:
+class _Baselines:
     """The figures that some moves are compared with."""
 
-    front: int
-    best_known: int
-    lower_bound: int
+    front: int  #: The moves of always taking the front block.
+    best_known: int  #: The moves of the best plan that is known.
+    lower_bound: int  #: No plan has fewer moves.
 
 
 def write_log(database: Database, belt: str, times: LogRange) -> str:
     """Writes a row for each box of a period, at its true place and with its latest destination."""
-    period = {"belt": belt, "since": times.since, "until": times.until, "most": MAX_BOXES + 1}
+    period: _Parameters = {
+        "belt": belt,
+        "since": times.since,
+        "until": times.until,
+        "most": MAX_BOXES + 1,  # One more than is allowed shows that there are too many.
+    }
     with database.long_read() as sql:
         rows = sql.execute(_LOGS[times.by], period)
         boxes = [Box(*row) for row in rows]
     _check_size(len(boxes))
     return log_text(boxes)
+
+
+def log_text(boxes: Iterable[Box]) -> str:
+    """Writes a log that `solve` and `replay` read, of boxes in their order on the belt."""
+    line = list(boxes)
+    times = _put_in_order([box.time for box in line])
+    rows = [SERVICE_HEADINGS]
+    for box, time in zip(line, times, strict=True):
+        destination = "NOREAD"
+        if box.destination is not None:
+            destination = str(box.destination)
+        rows.append([write_time(time), escape(str(box.id)), escape(destination)])
+    return marked_as_utf8(csv_text(rows))
+
+
+def _put_in_order(times: list[float]) -> list[float]:
+    """Changes as few times as possible, so that no box comes before the box in front of it.
+
+    A late scan has too early a time, and a box that a correction put in has too late a one.
+    A time that must change becomes the nearest one that fits between its neighbors.
+    """
+    trusted = set(longest_rising(times))
+    capped = list(times)
+    next_trusted = math.inf
+    for position in reversed(range(len(times))):
+        if position in trusted:
+            next_trusted = times[position]
+        capped[position] = min(times[position], next_trusted)
+    return list(itertools.accumulate(capped, max))
 
 
 def make_report(database: Database, belt: str, times: TimeRange) -> Report:
@@ -99,7 +139,7 @@ def make_report(database: Database, belt: str, times: TimeRange) -> Report:
         )
         best_known = 0
         for accessible, fork, moves, followed, flagged in totals:
-            legal = _judge(sql, period, accessible, fork, moves=moves - flagged)
+            legal = _find_baselines(sql, period, accessible, fork, moves=moves - flagged)
             report.moves += moves
             report.followed += followed
             report.flagged += flagged
@@ -112,16 +152,17 @@ def make_report(database: Database, belt: str, times: TimeRange) -> Report:
 
 
 def _check_size(boxes: int) -> None:
+    """Refuses a period that has more boxes than a line may have."""
     if boxes > MAX_BOXES:
         raise TooLargeError(f"There are over {MAX_BOXES:,} boxes. Give since or until, for fewer.")
 
 
-def _judge(
+def _find_baselines(
     sql: sqlite3.Connection, period: _Parameters, accessible: int, fork: int, moves: int
-) -> _Yardsticks:
-    """Finds the yardsticks of the legal `moves` that a period has under these sizes."""
+) -> _Baselines:
+    """Finds the baselines of the legal `moves` that a period has under these sizes."""
     if moves == 0:
-        return _Yardsticks(front=0, best_known=0, lower_bound=0)
+        return _Baselines(front=0, best_known=0, lower_bound=0)
     parameters = period | {"accessible": accessible, "fork": fork}
     query = (
         f"SELECT place, destination FROM {_MOVES_AND_BOXES} "
@@ -138,7 +179,7 @@ def _judge(
     # The moves that were made are a plan too. Each was legal on the belt as it was then known,
     # even if a later correction has put a box in front of it.
     plan = solve(_keys(line), accessible, fork, memory_limit=_SOLVER_MEMORY)
-    return _Yardsticks(
+    return _Baselines(
         front=front_after - front_before,
         best_known=min(len(plan), moves),
         lower_bound=min(plan.lower_bound, moves),
@@ -168,11 +209,16 @@ def _earlier_neighbors(
 def _first_run(rows: sqlite3.Cursor) -> list[_TakenBox]:
     """Reads boxes for as long as they have the destination of the first."""
     with closing(rows):
-        runs = itertools.groupby(_read_boxes(rows), key=attrgetter("key"))
-        return next((list(run) for _, run in runs), [])
+        run: list[_TakenBox] = []
+        for box in _read_boxes(rows):
+            if run and box.key != run[0].key:
+                break
+            run.append(box)
+        return run
 
 
 def _read_boxes(rows: sqlite3.Cursor) -> Iterable[_TakenBox]:
+    """Reads rows that each have a place and a destination."""
     return (_TakenBox(place, key_of(name, "A destination")) for place, name in rows)
 
 

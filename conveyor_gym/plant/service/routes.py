@@ -1,5 +1,7 @@
 """The calls under /v1. Those that wait for the disk are plain functions, run in threads."""
 
+import asyncio
+from collections import deque
 from collections.abc import AsyncIterator, Callable
 from typing import Annotated, TypeVar
 
@@ -7,9 +9,8 @@ import anyio
 from fastapi import APIRouter, Body, Depends, Header, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from conveyor_gym.plant.service import changes, lifecycle, messages, record, undo
+from conveyor_gym.plant.service import changes, messages, record, undo
 from conveyor_gym.plant.service.database import Database
-from conveyor_gym.plant.service.inbox import Inbox
 from conveyor_gym.plant.service.messages import MAX_NAME, MAX_ON_BELT, MAX_STREAMS, BeltName, State
 from conveyor_gym.plant.service.plant import Plant
 from conveyor_gym.plant.service.station import Station
@@ -17,21 +18,28 @@ from conveyor_gym.plant.service.station import Station
 _Result = TypeVar("_Result")
 _Period = TypeVar("_Period", bound=messages.TimeRange)
 
+#: A stream with no news sends a comment so often, so that a screen can tell that it is cut off.
+_HEARTBEAT_SECONDS = 2
+#: A stream that is this many states behind skips the oldest.
+_BACKLOG = 64
+
 _REFUSED = {"model": messages.Refusal, "description": "Nothing has changed."}
 router = APIRouter(prefix="/v1", responses={"4XX": _REFUSED, "507": _REFUSED})
 
 
-async def _plant(request: Request) -> Plant:
+async def _get_plant(request: Request) -> Plant:
     plant: Plant = request.app.state.plant
     return plant
 
 
-async def _station(request: Request, belt: BeltName) -> Station:
-    return (await _plant(request)).station(belt)
+async def _get_station(request: Request, belt: BeltName) -> Station:
+    plant = await _get_plant(request)
+    return plant.station(belt)
 
 
-ThePlant = Annotated[Plant, Depends(_plant)]
-TheBelt = Annotated[Station, Depends(_station)]
+# The arguments that FastAPI fills in, from the application and from each request.
+ThePlant = Annotated[Plant, Depends(_get_plant)]
+TheStation = Annotated[Station, Depends(_get_station)]
 Key = Annotated[str | None, Header(alias="Idempotency-Key", min_length=1, max_length=MAX_NAME)]
 Scans = Annotated[list[messages.Scan], Body(max_length=MAX_ON_BELT)]
 Names = Annotated[list[messages.Name], Body(max_length=MAX_ON_BELT)]
@@ -43,6 +51,7 @@ Condition = Annotated[
 
 
 def _json(state: bytes) -> Response:
+    """Answers with a state that is already JSON."""
     return Response(state, media_type="application/json")
 
 
@@ -81,7 +90,7 @@ def post_name(plant: ThePlant, belt: BeltName, new: messages.NewName, key: Key =
 @router.post("/belts/{belt}/put-away", response_model=State)
 def post_put_away(plant: ThePlant, belt: BeltName, key: Key = None) -> Response:
     """Takes the belt out of use. It keeps its state and its record, and refuses other changes."""
-    return _json(plant.change(belt, lifecycle.PutAway(), key))
+    return _json(plant.change(belt, changes.PutAway(), key))
 
 
 @router.post("/belts/{belt}/bring-back", response_model=State)
@@ -91,14 +100,14 @@ def post_bring_back(plant: ThePlant, belt: BeltName, key: Key = None) -> Respons
 
 
 @router.get("/belts/{belt}", response_model=State)
-def get_state(station: TheBelt) -> Response:
+def get_state(station: TheStation) -> Response:
     """Gives the boxes on the belt, and the advice or the reason to wait."""
     station.refresh()
     return _json(station.state)
 
 
 @router.get("/belts/{belt}/lookup")
-def get_lookup(station: TheBelt, code: Annotated[messages.Code, Query()]) -> messages.Lookup:
+def get_lookup(station: TheStation, code: Annotated[messages.Code, Query()]) -> messages.Lookup:
     """Tells what the belt knows of an id and of a destination."""
     return station.look_up(code)
 
@@ -206,14 +215,14 @@ def post_undo(plant: ThePlant, belt: BeltName, last: messages.Undo, key: Key = N
 @router.get(
     "/belts/{belt}/log.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
 )
-async def get_log(request: Request, station: TheBelt, times: LogTimes) -> Response:
+async def get_log(request: Request, station: TheStation, times: LogTimes) -> Response:
     """Gives the boxes that were scanned or taken in a period, as a log that `solve` reads."""
     log = await _read_record(request, record.write_log, station, times)
     return Response(log, media_type="text/csv")
 
 
 @router.get("/belts/{belt}/report")
-async def get_report(request: Request, station: TheBelt, times: Times) -> messages.Report:
+async def get_report(request: Request, station: TheStation, times: Times) -> messages.Report:
     """Compares the moves that were made in a period with the front block and the optimum."""
     return await _read_record(request, record.make_report, station, times)
 
@@ -231,19 +240,50 @@ async def _read_record(
     )
 
 
-async def _inbox(request: Request, station: TheBelt) -> AsyncIterator[Inbox]:
+class StateQueue:
+    """The states that one stream of events has yet to send.
+
+    It watches a `Station`: it takes states from any thread, and gives them to the event loop.
+    """
+
+    def __init__(self) -> None:
+        self._states: deque[bytes | None] = deque(maxlen=_BACKLOG)
+        self._has_news = asyncio.Event()
+        self._loop = asyncio.get_running_loop()
+
+    def __call__(self, state: bytes | None) -> None:
+        """Adds a state to send. `None` ends the stream."""
+        self._states.append(state)
+        self._loop.call_soon_threadsafe(self._has_news.set)
+
+    async def events(self) -> AsyncIterator[bytes]:
+        """Gives each state as a server-sent event."""
+        while True:
+            self._has_news.clear()
+            while self._states:
+                state = self._states.popleft()
+                if state is None:
+                    return
+                yield b"data: " + state + b"\n\n"
+            with anyio.move_on_after(_HEARTBEAT_SECONDS) as wait:
+                await self._has_news.wait()
+            if wait.cancelled_caught:
+                yield b":\n\n"
+
+
+async def _open_stream(request: Request, station: TheStation) -> AsyncIterator[StateQueue]:
     """Watches a belt for as long as a stream is open."""
-    inboxes = request.app.state.inboxes
-    if len(inboxes) >= MAX_STREAMS:
+    streams = request.app.state.streams
+    if len(streams) >= MAX_STREAMS:
         raise HTTPException(429, f"A server has at most {MAX_STREAMS} open streams.")
-    inbox = Inbox()
-    inboxes.add(inbox)
+    queue = StateQueue()
+    streams.add(queue)
     try:
-        await anyio.to_thread.run_sync(station.watch, inbox)
-        yield inbox
+        await anyio.to_thread.run_sync(station.watch, queue)
+        yield queue
     finally:
-        station.watchers.discard(inbox)
-        inboxes.discard(inbox)
+        station.watchers.discard(queue)
+        streams.discard(queue)
 
 
 class _EventStream(StreamingResponse):
@@ -251,8 +291,8 @@ class _EventStream(StreamingResponse):
 
 
 @router.get("/belts/{belt}/events", response_class=_EventStream)
-async def get_events(inbox: Annotated[Inbox, Depends(_inbox)]) -> Response:
+async def get_events(queue: Annotated[StateQueue, Depends(_open_stream)]) -> Response:
     """Sends the state now and after each change, as server-sent events."""
     # Proxies must pass each event on at once.
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    return _EventStream(inbox.events(), headers=headers)
+    return _EventStream(queue.events(), headers=headers)

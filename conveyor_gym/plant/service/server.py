@@ -18,9 +18,9 @@ from conveyor_gym.plant.service.app import make_app
 from conveyor_gym.plant.service.changes import AddScans
 from conveyor_gym.plant.service.database import open_database
 from conveyor_gym.plant.service.guard import KEY_VARIABLE, is_loopback
-from conveyor_gym.plant.service.messages import Scan, Settings
+from conveyor_gym.plant.service.messages import USUAL_SETTINGS, Scan
 from conveyor_gym.plant.service.plant import Plant
-from conveyor_gym.support.files.atomic import PathLike
+from conveyor_gym.support.files import PathLike
 
 _DEMO = "demo"
 _DEMO_BOXES = 14
@@ -32,6 +32,8 @@ _KEEP_ALIVE_SECONDS = 620
 #: At a stop, connections are cut after the first of these times, and requests after the second.
 _CUT_OFF_SECONDS = 1
 _CANCEL_SECONDS = 3
+#: So often, the server does what no request asks for.
+_TICK_SECONDS = 1
 
 _logger = logging.getLogger("uvicorn.error")
 
@@ -44,17 +46,23 @@ def serve(
     announce: Callable[[str], None],
     policies: Mapping[str, PathLike] | None = None,
 ) -> None:
-    """Serves until a signal stops it. `announce` is given the page's address once it is ready.
+    """Serves the belts of a database until a signal stops the server.
 
-    `policies` has the policy files that belts may choose as their agent, by name.
+    Args:
+        path: The database. It is made if it does not exist.
+        host: The address to listen at. Any but loopback needs a key.
+        port: The port to listen at, or 0 for any free one.
+        demo: Whether a belt is fed with made-up boxes.
+        announce: Is given the page's address once the server is ready.
+        policies: The policy files that belts may choose as their agent, by name.
     """
     key = _read_key(host)
     agents = OfferedAgents(policies)
     with open_database(path) as database, _listen(host, port) as listener:
         plant = Plant(database, agents)
-        if demo and not plant.has_belt(_DEMO):
-            plant.configure(_DEMO, Settings(accessible=10, fork=3))
         if demo:
+            if not plant.has_belt(_DEMO):
+                plant.configure(_DEMO, USUAL_SETTINGS)
             _feed_demo(plant, _DEMO_BOXES)
         stopping = threading.Event()
         clock = threading.Thread(target=_keep_time, args=(plant, demo, stopping))
@@ -90,6 +98,7 @@ def _page_address(host: str, port: int, demo: bool) -> str:
 
 
 def _listen(host: str, port: int) -> socket.socket:
+    """Opens the server's socket, so that a port in use is refused before anything starts."""
     family = socket.AF_INET
     if ":" in host:
         family = socket.AF_INET6
@@ -131,8 +140,8 @@ class _Server(uvicorn.Server):
         await self._app(scope, receive, send)
 
     def _end_streams(self) -> None:
-        for inbox in self._app.state.inboxes:
-            inbox(None)
+        for stream in self._app.state.streams:
+            stream(None)
 
     def _cut_off_clients(self) -> None:
         """Drops the clients that have stopped reading an answer, or sending a request."""
@@ -151,18 +160,18 @@ def _is_not_cancellation(record: logging.LogRecord) -> bool:
 
 def _keep_time(plant: Plant, demo: bool, stopping: threading.Event) -> None:
     """Does once a second what no request asks for. An error that lasts is logged once."""
-    chores: list[Callable[[], None]] = [
+    tasks: list[Callable[[], None]] = [
         lambda: _refresh_advice(plant),
         plant.database.checkpoint_if_idle,
     ]
     if demo:
-        chores.append(lambda: _feed_demo(plant, 1))
+        tasks.append(lambda: _feed_demo(plant, 1))
     logged: set[str] = set()
-    while not stopping.wait(1):
+    while not stopping.wait(_TICK_SECONDS):
         errors = set()
-        for chore in chores:
+        for task in tasks:
             try:
-                chore()
+                task()
             except Exception as error:  # Such as a full disk. The clock must outlast it.
                 errors.add(f"{type(error).__name__}: {error}")
         for message in errors - logged:

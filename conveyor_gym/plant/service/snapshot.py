@@ -8,9 +8,10 @@ from typing import NamedTuple, Self
 from conveyor_gym.plant.belt.belt import Belt
 from conveyor_gym.plant.belt.boxes import Advice, Box
 from conveyor_gym.plant.service.agents import OfferedAgents
-from conveyor_gym.plant.service.marks import Marks, assign_marks, show_marks
-from conveyor_gym.plant.service.messages import JsonObject, Settings
+from conveyor_gym.plant.service.destinations import Marks, assign_marks, show_marks
+from conveyor_gym.plant.service.messages import Settings
 from conveyor_gym.plant.service.places import Place, PlaceMaker
+from conveyor_gym.support.files import JsonObject
 
 
 class BoxRow(NamedTuple):
@@ -88,11 +89,20 @@ class Snapshot:
     """A `Belt`, and what the service adds to it.
 
     Attributes:
-        agents: The server's own, which are not stored. The settings name one of them.
+        agents: The server's agents, which are not stored. The settings name one of them.
+        name: The belt's present name.
+        settings: The settings with which the belt was made.
+        belt: The boxes, and the rules that choose the advice.
+        version: How many changes the belt has had.
+        is_put_away: Whether the belt is out of use.
         places: The place in the record of each box on the belt, by its id.
+        place_maker: Gives out further places.
         numbers: The number of each box on the belt, by its id.
         last_box_number: No box has ever had a higher number.
+        marks: The marks of the destinations that the belt remembers.
         advice: As clients see it. It is stored, since an agent that draws would not repeat it.
+        last_take: The take that can be taken back.
+        undoable: The latest change other than scans, if an undo can take it back.
     """
 
     agents: OfferedAgents
@@ -141,9 +151,9 @@ class Snapshot:
         )
 
     def dump(self) -> StoredBelt:
-        """Gives all that `load` needs."""
-        belt_state = self.belt.get_state()
-        boxes = belt_state.pop("boxes")
+        """Gives the snapshot as the database stores it, which is all that `load` needs."""
+        belt_state = dict(self.belt.get_state())
+        del belt_state["boxes"]  # They have rows of their own.
         fields: JsonObject = {
             "name": self.name,
             "put_away": self.is_put_away,
@@ -164,7 +174,7 @@ class Snapshot:
         return StoredBelt(
             version=self.version,
             text=json.dumps(fields),
-            boxes={self.places[box.id]: box for box in boxes},
+            boxes={self.places[box.id]: box for box in self.belt.boxes},
             numbers=dict(self.numbers),
             marks=self.marks,
             last_taken=last_taken,
@@ -180,7 +190,11 @@ class Snapshot:
         ids = [box.id for box in boxes]
         places = self.place_maker.arrange([self.places.get(id) for id in ids])
         self.places = dict(zip(ids, places, strict=True))
-        self.numbers = {id: self.numbers.get(id) or self._next_box_number() for id in ids}
+        for id in ids:
+            if id not in self.numbers:
+                self.last_box_number += 1
+                self.numbers[id] = self.last_box_number
+        self.numbers = {id: self.numbers[id] for id in ids}
         self.marks = assign_marks(self.marks, boxes)
 
     def advise(self, now: float) -> None:
@@ -197,7 +211,8 @@ class Snapshot:
     def state(self) -> JsonObject:
         """Gives the fields of a `messages.State`."""
         reason_to_wait = None
-        if (waiting := self.belt.waiting()) is not None:
+        waiting = self.belt.waiting()
+        if waiting is not None:
             reason_to_wait = waiting._asdict()
         last_take = None
         if self.last_take is not None:
@@ -223,10 +238,6 @@ class Snapshot:
             "undo": undo,
         }
 
-    def _next_box_number(self) -> int:
-        self.last_box_number += 1
-        return self.last_box_number
-
 
 def list_boxes(belt: Belt, numbers: dict[Hashable, int], marks: Marks) -> JsonObject:
     """Gives those fields of a `messages.State` that grow with the belt."""
@@ -248,6 +259,7 @@ def _show_boxes(boxes: Iterable[Box]) -> list[JsonObject]:
 
 
 def _show_move(move: Advice) -> JsonObject:
+    """Gives the fields of a `messages.Move`."""
     return {
         "boxes": list(move.boxes),
         "position": move.position,

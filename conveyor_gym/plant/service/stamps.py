@@ -101,10 +101,13 @@ def has_foreign_log(path: Path) -> bool:
     named: set[bytes] = set()
     stamp_page = 0
     for frame in _read_frames(log_path(path)):
-        commits += frame.ends_commit
-        if stamps := _find_stamps(frame.page):
+        if frame.ends_commit:
+            commits += 1
+        stamps = _find_stamps(frame.page)
+        if stamps is not None:
+            if not named:
+                stamp_page = frame.page_number
             named.update(stamps)
-            stamp_page = stamp_page or frame.page_number
     if commits == 0:
         return False
     if not path.exists():
@@ -157,7 +160,10 @@ def _sum_versions(connection: sqlite3.Connection) -> int:
 
 
 def _read_page_size(file: IO[bytes]) -> int | None:
-    """Gives None for a file that keeps no log, such as an empty one or a copy by VACUUM INTO."""
+    """Reads the size of a database file's pages.
+
+    Gives `None` for a file that keeps no log, such as an empty one or a copy by VACUUM INTO.
+    """
     file.seek(0)
     header = file.read(_FILE_HEADER.size)
     if len(header) < _FILE_HEADER.size:
@@ -165,12 +171,13 @@ def _read_page_size(file: IO[bytes]) -> int | None:
     page_size, journal_mode = _FILE_HEADER.unpack(header)
     if journal_mode != _WAL_MODE:
         return None
-    if page_size == 1:
+    if page_size == 1:  # The largest size does not fit in the field, and is written so.
         return _LARGEST_PAGE
     return int(page_size)
 
 
 def _find_stamps(page: bytes) -> _Stamps | None:
+    """Finds the stamps among a page's bytes, if they are on that page."""
     _, marker, rest = page.partition(_MARKER)
     if not marker:
         return None
@@ -187,7 +194,10 @@ def _read_frames(path: Path) -> Iterator[_Frame]:
             return
         page_size, log_salt = _LOG_HEADER.unpack(header)
         frame_size = _FRAME_HEADER.size + min(page_size, _LARGEST_PAGE)
-        while len(frame := log.read(frame_size)) == frame_size:
+        while True:
+            frame = log.read(frame_size)
+            if len(frame) < frame_size:
+                return
             page_number, commit_size, salt = _FRAME_HEADER.unpack_from(frame)
             if salt != log_salt:
                 return

@@ -4,14 +4,23 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from operator import attrgetter
 
+from typing_extensions import override
+
 from conveyor_gym.core.limits import brief
 from conveyor_gym.plant.belt.boxes import Box
 from conveyor_gym.plant.service import messages
-from conveyor_gym.plant.service.changes import AddScans, Change, Work, scan_all, unused_id
+from conveyor_gym.plant.service.changes import (
+    AddScans,
+    BringBack,
+    Change,
+    Context,
+    PutAway,
+    Rename,
+    scan_all,
+    unused_id,
+)
 from conveyor_gym.plant.service.history import is_kept
-from conveyor_gym.plant.service.lifecycle import BringBack, PutAway, Rename
-from conveyor_gym.plant.service.messages import MAX_ON_BELT
-from conveyor_gym.plant.service.refusals import ConflictError
+from conveyor_gym.plant.service.messages import MAX_ON_BELT, ConflictError
 from conveyor_gym.plant.service.snapshot import BoxRow, Snapshot, StoredBelt, Undoable
 
 
@@ -22,15 +31,17 @@ class Undo(Change):
     kind = "undo"
     undo: messages.Undo
 
+    @override
     def body(self) -> object:
         return self.undo.model_dump()
 
-    def apply(self, work: Work) -> None:
+    @override
+    def apply(self, context: Context) -> None:
         version = self.undo.version
-        present = work.snapshot
-        later_scans = self._find_later_scans(work)
-        before = work.history.load(version - 1)
-        if before is None or work.history.entries_from(version)[0].kind in _FINAL_KINDS:
+        present = context.snapshot
+        later_scans = self._find_later_scans(context)
+        before = context.history.load(version - 1)
+        if before is None or context.history.entries_from(version)[0].kind in _FINAL_KINDS:
             raise ConflictError("There is no change to take back.")
         if before.agent() not in present.agents.names:
             raise ConflictError(
@@ -40,30 +51,36 @@ class Undo(Change):
         restored = Snapshot.load(before, present.agents)
         restored.marks = present.marks
         restored.last_box_number = present.last_box_number
-        returning = set(restored.places) - {row.box.id for row in work.history.rows(version)}
-        new_ids = _rename_reused([box.id for box in later_scans], returning, set(restored.places))
+        ids_before = set(restored.places)
+        ids_after = {row.box.id for row in context.history.rows(version)}
+        new_ids = _rename_reused(
+            newer=[box.id for box in later_scans],
+            returning=ids_before - ids_after,
+            on_belt=ids_before,
+        )
         scans = []
         for box in later_scans:
             id = new_ids.get(box.id, box.id)
             restored.numbers.setdefault(id, present.numbers[box.id])
             scans.append(box._replace(id=id))
         scan_all(scans, restored)
-        work.snapshot = restored
-        work.entry.undone_version = version
+        context.snapshot = restored
+        context.entry.undone_version = version
 
-    def _find_later_scans(self, work: Work) -> list[Box]:
+    def _find_later_scans(self, context: Context) -> list[Box]:
         """Lists the scans that came after the change, and refuses if anything else did."""
         version = self.undo.version
-        if version == work.snapshot.version:
+        if version == context.snapshot.version:
             return []
-        # The history has each of its latest versions, so it has all from `version - 1` on or not.
-        entries = work.history.entries_from(version - 1)
-        has_all = len(entries) == work.snapshot.version - version + 2
+        # The undo needs the version before the change, the change's own, and all later ones.
+        needed = range(version - 1, context.snapshot.version + 1)
+        entries = context.history.entries_from(needed.start)
+        has_all = len(entries) == len(needed)
         later = entries[2:]
         only_scans = bool(later) and all(entry.kind == AddScans.kind for entry in later)
         if not (self.undo.keep_scans and has_all and only_scans):
             raise ConflictError(
-                f"The belt has changed: it is at version {work.snapshot.version}, not {version}."
+                f"The belt has changed: it is at version {context.snapshot.version}, not {version}."
             )
         return [box for entry in later for box in entry.scans]
 
@@ -75,11 +92,13 @@ class TakeBack(Change):
     kind = "take-back"
     version: int
 
+    @override
     def body(self) -> object:
         return self.version
 
-    def apply(self, work: Work) -> None:
-        snapshot = work.snapshot
+    @override
+    def apply(self, context: Context) -> None:
+        snapshot = context.snapshot
         take = snapshot.last_take
         if take is None or take.version != self.version:
             raise ConflictError(f"Version {self.version} is not a take that can be taken back.")
@@ -88,9 +107,9 @@ class TakeBack(Change):
         rows = _merge(take.rows, standing)
         ids = {row.number: row.box.id for row in rows}
         advised = []
-        if ids.keys() >= set(take.advised):
+        if all(number in ids for number in take.advised):
             advised = [ids[number] for number in take.advised]
-        # A scan or a correction would count the boxes as arrivals.
+        # The state is edited, since a scan or a correction would count the boxes as arrivals.
         state = snapshot.belt.get_state()
         state["boxes"] = [row.box for row in rows]
         state["moves"] -= 1
@@ -102,7 +121,7 @@ class TakeBack(Change):
         snapshot.places = {row.box.id: row.place for row in rows}
         snapshot.numbers = {row.box.id: row.number for row in rows}
         snapshot.last_take = None
-        work.entry.undone_version = take.version
+        context.entry.undone_version = take.version
 
 
 #: No undo takes back a change of these kinds.

@@ -1,1 +1,1 @@
-"""What compiled code stands on: Numba decorators, SIMD vectors, random numbers, a clock."""
+"""What compiled code is written with. Start with `jit.py`, which has the decorators."""

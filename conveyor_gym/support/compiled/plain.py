@@ -5,20 +5,20 @@ imports, and would then load stale machine code.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numba
 
 
-def make_kernel(function: Callable[..., Any]) -> Any:
+def make_kernel(function: Callable[..., object]) -> object:
     """Wraps a function that Python calls, so that its first call compiles it."""
     return numba.njit(function, nogil=True, error_model="numpy")
 
 
-def make_inline(function: Callable[..., Any]) -> Any:
+def make_hot_kernel(function: Callable[..., object]) -> object:
+    """Makes an ordinary kernel, since Numba has no public way to skip its check of types."""
+    return make_kernel(function)
+
+
+def make_inline(function: Callable[..., object]) -> object:
     """Wraps a function that only kernels call. LLVM decides whether to inline it."""
     return numba.njit(function, error_model="numpy")
-
-
-#: Numba has no public way to skip its check of argument types.
-make_hot_kernel = make_kernel

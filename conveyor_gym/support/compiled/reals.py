@@ -1,28 +1,44 @@
-"""Vectors of 16 floats as a Numba type: a row of an array whose last axis is that long.
+"""Vectors of 16 floats as a Numba type. The functions here exist only inside kernels.
 
-`+` and `*` work lane by lane, and a float beside a vector stands for that float in every lane.
-Nothing is fused or reordered, so every CPU gives the same bits. Only `multiply_add` may differ.
+Such a vector is a *row* of an array whose last axis is 16 long. `+` and `*` work lane by lane, and
+a float to the right of a row stands for that float in every lane. Nothing is fused or reordered, so
+every CPU gives the same bits. Only `multiply_add` may differ.
+
+Each public function is declared below the intrinsic that defines it. `vectors.py` explains those.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, type_callable
 
-from conveyor_gym.support.compiled.arrays import Floats
-from conveyor_gym.support.compiled.vectors import INDEX, address, held_in_registers, repeat
+from conveyor_gym.support.compiled.arrays import Float64Array
+from conveyor_gym.support.compiled.vectors import (
+    LANE_NUMBER,
+    Arguments,
+    Context,
+    Definition,
+    Index,
+    Signature,
+    emit_address,
+    emit_broadcast,
+    emit_llvm_call,
+    held_in_registers,
+)
 
+#: The lanes of a row.
 ROW = 16
-_VECTOR = ir.VectorType(ir.DoubleType(), ROW)
-_ZEROS, _ORDER = _VECTOR([0.0] * ROW), ir.VectorType(INDEX, ROW)
+
+_LLVM_ROW = ir.VectorType(ir.DoubleType(), ROW)
+_LLVM_ORDER = ir.VectorType(LANE_NUMBER, ROW)
+_ZEROS = _LLVM_ROW([0.0] * ROW)
 
 
 class Row(Protocol):
-    """One float a lane."""
+    """A float in each lane."""
 
     def __add__(self, other: "Row | float") -> "Row": ...
     def __mul__(self, other: "Row | float") -> "Row": ...
@@ -30,113 +46,183 @@ class Row(Protocol):
 
 @held_in_registers
 class _RowType(types.Type):  # type: ignore[misc]
-    llvm = _VECTOR
+    """Numba's type for a row."""
+
+    llvm_type = _LLVM_ROW
 
     def __init__(self) -> None:
         super().__init__(name="Row")
 
 
-_ROW = _RowType()
+_ROW_TYPE = _RowType()
 
 
-def _lanewise(function: Any, emit: Callable[..., Any]) -> None:
-    def lower(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return emit(builder, values[0], repeat(builder, values[1], ROW))
-
-    type_callable(function)(
-        lambda _: lambda a, b: _ROW if a == _ROW and b in (_ROW, types.float64) else None
-    )
-    for other in _RowType, types.float64:
-        lower_builtin(function, _RowType, other)(lower)
+# Arithmetic
 
 
-_lanewise(operator.add, ir.IRBuilder.fadd)
-_lanewise(operator.mul, ir.IRBuilder.fmul)
+def _define_lanewise(
+    function: object, emit_operation: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]
+) -> None:
+    """Teaches Numba a function of a row and either a row or a float."""
+
+    def result_type(left: types.Type, right: types.Type) -> _RowType | None:
+        if left == _ROW_TYPE and right in (_ROW_TYPE, types.float64):
+            return _ROW_TYPE
+        return None
+
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> ir.Value:
+        left, right = arguments
+        return emit_operation(builder, left, emit_broadcast(builder, right, ROW))
+
+    type_callable(function)(lambda _: result_type)
+    lower_builtin(function, _RowType, _RowType)(emit)
+    lower_builtin(function, _RowType, types.float64)(emit)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    assert signature.args[0].dtype == types.float64
-    return address(context, builder, signature, values, _VECTOR, ROW)
+_define_lanewise(operator.add, ir.IRBuilder.fadd)
+_define_lanewise(operator.mul, ir.IRBuilder.fmul)
 
 
-def _load(_: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8)
+def _multiply_add(_: object, left: types.Type, right: types.Type, addend: types.Type) -> Definition:
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> ir.Value:
+        return emit_llvm_call(builder, f"llvm.fmuladd.v{ROW}f64", _LLVM_ROW, arguments)
 
-    return _ROW(array, index), emit
-
-
-def _store(_: Any, array: Any, index: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
-
-    return types.void(array, index, _ROW), emit
+    return _ROW_TYPE(_ROW_TYPE, _ROW_TYPE, _ROW_TYPE), emit
 
 
-def _full(_: Any, value: Any) -> Any:
-    return _ROW(types.float64), lambda _, builder, __, values: repeat(builder, values[0], ROW)
+#: Computes `left * right + addend`, in one instruction and with one rounding on a CPU that can.
+multiply_add: Callable[[Row, Row, Row], Row] = intrinsic(_multiply_add)
 
 
-def _with_lane(_: Any, row: Any, lane: Any, value: Any) -> Any:
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        row, lane, value = (repeat(builder, each, ROW) for each in values)
-        numbers = lane.type(list(range(ROW)))
-        return builder.select(builder.icmp_signed("==", lane, numbers), value, row)
+def _positive(_: object, row: types.Type) -> Definition:
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> ir.Value:
+        is_positive = builder.fcmp_ordered(">", arguments[0], _ZEROS)
+        return builder.select(is_positive, arguments[0], _ZEROS)
 
-    return _ROW(_ROW, types.int64, types.float64), emit
-
-
-def _shuffle(order: list[int]) -> Any:
-    """Lane number ROW in the order is a zero."""
-
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return builder.shuffle_vector(values[0], _ZEROS, _ORDER(order))
-
-    return intrinsic(lambda _, row: (_ROW(_ROW), emit))
+    return _ROW_TYPE(_ROW_TYPE), emit
 
 
-def _multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{ROW}f64")
-        return builder.call(function, values)
-
-    return _ROW(_ROW, _ROW, _ROW), emit
+#: Replaces each lane that is not positive by zero.
+positive: Callable[[Row], Row] = intrinsic(_positive)
 
 
-def _positive(_: Any, row: Any) -> Any:
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", values[0], _ZEROS), values[0], _ZEROS)
+def _total(_: object, row: types.Type) -> Definition:
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> ir.Value:
+        sums = arguments[0]
+        for distance in (8, 4, 2, 1):
+            partners = _LLVM_ORDER([lane ^ distance for lane in range(ROW)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners))
+        return builder.extract_element(sums, LANE_NUMBER(0))
 
-    return _ROW(_ROW), emit
-
-
-def _total(_: Any, row: Any) -> Any:
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        row = values[0]
-        for distance in 8, 4, 2, 1:
-            order = _ORDER([lane ^ distance for lane in range(ROW)])
-            row = builder.fadd(row, builder.shuffle_vector(row, row, order))
-        return builder.extract_element(row, INDEX(0))
-
-    return types.float64(_ROW), emit
+    return types.float64(_ROW_TYPE), emit
 
 
-_Index = int | tuple[int, ...]
-load_row: Callable[[Floats, _Index], Row] = intrinsic(_load)
-store_row: Callable[[Floats, _Index, Row], None] = intrinsic(_store)
+#: Adds up the lanes in pairs, in the same order on every CPU.
+total: Callable[[Row], float] = intrinsic(_total)
+
+
+# Memory
+
+
+def _load_row(_: object, array: types.Array, index: types.Type) -> Definition:
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> ir.Value:
+        return builder.load(_row_address(context, builder, signature, arguments), align=8)
+
+    return _ROW_TYPE(array, index), emit
+
+
+#: `load_row(array, index)` reads the row that starts at `array[index]`.
+load_row: Callable[[Float64Array, Index], Row] = intrinsic(_load_row)
+
+
+def _store_row(_: object, array: types.Array, index: types.Type, row: types.Type) -> Definition:
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> None:
+        builder.store(arguments[2], _row_address(context, builder, signature, arguments), align=8)
+
+    return types.void(array, index, _ROW_TYPE), emit
+
+
+#: `store_row(array, index, row)` writes a row from `array[index]` on.
+store_row: Callable[[Float64Array, Index, Row], None] = intrinsic(_store_row)
+
+
+def _row_address(
+    context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+) -> ir.Value:
+    assert signature.args[0].dtype == types.float64, "rows need an array of float64"
+    return emit_address(context, builder, signature, arguments, _LLVM_ROW, ROW)
+
+
+# Making rows, and moving their lanes
+
+
+def _full(_: object, value: types.Type) -> Definition:
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> ir.Value:
+        return emit_broadcast(builder, arguments[0], ROW)
+
+    return _ROW_TYPE(types.float64), emit
+
+
+#: Makes a row with one value in every lane.
 full: Callable[[float], Row] = intrinsic(_full)
+
+
+def _with_lane(_: object, row: types.Type, lane: types.Type, value: types.Type) -> Definition:
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> ir.Value:
+        old_values = arguments[0]
+        chosen_lane = emit_broadcast(builder, arguments[1], ROW)
+        new_values = emit_broadcast(builder, arguments[2], ROW)
+        lane_numbers = chosen_lane.type(list(range(ROW)))
+        is_chosen = builder.icmp_signed("==", chosen_lane, lane_numbers)
+        return builder.select(is_chosen, new_values, old_values)
+
+    return _ROW_TYPE(_ROW_TYPE, types.int64, types.float64), emit
+
+
 #: `with_lane(row, lane, value)` is the row with one lane replaced.
 with_lane: Callable[[Row, int, float], Row] = intrinsic(_with_lane)
-#: Each lane takes the value of the one above it, or of the one below it. A zero comes in.
-from_above: Callable[[Row], Row] = _shuffle([*range(1, ROW + 1)])
-from_below: Callable[[Row], Row] = _shuffle([ROW, *range(ROW - 1)])
-#: As `from_above`, but the top lane keeps its value.
-from_above_to_top: Callable[[Row], Row] = _shuffle([*range(1, ROW), ROW - 1])
-#: The top lane, and zeros in the others.
-top_lane: Callable[[Row], Row] = _shuffle([ROW] * (ROW - 1) + [ROW - 1])
-#: `left * right + addend`, in one instruction and with one rounding on a CPU that has it.
-multiply_add: Callable[[Row, Row, Row], Row] = intrinsic(_multiply_add)
-#: Each lane, or zero if that is more.
-positive: Callable[[Row], Row] = intrinsic(_positive)
-total: Callable[[Row], float] = intrinsic(_total)
+
+_TOP = ROW - 1
+#: In the sources of a shuffle, this lane beyond the row stands for a zero.
+_ZERO = ROW
+
+
+def _make_shuffle(sources: list[int]) -> Callable[[Row], Row]:
+    """Makes a function that fills lane `i` of its result from lane `sources[i]` of a row."""
+
+    def emit(
+        context: Context, builder: ir.IRBuilder, signature: Signature, arguments: Arguments
+    ) -> ir.Value:
+        return builder.shuffle_vector(arguments[0], _ZEROS, _LLVM_ORDER(sources))
+
+    def define(_: object, row: types.Type) -> Definition:
+        return _ROW_TYPE(_ROW_TYPE), emit
+
+    function: Callable[[Row], Row] = intrinsic(define)
+    return function
+
+
+#: Each lane takes the value of the lane above it, and the top lane becomes zero.
+from_above = _make_shuffle([*range(1, ROW), _ZERO])
+#: Each lane takes the value of the lane above it, and the top lane keeps its value.
+from_above_to_top = _make_shuffle([*range(1, ROW), _TOP])
+#: Each lane takes the value of the lane below it, and lane 0 becomes zero.
+from_below = _make_shuffle([_ZERO, *range(_TOP)])
+#: The top lane keeps its value, and the others become zero.
+top_lane = _make_shuffle([_ZERO] * (ROW - 1) + [_TOP])

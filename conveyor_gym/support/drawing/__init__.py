@@ -1,1 +1,1 @@
-"""What the pictures of all problems are made of, and the style of charts."""
+"""What pictures and charts are made of. Only `canvas.py` and `recording.py` load pygame."""

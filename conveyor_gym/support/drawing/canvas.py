@@ -1,88 +1,166 @@
-"""The few things that pictures are drawn with. This is where pygame is loaded."""
+"""A canvas for pictures of boxes, and a window that shows it. Importing this loads pygame."""
 
 import functools
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
-from conveyor_gym.support.compiled.arrays import Bytes
+from conveyor_gym.errors import InputError
+from conveyor_gym.support.compiled.arrays import UInt8Array
 from conveyor_gym.support.drawing.colors import INK, box_labels, box_style
 from conveyor_gym.support.extras import require_extra
 
 require_extra("render")
 
-import pygame  # noqa: E402
+import pygame  # noqa: E402 (If pygame is missing, the call above names the install command.)
 
-# Pygame's own font ends with Cyrillic. Other scripts take one of these, if the system has it.
-_LAST_BUILT_IN = "\u04ff"
+# Pygame's own font ends with Cyrillic. Other scripts take one of these fonts, if the system has it.
+_LAST_BUILT_IN_LETTER = "\u04ff"
 _WIDE_FONTS = "notosanscjksc,microsoftyahei,pingfangsc,arialunicodems,droidsansfallback,dejavusans"
+_SMALLEST_FONT_SIZE = 8
+_ANY_WIDTH = 2**16
 
 
 class Canvas:
-    """A white picture. Boxes are squares of one size, placed by their top left corner."""
+    """A picture that starts out white. Shapes are placed by their top left corner, in pixels.
+
+    Args:
+        width: The width of the picture.
+        height: Its height.
+        box_size: The side of a box.
+        names: The destination of each color from 1 on. Without them, boxes show their numbers.
+    """
 
     def __init__(self, width: int, height: int, box_size: int, names: Sequence[str] = ()) -> None:
-        self.names, self._labels = names, box_labels(tuple(names))
-        self.surface, self.box_size = pygame.Surface((width, height)), box_size
+        self.box_size = box_size
+        self.names = names
+        self._labels = box_labels(tuple(names))
+        self.surface = pygame.Surface((width, height))
         self.surface.fill("white")
 
     def fill(self, color: str, x: int, y: int, width: int, height: int) -> None:
+        """Draws a filled rectangle."""
         pygame.draw.rect(self.surface, color, (x, y, width, height))
 
     def line(self, color: str, start: tuple[int, int], end: tuple[int, int], width: int) -> None:
+        """Draws a straight line between two points."""
         pygame.draw.line(self.surface, color, start, end, width)
 
     def disc(self, color: str, center: tuple[int, int], radius: int) -> None:
+        """Draws a filled circle."""
         pygame.draw.circle(self.surface, color, center, radius)
 
-    def text(
-        self, text: str, size: int, color: str = INK, most: int = 2**16, **anchor: Any
-    ) -> None:
-        """The anchor is one of pygame's: `center=(x, y)`, `midleft=(x, y)` and so on.
+    def arrow(self, x: int, y: int) -> None:
+        """Draws an arrowhead that points down at (x, y)."""
+        pygame.draw.polygon(self.surface, INK, [(x, y), (x - 5, y - 8), (x + 5, y - 8)])
 
-        Text that is wider than `most` pixels is set smaller.
+    def text(
+        self,
+        text: str,
+        size: int,
+        color: str = INK,
+        most: int = _ANY_WIDTH,
+        **anchor: tuple[int, int],
+    ) -> None:
+        """Writes one line of text.
+
+        Args:
+            text: The line.
+            size: The size of its font.
+            color: The color of its letters.
+            most: The most pixels that it may be wide. A wider text is set in a smaller font.
+            **anchor: Where it goes, in pygame's words: `center=(x, y)`, `midleft=(x, y)` and so on.
         """
-        while (image := _lettering(text, size, color)).get_width() > most and size > 8:
+        image = _render_text(text, size, color)
+        while image.get_width() > most and size > _SMALLEST_FONT_SIZE:
             size -= 1
+            image = _render_text(text, size, color)
         self.surface.blit(image, image.get_rect(**anchor))
 
     def box(self, color: int, x: int, y: int) -> None:
-        size, (fill, ink, band) = self.box_size - 2, box_style(color, self.names)
-        self.fill(fill, x + 1, y + 1, size, size)
-        if band:
-            self.fill(band, x + 3, y + 3, size - 4, size // 7)
-        middle = x + 1 + size // 2, y + 2 + size // 2 + (size // 10 if band else 0)
-        label = self._labels[color - 1] if self._labels else str(color)
-        self.text(label, size * 8 // 10, ink, size - 2, center=middle)
+        """Draws a box with its label. A pixel is left free on each side."""
+        style = box_style(color, self.names)
+        side = self.box_size - 2
+        self.fill(style.fill, x + 1, y + 1, side, side)
+
+        label_x = x + 1 + side // 2
+        label_y = y + 2 + side // 2
+        if style.band:
+            self.fill(style.band, x + 3, y + 3, side - 4, side // 7)
+            label_y += side // 10
+        if self._labels:
+            label = self._labels[color - 1]
+        else:
+            label = str(color)
+        self.text(label, side * 8 // 10, style.ink, most=side - 2, center=(label_x, label_y))
 
     def outline(self, move: tuple[int, int], x: int, y: int, color: str) -> None:
-        """Frames a move's boxes, in a row that starts at (x, y)."""
-        (position, length), size = move, self.box_size
-        frame = x + position * size - 1, y - 1, length * size + 2, size + 2
-        pygame.draw.rect(self.surface, color, frame, width=3)
+        """Draws a frame around the boxes of a move, in a row that starts at (x, y)."""
+        position, length = move
+        left = x + position * self.box_size - 1
+        width = length * self.box_size + 2
+        pygame.draw.rect(self.surface, color, (left, y - 1, width, self.box_size + 2), width=3)
 
-    def arrow(self, x: int, y: int) -> None:
-        """Points down at (x, y)."""
-        pygame.draw.polygon(self.surface, INK, [(x, y), (x - 5, y - 8), (x + 5, y - 8)])
-
-    def pixels(self) -> Bytes:
-        """A new array of rows, columns and RGB."""
-        pixels: Bytes = pygame.surfarray.array3d(self.surface).swapaxes(0, 1).copy()
+    def pixels(self) -> UInt8Array:
+        """Copies the picture to an array of rows, columns and RGB."""
+        pixels: UInt8Array = pygame.surfarray.array3d(self.surface).swapaxes(0, 1).copy()
         return pixels
 
 
 @functools.lru_cache(maxsize=1024)
-def _lettering(text: str, size: int, color: str) -> pygame.Surface:
+def _render_text(text: str, size: int, color: str) -> pygame.Surface:
     # Surfaces outlive another library's pygame.quit(), and fonts do not, so no font is kept.
     pygame.font.init()
-    font = pygame.font.Font(None, size)
-    if max(text, default="") > _LAST_BUILT_IN and (path := _system_font()):
-        font = pygame.font.Font(path, size * 2 // 3)
+    needs_wide_font = any(letter > _LAST_BUILT_IN_LETTER for letter in text)
+    if needs_wide_font and _find_wide_font():
+        font = pygame.font.Font(_find_wide_font(), size * 2 // 3)
+    else:
+        font = pygame.font.Font(None, size)
     return font.render(text, True, color)
 
 
 @functools.cache
-def _system_font() -> str | None:
+def _find_wide_font() -> str | None:
+    """Finds the file of an installed font that has many scripts."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # It warns on a system that lists no fonts.
+        warnings.simplefilter("ignore")  # Pygame warns on a system that lists no fonts.
         return pygame.font.match_font(_WIDE_FONTS)
+
+
+class Window:
+    """The window of the "human" render mode.
+
+    Once the user has closed it, it stays closed, and the episode goes on at full speed.
+    """
+
+    def __init__(self, frames_a_second: int) -> None:
+        self._frames_a_second = frames_a_second
+        self._clock = pygame.time.Clock()
+        self._was_closed_by_user = False
+
+    def show(self, canvas: Canvas) -> None:
+        """Shows a picture, and waits until the next one is due."""
+        if self._was_closed_by_user:
+            return
+        # Pygame has one display, which any other library may close or resize. So each picture asks
+        # for it again.
+        try:
+            pygame.display.init()
+        except pygame.error as error:
+            raise InputError(f"No window opens: {error}. Check SDL_VIDEODRIVER.") from error
+        if any(event.type in (pygame.QUIT, pygame.WINDOWCLOSE) for event in pygame.event.get()):
+            self._was_closed_by_user = True
+            self.close()
+            return
+
+        screen = pygame.display.get_surface()
+        size = canvas.surface.get_size()
+        if screen is None or screen.get_size() != size:
+            screen = pygame.display.set_mode(size)
+            pygame.display.set_caption("conveyor-gym")
+        screen.blit(canvas.surface, (0, 0))
+        pygame.display.flip()
+        self._clock.tick(self._frames_a_second)
+
+    def close(self) -> None:
+        """Closes the window. The next picture opens it again, unless the user closed it."""
+        pygame.display.quit()

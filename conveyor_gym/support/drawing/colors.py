@@ -4,22 +4,36 @@ import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from conveyor_gym.support.files.text import printable
+from conveyor_gym.support.text import printable
 
-#: The palette of Okabe and Ito (2008), with gray for its black.
-SAFE_COLORS = [
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#CC79A7",
-    "#56B4E9",
-    "#D55E00",
-    "#F0E442",
-    "#999999",
-]
-INK, FAINT, LOSS = "#1A1A1A", "#666666", "#B3261E"
-ACCESSIBLE_AREA, VISIBLE_AREA, LOSS_AREA = "#D5E5F2", "#EEEEEE", "#FBD9D5"
+# The palette of Okabe and Ito (2008), with gray for its black.
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+SKY_BLUE = "#56B4E9"
+VERMILION = "#D55E00"
+YELLOW = "#F0E442"
+GRAY = "#999999"
+SAFE_COLORS = [BLUE, ORANGE, GREEN, PURPLE, SKY_BLUE, VERMILION, YELLOW, GRAY]
+_DARK_SAFE_COLORS = (BLUE, GREEN, VERMILION)
+
+_WHITE = "#FFFFFF"
+_BLACK = "#000000"
+#: The band on a box, for each time through the palette.
+_BANDS = (None, _WHITE, _BLACK)
+
+# Text and lines. LOSS marks a move that lost against the optimum.
+INK = "#1A1A1A"
+FAINT = "#666666"
+LOSS = "#B3261E"
+
+# Backgrounds.
+ACCESSIBLE_AREA = "#D5E5F2"
+VISIBLE_AREA = "#EEEEEE"
+LOSS_AREA = "#FBD9D5"
 
 #: The fills of destinations that are named for a color, as in a paint shop.
 _PAINTS = {
@@ -39,35 +53,80 @@ _PAINTS = {
     "#E3D5B8": "beige",
 }
 PAINT_FILLS = {name: fill for fill, names in _PAINTS.items() for name in names.split()}
+#: A paint gets white letters if its red, green and blue add up to less than this.
+_DARK_PAINT_SUM = 400
 
 
-def box_style(color: int, names: Sequence[str] = ()) -> tuple[str, str, str | None]:
-    """A box's fill, its label's ink, and from the ninth color on a band that sets it apart."""
-    if fill := PAINT_FILLS.get(names[color - 1].casefold().strip() if names else ""):
-        is_dark = sum(bytes.fromhex(fill[1:])) < 400
-        return fill, "#FFFFFF" if is_dark else "#000000", None
-    lap, index = divmod(color - 1, len(SAFE_COLORS))
-    lap += any(name.casefold() in PAINT_FILLS for name in names)  # It must not pass for a paint.
-    ink = "#FFFFFF" if index in (0, 2, 5) else "#000000"
-    return SAFE_COLORS[index], ink, [None, "#FFFFFF", "#000000"][lap % 3]
+class BoxStyle(NamedTuple):
+    """The colors that a box is drawn in."""
+
+    fill: str
+    ink: str  #: For its label.
+    band: str | None  #: A stripe that sets it apart from other boxes with the same fill.
+
+
+def box_style(color: int, names: Sequence[str] = ()) -> BoxStyle:
+    """Chooses the look of the boxes of one color.
+
+    Args:
+        color: The color's number, from 1 on. From the ninth on, the fills repeat with a band.
+        names: The destination of each color, if they have names. "Red" is drawn in red.
+    """
+    if names:
+        paint = PAINT_FILLS.get(names[color - 1].casefold().strip())
+        if paint is not None:
+            brightness = sum(bytes.fromhex(paint.removeprefix("#")))
+            return BoxStyle(fill=paint, ink=_ink(is_dark=brightness < _DARK_PAINT_SUM), band=None)
+
+    repeats, index = divmod(color - 1, len(SAFE_COLORS))
+    if any(name.casefold() in PAINT_FILLS for name in names):
+        repeats += 1  # A band keeps this box from passing for one of the paints.
+    fill = SAFE_COLORS[index]
+    return BoxStyle(
+        fill=fill, ink=_ink(is_dark=fill in _DARK_SAFE_COLORS), band=_BANDS[repeats % len(_BANDS)]
+    )
+
+
+def _ink(is_dark: bool) -> str:
+    """Chooses the color of letters that can be read on a dark or on a light fill."""
+    if is_dark:
+        return _WHITE
+    return _BLACK
 
 
 @functools.lru_cache(maxsize=16)
 def box_labels(names: tuple[str, ...]) -> list[str]:
-    """A few letters of each name that tell it from the others: "Lyo", or "10" for "Dock 10"."""
-    ways = [
-        [
-            name[:3] if " " not in name[:3] else "",
-            *re.findall(r"\d{1,5}$|\b\w\w?$", name),
-            "".join(word[0] for word in re.findall(r"\w+", name))[:4],
-            name[:1] + name[1:][-2:],
-        ]
-        if len(name) > 3 and not re.fullmatch(r"\d{4,5}", name)
-        else [name]
-        for name in map(printable, names)
-    ]
-    uses = Counter(label for own in ways for label in set(own))
-    return [
-        next((label for label in own if label and (uses[label] == 1 or len(own) == 1)), f"#{color}")
-        for color, own in enumerate(ways, start=1)
-    ]
+    """Picks a few letters of each name that tell it from the others.
+
+    "Lyon" may become "Lyo", and "Dock 10" may become "10". A name that no abbreviation tells from
+    the others is labeled with its color's number, as in "#2".
+    """
+    candidates_by_color = [_abbreviations(printable(name)) for name in names]
+    uses = Counter(label for candidates in candidates_by_color for label in set(candidates))
+    labels = []
+    for color, candidates in enumerate(candidates_by_color, start=1):
+        is_whole_name = len(candidates) == 1
+        usable = [label for label in candidates if label and (is_whole_name or uses[label] == 1)]
+        if usable:
+            labels.append(usable[0])
+        else:
+            labels.append(f"#{color}")
+    return labels
+
+
+def _abbreviations(name: str) -> list[str]:
+    """Lists the labels that could stand for a name, best first. A short name has only itself."""
+    is_short_number = re.fullmatch(r"\d{4,5}", name) is not None
+    if len(name) <= 3 or is_short_number:
+        return [name]
+
+    candidates = []
+    start = name[:3]
+    if " " not in start:
+        candidates.append(start)
+    final_number_or_short_word = re.findall(r"\d{1,5}$|\b\w\w?$", name)
+    candidates.extend(final_number_or_short_word)
+    initials = "".join(word[0] for word in re.findall(r"\w+", name))
+    candidates.append(initials[:4])
+    candidates.append(name[0] + name[-2:])
+    return candidates

@@ -1,6 +1,6 @@
-"""Episodes of several agents on one line, as an animation or as a strip with a row a move."""
+"""Writes the recordings of several agents on one line, as an animation or as a strip."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import BinaryIO
 
 import numpy as np
@@ -8,60 +8,94 @@ from PIL import Image
 
 from conveyor_gym.support.drawing.canvas import Canvas
 from conveyor_gym.support.drawing.colors import FAINT, INK, LOSS, LOSS_AREA
-from conveyor_gym.support.drawing.layout import draw_legend, legend_height
-from conveyor_gym.support.drawing.scene import Replay
-from conveyor_gym.support.files.text import shorten
+from conveyor_gym.support.drawing.scene import Recording, draw_legend, legend_height
+from conveyor_gym.support.text import shorten
 
-_BOX, _ROW, _NUMBERS, _VERDICT, _HEADER, _FOOTER = 22, 28, 34, 34, 56, 30
+_LAST_FRAME_MILLISECONDS = 3000
+_GIF_COLORS = 128
+
+# The measures of a strip, in pixels. A row has the move's number, the boxes, and the regret.
+_BOX = 22
+_ROW_HEIGHT = 28
+_HEADER_HEIGHT = 56
+_FOOTER_HEIGHT = 30
+_NUMBER_WIDTH = 34
+_REGRET_WIDTH = 34
+_COLUMN_GAP = 16
+_LEAST_COLUMN_WIDTH = 300
 
 
-def write_gif(file: BinaryIO, replays: Mapping[str, Replay], frames_a_second: float) -> None:
-    """The agents' belts, one above the other. The last frame stays for a while."""
-    count = max(len(replay.steps) for replay in replays.values()) + 1
-    frames = _frames(replays, count)
-    durations = [round(1000 / frames_a_second)] * (count - 1) + [3000]
-    next(frames).save(file, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)
+def write_gif(file: BinaryIO, recordings: Mapping[str, Recording], frames_a_second: float) -> None:
+    """Writes an animation of the agents, one above the other. Its last frame stays for a while."""
+    steps = _most_steps(recordings)
+    durations = [round(1000 / frames_a_second)] * steps + [_LAST_FRAME_MILLISECONDS]
+    frames = (_draw_frame(recordings, step) for step in range(steps + 1))
+    first = next(frames)
+    first.save(file, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)
 
 
-def write_strip(file: BinaryIO, replays: Mapping[str, Replay]) -> None:
-    """Like the paper's Figure 7, with a column an agent."""
-    first = next(iter(replays.values()))
-    width = max(_NUMBERS + first.end.row_width(_BOX) + _VERDICT + 16, 300)
-    height = _HEADER + _ROW * max(len(replay.steps) for replay in replays.values()) + _FOOTER
-    names, across = first.end.names, width * len(replays)
-    canvas = Canvas(across, height + legend_height(names, len(names), across, _BOX), _BOX, names)
-    draw_legend(canvas, [""] * len(names), height)
-    for column, (name, replay) in enumerate(replays.items()):
-        _draw_column(canvas, column * width, name, replay)
-    legend = first.end.legend + (" Red: lost against the optimum." if first.is_judged else "")
-    canvas.text(legend, 17, FAINT, across - 16, midleft=(8, height - _FOOTER // 2))
+def write_strip(file: BinaryIO, recordings: Mapping[str, Recording]) -> None:
+    """Writes a PNG like the paper's Figure 7: a column for each agent, and a row for each move."""
+    first = next(iter(recordings.values()))
+    names = first.end.names
+    row_width = _NUMBER_WIDTH + first.end.row_width(_BOX) + _REGRET_WIDTH
+    column_width = max(row_width + _COLUMN_GAP, _LEAST_COLUMN_WIDTH)
+    width = column_width * len(recordings)
+    legend_top = _HEADER_HEIGHT + _ROW_HEIGHT * _most_steps(recordings) + _FOOTER_HEIGHT
+    height = legend_top + legend_height(names, len(names), width, _BOX)
+
+    canvas = Canvas(width, height, _BOX, names)
+    draw_legend(canvas, notes=[""] * len(names), top=legend_top)
+    for column, (agent, recording) in enumerate(recordings.items()):
+        _draw_column(canvas, column * column_width, agent, recording)
+    footer = first.end.legend
+    if first.is_judged:
+        footer += " Red: lost against the optimum."
+    canvas.text(footer, 17, FAINT, most=width - 16, midleft=(8, legend_top - _FOOTER_HEIGHT // 2))
     Image.fromarray(canvas.pixels()).save(file, "PNG", optimize=True)
 
 
-def _frames(replays: Mapping[str, Replay], count: int) -> Iterator[Image.Image]:
-    for frame in range(count):
-        pictures = []
-        for name, replay in replays.items():
-            lost = sum(step.regret or 0 for step in replay.steps[:frame])
-            title = f"{shorten(name)}   lost: {lost}" if replay.is_judged else shorten(name)
-            if frame < len(replay.steps):
-                scene, action, regret = replay.steps[frame]
-                canvas = scene.frame(title, action, bool(regret))
-            else:
-                canvas = replay.end.frame(title)
-            pictures.append(canvas.pixels())
-        yield Image.fromarray(np.concatenate(pictures)).quantize(128, Image.Quantize.FASTOCTREE)
+def _most_steps(recordings: Mapping[str, Recording]) -> int:
+    return max(len(recording.steps) for recording in recordings.values())
 
 
-def _draw_column(canvas: Canvas, left: int, name: str, replay: Replay) -> None:
-    x, width = left + _NUMBERS, replay.end.row_width(_BOX)
-    canvas.text(shorten(name), 26, midleft=(x, 18))
-    canvas.text(replay.summary(), 20, FAINT, midleft=(x, 40))
-    for row, step in enumerate(replay.steps):
-        y = _HEADER + row * _ROW + (_ROW - _BOX) // 2
-        top, middle = y - (_ROW - _BOX) // 2, y + _BOX // 2 + 1
+def _draw_frame(recordings: Mapping[str, Recording], step_index: int) -> Image.Image:
+    """Draws every agent just before this step. One that has finished shows its empty plant."""
+    pictures = []
+    for agent, recording in recordings.items():
+        title = shorten(agent)
+        if recording.is_judged:
+            lost_so_far = sum(step.regret or 0 for step in recording.steps[:step_index])
+            title += f"   lost: {lost_so_far}"
+        if step_index < len(recording.steps):
+            step = recording.steps[step_index]
+            canvas = step.scene.frame(title, step.action, lost=bool(step.regret))
+        else:
+            canvas = recording.end.frame(title)
+        pictures.append(canvas.pixels())
+    image = Image.fromarray(np.concatenate(pictures))
+    return image.quantize(_GIF_COLORS, Image.Quantize.FASTOCTREE)
+
+
+def _draw_column(canvas: Canvas, left: int, agent: str, recording: Recording) -> None:
+    """Draws one agent's part of a strip."""
+    boxes_left = left + _NUMBER_WIDTH
+    boxes_width = recording.end.row_width(_BOX)
+    row_width = _NUMBER_WIDTH + boxes_width + _REGRET_WIDTH
+    canvas.text(shorten(agent), 26, midleft=(boxes_left, 18))
+    canvas.text(recording.summary(), 20, FAINT, midleft=(boxes_left, 40))
+
+    for row, step in enumerate(recording.steps):
+        row_top = _HEADER_HEIGHT + row * _ROW_HEIGHT
+        boxes_top = row_top + (_ROW_HEIGHT - _BOX) // 2
+        middle = boxes_top + _BOX // 2 + 1
         if step.regret:
-            canvas.fill(LOSS_AREA, left + 4, top, _NUMBERS + width + _VERDICT, _ROW)
-            canvas.text("+1", 22, LOSS, midleft=(x + width + 10, middle))
-        canvas.text(str(row + 1), 18, LOSS if step.regret else FAINT, midright=(x - 6, middle))
-        step.scene.draw_row(canvas, step.action, x, y, LOSS if step.regret else INK)
+            canvas.fill(LOSS_AREA, left + 4, row_top, row_width, _ROW_HEIGHT)
+            canvas.text("+1", 22, LOSS, midleft=(boxes_left + boxes_width + 10, middle))
+            number_ink = LOSS
+            move_ink = LOSS
+        else:
+            number_ink = FAINT
+            move_ink = INK
+        canvas.text(str(row + 1), 18, number_ink, midright=(boxes_left - 6, middle))
+        step.scene.draw_row(canvas, step.action, boxes_left, boxes_top, move_ink)

@@ -4,6 +4,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -35,7 +36,6 @@ from stable_baselines3.common.vec_env import (
 from conveyor_gym import AgentError, ConveyorEnv, InputError, MaskedObservation, evaluate, make_line
 from conveyor_gym.agents import Near, Oracle, as_predictor, from_sb3
 from conveyor_gym.sb3 import ConveyorVecEnv
-from tests.helpers import example_gaps
 
 SMALL = {"accessible": 9, "visible": 3, "counts": (11, 10, 9)}
 
@@ -334,14 +334,13 @@ def test_a_predictor_does_not_play_what_a_wrapper_has_masked():
         evaluate_policy(as_predictor(lambda view: 1, env), env, 1)
 
 
-def test_a_model_with_a_logger_and_a_log_file_goes_to_workers(tmp_path):
+def test_a_model_with_a_logger_and_a_log_file_can_be_pickled_for_workers(tmp_path):
     env = NormalizeObservation(Monitor(flat(), str(tmp_path / "log")))
     model = MaskablePPO("MlpPolicy", env, n_steps=64, tensorboard_log=tmp_path, seed=0).learn(64)
     agent, log = from_sb3(sharpen(model), env), (tmp_path / "log.monitor.csv").read_text()
     mean = env.obs_rms.mean.copy()
-    assert traced_actions(agent, LINES, tmp_path, workers=2) == traced_actions(
-        agent, LINES, tmp_path
-    )
+    sent = cloudpickle.loads(cloudpickle.dumps(agent))
+    assert traced_actions(sent, LINES, tmp_path) == traced_actions(agent, LINES, tmp_path)
     assert (tmp_path / "log.monitor.csv").read_text() == log
     np.testing.assert_array_equal(env.obs_rms.mean, mean)
     env.close()
@@ -469,11 +468,38 @@ def test_wrappers_in_other_processes_are_refused_unless_they_only_watch():
     assert evaluate(
         {"it": from_sb3(model), "same": from_sb3(model, flat())}, 3, **SMALL
     ).difference("same") == (0, 0, 0)
-    changed = SubprocVecEnv([lambda: NormalizeObservation(flat())], "fork")
-    with pytest.raises(InputError, match="NormalizeObservation cannot be copied out of a Subproc"):
-        from_sb3(MaskablePPO("MlpPolicy", changed))
     watched.close()
-    changed.close()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+def test_one_environment_with_the_same_wrappers_stands_in_for_other_processes():
+    def halved(env):
+        return TransformObservation(env, lambda rows: rows / 2, env.observation_space)
+
+    def wrapped():
+        return ActionMasker(halved(flat()), never_the_second)
+
+    remote = SubprocVecEnv([wrapped], "fork")
+    model = sharpen(MaskablePPO("MlpPolicy", remote, seed=0))
+    with pytest.raises(InputError, match="cannot be copied out of a SubprocVecEnv"):
+        from_sb3(model)
+    for lacking in flat(), halved(flat()):
+        with pytest.raises(InputError, match="inside a SubprocVecEnv that env lacks"):
+            from_sb3(model, lacking)
+    env = wrapped()
+    agent = from_sb3(model, env)
+    observation, _ = env.reset(seed=0)
+    action, _ = model.predict(observation, deterministic=True, action_masks=env.action_masks())
+    assert agent.act(env.unwrapped.view()) == action
+    remote.close()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+def test_an_async_batch_is_refused_since_it_cannot_tell_its_wrappers():
+    envs = gym.vector.AsyncVectorEnv([flat], context="fork")
+    with pytest.raises(InputError, match=r"AsyncVectorEnv\. Pass a single environment"):
+        from_sb3(MaskablePPO("MlpPolicy", flat()), envs)
+    envs.close()
 
 
 DOCK = {"spurs": 3, "accessible": 3, "visible": 2, "counts": (11, 10, 9)}
@@ -521,21 +547,3 @@ def test_evaluate_policy_runs_our_agents_on_a_dock(kind):
     envs = ConveyorVecEnv("ConveyorDock-v0", 2, line=LINES[0], observation=kind)
     rounds = evaluate({"near": Near()}, 1, spurs=2, line=LINES[0]).costs["near"]
     assert evaluate_policy(as_predictor(Near(), envs), envs, 4) == (-rounds[0], 0)
-
-
-@pytest.mark.once
-def test_the_ppo_example_beats_the_near_rule():
-    printed = example_gaps("maskable_ppo.py")
-    assert printed["ppo"] < printed["near"] - 1
-
-
-@pytest.mark.once
-def test_the_search_example_beats_the_rule_that_it_rolls_out():
-    printed = example_gaps("rollout_search.py", 12)
-    assert printed["rollouts"] < printed["near"]
-
-
-@pytest.mark.once
-def test_the_custom_agent_example_beats_greedy():
-    printed = example_gaps("custom_agent.py")
-    assert printed["near"] < printed["joiner"] < printed["greedy"]

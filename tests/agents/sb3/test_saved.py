@@ -52,7 +52,8 @@ def test_replay_plays_a_saved_model(cli, path):
     log = ROOT / "examples/made-up-shift.csv"
     (expected,) = replay(log, move_seconds=150, agent=from_sb3(save_sharp(our_model(), path)))
     assert (
-        cli.json("replay", log, "--move-seconds", 150, "--agent", path)["moves"] == expected.moves
+        cli.json("replay", log, "--move-seconds", 150, "--agent", path)["rows"][0]["moves"]
+        == expected.moves
     )
 
 

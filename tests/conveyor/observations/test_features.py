@@ -47,10 +47,8 @@ def test_features_are_bounded_and_blind_to_color_names():
     for _ in range(500):
         view = random_view(random)
         names = random.permutation(len(view.hidden))
-        window, hidden = (
-            names[np.array(view.window) - 1] + 1,
-            np.array(view.hidden)[names.argsort()],
-        )
+        window = names[np.array(view.window) - 1] + 1
+        hidden = np.array(view.hidden)[names.argsort()]
         features = view.observation("solver-features")
         renamed = View(window, hidden, view.accessible, view.fork)
         np.testing.assert_array_equal(features, renamed.observation("solver-features"))
@@ -58,13 +56,16 @@ def test_features_are_bounded_and_blind_to_color_names():
 
 
 def test_solver_features_match_a_plain_solve_of_every_prefix():
-    random, nothing = np.random.default_rng(1), np.zeros((1, 0))
+    random = np.random.default_rng(1)
+    nothing = np.zeros((1, 0))
     for _ in range(150):
         view = random_view(random)
-        sizes, legal = (view.accessible, view.fork), len(view.moves)
+        sizes = (view.accessible, view.fork)
+        legal = len(view.moves)
         ends = range(view.accessible, len(view.window) + 1)
         left = np.hstack([plain_moves_left(view.window[:end], nothing, *sizes) for end in ends])
-        optimal, actual = left == left.min(axis=0), columns(view)
+        optimal = left == left.min(axis=0)
+        actual = columns(view)
         np.testing.assert_array_equal(actual["optimal"][:legal], optimal[:, -1])
         np.testing.assert_array_equal(actual["optimal_within_reach"][:legal], optimal[:, 0])
         tails = [plain_optimum(np.array(view.window[end:], np.uint8), *sizes) for end in ends]

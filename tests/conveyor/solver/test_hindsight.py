@@ -16,14 +16,18 @@ SMALL = "--counts", "6,6,6", "--accessible", 4, "--visible", 1, "--episodes", 12
 @pytest.mark.kernels
 @pytest.mark.parametrize(("accessible", "fork"), [(1, 2), (4, 2), (10, 3), (9, 6), (70, 3)])
 def test_each_steps_answers_equal_a_fresh_solve_and_regrets_add_up(accessible, fork):
-    sizes, random = {"accessible": accessible, "fork": fork}, np.random.default_rng(0)
+    sizes = {"accessible": accessible, "fork": fork}
+    random = np.random.default_rng(0)
     env = gym.make("Conveyor-v0", counts=[40] * 4, oracle=True, reward="regret", **sizes)
     for boxes in 160, 1, 64, 30, 129:
         line = tuple(random_line(random, boxes, 4).tolist())
-        (_, info), best, rewards = env.reset(options={"line": line}), optimum(line, **sizes), []
+        _, info = env.reset(options={"line": line})
+        best = optimum(line, **sizes)
+        rewards = []
         assert (info["optimum"], info["regret"]) == (best, 0)
         while line:
-            optimal, moves = optimal_actions(line, **sizes), env.view().moves
+            optimal = optimal_actions(line, **sizes)
+            moves = env.view().moves
             assert np.flatnonzero(info["optimal_actions"]).tolist() == optimal
             action = random.integers(min(len(moves) + 1, accessible))
             line = without(line, *moves[action]) if action < len(moves) else line
@@ -44,10 +48,12 @@ def test_the_oracle_follows_resampled_boxes():
     env.reset(seed=0)
     env.step(2)
     env.resample_hidden(5)
-    steps, info = 0, env.step(0)[-1]
+    steps = 0
+    info = env.step(0)[-1]
     promised = info["optimum"]
     while env.view().window:
-        steps, info = steps + 1, env.step(info["optimal_actions"].argmax())[-1]
+        steps = steps + 1
+        info = env.step(info["optimal_actions"].argmax())[-1]
         assert info["regret"] == 0
     assert steps == promised
 

@@ -8,7 +8,7 @@ import pytest
 
 from conveyor_gym import TooLargeError, View, evaluate, make_line, optimal_actions, optimum, solve
 from conveyor_gym.agents import Near, Oracle, Stochastic, StocNear, StocOpt
-from conveyor_gym.conveyor.solver import band, line_table, solution
+from conveyor_gym.conveyor.solver import band, line_table, solution, whole
 from conveyor_gym.conveyor.solver.band import LEAST_CELLS
 from conveyor_gym.conveyor.solver.whole import filled_table, judge_moves, whole_optimum
 from tests.reference import block_moves, plain_optimum, plain_table, search_every_move, without
@@ -16,8 +16,8 @@ from tests.shapes import SHAPES
 
 pytestmark = pytest.mark.kernels
 
-#: `make test-widths` runs fewer.
-LINES = int(os.environ.get("CONVEYOR_TEST_LINES", 5_000))
+#: After a change to the solver, set the variable to 5000.
+LINES = int(os.environ.get("CONVEYOR_TEST_LINES", "1000"))
 
 
 def replay(line, plan, accessible, fork):
@@ -38,9 +38,11 @@ def line_in_runs(random, boxes, colors, longest):
 
 def test_a_narrow_band_proves_only_optima_and_bounds_the_rest(monkeypatch):
     monkeypatch.setattr(solution, "SHORT", 0)
-    random, seen = np.random.default_rng(0), Counter()
+    random = np.random.default_rng(0)
+    seen = Counter()
     for trial in range(LINES):
-        accessible, fork = random.integers(1, 9).item(), random.integers(1, 6).item()
+        accessible = random.integers(1, 9).item()
+        fork = random.integers(1, 6).item()
         sizes = random.integers(130, 500), random.integers(1, 13), random.choice([1, 1, 4, 40])
         line = line_in_runs(random, *sizes)
         limit = 2 * accessible * LEAST_CELLS * random.choice([1, 1, 2, 100])
@@ -57,7 +59,6 @@ def test_a_narrow_band_proves_only_optima_and_bounds_the_rest(monkeypatch):
             plan.optimal and line_table.table_bytes(len(line), accessible) > limit
         )
         seen["above the optimum"] += len(plan) > best
-    print(seen)
     assert len(+seen) == 3
     assert seen["proven in a band"] > LINES / 5
 
@@ -66,7 +67,8 @@ def test_trimmed_runs_keep_the_optimum_where_waiting_boxes_leave_no_room_for_a_f
     monkeypatch.setattr(solution, "SHORT", 0)
     random = np.random.default_rng(1)
     for _ in range(LINES // 2):
-        accessible, fork = random.integers(1, 8).item(), random.integers(1, 5).item()
+        accessible = random.integers(1, 8).item()
+        fork = random.integers(1, 5).item()
         around = random.integers(1, 7, random.integers(7)).tolist()
         line = around + [1] * random.integers(2 * fork**2 + 4) + around[::-1]
         best = plain_optimum(np.array(line, np.uint8), accessible, fork)
@@ -134,7 +136,8 @@ def test_only_solve_has_a_budget_of_work():
 
 @pytest.mark.parametrize("colors", [5, 40, 600])
 def test_a_long_line_gets_the_optimum_of_its_whole_table(colors):
-    random, reports = np.random.default_rng(colors), []
+    random = np.random.default_rng(colors)
+    reports = []
     line = random.zipf(1.3, 4000) % colors
     plan = solve(line, 7, 3, progress=lambda *done: reports.append(done))
     dense = (np.unique(line, return_inverse=True)[1] + 1).astype(np.uint32)
@@ -166,9 +169,8 @@ def test_a_long_run_needs_no_wide_band():
 
 
 def test_an_unproven_plan_says_so_in_every_output(cli, tmp_path):
-    (log := tmp_path / "log.txt").write_text(
-        "\n".join("ABCDE"[c - 1] for c in make_line([600] * 5, 0))
-    )
+    log = tmp_path / "log.txt"
+    log.write_text("\n".join("ABCDE"[c - 1] for c in make_line([600] * 5, 0)))
     command = "solve", log, "--accessible", 20, "--memory-limit", 0.01
     plan = cli.json(*command)
     assert (plan["optimum"], plan["optimal"]) == (None, False)
@@ -183,13 +185,17 @@ def test_evaluate_has_gaps_past_the_whole_tables_limit():
 
 
 def test_a_line_in_full_sight_is_solved_once_and_played_as_if_afresh(monkeypatch):
-    random, fills = np.random.default_rng(2), []
-    line, fill_table = tuple(line_in_runs(random, 400, 5, 3).tolist()), line_table.fill_table
-    views, answers = [], []
+    random = np.random.default_rng(2)
+    fills = []
+    line = tuple(line_in_runs(random, 400, 5, 3).tolist())
+    fill_table = line_table.fill_table
+    views = []
+    answers = []
     with monkeypatch.context() as patch:
-        patch.setattr(line_table, "fill_table", lambda *given: fills.append(fill_table(*given)))
+        patch.setattr(whole, "fill_table", lambda *given: fills.append(fill_table(*given)))
         while len(line) > 128:
-            views.append(view := View(line, [0] * 5, 8, 3))
+            view = View(line, [0] * 5, 8, 3)
+            views.append(view)
             answers.append((StocOpt().act(view), optimal_actions(np.array(line), 8, 3)))
             line = without(line, *view.moves[random.integers(len(view.moves))])
     assert len(fills) == 1
@@ -205,7 +211,8 @@ def test_a_line_in_full_sight_is_solved_once_and_played_as_if_afresh(monkeypatch
 def test_under_a_time_limit_only_the_front_of_a_long_window_is_judged(kind, hidden):
     """Its whole table would pass the memory limit."""
     window = [1, 2, 3, 2, *make_line([6000] * 5, 0)]
-    view, agent = View(window, [hidden] * 5, 4, 3), kind(seconds=1e-6)
+    view = View(window, [hidden] * 5, 4, 3)
+    agent = kind(seconds=1e-6)
     action = agent.act(view)
     assert agent.last_scenarios == 0
     assert kind is not StocOpt or action in optimal_actions(window[:256], 4, 3)

@@ -16,14 +16,15 @@ from tests.reference import plain_moves_left, plain_optimum
 
 pytestmark = pytest.mark.kernels
 
-# The reruns under other compilers and settings take a sample.
-WINDOWS = int(os.environ.get("CONVEYOR_TEST_WINDOWS", "1500"))
+#: Each window gives SCENARIOS lines. After a change to the solver, set the variable to 1500.
+WINDOWS = int(os.environ.get("CONVEYOR_TEST_WINDOWS", "100"))
 SCENARIOS = 70
 
 
 def check_line_paths(line, accessible, fork, left):
     """`left` is the plain solver's count after each move. Returns whether relaxing was proven."""
-    best, boxes = left.min() + 1, len(line)
+    best = left.min() + 1
+    boxes = len(line)
     assert count_moves(filled_table(line, accessible, fork), 0, boxes) == best
     assert optimal_actions(line, accessible, fork) == np.flatnonzero(left < best).tolist()
     assert len(solve(line, accessible, fork)) == best
@@ -46,8 +47,9 @@ def check_batch_paths(window, scenarios, accessible, fork, left):
     return proven.sum()
 
 
-def test_every_path_matches_the_plain_solver_on_105_000_lines():
-    random, proven = np.random.default_rng(0), np.zeros(2)
+def test_every_path_matches_the_plain_solver():
+    random = np.random.default_rng(0)
+    proven = np.zeros(2)
     for _ in range(WINDOWS):
         accessible, fork, colors = random.integers([1, 1, 2], [13, 7, 7]).tolist()
         window = random_line(random, accessible + random.integers(6), colors)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from conveyor_gym.conveyor.solver import soft_value as soft
-from conveyor_gym.conveyor.solver.soft_prices import HEIGHT, plain_prices, zeros_like
+from conveyor_gym.conveyor.solver.soft_value import HEIGHT, plain_prices, zeros_like
 from tests.helpers import random_line, random_view
 from tests.reference import block_moves, plain_soft_value, without
 
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.kernels
 
 
 @numba.njit
-def judge(sums, pulls, prices, gradient, window, fork, moves):
+def judge(sums, adjoints, prices, gradient, window, fork, moves):
     """The value after each move, and the gradient of the last one."""
     values = np.empty(len(moves))
     soft.set_prices(sums, window, prices)
@@ -21,15 +21,18 @@ def judge(sums, pulls, prices, gradient, window, fork, moves):
     for action, (position, length) in enumerate(moves):
         values[action] = soft.make_move(sums, len(window), position, length, fork)
         if action == len(moves) - 1:
-            soft.add_gradient(sums, prices, length, len(window), 1.0, pulls, gradient)
+            soft.add_gradient(sums, prices, length, len(window), 1.0, adjoints, gradient)
         soft.undo_move(sums, window, position, length)
     return values
 
 
 def compiled(window, accessible, fork, prices):
-    sums, pulls = (soft.new_sums(len(window), accessible, fork) for _ in range(2))
-    gradient, moves = zeros_like(prices), np.array(block_moves(window, accessible, fork))
-    return judge(sums, pulls, prices, gradient, np.array(window, np.uint8), fork, moves), gradient
+    sums, adjoints = (soft.new_sums(len(window), accessible, fork) for _ in range(2))
+    gradient = zeros_like(prices)
+    moves = np.array(block_moves(window, accessible, fork))
+    return judge(
+        sums, adjoints, prices, gradient, np.array(window, np.uint8), fork, moves
+    ), gradient
 
 
 def plain(window, move, accessible, fork, prices):
@@ -71,23 +74,28 @@ def test_values_match_the_plain_formulas():
 
 
 def test_the_gradient_matches_differences_of_the_plain_formulas():
-    random, overflows = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    overflows = 0
     for window, accessible, fork, prices in random_cases(80):
         case = window, block_moves(window, accessible, fork)[-1], accessible, fork, prices
-        before, gradient = plain(*case), compiled(window, accessible, fork, prices)[1]
+        before = plain(*case)
+        gradient = compiled(window, accessible, fork, prices)[1]
         overflows += gradient.charges[HEIGHT, 14] < -0.01
         pairs = zip(prices.charges, gradient.charges, strict=True)
-        for array, slopes in *pairs, (prices[0], gradient[0]), (prices[2], gradient[2]):
+        credits = prices.credits, gradient.credits
+        temperature = prices.temperature, gradient.temperature
+        for array, gradients in *pairs, credits, temperature:
             step = 1e-7 * random.normal(size=array.shape)
             array += step
-            assert (slopes * step).sum() == pytest.approx(plain(*case) - before, abs=1e-10)
+            assert (gradients * step).sum() == pytest.approx(plain(*case) - before, abs=1e-10)
             array -= step
     assert overflows
 
 
 def even_prices(boxes, accessible, fork):
     prices = plain_prices(boxes, accessible, fork)
-    prices.credits[:], prices.credits[:, 0] = 0.25, 0.5
+    prices.credits[:] = 0.25
+    prices.credits[:, 0] = 0.5
     return prices
 
 

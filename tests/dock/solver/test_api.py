@@ -17,34 +17,37 @@ from tests.helpers import random_line, read_jsonl
 
 def test_every_known_value_is_proven_and_replays_in_the_environment():
     for case in read_jsonl("dock.jsonl"):
-        rounds, plan = case.pop("rounds"), solve_dock(**case)
+        rounds = case.pop("rounds")
+        plan = solve_dock(**case)
         assert (plan.rounds, plan.lower_bound, plan.optimal) == (rounds, rounds, True)
         env = gym.make("ConveyorDock-v0", **case)
         env.reset()
         _, rewards, ends, _, infos = zip(*map(env.step, plan.actions), strict=True)
-        assert (-sum(rewards), infos[-1]["rounds"], ends.index(True)) == (
-            rounds,
-            rounds,
-            len(ends) - 1,
-        )
+        assert -sum(rewards) == infos[-1]["rounds"] == rounds
+        assert ends.index(True) == len(ends) - 1
 
 
 @pytest.mark.kernels
 def test_small_docks_get_the_rounds_of_an_exhaustive_search():
     random = np.random.default_rng(0)
     for trial in range(120):
-        line, sizes = random_line(random, random.integers(9), 4).tolist(), random_sizes(random)
+        line = random_line(random, random.integers(9), 4).tolist()
+        sizes = random_sizes(random)
         # A beam of one is often wrong, and then the proof must find the better plan.
-        plan, dock = solve_dock(line, **sizes, width=1 + trial % 2 * 99), Dock.start(line, **sizes)
+        plan = solve_dock(line, **sizes, width=1 + trial % 2 * 99)
+        dock = Dock.start(line, **sizes)
         assert replay(dock, plan.actions) == plan.rounds == plan.lower_bound == fewest_rounds(dock)
 
 
 def test_a_search_that_ran_out_of_room_proves_only_the_bound(monkeypatch):
-    random, unproven = np.random.default_rng(1), 0
+    random = np.random.default_rng(1)
+    unproven = 0
     monkeypatch.setattr(solver, "_PROOF_BOXES", 0)
     for _ in range(200):
-        line, sizes = random_line(random, 10, 4).tolist(), random_sizes(random, 2, 3)
-        plan, dock = solve_dock(line, **sizes, width=1), Dock.start(line, **sizes)
+        line = random_line(random, 10, 4).tolist()
+        sizes = random_sizes(random, 2, 3)
+        plan = solve_dock(line, **sizes, width=1)
+        dock = Dock.start(line, **sizes)
         assert plan.lower_bound <= fewest_rounds(dock) <= plan.rounds == replay(dock, plan.actions)
         unproven += not plan.optimal
     assert unproven > 3
@@ -53,7 +56,8 @@ def test_a_search_that_ran_out_of_room_proves_only_the_bound(monkeypatch):
 @pytest.mark.parametrize("accessible", [1, 5, 40])
 def test_one_spur_gives_the_optimum_of_the_conveyor(accessible):
     line = make_line([30] * 5, 0).tolist()
-    plan, dock = solve_dock(line, 1, accessible), Dock.start(line, 1, accessible, 3, 1)
+    plan = solve_dock(line, 1, accessible)
+    dock = Dock.start(line, 1, accessible, 3, 1)
     assert replay(dock, plan.actions) == plan.lower_bound == optimum(line, accessible, 3)
 
 
@@ -61,7 +65,8 @@ def test_one_spur_gives_the_optimum_of_the_conveyor(accessible):
 def test_plans_of_large_docks_replay():
     random = np.random.default_rng(2)
     for _ in range(12):
-        line, sizes = random_line(random, 150, 12).tolist(), random_sizes(random, 8, 40)
+        line = random_line(random, 150, 12).tolist()
+        sizes = random_sizes(random, 8, 40)
         plan = solve_dock(line, **sizes, width=3)
         assert plan.lower_bound <= plan.rounds == replay(Dock.start(line, **sizes), plan.actions)
 
@@ -85,7 +90,8 @@ def test_bad_input_is_refused():
 
 
 def test_one_spur_whose_table_passes_the_memory_limit_gets_a_plan_from_the_beam():
-    line, limit = make_line([120] * 5, 0).tolist(), 2**17
+    line = make_line([120] * 5, 0).tolist()
+    limit = 2**17
     with pytest.raises(TooLargeError):
         optimum(line, 5, 3, memory_limit=limit)
     plan = solve_dock(line, 1, 5, width=4, memory_limit=limit)
@@ -94,7 +100,8 @@ def test_one_spur_whose_table_passes_the_memory_limit_gets_a_plan_from_the_beam(
 
 
 def test_a_proof_that_would_pass_the_memory_limit_is_left_out():
-    line, limit = make_line([4] * 5, 0), 2**20
+    line = make_line([4] * 5, 0)
+    limit = 2**20
     assert not solve_dock(line, width=1, memory_limit=limit).optimal  # Also loads the kernels.
     tracemalloc.start()
     try:
@@ -106,9 +113,11 @@ def test_a_proof_that_would_pass_the_memory_limit_is_left_out():
 
 @pytest.mark.kernels
 def test_the_priced_bound_is_never_above_the_fewest_rounds_and_often_above_the_loads():
-    random, tighter = np.random.default_rng(3), 0
+    random = np.random.default_rng(3)
+    tighter = 0
     for _ in range(150):
-        line, sizes = random_line(random, 11, 5), random_sizes(random, 2, 2)
+        line = random_line(random, 11, 5)
+        sizes = random_sizes(random, 2, 2)
         layout = lay_out(**sizes)
         bound = least_rounds_of_line(layout, line.astype(np.uint8))
         assert bound <= fewest_rounds(Dock.start(line.tolist(), **sizes))
@@ -120,7 +129,8 @@ def test_the_priced_bound_is_never_above_the_fewest_rounds_and_often_above_the_l
 def test_takes_for_any_sends_replay_and_are_the_fewest_for_one_forklift():
     random = np.random.default_rng(4)
     for _ in range(60):
-        line, sizes = random_line(random, 60, 6).astype(np.uint8), random_sizes(random, 5, 12)
+        line = random_line(random, 60, 6).astype(np.uint8)
+        sizes = random_sizes(random, 5, 12)
         sends = random.integers(sizes["spurs"], size=len(line))
         actions, rounds, takes_bound = plan_takes(lay_out(**sizes), line, sends, 2**30)
         assert replay(Dock.start(line.tolist(), **sizes), actions) == rounds

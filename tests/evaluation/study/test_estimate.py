@@ -4,7 +4,7 @@ import pytest
 
 from conveyor_gym.evaluation import player
 from conveyor_gym.evaluation.study import estimate
-from conveyor_gym.evaluation.study.plan import Entry, Plan
+from conveyor_gym.evaluation.study.design import Entry, StudyDesign
 from conveyor_gym.problems import PROBLEMS
 
 
@@ -32,8 +32,8 @@ def test_it_counts_each_plan_in_hindsight_each_decision_and_one_set_up(
     for module in estimate, player:
         monkeypatch.setattr(module, "clock", lambda: spent[0])
     grid = {size: [2] for size in problem.options.sizes}
-    plan = Plan(grid, {"counts": [5, 5, 5]}, 0, [Entry("one", 10), Entry("other", 10)])
+    plan = StudyDesign(grid, {"counts": [5, 5, 5]}, 0, [Entry("one", 10), Entry("other", 10)])
     seconds = estimate.estimate_seconds(
-        plan, plan.jobs(), lambda _: Agent(), workers, lambda *_: None
+        plan, plan.run_keys(), lambda _: Agent(), workers, lambda *_: None
     )
     assert seconds == pytest.approx(workers * (10 * 1000 + 2 * 100_001) + 20 * steps[0], abs=0.1)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from conveyor_gym.evaluation.study.design import Entry, StudyDesign
+from conveyor_gym.evaluation.study.folder import RunRecord
 from conveyor_gym.evaluation.study.paper import benchmark
-from conveyor_gym.evaluation.study.paper.claims import check_claims
-from conveyor_gym.evaluation.study.plan import Entry, Plan
+from conveyor_gym.evaluation.study.paper.comparison import check_claims
 from conveyor_gym.evaluation.study.report import write_report
 from conveyor_gym.evaluation.study.results import StudyResults
-from conveyor_gym.evaluation.study.runs import Run
 
 
 def invented_study(gap):
@@ -20,17 +20,17 @@ def invented_study(gap):
         for count in (4, 128)
         for length in (10, 40)
     ]
-    plan = Plan(
+    plan = StudyDesign(
         {"accessible": [10, 20], "visible": [0, 20], "fork": benchmark.FORK},
         {"counts": [80] * 5},
         0,
         entries,
     )
     random, by_name, runs = np.random.default_rng(0), {e.agent: e for e in entries}, {}
-    for job in plan.jobs():
+    for job in plan.run_keys():
         entry = by_name[job.agent]
         moves = round(10_000 + 100 * gap(entry, job.cell) + random.normal(0, 2))
-        runs[job] = Run({"moves": moves}, 10_000, entry.scenarios, 0.001)
+        runs[job] = RunRecord({"moves": moves}, 10_000, entry.scenarios, 0.001)
     return StudyResults(plan, runs)
 
 
@@ -73,13 +73,13 @@ def test_the_papers_means_are_the_published_ones():
 @pytest.mark.parametrize("finished", [0, 3, 8])
 def test_a_partial_study_with_an_odd_name_gets_a_report(tmp_path, finished):
     name = r"_my:A,x=$\nope$|<b>*東京*"
-    plan = Plan(
+    plan = StudyDesign(
         {"accessible": [3, 4], "visible": [0], "fork": [2]},
         {"counts": [3, 3]},
         0,
         [Entry(name, 2), Entry("near", 2)],
     )
-    runs = dict.fromkeys(plan.jobs()[:finished], Run({"moves": 5}, 4, None, 0.001))
+    runs = dict.fromkeys(plan.run_keys()[:finished], RunRecord({"moves": 5}, 4, None, 0.001))
     write_report(tmp_path, StudyResults(plan, runs))
     report = (tmp_path / "report.md").read_text("utf-8")
     assert f"{finished} of 8 runs" in report

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -9,17 +10,25 @@ import time
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 
 from conveyor_gym import evaluate
 from conveyor_gym.agents import make_agent
-from conveyor_gym.support.files.lock import folder_lock
-from tests.helpers import COMMAND, DATA, hear_ctrl_c, posix_only, run
+from conveyor_gym.cli.main import main
+from conveyor_gym.support.extras import has_extra
+from conveyor_gym.support.files import folder_lock
+from tests.evaluation.study import own_agents
+from tests.helpers import COMMAND, DATA, ROOT, full_disk, hear_ctrl_c, posix_only
 
-AGENTS = ["near", "stoc-opt,scenarios=30,length=10", "random"]
-GRID = "--accessible 4,6 --visible 0,3 --fork 2,3 --counts 12,12,12 --episodes 20 --seed 3".split()  # noqa: SIM905
+BATCHED = f"{own_agents.__name__}:Batched"
+GATED = f"{own_agents.__name__}:gated"
+AGENTS = ["near", "stoc-opt,scenarios=30,length=10", BATCHED, GATED]
+GRID = [
+    *("--accessible", "4,6", "--visible", "0,3", "--fork", "2,3"),
+    *("--counts", "12,12,12", "--episodes", "3", "--seed", "3"),
+]
 STUDY = ["study", *GRID, *(part for agent in AGENTS for part in ("--agent", agent))]
-RUNS = 3 * 8 * 20
+RUNS = 4 * 8 * 3
 
 
 def rows(folder):
@@ -27,23 +36,42 @@ def rows(folder):
     return [row[:-1] for row in csv.reader((folder / "runs.csv").read_text().splitlines())]
 
 
-def wait_for_rows(folder, count):
+def wait_until(condition):
     deadline = time.monotonic() + 300
-    while not (folder / "runs.csv").exists() or len(rows(folder)) < count:
+    while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.005)
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def gate(tmp_path_factory, monkeypatch):
+    """A folder that holds the agent `gated` in the second half of the grid, while it exists."""
+    folder = tmp_path_factory.mktemp("gate")
+    monkeypatch.setenv("GATE", str(folder))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    yield folder
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Figures take longer than the runs, and test_report.py tests them."""
+    if has_extra("report"):
+        drawing = "conveyor_gym.evaluation.study.figures.draw_figures"
+        monkeypatch.setattr(drawing, lambda folder, results: [])
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    result = run(COMMAND, *STUDY, "--out", folder)
-    assert result.returncode == 0, result.stderr
+    with pytest.raises(SystemExit) as stop:
+        main([*STUDY, "--out", str(folder)])
+    assert stop.value.code == 0
     return folder
 
 
 @pytest.fixture
-def folder(finished, tmp_path):
+def folder(finished, tmp_path, no_figures):
     return shutil.copytree(finished, tmp_path / "copy")
 
 
@@ -52,15 +80,35 @@ def test_rows_are_the_episodes_of_evaluate(finished):
     assert ",".join(header) == "agent,accessible,visible,fork,episode,moves,optimum,scenarios"
     assert len(body) == RUNS
     agents = {text: make_agent(text) for text in AGENTS}
-    results = evaluate(agents, 20, 3, accessible=6, visible=0, fork=3, counts=[12] * 3)
-    for text, scenarios in zip(AGENTS, ["", "30.0", ""], strict=True):
+    results = evaluate(agents, 3, seed=3, accessible=6, visible=0, fork=3, counts=[12] * 3)
+    for text, scenarios in zip(AGENTS, ["", "30.0", "", ""], strict=True):
         pairs = zip(results.moves[text], results.optimum, strict=True)
         expected = [[str(moves), str(best), scenarios] for moves, best in pairs]
         assert [row[5:] for row in body if row[:4] == [text, "6", "0", "3"]] == expected
 
 
+def test_a_policy_plays_a_cell_in_one_batch_and_a_deleted_row_comes_back_the_same(
+    cli, finished, folder
+):
+    lines = (folder / "runs.csv").read_text().splitlines(keepends=True)
+    kept = [line for line in lines if not line.startswith(f"{BATCHED},6,0,3,1,")]
+    assert len(kept) == len(lines) - 1
+    (folder / "runs.csv").write_text("".join(kept))
+    own_agents.batch_sizes.clear()
+    cli.output("study", "--out", folder)
+    assert own_agents.batch_sizes[0] == 3
+    assert rows(folder) == rows(finished)
+    assert set(kept) < set((folder / "runs.csv").read_text().splitlines(keepends=True))
+
+
+def test_a_dry_run_times_a_policy_in_a_batch(cli, tmp_path):
+    own_agents.batch_sizes.clear()
+    estimate = cli.json("study", "--agent", BATCHED, "--out", tmp_path, "--dry-run")
+    assert max(own_agents.batch_sizes) == estimate["runs"] == 20
+
+
 @pytest.mark.once
-def test_two_processes_give_the_same_rows(cli, finished, tmp_path):
+def test_two_processes_give_the_same_rows(cli, finished, tmp_path, no_figures):
     cli.output(*STUDY, "--out", tmp_path, "--workers", 2)
     assert rows(tmp_path) == rows(finished)
 
@@ -68,35 +116,28 @@ def test_two_processes_give_the_same_rows(cli, finished, tmp_path):
 @posix_only
 @pytest.mark.parametrize(("stop", "workers"), [("SIGKILL", 2), ("SIGINT", 1), ("SIGINT", 2)])
 def test_a_stopped_study_goes_on_and_keeps_its_finished_runs(
-    cli, finished, tmp_path, stop, workers
+    cli, finished, tmp_path, gate, no_figures, stop, workers
 ):
     command = [COMMAND, *STUDY, "--out", tmp_path, "--workers", str(workers)]
     pipes = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": hear_ctrl_c}
     with subprocess.Popen(command, **pipes) as process:
-        wait_for_rows(tmp_path, 30)
+        wait_until(lambda: any(gate.iterdir()) and len(rows(tmp_path)) > 30)
         process.send_signal(getattr(signal, stop))
         # This returns only once the workers, which share the pipe, have gone too.
         assert "Traceback" not in process.communicate(timeout=120)[1]
     before = set((tmp_path / "runs.csv").read_text().splitlines())
     assert len(before) < RUNS
+    shutil.rmtree(gate)
     cli.output(*STUDY, "--out", tmp_path)
     assert rows(tmp_path) == rows(finished)
     assert before < set((tmp_path / "runs.csv").read_text().splitlines())
 
 
 @pytest.mark.once
-def test_a_full_disk_stops_the_study_and_loses_nothing(cli, finished, tmp_path):
-    resource = pytest.importorskip("resource")
-
-    def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
-
-    no_bytecode = {"PYTHONDONTWRITEBYTECODE": "1"}  # Python would keep a file that was cut short.
-    result = run(COMMAND, *STUDY, "--out", tmp_path, preexec_fn=small_disk, env=no_bytecode)
-    assert (result.returncode, result.stderr) == (
-        2,
-        f"Error: {tmp_path}/runs.csv: File too large.\n",
-    )
+def test_a_full_disk_stops_the_study_and_loses_nothing(cli, finished, tmp_path, no_figures):
+    with full_disk(3000):
+        status, _, errors = cli.run(*STUDY, "--out", tmp_path)
+    assert (status, errors) == (2, f"Error: {tmp_path}/runs.csv: File too large.\n")
     before = (tmp_path / "runs.csv").read_text().split("\n")[:-1]
     cli.output("study", "--out", tmp_path)
     assert rows(tmp_path) == rows(finished)
@@ -113,23 +154,23 @@ def test_a_row_cut_short_anywhere_is_run_again(cli, finished, folder, cut):
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
-def test_a_cluster_that_loses_a_worker_gives_the_same_rows(finished, tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_same_rows(finished, tmp_path, gate):
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
         "worker_dashboard_address": "127.0.0.1:0",
     }
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster,
-        Client(cluster) as client,
-    ):
-        victim = min(client.run(os.getpid).values())
+    with LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster:
         command = [COMMAND, *STUDY, "--out", tmp_path, "--scheduler", cluster.scheduler_address]
         with subprocess.Popen(command) as process:
-            wait_for_rows(tmp_path, 30)
-            psutil.Process(victim).kill()
-            assert len(rows(tmp_path)) < RUNS
+            try:
+                wait_until(lambda: any(gate.iterdir()))
+                worker_in_a_run = int(next(gate.iterdir()).name)
+                psutil.Process(worker_in_a_run).kill()
+                assert len(rows(tmp_path)) < RUNS
+            finally:
+                gate.rename(f"{gate}-open")
         assert process.returncode == 0
     assert rows(tmp_path) == rows(finished)
 
@@ -142,7 +183,8 @@ def test_runs_saved_again_by_a_spreadsheet_are_the_same_runs(cli, folder):
         list(csv.reader(path.read_text().splitlines())),
     )
     table = [[cell.title() for cell in table[0]], *table[1:]]
-    text = "".join(";".join(reversed(row)).replace(".", ",") + "\r\n" for row in table)
+    text = "".join(";".join(reversed(row)) + "\r\n" for row in table)
+    text = re.sub(r"(?<=\d)\.", ",", text)
     path.write_bytes(text.encode("utf-16"))
     assert cli.json(*command) == expected
     path.write_text(mine := path.read_text().replace("decision\n", "decision,my notes\n"))
@@ -159,7 +201,7 @@ def study_with(flag, value):
 def test_other_settings_and_a_second_study_are_refused(cli, folder):
     before = (folder / "runs.csv").read_bytes()
     assert "other seed" in cli.error(*study_with("--seed", 4), "--out", folder)
-    assert "other episodes" in cli.error(*study_with("--episodes", 21), "--out", folder)
+    assert "other episodes" in cli.error(*study_with("--episodes", 4), "--out", folder)
     assert "other fork and agents" in cli.error(*study_with("--fork", 2)[:-2], "--out", folder)
     with folder_lock(folder, "test"):
         assert "Another study is running" in cli.error(*STUDY, "--out", folder)
@@ -212,7 +254,7 @@ def test_a_dry_run_counts_time_limits_without_waiting_for_them(cli, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
-def test_a_folder_of_format_1_opens_whole(cli, tmp_path):
+def test_a_folder_of_format_1_opens_whole(cli, tmp_path, no_figures):
     folder = shutil.copytree(DATA / "study-v1", tmp_path / "old")
     before = rows(folder)
     summary = cli.json("study", "--out", folder, "--report-only")
@@ -232,10 +274,11 @@ def test_a_folder_of_format_1_opens_whole(cli, tmp_path):
 def test_a_study_says_that_it_waits_and_refuses_a_worker_that_comes_unfit(
     tmp_path, stand_in, error
 ):
+    command = [COMMAND, "study", "--agent", "near", "--episodes", "1", "--out", tmp_path]
     local = {"host": "127.0.0.1", "dashboard_address": None}
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, **local) as cluster:
-        command = [COMMAND, *STUDY, "--out", tmp_path, "--scheduler", cluster.scheduler_address]
+        command += ["--scheduler", cluster.scheduler_address]
         worker = [
             sys.executable,
             "-c",

@@ -45,9 +45,8 @@ def test_methods_are_paired_on_the_lines(comparison):
     assert comparison.chance_of_beating("theirs", "weak").mean == 0.5
 
 
-@pytest.mark.once
-def test_the_table_names_the_winner_whichever_method_comes_first():
-    text = str(run_suite({"theirs": Front(), "mine": Near()}, ["estimated"]))
+def test_the_table_names_the_winner_whichever_method_comes_first(comparison):
+    text = str(SuiteComparison({name: comparison[name] for name in ("theirs", "mine")}))
     (row,) = [line for line in text.splitlines() if line.startswith("  estimated")]
     assert f"{TASK.gaps('near').mean():.2f}" in row
     assert f"{TASK.gaps('front').mean():.2f}" in row

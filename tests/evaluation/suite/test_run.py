@@ -126,10 +126,9 @@ def test_results_know_whether_the_same_agents_played_the_tasks(results):
     assert not run_suite({task: Near() for task in QUICK}).shares_runs
 
 
-@pytest.mark.once
 def test_five_equal_runs_have_the_intervals_of_one():
-    one = run_suite(Near(), ["estimated"])
-    five = run_suite([Near() for _ in range(5)], ["estimated"])
+    one = stored("near", ["estimated"])
+    five = stored("near", ["estimated"], copies=5)
     task = SUITE["estimated"]
     paired = stats.ttest_rel(task.gaps("near"), task.gaps("stoc-opt")).confidence_interval()
     for each in (one, five):

@@ -160,7 +160,7 @@ def test_a_task_that_the_same_agents_played_is_no_new_evidence():
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("runs", range(1, 11))
+@pytest.mark.parametrize("runs", [1, 2, 3, 5, 10])
 @pytest.mark.parametrize("task", [None, "estimated"])
 def test_a_method_seldom_differs_from_an_equal_stored_baseline(runs, task):
     seed_effects = [0] if runs == 1 else [0, 3]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.suite import STORED, leaderboard_text, play
-from conveyor_gym import SUITE, Estimate, evaluate
+from conveyor_gym import SUITE, Estimate, SuiteTask, evaluate
 from conveyor_gym.agents import Near
 from conveyor_gym.support.extras import has_extra
 from tests.helpers import ROOT
@@ -108,9 +108,11 @@ def test_the_leaderboard_of_the_docs_is_the_stored_one():
 
 
 @pytest.mark.once
-def test_the_command_plays_stoc_opt_as_each_tasks_reference(cli):
+def test_the_command_plays_stoc_opt_as_each_tasks_reference(cli, monkeypatch):
+    # The sample above holds the real reference to its stored costs. A quick agent stands in here.
+    monkeypatch.setattr(SuiteTask, "reference", lambda task: Near())
     result = cli.json("suite", "--agent", "stoc-opt", "--task", "estimated")
-    assert result["tasks"]["estimated"]["gap_difference"] == 0
+    assert result["tasks"]["estimated"]["costs"] == [SUITE["estimated"].baselines["near"].tolist()]
 
 
 def test_the_seeds_of_the_protocol_train_on_different_lines():

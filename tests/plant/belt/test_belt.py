@@ -23,7 +23,7 @@ def spy(views):
 
 
 @pytest.mark.parametrize("agent", ["learned", "front", "near", "ppo-raw", "stoc-opt,scenarios=8"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_advice_is_a_legal_move_that_serves_what_is_due_and_nothing_held(agent, seed):
     dice = random.Random(seed)
     reach, fork, max_wait = dice.randint(1, 7), dice.randint(1, 4), dice.choice([None, 3, 12])

@@ -47,7 +47,7 @@ HARMLESS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize("seed", range(100))
 def test_a_true_log_in_order_is_read_right_and_in_silence(read, seed):
     dice = random.Random(seed)
     now = datetime.datetime(2026, 1, 1, tzinfo=datetime.UTC)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from conveyor_gym import InputError, TooLargeError, optimum, read_line
-from conveyor_gym.support.files.text import csv_text
+from conveyor_gym.support.text import csv_text
 from tests.helpers import DATA
 
 COLORS = json.loads((DATA / "paper.json").read_text("utf-8"))["example"]["line"]

@@ -3,18 +3,11 @@
 import random
 import sqlite3
 
-import pytest
-
 from conveyor_gym.plant.service import plant
 from conveyor_gym.plant.service.history import STATES_KEPT, History
 from tests.plant.service.servers import BELT, SIZES, ids, local_client, ok, scans, take
 
 KEY = {"Idempotency-Key": "first"}
-
-
-@pytest.fixture
-def db(tmp_path):
-    return tmp_path / "plant.db"
 
 
 def test_a_repeat_gets_the_belt_as_it_was_after_many_changes_and_a_restart(db):

@@ -12,18 +12,17 @@ import pytest
 from conveyor_gym import read_line
 from conveyor_gym.agents.registry import AGENTS
 from conveyor_gym.plant.belt.belt import MAX_PASSES, MAX_PAUSE
-from conveyor_gym.plant.service import answers, history, messages, plant
+from conveyor_gym.plant.service import history, messages, plant, station
 from tests.helpers import DATA, python
 from tests.plant.service.servers import AT_ONCE, BELT, SIZES, ids, local_client, logged, ok, scans
 
 
 @pytest.fixture
-def http(tmp_path):
+def http(http):
     """A belt that holds Lyon, Paris, Lyon, at version 2."""
-    with local_client(tmp_path / "plant.db") as client:
-        ok(client.put(BELT, json=AT_ONCE))
-        ok(client.post(f"{BELT}/scans", json=scans(["Lyon", "Paris", "Lyon"])))
-        yield client
+    ok(http.put(BELT, json=AT_ONCE))
+    ok(http.post(f"{BELT}/scans", json=scans(["Lyon", "Paris", "Lyon"])))
+    return http
 
 
 def test_the_state_has_the_boxes_and_the_advice(http):
@@ -121,7 +120,7 @@ def test_solve_and_replay_agree_with_the_report_on_no_reads(http, cli, tmp_path)
     (log := tmp_path / "log.csv").write_bytes(http.get(f"{belt}/log.csv").content)
     for result in ok(http.get(f"{belt}/report")), cli.json("solve", log):
         assert (result["optimum"], result["front"]) == (6, 8)
-    assert cli.json("replay", log, "--move-seconds", 5, "--agent", "front")["moves"] == 8
+    assert cli.json("replay", log, "--move-seconds", 5, "--agent", "front")["rows"][0]["moves"] == 8
 
 
 def test_the_log_takes_a_range_of_scan_times(http):
@@ -236,14 +235,14 @@ def test_a_body_that_is_no_json_is_refused(http, content, kind, cause):
     assert (answer.status_code, cause in answer.text) == (422, True)
 
 
-def test_belts_states_and_answers_are_limited(http, monkeypatch, tmp_path):
+def test_belts_states_and_answers_are_limited(http, monkeypatch, db):
     monkeypatch.setattr(plant, "MAX_BELTS", 1)
     monkeypatch.setattr(history, "STATES_KEPT", 2)
-    monkeypatch.setattr(answers, "ANSWERS_KEPT", 4)
+    monkeypatch.setattr(station, "ANSWERS_KEPT", 4)
     assert http.put("/v1/belts/south", json=SIZES).status_code == 409
     for key in "abcdefgh":
         ok(http.post(f"{BELT}/scans", json=scans("A"), headers={"Idempotency-Key": key}))
-    with closing(sqlite3.connect(tmp_path / "plant.db")) as sql:
+    with closing(sqlite3.connect(db)) as sql:
         assert sql.execute("SELECT version FROM states").fetchall() == [(8,), (9,), (10,)]
         assert sql.execute("SELECT group_concat(key, '') FROM answers").fetchone() == ("efgh",)
 

@@ -14,16 +14,8 @@ import pytest
 
 from conveyor_gym import InputError
 from conveyor_gym.plant.service.database import open_database
-from tests.helpers import COMMAND, DATA, ROOT, posix_only, run
+from tests.helpers import DATA, ROOT, posix_only, run
 from tests.plant.service.servers import BELT, SIZES, ids, local_client, ok, scans
-
-
-@pytest.fixture
-def db(tmp_path):
-    """The path of a database in a folder of its own."""
-    folder = tmp_path / "state"
-    folder.mkdir()
-    return folder / "plant.db"
 
 
 def scan(http, number):
@@ -261,23 +253,43 @@ def test_health_fails_while_another_program_keeps_changes_out(db, monkeypatch):
         assert http.head("/health").status_code == 200
 
 
+SERVE_EACH = """
+import sys
+from conveyor_gym.cli.main import main
+
+for db in sys.argv[1:]:
+    try:
+        main(["serve", "--db", db, "--port", "0"])
+    except SystemExit as stop:
+        print(stop.code)
+"""
+
+
 @posix_only
-@pytest.mark.parametrize("name", [".", "plant.db", "plant.db-wal", "plant.db.lock"])
-def test_a_file_or_folder_that_cannot_be_written_is_refused_at_the_start(db, name):
-    command = [COMMAND, "serve", "--db", db, "--port", 0]
+def test_a_file_or_folder_that_cannot_be_written_is_refused_at_the_start(tmp_path):
+    command = [sys.executable, "-c", SERVE_EACH]
     if os.geteuid() == 0:
         if not shutil.which("setpriv"):
             pytest.skip("needs setpriv, to make root obey permissions")
         command = ["setpriv", "--bounding-set=-dac_override", *command]
-    with open_database(db):
-        pass
-    path = (db.parent / name).resolve()
-    path.touch()
-    path.chmod(0o555)
-    result = run(*command)
-    path.chmod(0o755)
-    assert result.returncode == 2
-    assert f"{path} cannot be written" in result.stderr
+
+    read_only = {}  # By the database that each spoils.
+    for number, name in enumerate([".", "plant.db", "plant.db-wal", "plant.db.lock"]):
+        db = tmp_path / str(number) / "plant.db"
+        db.parent.mkdir()
+        with open_database(db):
+            pass
+        path = (db.parent / name).resolve()
+        path.touch()
+        path.chmod(0o555)
+        read_only[db] = path
+
+    result = run(*command, *read_only)
+    for path in read_only.values():
+        path.chmod(0o755)
+    assert result.stdout.split() == ["2"] * 4
+    for path in read_only.values():
+        assert f"{path} cannot be written" in result.stderr
 
 
 def run_from_manual(heading, db, backups):

@@ -9,7 +9,6 @@ from conveyor_gym.plant.service import plant
 from tests.plant.service.servers import (
     BELT,
     SIZES,
-    Clock,
     ids,
     local_client,
     logged,
@@ -21,11 +20,6 @@ from tests.plant.service.servers import (
 SOUTH = "/v1/belts/south"
 ONLY_NEW = {"If-None-Match": "*"}
 KEY = {"Idempotency-Key": "first"}
-
-
-@pytest.fixture
-def clock():
-    return Clock()
 
 
 @pytest.fixture

@@ -6,9 +6,7 @@ from tests.plant.service.servers import (
     BELT,
     SIZES,
     START,
-    Clock,
     ids,
-    local_client,
     ok,
     scans,
     take,
@@ -18,16 +16,11 @@ DAY = 24 * 3600
 
 
 @pytest.fixture
-def clock():
-    return Clock()
-
-
-@pytest.fixture
-def http(tmp_path, clock):
-    with local_client(tmp_path / "plant.db", clock=clock) as client:
-        ok(client.put(BELT, json=SIZES))
-        ok(client.post(f"{BELT}/scans", json=scans(["Lyon", "NOREAD", "Paris"])))
-        yield client
+def http(http):
+    """A belt that holds Lyon, a no-read and Paris."""
+    ok(http.put(BELT, json=SIZES))
+    ok(http.post(f"{BELT}/scans", json=scans(["Lyon", "NOREAD", "Paris"])))
+    return http
 
 
 def look_up(http, id, **destination):

@@ -11,10 +11,10 @@ QUICK = SIZES | {"agent": "front"}
 
 
 @pytest.fixture
-def http(tmp_path):
-    with local_client(tmp_path / "plant.db") as client:
-        ok(client.put(BELT, json=QUICK))
-        yield client
+def http(http):
+    """An empty belt."""
+    ok(http.put(BELT, json=QUICK))
+    return http
 
 
 def scan(http, destinations, first=0):

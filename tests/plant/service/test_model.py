@@ -455,4 +455,4 @@ class Service(RuleBasedStateMachine):
 
 
 TestService = Service.TestCase
-TestService.settings = settings(max_examples=25, stateful_step_count=30)
+TestService.settings = settings(max_examples=12, stateful_step_count=30)

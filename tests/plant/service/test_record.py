@@ -6,9 +6,7 @@ from tests.plant.service.servers import (
     BELT,
     SIZES,
     START,
-    Clock,
     ids,
-    local_client,
     logged,
     ok,
     report,
@@ -18,15 +16,10 @@ from tests.plant.service.servers import (
 
 
 @pytest.fixture
-def clock():
-    return Clock()
-
-
-@pytest.fixture
-def http(tmp_path, clock):
-    with local_client(tmp_path / "plant.db", clock=clock) as client:
-        ok(client.put(BELT, json=SIZES))
-        yield client
+def http(http):
+    """An empty belt."""
+    ok(http.put(BELT, json=SIZES))
+    return http
 
 
 def scan(http, destinations, first=0):

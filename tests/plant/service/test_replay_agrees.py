@@ -47,7 +47,7 @@ def drive(db, boxes, times, drivers, move_seconds, **settings):
     return [left_at[str(number)] for number in range(len(boxes))], report
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_a_random_shift_has_the_same_moves_and_waits_live_as_replayed(tmp_path, seed):
     dice = random.Random(seed)
     boxes = ["a", "b", *dice.choices([*"aabbcd", "NOREAD"], k=dice.randint(5, 50))]

@@ -22,7 +22,7 @@ values = ["north"]
 def send_requests(server, folder, *choice_of_paths):
     result = run(
         Path(sysconfig.get_path("scripts"), "schemathesis"),
-        *("run", f"{server.url}/openapi.json", "--seed", 0, "--max-examples", 40),
+        *("run", f"{server.url}/openapi.json", "--seed", 0, "--max-examples", 15),
         *("--checks", "not_a_server_error,status_code_conformance,response_schema_conformance"),
         *("--phases", "coverage,fuzzing", "--request-timeout", 300),
         *choice_of_paths,

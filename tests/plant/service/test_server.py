@@ -23,17 +23,40 @@ from conveyor_gym.plant.service.messages import MAX_STREAMS
 from conveyor_gym.plant.service.plant import Plant
 from conveyor_gym.plant.service.server import _Server
 from tests.helpers import ROOT, posix_only, run
-from tests.plant.service.servers import BELT, SIZES, Server, ids, local_client, ok, scans, states
-
-#: Advice starts with the first box.
-SETTINGS = SIZES | {"start_at": 1}
+from tests.plant.service.servers import (
+    AT_ONCE,
+    BELT,
+    SIZES,
+    Server,
+    ids,
+    local_client,
+    ok,
+    scans,
+    states,
+)
 
 
 @pytest.fixture
-def server(tmp_path):
-    with Server(tmp_path / "plant.db") as running:
-        ok(running.http.put(BELT, json=SETTINGS))
+def server(db):
+    """A server for one test, which may stop it."""
+    with Server(db) as running:
+        ok(running.http.put(BELT, json=AT_ONCE))
         yield running
+
+
+@pytest.fixture(scope="module")
+def long_running_server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("shared") / "plant.db") as running:
+        yield running
+
+
+@pytest.fixture
+def shared_server(long_running_server, request):
+    """A server that other tests use too. Its belt is new, and is renamed after the test."""
+    http = long_running_server.http
+    ok(http.put(BELT, json=AT_ONCE, headers={"If-None-Match": "*"}))
+    yield long_running_server
+    ok(http.post(f"{BELT}/name", json={"name": request.node.name}))
 
 
 def test_a_shift_with_kills_and_repeats_loses_and_doubles_nothing(server, cli, tmp_path):
@@ -81,15 +104,15 @@ def test_a_shift_with_kills_and_repeats_loses_and_doubles_nothing(server, cli, t
     log = tmp_path / "log.csv"
     log.write_bytes(server.http.get(f"{BELT}/log.csv").content)
     assert read_line(log) == line
-    front = cli.json("replay", log, "--move-seconds", 20, "--agent", "front")["moves"]
+    front = cli.json("replay", log, "--move-seconds", 20, "--agent", "front")["rows"][0]["moves"]
     assert cli.json("solve", log)["optimum"] == best
     made = {"boxes": 400, "moves": state["moves"], "followed": state["moves"], "flagged": 0}
     report = ok(server.http.get(f"{BELT}/report"))
     assert report == made | {"front": front, "optimum": best, "lower_bound": best}
 
 
-def test_of_simultaneous_requests_one_counts_and_streams_get_each_state_in_order(server):
-    http = server.http
+def test_of_simultaneous_requests_one_counts_and_streams_get_each_state_in_order(shared_server):
+    http = shared_server.http
     with http.stream("GET", f"{BELT}/events") as stream, ThreadPoolExecutor(8) as pool:
         events = states(stream)
         assert next(events)["version"] == 1
@@ -105,21 +128,21 @@ def test_of_simultaneous_requests_one_counts_and_streams_get_each_state_in_order
         assert sorted(takes) == [200] + [409] * 7
 
 
-def test_a_stream_gets_the_advice_when_a_box_becomes_due(server):
-    ok(server.http.put(BELT, json=SETTINGS | {"max_wait": 2}))
-    first = ok(server.http.post(f"{BELT}/scans", json=scans(["Lyon", "Paris", "Lyon"])))
-    with server.http.stream("GET", f"{BELT}/events") as stream:
+def test_a_stream_gets_the_advice_when_a_box_becomes_due(shared_server):
+    ok(shared_server.http.put(BELT, json=AT_ONCE | {"max_wait": 2}))
+    first = ok(shared_server.http.post(f"{BELT}/scans", json=scans(["Lyon", "Paris", "Lyon"])))
+    with shared_server.http.stream("GET", f"{BELT}/events") as stream:
         due = next(state for state in states(stream) if state["advice"]["boxes"] != ["S1"])
     assert (first["advice"]["boxes"], due["advice"]["boxes"]) == (["S1"], ["S0"])
     assert due["version"] == first["version"]
 
 
-def test_streams_are_limited_and_a_closed_one_makes_room(server):
+def test_streams_are_limited_and_a_closed_one_makes_room(shared_server):
     limits = httpx2.Limits(max_connections=None)
     with httpx2.Client(limits=limits, trust_env=False) as http, ExitStack() as streams:
 
         def connect():
-            return streams.enter_context(http.stream("GET", f"{server.url}{BELT}/events"))
+            return streams.enter_context(http.stream("GET", f"{shared_server.url}{BELT}/events"))
 
         opened = [connect() for _ in range(MAX_STREAMS + 1)]
         assert [each.status_code for each in opened] == [200] * MAX_STREAMS + [429]
@@ -162,11 +185,12 @@ def test_a_full_disk_changes_nothing_and_the_service_goes_on_when_there_is_room(
 
 
 @posix_only
-def test_a_second_server_on_the_file_or_the_port_is_refused(server, cli, tmp_path):
+def test_a_second_server_on_the_file_or_the_port_is_refused(shared_server, cli, tmp_path):
     link = tmp_path / "link.db"
-    link.symlink_to(server.db)
+    link.symlink_to(shared_server.db)
     assert "Another server is using" in cli.error("serve", "--db", link, "--port", 0)
-    assert "in use" in cli.error("serve", "--db", tmp_path / "other.db", "--port", server.port)
+    port = shared_server.port
+    assert "in use" in cli.error("serve", "--db", tmp_path / "other.db", "--port", port)
 
 
 @posix_only
@@ -207,7 +231,7 @@ def test_an_idle_connection_is_kept_for_longer_than_the_manual_lets_a_proxy_keep
     assert config.timeout_keep_alive > 10 * 60
 
 
-def test_a_body_past_the_limit_gets_a_detail_however_it_is_sent(server):
+def test_a_body_past_the_limit_gets_a_detail_however_it_is_sent(shared_server):
     megabyte = b" " * 2**20
     sendings = [
         (None, {"Content-Length": str(2**20 + 1)}),
@@ -216,20 +240,20 @@ def test_a_body_past_the_limit_gets_a_detail_however_it_is_sent(server):
         (megabyte * 20, {"Connection": "close"}),
     ]
     for body, headers in sendings:
-        with closing(HTTPConnection("127.0.0.1", server.port, timeout=60)) as client:
+        with closing(HTTPConnection("127.0.0.1", shared_server.port, timeout=60)) as client:
             client.request("PUT", f"{BELT}/held", body, headers)
             answer = client.getresponse()
             assert answer.status == 413
             assert "1,048,576 bytes" in json.load(answer)["detail"]
 
 
-def test_a_plain_copy_of_a_quiet_servers_file_has_the_last_change(server, tmp_path):
-    state = ok(server.http.post(f"{BELT}/scans", json=scans(["Lyon", "Paris"])))
+def test_a_plain_copy_of_a_quiet_servers_file_has_the_last_change(shared_server, tmp_path):
+    state = ok(shared_server.http.post(f"{BELT}/scans", json=scans(["Lyon", "Paris"])))
     for _ in range(600):
-        if os.path.getsize(f"{server.db}-wal") == 0:
+        if os.path.getsize(f"{shared_server.db}-wal") == 0:
             break
         time.sleep(0.1)
-    shutil.copy(server.db, tmp_path / "copy.db")
+    shutil.copy(shared_server.db, tmp_path / "copy.db")
     with local_client(tmp_path / "copy.db") as http:
         assert ok(http.get(BELT)) == state
 

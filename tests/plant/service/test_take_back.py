@@ -18,12 +18,11 @@ from tests.plant.service.servers import (
 
 
 @pytest.fixture
-def http(tmp_path):
+def http(http):
     """A belt that holds Lyon, Paris, Lyon, at version 2."""
-    with local_client(tmp_path / "plant.db") as client:
-        ok(client.put(BELT, json=SIZES))
-        post(client, "scans", scans(["Lyon", "Paris", "Lyon"]))
-        yield client
+    ok(http.put(BELT, json=SIZES))
+    post(http, "scans", scans(["Lyon", "Paris", "Lyon"]))
+    return http
 
 
 def post(http, path, body=None):

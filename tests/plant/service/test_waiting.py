@@ -10,7 +10,6 @@ from tests.plant.service.servers import (
     BELT,
     SIZES,
     START,
-    Clock,
     local_client,
     ok,
     report,
@@ -19,17 +18,6 @@ from tests.plant.service.servers import (
 )
 
 LINE = ["Lyon", "Paris", "Lyon"]
-
-
-@pytest.fixture
-def clock():
-    return Clock()
-
-
-@pytest.fixture
-def http(tmp_path, clock):
-    with local_client(tmp_path / "plant.db", clock=clock) as client:
-        yield client
 
 
 def fill(http, destinations=LINE, **settings):

@@ -1,6 +1,6 @@
 """Runs kernels as under a Numba that is newer than any tested one, and prints what they give.
 
-`test_versions.py` runs this file in a process of its own, and writes the cases to its input.
+`test_jit.py` runs this file in a process of its own, and writes the cases to its input.
 """
 
 import json
@@ -17,6 +17,12 @@ def run_kernels(cases):
 
     import conveyor_gym as cg
     from conveyor_gym.agents import StocOpt
+    from conveyor_gym.support.compiled.jit import kernel
+    from conveyor_gym.support.compiled.reals import ROW, load_row, total
+
+    @kernel
+    def add_up_rows(rows):
+        return total(load_row(rows, 0) + load_row(rows, 1))
 
     paper = cases["paper"]
     sizes = {"accessible": paper["accessible"], "fork": paper["fork"]}
@@ -38,7 +44,7 @@ def run_kernels(cases):
         "optimum": cg.optimum(paper["line"], **sizes),
         "long_plan": [len(long_plan), long_plan.optimal],
         "moves_left": moves_left[:, 0].tolist(),
-        "rounds": cg.solve_dock(**cases["dock"]).rounds,
+        "row_total": add_up_rows(np.arange(2.0 * ROW).reshape(2, ROW)),
         "modules": list(sys.modules),
     }
 

@@ -162,9 +162,9 @@ def test_each_name_gets_a_label_of_its_own(names, labels):
 @pytest.mark.parametrize("options", [(), ("--spurs", 2)])
 @pytest.mark.parametrize("suffix", ["gif", "png"])
 def test_pictures_of_a_log_letter_its_names(cli, tmp_path, monkeypatch, options, suffix):
-    lettered, letter = [], canvas._lettering
+    lettered, letter = [], canvas._render_text
     monkeypatch.setattr(
-        canvas, "_lettering", lambda *given: lettered.append(given[0]) or letter(*given)
+        canvas, "_render_text", lambda *given: lettered.append(given[0]) or letter(*given)
     )
     (tmp_path / "log").write_text("dest\n77\n東京\nLille\0x\n77\n".replace("\0", "\x1b"), "utf-8")
     out = "--out", tmp_path / f"run.{suffix}"

@@ -6,8 +6,7 @@ from conveyor_gym import View, evaluate
 from conveyor_gym.agents import Learned
 from conveyor_gym.agents.policies.policy import Policy
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.train.conveyor.learned.duels import play_duels
-from conveyor_gym.train.conveyor.learned.soft_slopes import measure
+from conveyor_gym.train.conveyor.duels import play_duels, predict_duels
 from conveyor_gym.train.conveyor.networks import PriceNetwork
 from tests.reference import block_moves, without
 
@@ -20,20 +19,22 @@ def random_network():
     return network
 
 
-@pytest.mark.parametrize("counted", [True, False])
-def test_torchs_gradient_is_that_of_the_compiled_model(counted):
-    network, setting = random_network(), ConveyorSetting.of(6, 4, 4, [9, 12, 20])
-    duels, _ = play_duels(network.model(), setting, np.random.default_rng(0), 6, 1, counted)
-    assert len(duels.extra) > 5
+@pytest.mark.parametrize("shows_counts", [True, False])
+def test_torchs_gradient_is_that_of_the_compiled_model(shows_counts):
+    network = random_network()
+    setting = ConveyorSetting.of(accessible=6, visible=4, fork=4, counts=[9, 12, 20])
+    duels, _ = play_duels(network.model(), setting, np.random.default_rng(0), 6, 1, shows_counts)
+    assert len(duels.extra_moves) > 5
 
     def differences():
-        views = (View(*known, 6, 4, counted) for known in zip(*duels[:2], strict=True))
+        views = (View(*known, 6, 4, shows_counts) for known in zip(*duels[:2], strict=True))
         pairs = zip(views, duels.actions, strict=True)
         return np.array([np.diff(network.model().judge(view)[0][a])[0] for view, a in pairs])
 
-    before, slopes = differences(), measure(network.model(), duels)
-    np.testing.assert_allclose(slopes.predicted, before, atol=1e-6)
-    _, views, by_view, sizes, groups, by_group = map(torch.tensor, slopes)
+    before = differences()
+    predictions = predict_duels(network.model(), duels)
+    np.testing.assert_allclose(predictions.extra_moves, before, atol=1e-6)
+    _, views, by_view, sizes, groups, by_group = map(torch.tensor, predictions)
     torch.autograd.backward(network(views, groups, sizes), [by_view, by_group])
     for weights in network.parameters():
         step = 1e-4 * weights.grad / weights.grad.norm()
@@ -44,15 +45,19 @@ def test_torchs_gradient_is_that_of_the_compiled_model(counted):
 
 
 def test_a_duel_that_runs_to_the_end_is_the_difference_in_moves():
-    model, random, outcomes = random_network().model(), np.random.default_rng(0), set()
+    model = random_network().model()
+    random = np.random.default_rng(0)
+    outcomes = set()
     about = {"method": "learned", "model": "soft", "setting": {}}
     agent = Learned(Policy(about, model.layers._asdict()))
     for _ in range(20):
         line = random.permutation([1, 2, 3] * 7).tolist()
-        duels, _ = play_duels(model, ConveyorSetting.of(4, 1, line=line), random, 99, 1e9)
+        duels, _ = play_duels(
+            model, ConveyorSetting.of(accessible=4, visible=1, line=line), random, 99, 1e9
+        )
         if duels.windows[0].tolist() == line[:5]:
             rests = [without(line, *block_moves(line, 4, 3)[action]) for action in duels.actions[0]]
             own, rival = evaluate({"it": agent}, lines=rests, accessible=4, visible=1).moves["it"]
-            assert duels.extra[0] == rival - own
+            assert duels.extra_moves[0] == rival - own
             outcomes.add(rival - own)
     assert len(outcomes) > 1

@@ -88,7 +88,7 @@ def test_the_policy_file_scores_a_view_as_the_learner_does_its_padded_row():
     learner = config.learner(config, 0)
     torch.nn.init.normal_(learner.module.head)
     agent = learner.agent(config.identity(), learner.policy_arrays())
-    batch = learner._model.env
+    batch = learner.model.env
     observations = batch.reset()
     random = np.random.default_rng(0)
     for _ in range(25):

@@ -8,23 +8,22 @@ import torch
 from conveyor_gym import Estimate, evaluate
 from conveyor_gym.agents import Near
 from conveyor_gym.conveyor.setting import ConveyorSetting
-from conveyor_gym.support.files.archive import write_archive
+from conveyor_gym.support.files import write_archive
 from conveyor_gym.train.ladder.learners import LEARNERS, RULES, make_envs
 from conveyor_gym.train.ladder.masked_dqn import MaskedDQN, MaskedPolicy
-from conveyor_gym.train.ladder.run import FORMAT, Ladder, ladder_table
+from conveyor_gym.train.ladder.run import FORMAT, Ladder, LadderRun, ladder_table, measure_curve
 from tests.helpers import DATA
 
 SMALL = ["--accessible", 4, "--visible", 2, "--counts", "9,9,9", "--episodes", 20]
 
 
-def test_the_ladder_learns_draws_and_goes_on(cli, tmp_path):
-    command = "ladder", *SMALL, "--steps", 20_000, "--seeds", 1, "--out", tmp_path
+def test_the_ladder_draws_and_goes_on(cli, tmp_path):
+    command = "ladder", *SMALL, "--steps", 640, "--seeds", 1, "--out", tmp_path
     gaps = {name: np.array(each) for name, each in cli.json(*command)["gaps"].items()}
     near = evaluate({"near": Near()}, 20, 1000, accessible=4, visible=2, counts=[9] * 3)
     np.testing.assert_array_equal(gaps["near"], [[near.gaps("near")]])
     for name in LEARNERS:
         assert gaps[name].shape == (1, 10, 20)
-    assert gaps["ppo-soft-features"][0, -1].mean() < gaps["near"].mean()
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "table.md").read_text("utf-8") == ladder_table(gaps)
 
@@ -33,6 +32,14 @@ def test_the_ladder_learns_draws_and_goes_on(cli, tmp_path):
     lost.unlink()
     cli.output(*command)
     assert (kept.stat().st_mtime_ns, lost.read_bytes()) == (written, content)
+
+
+def test_a_rung_learns_to_beat_the_near_rule():
+    setting = ConveyorSetting.of(accessible=4, visible=2, counts=[9, 9, 9])
+    ladder = Ladder(setting, steps=20_000, seeds=1, episodes=20)
+    curve = measure_curve(ladder, LadderRun("ppo-soft-features", 0))
+    near = measure_curve(ladder, LadderRun("near", 0))
+    assert curve[-1].mean() < near.mean() < curve[0].mean()
 
 
 def test_a_folder_of_format_1_opens_and_is_not_mixed_with_another_ladder(cli, tmp_path):
@@ -66,8 +73,10 @@ def test_a_ladder_that_cannot_run_is_refused_at_once(cli, tmp_path, options, mes
 
 
 def test_an_untrained_rule_takes_the_move_that_its_column_marks():
-    env, rule = gym.make("Conveyor-v0", observation="soft-features"), RULES["rule-soft-features"]
-    (observation, _), ended = env.reset(seed=0), False
+    env = gym.make("Conveyor-v0", observation="soft-features")
+    rule = RULES["rule-soft-features"]
+    observation, _ = env.reset(seed=0)
+    ended = False
     while not ended:
         action = rule.agent().act(env.view())
         assert observation.reshape(10, -1)[action, 20] == 1
@@ -81,7 +90,9 @@ def test_a_rungs_interval_is_over_seeds():
 
 
 def test_the_dqn_never_tries_or_trusts_a_masked_action():
-    envs = make_envs(LEARNERS["dqn-features"], ConveyorSetting.of(6, 2, 3, [9, 9]))
+    envs = make_envs(
+        LEARNERS["dqn-features"], ConveyorSetting.of(accessible=6, visible=2, counts=[9, 9])
+    )
     model = MaskedDQN(MaskedPolicy, envs, buffer_size=6400, learning_starts=640, seed=0).learn(3200)
     batch = model.replay_buffer.sample(500)
     legal, later = (each.reshape(500, 6, -1)[..., 0] > 0 for each in batch[:3:2])

@@ -1,173 +1,239 @@
 """The paper's Figures 8 to 14, from a study's runs. A box covers all forks and lines."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from conveyor_gym.agents.scenarios.paper_policy import FEW_SCENARIOS
+from conveyor_gym.agents.stoc_opt import FEW_SCENARIOS
+from conveyor_gym.evaluation.study.design import Cell, Entry
 from conveyor_gym.evaluation.study.paper.benchmark import VERSIONS
-from conveyor_gym.evaluation.study.plan import Cell, Entry
-from conveyor_gym.evaluation.study.representatives import Limit, budget_label, by_budget, suggested
-from conveyor_gym.evaluation.study.results import StudyResults, finite
+from conveyor_gym.evaluation.study.results import Budget, StudyResults, finite
 from conveyor_gym.support.drawing.charts import LINE_COLORS, new_chart
-from conveyor_gym.support.files.text import printable
+from conveyor_gym.support.text import printable
 
-# The paper's shades for the mean number of scenarios, by their lower bounds.
-_SHADES = {90: "white", 40: "0.8", 10: "0.6", 0: "0.4"}
-_SHADE_NAMES = ["90 scenarios or more", "40 to 89", "10 to 39", "fewer than 10"]
+#: The numbers of the paper's figures, by the visible area that they show.
+_LENGTH_FIGURES = {"stoc-opt": {0: 8, 20: 9}, "stoc-near": {0: 10, 20: 11}}
+_VERSION_FIGURES = {0: 12, 20: 13}
+#: What Figure 14 calls the two versions.
+_LETTERS = {"stoc-opt": "O", "stoc-near": "N"}
 _DIAMOND = {"marker": "D", "markersize": 4, "markerfacecolor": "k", "markeredgecolor": "white"}
-_READING = "Diamonds are means, and whiskers reach the extremes."
+_HOW_TO_READ = "Diamonds are means, and whiskers reach the extremes."
+#: A legend with a longer label has two columns in place of four.
+_LONGEST_SHORT_LABEL = 21
 
-Figures = Iterator[tuple[str, str, Figure]]
+
+class ReportFigure(NamedTuple):
+    """A figure of a report, with the name of its file and its caption."""
+
+    name: str
+    caption: str
+    figure: Figure
 
 
-class Box(NamedTuple):
+class _Shade(NamedTuple):
+    """The paper's gray for a box whose agent drew at least so many scenarios on average."""
+
+    least_scenarios: int
+    color: str
+    label: str
+
+
+_SHADES = [
+    _Shade(90, "white", "90 scenarios or more"),
+    _Shade(40, "0.8", "40 to 89"),
+    _Shade(10, "0.6", "10 to 39"),
+    _Shade(0, "0.4", "fewer than 10"),
+]
+
+
+class _GapBox(NamedTuple):
+    """The box of one entry's gaps. With no color, it gets the shade of its scenarios."""
+
     label: str
     entry: Entry
-    color: str | None = None  #: By default, the shade of its number of scenarios.
+    color: str | None = None
 
 
-#: A panel's title, cells and boxes.
-Panel = tuple[str, list[Cell], list[Box]]
-#: The boxes of a panel, or what chooses them for its cells.
-Boxes = list[Box] | Callable[[list[Cell]], list[Box]]
+class _Panel(NamedTuple):
+    """A chart of the gaps in some cells. Its boxes are added after it is made."""
+
+    title: str
+    cells: list[Cell]
+    boxes: list[_GapBox]
 
 
-def box_plots(results: StudyResults) -> Figures:
-    gaps = [results.mean("gap", agent, results.cells()) for agent in results.plan.agents]
-    has_spread = results.plan.largest.is_the_papers and results.has_intervals
-    if not has_spread or all(gap is None for gap in gaps):
+def box_plots(results: StudyResults) -> Iterator[ReportFigure]:
+    """Draws the paper's figures that the runs allow, and one of all agents if those omit any."""
+    design = results.design
+    has_gaps = any(
+        results.mean("gap", agent, results.cells()) is not None for agent in design.agents
+    )
+    if not (design.largest.is_the_papers and results.has_intervals and has_gaps):
         return
-    drawn = False
-    for figure in (*_lengths(results), *_versions(results), *_against_near(results)):
-        drawn = True
-        yield figure
-    if not drawn or {e.family for e in results.plan.entries} - {"near", "loc-opt", *VERSIONS}:
+    figures = [*_lengths(results), *_versions(results), *_against_near(results)]
+    yield from figures
+    other_families = set(results.families()) - {"near", "loc-opt", *VERSIONS}
+    if other_families or not figures:
         yield _all_agents(results)
 
 
-def _lengths(results: StudyResults) -> Figures:
-    for first, (family, name) in zip((8, 10), VERSIONS.items(), strict=True):
-        groups = {of: group for of, group in by_budget(results, family).items() if len(group) > 1}
-        for visible in sorted(results.plan.grid["visible"]) if groups else []:
-            grid = []
-            for of, entries in groups.items():
-                boxes = [Box(str(entry.length), entry) for entry in entries]
-                grid.append(_row(results, visible, budget_label(of), boxes))
+def _lengths(results: StudyResults) -> Iterator[ReportFigure]:
+    """Draws Figures 8 to 11: each version's gaps by scenario length."""
+    for family, name in VERSIONS.items():
+        groups = results.by_budget(family)
+        budgets = [budget for budget, entries in groups.items() if len(entries) > 1]
+        if not budgets:
+            continue
+        for visible in sorted(results.design.grid["visible"]):
+            rows = []
+            for budget in budgets:
+                row = _empty_row(results, visible, budget.label)
+                for panel in row:
+                    panel.boxes.extend(_GapBox(str(each.length), each) for each in groups[budget])
+                rows.append(row)
             title = f"{name} by scenario length, V = {visible}"
-            caption = f"{title}{_like(first, visible)}. {_READING}"
-            yield f"{family}-v{visible}", caption, _draw(results, grid, title, "scenario length")
+            caption = f"{_cite(title, _LENGTH_FIGURES[family].get(visible))} {_HOW_TO_READ}"
+            figure = _draw(results, rows, title, "scenario length")
+            yield ReportFigure(f"{family}-v{visible}", caption, figure)
 
 
-def _versions(results: StudyResults) -> Figures:
-    opt, near = (by_budget(results, family) for family in VERSIONS)
-    budgets = [of for of in opt if of in near]
-
-    def boxes(of: Limit, cells: list[Cell]) -> list[Box]:
-        pairs = zip(VERSIONS.values(), (opt, near), strict=True)
-        return [Box(name, suggested(results, groups[of], cells)) for name, groups in pairs]
-
-    for visible in sorted(results.plan.grid["visible"]) if budgets else []:
-        grid = [_row(results, visible, budget_label(of), partial(boxes, of)) for of in budgets]
-        title = f"StocOpt against StocNear, V = {visible}"
-        caption = f"{title}{_like(12, visible)}."
-        yield f"versions-v{visible}", caption, _draw(results, grid, title, "")
-
-
-def _against_near(results: StudyResults) -> Figures:
-    opt, near = (by_budget(results, family) for family in VERSIONS)
-    if not (results.family("near") and len(opt) > 1):
+def _versions(results: StudyResults) -> Iterator[ReportFigure]:
+    """Draws Figures 12 and 13: StocOpt beside StocNear, at each budget that both have."""
+    groups = {family: results.by_budget(family) for family in VERSIONS}
+    budgets = [budget for budget in groups["stoc-opt"] if budget in groups["stoc-near"]]
+    if not budgets:
         return
+    for visible in sorted(results.design.grid["visible"]):
+        rows = []
+        for budget in budgets:
+            row = _empty_row(results, visible, budget.label)
+            for panel in row:
+                for family, name in VERSIONS.items():
+                    entry = results.suggested(groups[family][budget], panel.cells)
+                    panel.boxes.append(_GapBox(name, entry))
+            rows.append(row)
+        title = f"StocOpt against StocNear, V = {visible}"
+        caption = _cite(title, _VERSION_FIGURES.get(visible))
+        yield ReportFigure(f"versions-v{visible}", caption, _draw(results, rows, title, ""))
 
-    def box(of: Limit, cells: list[Cell]) -> Box:
-        entry = suggested(results, opt[of], cells)
-        drawn = results.mean("scenarios", entry.agent, cells) or 0
-        if entry.seconds and drawn < FEW_SCENARIOS and of in near:
-            entry = suggested(results, near[of], cells)
-        letter = "O" if entry.family == "stoc-opt" else "N"
-        return Box(f"{budget_label(of).removesuffix(' scenarios')}\n{letter}", entry)
 
-    rule = Box("near", results.family("near")[0], LINE_COLORS[1])
-    grid = _rows_by_visible(results, lambda cells: [rule, *(box(of, cells) for of in opt)])
+def _against_near(results: StudyResults) -> Iterator[ReportFigure]:
+    """Draws Figure 14: the near rule beside the paper's policy at each budget."""
+    budgets = list(results.by_budget("stoc-opt"))
+    if not results.family("near") or len(budgets) < 2:
+        return
+    near_rule = _GapBox("near", results.family("near")[0], LINE_COLORS[1])
+    rows = _empty_rows_by_visible(results)
+    for row in rows:
+        for panel in row:
+            panel.boxes.append(near_rule)
+            for budget in budgets:
+                entry = _choice_of_papers_policy(results, budget, panel.cells)
+                label = f"{budget.short_label}\n{_LETTERS[entry.family]}"
+                panel.boxes.append(_GapBox(label, entry))
     title = "The near rule against the stochastic algorithms"
     caption = (
-        f"{title}, as in the paper's Figure 14. O is StocOpt. N is StocNear, which the paper's "
+        f"{_cite(title, 14)} O is StocOpt. N is StocNear, which the paper's "
         "policy picks where a time limit leaves StocOpt fewer than 10 scenarios."
     )
-    yield "against-near", caption, _draw(results, grid, title, "budget a decision")
+    yield ReportFigure("against-near", caption, _draw(results, rows, title, "budget a decision"))
 
 
-def _all_agents(results: StudyResults) -> tuple[str, str, Figure]:
-    boxes = [
-        Box(str(index + 1), entry, LINE_COLORS[index % len(LINE_COLORS)])
-        for index, entry in enumerate(results.plan.entries)
-    ]
-    grid = _rows_by_visible(results, boxes)
-    legend = {f"{box.label}: {printable(box.entry.agent)}": box.color or "" for box in boxes}
-    return "gaps", f"Each agent's gaps. {_READING}", _draw(results, grid, "Gaps", "agent", legend)
+def _choice_of_papers_policy(results: StudyResults, budget: Budget, cells: list[Cell]) -> Entry:
+    """Chooses StocOpt, or StocNear where the time limit leaves StocOpt too few scenarios."""
+    stoc_opt = results.suggested(results.by_budget("stoc-opt")[budget], cells)
+    has_too_few = stoc_opt.seconds and results.scenarios_drawn(stoc_opt, cells) < FEW_SCENARIOS
+    stoc_nears = results.by_budget("stoc-near").get(budget)
+    if has_too_few and stoc_nears:
+        return results.suggested(stoc_nears, cells)
+    return stoc_opt
 
 
-def _row(results: StudyResults, visible: int, label: str, boxes: Boxes) -> list[Panel]:
-    """A panel for each accessible area."""
+def _all_agents(results: StudyResults) -> ReportFigure:
+    """Draws a numbered box for each agent, and names them in the legend."""
+    boxes = []
+    legend = {}
+    for index, entry in enumerate(results.design.entries):
+        color = LINE_COLORS[index % len(LINE_COLORS)]
+        boxes.append(_GapBox(str(index + 1), entry, color))
+        legend[f"{index + 1}: {printable(entry.agent)}"] = color
+    rows = _empty_rows_by_visible(results)
+    for row in rows:
+        for panel in row:
+            panel.boxes.extend(boxes)
+    figure = _draw(results, rows, "Gaps", "agent", legend)
+    return ReportFigure("gaps", f"Each agent's gaps. {_HOW_TO_READ}", figure)
+
+
+def _empty_row(results: StudyResults, visible: int, label: str) -> list[_Panel]:
+    """Makes a panel with no boxes for each accessible area."""
     panels = []
-    for accessible in sorted(results.plan.grid["accessible"]):
+    for accessible in sorted(results.design.grid["accessible"]):
         cells = results.cells(accessible=accessible, visible=visible)
-        own = boxes(cells) if callable(boxes) else boxes
-        panels.append((f"A = {accessible}, {label}", cells, own))
+        panels.append(_Panel(f"A = {accessible}, {label}", cells, boxes=[]))
     return panels
 
 
-def _rows_by_visible(results: StudyResults, boxes: Boxes) -> list[list[Panel]]:
-    return [_row(results, v, f"V = {v}", boxes) for v in sorted(results.plan.grid["visible"])]
+def _empty_rows_by_visible(results: StudyResults) -> list[list[_Panel]]:
+    visible_areas = sorted(results.design.grid["visible"])
+    return [_empty_row(results, visible, f"V = {visible}") for visible in visible_areas]
 
 
-def _like(first: int, visible: int) -> str:
-    return f", as in the paper's Figure {first + visible // 20}" if visible in (0, 20) else ""
+def _cite(title: str, figure_number: int | None) -> str:
+    """Makes a sentence of a title, which names the paper's figure if it has one like it."""
+    if figure_number is None:
+        return f"{title}."
+    return f"{title}, as in the paper's Figure {figure_number}."
 
 
 def _draw(
     results: StudyResults,
-    grid: list[list[Panel]],
+    rows: list[list[_Panel]],
     title: str,
-    label: str,
+    x_label: str,
     legend: dict[str, str] | None = None,
 ) -> Figure:
-    width = len(grid[0]) * max(2.2, 0.3 * len(grid[0][0][2]))
-    height = 2.1 * len(grid) + 1.3
-    figure, panels = new_chart(len(grid), len(grid[0]), max(width, 7), height, sharey="row")
-    for row, contents in zip(panels, grid, strict=True):
-        for panel, (heading, cells, boxes) in zip(row, contents, strict=True):
-            for position, box in enumerate(boxes):
-                _draw_box(panel, position, results, box, cells)
-            panel.set_xticks(range(len(boxes)), [box.label for box in boxes], fontsize=9)
-            panel.set_title(heading, fontsize=10)
-        row[0].set(ylabel="gap, %", ylim=(0, None))
-    for panel in panels[-1]:
-        panel.set_xlabel(label)
+    """Draws rows of panels. The `legend` has a color for each label, and by default the shades."""
+    columns = len(rows[0])
+    panel_width = max(2.2, 0.3 * len(rows[0][0].boxes))
+    width = max(columns * panel_width, 7)
+    height = 2.1 * len(rows) + 1.3
+    figure, charts = new_chart(len(rows), columns, width, height, sharey="row")
+    for row_of_charts, row in zip(charts, rows, strict=True):
+        for chart, panel in zip(row_of_charts, row, strict=True):
+            _draw_panel(chart, results, panel)
+        row_of_charts[0].set(ylabel="gap, %", ylim=(0, None))
+    for chart in charts[-1]:
+        chart.set_xlabel(x_label)
     figure.suptitle(title)
-    legend = legend or dict(zip(_SHADE_NAMES, _SHADES.values(), strict=True))
+
+    if legend is None:
+        legend = {shade.label: shade.color for shade in _SHADES}
     patches = [Patch(facecolor=color, edgecolor="black") for color in legend.values()]
-    columns = 4 if max(map(len, legend)) < 22 else 2
-    figure.legend(patches, legend, loc="outside lower center", ncols=columns, frameon=False)
+    legend_columns = 4
+    if max(map(len, legend)) > _LONGEST_SHORT_LABEL:
+        legend_columns = 2
+    figure.legend(patches, legend, loc="outside lower center", ncols=legend_columns, frameon=False)
     return figure
 
 
-def _draw_box(
-    panel: Any, position: int, results: StudyResults, box: Box, cells: list[Cell]
-) -> None:
-    drawn = results.mean("scenarios", box.entry.agent, cells) or 0
-    shade = next(shade for least, shade in _SHADES.items() if drawn >= least)
-    panel.boxplot(
-        finite(results.values("gap", box.entry.agent, cells)),
-        positions=[position],
-        widths=0.6,
-        whis=(0, 100),
-        showmeans=True,
-        patch_artist=True,
-        boxprops={"facecolor": box.color or shade},
-        medianprops={"color": "black"},
-        meanprops=_DIAMOND,
-    )
+def _draw_panel(chart: Axes, results: StudyResults, panel: _Panel) -> None:
+    for position, box in enumerate(panel.boxes):
+        drawn = results.scenarios_drawn(box.entry, panel.cells)
+        shade = next(shade for shade in _SHADES if drawn >= shade.least_scenarios)
+        chart.boxplot(
+            finite(results.values("gap", box.entry.agent, panel.cells)),
+            positions=[position],
+            widths=0.6,
+            whis=(0, 100),
+            showmeans=True,
+            patch_artist=True,
+            boxprops={"facecolor": box.color or shade.color},
+            medianprops={"color": "black"},
+            meanprops=_DIAMOND,
+        )
+    chart.set_xticks(range(len(panel.boxes)), [box.label for box in panel.boxes], fontsize=9)
+    chart.set_title(panel.title, fontsize=10)

@@ -62,11 +62,8 @@ def is_saved(page):
 
 
 def is_at_rest(page):
-    page.evaluate("""async () => {
-        while (document.querySelector(".resting")) {
-            await new Promise((wake) => setTimeout(wake, 20));
-        }
-    }""")
+    """Skips the time in which the page ignores taps. skip_time.js has the page's side of this."""
+    page.evaluate("comeToRest()")
 
 
 def press(page, name):
@@ -85,5 +82,5 @@ def tap_box(page, position):
 def tap(control):
     """Taps as a person does: once the screen is at rest."""
     expect(control).to_be_enabled()
-    is_at_rest(control.page)
+    control.page.evaluate("comeToRest().then(() => { restsBeforeNextTap = true; })")
     control.tap()

@@ -1,6 +1,7 @@
 """The page's tests run in real Chromium, against a real server."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -8,22 +9,32 @@ from tests.plant.service.servers import Server
 
 CHROMIUM_NAMES = "chromium", "chromium-browser", "google-chrome"
 QUIET = "--disable-background-networking", "--disable-component-update", "--disable-quic"
+NO_GPU = "--disable-gpu", "--disable-software-rasterizer"
+SKIP_TIME = Path(__file__).with_name("skip_time.js")
 
 
+@pytest.fixture(scope="session")
+def chromium():
+    for name in CHROMIUM_NAMES:
+        path = shutil.which(name)
+        if path is not None:
+            return path
+    pytest.skip("the page's tests need chromium on the PATH")
+
+
+# Playwright keeps an event loop running in this thread, which no other test may meet.
 @pytest.fixture(scope="module")
-def browser():
+def browser(chromium):
     from playwright.sync_api import expect, sync_playwright
 
-    chromium = next(filter(None, map(shutil.which, CHROMIUM_NAMES)), None)
-    if chromium is None:
-        pytest.skip("the page's tests need chromium on the PATH")
     expect.set_options(timeout=30_000)
     with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=QUIET)
+        yield driver.chromium.launch(executable_path=chromium, args=[*QUIET, *NO_GPU])
 
 
-@pytest.fixture(scope="module")
-def server(browser, tmp_path_factory):
+@pytest.fixture(scope="session")
+def server(chromium, tmp_path_factory):
+    """One server for all of the page's tests. Each test makes belts of its own."""
     with Server(tmp_path_factory.mktemp("page") / "plant.db") as running:
         yield running
 
@@ -50,6 +61,7 @@ def screen(browser):
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
         page.on("request", check_address)
+        page.add_init_script(path=SKIP_TIME)
         if prepare:
             prepare(page)
         page.goto(f"{server.url}/{query}")

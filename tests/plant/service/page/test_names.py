@@ -10,6 +10,9 @@ CUT_OFF = """elements => elements
     .filter(each => each.scrollHeight > each.clientHeight + 1
         || each.scrollWidth > each.clientWidth)
     .map(each => each.textContent)"""
+SHORTER_SIDES = """elements => elements
+    .map(each => each.getBoundingClientRect())
+    .map(box => Math.min(box.width, box.height))"""
 
 
 @pytest.mark.parametrize("size", [PHONE, TABLET])
@@ -39,9 +42,8 @@ def test_hostile_names_stay_text_and_every_target_fits_a_glove(server, screen, s
     def check_screen():
         assert page.locator("img, u, body script").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
-        for target in page.locator(":is(button, input, select, a):visible").all():
-            box = target.bounding_box()
-            assert min(box["width"], box["height"]) >= 75
+        targets = page.locator(":is(button, input, select, a):visible")
+        assert min(targets.evaluate_all(SHORTER_SIDES)) >= 75
 
     names = ["<img src=x onerror=a()>", '"><script>a()</script>', "__proto__", "W" * 200]
     line = Line(server, names, f"<u onclick=alert(1)>?#%&{size[0]}")

@@ -1,5 +1,7 @@
 """The driver confirms what the driver read, whatever happens to the belt meanwhile."""
 
+import itertools
+
 import pytest
 
 from tests.plant.service.page.acting import (
@@ -91,12 +93,17 @@ CHANGES = {
 }
 
 
-def start_lift(server, screen, prepare=None):
+def line_to_lift_from(server):
     line = Line(server, ["Paris", "Lyon"])
     line.scan("gone", "Lyon")
     line.call("POST", "/takes", {"boxes": ["gone"]})
     line.call("PUT", "/held", ["Paris"])
-    page = screen(server, line.query, prepare=prepare)
+    return line
+
+
+def start_lift(server, screen):
+    line = line_to_lift_from(server)
+    page = screen(server, line.query)
     advises(page, "1 box", "Lyon", "at position 2", "S1")
     return line, page
 
@@ -129,25 +136,25 @@ def hold_back_the_stream(page):
 
 @pytest.mark.parametrize("is_told", [True, False], ids=["told", "not yet told"])
 def test_the_record_matches_the_lift_after_any_change_from_outside(server, screen, is_told):
-    ways = [way for each in CHANGES.values() for way in each]
-    for first in range(0, len(ways), 8):  # Several screens wait together.
-        lifts = []
-        for change in ways[first : first + 8]:
-            line, page = start_lift(server, screen, None if is_told else hold_back_the_stream)
-            lifted = number_of(line, 2)
-            change(line)
-            lifts.append((line, page, lifted, line.state()))
-        for _, page, _, state in lifts:
-            if is_told:
-                shows(page, [box["destination"] or "No read" for box in state["boxes"]])
-                expect(page.locator(".box.held")).to_have_count(len(state["held_boxes"]))
-                far = len(state["boxes"][state["settings"]["accessible"] :])
-                expect(page.locator(".box.far")).to_have_count(far)
-        for _, page, _, _ in lifts:
-            press(page, "Taken")
-        for line, page, lifted, before in lifts:
-            confirm_and_check(line, page, lifted, before, is_told)
-            page.context.close()
+    page = screen(server, "?new")
+    if not is_told:
+        hold_back_the_stream(page)
+    for change in itertools.chain(*CHANGES.values()):
+        line = line_to_lift_from(server)
+        page.evaluate("localStorage.clear()")
+        page.goto(f"{server.url}/{line.query}")
+        advises(page, "1 box", "Lyon", "at position 2", "S1")
+        lifted = number_of(line, 2)
+
+        change(line)
+        state = line.state()
+        if is_told:
+            shows(page, [box["destination"] or "No read" for box in state["boxes"]])
+            expect(page.locator(".box.held")).to_have_count(len(state["held_boxes"]))
+            far = len(state["boxes"][state["settings"]["accessible"] :])
+            expect(page.locator(".box.far")).to_have_count(far)
+        press(page, "Taken")
+        confirm_and_check(line, page, lifted, state, is_told)
 
 
 def confirm_and_check(line, page, lifted, before, is_told):

@@ -142,7 +142,7 @@ def test_a_pause_loses_no_letter_and_stray_keys_spoil_no_scan(server, screen):
     page = screen(server, line.query)
     for before, after in ("Mars", "eille"), ("x", "S7;Nice"):
         page.keyboard.type(before)
-        page.wait_for_timeout(2200)
+        page.evaluate("skipTime(2200)")
         page.keyboard.type(f"{after}\n")
     asks(page, "There was a pause in this code")
     is_at_rest(page)

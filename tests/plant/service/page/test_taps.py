@@ -94,40 +94,45 @@ STATES = {
 }
 
 
-def reach(state, count, server, screen):
-    """Brings several screens to a state, step by step, so that they wait together."""
+def reach(state, server, page):
+    """Brings the page to a state, on a new belt. Returns that belt, and the state's controls."""
     steps, part = STATES[state]
-    screens = []
-    for _ in range(count):
-        line = Line(server, ["Lyon", "Paris", "Nice", "Brest", "Lille"])
-        line.call("PUT", "/held", ["Nice", "Brest"])
-        line.call("POST", "/takes", {"boxes": ["S4"]})
-        screens.append((line, screen(server, line.query)))
-    for _, page in screens:
-        shows(page, ["Lyon", "Paris", "Nice", "Brest"])
+    line = Line(server, ["Lyon", "Paris", "Nice", "Brest", "Lille"])
+    line.call("PUT", "/held", ["Nice", "Brest"])
+    line.call("POST", "/takes", {"boxes": ["S4"]})
+    page.evaluate("localStorage.clear()")
+    page.goto(f"{server.url}/{line.query}")
+    shows(page, ["Lyon", "Paris", "Nice", "Brest"])
     for step in steps:
-        for line, page in screens:
-            step(line, page)
-    for _, page in screens:
-        expect(page.locator(part).locator(CONTROLS).first).to_be_visible()
-        is_at_rest(page)
-    return screens
+        step(line, page)
+    controls = page.locator(part).locator(CONTROLS)
+    expect(controls.first).to_be_visible()
+    is_at_rest(page)
+    return line, controls
 
 
 @pytest.mark.parametrize("state", STATES)
 def test_a_double_tap_on_any_control_does_one_thing(server, screen, state):
-    part = STATES[state][1]
-    screens = reach(state, 1, server, screen)
-    count = screens[0][1].locator(part).locator(CONTROLS).count()
-    screens += reach(state, count - 1, server, screen)
-
-    versions = [line.state()["version"] for line, _ in screens]
-    for number, (_, page) in enumerate(screens):
-        page.locator(part).locator(CONTROLS).nth(number).evaluate(TAP_AGAIN_AND_AGAIN)
-    for (line, page), version in zip(screens, versions, strict=True):
+    page = screen(server, "?new")
+    line, controls = reach(state, server, page)
+    for number in range(controls.count()):
+        if number > 0:
+            line, controls = reach(state, server, page)
+        version = line.state()["version"]
+        controls.nth(number).evaluate(TAP_AGAIN_AND_AGAIN)
         page.wait_for_selector(".tapped", state="attached")
-        assert page.evaluate("countedTaps") == 1
-        assert line.state()["version"] <= version + 1
+        assert page.evaluate("countedTaps") == 1, f"control {number}"
+        assert line.state()["version"] <= version + 1, f"control {number}"
+
+
+def test_a_tap_counts_again_once_the_rest_has_passed_in_real_time(server, screen):
+    page = screen(server, Line(server, "ABC").query)
+    press(page, "Taken")
+    shows(page, ["B", "C"])
+    expect(page.locator("#confirm")).to_be_enabled()
+    expect(page.locator(".resting")).to_have_count(0)
+    page.locator("#confirm").tap()
+    shows(page, ["C"])
 
 
 def test_the_second_tap_on_a_link_presses_nothing_on_the_page_that_it_opens(server, screen):

@@ -1,1 +1,0 @@
-"""How the built-in agents play one conveyor."""

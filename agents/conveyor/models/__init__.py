@@ -1,1 +1,0 @@
-"""The trained models of one conveyor."""

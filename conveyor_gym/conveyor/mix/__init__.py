@@ -1,1 +1,0 @@
-"""`ConveyorMix-v0`: conveyors of many settings in one environment."""

@@ -1,1 +1,0 @@
-"""Reading and writing files, and keeping the text in them harmless."""

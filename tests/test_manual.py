@@ -1,0 +1,155 @@
+"""The examples of the manual run, and print what it shows."""
+
+import doctest
+import io
+import re
+import shlex
+import shutil
+from contextlib import redirect_stderr, redirect_stdout
+from importlib import import_module
+
+import pytest
+
+from conveyor_gym.cli.main import main
+from conveyor_gym.support.extras import has_extra
+from tests.helpers import ROOT, table_gaps
+from tests.manual import NOTEBOOKS, PAGES, Example, page_examples, read_examples
+
+# SB3's progress bar uses a part of tqdm that warns of itself.
+pytestmark = pytest.mark.filterwarnings("ignore:rich is experimental")
+
+README = ROOT / "README.md"
+WITH_EXAMPLES = [document for document in PAGES + NOTEBOOKS if read_examples(document)]
+
+
+def run_python(code, names):
+    with redirect_stdout(io.StringIO()) as output:
+        exec(code, names)
+    return output.getvalue()
+
+
+def run_command(command):
+    """Gives both streams as one, as a terminal shows them."""
+    program, *arguments = shlex.split(command, comments=True)
+    assert program == "conveyor-gym"
+    output = io.StringIO()
+    with redirect_stdout(output), redirect_stderr(output), pytest.raises(SystemExit) as stop:
+        main(arguments)
+    assert stop.value.code == 0, output.getvalue()
+    return output.getvalue()
+
+
+def enter_scratch_clone(document, folder, monkeypatch):
+    """Pages are run from the root of a clone, and notebooks from their own folder."""
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    if document in NOTEBOOKS:
+        folder /= document.parent.relative_to(ROOT)
+        folder.mkdir(parents=True)
+    monkeypatch.chdir(folder)
+
+
+def stop_ppo_after_one_rollout(monkeypatch):
+    from sb3_contrib import MaskablePPO
+
+    learn = MaskablePPO.learn
+
+    def learn_briefly(model, total_timesteps, **options):
+        return learn(model, 1, **options)
+
+    monkeypatch.setattr(MaskablePPO, "learn", learn_briefly)
+
+
+@pytest.mark.once
+@pytest.mark.parametrize("document", WITH_EXAMPLES, ids=lambda path: path.name)
+def test_the_examples_print_what_the_manual_shows(document, tmp_path, monkeypatch):
+    examples = read_examples(document)
+    if any(re.search("torch|sb3", example.code) for example in examples):
+        if not has_extra("train"):
+            pytest.skip("needs the extra train")
+        stop_ppo_after_one_rollout(monkeypatch)
+    enter_scratch_clone(document, tmp_path, monkeypatch)
+
+    names = {"__name__": "__main__"}
+    stale = []
+    for example in examples:
+        if example.is_command:
+            printed = run_command(example.code)
+        else:
+            printed = run_python(example.code, names)
+        if example.shown is not None and not example.shows(printed):
+            stale.append(f"{example.code}\n\nshows\n\n{example.shown}\nbut prints\n\n{printed}")
+    if stale:
+        pytest.fail("\n\n".join(stale), pytrace=False)
+
+
+@pytest.mark.parametrize("document", WITH_EXAMPLES, ids=lambda path: path.name)
+def test_the_first_python_example_imports_the_package(document):
+    # Here the ids are always registered, but for a reader they are not.
+    blocks = [example.code for example in read_examples(document) if not example.is_command]
+    assert not blocks or re.search("(from|import) conveyor_gym", blocks[0])
+
+
+@pytest.mark.once
+@pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
+def test_the_readmes_ppo_recipe_beats_the_near_rule():
+    # This is the one training in full. The manual and examples/ repeat the same recipe.
+    (recipe,) = [example for example in read_examples(README) if example.trains]
+    gaps = table_gaps(run_python(recipe.code, {}))
+    assert gaps["ppo"] < gaps["near"] - 4
+
+
+@pytest.mark.once
+@pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
+def test_the_ppo_example_runs(monkeypatch):
+    monkeypatch.setattr("sys.argv", ["maskable_ppo.py", "1"])
+    code = (ROOT / "examples/maskable_ppo.py").read_text("utf-8")
+    assert table_gaps(run_python(code, {"__name__": "__main__"})).keys() == {"near", "ppo"}
+
+
+def test_the_examples_in_docstrings_give_their_output():
+    runner = doctest.DocTestRunner()
+    for module in map(import_module, ["conveyor_gym", "conveyor_gym.agents"]):
+        for name in sorted(set(module.__all__) - {"__version__"}):
+            for test in doctest.DocTestFinder().find(getattr(module, name), name, globs={}):
+                runner.run(test)
+    assert runner.failures == 0
+    assert runner.tries > 40
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_an_example_is_paired_with_the_output_right_after_it():
+    page = (
+        "```python\nfirst\n```\n\n```text\n1\n```\n"
+        "```python\nsecond\n```\nProse.\n```text\nnot output\n```\n"
+        "```console\n$ unshown\n$ third \\\n--flag\n3\n\n4\n```\n"
+    )
+    assert page_examples(page) == [
+        Example("first\n", "1\n"),
+        Example("second\n", None),
+        Example("third  --flag", "3\n\n4\n", is_command=True),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("code", "shown", "printed", "agree"),
+    [
+        ("", "near  7.09   18.1 µs", "near 7.09 1.2 ms", True),
+        ("", "near  7.09   18.1 µs", "near 7.10 18.1 µs", False),
+        ("", "a move takes 200 s", "a move takes 150 s", False),
+        ("", "a\n...\nd", "a\nb\nc\nd", True),
+        ("", "a\nd", "a\nb\nd", False),
+        ("", "a", "a\nb", False),
+        ("", "a ...\nd", "a b c\nd", True),
+        ("", "a ...\nd", "a b\nc\nd", True),
+        ("", "a ...\nd", "a b\nc", False),
+        ("model.learn(9)", "ppo 1.26 -11.76", "ppo 40.1 +3.5", True),
+        ("model.learn(9)", "ppo 1.26", "dqn 1.26", False),
+    ],
+)
+def test_output_may_differ_only_where_the_rules_allow(code, shown, printed, agree):
+    assert Example(code, shown).shows(printed) == agree

@@ -1,1 +1,0 @@
-"""`train learned` on one conveyor: a learner for each model, and what they learn from."""
