@@ -22,7 +22,13 @@ from conveyor_gym.agents.beam import (
 from conveyor_gym.agents.exact.endgame import certain_action
 from conveyor_gym.agents.near import near_moves_left
 from conveyor_gym.agents.scenarios.agent import ScenarioAgent, ScenarioOptions
-from conveyor_gym.agents.scenarios.samplers import Sampler, has_memory, matching_sampler, show_view
+from conveyor_gym.agents.scenarios.samplers import (
+    Sampler,
+    check_can_follow,
+    has_memory,
+    matching_sampler,
+    show_view,
+)
 from conveyor_gym.agents.scenarios.schedule import run_scenarios
 from conveyor_gym.conveyor.solver.scenarios import choose_solvers, optimal_moves_left
 from conveyor_gym.conveyor.view import View, require_conveyor, window_array
@@ -279,6 +285,12 @@ class Stochastic(Batched):
         scores = self.chosen.scores(view)
         self.last_scenarios = self.chosen.last_scenarios
         return scores
+
+    def _for_running_rows(
+        self, job: Callable[[int], None], views: Sequence[AnyView], threads: int | None
+    ) -> None:
+        check_can_follow(self.chosen.sampler, views)
+        super()._for_running_rows(job, views, threads)
 
     def _build(
         self, agent_class: type[ScenarioAgent], length: int, scenarios: int | None = None

@@ -145,7 +145,7 @@ def train(task: Task, seed: int, steps: int, stops: list[int]) -> Run:
 
 
 def run_task(name: str) -> None:
-    """Trains a task on every seed, and prints its rows of the table in docs/results.md."""
+    """Trains a task on every seed, and prints its rows of the table in docs/benchmark.md."""
     task = TASKS[name]
     others = {agent: task.play(agent) for agent in ("near", task.rival)}
     untrained = task.play(from_sb3(new_model(task, seed=0)))

@@ -84,7 +84,7 @@ def remake(task: str, agents: list[str], workers: int) -> None:
 
 
 def leaderboard_text() -> str:
-    """Writes the table of docs/suite.md."""
+    """Writes the table of docs/benchmark.md."""
     rows = []
     for agent, gaps in leaderboard(SUITE).items():
         if agent != "oracle":

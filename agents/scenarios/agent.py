@@ -12,7 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from conveyor_gym.agents.base import MAX_THREADS, Seeded, best_scored_action
 from conveyor_gym.agents.exact.endgame import QUICK_BOXES, certain_action
 from conveyor_gym.agents.near import near_action
-from conveyor_gym.agents.scenarios.samplers import Runs, Sampler, Shuffled, has_memory, show_view
+from conveyor_gym.agents.scenarios.samplers import (
+    Runs,
+    Sampler,
+    Shuffled,
+    check_can_follow,
+    show_view,
+)
 from conveyor_gym.agents.scenarios.schedule import (
     SCENARIOS_PER_CHECK,
     Budget,
@@ -267,9 +273,5 @@ class ScenarioAgent(Seeded, ABC):
     def _for_running_rows(
         self, job: Callable[[int], None], views: Sequence[AnyView], threads: int | None
     ) -> None:
-        if has_memory(self.sampler) and len(views) > 1:
-            raise InputError(
-                f"{type(self.sampler).__name__} remembers one line, so it cannot follow a batch. "
-                "Give each conveyor an agent with a sampler of its own."
-            )
+        check_can_follow(self.sampler, views)
         super()._for_running_rows(job, views, threads)

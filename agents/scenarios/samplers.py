@@ -4,7 +4,7 @@ There is one for each way in which lines come about: `Shuffled`, `Runs` and `Cyc
 """
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sized
 from statistics import NormalDist
 from typing import NamedTuple, Protocol
 
@@ -23,6 +23,7 @@ from conveyor_gym.core.lines import (
     stay_chance,
 )
 from conveyor_gym.core.setting import Setting
+from conveyor_gym.errors import InputError
 from conveyor_gym.support.compiled.arrays import Int32Array, UInt8Array
 from conveyor_gym.support.compiled.jit import kernel
 from conveyor_gym.support.compiled.random import below, draw
@@ -56,6 +57,15 @@ class Sampler(Protocol):
             A row of colors for each scenario.
         """
         ...
+
+
+def check_can_follow(sampler: Sampler, views: Sized) -> None:
+    """Refuses a batch of views if the sampler remembers one line."""
+    if has_memory(sampler) and len(views) > 1:
+        raise InputError(
+            f"{type(sampler).__name__} remembers one line, so it cannot follow a batch. "
+            "Give each conveyor an agent with a sampler of its own."
+        )
 
 
 def has_memory(sampler: Sampler) -> bool:

@@ -199,7 +199,7 @@ def _declare_setting(
 #: The options of every problem.
 AllOptions = Annotated[SettingOptions, setting_group(all_options())]
 #: The options of one conveyor.
-ConveyorOptions = Annotated[SettingOptions, setting_group(COMMON_OPTIONS)]
+ConveyorFlags = Annotated[SettingOptions, setting_group(COMMON_OPTIONS)]
 #: The sizes that a plan depends on. A plan knows the whole line, so `visible` is not among them.
 PlanSizes = Annotated[SettingOptions, setting_group(set(all_sizes()) - {"visible"})]
 #: The options of every problem, with several values for each size.

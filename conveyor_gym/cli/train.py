@@ -117,7 +117,7 @@ def convert_command(
 def ladder_command(
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder.")] = Path("runs/ladder"),
-    setting: options.ConveyorOptions,
+    setting: options.ConveyorFlags,
     steps: Annotated[int, options.integer("Environment steps of each run.")] = 1_000_000,
     seeds: Annotated[int, options.integer("Runs of each learner.")] = 3,
     episodes: Annotated[int, options.integer("Lines to judge on.")] = 100,

@@ -12,7 +12,7 @@ import numpy as np
 from conveyor_gym.core.containers import Unchecked, check_sequence
 from conveyor_gym.core.limits import MAX_CHOICES, brief, check_integer
 from conveyor_gym.core.lines import Pool, check_pool, most_of_each
-from conveyor_gym.core.setting import Arguments, Setting, check_room
+from conveyor_gym.core.setting import ORDER_OPTIONS, Arguments, Setting, check_room
 from conveyor_gym.errors import InputError
 from conveyor_gym.support.compiled.arrays import Int64Array
 from conveyor_gym.support.compiled.random import derive_key
@@ -38,8 +38,6 @@ VARIED: dict[str, list[int]] = {
 _OPTIONS = [option.name for option in fields(Setting)]
 #: The options that say which boxes a line has. A setting has only one of them.
 _BOXES = {"counts", "line", "lines"}
-#: The options that say how a random line is ordered. A setting has at most one of them.
-_ORDER = {"run_length", "cycle_length"}
 
 
 @dataclass(frozen=True)
@@ -134,8 +132,8 @@ def _check_shared(shared: Mapping[str, object]) -> Arguments:
     replaced = set(given)
     if _BOXES & given.keys():
         replaced |= _BOXES
-    if common.pool or _ORDER & given.keys():
-        replaced |= _ORDER
+    if common.pool or ORDER_OPTIONS.keys() & given.keys():
+        replaced |= ORDER_OPTIONS.keys()
     return {name: getattr(common, name) for name in replaced}
 
 
@@ -172,8 +170,8 @@ def _check_setting(
         setting = replace(ConveyorSetting.of(**options), **replacements)
     except InputError as error:
         raise type(error)(f"settings[{number}]: {error}") from None
-    for name in _ORDER:
-        if setting.pool and getattr(setting, name) != getattr(Setting, name):
+    for name, turned_off in ORDER_OPTIONS.items():
+        if setting.pool and getattr(setting, name) != turned_off:
             raise InputError(f"settings[{number}] has given lines, so {name} cannot apply to it.")
     return setting
 

@@ -78,14 +78,29 @@ def make_line(
     run_length = check_run_length(run_length)
     cycle_length = check_cycle_length(cycle_length, run_length)
     line = sorted_line(counts)
-    stay = stay_chance(counts, run_length)
+    order_line(line, np.array(counts, np.int32), stay_chance(counts, run_length), cycle_length, key)
+    return line.astype(np.int64)
+
+
+@kernel
+def order_line(
+    line: UInt8Array, counts: Int32Array, stay: int, cycle_length: int, key: int
+) -> None:
+    """Puts a sorted line into a random order. Environments and `make_line` both call this.
+
+    Args:
+        line: The boxes, color after color.
+        counts: The boxes of each color, which only runs and cycles read. They are used up.
+        stay: The chance that a production run goes on, from `stay_chance`, or 0 for no runs.
+        cycle_length: The length of the pattern that the line repeats, or 0 for none.
+        key: The seed of the order, which takes its draws from number 1 on.
+    """
     if stay:
-        draw_runs(np.array(counts, np.int32), 0, stay, key, line)
+        draw_runs(counts, 0, stay, key, line)
     elif cycle_length:
-        draw_cycles(np.array(counts, np.int32), cycle_length, key, line)
+        draw_cycles(counts, cycle_length, key, line)
     else:
         shuffle(line, key)
-    return line.astype(np.int64)
 
 
 def sorted_line(counts: Sequence[int]) -> UInt8Array:

@@ -12,7 +12,7 @@ from conveyor_gym.core.rows import (
     EXACT,
     HEAD,
     SETTING,
-    STAY,
+    STAY_CHANCE,
     WINDOW,
     Rows,
     Supply,
@@ -108,7 +108,7 @@ def _deal_hidden(
         state[END] = end
         line[end:] = 0
 
-        stay = supply.sources[state[SETTING], STAY]
+        stay = supply.sources[state[SETTING], STAY_CHANCE]
         if stay:
             last_seen = 0
             if state[WINDOW]:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from conveyor_gym.core.limits import MAX_BOXES, gibibytes
-from conveyor_gym.core.lines import draw_cycles, draw_runs, sorted_line, stay_chance
+from conveyor_gym.core.lines import order_line, sorted_line, stay_chance
 from conveyor_gym.core.rules import find_blocks
 from conveyor_gym.core.setting import Setting
 from conveyor_gym.errors import TooLargeError
 from conveyor_gym.support.compiled.arrays import Float64Array, Int32Array, Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import hot_kernel, inline
-from conveyor_gym.support.compiled.random import below, draw, normal, shuffle
+from conveyor_gym.support.compiled.random import below, draw, normal
 from conveyor_gym.support.compiled.simd import LANES, STRIP, bits, count_bits, load, prefetch
 
 # The columns of `Rows.state`. Observations read those up to SETTING, as `Windows.spans`.
@@ -38,12 +38,12 @@ KEY = 14  # The seed of the next line.
 LINE_INDEX = 15  # The line's place in its pool. Only settings with a pool have this column.
 
 # The columns of `Supply.sources`.
-FIRST = 0  # The setting's first line in the supply.
-COUNT = 1  # How many lines it has from there on.
-SHUFFLED = 2  # 1 if its line is reordered for each episode.
-STAY = 3  # The chance that a production run goes on.
-CYCLE = 4  # The length of the pattern that a line repeats.
-POOL = 5  # COUNT if its lines are a pool, and else 0.
+FIRST_LINE = 0  # The setting's first line in the supply.
+LINE_COUNT = 1  # How many lines it has from there on.
+IS_RANDOM = 2  # 1 if its line is reordered for each episode.
+STAY_CHANCE = 3  # The chance that a production run goes on.
+CYCLE_LENGTH = 4  # The length of the pattern that a line repeats.
+POOL_SIZE = 5  # LINE_COUNT if its lines are a pool, and else 0.
 
 #: The LINE_INDEX of a line that was not drawn from a pool.
 NOT_FROM_POOL = -1
@@ -51,6 +51,11 @@ NOT_FROM_POOL = -1
 ANY = -1
 #: The reward of a step that costs a move or a round.
 REWARD = -1.0
+
+# Each use of an episode's key has its own numbers of draws. The line's order has those from 1 up.
+_NEXT_KEY_DRAW = 0
+_CHOICE_DRAW = -1  # The setting, and the line of a pool.
+_FIRST_ERROR_DRAW = -2  # The error of each color's count, from here down.
 
 _MOST_BYTES = 2**36
 _ROWS_AHEAD = 8
@@ -71,7 +76,7 @@ class Supply(NamedTuple):
     """What episodes draw from. The first three arrays have a row for each choice of a setting."""
 
     sizes: Int64Array  #: The columns WINDOW to EXACT of a row's state.
-    sources: Int64Array  #: Its columns are FIRST to POOL.
+    sources: Int64Array  #: Its columns are FIRST_LINE to POOL_SIZE.
     count_errors: Float64Array
     edges: Int64Array  #: Line k is `boxes[edges[k]:edges[k + 1]]`.
     boxes: UInt8Array
@@ -126,12 +131,12 @@ def new_supply(setting: Setting) -> Supply:
         colors = len(choice.counts)
         sizes.append((choice.window, choice.accessible, choice.fork, colors, choice.exact))
         source = {
-            FIRST: first_lines[choice.source_id],
-            COUNT: max(len(choice.pool), 1),
-            SHUFFLED: not choice.pool,
-            STAY: stay_chance(choice.counts, choice.run_length),
-            CYCLE: choice.cycle_length,
-            POOL: len(choice.lines or ()),
+            FIRST_LINE: first_lines[choice.source_id],
+            LINE_COUNT: max(len(choice.pool), 1),
+            IS_RANDOM: not choice.pool,
+            STAY_CHANCE: stay_chance(choice.counts, choice.run_length),
+            CYCLE_LENGTH: choice.cycle_length,
+            POOL_SIZE: len(choice.lines or ()),
         }
         sources.append([source[column] for column in sorted(source)])
     return Supply(
@@ -182,25 +187,25 @@ def start_line(
     hidden = rows.hidden[row]
     state = rows.state[row]
 
-    # Each use of the key has its own draws: the shuffle's go up from 1, the errors' down from -2.
     key = state[KEY]
+    choice_key = draw(key, _CHOICE_DRAW)
     if setting == ANY:
-        setting = below(draw(key, -1), 0, len(supply.sizes))
+        setting = below(choice_key, 0, len(supply.sizes))
     source = supply.sources[setting]
     boxes = given
     line_index = NOT_FROM_POOL
     if dealt:
-        number = source[FIRST] + below(draw(key, -1), 1, source[COUNT])
+        number = source[FIRST_LINE] + below(choice_key, 1, source[LINE_COUNT])
         boxes = supply.boxes[supply.edges[number] : supply.edges[number + 1]]
-        if source[POOL]:
-            line_index = number - source[FIRST]
+        if source[POOL_SIZE]:
+            line_index = number - source[FIRST_LINE]
 
     state[:KEY] = 0
     if len(state) > LINE_INDEX:
         state[LINE_INDEX] = line_index
     state[END] = len(boxes)
     state[SETTING] = setting
-    state[KEY] = draw(key, 0)
+    state[KEY] = draw(key, _NEXT_KEY_DRAW)
     for size in range(supply.sizes.shape[1]):
         state[WINDOW + size] = supply.sizes[setting, size]
 
@@ -213,19 +218,16 @@ def start_line(
     state[COLORS] = max(state[COLORS], highest)  # A given line may have more than its setting.
 
     rows.errors[row] = 0
-    if supply.count_errors[setting] or source[STAY] or source[CYCLE]:
+    if supply.count_errors[setting] or source[STAY_CHANCE] or source[CYCLE_LENGTH]:
         # For now `hidden` counts the whole line, which the errors and the orders below need.
         count_boxes(line, 0, len(boxes), hidden)
         for color in range(state[COLORS]):
-            error = supply.count_errors[setting] * hidden[color] * normal(draw(key, -2 - color))
+            deviation = normal(draw(key, _FIRST_ERROR_DRAW - color))
+            error = supply.count_errors[setting] * hidden[color] * deviation
             rows.errors[row, color] = round(error)
 
-    if dealt and source[STAY]:
-        draw_runs(hidden, 0, source[STAY], key, line[: len(boxes)])
-    elif dealt and source[CYCLE]:
-        draw_cycles(hidden, source[CYCLE], key, line[: len(boxes)])
-    elif dealt and source[SHUFFLED]:
-        shuffle(line[: len(boxes)], key)
+    if dealt and source[IS_RANDOM]:
+        order_line(line[: len(boxes)], hidden, source[STAY_CHANCE], source[CYCLE_LENGTH], key)
     recount(rows, row)
 
 

@@ -6,7 +6,11 @@ add an option:
 
 1. Add its field, and check its value in `checked`.
 2. Add its type to `CommonOptions`, just below. Editors and type checkers read that.
-3. Describe it in the docstring of `ConveyorEnv`.
+3. Describe it in the docstring of `ConveyorEnv`. A field of `Setting` is an option of the dock too.
+4. Make it take effect. An environment's kernels read it from a column of the `Supply`, in
+   `rows.py`. An option on the order of random lines is an argument of `order_line`, in `lines.py`,
+   and of `make_line`, by which `Setting.evaluation_line` makes the lines of `evaluate`. Also list
+   such an option in `ORDER_OPTIONS`, so that it is refused beside given lines.
 
 Every setting is a list of `choices`, from which each episode draws one. A mix has many, and any
 other setting is its own only choice.
@@ -35,6 +39,9 @@ from conveyor_gym.support.compiled.arrays import Int64Array
 
 #: The boxes of each color in the paper's benchmark.
 COUNTS = (80, 80, 80, 80, 80)
+
+#: The options that order a random line, each with the value that turns it off.
+ORDER_OPTIONS = {"run_length": 1, "cycle_length": 0}
 
 #: Keyword arguments by name. Each value has the type of its own option.
 Arguments = dict[str, Any]
@@ -141,10 +148,9 @@ class Setting(ABC):
                 raise InputError(f"counts must add up to at least 1 box, not {list(counts)}.")
             return {"counts": counts}
 
-        if self.run_length != 1:
-            raise InputError("run_length is for random lines: a given line has its own runs.")
-        if self.cycle_length:
-            raise InputError("cycle_length is for random lines: a given line has its own order.")
+        for name, turned_off in ORDER_OPTIONS.items():
+            if getattr(self, name) != turned_off:
+                raise InputError(f"{name} is for random lines: a given line has its own order.")
         if given == ["line"]:
             line = tuple(check_colors("line", self.line).tolist())
             return {"line": line, "counts": count_colors(line)}

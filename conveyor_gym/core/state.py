@@ -25,7 +25,7 @@ from conveyor_gym.core.rows import (
     LENGTH,
     LINE_INDEX,
     NOT_FROM_POOL,
-    POOL,
+    POOL_SIZE,
     POSITION,
     SETTING,
     STEPS,
@@ -246,7 +246,8 @@ def _is_sound(
         if state[column] != sizes[setting, column - WINDOW]:
             return False
     has_line_index = len(state) > LINE_INDEX
-    if has_line_index and not NOT_FROM_POOL <= state[LINE_INDEX] < supply.sources[setting, POOL]:
+    pool_size = supply.sources[setting, POOL_SIZE]
+    if has_line_index and not NOT_FROM_POOL <= state[LINE_INDEX] < pool_size:
         return False
     own_colors = sizes[setting, COLORS - WINDOW]
     if not (own_colors <= state[COLORS] <= colors and 0 <= state[COLOR] <= state[COLORS]):

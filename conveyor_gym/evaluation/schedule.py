@@ -20,7 +20,7 @@ from conveyor_gym.core.lines import check_lines, counts_to_hold
 from conveyor_gym.core.observations import AnyEnv
 from conveyor_gym.core.problem import Playable, Problem
 from conveyor_gym.core.rows import NOT_FROM_POOL
-from conveyor_gym.core.setting import Arguments, Setting
+from conveyor_gym.core.setting import ORDER_OPTIONS, Arguments, Setting
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.variant import ManyColors, Variant, env_maker, takes_counts
@@ -31,7 +31,7 @@ from conveyor_gym.support.files import JsonObject
 
 DEFAULT_EPISODES = 100
 #: The options that make lines, each with the value that turns it off.
-_LINE_MAKERS: Arguments = {"line": None, "run_length": 1, "cycle_length": 0}
+_LINE_MAKERS: Arguments = {"line": None, **ORDER_OPTIONS}
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from conveyor_gym import InputError, View, evaluate, make_line
-from conveyor_gym.agents import Cycles, Near, Shuffled, StocOpt, make_agent
+from conveyor_gym.agents import Cycles, Near, Shuffled, Stochastic, StocOpt, make_agent
 
 SETTING = {"accessible": 3, "visible": 0, "fork": 3, "counts": [24] * 4, "cycle_length": 12}
 
@@ -138,8 +138,9 @@ def test_on_a_dock_it_watches_the_feeder():
     assert (scenarios == line[40:48]).mean() > 0.9
 
 
-def test_a_batch_is_refused_since_one_memory_cannot_follow_it():
+@pytest.mark.parametrize("agent", [StocOpt, Stochastic])
+def test_a_batch_is_refused_since_one_memory_cannot_follow_it(agent):
     envs = gym.make_vec("Conveyor-v0", 2, **SETTING).unwrapped
     envs.reset(seed=0)
     with pytest.raises(InputError, match="remembers one line"):
-        StocOpt(sampler=Cycles(12)).act_batch(envs.views())
+        agent(sampler=Cycles(12)).act_batch(envs.views())

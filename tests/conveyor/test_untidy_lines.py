@@ -108,7 +108,7 @@ def test_a_sampler_is_a_part(tmp_path):
     [
         ({"run_length": 0.5}, "run_length must be a number from 1"),
         ({"count_error": 10}, "count_error must be a number from 0 to 1, not 10"),
-        ({"run_length": 2, "line": [1]}, "has its own runs"),
+        ({"run_length": 2, "line": [1]}, "run_length is for random lines"),
     ],
 )
 def test_bad_untidiness_is_refused(arguments, message):

@@ -1,4 +1,9 @@
-"""Sends jobs to an existing Dask cluster."""
+"""Sends jobs to an existing Dask cluster.
+
+The command waits for workers, and Dask plays the jobs of a lost worker again. Workers do not need
+the study's folder. On Slurm, dask-jobqueue can start the workers. Its `adapt` replaces those that
+reach their walltime only if each Slurm job has one process.
+"""
 
 import pickle
 import threading

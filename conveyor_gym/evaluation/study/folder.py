@@ -2,6 +2,14 @@
 
 A run is appended as soon as it ends, so a kill or a full disk loses none that finished. The rows
 are read as a study writes them, and as a spreadsheet may save them again.
+
+study.json has the options, the package's version, the checksums of the agents' files, and the
+format's version. That is 2, and version 1 opens too.
+
+runs.csv has the columns `agent`, `accessible`, `visible`, `fork`, `episode`, `moves`, `optimum`,
+`scenarios` and `seconds_per_decision`. `optimum` is empty where it is not proven, and `scenarios`
+is the mean over the decisions that drew any. On a dock, rows add `spurs`, `forklifts`, `rounds`,
+`served_1`, `served_2` and so on, and `best_known` replaces `optimum`.
 """
 
 import codecs

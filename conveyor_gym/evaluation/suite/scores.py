@@ -178,7 +178,8 @@ def chance_of_beating(sample: Sample, rival: Sample) -> Estimate:
     The estimate is the share of all pairs of runs that the method wins, averaged over the tasks. A
     tie counts half. A bootstrap of that share would be certain whenever a few runs all win. So the
     interval takes the effects of seeds to be normal, and draws the differences of means and the
-    spreads that could have given these runs on these lines.
+    spreads that could have given these runs on these lines. With three runs, it can miss a chance
+    near 90% in one trial of nine.
     """
     random = np.random.default_rng(0)
     own_seeds = _draw_seed_effects(sample, random)

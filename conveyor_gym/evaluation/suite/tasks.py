@@ -1,4 +1,9 @@
-"""The suite's tasks. docs/suite.md says what each one tells."""
+"""The suite's tasks. docs/benchmark.md says what each one tells.
+
+A task's setting, lines and `best` never change. Within a version of the suite, a baseline changes
+only when a better policy is shipped. The sizes of "cycles" gave memory about the largest gain among
+some 50 settings with A from 2 to 12, which were tried on other lines.
+"""
 
 import copy
 import csv

@@ -5,8 +5,10 @@
 1. `waiting` tells whether the driver should wait for more boxes. If so, there is no advice.
 2. `_make_view` turns the boxes in sight and the expected counts into an agent's `View`.
 3. The moves of held destinations are set aside, and the agent scores the view's moves.
-4. `_choose_move` takes a box that is overdue. If there is none, it keeps the advice that stands,
-   unless that is clearly worse than the best-scored move.
+   `expected_moves` asks the exact solver instead if hundreds of boxes are in sight.
+4. `_choose_move` takes a box that is overdue. If there is none, the best move is one that is sure
+   to be optimal, such as a full fork, or else the best-scored. The advice that stands is kept,
+   unless it is clearly worse. An agent whose scores count no moves chooses by its `act`.
 
 A replay and the service both ask for advice after each event, and at `Belt.due_time`.
 """

@@ -70,7 +70,7 @@ def test_a_sample_of_the_stored_costs_is_played_again(number):
     for agent in STORED:
         lines = range(22 * number, 22 * number + (4 if agent in NETWORKS else 1))
         played = play(task.name, agent, lines)
-        assert bool(played) == (agent in stored)
+        assert bool(played) == (agent in stored), f"Run python -m benchmarks.suite {agent}"
         for name, costs in played.items():
             assert np.sum(costs != stored[name][lines]) <= (agent in NETWORKS), name
 
@@ -104,7 +104,7 @@ def test_no_test_line_is_dealt_by_a_reset_or_in_training(name):
 
 
 def test_the_leaderboard_of_the_docs_is_the_stored_one():
-    assert leaderboard_text() in (ROOT / "docs/suite.md").read_text("utf-8")
+    assert leaderboard_text() in (ROOT / "docs/benchmark.md").read_text("utf-8")
 
 
 @pytest.mark.once

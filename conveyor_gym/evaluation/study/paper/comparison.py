@@ -1,4 +1,18 @@
-"""A study beside the paper: its Table 2, and its three claims tested on the study's runs."""
+"""A study beside the paper: its Table 2, and its three claims tested on the study's runs.
+
+Where the paper and this package differ:
+
+- The paper has five lines for each setting. Ours are other lines, which all settings share.
+- Its agents have 1, 10 or 60 seconds in Java. Ours have a number of scenarios, so that results can
+  be reproduced. `--seconds 1,10,60` uses the time limits, and takes months of CPU time.
+- It solves each move of a scenario apart. One solve here gives the same scores for all moves.
+- It drops one late scenario. Here 16 to 64 are dropped together.
+- Its locOpt takes any move that is optimal for the window. Here the near rule chooses among those.
+- It does not say how ties are broken. Here the leftmost move wins.
+- Its StocOpt takes the longest length at which 90 scenarios finish. Without a time limit, ours
+  takes 40.
+- Its box plots are cropped at 10%, and left out below three scenarios. Ours are whole.
+"""
 
 import itertools
 from collections.abc import Iterator
