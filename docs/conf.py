@@ -67,13 +67,13 @@ def _api() -> str:
 
 
 def _commands() -> str:
-    """Writes a section for each command, with its help."""
-    parts = []
+    """Writes a section with the help of each command."""
+    parts = ["## Commands"]
     for name, command in typer.main.get_command(command_line).commands.items():
         context = command.context_class(
             command, info_name=f"conveyor-gym {name}", terminal_width=88
         )
-        parts.append(f"## {name}\n\n```text\n{command.get_help(context)}\n```")
+        parts.append(f"### {name}\n\n```text\n{command.get_help(context)}\n```")
     return "\n\n".join(parts)
 
 
@@ -81,10 +81,8 @@ def _add_generated(_sphinx: Sphinx, page: str, source: list[str]) -> None:
     """Appends a page's generated part. Sphinx passes the page's text as a list of one."""
     if page == "index":
         source[0] += f"\n{_contents(source[0])}\n"
-    elif page == "api":
-        source[0] += f"\n{_api()}\n"
-    elif page == "commands":
-        source[0] += f"\n{_commands()}\n"
+    elif page == "reference":
+        source[0] += f"\n{_api()}\n\n{_commands()}\n"
 
 
 def setup(sphinx: Sphinx) -> None:

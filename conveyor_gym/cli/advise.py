@@ -62,6 +62,18 @@ def advise_command(
 ) -> None:
     """Advise the next move, and say what each other move is expected to cost.
 
+    Put a name that has a comma in double quotes. With --hidden, other destinations count as 0, and
+    Paris=? stands for the mean of the other counts. Without --hidden, the window's destinations
+    count as equally likely. Of a window of over 250 boxes, the hidden counts are ignored, and at
+    most the first 2,000 boxes are solved.
+
+    --stream reads one request of UTF-8 JSON from each line, such as {"id": 7, "window": ["Lyon",
+    "Paris"], "hidden": {"Lyon": 7}, "exact": true}. Only "window" is required, and an unknown count
+    is null. Each answer is flushed at once, and has the "id", the "move" and its "alternatives". A
+    move has a "position", a "length" and a "destination", and an alternative also has its
+    "extra_moves". An empty window gets a null move. A bad request gets an "error", and the stream
+    goes on.
+
     Examples:
       conveyor-gym advise --window Lyon,Lyon,Paris,Lyon,Lille --hidden Lyon=7,Paris=6
       conveyor-gym advise --spurs 2 --on-spur Lyon,Lyon --on-spur Paris --window Paris,Lille

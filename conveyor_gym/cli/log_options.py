@@ -37,7 +37,9 @@ class _ReadingFlags(TypedDict, total=False):
     where: Annotated[
         list[str],
         typer.Option(
-            metavar="COLUMN=VALUE", help="Keep only these rows. With != drop them. Repeatable."
+            metavar="COLUMN=VALUE",
+            help="Keep only these rows. With != drop them. If repeated, a row must match one "
+            "value for each column.",
         ),
     ]
     unique: Annotated[
@@ -55,7 +57,8 @@ class _ReadingFlags(TypedDict, total=False):
         typer.Option(
             metavar="FORMAT",
             help='How times look: "%d.%m.%Y %H:%M", unix, excel, or seconds, minutes or hours '
-            "from the start. Also day, night, day-first or month-first.",
+            "from the start. After that, or alone: day-first, month-first or year-first for "
+            "dates, and day or night for the shift that times without a date belong to.",
         ),
     ]
     every_row: Annotated[

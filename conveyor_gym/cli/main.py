@@ -64,6 +64,9 @@ def _root_command(
 ) -> None:
     """Unload a conveyor in the fewest forklift moves.
 
+    A flag that lists several values may be repeated, as in --agent near --agent learned. Any other
+    flag is refused if it is given two different values.
+
     Example:
       conveyor-gym evaluate --agent near --agent stoc-opt
     """

@@ -79,6 +79,11 @@ def replay_command(
     default learned. Today, with no rule, is shown beside it. Several values for an option give a
     row for each, and so does each shift of a longer log.
 
+    A pause starts a new shift if it lasts 3 hours and ten times the usual pause. Otherwise give
+    --by time for each day, and add --by with your column of shifts. Each shift starts with an empty
+    conveyor. Drivers keep up unless they never wait for work during the last tenth of the arrivals,
+    and the last box also finds over twice the usual queue. In CSV and JSON, times are in seconds.
+
     Examples:
       conveyor-gym replay shift.csv --time time --move-seconds 60
       conveyor-gym replay shift.csv --move-seconds 90,150 --drivers 1,2 --picture queue.png

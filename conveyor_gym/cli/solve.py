@@ -45,6 +45,8 @@ def solve_command(
     whether it is proven optimal, as those of one conveyor nearly always are. A terminal
     shows only the start of a long plan. A pipe, --out, --csv and --json get all of it.
 
+    In CSV, a name that starts with =, +, - or @ gets an apostrophe, so that no spreadsheet runs it.
+
     Examples:
       conveyor-gym solve shift.csv --accessible 9 --fork 3
       conveyor-gym solve shift.csv --spurs 2 --forklifts 2

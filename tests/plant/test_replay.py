@@ -39,7 +39,7 @@ def random_log(dice, boxes):
 
 
 class PlainReplay:
-    """The rules of docs/your-line.md second by second, for an agent that has no scores."""
+    """The rules of docs/planning.md second by second, for an agent that has no scores."""
 
     def __init__(self, boxes, times, agent, **options):
         self.boxes, self.times, self.agent = boxes, times, agent

@@ -1,8 +1,26 @@
-"""A long line's table, kept only as wide as the proof needs. docs/solver.md explains the proof.
+"""A long line's table, kept only as wide as the proof needs.
 
 The *rest* of a row is its cell that runs to the line's end. A *toll* is what one more waiting box
 adds to a rest. No partner beyond a row's *horizon* can help, so the band holds the cells up to
 there. Rows are filled a strip's worth at a time, which is a *chunk*, into a ring of memory.
+
+With rest(i, h) = moves[i, n, h], the toll is toll(i, h) = rest(i, h + 1) - rest(i, h). A rest needs
+the other cells only as pockets. A partner m helps box i only if its pocket splits the rest and has
+room. The pocket and rest(m) can always be cleared apart, so one more waiting box then costs no more
+from i + 1 on than from m on:
+
+    toll(m, h) >= toll(i + 1, h)
+
+Tolls grow toward the front, so each row has a last such m, which is its horizon. If every horizon
+lies within the band, each rest is exact, by induction from the back. When a horizon jumps back, the
+rows up to it are filled again. For the plan, each rest keeps its best partner, and each pocket is
+later solved as a short line.
+
+With five colors the band is some hundreds of boxes wide at A = 10, and grows with A³. On a line
+that repeats a pattern, one more waiting box often costs nothing, so the horizons reach to the
+line's end, and no repeat outdoes another as a partner. So a sweep may have a budget of steps, which
+is the same on every machine. Past that budget or the memory, a band of `PLAIN_WIDTH` finishes the
+plan, and the proof ends there.
 """
 
 import math

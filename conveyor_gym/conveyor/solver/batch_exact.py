@@ -3,6 +3,10 @@
 The `spare` byte also holds the low bits of the cell's moves, as `spare - (moves << shift)`. Sums of
 such packed bytes rank offers by their extra moves first and by their seats second, so the innermost
 loop reads one byte a cell and compares nothing.
+
+Cells that end inside the window are filled once for all scenarios. So is the top height, where no
+box can wait, and so each costs a move. `_first_end` and `_last_end` leave out the cells that no
+plan can reach.
 """
 
 import numpy as np

@@ -2,6 +2,9 @@
 
 A mark is the lowest height at which an optimal plan reaches the cell, or TOO_HIGH if each such
 plan that was met overflows the accessible area somewhere outside the cell.
+
+A partner in the window is skipped if box i joins a box of its pocket for free. The nearer partner
+saves as many moves, and the height that is recorded is still that of a real plan.
 """
 
 import numpy as np

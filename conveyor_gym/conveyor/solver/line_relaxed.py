@@ -1,7 +1,8 @@
 """The relaxed table of one line, in which any number of boxes may wait.
 
-It takes one pass instead of one for each height, and it is exact when its plan fits in the
-accessible area. `recurrence.py` explains a cell's `need`.
+It takes one pass instead of one for each height. Dropping the limit on the height can only save
+moves, so it gives a lower bound, and that bound is the optimum when its plan fits in the accessible
+area. Otherwise the exact table is filled. `recurrence.py` explains a cell's `need`.
 """
 
 import numpy as np

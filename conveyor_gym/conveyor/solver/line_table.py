@@ -1,4 +1,21 @@
-"""The exact table of one line. A lane is an end k, so a strip holds 64 cells of a row."""
+"""The exact table of one line. A lane is an end k, so a strip holds 64 cells of a row.
+
+*Row* i is the cells that start at box i, and is filled after the rows behind it. These shortcuts
+keep it exact. The "nearer partner" is that of the proof in `recurrence.py`.
+
+- Moves are kept modulo 256. A split cuts fewer than A groups, so the costs that are compared
+  differ by less than 128.
+- A row seeks no more partners once waiting adds more moves to a pocket than boxes can wait in it.
+  A cut splits no more groups than that, so in a longer pocket the extra cost never returns to 0.
+- A partner is skipped if, at a greater height, box i joins a box of its pocket for free. That
+  nearer partner is then as good.
+- In a long row, a partner is dropped if the one before it splits its pocket, with the boxes
+  waiting. The earlier partner's group is then not nested, so that nearer partner is as good.
+- Of a run of partners only the first is tried, and after a partner right behind box i, none. The
+  other pockets end or start with their own color.
+- Row i has only the heights up to i, since only i boxes are in front of it.
+- After a move, fewer than A rows are filled again. The rows behind the move do not change.
+"""
 
 from typing import NamedTuple
 

@@ -1,5 +1,10 @@
 """The recurrence, on a vector of cells at once. The kernels differ only in what a lane stands for.
 
+A plan splits the line into *groups*: at most F boxes of one color that leave in one move. Whatever
+lies between two members must leave first, so groups nest and never cross. A box *waits* until the
+last box of its group is reached. A plan is valid exactly if every box has fewer than A boxes
+waiting in front of it.
+
 A cell (i, k, h) is the boxes i..k-1, to be cleared while h boxes wait in front of them. It holds:
 
     moves   the fewest moves that clear them;
@@ -8,6 +13,27 @@ A cell (i, k, h) is the boxes i..k-1, to be cleared while h boxes wait in front 
 Box i either opens a group of its own, or rides for free with a later box m of its color, its
 partner. For that the pocket i+1..m-1 must be cleared first, while box i waits. The pocket's `room`
 is the number of boxes that can wait in front of it, beyond h, before it costs another move.
+Partner m *splits* the cell if clearing the pocket separately costs no extra move, and `seats` is
+how many boxes can join the best partner for free:
+
+    room(m)   = the largest t with moves[i+1, m, h + t] = moves[i+1, m, h]
+    splits(m) = moves[i+1, m, h] + moves[m, k, h] equals moves[i+1, k, h]
+    seats     = max of min(spare[m, k, h], room(m)), over the partners m that split
+
+    seats > 0:  moves[i, k, h] = moves[i+1, k, h]       spare = seats - 1
+    otherwise:  moves[i, k, h] = moves[i+1, k, h] + 1   spare = F - 1
+
+The optimum of n boxes is moves[0, n, 0].
+
+This is exact because a cell needs only its cheapest plans. A plan with one more move could save the
+waiting boxes at most one move, and they do as well by leaving on their own. For the same reason,
+boxes never need to wait if that adds a move to the pocket. So the work does not grow with F.
+
+Most partners can be skipped, because a nearer one is at least as good. Suppose that t boxes wait
+for m, and a best plan of the pocket has a group of their color that is not nested in another. The t
+boxes can join that group instead. If it then overfills the fork, its last boxes join m's group.
+This adds no move and no height. In particular, m can be skipped if the pocket ends with its color,
+because a pocket's last box is never nested.
 
 A relaxed cell has no h: any number of boxes may wait. In place of the spare it holds:
 

@@ -1,4 +1,12 @@
-"""The fewest moves left after each move of a window, in each of many scenarios."""
+"""The fewest moves left after each move of a window, in each of many scenarios.
+
+After an optimal move the optimum drops by 1. After any other move it stays the same, because
+removing boxes never hurts. So it is enough to know each scenario's optimum and its optimal moves.
+
+The relaxed solver is tried where the reach is wide for the line, and a scenario that it cannot
+prove is solved exactly. The exact solver of batches needs A times F, with F rounded up to a power
+of two, to be at most 256. Lines that are too long or too large for both are solved one by one.
+"""
 
 import functools
 import math

@@ -1,4 +1,4 @@
-"""The soft value of a window, and its gradient. docs/soft-value.md explains both.
+"""The soft value of a window, and its gradient. docs/how-it-works.md gives the idea.
 
 A plan of the window may leave groups open for hidden boxes to join. Its cost is its moves, less a
 credit for each open group, plus some charges. The soft value is `-τ log Σ exp(-cost / τ)` over all
@@ -10,6 +10,29 @@ height, the number of boxes that wait in front:
     opens[i]      those in which box i starts one. At the window's end, the empty plan.
 
 All are kept relative to the fewest moves of the boxes from i on, so that no sum underflows.
+
+Written out, with n boxes, e(x) = exp(-x / τ), and the moves(i, k, h) of `recurrence.py`:
+
+    rest(i, h)     = e(moves(i, n, h) + penalty(h))
+                     + Σ over j >= i of e(moves(i, j, h)) · waits(j, 1, h)
+    waits(i, t, h) = e(1 - credit(t, color of i)) · rest(i + 1, h + 1)
+                     + Σ over later m of that color of
+                       e(moves(i + 1, m, h + 1)) · waits(m, t + 1, h + 1)
+    soft value     = -τ · log rest(0, 0)
+
+Here t counts from 1, and waits is 0 if t >= F or h >= A. A group may be open only if boxes of its
+color are hidden. Between open groups, only the cheapest plan counts. The *plain prices*, from which
+training starts, have no charge but the penalty:
+
+    credit     = (0.5 if t = 1, else 0.25) + 0.083 · log(5 · hidden of its color / (all hidden + 5))
+    penalty(h) = 0.024 h + 0.0042 h²
+    τ          = 0.126
+
+Three approximations keep wide windows fast:
+
+- Heights above 15 share one lane, and each further box pays what the 15th did.
+- If A is at least 16 and at least two fifths of the window, any number of boxes may wait.
+- Boxes more than 64 behind the accessible area count as hidden.
 """
 
 import math

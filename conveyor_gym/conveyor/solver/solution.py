@@ -1,4 +1,17 @@
-"""Lines of any length: runs are trimmed, the band is swept, and what it cannot prove is bounded."""
+"""Lines of any length: runs are trimmed, the band is swept, and what it cannot prove is bounded.
+
+The *sorted bound* is the number of moves that the line would need if it were sorted. If the line's
+last boxes come near it, a narrow band is tried first. A plan that meets the bound is optimal, so it
+needs no horizons.
+
+If the band gives up its proof, the unproven front is cut into stretches. A cut splits fewer than A
+groups, so the optima of the parts, less A - 1 for each cut, are a lower bound too. A plan is given
+the higher of the two bounds.
+
+A line whose whole table does not fit, and which need not be proven, gets 512 MiB or an eighth of
+the memory limit, whichever is more. With five even colors, 512 MiB prove a line of any length at
+A = 10. At A = 30, only a line that fits a whole table is proven.
+"""
 
 import math
 
@@ -169,7 +182,9 @@ def sorted_bound(colors: UInt8Array, fork: int) -> int:
 def trim_runs(colors: UInt8Array, fork: int) -> BoolArray:
     """Flags whole forks at the start of each long run. Each adds exactly one move to the optimum.
 
-    That holds while F² - 2 boxes stay. By then it pays to make room for full forks.
+    That holds while F² - 2 boxes stay. Boxes that wait in front might leave no room for a full
+    fork. But taking d of them early costs at most d moves, and on so long a run, forks that are d
+    boxes fuller save as many.
     """
     starts = np.flatnonzero(np.diff(colors, prepend=0))
     lengths = np.diff(starts, append=len(colors))

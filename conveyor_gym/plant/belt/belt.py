@@ -34,7 +34,7 @@ from conveyor_gym.support.compiled.arrays import Float64Array
 
 #: Advice changes only for a move that is expected to save more than so many moves.
 CLEARLY_WORSE = 0.5
-#: The default of `max_passes`. docs/your-line.md has what this limit costs.
+#: The default of `max_passes`. `python -m benchmarks floor` measures what this limit costs.
 MAX_PASSES = 50
 #: The default of `max_pause`, in seconds.
 MAX_PAUSE = 1800.0
@@ -179,7 +179,8 @@ class Belt:
     def expect(self, counts: Mapping[Destination, float | None] | None, exact: bool = True) -> None:
         """Says how many boxes are still to be scanned. Scans count them down.
 
-        A box that was not expected proves them wrong. They are then dropped, with a warning.
+        A box that was not expected proves them wrong. They are then dropped, with a warning. The
+        advice also leaves them aside while they mostly promise a destination that hardly comes.
 
         Args:
             counts: By destination. A count that is not known is `None`, and so may all be.
@@ -214,8 +215,9 @@ class Belt:
     ) -> Advice | None:
         """Gives the move to make, or `None` if none should start yet or nothing can be taken.
 
-        It stands until it is taken, unless it becomes impossible or clearly worse, or another box
-        becomes due. It only grows if a box of its destination comes to stand beside it.
+        The advice stands until it is taken, unless it becomes impossible, another box becomes due,
+        or another move is expected to be over half a move better. It grows if a box of its
+        destination comes to stand beside it.
 
         Args:
             time: The time now. By default, the latest that the belt was told.

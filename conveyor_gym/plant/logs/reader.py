@@ -103,7 +103,20 @@ def read_line(
     """Reads the destinations of a recorded line, in order, each in one spelling.
 
     A column is given by its name, or by its number from 1. In JSON it is a key, or the dotted end
-    of a path. No-reads count as boxes, with a `LogWarning`.
+    of a path, and the other options can name fields of enclosing records. In XES, a trace's keys
+    start with "case:". In rows of key=value, what stands before the first key is the column
+    "prefix". No-reads count as boxes, with a `LogWarning`.
+
+    In a workbook, a number shown as 01000 is that text. A merged cell is in each of its rows, so a
+    merged quantity counts for each.
+
+    A value is *missing* if it is empty, a word such as NULL, a spreadsheet's error or zero date, a
+    number that a spreadsheet rounded, or a formula that was never calculated. `sort_by` and
+    `quantity` need a value in each row, and `unique` refuses rounded serial numbers.
+
+    Offsets of times count, and so do the usual zones of Europe, North America and Oceania, such as
+    CEST. Times without a date that are in order but for midnight go on to the next day. Names of
+    months, AM and PM must be English.
 
     Args:
         path: Plain text, CSV, TSV, JSON, XES or .xlsx, perhaps gzipped. "-" is standard input.
@@ -112,11 +125,11 @@ def read_line(
         encoding: The encoding of a text file. By default it is detected.
         sort_by: A column of times, dates or numbers to order the rows by. Ties keep their order.
             "date+time" names a column of dates and one of times of day.
-        quantity: A column that says how many boxes a row is.
+        quantity: A column that says how many boxes a row is. In JSON, a list counts as its length.
         where: The rows to keep, as `{"line": "L1"}` or `["line=L1"]`, blind to case. Several values
             for one column keep the rows of each. "time!=" drops the rows that have no time.
         unique: A column of serial numbers. Only the first scan of each counts. If that is a
-            no-read, it gets the destination that a later scan read.
+            no-read, it gets the destination that a later scan read. A row without one is a box.
         ignore: Destinations to drop, such as "NOREAD". "" drops empty cells.
         time_format: How times are written: the codes of `strptime`, "unix", "excel", or "seconds",
             "minutes" or "hours" from the start. After that, or alone, "day" or "night" says what

@@ -1,6 +1,11 @@
 """The format of the service's own log, which is read back with no guesses.
 
 Each row is one box, and each name is exactly what was scanned.
+
+The log is known by its header, time,id,destination, and by times that are all written like
+2026-05-04T06:30:00.000+00:00. An id may come twice. A name that a spreadsheet would run has an
+apostrophe in front, as in '+33, and a line break is written as an escape. The reader takes both off
+again. Only spaces at a name's ends are lost, and spellings still become the commonest one.
 """
 
 import re

@@ -65,7 +65,11 @@ def replay(
 
     A move's boxes leave at its start. The belt is told when a shift's last box has come. Each
     option from `move_seconds` to `max_pause` may be a list. Every combination gets a row, for each
-    shift. A pause of hours, such as a night, starts a new shift.
+    shift. A pause starts a new shift if it lasts 3 hours and ten times the log's usual pause. Each
+    shift starts with an empty conveyor.
+
+    Drivers *keep up* unless they never wait for work during the last tenth of the arrivals, and
+    the last box also finds a queue of over twice the usual length.
 
     Args:
         path: The log, as for `read_line`.

@@ -28,6 +28,35 @@ _PAGE_HEADERS = {
 
 _STATUS_OF_REFUSAL = {NoBeltError: 404, ConflictError: 409, NameTakenError: 412}
 
+_DESCRIPTION = """\
+Advice for the drivers of conveyors, which are called belts. If the server has an access key, send
+it as `Authorization: Bearer KEY`.
+
+Each change is answered with the belt's state, once the change is on disk. If no answer came, send
+the request again with the same `Idempotency-Key`. A repeat changes nothing and gets the first
+answer, even a refusal, and also after a restart. After a 503, a 507 or a malformed request, the key
+is still free. Each belt has its own keys, and the server keeps the latest 100,000 in all.
+
+A time is like `2026-05-04T06:30:00Z`, or a number of seconds since 1970. Without a zone it is the
+server's local time. A whole number as an id or a destination becomes text. Names of belts that
+differ only in case or spacing are one belt.
+
+After a refusal nothing has changed, and `detail` names the cause:
+
+| status | cause |
+| --- | --- |
+| 400 | The body is not UTF-8. |
+| 401 | The access key is missing or wrong. |
+| 403 | The request is from another site, or from afar or through a proxy to a server with no key. |
+| 404 | There is no such belt. |
+| 409 | The request does not fit the belt as it stands. |
+| 412 | Another belt has that name, even if it is put away. |
+| 413, 429 | The body is too large, or too many streams are open. |
+| 422 | A field is unknown or wrong, or the `Idempotency-Key` came with another request. |
+| 503 | The database failed. |
+| 507 | The disk is full. |
+"""
+
 _router = APIRouter()
 
 
@@ -48,6 +77,7 @@ def make_app(plant: Plant, key: str | None) -> FastAPI:
     # The pages of Swagger and ReDoc would load from the internet.
     app = _App(
         title="conveyor-gym",
+        description=_DESCRIPTION,
         version=__version__,
         docs_url=None,
         redoc_url=None,
@@ -72,7 +102,11 @@ def make_app(plant: Plant, key: str | None) -> FastAPI:
 @_router.get("/health")
 @_router.head("/health", include_in_schema=False)
 async def health(request: Request, plant: routes.ThePlant) -> dict[str, str]:
-    """Tells that a change can be stored, and that advice can be given."""
+    """Tells that a change can be stored, and that advice can be given.
+
+    It makes a trial write. If that fails, it answers as a change would, with 507 or 503. It needs
+    no access key.
+    """
     # Anyone may ask, so the checks take turns and leave the threads to the drivers.
     limiter = request.app.state.health_checkers
     await anyio.to_thread.run_sync(plant.database.check_writable, limiter=limiter)

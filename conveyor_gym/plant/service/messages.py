@@ -148,21 +148,21 @@ class Expected(_Request):
     counts: dict[Name, Annotated[float, Field(ge=0, le=MAX_BOXES)] | None] | None = Field(
         max_length=MAX_ON_BELT, description="The boxes still to be scanned. Null is not known."
     )
-    exact: bool = True
+    exact: bool = Field(default=True, description="False if the counts are estimates.")
 
 
 class Scan(_Request):
     """One box, as a scanner read it."""
 
-    id: Id | None = None
+    id: Id | None = Field(default=None, description="A box without an id is given one.")
     destination: Name | None = Field(description="Null is a no-read.")
-    time: Time | None = None
+    time: Time | None = Field(default=None, description="When it was scanned. By default, now.")
 
 
 class Take(_Request):
     """The boxes that one move took."""
 
-    boxes: list[Id] = Field(min_length=1, max_length=MAX_ON_BELT)
+    boxes: list[Id] = Field(min_length=1, max_length=MAX_ON_BELT, description="Their ids.")
     numbers: list[_Count] | None = Field(
         default=None, description="For each id, the number that its box must have."
     )
@@ -274,7 +274,13 @@ class Waiting(BaseModel):
 
 
 class BoxMark(BaseModel):
-    """How every screen names and shows one box."""
+    """How every screen names and shows one box.
+
+    All spellings of a destination have one color and pattern, which no other marked destination
+    has. A destination that comes back gets its mark again, unless the marks ran out meanwhile.
+    One that is named for a color, such as "rouge", gets that color, and plain marks then gain
+    a pattern.
+    """
 
     number: int = Field(description="It names this box for good, and never another of the belt.")
     color: str | None = Field(description="A CSS hex color. Null is a no-read.")
@@ -298,17 +304,21 @@ class UndoableChange(BaseModel):
 class State(BaseModel):
     """A belt as it stands, with its advice. Every change is answered with it."""
 
-    version: int
-    moves: int
-    boxes: list[BoxOnBelt]
-    advice: AdvisedMove | None
+    version: int = Field(description="It counts the belt's changes.")
+    moves: int = Field(description="How many moves were made.")
+    boxes: list[BoxOnBelt] = Field(description="The boxes on the belt, front first.")
+    advice: AdvisedMove | None = Field(
+        description="Null until a move should start, and when nothing can be taken."
+    )
     waiting: Waiting | None = Field(description="Why there is no advice yet, if that is so.")
-    warnings: list[str]
-    held: list[str]
+    warnings: list[str] = Field(
+        description="The expected counts proved wrong, or the last take broke a rule."
+    )
+    held: list[str] = Field(description="The destinations that cannot be served now.")
     held_boxes: list[str] = Field(description="The ids of the boxes for held destinations.")
     settings: Settings
-    name: str
-    put_away: bool
+    name: str = Field(description="The belt's present name.")
+    put_away: bool = Field(description="Whether the belt is out of use.")
     marks: list[BoxMark] = Field(description=f"For each of the first {MAX_MARKED} boxes.")
     last_take: LastTake | None = Field(description="The move that can be taken back.")
     undo: UndoableChange | None = Field(

@@ -75,7 +75,10 @@ def put_settings(
     key: Key = None,
     condition: Condition = None,
 ) -> Response:
-    """Creates the belt, or replaces its settings."""
+    """Creates the belt, or replaces its settings.
+
+    A setting that is left out gets its default. With `If-None-Match: *`, it only creates a belt.
+    """
     if condition == "*":
         return _json(plant.create(belt, settings, key))
     return _json(plant.configure(belt, settings, key))
@@ -83,7 +86,11 @@ def put_settings(
 
 @router.post("/belts/{belt}/name", response_model=State)
 def post_name(plant: ThePlant, belt: BeltName, new: messages.NewName, key: Key = None) -> Response:
-    """Renames the belt. The old name leads to it until another belt is given that name."""
+    """Renames the belt. The old name leads to it until another belt is given that name.
+
+    The belt keeps its record, its keys and its open streams. The old name is given away by another
+    renaming, or by a creation with `If-None-Match: *`.
+    """
     return _json(plant.rename(belt, new.name, key))
 
 
@@ -116,7 +123,10 @@ def get_lookup(station: TheStation, code: Annotated[messages.Code, Query()]) -> 
 def put_expected(
     plant: ThePlant, belt: BeltName, expected: messages.Expected, key: Key = None
 ) -> Response:
-    """Says how many boxes are still to be scanned. Scans count them down."""
+    """Says how many boxes are still to be scanned. Scans count them down.
+
+    A box that was not expected ends the use of the counts, with a warning.
+    """
     return _json(plant.change(belt, changes.Expect(expected), key))
 
 
@@ -124,7 +134,11 @@ def put_expected(
 def post_scans(
     plant: ThePlant, belt: BeltName, scans: Scans, only_new: bool = False, key: Key = None
 ) -> Response:
-    """Adds boxes at the back, in this order. A second scan only corrects a box's destination."""
+    """Adds boxes at the back, in this order. A second scan only corrects a box's destination.
+
+    A second scan that is a no-read changes nothing. With `only_new`, the call is refused if an id
+    is on the belt, or is given twice.
+    """
     if only_new:
         return _json(plant.change(belt, changes.AddNewScans(scans), key))
     return _json(plant.change(belt, changes.AddScans(scans), key))
@@ -132,7 +146,10 @@ def post_scans(
 
 @router.post("/belts/{belt}/takes", response_model=State)
 def post_take(plant: ThePlant, belt: BeltName, take: messages.Take, key: Key = None) -> Response:
-    """Records one move, advised or not. One that breaks the belt's rules is flagged."""
+    """Records one move, advised or not. One that breaks the belt's rules is flagged.
+
+    With `numbers`, the call is refused if an id is now that of another box.
+    """
     return _json(plant.change(belt, changes.Take(take.boxes, take.numbers), key))
 
 
@@ -140,7 +157,11 @@ def post_take(plant: ThePlant, belt: BeltName, take: messages.Take, key: Key = N
 def post_take_back(
     plant: ThePlant, belt: BeltName, take: messages.TakeBack, key: Key = None
 ) -> Response:
-    """Puts the boxes of the last take back, and strikes its move. All that came since stays."""
+    """Puts the boxes of the last take back, and strikes its move. All that came since stays.
+
+    Ids are renamed as for an undo. The call is never refused for lack of room, so it may put a belt
+    past its limit of boxes. That belt then refuses scans until enough boxes have left.
+    """
     return _json(plant.change(belt, undo.TakeBack(take.version), key))
 
 
@@ -162,7 +183,11 @@ def post_removal(
 
 @router.put("/belts/{belt}/boxes", response_model=State)
 def put_boxes(plant: ThePlant, belt: BeltName, boxes: Scans, key: Key = None) -> Response:
-    """Replaces the boxes by those that really stand there."""
+    """Replaces the boxes by those that really stand there.
+
+    A box with no `id` is taken for the next one of its destination. A box that is put in or moved
+    has its new place in the record too.
+    """
     return _json(plant.change(belt, changes.Correct(boxes), key))
 
 
@@ -182,7 +207,10 @@ def put_held(plant: ThePlant, belt: BeltName, destinations: Names, key: Key = No
 def post_hold(
     plant: ThePlant, belt: BeltName, hold: messages.OneDestination, key: Key = None
 ) -> Response:
-    """Holds one destination, and leaves the other holds as they are."""
+    """Holds one destination, and leaves the other holds as they are.
+
+    Any spelling of the destination will do, and holding it twice is harmless.
+    """
     return _json(plant.change(belt, changes.AddHold(hold.destination), key))
 
 
@@ -208,7 +236,12 @@ def post_finish(plant: ThePlant, belt: BeltName, key: Key = None) -> Response:
 
 @router.post("/belts/{belt}/undo", response_model=State)
 def post_undo(plant: ThePlant, belt: BeltName, last: messages.Undo, key: Key = None) -> Response:
-    """Takes back the last change."""
+    """Takes back the last change.
+
+    `keep_scans` allows for up to 49 later calls of `/scans`. If a box comes back and its id was
+    used again since, the newer box gets an id such as "S31 (2)". An undo, a take-back, a renaming,
+    putting away and bringing back cannot be undone.
+    """
     return _json(plant.change(belt, undo.Undo(last), key))
 
 
@@ -216,14 +249,21 @@ def post_undo(plant: ThePlant, belt: BeltName, last: messages.Undo, key: Key = N
     "/belts/{belt}/log.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
 )
 async def get_log(request: Request, station: TheStation, times: LogTimes) -> Response:
-    """Gives the boxes that were scanned or taken in a period, as a log that `solve` reads."""
+    """Gives the boxes that were scanned or taken in a period, as a log that `solve` reads.
+
+    The boxes are in their order on the belt.
+    """
     log = await _read_record(request, record.write_log, station, times)
     return Response(log, media_type="text/csv")
 
 
 @router.get("/belts/{belt}/report")
 async def get_report(request: Request, station: TheStation, times: Times) -> messages.Report:
-    """Compares the moves that were made in a period with the front block and the optimum."""
+    """Compares the moves that were made in a period with the front block and the optimum.
+
+    A move is judged by the sizes that held when it was made. Only the undo or take-back of one of
+    its own moves changes the report of a past period.
+    """
     return await _read_record(request, record.make_report, station, times)
 
 
@@ -292,7 +332,10 @@ class _EventStream(StreamingResponse):
 
 @router.get("/belts/{belt}/events", response_class=_EventStream)
 async def get_events(queue: Annotated[StateQueue, Depends(_open_stream)]) -> Response:
-    """Sends the state now and after each change, as server-sent events."""
+    """Sends the state now and after each change, as server-sent events.
+
+    Advice that changes only because a box is due keeps its version.
+    """
     # Proxies must pass each event on at once.
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return _EventStream(queue.events(), headers=headers)

@@ -276,7 +276,8 @@ def test_the_demo_refills_its_belt_and_keeps_no_file(tmp_path, monkeypatch):
 @pytest.mark.skipif(not (shutil.which("curl") and shutil.which("sh")), reason="needs curl and sh")
 def test_the_manuals_curl_commands_give_its_output(tmp_path):
     page = (ROOT / "docs/service.md").read_text("utf-8")
-    blocks = re.findall(r"```console\n(.*?)```", page, re.DOTALL)
+    consoles = re.findall(r"```console\n(.*?)```", page, re.DOTALL)
+    blocks = [block for block in consoles if "$ curl " in block]
     steps = re.findall(r"^\$ ((?:.*\\\n)*.*)\n((?:[^$\n].*\n)*)", "".join(blocks), re.MULTILINE)
     assert len(steps) >= 8
     with Server(tmp_path / "plant.db") as server:
