@@ -55,7 +55,9 @@ def from_policy(
         initial_state: What a recurrent policy remembers at the start of one episode: an array or a
             tensor, or a tuple or dictionary of them. The function is then
             `function(observations, masks, states) -> (actions, states)`. It gets the states as
-            NumPy arrays of the same types, with a first axis for the rows.
+            NumPy arrays of the same types, with a first axis for the rows. For an `LSTMCell` of 64
+            units, give `(torch.zeros(64), torch.zeros(64))`. If you call `act` or `act_batch`
+            yourself, call the agent's `reset(seed)` first.
 
     Returns:
         The agent. It has `act` and `act_batch`.

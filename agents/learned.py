@@ -110,6 +110,9 @@ class Learned(Batched):
 class Guided(StocOpt):
     """StocOpt, with the scores of a learned policy added to those of its scenarios.
 
+    With a "soft" model its score is (3 × the learned score + StocOpt's) / 4. With a "table" or a
+    "network" it is StocOpt's score plus the learned regret of the moves that follow.
+
     It also takes the arguments of `StocOpt`. On a dock it draws no scenarios, and only `policy`
     matters: there it is `Beam` with the learned value.
 

@@ -2,6 +2,10 @@
 
 A policy knows the spaces of one setting. The observations and masks of a smaller plant are padded
 to those spaces, and the policy's actions are mapped back.
+
+With the default observation, the plant's reach, window and colors must be no larger than in
+training. With any other, only its reach must be. A dock must also have no more spurs. The fork may
+be any, but a policy that was trained on one setting acts as if the sizes had not changed.
 """
 
 import copy

@@ -62,6 +62,9 @@ def make_agent(text: str) -> Agent | Planner | Callable[[Any], int]:
             built-in agent's, or `my_module:MyAgent` for a class, an object or a function that can
             be imported from the current folder. The text may also be the path of a saved policy,
             or of a Stable-Baselines3 model's .zip file. Loading a model runs any code in it.
+            If the model was not trained on the default observation, name its observation and any
+            sizes that are not the default: "model.zip,observation=features,accessible=8". The file
+            holds no wrappers, and the lack of one that keeps the spaces cannot be detected.
 
     Raises:
         InputError: The name or an option is unknown, or a value is past its limit.

@@ -2,6 +2,10 @@
 
 They guess at the hidden boxes many times, and take the move that does best on average. Each guess
 is a *scenario*. `scenarios/agent.py` has the loop that they share on one conveyor.
+
+A move's score is the paper's f. The paper defines two other scores, which are left out. For StocOpt
+both always pick the same move as f. For StocNear the first does too, and the second, as printed,
+favors bad moves.
 """
 
 from collections.abc import Callable, Sequence
@@ -224,7 +228,9 @@ Version = tuple[type[ScenarioAgent], int]
 class Stochastic(Batched):
     """StocOpt with the longest scenarios that the time allows, or StocNear if it is too short.
 
-    It times StocOpt on the first view of each size, which makes that one decision longer.
+    It times StocOpt on the first view of each size, which makes that one decision longer. As the
+    paper advises, it takes the longest `length` of 10, 20, 40 and 80 at which 90 scenarios finish
+    in time, or else 10. If fewer than 10 scenarios finish even then, it plays StocNear.
 
     Args:
         seconds: The time limit for each decision.

@@ -3,23 +3,40 @@
 import doctest
 import io
 import re
-import shlex
 import shutil
+import signal
 from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
 from conveyor_gym.cli.main import main
 from conveyor_gym.support.extras import has_extra
 from tests.helpers import ROOT, table_gaps
-from tests.manual import NOTEBOOKS, PAGES, Example, page_examples, read_examples
+from tests.manual import (
+    NOTEBOOKS,
+    PAGES,
+    Call,
+    Example,
+    find_unrun_blocks,
+    page_examples,
+    plan_call,
+    read_examples,
+)
 
 # SB3's progress bar uses a part of tqdm that warns of itself.
 pytestmark = pytest.mark.filterwarnings("ignore:rich is experimental")
 
 README = ROOT / "README.md"
 WITH_EXAMPLES = [document for document in PAGES + NOTEBOOKS if read_examples(document)]
+#: A page needs an extra if one of its examples matches this.
+SIGNS_OF_EXTRAS = {
+    "train": r"torch|sb3|conveyor-gym (train|convert|ladder)",
+    "render": r"conveyor-gym record",
+    "minari": r"conveyor-gym collect",
+    "serve": r"conveyor-gym serve",
+}
 
 
 def run_python(code, names):
@@ -28,15 +45,21 @@ def run_python(code, names):
     return output.getvalue()
 
 
-def run_command(command):
+def run_command(example):
     """Gives both streams as one, as a terminal shows them."""
-    program, *arguments = shlex.split(command, comments=True)
-    assert program == "conveyor-gym"
-    output = io.StringIO()
-    with redirect_stdout(output), redirect_stderr(output), pytest.raises(SystemExit) as stop:
-        main(arguments)
-    assert stop.value.code == 0, output.getvalue()
-    return output.getvalue()
+    call = plan_call(example)
+    terminal = io.StringIO()
+    output = io.StringIO() if call.output_file else terminal
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in call.variables.items():
+            patch.setenv(name, value)
+        patch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(call.typed.encode()), "utf-8"))
+        with redirect_stdout(output), redirect_stderr(terminal), pytest.raises(SystemExit) as stop:
+            main(call.arguments)
+    assert stop.value.code == 0, f"{example.code}\n{terminal.getvalue()}"
+    if call.output_file:
+        Path(call.output_file).write_text(output.getvalue(), "utf-8")
+    return terminal.getvalue()
 
 
 def enter_scratch_clone(document, folder, monkeypatch):
@@ -46,6 +69,13 @@ def enter_scratch_clone(document, folder, monkeypatch):
         folder /= document.parent.relative_to(ROOT)
         folder.mkdir(parents=True)
     monkeypatch.chdir(folder)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(folder / "minari"))
+
+
+def stop_servers_once_they_are_ready(monkeypatch):
+    monkeypatch.setattr("uvicorn.Server.run", lambda server, sockets: None)
+    # The command's handler of SIGTERM would outlast the test.
+    monkeypatch.setattr(signal, "signal", lambda number, handler: None)
 
 
 def stop_ppo_after_one_rollout(monkeypatch):
@@ -63,17 +93,22 @@ def stop_ppo_after_one_rollout(monkeypatch):
 @pytest.mark.parametrize("document", WITH_EXAMPLES, ids=lambda path: path.name)
 def test_the_examples_print_what_the_manual_shows(document, tmp_path, monkeypatch):
     examples = read_examples(document)
-    if any(re.search("torch|sb3", example.code) for example in examples):
-        if not has_extra("train"):
-            pytest.skip("needs the extra train")
+    code = "\n".join(example.code for example in examples)
+    extras = [extra for extra, sign in SIGNS_OF_EXTRAS.items() if re.search(sign, code)]
+    for extra in extras:
+        if not has_extra(extra):
+            pytest.skip(f"needs the extra {extra}")
+    if ".learn(" in code:
         stop_ppo_after_one_rollout(monkeypatch)
+    if "serve" in extras:
+        stop_servers_once_they_are_ready(monkeypatch)
     enter_scratch_clone(document, tmp_path, monkeypatch)
 
     names = {"__name__": "__main__"}
     stale = []
     for example in examples:
         if example.is_command:
-            printed = run_command(example.code)
+            printed = run_command(example)
         else:
             printed = run_python(example.code, names)
         if example.shown is not None and not example.shows(printed):
@@ -106,6 +141,16 @@ def test_the_ppo_example_runs(monkeypatch):
     assert table_gaps(run_python(code, {"__name__": "__main__"})).keys() == {"near", "ppo"}
 
 
+@pytest.mark.once
+@pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
+def test_the_example_of_a_learner_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["hill_climber.py", "1"])
+    monkeypatch.chdir(tmp_path)
+    code = (ROOT / "examples/hill_climber.py").read_text("utf-8")
+    gaps = table_gaps(run_python(code, {"__name__": "__main__"}))
+    assert gaps.keys() == {"__main__:Climber", "near", "stoc-opt"}
+
+
 def test_the_examples_in_docstrings_give_their_output():
     runner = doctest.DocTestRunner()
     for module in map(import_module, ["conveyor_gym", "conveyor_gym.agents"]):
@@ -117,6 +162,49 @@ def test_the_examples_in_docstrings_give_their_output():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_no_command_or_example_is_in_a_block_that_is_not_run(page):
+    assert find_unrun_blocks(page.read_text("utf-8")) == []
+
+
+@pytest.mark.parametrize(
+    ("language", "code", "is_found"),
+    [
+        ("sh", "conveyor-gym evaluate", True),
+        ("sh", "KEY=1 .venv/bin/conveyor-gym serve", True),
+        ("sh", "python examples/ppo_loop.py", True),
+        ("py", "from conveyor_gym import solve", True),
+        ("console", "conveyor-gym evaluate", True),
+        ("console", "$ conveyor-gym evaluate", False),
+        ("sh", 'pip install "conveyor-gym[serve]"', False),
+        ("sh", "make test", False),
+    ],
+)
+def test_a_block_that_would_not_run_is_found(language, code, is_found):
+    assert bool(find_unrun_blocks(f"```{language}\n{code}\n```\n")) == is_found
+
+
+@pytest.mark.parametrize(
+    ("written", "shown", "run"),
+    [
+        ("evaluate --episodes 500", "a table", "evaluate --episodes 500"),
+        ("evaluate --episodes=500 --json", None, "evaluate --json --episodes 2 --workers 1"),
+        ("train ppo --minutes 5 --out a", "a table", "train ppo --out a --steps 1 --episodes 2"),
+        ("serve --host ADDRESS --demo", "a note", "serve --demo --host 127.0.0.1 --port 0"),
+        ("study --scheduler ADDRESS", "a table", "study --episodes 1 --workers 1 --dry-run"),
+        ("suite  # the leaderboard", None, "suite"),
+    ],
+)
+def test_a_budget_replaces_the_options_that_would_take_long(written, shown, run):
+    example = Example(f"conveyor-gym {written}", shown, is_command=True)
+    assert plan_call(example).arguments == run.split()
+
+
+def test_a_command_may_have_input_variables_and_a_file_for_its_output():
+    example = Example("echo 'a b' | KEY=1 conveyor-gym advise > out.json", None, is_command=True)
+    assert plan_call(example) == Call(["advise"], {"KEY": "1"}, "a b\n", "out.json")
+
+
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda path: path.name)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
@@ -126,12 +214,14 @@ def test_an_example_is_paired_with_the_output_right_after_it():
     page = (
         "```python\nfirst\n```\n\n```text\n1\n```\n"
         "```python\nsecond\n```\nProse.\n```text\nnot output\n```\n"
-        "```console\n$ unshown\n$ third \\\n--flag\n3\n\n4\n```\n"
+        "```console\n$ curl other\n5\n$ conveyor-gym unshown\n\n"
+        "$ conveyor-gym third \\\n--flag\n3\n\n4\n```\n"
     )
     assert page_examples(page) == [
         Example("first\n", "1\n"),
         Example("second\n", None),
-        Example("third  --flag", "3\n\n4\n", is_command=True),
+        Example("conveyor-gym unshown", None, is_command=True),
+        Example("conveyor-gym third  --flag", "3\n\n4\n", is_command=True),
     ]
 
 

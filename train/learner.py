@@ -43,7 +43,9 @@ class Learner(ABC):
 
     A subclass sets `module`, and has `advance`, `policy_arrays` and `agent`. A checkpoint holds
     the state of that module, and of each attribute that is another module, or one of torch's
-    optimizers, schedulers or gradient scalers.
+    optimizers, schedulers or gradient scalers. Keep anything else that must survive a stop in the
+    module's `get_extra_state()`. A state may nest tensors, arrays, numbers, text and `None` in
+    dictionaries, lists, tuples and sets. examples/hill_climber.py is a whole learner.
 
     Args:
         config: The run. `config.setting.arguments()` makes its environments, and `config.tuning`
@@ -93,7 +95,8 @@ class Learner(ABC):
     def advance(self, progress: float) -> tuple[int, dict[str, float]]:
         """Learns for a moment. Returns the environment steps made, and numbers to log by name.
 
-        `progress` is the share of the budget that is spent, from 0 to 1.
+        `progress` is the share of the budget that is spent, from 0 to 1. A number with "loss" or
+        "error" in its name is watched for divergence.
         """
 
     @abstractmethod

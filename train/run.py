@@ -37,6 +37,14 @@ StageProgress = Callable[[str, int, int], None]
 def train(config: Config, out: PathLike, progress: StageProgress = lambda *_: None) -> Results:
     """Trains in a folder, or goes on from its checkpoint.
 
+    A checkpoint is saved every ten seconds of learning, and a resumed run gets new lines. The curve
+    has ten points. The latest policy is kept, unless an earlier one was significantly better on the
+    curve. Training, the curve and the final comparison use separate lines. No file is pickled.
+
+    A run stops with an error if it *diverges*: a weight becomes NaN or infinite, or a loss stays so
+    from one point of the curve to the next. The last policy and checkpoint are kept. The global
+    generators of Python, NumPy and torch are seeded, and their states are put back at the end.
+
     Args:
         config: What to train, on which conveyor, and for how long.
         out: The folder. It gets policy.npz, curve.png, comparison.json, checkpoint.npz and

@@ -46,6 +46,7 @@ class _Sizes(NamedTuple):
 class SteadyState(Batched):
     """Plays as if the line never ended and all colors arrived equally often, then ends exactly.
 
+    It values each window by relative value iteration, in a table of at most 20 million windows.
     It ignores the hidden counts, so it is a strong policy and not a bound.
 
     Args:

@@ -72,6 +72,12 @@ def from_sb3(
     Stacked frames and recurrent models remember the episode, so call the agent's `reset` before
     each one, as `evaluate` does. Running means, as of `VecNormalize`, are used but not updated.
 
+    Where the hidden counts are unknown, a `ConveyorPolicy` assumes 50 more boxes of each color in
+    sight. The agent keeps to the masks of a wrapper that changes them. Wrappers that change
+    actions, show the regret or are inside a `SubprocVecEnv` are refused, and so is a subclass of an
+    environment with observations or masks of its own. A saved model does not include its
+    `VecNormalize`, so load that too.
+
     Threads may share the agent. They take turns at the model, and each thread that calls `reset`
     has an episode of its own.
 

@@ -131,7 +131,15 @@ class Totals:
 class EarlyStopTotals(Totals):
     """Sums that end once no rival of the best move is worth more scenarios.
 
-    docs/agents.md gives the rule, under "Stopping early".
+    After every 32 scenarios, the best move so far is compared with each other move, its *rival*.
+    In each of the n scenarios, let d be the moves left after the rival minus those after the best:
+
+        spread = sqrt(sum of d² + 1) / n
+        z      = (the rival's score - the best score) / spread
+        worth  = spread * exp(-z² / 2) / (1 + z²) / 2.5
+
+    `worth` estimates the moves that more scenarios could save. Drawing stops when it is below
+    0.004 for every rival. The result depends on neither the CPU nor the threads.
 
     Args:
         handicaps: They are added to the moves' mean scores before those are compared.

@@ -1,1 +1,1 @@
-"""The paper's problem: one conveyor and one forklift. docs/concepts.md has the rules."""
+"""The paper's problem: one conveyor and one forklift. docs/problem.md has the rules."""

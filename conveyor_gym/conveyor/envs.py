@@ -86,7 +86,8 @@ class ConveyorEnv(_Conveyors, SingleEnv[View]):
     -1, and sets `info["invalid_action"]`.
 
     **Observations.** A `Dict`: `window` has the known colors, front first, 0 where there is no box,
-    and `hidden` has the number of hidden boxes of each color.
+    and `hidden` has the number of hidden boxes of each color. The keys are in this order in our
+    batches too, but Gymnasium's own `batch_space` sorts them, which changes how they flatten.
 
     **Rewards.** -1 a step.
 
@@ -94,6 +95,9 @@ class ConveyorEnv(_Conveyors, SingleEnv[View]):
 
     **Episode end.** Terminated when the line is empty. Truncated after twice as many steps as it
     had boxes.
+
+    The arguments are fixed once the environment is made. A line may be a list, an array, a tensor,
+    or a column of pandas or Arrow.
 
     Args:
         accessible: The size of the accessible area (A), 1 to 128.
@@ -114,6 +118,7 @@ class ConveyorEnv(_Conveyors, SingleEnv[View]):
             for learners, or an `Observation` of your own.
         reward: "moves", or "regret": 0 for a move that is optimal in hindsight, and else -1.
         oracle: Adds `optimum`, `optimal_actions` and `regret` to the info. They use hidden boxes.
+            A masked action has regret 1. Each conveyor needs a table of A × boxes² bytes.
         memory_limit: The bytes that the oracle's table may take.
         render_mode: "ansi", or with the extra `render`, "rgb_array" or "human".
 
@@ -235,7 +240,10 @@ class MixEnv(ConveyorEnv):
 
     Args:
         settings: Dictionaries of the options of `ConveyorEnv` that describe a conveyor and its
-            lines. All are equally likely. By default, the 192 that docs/generalization.md lists.
+            lines. All are equally likely. By default there are 192, which never change. Half are
+            the paper's benchmark, with `accessible` from 10 to 50, `visible` 0 or 20, and `fork`
+            from 2 to 5. The others have `accessible` from 3 to 40, `visible` up to 30, `fork` from
+            2 to 8, and 2 to 32 even or uneven colors. About a third of those have production runs.
         options: Such options for all the settings, in place of their own: `visible=0`, say.
 
     Raises:

@@ -19,7 +19,11 @@ class Agent(Protocol):
     """An honest agent. A plain function of the view will do as well.
 
     It may also have `reset(seed)`, which is called before each episode, and `scores(view)`, one
-    float for each legal action, lower being better.
+    float for each legal action, lower being better. Traces and data sets record the scores that
+    `act` got. If `act` asks for none, a copy of the agent is asked, so recording changes no move.
+
+    A subclass of a built-in agent may replace `scores`, and then takes the action with its own
+    lowest score. If its base takes forced moves and plays the end of a line exactly, so does it.
     """
 
     def act(self, view: ShownView) -> int:

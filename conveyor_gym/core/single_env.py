@@ -158,9 +158,11 @@ class SingleEnv(FixedOptions, AnyEnv, Generic[Seen]):
         """Starts an episode.
 
         Args:
-            seed: Decides this line and the following ones.
+            seed: Decides this line and the following ones. To replay an environment that was given
+                no seed, give its `np_random_seed`.
             options: `{"line": [...]}` plays these colors for one episode. `{"view": view}` starts
-                from a view, with hidden boxes that are drawn by the seed.
+                from a view, with hidden boxes that are drawn by the seed. A mix then takes its
+                first setting that has the view's sizes, colors and kind of counts.
 
         Returns:
             The first observation, and an info with the "action_mask".
@@ -215,6 +217,11 @@ class SingleEnv(FixedOptions, AnyEnv, Generic[Seen]):
         """Draws the hidden boxes afresh: their order, and their counts if those are estimates.
 
         A state or a copy holds the true boxes, so an honest search calls this on each branch.
+
+        The new boxes depend only on the view, the seed and the setting. They come in the setting's
+        production runs, and are shuffled if it has given lines. With `count_error` the line's
+        length varies: at most twice the setting's boxes are left, and a line that is resampled
+        again and again is cut to three times the setting's boxes, those already gone included.
 
         Args:
             seed: Decides the new boxes. By default it is random.

@@ -58,6 +58,12 @@ class State:
     indexed like an array: `state[[2, 2, 0]]` has row 2 twice, and then row 0. It holds the hidden
     boxes, so an honest search calls `resample_hidden` on each branch.
 
+    It fits any environment with the same setting and as many rows, whatever its observation and
+    reward. With the oracle on, restoring it solves the line again. It does not hold what wrappers
+    remember. `copy.deepcopy` copies an environment with its wrappers, but far more slowly.
+
+    A pickle that is damaged raises `InputError`, and a later release may refuse any pickle.
+
     Example:
         >>> import gymnasium as gym
         >>> env, branches = gym.make("conveyor_gym:Conveyor-v0"), gym.make_vec("Conveyor-v0", 4)

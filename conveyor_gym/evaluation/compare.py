@@ -58,14 +58,22 @@ def evaluate(
             With over 255 colors, each view numbers those in sight afresh.
         settings: A mix, as `ConveyorMix-v0` takes it. `lines` and `setting` are then shared by all
             of them. The settings take turns in an order that the seed shuffles, and so do the
-            lines of a pool. Each gap is to the optimum in the episode's own setting.
+            lines of a pool. Each gap is to the optimum in the episode's own setting. An interval
+            includes the spread between the settings, so it is on the wide side.
         env: A variant of the problem: an environment with `view()`, or a class or function that
             makes one from the `setting`. Agents are compared by minus their returns, with no gaps.
-            `ConveyorMix-v0` without wrappers is no variant, and stands for its `settings`.
+            It must take `reset(seed=..., options={"line": [...]})`, give `info["action_mask"]` if
+            some actions are illegal, and terminate. It is copied for each episode. An agent of
+            `from_policy` gets its masks, but observations that are made from the view.
+            `ConveyorMix-v0` without wrappers is no variant, and stands for its `settings`. A mix
+            with wrappers is refused, so evaluate such a variant one setting at a time.
         reference: The agent to compare the others with. By default "stoc-opt", or else the first.
         workers: How many processes play. With `None` this process plays, and up to three others
             help it on the spare CPUs.
-        trace: A CSV file to write, with a row a move: the view, the action, scores and regret.
+        trace: A CSV file to write, with a row a move. It has the `agent`, `episode` and `step`, the
+            view's `window` and `hidden`, the move's `action`, `position` and `length`, the agent's
+            `scores` as JSON, and the `regret`, which is empty if the line is too long to judge each
+            move. Episodes and actions count from 0, and steps and positions from 1.
         progress: Called with the work done and the work in all, as it goes on.
         names: What a trace calls the colors from 1 on. By default, what `lines` calls them.
         setting: The conveyor and its lines, as in `gym.make`: `accessible`, `counts` and so on.

@@ -1,4 +1,16 @@
-"""An agent's episodes as a Minari data set. The agent is the *teacher* of whoever imitates it."""
+"""An agent's episodes as a Minari data set. The agent is the *teacher* of whoever imitates it.
+
+Infos have a row for each observation, so row t goes with action t. `scores` is infinite for a
+masked action and in the last row, and `teacher_action` is -1 in the last row. An existing data set
+is never overwritten.
+
+`minari.get_normalized_score` gives 0 for random play and 1 for the best plan in hindsight, both on
+the data set's own lines and in its own reward.
+
+With the default observation, a data set takes its observation space from the environment, so Minari
+needs conveyor-gym installed to open it. A data set that Minari writes itself, as `combine_datasets`
+does, has sorted keys. Flatten its observations with `recover_environment().observation_space`.
+"""
 
 import inspect
 import io

@@ -1,4 +1,8 @@
-"""`train ppo-raw` on a conveyor: PPO on a mix of settings, so that the policy plays any."""
+"""`train ppo-raw` on a conveyor: PPO on a mix of settings, so that the policy plays any.
+
+Besides the run's own setting, the mix has the default settings of `ConveyorMix-v0`, and more with
+large forks, up to 64 colors, long runs or estimated counts.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack

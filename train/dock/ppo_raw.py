@@ -1,4 +1,10 @@
-"""`train ppo-raw` on a dock: PPO on the run's own dock and on random ones."""
+"""`train ppo-raw` on a dock: PPO on the run's own dock and on random ones.
+
+By default an eighth of the batch are random docks, with 1 to 8 spurs of 2 to 16 places, forks of 2
+to 8, and 2 to 40 colors. The network is also shown each dock's sizes, since the default observation
+has neither the fork nor the forklifts. The model "dock-graph" trains on the run's dock alone and is
+shown no sizes, as `ConveyorPolicy` is.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,7 +1,30 @@
 """The "features" observation: a row of numbers from 0 to 1 for each block.
 
-The features only compare colors, so renaming the colors changes nothing. docs/environment.md
-explains the columns. Stored policies read them, so their values must not change.
+The features only compare colors, so renaming the colors changes nothing. Stored policies read them,
+so their values must not change. The row of a masked action is all zeros.
+
+Below, A is `accessible` and F is `fork`. Blocks are cut from the whole window. *Closeness* is
+1 / the blocks in between, and *size* is min(boxes / F, 1). A missing block gives 0.
+
+     0  legal                  1.
+     1  length                 The move's boxes / F.
+     2  forced                 The move fills the fork, or takes a color's last boxes.
+     3  position               The move's position / A.
+     4  cut                    The block continues beyond the accessible area.
+     5  previous_closeness     The closeness of the previous block of this color.
+     6  previous_size          The size of that block.
+     7  next_closeness         The closeness of the next block of this color.
+     8  next_size              The size of that block.
+     9  next_reach             That block starts within reach.
+    10  second_next_closeness  The closeness of the block of this color after the next.
+    11  pair_closeness         The closeness of the closest two blocks of one color that this block
+                               separates.
+    12  pair_size              The boxes of those two blocks / 2F, at most 1.
+    13  pair_reach             The second of them starts within reach.
+    14  window_share           This color's share of the window.
+    15  hidden_share           This color's share of the hidden boxes.
+    16  remainder              (This color's remaining boxes mod F) / F.
+    17  hidden_left            h / (h + 100), for h hidden boxes.
 """
 
 from typing import NamedTuple

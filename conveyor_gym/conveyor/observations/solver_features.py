@@ -1,8 +1,24 @@
 """The features, with further columns that a solver gives for each move.
 
-"solver-features" has what one exact solve of the window tells. "soft-features" has what the soft
-value tells at its plain prices. docs/environment.md explains the columns. Stored policies read
-them, so their values must not change.
+Stored policies read these columns, so their values must not change.
+
+"solver-features" adds what one exact solve of the window tells. For k from `accessible` (A) to the
+window's size n, let o(k) be 1 if the move is optimal for a line of only the first k boxes, and else
+0. Columns 19 to 21 are means of o(k), with the weights w(k).
+
+    18  optimal               o(n).
+    19  optimal_late          w(k) = 0.75^(n - k), and four times that for k = A.
+    20  optimal_share         w(k) = 1.
+    21  optimal_at_cuts       w(k) = 0.85^(n - k) / 4^c, where clearing the first k boxes
+                              separately costs c extra moves.
+    22  optimal_within_reach  o(A).
+
+"soft-features" instead adds what the soft value tells at its plain prices. A move's *loss* is the
+soft value after it, minus the lowest after any move.
+
+    18  soft_loss    The loss, at most 1.
+    19  soft_weight  exp(-loss / 0.126).
+    20  soft_best    The loss is 0.
 """
 
 import math

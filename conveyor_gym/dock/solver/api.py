@@ -1,4 +1,10 @@
-"""`solve_dock`: a plan in hindsight, with a proven bound on how good it is."""
+"""`solve_dock`: a plan in hindsight, with a proven bound on how good it is.
+
+Several beam searches run, and the best plan of all is kept. They rank docks as `foresight.py` says.
+Two spurs are also searched by the hand-made score of `scores.py`, and long spurs also as if they
+were shorter. With a search's sends fixed, each spur is then solved exactly. `bound.py` gives the
+bound, and an exhaustive search tries to close what gap is left.
+"""
 
 import math
 from collections.abc import Hashable, Iterable

@@ -1,7 +1,8 @@
 """Compiles by `numba.njit` alone, for a release of Numba that `pipeline.py` was not tested with.
 
 Nothing is cached. Numba's own cache would keep a kernel after a change to a file that the kernel
-imports, and would then load stale machine code.
+imports, and would then load stale machine code. The results are the same as with `pipeline.py`, but
+compiling takes longer and kernels run more slowly.
 """
 
 from collections.abc import Callable
