@@ -31,6 +31,7 @@ BUDGETS = {
     "serve": {"--host": "127.0.0.1", "--port": "0"},
     "study": {"--episodes": "1", "--workers": "1"},
     "study --preset": {"--accessible": "10", "--fork": "3", "--dry-run": True},
+    "study --report-only": {"--episodes": None},
     "study --scheduler": {"--scheduler": None, "--dry-run": True},
     "suite --agent": {"--task": "estimated", "--workers": "1"},
     "suite --method": {"--task": "estimated", "--workers": "1"},
