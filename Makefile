@@ -27,7 +27,8 @@ run: .venv/base
 test: .venv/dev
 	$(BIN)/pytest $(PARALLEL)
 
-# Every test on every version, and the solver on 105,000 random lines.
+# Every test on every version, with its larger samples, and the solver on 105,000 random lines.
+test-all: export CONVEYOR_TEST_THOROUGH := 1
 test-all: export CONVEYOR_TEST_WINDOWS := 1500
 test-all: export CONVEYOR_TEST_LINES := 5000
 test-all: PYTEST_OLDEST := .venv-oldest/bin/pytest

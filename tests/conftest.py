@@ -10,6 +10,7 @@ from hypothesis import settings
 from conveyor_gym import View
 from conveyor_gym.cli.main import main
 from conveyor_gym.support.extras import has_extra
+from tests.helpers import effort
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # Test workers would fight over the cores.
 gc.set_threshold(50_000)  # Numba's compiler makes so many objects that the default slows it.
@@ -45,7 +46,7 @@ SAMPLE_STEP = 10
 TESTS = Path(__file__).parent
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=200
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=effort(40, 200)
 )
 settings.load_profile("seeded")
 

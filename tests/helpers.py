@@ -21,6 +21,13 @@ DATA = ROOT / "tests/data"
 COMMAND = str(Path(sysconfig.get_path("scripts")) / "conveyor-gym")
 
 
+def effort(quick, thorough):
+    """Chooses the size of a seeded sample. `make test-all` takes the thorough one."""
+    if os.environ.get("CONVEYOR_TEST_THOROUGH"):
+        return thorough
+    return quick
+
+
 class Case(NamedTuple):
     line: tuple
     accessible: int
