@@ -160,7 +160,7 @@ def _pocket(boxes, accessible, fork):
 
 
 def plain_soft_value(window, accessible, fork, credit, height, temperature, charges=(None,) * 3):
-    """The formulas of conveyor/solver/soft_value.py. `credit(t, color)` and `height(h)` are the prices.
+    """The formulas of soft_value.py. `credit(t, color)` and `height(h)` are the prices.
 
     `charges` has those for opening at a height, and for the depths of a first and a last box.
     """

@@ -14,7 +14,7 @@ from conveyor_gym.support.text import plural, printable
 
 
 class Estimate(NamedTuple):
-    """A mean and its 95% interval. Formatted, it reads "2.00 ± 2.48".
+    """A mean and its 95% interval. Printed or formatted, it reads "2.00 ± 2.48".
 
     Attributes:
         mean: The mean of the values.
@@ -25,6 +25,8 @@ class Estimate(NamedTuple):
         >>> from conveyor_gym import Estimate
         >>> f"{Estimate.of([1, 2, 3])}"
         '2.00 ± 2.48'
+        >>> print(Estimate.of([1, 2, 3]))
+        2.00 ± 2.48
     """
 
     mean: float
@@ -48,6 +50,9 @@ class Estimate(NamedTuple):
         if math.isnan(self.low):
             return None
         return [self.low, self.high]
+
+    def __str__(self) -> str:
+        return format(self, ".2f")
 
     def __format__(self, spec: str) -> str:
         mean = format(self.mean, spec or ".2f")

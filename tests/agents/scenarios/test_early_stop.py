@@ -10,7 +10,7 @@ VIEWS = [View(line[:30], np.bincount(line[30:])[1:], 10, 3) for line in LINES]
 
 
 def plain_stop(left, handicaps):
-    """The rule as docs/agents.md words it: the number of scenarios at which it stops."""
+    """The rule as `EarlyStopTotals` words it: the number of scenarios at which it stops."""
     for n in range(32, left.shape[1], 32):
         scores = left[:, :n].mean(axis=1) + handicaps
         leader = scores.argmin()
