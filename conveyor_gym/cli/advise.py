@@ -74,6 +74,9 @@ def advise_command(
     "extra_moves". An empty window gets a null move. A bad request gets an "error", and the stream
     goes on.
 
+    On a dock, a request adds "spurs": [["Lyon", "Lyon"], ["Paris"]], and may add "served": [1]. Its
+    answer has an "action", which is "send" or "take", and a "spur", counted from 1.
+
     Examples:
       conveyor-gym advise --window Lyon,Lyon,Paris,Lyon,Lille --hidden Lyon=7,Paris=6
       conveyor-gym advise --spurs 2 --on-spur Lyon,Lyon --on-spur Paris --window Paris,Lille

@@ -81,8 +81,9 @@ def replay_command(
 
     A pause starts a new shift if it lasts 3 hours and ten times the usual pause. Otherwise give
     --by time for each day, and add --by with your column of shifts. Each shift starts with an empty
-    conveyor. Drivers keep up unless they never wait for work during the last tenth of the arrivals,
-    and the last box also finds over twice the usual queue. In CSV and JSON, times are in seconds.
+    conveyor. Drivers fall behind if they work without a pause through the last tenth of the
+    arrivals, and the last box finds over twice the usual queue. In CSV and JSON, times are in
+    seconds.
 
     Examples:
       conveyor-gym replay shift.csv --time time --move-seconds 60

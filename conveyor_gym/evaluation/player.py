@@ -167,7 +167,11 @@ class Player:
         except (InputError, MissingExtraError) as error:
             raise type(error)(f"{self.name}: {error}") from error
         except (Exception, SystemExit) as error:
-            raise self._error(f"raised {error!r}") from error
+            fault = f"raised {error!r}"
+            is_on_dock = self._problem is not None and "spurs" in self._problem.setting.sizes
+            if is_on_dock:
+                fault += " on a dock, whose view is a DockView"
+            raise self._error(fault) from error
 
     def timed(
         self,

@@ -42,8 +42,12 @@ def set_aside_damaged_rows(table: Table) -> Table:
             continue
         damaged.add(cell)
         if kind not in questions and len(questions) < _MOST_LISTED:
-            row = boxes.where(boxes.cells.index(cell))
-            questions[kind] = question(f"has {kind} in {row}", remedy)
+            at = boxes.cells.index(cell)
+            sentences = [remedy]
+            other_cells = [each for each in table.rows[at].cells if tidy(each) and each != cell]
+            if other_cells:
+                sentences.append(f"That row has: {listing(other_cells, _MOST_LISTED)}.")
+            questions[kind] = question(f"has {kind} in {boxes.where(at)}", *sentences)
     if not damaged:
         return table
     table = table.with_questions(*questions.values())

@@ -56,7 +56,7 @@ def _read_shifts(log: Log) -> dict[str, Arrivals]:
     readings = [_split_into_shifts(log, column, each.times, groups) for each in in_order]
     shifts = readings[0]
     if any(other != shifts for other in readings[1:]):
-        evidence = f'has times in "{column.name}" whose pauses depend on how they are read'
+        evidence = f'has times in "{column.name}" whose pauses depend on how their days are read'
         answers = dict.fromkeys(each.answer() for each in in_order)
         raise InputError(question(evidence, *answers))
     return shifts
