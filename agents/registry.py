@@ -1,7 +1,7 @@
 """Builds an agent from the text that the command line takes.
 
 To add a built-in agent, write its class and give it a line in `AGENTS`. The arguments of its
-constructor are then its options, as in "beam,width=8".
+constructor are then its options, as in "beam,width=8". docs/architecture.md has the other steps.
 """
 
 import importlib

@@ -16,7 +16,7 @@ from conveyor_gym.cli import options
 from conveyor_gym.cli.output import note, show_json, show_result
 from conveyor_gym.errors import InputError
 from conveyor_gym.evaluation.printing import new_table
-from conveyor_gym.plant.belt.adviser import Adviser, near_misses, split_counts, split_names
+from conveyor_gym.plant.belt.requests import Adviser, near_misses, split_counts, split_names
 from conveyor_gym.problems import make_problem
 from conveyor_gym.support.files import JsonObject, ParsedJson
 from conveyor_gym.support.text import plural, printable

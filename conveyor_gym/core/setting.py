@@ -10,7 +10,9 @@ add an option:
 4. Make it take effect. An environment's kernels read it from a column of the `Supply`, in
    `rows.py`. An option on the order of random lines is an argument of `order_line`, in `lines.py`,
    and of `make_line`, by which `Setting.evaluation_line` makes the lines of `evaluate`. Also list
-   such an option in `ORDER_OPTIONS`, so that it is refused beside given lines.
+   such an option in `ORDER_OPTIONS`, so that it is refused beside given lines, and refuse it in
+   `checked` beside any other order. `resampling.py` and the agents' `matching_sampler` draw hidden
+   boxes as a shuffle unless they are taught the new order.
 
 Every setting is a list of `choices`, from which each episode draws one. A mix has many, and any
 other setting is its own only choice.
