@@ -17,8 +17,9 @@ NOTEBOOKS = sorted(ROOT.glob("docs/notebooks/*.ipynb"))
 #: The options that make a command quick. They replace the page's own, and `None` takes one away.
 #: A row applies to a command that has all of its words.
 BUDGETS = {
-    "collect": {"--episodes": "1"},
+    "collect": {"--episodes": "1", "--counts": "6,6,6,6,6"},
     "evaluate": {"--episodes": "2", "--workers": "1"},
+    "evaluate --agent": {"--counts": "6,6,6,6,6"},
     "ladder": {
         "--accessible": "4",
         "--visible": "2",
@@ -36,6 +37,7 @@ BUDGETS = {
     "suite --agent": {"--task": "estimated", "--workers": "1"},
     "suite --method": {"--task": "estimated", "--workers": "1"},
     "train": {"--minutes": None, "--steps": "1", "--episodes": "2"},
+    "train ppo-raw": {"--counts": "6,6,6,6,6"},
 }
 #: A command that shows its output runs as it is written, unless it has one of these words.
 _ALWAYS_ON_BUDGET = {"ladder", "serve", "train", "--scheduler"}

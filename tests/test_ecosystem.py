@@ -10,6 +10,7 @@ from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from conveyor_gym import MaskedObservation
+from tests.helpers import effort
 
 SMALL = "conveyor_gym:ConveyorSmall-v0"
 OPTIONS = "--counts", "6,6,6", "--accessible", 4, "--visible", 2, "--episodes", 3
@@ -19,7 +20,8 @@ OPTIONS = "--counts", "6,6,6", "--accessible", 4, "--visible", 2, "--episodes", 
 def test_episodes_are_counted_and_filmed(tmp_path):
     from moviepy import VideoFileClip
 
-    env = gym.wrappers.RecordEpisodeStatistics(gym.make(SMALL, render_mode="rgb_array"))
+    env = gym.make(SMALL, counts=[4, 4, 4], render_mode="rgb_array")
+    env = gym.wrappers.RecordEpisodeStatistics(env)
     env, steps, terminated = gym.wrappers.RecordVideo(env, str(tmp_path)), 0, False
     env.reset(seed=0)
     while not terminated:
@@ -34,7 +36,11 @@ def test_episodes_are_counted_and_filmed(tmp_path):
 @pytest.mark.parametrize("method", ["spawn", "fork"])
 @pytest.mark.parametrize("library", ["gymnasium", "sb3"])
 def test_worker_processes_play_the_same_episodes(method, library):
-    makers, native = [functools.partial(gym.make, SMALL)] * 2, gym.make_vec(SMALL, 2)
+    workers = 2
+    if (method, library) == ("spawn", "sb3"):
+        workers = effort(1, 2)  # Each of these imports torch.
+    makers = [functools.partial(gym.make, SMALL)] * workers
+    native = gym.make_vec(SMALL, workers)
     native.reset(seed=5)
     if library == "sb3":
         envs = SubprocVecEnv(makers, method)
@@ -43,7 +49,7 @@ def test_worker_processes_play_the_same_episodes(method, library):
     else:
         envs = gym.vector.AsyncVectorEnv(makers, context=method)
         envs.reset(seed=5)
-    for actions in np.array([[0, 1]] * 8):
+    for actions in np.array([range(workers)] * 8):
         np.testing.assert_array_equal(
             envs.step(actions)[0]["window"], native.step(actions)[0]["window"]
         )

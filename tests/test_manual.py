@@ -1,7 +1,9 @@
 """The examples of the manual run, and print what it shows."""
 
+import copy
 import doctest
 import io
+import math
 import re
 import shutil
 import signal
@@ -9,11 +11,13 @@ from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from conveyor_gym import evaluate
 from conveyor_gym.cli.main import main
 from conveyor_gym.support.extras import has_extra
-from tests.helpers import ROOT, table_gaps
+from tests.helpers import ROOT, effort, table_gaps
 from tests.manual import (
     NOTEBOOKS,
     PAGES,
@@ -78,15 +82,40 @@ def stop_servers_once_they_are_ready(monkeypatch):
     monkeypatch.setattr(signal, "signal", lambda number, handler: None)
 
 
-def stop_ppo_after_one_rollout(monkeypatch):
+def stop_ppo_after(steps, monkeypatch):
     from sb3_contrib import MaskablePPO
 
     learn = MaskablePPO.learn
 
     def learn_briefly(model, total_timesteps, **options):
-        return learn(model, 1, **options)
+        return learn(model, min(steps, total_timesteps), **options)
 
     monkeypatch.setattr(MaskablePPO, "learn", learn_briefly)
+
+
+class Budget:
+    """Shortens the calls of `evaluate` and `train` in Python examples, for as long as it is on."""
+
+    def __init__(self, monkeypatch):
+        self.is_on = True
+        monkeypatch.setattr("conveyor_gym.evaluate", self.evaluate)
+        if has_extra("train"):
+            monkeypatch.setattr("conveyor_gym.train.train", self.train)
+
+    def evaluate(self, agents, episodes=None, *arguments, **options):
+        has_own_lines = "lines" in options or "line" in options
+        if self.is_on and not has_own_lines:
+            episodes = effort(2, episodes)
+        return evaluate(agents, episodes, *arguments, **options)
+
+    def train(self, config, *arguments, **options):
+        from conveyor_gym.train.run import train
+
+        if self.is_on and config.steps:
+            config = copy.copy(config)
+            config.steps = effort(1, config.steps)
+            config.episodes = effort(2, config.episodes)
+        return train(config, *arguments, **options)
 
 
 @pytest.mark.once
@@ -99,17 +128,19 @@ def test_the_examples_print_what_the_manual_shows(document, tmp_path, monkeypatc
         if not has_extra(extra):
             pytest.skip(f"needs the extra {extra}")
     if ".learn(" in code:
-        stop_ppo_after_one_rollout(monkeypatch)
+        stop_ppo_after(1, monkeypatch)
     if "serve" in extras:
         stop_servers_once_they_are_ready(monkeypatch)
     enter_scratch_clone(document, tmp_path, monkeypatch)
 
+    budget = Budget(monkeypatch)
     names = {"__name__": "__main__"}
     stale = []
     for example in examples:
         if example.is_command:
             printed = run_command(example)
         else:
+            budget.is_on = example.shown is None or example.trains
             printed = run_python(example.code, names)
         if example.shown is not None and not example.shows(printed):
             stale.append(f"{example.code}\n\nshows\n\n{example.shown}\nbut prints\n\n{printed}")
@@ -126,8 +157,13 @@ def test_the_first_python_example_imports_the_package(document):
 
 @pytest.mark.once
 @pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
-def test_the_readmes_ppo_recipe_beats_the_near_rule():
-    # This is the one training in full. The manual and examples/ repeat the same recipe.
+def test_the_readmes_ppo_recipe_beats_the_near_rule(monkeypatch):
+    # The manual and examples/ repeat the same recipe. `make test-all` trains it in full.
+    import torch
+
+    torch.manual_seed(0)
+    np.random.seed(0)  # noqa: NPY002 (SB3 shuffles with it.)
+    stop_ppo_after(effort(55_000, math.inf), monkeypatch)
     (recipe,) = [example for example in read_examples(README) if example.trains]
     gaps = table_gaps(run_python(recipe.code, {}))
     assert gaps["ppo"] < gaps["near"] - 4
@@ -137,6 +173,7 @@ def test_the_readmes_ppo_recipe_beats_the_near_rule():
 @pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
 def test_the_ppo_example_runs(monkeypatch):
     monkeypatch.setattr("sys.argv", ["maskable_ppo.py", "1"])
+    Budget(monkeypatch)
     code = (ROOT / "examples/maskable_ppo.py").read_text("utf-8")
     assert table_gaps(run_python(code, {"__name__": "__main__"})).keys() == {"near", "ppo"}
 
@@ -145,6 +182,7 @@ def test_the_ppo_example_runs(monkeypatch):
 @pytest.mark.skipif(not has_extra("train"), reason="needs the extra train")
 def test_the_example_of_a_learner_runs(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.argv", ["hill_climber.py", "1"])
+    Budget(monkeypatch)
     monkeypatch.chdir(tmp_path)
     code = (ROOT / "examples/hill_climber.py").read_text("utf-8")
     gaps = table_gaps(run_python(code, {"__name__": "__main__"}))

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, effort, run
 
 #: Reading these would take most of the time, and no option has one of their types.
 UNREAD = (
@@ -57,7 +57,7 @@ evaluate({"it": "near"})  # dict-item
 """
 
 
-def test_mypy_refuses_a_misspelled_or_mistyped_option_and_nothing_else(tmp_path):
+def test_mypy_refuses_a_misspelled_or_mistyped_option_and_nothing_else(tmp_path, cache):
     pytest.importorskip("mypy")
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "conveyor_gym", tmp_path / "site/conveyor_gym", ignore=ignored)
@@ -65,7 +65,9 @@ def test_mypy_refuses_a_misspelled_or_mistyped_option_and_nothing_else(tmp_path)
     unread = ",".join(f"{library}.*" for library in UNREAD.split())
     (tmp_path / "mypy.ini").write_text(f"[mypy]\n[mypy-{unread}]\nfollow_imports=skip")
 
-    command = sys.executable, "-m", "mypy", "--cache-dir", os.devnull, "user.py"
+    # With a cache, mypy reads again only the files that have changed since the last run.
+    cache_folder = effort(cache.mkdir("mypy"), os.devnull)
+    command = sys.executable, "-m", "mypy", "--cache-dir", cache_folder, "user.py"
     printed = run(*command, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path / "site")}).stdout
 
     expected = set()

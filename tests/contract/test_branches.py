@@ -24,6 +24,7 @@ from tests.contract.forms import (
     play,
     problem_of,
 )
+from tests.helpers import effort
 
 SOURCES = st.sampled_from(
     [
@@ -35,7 +36,7 @@ SOURCES = st.sampled_from(
     ]
 )
 SEEDS = st.integers(0, 2**32)
-quick = settings(max_examples=20)
+quick = settings(max_examples=effort(6, 20))
 
 
 def walk(env, steps, seed=0):

@@ -30,6 +30,7 @@ from tests.contract.forms import (
     needs_sb3,
     play,
 )
+from tests.helpers import effort
 
 
 @each_id
@@ -103,7 +104,8 @@ def test_a_batch_plays_the_episodes_of_single_environments(form, env_id, observa
     ours, theirs = form(env_id, **options), Singles(env_id, **options)
     np.testing.assert_equal(ours.reset(seed=4), theirs.reset(seed=4))
     # Compared only at the end, so that an array that is used again would show.
-    played, expected = play(ours, 90), play(theirs, 90)
+    steps = 90 if "Dock" in env_id else effort(50, 90)  # A dock's episodes are longer.
+    played, expected = play(ours, steps), play(theirs, steps)
     assert_same(played, expected)
     assert sum(ends.sum() for _, _, _, ends, _, _ in played) >= ROWS
 

@@ -8,6 +8,7 @@ from conveyor_gym import View, evaluate, make_line
 from conveyor_gym.agents import Runs, Shuffled, StocOpt, make_agent
 from conveyor_gym.agents.registry import AGENTS
 from conveyor_gym.core.lines import mean_run_length
+from tests.helpers import effort
 
 
 @pytest.mark.kernels
@@ -52,7 +53,7 @@ def test_no_agent_fails_on_an_untidy_line(name, count_error):
     sizes = {"accessible": 3, "visible": 1} if name in ("online-opt", "steady-state") else {}
     counts = [3] * 5 if sizes else [12] * 5
     results = evaluate(
-        {name: agent}, 4, counts=counts, run_length=2, count_error=count_error, **sizes
+        {name: agent}, effort(2, 4), counts=counts, run_length=2, count_error=count_error, **sizes
     )
     assert (results.moves[name] >= results.optimum).all()
     assert not results.online_oracle_is_exact

@@ -6,6 +6,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from conveyor_gym import ConveyorVectorEnv
+from tests.helpers import effort
 
 SMALL = "ConveyorSmall-v0"
 
@@ -54,7 +55,7 @@ def test_it_gives_the_episodes_of_sync_vector_env(mode, kwargs):
         theirs.action_space,
     )
     history = [(ours.reset(seed=7), theirs.reset(seed=7))]
-    for _ in range(300):
+    for _ in range(effort(130, 300)):
         actions = random.integers([1, 2, 5, 9, 9])
         history.append((ours.step(actions), theirs.step(actions)))
         finished = history[-1][1][2] | history[-1][1][3]

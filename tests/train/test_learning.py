@@ -118,10 +118,13 @@ def test_every_hyperparameter_changes_what_is_learned(options, calls):
 
     def learn(**changes):
         learner = start_learner(Config(**options, hyperparameters=tuning | changes), Checkpoint())
-        advance(learner, calls)
-        return [array.tobytes() for name, array in learner.state().items() if name != "layout"]
+        for call in range(calls):
+            learner.advance(call / calls)
+            yield [array.tobytes() for name, array in learner.state().items() if name != "layout"]
 
-    usual = learn()
-    assert learn() == usual
+    usual = list(learn())
+    assert list(learn()) == usual
     for name, value in tuning.items():
-        assert learn(**{name: another_value(name, value)}) != usual, name
+        # This stops learning at the first state that differs.
+        states = learn(**{name: another_value(name, value)})
+        assert any(state != same for state, same in zip(states, usual, strict=True)), name

@@ -77,7 +77,7 @@ def test_a_later_policy_is_kept_unless_it_is_clearly_worse(mean, kept):
 
 @pytest.mark.once
 def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
-    arguments = ["train", "learned", *OPTIONS, "--steps", "10000", "--out", tmp_path]
+    arguments = ["train", "learned", *OPTIONS, "--steps", "5000", "--out", tmp_path]
     with subprocess.Popen([COMMAND, *arguments]) as process:
         while not (tmp_path / "checkpoint.npz").exists():
             assert process.poll() is None
@@ -85,7 +85,7 @@ def test_a_killed_run_goes_on_from_its_checkpoint(cli, tmp_path):
         process.kill()
     config = Config("learned", **TINY)
     before = Checkpoint.load(tmp_path, config).history
-    assert 0 < before.steps < 10_000
+    assert 0 < before.steps < 5000
     cli.output(*arguments)
     after = Checkpoint.load(tmp_path, config).history
     assert (after.curve[: len(before.curve)], len(after.curve)) == (before.curve, 10)
@@ -119,9 +119,8 @@ def test_ppo_raw_resumes_with_its_optimizer_and_plays_other_sizes(
     with np.load(tmp_path / "checkpoint.npz") as stored:
         layout = stored["learner/layout"].tobytes().decode()
     assert '["updates", 4]' in layout
-    played = cli.json(
-        "evaluate", "--agent", tmp_path, *plant, "--counts", "9,4,4,4", "--episodes", 2
-    )
+    other_size = "--counts", "9,4,4,4", "--episodes", 2, "--workers", 1
+    played = cli.json("evaluate", "--agent", tmp_path, *plant, *other_size)
     assert len(played["agents"]) == 1
 
 

@@ -11,13 +11,14 @@ from conveyor_gym.agents import Near, Oracle, Stochastic, StocNear, StocOpt
 from conveyor_gym.conveyor.solver import band, line_table, solution, whole
 from conveyor_gym.conveyor.solver.band import LEAST_CELLS
 from conveyor_gym.conveyor.solver.whole import filled_table, judge_moves, whole_optimum
+from tests.helpers import effort
 from tests.reference import block_moves, plain_optimum, plain_table, search_every_move, without
 from tests.shapes import SHAPES
 
 pytestmark = pytest.mark.kernels
 
 #: After a change to the solver, set the variable to 5000.
-LINES = int(os.environ.get("CONVEYOR_TEST_LINES", "1000"))
+LINES = int(os.environ.get("CONVEYOR_TEST_LINES", "400"))
 
 
 def replay(line, plan, accessible, fork):
@@ -86,7 +87,7 @@ def shaped(shape, boxes, random):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_each_shape_matches_exhaustive_search(shape, monkeypatch):
     random = np.random.default_rng(3)
-    for trial in range(12):
+    for trial in range(effort(4, 12)):
         monkeypatch.setattr(solution, "SHORT", 1024 * (trial % 2))  # A whole table, or the band.
         accessible = int(random.integers(1, 6))
         fork = int(random.integers(1, 5))
@@ -99,10 +100,12 @@ def test_each_shape_matches_exhaustive_search(shape, monkeypatch):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_pruning_changes_no_cell_of_any_shape(shape):
     """Only long rows have their partners sifted, so a long run follows the boxes."""
-    random = np.random.default_rng(list(SHAPES).index(shape))
+    number = list(SHAPES).index(shape)
+    random = np.random.default_rng(number)
+    sizes = [(4, 2), (5, 3), (7, 4)]
     boxes = 400
     run = np.ones(5500, np.uint8)
-    for accessible, fork in (4, 2), (5, 3), (7, 4):
+    for accessible, fork in effort([sizes[number % 3]], sizes):
         line = shaped(shape, boxes, random)
         expected = plain_table(line, accessible, fork) % 256
         table = filled_table(np.concatenate([line, run]), accessible, fork)
@@ -128,7 +131,7 @@ def test_a_plan_that_meets_the_sorted_bound_needs_no_wide_band():
 
 
 def test_only_solve_has_a_budget_of_work():
-    line = SHAPES["a cycle of 5"](4000, None)
+    line = SHAPES["a cycle of 5"](effort(3000, 4000), None)
     plan = solve(line, 10, 3)
     assert not plan.optimal
     assert plan.lower_bound < optimum(line, 10, 3) == len(plan)

@@ -11,7 +11,7 @@ from conveyor_gym.conveyor.solver.line_relaxed import fill_relaxed
 from conveyor_gym.conveyor.solver.line_table import count_moves, scratch_table
 from conveyor_gym.conveyor.solver.recurrence import NEVER
 from conveyor_gym.conveyor.solver.whole import filled_table
-from tests.helpers import random_line
+from tests.helpers import effort, random_line
 from tests.reference import plain_moves_left, plain_optimum
 
 pytestmark = pytest.mark.kernels
@@ -97,7 +97,7 @@ def test_lines_of_several_vectors_match_the_plain_solver():
 
 @pytest.mark.parametrize(("accessible", "fork", "colors"), [(2, 2, 2), (3, 3, 3), (3, 32, 2)])
 def test_costs_and_tolls_beyond_a_byte_do_not_wrap(accessible, fork, colors):
-    line = np.random.default_rng(3).integers(1, colors + 1, 1400, np.uint8)
+    line = np.random.default_rng(3).integers(1, colors + 1, effort(800, 1400), np.uint8)
     if fork == 32:
         line = np.tile(np.array([1, 2], np.uint8), 450)
     left = plain_moves_left(line, np.zeros((1, 0)), accessible, fork)

@@ -6,7 +6,7 @@ import pytest
 
 from conveyor_gym.conveyor.solver import soft_value as soft
 from conveyor_gym.conveyor.solver.soft_value import HEIGHT, plain_prices, zeros_like
-from tests.helpers import random_line, random_view
+from tests.helpers import effort, random_line, random_view
 from tests.reference import block_moves, plain_soft_value, without
 
 pytestmark = pytest.mark.kernels
@@ -66,7 +66,7 @@ def random_cases(count):
 
 
 def test_values_match_the_plain_formulas():
-    for window, accessible, fork, prices in random_cases(160):
+    for window, accessible, fork, prices in random_cases(effort(48, 160)):
         moves = block_moves(window, accessible, fork)
         expected = [plain(window, move, accessible, fork, prices) for move in moves]
         values = compiled(window, accessible, fork, prices)[0]

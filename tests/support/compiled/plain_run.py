@@ -3,12 +3,14 @@
 `test_jit.py` runs this file in a process of its own, and writes the cases to its input.
 """
 
+import gc
 import json
 import sys
 
 import numba
 
 numba.__version__ = "99.0.0"
+gc.disable()  # Numba's compiler makes so many objects that collecting them slows it.
 
 
 def run_kernels(cases):

@@ -16,7 +16,7 @@ from conveyor_gym import solve
 from conveyor_gym.cli import output
 from conveyor_gym.support.compiled.jit import NEWEST_TESTED, OLDEST_TESTED, is_tested
 from conveyor_gym.support.compiled.overhead import clock
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, effort, run
 
 #: The files that only a tested Numba loads.
 PRIVATE_FILES = {"pipeline", "cache"}
@@ -91,7 +91,9 @@ def test_an_untested_numba_gives_the_known_results_without_private_parts_or_cach
         "long_line": long_line,
     }
     script = Path(__file__).with_name("plain_run.py")
-    result = run(sys.executable, script, input=json.dumps(cases), env={"NUMBA_CACHE_DIR": tmp_path})
+    # Optimizing these kernels takes far longer than running them.
+    variables = {"NUMBA_CACHE_DIR": tmp_path, "NUMBA_OPT": effort("0", "3")}
+    result = run(sys.executable, script, input=json.dumps(cases), env=variables)
     assert result.returncode == 0, result.stderr
     found = json.loads(result.stdout)
 
