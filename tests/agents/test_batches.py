@@ -8,6 +8,7 @@ import pytest
 from conveyor_gym import AgentError, InputError, Observation, View, evaluate, make_line
 from conveyor_gym.agents import Greedy, ScenarioAgent, Seeded, StocOpt, from_policy, make_agent
 from conveyor_gym.agents.registry import AGENTS
+from tests.evaluation.shortcuts import start_one_worker
 
 SMALL = {"counts": [8] * 4, "accessible": 6, "visible": 2}
 OPTIONS = {"stochastic": ",seconds=1e-9", "stoc-opt": ",scenarios=70,threads=2"}
@@ -131,7 +132,9 @@ def test_a_subclass_that_returns_the_wrong_thing_is_told_so():
 
 
 @pytest.mark.once
-def test_a_subclass_of_seeded_plays_alike_on_any_number_of_workers():
+def test_a_subclass_of_seeded_plays_alike_on_any_number_of_workers(monkeypatch):
+    start_one_worker(monkeypatch)
+
     class Dice(Seeded):
         def act(self, view):
             return int(np.random.default_rng(self.key(view)).integers(len(view.moves)))

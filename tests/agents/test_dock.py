@@ -9,7 +9,7 @@ from conveyor_gym.evaluation.episode import Episode
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.problems import make_problem
 from tests.dock_reference import Dock, fewest_rounds, random_sizes
-from tests.helpers import random_line
+from tests.helpers import effort, random_line
 
 ANYWHERE = ["random", "near", "beam", "stoc-opt,scenarios=3", "learned", "guided", "ppo-raw"]
 VIEW = DockView([[1, 2, 1, 3, 3], [2, 2, 4]], [2, 1, 5], [9] * 5)
@@ -40,7 +40,7 @@ def test_nothing_that_an_agent_sees_or_does_depends_on_the_hidden_order(name):
 @pytest.mark.parametrize("name", ANYWHERE)
 def test_agents_finish_any_dock_and_score_each_legal_action(name):
     random, agent = np.random.default_rng(0), make_agent(name)
-    for trial in range(24):
+    for trial in effort([*range(6), *range(18, 24)], range(24)):
         sizes = random_sizes(random, *((8, 12) if trial % 6 == 0 else (3, 5)))
         sizes |= {"visible": [0, 1, 4, 30][trial % 4], "count_error": trial % 3 * 0.4}
         env = gym.make("ConveyorDock-v0", line=random_line(random, 24, 1 + trial), **sizes)
@@ -80,7 +80,8 @@ def test_the_near_rule(spurs, served, action):
 @pytest.mark.once
 def test_the_agents_come_in_their_order():
     names = "random", "near", "ppo", "beam", "guided", "oracle"
-    means = [rounds(name, 3, spurs=2).mean() for name in names]
+    lines = effort(1, 3)
+    means = [rounds(name, lines, spurs=2).mean() for name in names]
     assert means == sorted(means, reverse=True)
     assert rounds("learned", 3, spurs=2).mean() < 84
     assert rounds("ppo-raw", 3, spurs=2).mean() < 84
@@ -109,7 +110,8 @@ def test_ppo_raw_beats_near_without_the_counts():
     ],
 )
 def test_a_shipped_policy_beats_near_on_other_docks(name, setting):
-    assert rounds(name, 3, **setting).sum() < rounds("near", 3, **setting).sum()
+    lines = effort(1, 3)
+    assert rounds(name, lines, **setting).sum() < rounds("near", lines, **setting).sum()
 
 
 @pytest.mark.parametrize(
@@ -151,10 +153,11 @@ def test_batches_of_views_and_of_observations_play_as_single_ones():
         lambda rows, masks: (rows.reshape(*masks.shape, -1)[..., 4] + masks).argmax(1)
     )
     agents = {"batch": policy, "single": lambda view: policy.act(view)}
-    results = evaluate(agents, lines=[[1, 2, 1, 3] * 3, [], [2, 2, 1]], spurs=2)
+    line = [1, 2, 1, 3] * effort(2, 3)
+    results = evaluate(agents, lines=[line, [], [2, 2, 1]], spurs=2)
     assert results.costs["batch"].tolist() == results.costs["single"].tolist()
     assert results.optimum.tolist() == [
-        fewest_rounds(Dock.start([1, 2, 1, 3] * 3, 2, 5, 3, 2)),
+        fewest_rounds(Dock.start(line, 2, 5, 3, 2)),
         0,
         1,
     ]

@@ -8,7 +8,7 @@ import pytest
 from conveyor_gym import Estimate, TooLargeError, View, evaluate
 from conveyor_gym.agents import Near, OnlineOpt, SteadyState, StocOpt
 from conveyor_gym.agents.exact.windows import count_windows
-from tests.helpers import DATA, random_view, read_jsonl
+from tests.helpers import DATA, effort, random_view, read_jsonl
 from tests.reference import block_moves, without
 
 VIEW = View([1, 2, 1, 3, 2], [30, 30, 30], accessible=4, fork=3)
@@ -45,7 +45,7 @@ def test_scores_match_the_known_values():
 
 def test_scores_match_a_plain_expectimax_whichever_table_answers():
     random, agent = np.random.default_rng(0), OnlineOpt()
-    for _ in range(200):
+    for _ in range(effort(80, 200)):
         view = random_view(random, accessible=3, visible=2, colors=4)
         np.testing.assert_allclose(agent.scores(view), plain_expectimax(view), atol=1e-9)
 
@@ -61,7 +61,7 @@ def test_the_expectation_is_the_mean_over_every_line():
 def test_the_simulated_mean_agrees_with_the_expectation():
     setting, agent = {"counts": [7, 6, 5], "accessible": 5, "visible": 1, "fork": 3}, OnlineOpt()
     expected = agent.expected_moves(**setting)
-    mean = Estimate.of(evaluate({"it": agent}, 1000, **setting).moves["it"])
+    mean = Estimate.of(evaluate({"it": agent}, effort(400, 1000), **setting).moves["it"])
     assert mean.low < expected < mean.high
 
 
@@ -116,7 +116,7 @@ def test_far_from_the_end_steady_state_agrees_with_the_exact_policy(fork):
 
 @pytest.mark.once
 def test_steady_state_beats_near_on_the_blind_benchmark():
-    results = evaluate({"near": Near(), "steady": SteadyState()}, 30, visible=0)
+    results = evaluate({"near": Near(), "steady": SteadyState()}, effort(10, 30), visible=0)
     assert results.gap_difference("steady").high < -1
 
 

@@ -4,7 +4,7 @@ import runpy
 
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, effort
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def gaps_of(monkeypatch, capsys):
 
 @pytest.mark.once
 def test_the_search_example_beats_the_rule_that_it_rolls_out(gaps_of):
-    gaps = gaps_of("rollout_search.py", "6")
+    gaps = gaps_of("rollout_search.py", effort("3", "6"))
     assert gaps["rollouts"] < gaps["near"]
 
 

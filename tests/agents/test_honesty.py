@@ -1,3 +1,5 @@
+from itertools import cycle, product
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -5,14 +7,17 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from conveyor_gym import View, make_line
 from conveyor_gym.agents import make_agent
+from tests.helpers import effort
 
 HONEST = ["random", "greedy", "near", "loc-opt", "stoc-near,scenarios=20", "stoc-opt,scenarios=20"]
 HONEST += ["front", "online-opt", "steady-state"]
 TRAINED = ["ppo", "ppo-raw", "learned", "guided,scenarios=20"]
+KINDS = ["dict", "features", "solver-features", "soft-features"]
+# An agent is given the view, whatever the observation. So by default the kinds take turns.
+PAIRS = effort(zip(HONEST + TRAINED, cycle(KINDS)), product(HONEST + TRAINED, KINDS))
 
 
-@pytest.mark.parametrize("kind", ["dict", "features", "solver-features", "soft-features"])
-@pytest.mark.parametrize("name", HONEST + TRAINED)
+@pytest.mark.parametrize(("name", "kind"), list(PAIRS))
 def test_nothing_that_an_agent_sees_or_does_depends_on_the_hidden_order(name, kind):
     random, agent, twin = np.random.default_rng(0), make_agent(name), make_agent(name)
     sizes, known = ({}, 30) if name in TRAINED else ({"accessible": 5, "visible": 2}, 7)

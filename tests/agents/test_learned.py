@@ -19,7 +19,7 @@ from conveyor_gym.agents import (
     make_agent,
 )
 from conveyor_gym.agents.policies.policy import Policy
-from tests.helpers import DATA, ROOT, python, random_line
+from tests.helpers import DATA, ROOT, effort, python, random_line
 
 SHIPPED = sorted((ROOT / "agents/policies/shipped").glob("*.npz"))
 STORED = DATA / "training-v1"
@@ -40,16 +40,18 @@ def test_shipped_policies_are_small_and_their_commands_are_documented():
 @pytest.mark.parametrize("fork", [2, 3, 4, 5])
 def test_every_shipped_setting_beats_the_deterministic_rules(visible, fork):
     agents = {"loc-opt": LocOpt(), "learned": Learned(), "guided": Guided(64, 20)}
-    results = evaluate(agents, 12, visible=visible, fork=fork)
+    # With a fork of 2 the lead is small, and takes more episodes to show.
+    episodes = 12 if fork == 2 else effort(5, 12)
+    results = evaluate(agents, episodes, visible=visible, fork=fork)
     assert results.difference("learned").high < 0
     assert results.difference("guided").high < 0
 
 
 @pytest.mark.parametrize("agent", [Ppo(), PpoRaw()], ids=["ppo", "ppo-raw"])
 def test_a_shipped_ppo_beats_loc_opt_and_on_a_blind_conveyor_the_near_rule(agent):
-    assert evaluate({"loc-opt": LocOpt(), "it": agent}, 25).difference("it").high < 0
+    assert evaluate({"loc-opt": LocOpt(), "it": agent}, effort(10, 25)).difference("it").high < 0
     blind = {"accessible": 17, "visible": 0, "fork": 2, "counts": [90, 50, 30, 20]}
-    assert evaluate({"near": Near(), "it": agent}, 12, **blind).difference("it").high < 0
+    assert evaluate({"near": Near(), "it": agent}, effort(5, 12), **blind).difference("it").high < 0
 
 
 def test_guided_is_stoc_opt_plus_the_later_regret():
@@ -115,10 +117,8 @@ def test_learned_plays_a_window_that_is_too_long_for_the_solver():
 def test_learned_beats_loc_opt_on_many_uneven_colors_in_runs():
     lines = {"counts": list(range(1, 24)), "run_length": 1.5, "count_error": 0.1}
     agents = {"loc-opt": LocOpt(), "learned": Learned()}
-    assert (
-        evaluate(agents, 30, accessible=13, visible=7, fork=4, **lines).difference("learned").high
-        < 0
-    )
+    results = evaluate(agents, effort(15, 30), accessible=13, visible=7, fork=4, **lines)
+    assert results.difference("learned").high < 0
 
 
 @pytest.mark.parametrize(("options", "votes"), [({}, 3), ({"weight": 2}, 6), ({"weight": 0}, 0)])

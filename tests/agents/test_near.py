@@ -5,7 +5,7 @@ from conveyor_gym import View, optimal_actions
 from conveyor_gym.agents import Greedy, LocOpt, Near
 from conveyor_gym.agents.near import near_moves_left
 from tests import reference
-from tests.helpers import random_view
+from tests.helpers import effort, random_view
 
 pytestmark = pytest.mark.kernels
 
@@ -13,7 +13,7 @@ pytestmark = pytest.mark.kernels
 @pytest.mark.parametrize("sizes", [(12, 10, 5), (40, 10, 30), (128, 200, 3)])
 def test_near_and_loc_opt_match_the_rule_in_plain_python(sizes):
     random = np.random.default_rng(0)
-    for _ in range(15_000 // sizes[0]):
+    for _ in range(effort(5000, 15_000) // sizes[0]):
         view = random_view(random, *sizes)
         case = view.window, view.accessible, view.fork
         assert Near().act(view) == reference.near_rule(*case, view.complete), view

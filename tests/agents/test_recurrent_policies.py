@@ -4,6 +4,7 @@ import pytest
 
 from conveyor_gym import InputError, evaluate, make_line
 from conveyor_gym.agents import as_predictor, from_policy
+from tests.evaluation.shortcuts import start_one_worker
 
 SIZES = {"accessible": 5, "visible": 2}
 # Lines finish out of order, and one is empty.
@@ -42,7 +43,8 @@ class ByHistory:
         pytest.param(SIZES | {"workers": 2}, marks=pytest.mark.once),
     ],
 )
-def test_a_state_follows_its_episode_through_a_batch(where, tmp_path):
+def test_a_state_follows_its_episode_through_a_batch(where, tmp_path, monkeypatch):
+    start_one_worker(monkeypatch)
     policy = from_policy(by_history, "dict", initial_state=INITIAL)
     trace = tmp_path / "trace.csv"
     agents = {"batch": policy, "again": policy, "alone": ByHistory()}

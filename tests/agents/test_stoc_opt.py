@@ -10,7 +10,7 @@ from conveyor_gym import View, evaluate, make_line, optimal_actions
 from conveyor_gym.agents import LocOpt, Near, Stochastic, StocNear, StocOpt, make_agent
 from conveyor_gym.agents.scenarios.samplers import Shuffled
 from conveyor_gym.agents.stoc_opt import choose_version
-from tests.helpers import read_jsonl
+from tests.helpers import effort, read_jsonl
 from tests.reference import plain_moves_left
 
 VERSIONS = [StocOpt, StocNear]
@@ -55,10 +55,10 @@ def test_scores_for_a_seed_are_those_of_the_first_release(case):
 
 @pytest.mark.once
 def test_gaps_on_the_benchmark_are_the_known_ones():
-    rules = evaluate({"near": Near(), "loc-opt": LocOpt()}, episodes=100)
+    rules = evaluate({"near": Near(), "loc-opt": LocOpt()}, episodes=effort(40, 100))
     assert rules.gap("near").mean == pytest.approx(7.1, abs=0.4)
     assert rules.gap("loc-opt").mean == pytest.approx(4.2, abs=0.4)
-    assert evaluate({"it": StocOpt()}, episodes=6).gap("it").mean <= 1.4
+    assert evaluate({"it": StocOpt()}, episodes=effort(2, 6)).gap("it").mean <= 1.4
 
 
 @pytest.mark.parametrize("version", VERSIONS)

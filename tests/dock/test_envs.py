@@ -6,7 +6,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from conveyor_gym import DockView, InputError, MaskedObservation, Observation, make_line
 from conveyor_gym.dock.view import opens_round
 from tests.dock_reference import Dock, random_sizes
-from tests.helpers import random_line
+from tests.helpers import effort, random_line
 
 ID = "ConveyorDock-v0"
 
@@ -18,7 +18,7 @@ def sample(random, info):
 @pytest.mark.kernels
 def test_every_step_is_that_of_the_plain_dock():
     random = np.random.default_rng(0)
-    for trial in range(150):
+    for trial in range(effort(35, 150)):
         sizes = random_sizes(random, *((8, 70) if trial % 5 == 0 else (3, 7)))
         line, visible = random_line(random, random.integers(1, 90), 4).tolist(), trial % 7
         env = gym.make(ID, line=line, visible=visible, **sizes)

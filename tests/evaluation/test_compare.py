@@ -8,6 +8,7 @@ from scipy import stats
 from conveyor_gym import AgentError, AgentFactory, Estimate, evaluate, make_line, optimum
 from conveyor_gym.agents import Greedy, Near, Oracle, Random, StocOpt
 from conveyor_gym.evaluation.statistics import t_quantile
+from tests.evaluation.shortcuts import start_one_worker
 from tests.reference import near_playout
 
 SMALL = {"counts": (12, 12, 12), "accessible": 6, "visible": 2, "episodes": 8}
@@ -53,7 +54,9 @@ def test_results_depend_neither_on_workers_nor_on_company():
         np.testing.assert_array_equal(alone.moves["renamed"], together.moves[name])
 
 
-def test_an_agent_that_cannot_be_pickled_needs_a_factory():
+def test_an_agent_that_cannot_be_pickled_needs_a_factory(monkeypatch):
+    start_one_worker(monkeypatch)
+
     class Locked(Greedy):
         def __init__(self):
             self.lock = threading.Lock()

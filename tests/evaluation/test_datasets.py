@@ -6,6 +6,7 @@ from conveyor_gym.agents import Learned
 from conveyor_gym.evaluation.datasets import ImitationOptions, collect
 from conveyor_gym.evaluation.player import Player
 from conveyor_gym.problems import make_problem
+from tests.evaluation.shortcuts import solve_docks_roughly
 from tests.helpers import full_disk
 
 minari = pytest.importorskip("minari")
@@ -28,7 +29,8 @@ def normalized(cli, *options):
 
 
 @pytest.mark.parametrize("options", ["--reward moves", "--reward regret", "--spurs 2"])
-def test_the_oracle_scores_one_and_random_play_about_zero(cli, options):
+def test_the_oracle_scores_one_and_random_play_about_zero(cli, options, monkeypatch):
+    solve_docks_roughly(monkeypatch)
     options = *options.split(), "--counts", "12,12,12", "--episodes", 12, "--agent"
     assert normalized(cli, *options, "oracle") == pytest.approx(1)
     assert normalized(cli, *options, "random") == pytest.approx(0, abs=0.35)
@@ -63,7 +65,8 @@ def test_an_unusable_root_names_its_variable(cli, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("plant", [[], ["--spurs", 2]], ids=["conveyor", "dock"])
-def test_random_moves_leave_the_teachers_path_and_keep_its_labels(cli, plant):
+def test_random_moves_leave_the_teachers_path_and_keep_its_labels(cli, plant, monkeypatch):
+    solve_docks_roughly(monkeypatch)
     options = "--agent", "learned", "--scores", "--random-moves", 0.4, "--episodes", 8
     cli.output(*COLLECT, *plant, "--counts", "20,20,20", *options)
     dataset, teacher = minari.load_dataset("plant/line/test-v0"), Learned()

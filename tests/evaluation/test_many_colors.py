@@ -9,6 +9,7 @@ from conveyor_gym import InputError, evaluate, optimum, solve_dock
 from conveyor_gym.agents import make_agent
 from conveyor_gym.core.many_colors import pool_counts
 from tests.dock_reference import Dock, replay
+from tests.evaluation.shortcuts import solve_docks_roughly
 
 PROBLEMS = [
     {},
@@ -20,7 +21,8 @@ LINE = np.random.default_rng(0).permutation([*range(1, 301), *[1, 2, 3] * 60, 25
 
 
 @pytest.mark.parametrize("setting", PROBLEMS, ids=str)
-def test_high_color_numbers_cost_what_the_environment_charges_for_low_ones(setting):
+def test_high_color_numbers_cost_what_the_environment_charges_for_low_ones(setting, monkeypatch):
+    solve_docks_roughly(monkeypatch)
     line = np.random.default_rng(1).integers(1, 7, 90)
     agents = {name: make_agent(name) for name in ("near", "oracle")}
     low, high = (evaluate(agents, lines=[each], **setting) for each in (line, 256 * line))
@@ -30,7 +32,11 @@ def test_high_color_numbers_cost_what_the_environment_charges_for_low_ones(setti
 
 
 @pytest.mark.parametrize("setting", PROBLEMS, ids=str)
-def test_views_tell_the_true_counts_of_what_is_in_sight_and_nothing_of_the_order(setting):
+def test_views_tell_the_true_counts_of_what_is_in_sight_and_nothing_of_the_order(
+    setting, monkeypatch
+):
+    solve_docks_roughly(monkeypatch)
+
     def views_of(line):
         views = []
         evaluate({"spy": lambda v: views.append(v) or v.legal_actions[0]}, 1, line=line, **setting)

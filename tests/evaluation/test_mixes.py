@@ -11,6 +11,7 @@ import pytest
 from conveyor_gym import AgentError, InputError, MixEnv, evaluate, make_line
 from conveyor_gym.agents import Learned, Near, Oracle, PpoRaw, StocOpt, from_policy
 from tests.contract.forms import needs_sb3
+from tests.evaluation.shortcuts import start_one_worker
 from tests.reference import plain_optimum
 
 MIX = "ConveyorMix-v0"
@@ -103,7 +104,8 @@ def test_a_single_episode_is_as_likely_to_have_any_setting_and_line():
     assert chi_squared < 27.9  # With 9 degrees of freedom, chance exceeds this once in 1,000.
 
 
-def test_an_episode_depends_on_neither_the_number_of_episodes_nor_the_workers():
+def test_an_episode_depends_on_neither_the_number_of_episodes_nor_the_workers(monkeypatch):
+    start_one_worker(monkeypatch)
     agents = {"stoc-opt": StocOpt(scenarios=8), "policy": from_policy(by_checksum, "dict")}
     settings = [*SETTINGS, {"lines": POOL, "count_error": 0.3}]
     few = evaluate(agents, 5, settings=settings, visible=1)

@@ -8,7 +8,8 @@ from scipy import stats
 
 from conveyor_gym import ConveyorEnv, ConveyorVectorEnv, InputError, evaluate, make_line, optimum
 from conveyor_gym.agents import Greedy, Near, Oracle, StocOpt, from_policy
-from tests.helpers import ROOT
+from tests.evaluation.shortcuts import start_one_worker
+from tests.helpers import ROOT, effort
 from tests.reference import block_moves, near_playout, without
 
 EXAMPLE = ROOT / "examples/priced_moves.py"
@@ -17,7 +18,8 @@ SMALL = {"counts": [8] * 5, "accessible": 6, "visible": 2}
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_given_lines_of_any_lengths_are_played(workers):
+def test_given_lines_of_any_lengths_are_played(workers, monkeypatch):
+    start_one_worker(monkeypatch)
     results = evaluate(
         {"near": Near(), "best": Oracle()}, lines=LINES, accessible=4, visible=40, workers=workers
     )
@@ -152,7 +154,8 @@ def test_a_frame_has_a_row_for_each_agent_and_episode():
 
 
 @pytest.mark.parametrize("made", [True, False])
-def test_a_variant_is_compared_by_its_own_costs(made, tmp_path):
+def test_a_variant_is_compared_by_its_own_costs(made, tmp_path, monkeypatch):
+    start_one_worker(monkeypatch)
     example = runpy.run_path(EXAMPLE)
 
     def make(**setting):
@@ -201,7 +204,11 @@ def test_a_variant_needs_nothing_of_our_environment():
 
 
 @pytest.mark.once
-def test_the_variant_example_finds_that_prices_matter(capsys):
+def test_the_variant_example_finds_that_prices_matter(capsys, monkeypatch):
+    def evaluate_briefly(agents, episodes, **options):
+        return evaluate(agents, effort(6, episodes), **options)
+
+    monkeypatch.setattr("conveyor_gym.evaluate", evaluate_briefly)
     runpy.run_path(EXAMPLE, run_name="__main__")
     (row,) = [row for row in capsys.readouterr().out.splitlines() if "thrifty" in row]
     difference, margin = map(float, row.split()[2:5:2])

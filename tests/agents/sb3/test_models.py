@@ -36,6 +36,8 @@ from stable_baselines3.common.vec_env import (
 from conveyor_gym import AgentError, ConveyorEnv, InputError, MaskedObservation, evaluate, make_line
 from conveyor_gym.agents import Near, Oracle, as_predictor, from_sb3
 from conveyor_gym.sb3 import ConveyorVecEnv
+from tests.evaluation.shortcuts import solve_docks_roughly
+from tests.helpers import effort
 
 SMALL = {"accessible": 9, "visible": 3, "counts": (11, 10, 9)}
 
@@ -158,7 +160,7 @@ WRAPPED = {
         )
     ),
 }
-LINES = [make_line((11, 10, 9), 0, episode).tolist() for episode in range(3)]
+LINES = [make_line((11, 10, 9), 0, episode).tolist() for episode in range(effort(2, 3))]
 
 
 @pytest.mark.parametrize("name", WRAPPED)
@@ -515,7 +517,8 @@ ON_A_DOCK = {
 
 
 @pytest.mark.parametrize("name", ON_A_DOCK)
-def test_a_model_plays_a_dock_behind_its_wrappers(name, tmp_path):
+def test_a_model_plays_a_dock_behind_its_wrappers(name, tmp_path, monkeypatch):
+    solve_docks_roughly(monkeypatch)
     env, policy = ON_A_DOCK[name](), "MultiInputPolicy" if name == "plain" else "MlpPolicy"
     model = sharpen(MaskablePPO(policy, env, n_steps=64, n_epochs=1, seed=0).learn(64))
     agent = from_sb3(model)

@@ -12,7 +12,7 @@ from conveyor_gym.dock.solver import beam
 from conveyor_gym.dock.solver.bound import least_rounds_of_line
 from conveyor_gym.dock.solver.takes import plan_takes
 from tests.dock_reference import Dock, fewest_rounds, random_sizes, replay
-from tests.helpers import random_line, read_jsonl
+from tests.helpers import effort, random_line, read_jsonl
 
 
 def test_every_known_value_is_proven_and_replays_in_the_environment():
@@ -30,7 +30,7 @@ def test_every_known_value_is_proven_and_replays_in_the_environment():
 @pytest.mark.kernels
 def test_small_docks_get_the_rounds_of_an_exhaustive_search():
     random = np.random.default_rng(0)
-    for trial in range(120):
+    for trial in range(effort(60, 120)):
         line = random_line(random, random.integers(9), 4).tolist()
         sizes = random_sizes(random)
         # A beam of one is often wrong, and then the proof must find the better plan.
@@ -151,6 +151,6 @@ def test_takes_for_any_sends_replay_and_are_the_fewest_for_one_forklift():
 )
 def test_no_honest_agent_beats_the_oracle(dock):
     agents = {name: make_agent(name) for name in ("near", "beam", "learned", "guided")}
-    results = evaluate(agents, 2, **dock)
+    results = evaluate(agents, effort(1, 2), **dock)
     assert all((results.best_known <= costs).all() for costs in results.costs.values())
     assert results.gap("near").mean > 0

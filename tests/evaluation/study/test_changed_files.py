@@ -4,11 +4,15 @@ import shutil
 
 import pytest
 
+from conveyor_gym.support.extras import has_extra
 from tests.helpers import DATA, ROOT
 
 
 @pytest.mark.parametrize("agent", ["run/policy.npz", "run", "ppo-raw,policy=run"])
 def test_a_study_goes_on_only_with_the_policy_that_it_began_with(cli, agent, tmp_path, monkeypatch):
+    if has_extra("report"):  # Figures take longer than the runs, and test_report.py tests them.
+        drawing = "conveyor_gym.evaluation.study.figures.draw_figures"
+        monkeypatch.setattr(drawing, lambda folder, results: [])
     monkeypatch.chdir(tmp_path)
     (tmp_path / "run").mkdir()
     shutil.copy(DATA / "training-v3/raw.npz", "run/policy.npz")

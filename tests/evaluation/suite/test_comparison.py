@@ -7,6 +7,7 @@ from scipy import stats
 from conveyor_gym import SUITE, AgentError, InputError, SuiteComparison, SuiteResults, run_suite
 from conveyor_gym.agents import Front, Greedy, Near, Random
 from conveyor_gym.support.extras import has_extra
+from tests.evaluation.shortcuts import shorten_the_suite
 
 TASK = SUITE["estimated"]
 ONE_TASK = ["--task", "estimated"]
@@ -79,11 +80,10 @@ def test_an_error_names_the_method():
 
 
 @pytest.mark.once
-def test_variants_named_after_one_task_are_methods():
-    assert list(run_suite({"blind-a": Near(), "blind-b": Front()}, ["estimated"])) == [
-        "blind-a",
-        "blind-b",
-    ]
+def test_variants_named_after_one_task_are_methods(monkeypatch):
+    shorten_the_suite(monkeypatch)
+    comparison = run_suite({"blind-a": Near(), "blind-b": Front()}, ["estimated"])
+    assert list(comparison) == ["blind-a", "blind-b"]
 
 
 def test_names_stay_text_in_every_output(tmp_path):
@@ -104,7 +104,8 @@ def test_names_stay_text_in_every_output(tmp_path):
         assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_command_compares_named_methods(cli):
+def test_the_command_compares_named_methods(cli, monkeypatch):
+    shorten_the_suite(monkeypatch)
     flags = "--method a=random --method b=near --method a=random,seed=1 --track raw --track b=open"
     methods = cli.json("suite", *flags.split(), "--steps", "a=5", *ONE_TASK)["methods"]
     about = {name: (each["runs"], each["track"], each["steps"]) for name, each in methods.items()}
@@ -113,7 +114,10 @@ def test_the_command_compares_named_methods(cli):
 
 
 @pytest.mark.once
-def test_the_command_compares_different_built_in_agents_and_pools_the_seeds_of_one(cli):
+def test_the_command_compares_different_built_in_agents_and_pools_the_seeds_of_one(
+    cli, monkeypatch
+):
+    shorten_the_suite(monkeypatch)
     assert "near wins" in cli.output("suite", "--agent", "front", "--agent", "near", *ONE_TASK)
     seeds = cli.json("suite", "--agent", "random", "--agent", "random,seed=1", *ONE_TASK)
     assert seeds["runs"] == 2

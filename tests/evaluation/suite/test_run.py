@@ -9,21 +9,36 @@ from scipy import stats
 from conveyor_gym import SUITE, AgentError, InputError, SuiteResults, run_suite
 from conveyor_gym.agents import Greedy, Near, Random, from_policy
 from conveyor_gym.support.extras import has_extra
+from tests.evaluation.shortcuts import shorten_the_suite, start_one_worker
+from tests.helpers import effort
 
 QUICK = ["estimated", "runs"]
+NAMES = ["near", "random", "greedy"]
 
 
 @pytest.fixture(scope="module")
 def results():
-    return run_suite([Near(), Random(), Greedy()], QUICK)
+    """Three runs, with the costs that are stored for their agents."""
+    costs = {task: np.array([SUITE[task].baselines[name] for name in NAMES]) for task in QUICK}
+    return SuiteResults(costs, {}, shares_runs=True)
+
+
+@pytest.fixture(scope="module")
+def played():
+    agents = [Near(), Random(), Greedy()]
+    return run_suite(effort(agents[:1], agents), QUICK)
 
 
 @pytest.mark.once
-def test_each_run_gets_the_gaps_of_its_stored_baseline(results):
-    names = ["near", "random", "greedy"]
+def test_each_run_gets_the_gaps_of_its_stored_baseline(played):
+    # test_comparison.py plays several runs, also in `make test`.
+    names = effort(NAMES[:1], NAMES)
     for task in QUICK:
-        assert results.gaps[task].tolist() == [SUITE[task].gaps(name).tolist() for name in names]
-    means = [[SUITE[task].gaps(name).mean() for task in QUICK] for name in names]
+        assert played.gaps[task].tolist() == [SUITE[task].gaps(name).tolist() for name in names]
+
+
+def test_the_figures_are_those_of_the_runs_mean_gaps(results):
+    means = [[SUITE[task].gaps(name).mean() for task in QUICK] for name in NAMES]
     assert results.matrix() == pytest.approx(np.array(means))
     assert results.interquartile_mean().mean == pytest.approx(np.sort(means, None)[1:-1].mean())
     assert results.chance_of_beating("random").mean == pytest.approx(1 / 2)
@@ -47,18 +62,21 @@ def test_the_outputs_agree(results, tmp_path):
         assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_workers_batches_and_agents_by_task_change_nothing():
+def test_workers_batches_and_agents_by_task_change_nothing(monkeypatch):
+    start_one_worker(monkeypatch)
     seen = []
     first = from_policy(lambda _, masks: masks.argmax(1))
-    alone = run_suite(lambda view: 0, QUICK)
     shared = run_suite(
         {task: [first] for task in QUICK}, workers=2, progress=lambda *done: seen.append(done)
     )
-    assert shared.matrix().tolist() == alone.matrix().tolist()
+    for task in QUICK:
+        assert shared.costs[task].tolist() == [SUITE[task].baselines["front"].tolist()]
     assert seen[-1] == (400, 400)
 
 
-def test_tasks_that_an_agent_refuses_are_left_out_unless_they_are_named():
+def test_tasks_that_an_agent_refuses_are_left_out_unless_they_are_named(monkeypatch):
+    shorten_the_suite(monkeypatch)
+
     def only_small(view):
         if (view.accessible, view.fork) != (8, 4):
             raise InputError("It is too wide.")
@@ -105,6 +123,7 @@ def test_bad_input_is_refused(agents, tasks, cause):
 
 
 def test_the_command_scores_agents_and_shows_the_leaderboard(cli, tmp_path, monkeypatch):
+    shorten_the_suite(monkeypatch)
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "per_task.py").write_text("from conveyor_gym.agents import Near as estimated")
     near = SUITE["estimated"].gaps("near").mean()
@@ -121,8 +140,9 @@ def stored(agent, tasks, copies=1, **about):
     return SuiteResults(costs, {}, **about)
 
 
-def test_results_know_whether_the_same_agents_played_the_tasks(results):
-    assert results.shares_runs
+def test_results_know_whether_the_same_agents_played_the_tasks(played, monkeypatch):
+    shorten_the_suite(monkeypatch)
+    assert played.shares_runs
     assert not run_suite({task: Near() for task in QUICK}).shares_runs
 
 
@@ -187,7 +207,8 @@ def test_a_baseline_that_did_not_play_a_task_is_refused(results):
         results.chance_of_beating(Near())
 
 
-def test_the_track_and_the_steps_are_recorded(cli):
+def test_the_track_and_the_steps_are_recorded(cli, monkeypatch):
+    shorten_the_suite(monkeypatch)
     results = run_suite(Near(), ["estimated"], track="raw", steps=np.int64(2_000_000))
     assert str(results).splitlines()[0].endswith("; raw track; 2,000,000 training steps")
     flags = "--agent near --task estimated --track raw --steps 2000000"

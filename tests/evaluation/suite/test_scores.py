@@ -1,6 +1,7 @@
 """The suite's statistics, against SciPy's and against simulations with a known truth."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pytest
@@ -17,11 +18,13 @@ from conveyor_gym.evaluation.suite.scores import (
     mean_difference,
     mean_gap,
 )
+from tests.helpers import effort
 
 MATRIX = np.random.default_rng(0).normal(np.arange(7), 1, (10, 7)).round(1)
 LINES = 200
 #: The share of trials in which a 95% interval may miss the truth.
 MOST_MISSES = 0.07
+TRIALS = effort(400, 2000)
 
 
 @dataclass
@@ -72,7 +75,7 @@ def share_of_misses(estimates, truth):
     return np.mean((lows > truth + 1e-9) | (highs < truth - 1e-9))
 
 
-def simulate_differences(world, rows, rival_runs=None, trials=2000):
+def simulate_differences(world, rows, rival_runs=None, trials=TRIALS):
     """`rows` tells which independent run each run is. With no `rival_runs`, the rival is stored."""
     random = np.random.default_rng(0)
     estimates = []
@@ -160,8 +163,13 @@ def test_a_task_that_the_same_agents_played_is_no_new_evidence():
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("runs", [1, 2, 3, 5, 10])
-@pytest.mark.parametrize("task", [None, "estimated"])
+@pytest.mark.parametrize(
+    ("runs", "task"),
+    effort(
+        [(1, "estimated"), (2, None), (3, "estimated"), (5, None), (10, "estimated")],
+        list(product([1, 2, 3, 5, 10], [None, "estimated"])),
+    ),
+)
 def test_a_method_seldom_differs_from_an_equal_stored_baseline(runs, task):
     seed_effects = [0] if runs == 1 else [0, 3]
     for seed_effect in seed_effects:
@@ -204,7 +212,9 @@ def test_the_interval_is_little_wider_than_if_the_variance_were_known(runs, seed
 def test_the_interval_of_a_gap_covers_the_luck_of_the_lines_and_the_seeds(runs, seed_effect):
     world = World(seed_effect, "estimated")
     random = np.random.default_rng(0)
-    samples = (world.draw_runs(random, world.draw_lines(random), runs) for _ in range(1000))
+    samples = (
+        world.draw_runs(random, world.draw_lines(random), runs) for _ in range(effort(400, 1000))
+    )
     assert share_of_misses(list(map(mean_gap, samples)), world.mean) <= MOST_MISSES
 
 
@@ -221,7 +231,9 @@ def test_the_figures_over_all_tasks_cover_the_truth(runs, seed_effect, shares_ru
     middles = []
     against_rival = []
     against_stored = []
-    for _ in range(500):
+    # The intervals of one run have no slack, so fewer trials would fail them by chance.
+    trials = 500 if runs == 1 else effort(150, 500)
+    for _ in range(trials):
         own, rival, stored = simulate_suite(random, worlds, runs, shares_runs)
         middles.append(interquartile_mean(own))
         against_rival.append(chance_of_beating(own, rival))
@@ -240,7 +252,7 @@ def test_the_chance_of_a_likely_win_is_covered(runs, tasks, monkeypatch):
     world = World(seed_effect=10)
     lead = stats.norm.ppf(0.9) * world.seed_deviation
     estimates = []
-    for _ in range(500):
+    for _ in range(effort(200, 500)):
         own, _, stored = simulate_suite(random, [world] * tasks, runs, shares_runs=False)
         ahead = Sample([gaps - lead for gaps in own.gaps])
         estimates.append(chance_of_beating(ahead, stored))

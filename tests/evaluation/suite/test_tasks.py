@@ -10,10 +10,18 @@ from benchmarks.suite import STORED, leaderboard_text, play
 from conveyor_gym import SUITE, Estimate, SuiteTask, evaluate
 from conveyor_gym.agents import Near
 from conveyor_gym.support.extras import has_extra
-from tests.helpers import ROOT
+from tests.evaluation.shortcuts import shorten_the_suite
+from tests.helpers import ROOT, effort
 
 #: They compute with fractions, and another CPU's rounding may break a tie the other way.
 NETWORKS = "ppo", "ppo-raw", "learned", "guided"
+#: The tasks on which `make test` plays a slow agent again. `make test-all` takes every task.
+SAMPLED_TASKS = {
+    "stoc-near": ["default", "runs", "estimated", "dock"],
+    "stoc-opt": ["default", "runs", "estimated", "cycles", "dock"],
+    "guided": ["blind", "estimated", "cycles", "large-dock"],
+    "oracle": [name for name in SUITE if name != "dock"],
+}
 
 
 @pytest.mark.parametrize(
@@ -68,9 +76,16 @@ def test_a_sample_of_the_stored_costs_is_played_again(number):
     task = [*SUITE.values()][number]
     stored = task.baselines | {"lower_bound": task.lower_bound}
     for agent in STORED:
-        lines = range(22 * number, 22 * number + (4 if agent in NETWORKS else 1))
+        if task.name not in effort(SAMPLED_TASKS.get(agent, SUITE), SUITE):
+            continue
+        first = 22 * number
+        lines = range(first, first + (effort(1, 4) if agent in NETWORKS else 1))
         played = play(task.name, agent, lines)
         assert bool(played) == (agent in stored), f"Run python -m benchmarks.suite {agent}"
+        if agent in NETWORKS and played and played[agent][0] != stored[agent][first]:
+            # One line in four may differ, so the next three must agree.
+            lines = range(first, first + 4)
+            played = play(task.name, agent, lines)
         for name, costs in played.items():
             assert np.sum(costs != stored[name][lines]) <= (agent in NETWORKS), name
 
@@ -79,9 +94,10 @@ def test_a_sample_of_the_stored_costs_is_played_again(number):
 @pytest.mark.once
 def test_evaluate_plays_the_same_lines_from_the_seed(name):
     task = SUITE[name]
-    results = evaluate({"near": Near()}, 200, task.seed, **task.setting)
-    assert results.optimum.tolist() == task.best.tolist()
-    assert results.gap("near") == Estimate.of(task.gaps("near"))
+    lines = effort(20, 200)
+    results = evaluate({"near": Near()}, lines, task.seed, **task.setting)
+    assert results.optimum.tolist() == task.best[:lines].tolist()
+    assert results.gap("near") == Estimate.of(task.gaps("near")[:lines])
 
 
 @pytest.mark.parametrize("name", SUITE)
@@ -109,6 +125,8 @@ def test_the_leaderboard_of_the_docs_is_the_stored_one():
 
 @pytest.mark.once
 def test_the_command_plays_stoc_opt_as_each_tasks_reference(cli, monkeypatch):
+    shorten_the_suite(monkeypatch)
+
     # The sample above holds the real reference to its stored costs. A quick agent stands in here.
     monkeypatch.setattr(SuiteTask, "reference", lambda task: Near())
     result = cli.json("suite", "--agent", "stoc-opt", "--task", "estimated")
