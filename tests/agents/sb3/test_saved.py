@@ -42,6 +42,8 @@ def moves_of(agent, **setting):
 
 
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.once)])
+# loky restarts a worker that loads torch after its first job, and warns of a leak.
+@pytest.mark.filterwarnings("ignore:A worker was restarted")
 def test_evaluate_plays_a_saved_model(cli, path, workers):
     expected = moves_of(from_sb3(save_sharp(our_model(), path)))
     printed = cli.json("evaluate", "--agent", path, "--episodes", 4, *FLAGS, "--workers", workers)
