@@ -18,7 +18,7 @@ from conveyor_gym import (
 )
 from conveyor_gym.agents import Front, Near
 from conveyor_gym.support.extras import has_extra
-from tests.helpers import ROOT
+from tests.helpers import ROOT, effort
 from tests.reference import block_moves
 
 SHIFT = ROOT / "examples/made-up-shift.csv"
@@ -117,7 +117,7 @@ def test_the_made_up_shift_has_the_figures_of_a_separate_program(cli, options, f
     assert result["behind_from"] is None
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(effort(30, 60)))
 def test_a_plain_replay_agrees_box_by_box(tmp_path, seed):
     dice = random.Random(seed)
     (boxes, times), agent = random_log(dice, dice.randint(2, 80)), dice.choice([Front(), Near()])
@@ -266,7 +266,8 @@ def test_by_default_today_stands_beside_the_advice_and_the_answer_comes_last(cli
 @pytest.mark.parametrize("move_seconds", [5, 40, 70, 130])
 @pytest.mark.once
 def test_the_drivers_that_it_finds_keep_up_and_one_fewer_do_not(tmp_path, move_seconds):
-    log = write_log(tmp_path / "log", make_line([100] * 5, 0), range(0, 5000, 10))
+    line = make_line([effort(50, 100)] * 5, 0)
+    log = write_log(tmp_path / "log", line, range(0, 10 * len(line), 10))
     (row,) = replay(log, move_seconds=move_seconds, agent="near")
     for agent, drivers in ("near", row.options["drivers"]), ("front", row.front_drivers):
         tried = replay(log, move_seconds=move_seconds, agent=agent, drivers=range(1, drivers + 1))

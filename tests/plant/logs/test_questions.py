@@ -12,6 +12,7 @@ import pytest
 from openpyxl import Workbook
 
 from conveyor_gym import InputError, read_line, replay
+from tests.helpers import effort
 
 
 @pytest.fixture
@@ -47,7 +48,7 @@ HARMLESS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(effort(40, 100)))
 def test_a_true_log_in_order_is_read_right_and_in_silence(read, seed):
     dice = random.Random(seed)
     now = datetime.datetime(2026, 1, 1, tzinfo=datetime.UTC)

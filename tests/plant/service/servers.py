@@ -7,6 +7,7 @@ import os
 import re
 import subprocess
 from contextlib import contextmanager
+from functools import cache
 
 import httpx2
 from fastapi.testclient import TestClient
@@ -18,6 +19,8 @@ from conveyor_gym.plant.service.plant import Plant
 from tests.helpers import COMMAND, hear_ctrl_c
 
 BELT = "/v1/belts/north"
+#: An address of the server at which a browser runs none of the page's scripts.
+NO_PAGE = "health"
 SIZES = {"accessible": 10, "fork": 3}
 #: A belt that gives advice from its first box.
 AT_ONCE = SIZES | {"start_at": 1}
@@ -77,13 +80,18 @@ class Server:
             self.kill()
 
 
+@cache
+def built_in_agents():
+    """One set for all tests, since warming a new set up costs more than most tests do."""
+    return OfferedAgents()
+
+
 @contextmanager
 def local_client(db, key=None, policies=None, clock=None):
+    agents = OfferedAgents(policies) if policies else built_in_agents()
     with (
         open_database(db) as database,
-        TestClient(
-            make_app(Plant(database, OfferedAgents(policies), clock), key), "http://localhost"
-        ) as client,
+        TestClient(make_app(Plant(database, agents, clock), key), "http://localhost") as client,
     ):
         yield client
 

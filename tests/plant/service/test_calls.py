@@ -14,7 +14,17 @@ from conveyor_gym.agents.registry import AGENTS
 from conveyor_gym.plant.belt.belt import MAX_PASSES, MAX_PAUSE
 from conveyor_gym.plant.service import history, messages, plant, station
 from tests.helpers import DATA, python
-from tests.plant.service.servers import AT_ONCE, BELT, SIZES, ids, local_client, logged, ok, scans
+from tests.plant.service.servers import (
+    AT_ONCE,
+    BELT,
+    SIZES,
+    Clock,
+    ids,
+    local_client,
+    logged,
+    ok,
+    scans,
+)
 
 
 @pytest.fixture
@@ -23,6 +33,23 @@ def http(http):
     ok(http.put(BELT, json=AT_ONCE))
     ok(http.post(f"{BELT}/scans", json=scans(["Lyon", "Paris", "Lyon"])))
     return http
+
+
+@pytest.fixture(scope="module")
+def long_running_http(tmp_path_factory):
+    with local_client(tmp_path_factory.mktemp("shared") / "plant.db", clock=Clock()) as client:
+        yield client
+
+
+@pytest.fixture
+def shared_http(long_running_http):
+    """The same belt as in `http`, new for each test, in a service that other tests use too."""
+    http = long_running_http
+    ok(http.put(BELT, json=AT_ONCE, headers={"If-None-Match": "*"}))
+    ok(http.post(f"{BELT}/scans", json=scans(["Lyon", "Paris", "Lyon"])))
+    yield http
+    belts = ok(http.get("/v1/belts"))
+    ok(http.post(f"{BELT}/name", json={"name": f"used {len(belts)}"}))
 
 
 def test_the_state_has_the_boxes_and_the_advice(http):
@@ -210,7 +237,11 @@ def test_names_stay_text_in_the_log(http, tmp_path):
     ],
     ids=lambda value: ascii(value)[:40],
 )
-def test_bad_input_is_refused_by_its_cause_and_changes_nothing(http, call, body, status, cause):
+def test_bad_input_is_refused_by_its_cause_and_changes_nothing(
+    shared_http, call, body, status, cause
+):
+    http = shared_http
+
     def everything():
         return ok(http.get("/v1/belts")), ok(http.get(BELT)), logged(http)
 

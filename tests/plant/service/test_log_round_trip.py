@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from conveyor_gym import Box, InputError, read_line
 from conveyor_gym.plant.logs.service_log import escape, unescape
 from conveyor_gym.plant.service.record import log_text
+from tests.helpers import effort
 from tests.plant.service.servers import SIZES, local_client, ok
 from tests.reference import search_every_move
 
@@ -109,7 +110,7 @@ def assert_comes_back(http, cli, folder, name, destinations):
     assert "Warning" not in said
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(effort(12, 25)))
 @pytest.mark.once
 def test_a_random_shift_comes_back_as_it_was_scanned(http, cli, tmp_path, seed):
     destinations = draw_destinations(random.Random(seed))

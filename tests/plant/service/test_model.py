@@ -15,6 +15,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
+from tests.helpers import effort
 from tests.plant.service.plain_rules import count_front_moves, is_legal
 from tests.plant.service.servers import (
     BELT,
@@ -455,4 +456,4 @@ class Service(RuleBasedStateMachine):
 
 
 TestService = Service.TestCase
-TestService.settings = settings(max_examples=12, stateful_step_count=30)
+TestService.settings = settings(max_examples=effort(7, 12), stateful_step_count=30)

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from conveyor_gym import read_line, replay
-from tests.helpers import ROOT
+from tests.helpers import ROOT, effort
 from tests.plant.service.servers import BELT, START, Clock, local_client, ok
 
 pytestmark = pytest.mark.once
@@ -47,7 +47,8 @@ def drive(db, boxes, times, drivers, move_seconds, **settings):
     return [left_at[str(number)] for number in range(len(boxes))], report
 
 
-@pytest.mark.parametrize("seed", range(15))
+# The six quick seeds draw each agent, and each value of each option that has only a few.
+@pytest.mark.parametrize("seed", effort([1, 4, 7, 12, 13, 14], range(15)))
 def test_a_random_shift_has_the_same_moves_and_waits_live_as_replayed(tmp_path, seed):
     dice = random.Random(seed)
     boxes = ["a", "b", *dice.choices([*"aabbcd", "NOREAD"], k=dice.randint(5, 50))]

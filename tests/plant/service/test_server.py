@@ -22,7 +22,7 @@ from conveyor_gym.plant.service.database import open_database
 from conveyor_gym.plant.service.messages import MAX_STREAMS
 from conveyor_gym.plant.service.plant import Plant
 from conveyor_gym.plant.service.server import _Server
-from tests.helpers import ROOT, posix_only, run
+from tests.helpers import ROOT, effort, posix_only, run
 from tests.plant.service.servers import (
     AT_ONCE,
     BELT,
@@ -60,14 +60,16 @@ def shared_server(long_running_server, request):
 
 
 def test_a_shift_with_kills_and_repeats_loses_and_doubles_nothing(server, cli, tmp_path):
-    line = [f"Dock {color}" for color in make_line([80] * 5, seed=27)]
+    boxes_per_dock = effort(30, 80)
+    killed_calls = effort((40, 81), (150, 251))
+    line = [f"Dock {color}" for color in make_line([boxes_per_dock] * 5, seed=27)]
     boxes = [box | {"time": 1_777_874_400 + 30 * n} for n, box in enumerate(scans(line))]
     calls = []
 
     def post(path, body):
         """Each is sent twice. Twice in the shift, the server is killed in the middle of one."""
         call = {"url": BELT + path, "json": body, "headers": {"Idempotency-Key": str(len(calls))}}
-        if len(calls) in (150, 251):
+        if len(calls) in killed_calls:
             killer = threading.Timer(0.002, server.process.kill)
             killer.start()
             with pytest.raises(httpx2.TransportError):  # noqa: PT012
@@ -82,17 +84,18 @@ def test_a_shift_with_kills_and_repeats_loses_and_doubles_nothing(server, cli, t
 
     # The scans' times are long past, which the belt would take for a pause.
     ok(server.http.put(BELT, json=SIZES | {"max_pause": None}))
-    ok(server.http.put(f"{BELT}/expected", json={"counts": dict.fromkeys(line, 80)}))
+    ok(server.http.put(f"{BELT}/expected", json={"counts": dict.fromkeys(line, boxes_per_dock)}))
     state = {"boxes": []}
     scanned = 0
     taken = []
-    while len(taken) < 400:
+    while len(taken) < len(line):
         if new := boxes[scanned : scanned + 30 - len(state["boxes"])]:
             state = post("/scans", new)
             scanned += len(new)
         taken += state["advice"]["boxes"]
         state = post("/takes", {"boxes": state["advice"]["boxes"]})
 
+    assert len(calls) > max(killed_calls)
     server.kill()
     assert ok(server.start().http.get(BELT)) == state
     assert all(ok(server.http.post(**call)) == first for call, first in calls[::20])
@@ -106,7 +109,7 @@ def test_a_shift_with_kills_and_repeats_loses_and_doubles_nothing(server, cli, t
     assert read_line(log) == line
     front = cli.json("replay", log, "--move-seconds", 20, "--agent", "front")["rows"][0]["moves"]
     assert cli.json("solve", log)["optimum"] == best
-    made = {"boxes": 400, "moves": state["moves"], "followed": state["moves"], "flagged": 0}
+    made = {"boxes": len(line), "moves": state["moves"], "followed": state["moves"], "flagged": 0}
     report = ok(server.http.get(f"{BELT}/report"))
     assert report == made | {"front": front, "optimum": best, "lower_bound": best}
 

@@ -31,6 +31,9 @@
   window.fetch = counted(fetch.bind(window));
   Response.prototype.json = counted(Response.prototype.json);
 
+  const isQuiet = () => openCalls === 0 && realNow() - lastAnswerAt > QUIET_MILLISECONDS;
+  const pause = () => new Promise((wake) => setTimeout(wake, 10));
+
   function skipRest() {
     skipped += REST_MILLISECONDS;
     for (const element of document.querySelectorAll(".resting")) {
@@ -42,11 +45,19 @@
 
   window.comeToRest = async () => {
     while (document.querySelector(".resting")) {
-      await new Promise((wake) => setTimeout(wake, 20));
-      if (openCalls === 0 && realNow() - lastAnswerAt > QUIET_MILLISECONDS) {
+      await pause();
+      if (isQuiet()) {
         skipRest();
       }
     }
+  };
+
+  // Goes on to a time of `performance.now()`: in real time during a call, and else at once.
+  window.goOnUntil = async (time) => {
+    do {
+      await pause();
+    } while (performance.now() < time && !isQuiet());
+    skipped += Math.max(0, time - performance.now());
   };
 
   // A person would also wait out a change that comes just before the finger does.

@@ -16,7 +16,7 @@ from tests.plant.service.page.acting import (
     tap,
     tap_box,
 )
-from tests.plant.service.servers import ok
+from tests.plant.service.servers import NO_PAGE, ok
 
 pytestmark = pytest.mark.once
 
@@ -136,9 +136,7 @@ def hold_back_the_stream(page):
 
 @pytest.mark.parametrize("is_told", [True, False], ids=["told", "not yet told"])
 def test_the_record_matches_the_lift_after_any_change_from_outside(server, screen, is_told):
-    page = screen(server, "?new")
-    if not is_told:
-        hold_back_the_stream(page)
+    page = screen(server, NO_PAGE, prepare=None if is_told else hold_back_the_stream)
     for change in itertools.chain(*CHANGES.values()):
         line = line_to_lift_from(server)
         page.evaluate("localStorage.clear()")
@@ -183,7 +181,8 @@ def confirm_and_check(line, page, lifted, before, is_told):
 
 def test_advice_that_time_alone_replaces_is_asked_about_until_it_is_answered(server, screen):
     line = Line(server, ["Lyon", "Paris", "Lyon"], agent="near")
-    page = screen(server, line.query)
+    # The clock below cannot be removed, so this test needs a tab of its own.
+    page = screen(server, line.query, prepare=lambda page: None)
     advises(page, "1 box", "Paris", "at position 2", "S1")
     line.call("PUT", "", line.settings | {"max_wait": 4})
     advises(page, "1 box", "Lyon", "at position 1", "S0")

@@ -13,19 +13,20 @@ from tests.plant.service.page.acting import (
     shows,
     tap_box,
 )
+from tests.plant.service.servers import NO_PAGE
 
 pytestmark = pytest.mark.once
 
 CONTROLS = "button:visible:enabled"
 #: The page times the taps itself, so that a busy machine cannot stretch the gaps. Each tap goes to
-#: whatever lies under the finger by then.
-TAP_AGAIN_AND_AGAIN = """(control) => {
+#: whatever lies under the finger by then. It gives the number of taps that reached a control.
+TAP_AGAIN_AND_AGAIN = """async (control) => {
     control.scrollIntoView({ block: "nearest" });
     const { x, y, width, height } = control.getBoundingClientRect();
     const start = performance.now();
-    window.countedTaps = 0;
+    let countedTaps = 0;
     document.addEventListener("click", (event) => {
-        window.countedTaps += Boolean(event.target.closest("button, a"));
+        countedTaps += Boolean(event.target.closest("button, a"));
     });
     function tap() {
         if (performance.now() - start < 650) {
@@ -33,10 +34,14 @@ TAP_AGAIN_AND_AGAIN = """(control) => {
         }
     }
     control.click();
-    for (const gap of [0, 100, 250, 500]) {
-        setTimeout(tap, gap);
+    await new Promise((wake) => setTimeout(wake));
+    tap();
+    for (const gap of [100, 250, 500]) {
+        await goOnUntil(start + gap);
+        tap();
     }
-    setTimeout(() => document.body.classList.add("tapped"), 700);
+    await goOnUntil(start + 700);
+    return countedTaps;
 }"""
 
 
@@ -113,15 +118,13 @@ def reach(state, server, page):
 
 @pytest.mark.parametrize("state", STATES)
 def test_a_double_tap_on_any_control_does_one_thing(server, screen, state):
-    page = screen(server, "?new")
+    page = screen(server, NO_PAGE)
     line, controls = reach(state, server, page)
     for number in range(controls.count()):
         if number > 0:
             line, controls = reach(state, server, page)
         version = line.state()["version"]
-        controls.nth(number).evaluate(TAP_AGAIN_AND_AGAIN)
-        page.wait_for_selector(".tapped", state="attached")
-        assert page.evaluate("countedTaps") == 1, f"control {number}"
+        assert controls.nth(number).evaluate(TAP_AGAIN_AND_AGAIN) == 1, f"control {number}"
         assert line.state()["version"] <= version + 1, f"control {number}"
 
 
