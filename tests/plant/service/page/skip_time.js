@@ -36,6 +36,10 @@
 
   function skipRest() {
     skipped += REST_MILLISECONDS;
+    removeRestingStyle();
+  }
+
+  function removeRestingStyle() {
     for (const element of document.querySelectorAll(".resting")) {
       element.classList.remove("resting");
     }
@@ -58,6 +62,8 @@
       await pause();
     } while (performance.now() < time && !isQuiet());
     skipped += Math.max(0, time - performance.now());
+    // A real timer ends this style, so it would hide a rest that is too short from a later tap.
+    removeRestingStyle();
   };
 
   // A person would also wait out a change that comes just before the finger does.
