@@ -51,7 +51,7 @@ def deciding(agent: Agent, views: list[View]) -> Workload:
 
 def scoring(agent: ScenarioAgent, views: list[View]) -> Workload:
     """Makes the workload of scoring the actions of each view. A unit is a scenario."""
-    scenarios = len(views) * agent.scenarios
+    scenarios = len(views) * agent.options_for(View).scenarios
     return Workload(lambda: [agent.scores(view) for view in views], units=scenarios)
 
 
