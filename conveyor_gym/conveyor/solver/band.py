@@ -39,6 +39,10 @@ PLAIN_WIDTH = 1024
 #: The least memory that holds a band, in cells of one height.
 LEAST_CELLS = 6 * STRIP**2
 
+#: A horizon that has just moved up often jumps back. A band wider than this drops its ends one
+#: chunk late, which costs less than filling it again.
+_WIDE = 1024
+
 # Work is counted in steps. A step tries one partner on one strip, or stores the strip.
 #: A call pauses after so many steps, so that Ctrl-C and the budget are seen.
 _STEPS_OF_A_CALL = 2**23
@@ -55,6 +59,7 @@ _END = 2  # Those rows reach up to this end.
 _USED = 3  # How many cells have been laid.
 _WIDTH = 4  # The width of a band that proves nothing, or 0 while the proof holds.
 _STEPS = 5  # The work so far.
+_HORIZON = 6  # The horizon of the last chunk.
 
 
 class Band(NamedTuple):
@@ -178,7 +183,7 @@ class Sweep:
 
 
 def _new_band(boxes: int, heights: int) -> Band:
-    cursor = np.zeros(_STEPS + 1, np.int64)
+    cursor = np.zeros(_HORIZON + 1, np.int64)
     cursor[_DONE] = boxes
     cursor[_FILLED] = boxes + 1
     cursor[_END] = boxes
@@ -213,6 +218,10 @@ def _advance(table: LineTable, band: Band, boxes: int, fork: int, pause: int) ->
         horizon = start + cursor[_WIDTH] - 1
         if not cursor[_WIDTH]:
             horizon = _horizon(band, start, done)
+            late_horizon = min(cursor[_HORIZON], end)
+            cursor[_HORIZON] = horizon
+            if end - start > _WIDE:
+                horizon = max(horizon, late_horizon)
         cursor[_END] = min(horizon | (STRIP - 1), boxes)
         if cursor[_END] <= end:
             cursor[_DONE] = start
