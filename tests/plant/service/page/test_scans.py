@@ -99,6 +99,7 @@ def test_a_scan_while_correct_is_open_is_a_new_box(server, screen):
     page.keyboard.type("S7;Nice\nLyon\n")
     shows(page, ["Lyon", "Paris", "Nice", "Lyon"])
 
+    expect(page.get_by_label("Another destination")).to_be_visible()
     page.get_by_label("Another destination").focus()
     page.keyboard.type("S8;Caen\nS9;Brest\n")
     answer(page, "A scan of another box")
@@ -106,6 +107,7 @@ def test_a_scan_while_correct_is_open_is_a_new_box(server, screen):
 
     tap_box(page, 2)
     press(page, "Correct")
+    expect(page.get_by_label("Another destination")).to_be_visible()
     page.get_by_label("Another destination").press_sequentially("Dijon\n")
     answer(page, "The destination of box S1")
     shows(page, ["Lyon", "Dijon", "Nice", "Lyon", "Caen", "Brest"])
@@ -130,7 +132,10 @@ def test_a_scan_on_another_screen_is_kept_and_saves_no_form(server, screen):
     page.keyboard.type("S7;Le Mans\n")
     asks(page, "The scan “S7;Le Mans” is kept.")
     page.goto(f"{server.url}/{line.query}&settings")
-    page.get_by_label("Name").press_sequentially("S8;Nice\n")
+    name = page.get_by_label("Name")
+    expect(name).to_have_value(line.name)  # Until the form has loaded, the field takes no focus.
+    expect(name).to_be_editable()
+    name.press_sequentially("S8;Nice\n")
     asks(page, "Nothing was saved.")
     page.goto(f"{server.url}/{line.query}")
     shows(page, ["Lyon", "Le Mans"])
