@@ -4,10 +4,11 @@ Below, A is `accessible` and F is `fork`. Each module has the proofs of its own 
 
     recurrence     the table's cells, why they are exact, and why most partners can be skipped
     line_table     the table of one line, and the rules that skip partners
+    runs           how one position of that table holds a whole run, and how long runs are trimmed
     line_relaxed   a smaller table that ignores the reach, and when its answer is exact
     plan           reads a plan off the table, as `line_actions` reads the optimal moves
     band           the part of the table that a long line needs
-    solution       trims long runs, and bounds what the band cannot prove
+    solution       chooses the table for a line, and bounds what the band cannot prove
     scenarios      chooses among the solvers of many scenarios, which start in `batch`
     soft_value     the soft minimum over a window's plans, for the agent `learned`
 

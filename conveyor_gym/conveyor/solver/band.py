@@ -2,7 +2,8 @@
 
 The *rest* of a row is its cell that runs to the line's end. A *toll* is what one more waiting box
 adds to a rest. No partner beyond a row's *horizon* can help, so the band holds the cells up to
-there. Rows are filled a strip's worth at a time, which is a *chunk*, into a ring of memory.
+there. Each run has one row. Rows are filled a strip's worth at a time, which is a *chunk*, into a
+ring of memory.
 
 With rest(i, h) = moves[i, n, h], the toll is toll(i, h) = rest(i, h + 1) - rest(i, h). A rest needs
 the other cells only as pockets. A partner m helps box i only if its pocket splits the rest and has
@@ -16,7 +17,7 @@ lies within the band, each rest is exact, by induction from the back. When a hor
 rows up to it are filled again. For the plan, each rest keeps its best partner, and each pocket is
 later solved as a short line.
 
-With five colors the band is some hundreds of boxes wide at A = 10, and grows with A³. On a line
+With five colors the band is some hundreds of runs wide at A = 10, and grows with A³. On a line
 that repeats a pattern, one more waiting box often costs nothing, so the horizons reach to the
 line's end, and no repeat outdoes another as a partner. So a sweep may have a budget of steps, which
 is the same on every machine. Past that budget or the memory, a band of `PLAIN_WIDTH` finishes the
@@ -29,8 +30,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conveyor_gym.conveyor.solver.line_table import LineTable, count_cells, fill_row, padded
-from conveyor_gym.support.compiled.arrays import Int32Array, Int64Array, UInt8Array, aligned
+from conveyor_gym.conveyor.solver.line_table import (
+    LineTable,
+    count_cells,
+    fill_row,
+    group_capacity,
+    padded,
+    run_length,
+)
+from conveyor_gym.conveyor.solver.recurrence import count_groups
+from conveyor_gym.conveyor.solver.runs import Runs, link_run
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array, aligned
 from conveyor_gym.support.compiled.jit import inline, kernel
 from conveyor_gym.support.compiled.simd import STRIP
 
@@ -67,10 +77,10 @@ class Band(NamedTuple):
 
     rests: UInt8Array  #: `[h, i]`: the moves of a rest, modulo 256.
     spares: UInt8Array  #: `[h, i]`: the spare of a rest.
-    choices: Int32Array  #: For each box, its partner in a best plan of its rest, or the box itself.
+    choices: Int64Array  #: For each box, its partner in a best plan of its rest, or the box itself.
     tolls: Int64Array  #: `[chunk % 2, h]`: the toll at a chunk's first row.
     peaks: Int64Array  #: `[chunk % 2, h]`: the highest toll from that row on.
-    lasts: Int64Array  #: `[h, toll % 256]`: the last row with at least that toll.
+    lasts: Int64Array  #: `[chunk % 2, h, toll % 256]`: the last row with at least that toll.
     offsets: Int64Array  #: For each chunk, how many cells were laid before it.
     cursor: Int64Array
 
@@ -79,7 +89,7 @@ class Outline(NamedTuple):
     """A plan without its pockets."""
 
     moves: int
-    choices: Int32Array
+    choices: Int64Array
     proven_from: int  #: The plan of the boxes from here on is optimal for them.
     proven_moves: int  #: The moves of that part of the plan.
 
@@ -87,25 +97,27 @@ class Outline(NamedTuple):
 class Sweep:
     """Solves a line from its back, once. Its ring has at most `most_cells` at each height."""
 
-    def __init__(self, line: UInt8Array, accessible: int, fork: int, most_cells: int) -> None:
-        self._boxes = len(line)
+    def __init__(self, runs: Runs, accessible: int, fork: int, most_cells: int) -> None:
+        self._rows = len(runs.colors)
+        self._boxes = runs.ahead.item(self._rows)
         self._accessible = accessible
         self._fork = fork
         self._most_cells = most_cells // STRIP * STRIP
         self._proven_from = 0
-        self._band = _new_band(self._boxes, accessible)
+        self._band = _new_band(self._rows, self._boxes, accessible)
         self._cursor = self._band.cursor
 
-        colors = np.zeros(padded(self._boxes) + STRIP, line.dtype)
-        colors[: self._boxes] = line
+        colors = np.zeros(padded(self._rows) + STRIP, runs.colors.dtype)
+        colors[: self._rows] = runs.colors
         no_ring = aligned(accessible, 0)
         self._table = LineTable(
             moves=no_ring,
             spare=no_ring,
-            row=np.zeros(self._boxes + STRIP, np.int64),
+            row=np.zeros(self._rows + STRIP, np.int64),
             line=colors,
             room=np.zeros(len(colors), np.uint8),
-            partners=np.zeros(self._boxes + STRIP, np.int64),
+            partners=np.zeros(self._rows + STRIP, np.int64),
+            ahead=runs.ahead,
         )
 
     def prove(self, progress: Callable[[int], None], *, has_budget: bool) -> Outline:
@@ -115,7 +127,7 @@ class Sweep:
         """
         # Random lines need a band of about a third of A³.
         likely_width = max(self._accessible**3 // 2, 512)
-        self._make_ring(count_cells(min(likely_width, self._boxes)))
+        self._make_ring(count_cells(min(likely_width, self._rows)))
         return self._run(progress, has_budget=has_budget)
 
     def guess(self, width: int) -> Outline:
@@ -130,10 +142,10 @@ class Sweep:
         steps_per_box = 4 * max(self._accessible, 10) ** 3
         while cursor[_DONE]:
             pause = int(cursor[_STEPS]) + _STEPS_OF_A_CALL
-            if not _advance(self._table, self._band, self._boxes, self._fork, pause):
+            if not _advance(self._table, self._band, self._rows, self._fork, pause):
                 self._make_room()
                 continue
-            done = self._boxes - int(cursor[_DONE])
+            done = self._boxes - self._first_done_box
             progress(done)
             budget = _FIRST_STEPS + steps_per_box * done
             is_proving = cursor[_DONE] and not cursor[_WIDTH]
@@ -147,6 +159,10 @@ class Sweep:
             proven_from=self._proven_from,
             proven_moves=int(adds_a_move[self._proven_from :].sum()),
         )
+
+    @property
+    def _first_done_box(self) -> int:
+        return int(self._table.ahead[self._cursor[_DONE]])
 
     @property
     def _cells(self) -> int:
@@ -169,7 +185,7 @@ class Sweep:
 
     def _end_proof(self, width: int) -> None:
         widest = math.isqrt(self._most_cells // 2) - 2 * STRIP
-        self._proven_from = int(self._cursor[_DONE])
+        self._proven_from = self._first_done_box
         self._cursor[_WIDTH] = max(min(width, widest), 1)
         self._empty_ring()
 
@@ -182,25 +198,25 @@ class Sweep:
         cursor[_USED] = 0
 
 
-def _new_band(boxes: int, heights: int) -> Band:
+def _new_band(rows: int, boxes: int, heights: int) -> Band:
     cursor = np.zeros(_HORIZON + 1, np.int64)
-    cursor[_DONE] = boxes
-    cursor[_FILLED] = boxes + 1
-    cursor[_END] = boxes
+    cursor[_DONE] = rows
+    cursor[_FILLED] = rows + 1
+    cursor[_END] = rows
     return Band(
-        rests=np.zeros((heights, boxes + 1), np.uint8),
-        spares=np.zeros((heights, boxes + 1), np.uint8),
-        choices=np.zeros(boxes, np.int32),
+        rests=np.zeros((heights, rows + 1), np.uint8),
+        spares=np.zeros((heights, rows + 1), np.uint8),
+        choices=np.zeros(boxes, np.int64),
         tolls=np.zeros((2, heights), np.int64),
         peaks=np.zeros((2, heights), np.int64),
-        lasts=np.full((heights, _TOLLS), boxes, np.int64),
-        offsets=np.zeros(boxes // STRIP + 1, np.int64),
+        lasts=np.full((2, heights, _TOLLS), rows, np.int64),
+        offsets=np.zeros(rows // STRIP + 1, np.int64),
         cursor=cursor,
     )
 
 
 @kernel
-def _advance(table: LineTable, band: Band, boxes: int, fork: int, pause: int) -> bool:
+def _advance(table: LineTable, band: Band, rows: int, fork: int, pause: int) -> bool:
     """Fills chunks until the steps reach `pause`. Returns False if the ring is full first."""
     cursor = band.cursor
     while cursor[_DONE] and cursor[_STEPS] < pause:
@@ -222,7 +238,7 @@ def _advance(table: LineTable, band: Band, boxes: int, fork: int, pause: int) ->
             cursor[_HORIZON] = horizon
             if end - start > _WIDE:
                 horizon = max(horizon, late_horizon)
-        cursor[_END] = min(horizon | (STRIP - 1), boxes)
+        cursor[_END] = min(horizon | (STRIP - 1), rows)
         if cursor[_END] <= end:
             cursor[_DONE] = start
         elif cursor[_WIDTH]:
@@ -259,9 +275,10 @@ def _fill_chunk(table: LineTable, band: Band, start: int, stop: int, fork: int) 
     done = band.cursor[_DONE]
     end = band.cursor[_END]
     steps_per_strip = 0
-    for h in range(min(stop, len(table.moves)) - 1, -1, -1):
-        for i in range(stop - 1, max(start, h) - 1, -1):
-            partners = fill_row(table, i, h, i, end, fork)
+    highest = len(table.moves) - 1
+    for h in range(highest, -1, -1):
+        for i in range(stop - 1, start - 1, -1):
+            partners = fill_row(table, i, h, highest, end, fork)
             if i < done:
                 _settle_rest(table, band, i, h, partners, fork)
             # A partner is tried on the strips behind it, which are about half of them.
@@ -286,13 +303,15 @@ def _settle_rest(table: LineTable, band: Band, i: int, h: int, partners: int, fo
         if offered > seats:
             seats = offered
             choice = m
-    if seats:
-        rests[i] = rests[i + 1]
-        spares[i] = seats - 1
-    else:
-        rests[i] = rests[i + 1] + 1
-        spares[i] = fork - 1
-    band.choices[i] = choice  # The last height to be settled is 0.
+
+    capacity = group_capacity(table, h, fork)
+    groups, smallest = count_groups(run_length(table, i), capacity)
+    lacks_seats = seats < smallest
+    rests[i] = rests[i + 1] + groups - 1 + lacks_seats
+    spares[i] = seats - smallest + capacity * lacks_seats
+    if h == 0:
+        ahead = table.ahead
+        link_run(band.choices, ahead[i], ahead[i + 1], seats, capacity, ahead[choice])
 
 
 @inline
@@ -304,18 +323,21 @@ def _horizon(band: Band, start: int, stop: int) -> int:
     for h in range(len(band.rests) - 1):
         toll = band.tolls[behind, h]
         peak = band.peaks[behind, h]
-        lasts = band.lasts[h]
-        for i in range(stop - 1, max(start, h) - 1, -1):
+        # A copy, so that a chunk which has to be filled again starts from the same notes.
+        lasts = band.lasts[own, h]
+        for index in range(_TOLLS):
+            lasts[index] = band.lasts[behind, h, index]
+        for i in range(stop - 1, start - 1, -1):
             farthest = max(farthest, lasts[toll % _TOLLS])
-            toll += _adds_move(band, i, h + 1) - _adds_move(band, i, h)
-            if toll > peak:
-                peak = toll
-                lasts[toll % _TOLLS] = i
+            toll += _added_moves(band, i, h + 1) - _added_moves(band, i, h)
+            while peak < toll:
+                peak += 1
+                lasts[peak % _TOLLS] = i
         band.tolls[own, h] = toll
         band.peaks[own, h] = peak
     return farthest
 
 
 @inline
-def _adds_move(band: Band, i: int, h: int) -> int:
-    return int(band.rests[h, i] != band.rests[h, i + 1])
+def _added_moves(band: Band, i: int, h: int) -> int:
+    return int(np.int64(np.uint8(band.rests[h, i] - band.rests[h, i + 1])))

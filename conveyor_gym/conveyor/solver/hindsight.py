@@ -15,6 +15,7 @@ from conveyor_gym.conveyor.solver.line_table import (
     padded,
     table_bytes,
 )
+from conveyor_gym.conveyor.solver.runs import box_by_box
 from conveyor_gym.conveyor.solver.whole import check_fits
 from conveyor_gym.core.limits import check_positive, gibibytes
 from conveyor_gym.core.rows import ACCESSIBLE, END, FORK, HEAD, LENGTH, POSITION, Rows
@@ -42,6 +43,7 @@ class _Tables(NamedTuple):
     row: Int64Array  #: All the lines share this array and those below.
     room: UInt8Array
     partners: Int64Array
+    ahead: Int64Array
     marks: UInt8Array  #: Scratch for `mark_optimal`.
 
 
@@ -110,6 +112,7 @@ class Hindsight(OwnsArrays):
             row=row,
             room=np.empty(width, np.uint8),
             partners=np.empty(boxes + STRIP, np.int64),
+            ahead=box_by_box(boxes),
             marks=new_marks(boxes, self._accessible),
         )
         self._boxes = boxes
@@ -133,6 +136,7 @@ def _table_of(tables: _Tables, index: int, accessible: int) -> LineTable:
         line=tables.lines[index],
         room=tables.room,
         partners=tables.partners,
+        ahead=tables.ahead,
     )
 
 

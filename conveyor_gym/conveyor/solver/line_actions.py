@@ -97,7 +97,7 @@ def _follow(
     mark: int,
 ) -> None:
     """Marks the cells that optimal plans go on to, after box i has found its group."""
-    moves, spare, row, line, _, _ = table
+    moves, spare, row, line, _, _, _ = table
     i, k, h = cell
     rank = mark & _RANK
     if mark & OPENS:

@@ -1,7 +1,8 @@
 """The exact table of one line. A lane is an end k, so a strip holds 64 cells of a row.
 
-*Row* i is the cells that start at box i, and is filled after the rows behind it. These shortcuts
-keep it exact. The "nearer partner" is that of the proof in `recurrence.py`.
+A position holds one box, or a whole run as in `runs.py`. Then "box i" is the last box of its run.
+*Row* i is the cells that start at position i, and is filled after the rows behind it. These
+shortcuts keep it exact. The "nearer partner" is that of the proof in `recurrence.py`.
 
 - Moves are kept modulo 256. A split cuts fewer than A groups, so the costs that are compared
   differ by less than 128.
@@ -13,7 +14,7 @@ keep it exact. The "nearer partner" is that of the proof in `recurrence.py`.
   waiting. The earlier partner's group is then not nested, so that nearer partner is as good.
 - Of a run of partners only the first is tried, and after a partner right behind box i, none. The
   other pockets end or start with their own color.
-- Row i has only the heights up to i, since only i boxes are in front of it.
+- Row i has no height above the number of boxes in front of box i.
 - After a move, fewer than A rows are filled again. The rows behind the move do not change.
 """
 
@@ -22,7 +23,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from conveyor_gym.conveyor.solver.recurrence import offer, settle
+from conveyor_gym.conveyor.solver.recurrence import count_groups, offer, settle
+from conveyor_gym.conveyor.solver.runs import box_by_box
 from conveyor_gym.core.rules import take
 from conveyor_gym.support.compiled import simd
 from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array, aligned, scratch
@@ -30,6 +32,8 @@ from conveyor_gym.support.compiled.jit import inline, kernel
 
 #: Partners are sifted once the rest of their row would try them on more cells than this.
 _WORTH_SIFTING = 2**14
+#: A box adds at most 1 to a toll, so over this many, a toll below 128 cannot wrap around to 0.
+_SAFE_BOXES = 128
 
 
 class LineTable(NamedTuple):
@@ -45,6 +49,7 @@ class LineTable(NamedTuple):
     line: UInt8Array  #: The colors, then zeros: whole strips, and one more. Over 255 take 4 bytes.
     room: UInt8Array  #: Scratch: the room of the pocket that ends at each position.
     partners: Int64Array  #: Scratch: the partners worth trying.
+    ahead: Int64Array  #: The boxes in front of each position.
 
 
 def padded(boxes: int) -> int:
@@ -88,12 +93,18 @@ def new_table(boxes: int, heights: int, dtype: DTypeLike = np.uint8) -> LineTabl
         line=np.zeros(width, dtype),
         room=np.zeros(width, np.uint8),
         partners=np.zeros(boxes + simd.STRIP, np.int64),
+        ahead=box_by_box(boxes),
     )
 
 
-def scratch_table(line: UInt8Array, heights: int) -> LineTable:
-    """Makes an unfilled table for the line, valid until this thread next asks for scratch."""
+def scratch_table(line: UInt8Array, heights: int, ahead: Int64Array | None = None) -> LineTable:
+    """Makes an unfilled table for the line, valid until this thread next asks for scratch.
+
+    With `ahead`, the line has the colors of runs.
+    """
     boxes = len(line)
+    if ahead is None:
+        ahead = box_by_box(boxes)
     cells = (heights, count_cells(boxes))
     width = padded(boxes) + simd.STRIP
     moves, spare, colors, room = scratch(cells, cells, (width * line.itemsize,), (width,))
@@ -102,7 +113,7 @@ def scratch_table(line: UInt8Array, heights: int) -> LineTable:
     colors[boxes:] = 0
     row, partners = np.empty((2, boxes + simd.STRIP), np.int64)
     lay_rows(row, boxes)
-    return LineTable(moves, spare, row, colors, room, partners)
+    return LineTable(moves, spare, row, colors, room, partners, ahead)
 
 
 @inline
@@ -131,15 +142,16 @@ def fill_table(table: LineTable, head: int, end: int, fork: int) -> None:
         fill_rows(table, head, end + 1, end, fork)
         return
     for h in reversed(range(heights)):
-        for stop in range(end + 1, head + h, -rows):
+        for stop in range(end + 1, head, -rows):
             _fill_height(table, h, head, stop - rows, stop, end, fork)
 
 
 @kernel
 def fill_rows(table: LineTable, head: int, stop: int, end: int, fork: int) -> None:
     """Fills rows `head:stop` for the line `head:end`. The rows from `stop` on must be filled."""
+    heights = min(table.ahead[stop] - table.ahead[head], len(table.moves))
     # One height at a time, so that the rows being read stay in the cache.
-    for h in range(min(stop - head, len(table.moves)) - 1, -1, -1):
+    for h in range(heights - 1, -1, -1):
         _fill_height(table, h, head, head, stop, end, fork)
 
 
@@ -148,9 +160,13 @@ def _fill_height(
     table: LineTable, h: int, head: int, start: int, stop: int, end: int, fork: int
 ) -> None:
     """Fills rows `start:stop` of the line `head:end`, at height h."""
-    # Only the boxes in front of box i can wait for it: row i has the heights up to i - head.
-    for i in range(stop - 1, max(start, head + h) - 1, -1):
-        fill_row(table, i, h, i - head, end, fork)
+    gone = table.ahead[head]
+    for i in range(stop - 1, max(start, head) - 1, -1):
+        # Only the boxes in front of box i can wait for it.
+        highest = table.ahead[np.uint64(i + 1)] - 1 - gone
+        if highest < h:
+            break
+        fill_row(table, i, h, highest, end, fork)
 
 
 @inline
@@ -162,7 +178,9 @@ def fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int
     """
     line = table.line
     color = line[np.uint64(i)]
-    most_room = min(fork - 1, len(table.moves) - 1 - h, highest + 1 - h)
+    capacity = group_capacity(table, h, fork)
+    groups, smallest = count_groups(run_length(table, i), capacity)
+    most_room = min(capacity - 1, highest + 1 - h)
     count = 0
     # Of boxes in a run, only the first is worth trying. If that is the next box, no other is.
     if line[np.uint64(i + 1)] == color and most_room:
@@ -176,7 +194,7 @@ def fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int
     ends_alike = 0
     while first <= end and i < end:
         if most_room:
-            room = _find_room(table, i, h, highest, first, most_room)
+            room, most_room = _find_room(table, i, h, highest, first, most_room)
             simd.store(table.room, first, room)
             alike = simd.bits(simd.load_strip(line, first) == color) & later
             starts_a_run = alike & ~(alike << 1 | ends_alike)
@@ -184,58 +202,82 @@ def fill_row(table: LineTable, i: int, h: int, highest: int, end: int, fork: int
             count = list_partners(table.partners, count, first, starts_a_run & simd.bits(room != 0))
             if known * (end - first) > _WORTH_SIFTING:
                 count = _drop_outdone_partners(table, i, h, known, count)
-            most_room = _most_room_behind(table, i, h, first + simd.STRIP - 1, most_room)
             later = -1
             ends_alike = int(alike < 0)
-        _fill_strip(table, i, h, first, count, fork)
+        seats, after = _try_partners(table, i, h, first, count)
+        moves, spare = settle(seats, after, groups, smallest, capacity)
+        if first <= i:  # The cells up to the end k = i are empty.
+            moves = simd.where(behind(i, first), moves, 0)
+            spare = simd.where(behind(i, first), spare, 0)
+        strip = (h, table.row[np.uint64(i)] + first)
+        simd.store(table.moves, strip, moves)
+        simd.store(table.spare, strip, spare)
         first += simd.STRIP
 
-    # The cells up to the end k = i are empty.
-    first = i // simd.STRIP * simd.STRIP
-    strip = (h, table.row[np.uint64(i)] + first)
-    for cells in table.moves, table.spare:
-        simd.store(cells, strip, simd.where(behind(i, first), simd.load_strip(cells, strip), 0))
+    starts_with_an_empty_strip = i == end or (i + 1) % simd.STRIP == 0
+    if starts_with_an_empty_strip:
+        strip = (h, table.row[np.uint64(i)] + i // simd.STRIP * simd.STRIP)
+        for cells in table.moves, table.spare:
+            simd.store(cells, strip, simd.splat(simd.strip_numbers(), 0))
     return count
+
+
+@inline
+def group_capacity(table: LineTable, h: int, fork: int) -> int:
+    """Counts the boxes that can leave together while h boxes wait in front of them."""
+    return min(fork, len(table.moves) - h)
+
+
+@inline
+def run_length(table: LineTable, i: int) -> int:
+    """Counts the boxes at position i."""
+    return int(table.ahead[np.uint64(i + 1)] - table.ahead[np.uint64(i)])
 
 
 @inline
 def _find_room(
     table: LineTable, i: int, h: int, highest: int, first: int, most_room: int
-) -> simd.Vector:
-    """Finds the room of each pocket of box i that ends in a strip, or 0 if it adds nothing."""
+) -> tuple[simd.Vector, int]:
+    """Finds the room of each pocket of box i that ends in a strip, or 0 if it adds nothing.
+
+    Also gives the most room that a pocket can have if it ends behind the strip.
+    """
     moves = table.moves
+    spare = table.spare
     with_box = table.row[np.uint64(i)] + first
+    run_alone = np.uint64(table.row[np.uint64(i)] + i + 1)
     without_box = table.row[np.uint64(i + 1)] + first
     pockets = simd.load_strip(moves, (h, without_box))
     room = simd.splat(pockets, 0)
     waiting = room
     lower = h + 1
+    room_behind = 0
+    may_wrap = _boxes_in_strip(table, first) > _SAFE_BOXES
     for height in range(h + 1, h + most_room + 1):
         waiting = waiting + 1
         offered = waiting
         if h < highest:
             # If a box in the pocket takes box i while the others wait, it offers as much.
-            rides_inside = simd.load_strip(moves, (lower, with_box)) == pockets
+            spare_with_no_seat = spare[np.uint64(lower), run_alone]
+            rides_inside = simd.load_strip(spare, (lower, with_box)) != spare_with_no_seat
             offered = simd.where(rides_inside, 0, waiting)
-        fits = simd.load_strip(moves, (height, without_box)) == pockets
-        room = simd.where(fits, offered, room)
+        toll = simd.load_strip(moves, (height, without_box)) - pockets
+        # A cut splits no more groups than can wait there, so a toll falls by no more than that.
+        hopeless = simd.bits(toll >= len(moves) - height)
+        room_behind += hopeless == 0
+        if may_wrap:
+            toll = simd.where(simd.strip_numbers() < simd.lowest_bit(hopeless), toll, 1)
+        room = simd.where(toll == 0, offered, room)
         lower = height
-    return room
+    return room, room_behind
 
 
 @inline
-def _most_room_behind(table: LineTable, i: int, h: int, k: int, most_room: int) -> int:
-    """Lowers `most_room` to what a pocket of box i can have if it ends behind position k.
-
-    A cut at k splits no more groups than can wait there, so a toll falls by no more than that.
-    """
-    moves = table.moves
-    pocket = np.uint64(table.row[np.uint64(i + 1)] + k)
-    height = np.uint64(h + most_room)
-    usual = moves[np.uint64(h), pocket]
-    while np.uint8(moves[height, pocket] - usual) + np.int64(height) >= len(moves):
-        height -= np.uint64(1)
-    return int(np.int64(height)) - h
+def _boxes_in_strip(table: LineTable, first: int) -> int:
+    """Counts the boxes from the last end of the strip in front to the last end of this one."""
+    ahead = table.ahead
+    last = min(first + simd.STRIP, len(ahead)) - 1
+    return int(ahead[np.uint64(last)] - ahead[np.uint64(max(first - 1, 0))])
 
 
 @inline
@@ -263,9 +305,11 @@ def _drop_outdone_partners(table: LineTable, i: int, h: int, known: int, count: 
 
 
 @inline
-def _fill_strip(table: LineTable, i: int, h: int, first: int, count: int, fork: int) -> None:
-    """Applies the recurrence to one strip of a row, with the first `count` partners."""
-    moves, spare, row, _, room, partners = table
+def _try_partners(
+    table: LineTable, i: int, h: int, first: int, count: int
+) -> tuple[simd.Vector, simd.Vector]:
+    """Gives the seats that the first `count` partners offer a strip, and the moves after box i."""
+    moves, spare, row, _, room, partners, _ = table
     pockets = row[np.uint64(i + 1)]
     after = simd.load_strip(moves, (h, pockets + first))
     seats = simd.splat(after, 0)
@@ -275,10 +319,7 @@ def _fill_strip(table: LineTable, i: int, h: int, first: int, count: int, fork: 
         cell = (h, row[m] + first)
         splits = simd.load_strip(moves, cell) + pocket == after
         seats = offer(seats, simd.where(splits, simd.load_strip(spare, cell), 0), room[m])
-    cell_moves, cell_spare = settle(seats, after, fork)
-    strip = (h, row[np.uint64(i)] + first)
-    simd.store(moves, strip, cell_moves)
-    simd.store(spare, strip, cell_spare)
+    return seats, after
 
 
 @kernel
@@ -304,7 +345,7 @@ def fill_roomy_rows(table: LineTable, head: int, stop: int, end: int, fork: int)
                     pocket = moves[np.uint64(row[i + 1] + m)]
                     splits = simd.load_strip(moves, cell) + pocket == after
                     seats = offer(seats, simd.where(splits, simd.load_strip(spare, cell), 0), fork)
-                cell_moves, cell_spare = settle(seats, after, fork)
+                cell_moves, cell_spare = settle(seats, after, 1, 1, fork)
             simd.store(moves, row[i] + first, simd.where(behind(i, first), cell_moves, 0))
             simd.store(spare, row[i] + first, simd.where(behind(i, first), cell_spare, 0))
 
@@ -330,12 +371,12 @@ def list_partners(partners: Int64Array, count: int, first: int, lanes: int) -> i
 
 @kernel
 def count_moves(table: LineTable, head: int, end: int) -> int:
-    """Counts the optimum of the line `head:end` past 255. Each box adds one move or none."""
+    """Counts the optimum of the line `head:end` past 255, from what each position adds."""
     moves = table.moves
     row = table.row
     total = 0
     for i in range(head, end):
-        total += moves[0, row[i] + end] != moves[0, row[i + 1] + end]
+        total += int(np.uint8(moves[0, row[i] + end] - moves[0, row[i + 1] + end]))
     return total
 
 

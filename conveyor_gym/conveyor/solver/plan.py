@@ -4,9 +4,10 @@ import functools
 
 import numpy as np
 
-from conveyor_gym.conveyor.solver.line_table import LineTable
+from conveyor_gym.conveyor.solver.line_table import LineTable, group_capacity, run_length
+from conveyor_gym.conveyor.solver.runs import link_run
 from conveyor_gym.core.rules import Move, block_move, find_blocks, take
-from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array, UInt8Array
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array
 from conveyor_gym.support.compiled.jit import inline, kernel
 from conveyor_gym.support.compiled.simd import STRIP
 
@@ -20,23 +21,22 @@ _MEMBERS = 2  # The boxes of the group that waits in front of the pocket.
 _STACK_COLUMNS = 3
 
 
-def find_groups(table: LineTable, boxes: int) -> Int64Array:
-    """Finds, for each box, the last box of its group in one optimal plan."""
-    leaves_with = np.empty(boxes, np.int64)
+def find_groups(table: LineTable, runs: int, fork: int) -> Int64Array:
+    """Finds, for each box of so many runs, the last box of its group in one optimal plan."""
+    leaves_with = np.empty(table.ahead[runs], np.int64)
     stack = np.empty((len(table.moves) + 1, _STACK_COLUMNS), np.int64)
-    _find_groups(table, boxes, leaves_with, stack)
+    _find_groups(table, runs, fork, leaves_with, stack)
     return leaves_with
 
 
 def play_groups(
-    colors: UInt8Array, leaves_with: Int64Array, trimmed: BoolArray, accessible: int, fork: int
+    colors: UInt8Array, leaves_with: Int64Array, accessible: int, fork: int
 ) -> list[Move]:
     """Turns groups into moves, each of which is a block's move when its turn comes.
 
     Args:
         colors: The line.
         leaves_with: For each box, the last box of its group. It is overwritten.
-        trimmed: The boxes that were trimmed from long runs, and must leave in full forks.
         accessible: How many boxes at the front the forklift can reach.
         fork: The most boxes that one move takes.
     """
@@ -45,22 +45,25 @@ def play_groups(
     positions = np.empty(len(colors), np.int64)
     lengths = np.empty(len(colors), np.int64)
     fork = min(fork, accessible)
-    count = _play_groups(line, leaves_with, trimmed, fork, starts, positions, lengths)
+    count = _play_groups(line, leaves_with, fork, starts, positions, lengths)
     return list(map(_shared_move, positions[:count].tolist(), lengths[:count].tolist()))
 
 
 @kernel
 def first_to_leave(table: LineTable, head: int, end: int) -> int:
-    """Finds the position of a box in the first move of the plan that `find_groups` leads to."""
+    """Finds the position of a box in the first move of the plan that `find_groups` leads to.
+
+    The table must hold the line box by box.
+    """
     i = head
     h = 0
     members = 0
     while True:
-        partner = _find_partner(table, i, end, h, members + 1)
-        if partner == i:
+        if table.moves[h, table.row[i] + end] != table.moves[h, table.row[i + 1] + end]:
             return i - head
-        i += 1
         members += 1
+        partner = _find_partner(table, i, end, h, members)
+        i += 1
         if partner > i:  # The pocket leaves before the group does.
             end = partner
             h += members
@@ -68,43 +71,49 @@ def first_to_leave(table: LineTable, head: int, end: int) -> int:
 
 
 @kernel
-def _find_groups(table: LineTable, boxes: int, leaves_with: Int64Array, stack: Int64Array) -> None:
-    """Writes each box's partner, from the front, and then follows the partners to their last."""
+def _find_groups(
+    table: LineTable, runs: int, fork: int, leaves_with: Int64Array, stack: Int64Array
+) -> None:
+    """Links the boxes of each group, from the front, and then follows the links to their last."""
+    ahead = table.ahead
     depth = 0
-    end = boxes
+    end = runs
     h = 0
     members = 0
-    for i in range(boxes):
+    for i in range(runs):
         if i == end:
             depth -= 1
             end = stack[depth, _END]
             h = stack[depth, _HEIGHT]
             members = stack[depth, _MEMBERS]
-        partner = _find_partner(table, i, end, h, members + 1)
-        leaves_with[i] = partner
-        if partner == i:
-            members = 0
-        elif partner == i + 1:
-            members += 1
+        length = run_length(table, i)
+        capacity = group_capacity(table, h, fork)
+        seats = (table.spare[h, table.row[i] + end] + length) % capacity
+        if length <= seats:
+            members += length
         else:
+            members = seats
+        partner = i
+        if members:
+            partner = _find_partner(table, i, end, h, members)
+        link_run(leaves_with, ahead[i], ahead[i + 1], seats, capacity, ahead[partner])
+        if partner > i + 1:
             stack[depth, _END] = end
             stack[depth, _HEIGHT] = h
-            stack[depth, _MEMBERS] = members + 1
+            stack[depth, _MEMBERS] = members
             depth += 1
             end = partner
-            h += members + 1
+            h += members
             members = 0
-    for i in range(boxes - 1, -1, -1):
-        leaves_with[i] = leaves_with[leaves_with[i]]
+    for box in range(len(leaves_with) - 1, -1, -1):
+        leaves_with[box] = leaves_with[leaves_with[box]]
 
 
 @inline
 def _find_partner(table: LineTable, i: int, end: int, h: int, members: int) -> int:
-    """Finds the nearest box that takes box i's group of `members` for free, or else gives i."""
-    moves, spare, row, line, _, _ = table
+    """Finds the nearest box that takes box i's group of `members` for free. There must be one."""
+    moves, spare, row, line, _, _, _ = table
     after = moves[h, row[i + 1] + end]
-    if moves[h, row[i] + end] != after:
-        return i
     for m in range(i + 1, end):
         if line[m] == line[i] and spare[h, row[m] + end] >= members:
             pocket = moves[h + members, row[i + 1] + m]
@@ -118,7 +127,6 @@ def _find_partner(table: LineTable, i: int, end: int, h: int, members: int) -> i
 def _play_groups(
     line: UInt8Array,
     leaves_with: Int64Array,
-    trimmed: BoolArray,
     fork: int,
     starts: Int64Array,
     positions: Int64Array,
@@ -142,10 +150,6 @@ def _play_groups(
         block = 0
         while starts[block + 1] <= first:
             block += 1
-        if trimmed[groups[first]] and starts[block] + fork > accessible:
-            # A trimmed run goes in full forks, so the front block must make room.
-            first = 0
-            block = 0
         position, length = block_move(starts, block, fork)
 
         # Boxes of a block are alike, so those that stay take over the later groups, in order.

@@ -21,9 +21,15 @@ how many boxes can join the best partner for free:
     seats     = max of min(spare[m, k, h], room(m)), over the partners m that split
 
     seats > 0:  moves[i, k, h] = moves[i+1, k, h]       spare = seats - 1
-    otherwise:  moves[i, k, h] = moves[i+1, k, h] + 1   spare = F - 1
+    otherwise:  moves[i, k, h] = moves[i+1, k, h] + 1   spare = capacity - 1
 
-The optimum of n boxes is moves[0, n, 0].
+A group's `capacity` is min(F, A - h). The optimum of n boxes is moves[0, n, 0].
+
+The rule also takes a run of r boxes of one color in one step. The last of them fill the seats, and
+the others open groups:
+
+    moves[i, k, h] = moves[i+r, k, h] + ceil((r - seats) / capacity)
+    spare          = (seats - r) modulo capacity
 
 This is exact because a cell needs only its cheapest plans. A plan with one more move could save the
 waiting boxes at most one move, and they do as well by leaving on their own. For the same reason,
@@ -62,10 +68,27 @@ def offer(seats: Vector, spare: Vector, room: Vector | int) -> Vector:
 
 
 @inline
-def settle(seats: Vector, after: Vector, fork: int) -> tuple[Vector, Vector]:
-    """Gives a cell's moves and spare, from the best offer and the moves of the boxes after i."""
-    # With no seat, seats - 1 wraps around to the largest byte.
-    return where(seats != 0, after, after + 1), minimum(seats - 1, fork - 1)
+def count_groups(length: int, capacity: int) -> tuple[int, int]:
+    """Counts the groups of a run that leaves on its own, and the boxes of the smallest."""
+    if length <= capacity:  # Most runs are short, and a division is slow.
+        return 1, length
+    groups = (length + capacity - 1) // capacity
+    return groups, length - (groups - 1) * capacity
+
+
+@inline
+def settle(
+    seats: Vector, after: Vector, groups: int, smallest: int, capacity: int
+) -> tuple[Vector, Vector]:
+    """Gives a cell's moves and spare, from the best offer and the moves of the boxes after its run.
+
+    `groups` and `smallest` are the run's, from `count_groups`.
+    """
+    # With too few seats this wraps around, and only adding a new group's seats brings it back.
+    left = seats - smallest
+    spare = minimum(left, left + capacity)
+    moves = after + groups
+    return where(spare == left, moves - 1, moves), spare
 
 
 @inline

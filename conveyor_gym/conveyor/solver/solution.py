@@ -20,17 +20,18 @@ import numpy as np
 from conveyor_gym.conveyor.solver.band import LEAST_CELLS, Outline, Sweep
 from conveyor_gym.conveyor.solver.line_table import table_bytes
 from conveyor_gym.conveyor.solver.plan import find_groups, play_groups
-from conveyor_gym.conveyor.solver.whole import check_fits, filled_table, whole_optimum
+from conveyor_gym.conveyor.solver.runs import Runs, TrimmedLine, find_runs
+from conveyor_gym.conveyor.solver.whole import check_fits, filled_table_of_runs, whole_optimum
 from conveyor_gym.core.problem import Progress
 from conveyor_gym.core.rules import Move
-from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array, UInt8Array
+from conveyor_gym.support.compiled.arrays import Int64Array, UInt8Array
 
 #: The band of a line this short would cover most of it.
 SHORT = 1024
 #: The band in which a plan that meets the sorted bound is looked for.
 _NARROW_WIDTH = 128
-#: So many boxes at a line's end tell whether such a plan is likely.
-_SAMPLE_BOXES = 256
+#: So many runs at a line's end tell whether such a plan is likely.
+_SAMPLE_RUNS = 256
 #: Stretches are as long as lets their cuts cost the bound this share of the moves.
 _CUT_SHARE = 0.01
 #: Longer stretches cost much time, and tighten the bound little.
@@ -58,11 +59,11 @@ class Solution:
         self._fork = min(fork, accessible)
         self._progress = progress or (lambda done, total: None)
 
-        self._trimmed = np.zeros(len(colors), np.bool_)
+        self._trimmed: TrimmedLine | None = None
         self._line = colors
         if len(colors) > SHORT:
-            self._trimmed = trim_runs(colors, self._fork)
-            self._line = colors[~self._trimmed]
+            self._trimmed = TrimmedLine(colors, self._fork)
+            self._line = self._trimmed.colors
         self._trimmed_moves = (len(colors) - len(self._line)) // self._fork
 
         boxes = len(self._line)
@@ -81,9 +82,10 @@ class Solution:
         if cells < LEAST_CELLS:
             check_fits(boxes, accessible, memory_limit)
             return
-        self._outline = self._meet_sorted_bound(cells)
+        runs = find_runs(self._line)
+        self._outline = self._meet_sorted_bound(runs, cells)
         if self._outline is None:
-            sweep = Sweep(self._line, accessible, self._fork, cells)
+            sweep = Sweep(runs, accessible, self._fork, cells)
             self._outline = sweep.prove(self._report, has_budget=not must_prove)
 
     def count_moves(self) -> int:
@@ -119,18 +121,19 @@ class Solution:
 
     def plan(self) -> list[Move]:
         """Lists the plan's moves on the whole line."""
-        kept = np.flatnonzero(~self._trimmed)
-        leaves_with = np.arange(len(self._colors))
-        leaves_with[kept] = kept[self._groups()]
-        return play_groups(self._colors, leaves_with, self._trimmed, self._accessible, self._fork)
+        leaves_with = self._groups()
+        if self._trimmed is not None:
+            leaves_with = self._trimmed.put_back(leaves_with)
+        return play_groups(self._colors, leaves_with, self._accessible, self._fork)
 
-    def _meet_sorted_bound(self, cells: int) -> Outline | None:
+    def _meet_sorted_bound(self, runs: Runs, cells: int) -> Outline | None:
         """Looks in a narrow band for a plan that needs no more moves than the sorted line."""
-        sample = self._line[-self._shorten_to_fit(_SAMPLE_BOXES) :]
+        boxes = len(self._line) - runs.ahead.item(max(len(runs.colors) - _SAMPLE_RUNS, 0))
+        sample = self._line[-self._shorten_to_fit(boxes) :]
         excess = self._optimum_of(sample) - sorted_bound(sample, self._fork)
         if excess >= self._accessible:  # Groups that wait in front could not make up for that.
             return None
-        outline = Sweep(self._line, self._accessible, self._fork, cells).guess(_NARROW_WIDTH)
+        outline = Sweep(runs, self._accessible, self._fork, cells).guess(_NARROW_WIDTH)
         if outline.moves > sorted_bound(self._line, self._fork):
             return None
         self._report(len(self._line))
@@ -166,8 +169,9 @@ class Solution:
         return leaves_with
 
     def _solve_pocket(self, start: int, stop: int, waiting: int) -> Int64Array:
-        table = filled_table(self._line[start:stop], self._accessible - waiting, self._fork)
-        return start + find_groups(table, stop - start)
+        pocket = self._line[start:stop]
+        table, runs = filled_table_of_runs(pocket, self._accessible - waiting, self._fork)
+        return start + find_groups(table, runs, self._fork)
 
     def _report(self, done: int) -> None:
         self._progress(done, len(self._line))
@@ -177,18 +181,3 @@ def sorted_bound(colors: UInt8Array, fork: int) -> int:
     """Counts the moves that the boxes would need if they were sorted. No order needs fewer."""
     counts = np.bincount(colors)
     return int(((counts + fork - 1) // fork).sum())
-
-
-def trim_runs(colors: UInt8Array, fork: int) -> BoolArray:
-    """Flags whole forks at the start of each long run. Each adds exactly one move to the optimum.
-
-    That holds while F² - 2 boxes stay. Boxes that wait in front might leave no room for a full
-    fork. But taking d of them early costs at most d moves, and on so long a run, forks that are d
-    boxes fuller save as many.
-    """
-    starts = np.flatnonzero(np.diff(colors, prepend=0))
-    lengths = np.diff(starts, append=len(colors))
-    must_stay = max(fork**2 - 2, 1)
-    surplus = (lengths - must_stay).clip(0) // fork * fork
-    flags: BoolArray = np.arange(len(colors)) < np.repeat(starts + surplus, lengths)
-    return flags

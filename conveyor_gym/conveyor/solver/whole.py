@@ -18,6 +18,7 @@ from conveyor_gym.conveyor.solver.line_table import (
     scratch_table,
     table_bytes,
 )
+from conveyor_gym.conveyor.solver.runs import find_runs
 from conveyor_gym.core.limits import MEMORY_LIMIT, check_positive, gibibytes
 from conveyor_gym.errors import TooLargeError
 from conveyor_gym.support.compiled.arrays import Int8Array, UInt8Array
@@ -53,7 +54,8 @@ def whole_optimum(colors: UInt8Array, accessible: int, fork: int) -> int:
         table = scratch_table(colors, heights=fork)
         if fill_relaxed(table, boxes, fork) <= accessible:
             return count_moves(table, 0, boxes)
-    return count_moves(filled_table(colors, accessible, fork), 0, boxes)
+    table, runs = filled_table_of_runs(colors, accessible, fork)
+    return count_moves(table, 0, runs)
 
 
 def filled_table(colors: UInt8Array, accessible: int, fork: int) -> LineTable:
@@ -62,6 +64,14 @@ def filled_table(colors: UInt8Array, accessible: int, fork: int) -> LineTable:
     table = scratch_table(colors, min(accessible, boxes + 1))
     fill_table(table, 0, boxes, fork)
     return table
+
+
+def filled_table_of_runs(colors: UInt8Array, accessible: int, fork: int) -> tuple[LineTable, int]:
+    """Fills the smaller table that has a position for each run, and also counts the runs."""
+    runs = find_runs(colors)
+    table = scratch_table(runs.colors, min(accessible, len(colors) + 1), runs.ahead)
+    fill_table(table, 0, len(runs.colors), fork)
+    return table, len(runs.colors)
 
 
 def check_fits(boxes: int, accessible: int, memory_limit: float = MEMORY_LIMIT) -> None:

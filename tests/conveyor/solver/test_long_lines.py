@@ -10,7 +10,12 @@ from conveyor_gym import TooLargeError, View, evaluate, make_line, optimal_actio
 from conveyor_gym.agents import Near, Oracle, Stochastic, StocNear, StocOpt
 from conveyor_gym.conveyor.solver import band, line_table, solution, whole
 from conveyor_gym.conveyor.solver.band import LEAST_CELLS
-from conveyor_gym.conveyor.solver.whole import filled_table, judge_moves, whole_optimum
+from conveyor_gym.conveyor.solver.whole import (
+    filled_table,
+    filled_table_of_runs,
+    judge_moves,
+    whole_optimum,
+)
 from tests.helpers import effort
 from tests.reference import block_moves, plain_optimum, plain_table, search_every_move, without
 from tests.shapes import SHAPES
@@ -71,12 +76,19 @@ def test_trimmed_runs_keep_the_optimum_where_waiting_boxes_leave_no_room_for_a_f
         accessible = random.integers(1, 8).item()
         fork = random.integers(1, 5).item()
         around = random.integers(1, 7, random.integers(7)).tolist()
-        line = around + [1] * random.integers(2 * fork**2 + 4) + around[::-1]
+        line = around + [1] * random.integers(3 * fork**2 + 4) + around[::-1]
         best = plain_optimum(np.array(line, np.uint8), accessible, fork)
         plan = solve(line, accessible, fork)
         assert optimum(line, accessible, fork) == replay(line, plan, accessible, fork) == best
         if len(line) < 11:
             assert best == search_every_move(line, accessible, fork)
+
+
+def test_a_trimmed_run_may_come_to_lie_next_to_waiting_boxes_of_its_color():
+    lengths = [4, 490, 222, 1, 1, 1, 249, 456, 3, 1, 179, 508, 317, 1]
+    line = np.repeat(np.resize([1, 2], len(lengths)), lengths).astype(np.uint8)
+    plan = solve(line, 20, 12)
+    assert replay(line.tolist(), plan, 20, 12) == whole_optimum(line, 20, 12)
 
 
 def shaped(shape, boxes, random):
@@ -122,6 +134,34 @@ def test_a_plan_of_any_shape_is_near_its_true_bound_when_the_work_runs_out(shape
     plan = solve(line, 6, 3)
     assert plan.lower_bound <= whole_optimum(line, 6, 3) <= replay(line.tolist(), plan, 6, 3)
     assert len(plan) <= 1.03 * plan.lower_bound
+
+
+@pytest.mark.parametrize("longest", [2, 5, 30, 400])
+def test_a_table_of_runs_has_the_cells_of_the_table_of_boxes(longest):
+    random = np.random.default_rng(longest)
+    for _ in range(LINES // 20):
+        accessible = random.integers(1, 9).item()
+        fork = random.integers(1, 9).item()
+        line = line_in_runs(random, min(200 * longest, 1500), random.integers(2, 7), longest)
+        by_box = filled_table(line, accessible, fork)
+        by_box = by_box._replace(moves=by_box.moves.copy())  # The next table takes its memory.
+        by_run, runs = filled_table_of_runs(line, accessible, fork)
+        starts = by_run.ahead[: runs + 1]
+        for i in range(accessible, runs):
+            cells = by_run.moves[:, by_run.row[i] + i : by_run.row[i] + runs + 1]
+            assert np.array_equal(cells, by_box.moves[:, by_box.row[starts[i]] + starts[i:]])
+
+
+@pytest.mark.parametrize("run", [511, 512, 513])
+def test_a_pocket_that_waiting_makes_256_moves_dearer_has_no_room(run):
+    line = [1, *[2] * run, 1]
+    best = (run + 1) // 2 + 2
+    assert optimum(line, 2, 2) == replay(line, solve(line, 2, 2), 2, 2) == best
+
+
+def test_a_line_of_long_runs_is_proven_in_a_narrow_band():
+    line = SHAPES["runs of about 30"](100_000, np.random.default_rng(0))
+    assert optimum(line, 10, 3, memory_limit=2**24) == optimum(line, 10, 3)
 
 
 def test_a_plan_that_meets_the_sorted_bound_needs_no_wide_band():
