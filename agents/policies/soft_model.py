@@ -53,7 +53,7 @@ from conveyor_gym.support.compiled.arrays import (
     OwnsArrays,
     UInt8Array,
 )
-from conveyor_gym.support.compiled.jit import hot_kernel, inline, kernel
+from conveyor_gym.support.compiled.jit import hot_kernel, inline, subroutine
 
 #: Two moves that leave the same window differ by less than this.
 _ROUNDING_ERROR = 1e-12
@@ -164,7 +164,7 @@ def _choose(
     return action
 
 
-@kernel
+@subroutine
 def choose_move(
     layers: PriceLayers,
     space: Workspace,
@@ -197,7 +197,7 @@ def choose_move(
     return best, moves
 
 
-@kernel
+@subroutine
 def price_window(
     layers: PriceLayers, space: Workspace, window: UInt8Array, hidden: Int32Array, exact: bool
 ) -> int:

@@ -50,7 +50,7 @@ from conveyor_gym.conveyor.solver.line_table import (
 from conveyor_gym.core.limits import MAX_COLORS
 from conveyor_gym.core.rules import take
 from conveyor_gym.support.compiled.arrays import Float64Array, Int64Array, UInt8Array, aligned
-from conveyor_gym.support.compiled.jit import inline, kernel
+from conveyor_gym.support.compiled.jit import inline, kernel, subroutine
 from conveyor_gym.support.compiled.reals import (
     ROW,
     Row,
@@ -237,7 +237,7 @@ def undo_move(sums: Sums, window: UInt8Array, position: int, length: int) -> Non
         sums.table.line[box] = window[box]
 
 
-@inline
+@subroutine
 def _fill(sums: Sums, head: int, stop: int, end: int, fork: int) -> float:
     """Fills rows `head:stop` of the sums, and returns the soft value of the boxes `head:end`."""
     table, rest, waits, opens, fewest, next_alike, _, weights, _, _ = sums

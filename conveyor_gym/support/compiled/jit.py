@@ -34,9 +34,9 @@ def is_tested(version: str) -> bool:
 NUMBA_IS_TESTED = is_tested(numba.__version__)
 
 if NUMBA_IS_TESTED:
-    from conveyor_gym.support.compiled.pipeline import make_hot_kernel, make_inline, make_kernel
+    from conveyor_gym.support.compiled.pipeline import make_hot_kernel, make_inner, make_kernel
 else:
-    from conveyor_gym.support.compiled.plain import make_hot_kernel, make_inline, make_kernel
+    from conveyor_gym.support.compiled.plain import make_hot_kernel, make_inner, make_kernel
 
 
 def kernel(function: Function) -> Function:
@@ -59,7 +59,15 @@ def hot_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compiles a function that only kernels call, into each of its callers."""
-    return cast(Function, make_inline(function))
+    return cast(Function, make_inner(function, always_inline=True))
+
+
+def subroutine(function: Function) -> Function:
+    """Is `inline` for a large function. A kernel that calls it often holds one copy of it.
+
+    A copy for each call would take seconds longer to compile, and run no faster.
+    """
+    return cast(Function, make_inner(function, always_inline=False))
 
 
 def _refuse_without_jit(*_arguments: object, **_keywords: object) -> NoReturn:

@@ -52,9 +52,9 @@ def make_hot_kernel(function: Callable[..., object]) -> object:
     return call
 
 
-def make_inline(function: Callable[..., object]) -> object:
+def make_inner(function: Callable[..., object], *, always_inline: bool) -> object:
     """Wraps a function that only kernels call, so that it is compiled into each of them."""
-    return _InlineDispatcher(function)
+    return _InlineDispatcher(function, always_inline)
 
 
 class _KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
@@ -74,14 +74,14 @@ class _KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
 
     @functools.cached_property
     def _inline_twin(self) -> "_InlineDispatcher":
-        return _InlineDispatcher(self.py_func)
+        return _InlineDispatcher(self.py_func, always_inline=True)
 
 
 class _InlineDispatcher(CPUDispatcher):  # type: ignore[misc]
     """A compiled function that only other compiled functions can call."""
 
-    def __init__(self, function: Callable[..., object]) -> None:
-        options = _COMMON_OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+    def __init__(self, function: Callable[..., object], always_inline: bool) -> None:
+        options = _COMMON_OPTIONS | {"forceinline": always_inline, "no_cpython_wrapper": True}
         super().__init__(function, targetoptions=options, pipeline_class=_InlineCompiler)
 
     def get_call_template(

@@ -20,6 +20,6 @@ def make_hot_kernel(function: Callable[..., object]) -> object:
     return make_kernel(function)
 
 
-def make_inline(function: Callable[..., object]) -> object:
-    """Wraps a function that only kernels call. LLVM decides whether to inline it."""
+def make_inner(function: Callable[..., object], *, always_inline: bool) -> object:
+    """Wraps a function that only kernels call. Here LLVM alone decides whether to inline it."""
     return numba.njit(function, error_model="numpy")
