@@ -3,11 +3,10 @@
 import importlib
 import re
 
-import typer
 from sphinx.application import Sphinx
 
 import conveyor_gym
-from conveyor_gym.cli.main import app as command_line
+from conveyor_gym.cli.main import parser
 
 project = "conveyor-gym"
 release = conveyor_gym.__version__
@@ -69,7 +68,7 @@ def _api() -> str:
 def _commands() -> str:
     """Writes a section with the help of each command."""
     parts = ["## Commands"]
-    for name, command in typer.main.get_command(command_line).commands.items():
+    for name, command in parser.commands.items():
         context = command.context_class(
             command, info_name=f"conveyor-gym {name}", terminal_width=88
         )

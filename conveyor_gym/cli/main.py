@@ -4,9 +4,10 @@ import inspect
 import os
 import sys
 from collections.abc import Callable
-from typing import Annotated, NoReturn
+from typing import Annotated, NoReturn, cast
 
 import typer
+from typer.core import TyperGroup
 
 from conveyor_gym.cli.advise import advise_command
 from conveyor_gym.cli.collect import collect_command
@@ -85,16 +86,17 @@ def _help_text(command: Callable[..., None]) -> str:
     return docstring.replace("\n\nExample", "\n\n\b\nExample")
 
 
-def _make_app() -> typer.Typer:
+def _make_parser() -> TyperGroup:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback(invoke_without_command=True, help=_help_text(_root_command))(_root_command)
     for name, command in _COMMANDS.items():
         register = app.command(name, cls=CommandWithoutConflicts, help=_help_text(command))
         register(expand_groups(command))
-    return app
+    return cast(TyperGroup, typer.main.get_command(app))
 
 
-app = _make_app()
+#: Calling Typer's application would read every command's signature again for each run.
+parser = _make_parser()
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
@@ -113,7 +115,7 @@ def _run(arguments: list[str] | None) -> int:
     """Runs a command, reports any error that the user can put right, and returns the status."""
     try:
         with announce_compiling():
-            status = app(
+            status = parser(
                 arguments,
                 prog_name="conveyor-gym",
                 standalone_mode=False,

@@ -1,18 +1,17 @@
 import json
 
 import pytest
-import typer
 
 from conveyor_gym import evaluate
 from conveyor_gym.agents import Near
-from conveyor_gym.cli.main import app
+from conveyor_gym.cli.main import parser
 from tests.helpers import COMMAND, run
 
 SMALL = "--counts", "8,8,8", "--episodes", "3"
 
 
 def commands(group=None, path=()):
-    group = group or typer.main.get_command(app)
+    group = group or parser
     yield path
     for name, command in getattr(group, "commands", {}).items():
         yield from commands(command, (*path, name))

@@ -4,9 +4,8 @@ import sys
 import types
 
 import pytest
-import typer
 
-from conveyor_gym.cli.main import app, main
+from conveyor_gym.cli.main import main, parser
 from tests.helpers import ROOT
 
 
@@ -15,7 +14,7 @@ def test_wildcards_stay_as_typed_on_windows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["conveyor-gym", "solve", "log", "--ignore", "???"])
     windows = types.SimpleNamespace(**vars(os) | {"name": "nt"})
-    monkeypatch.setattr(inspect.getmodule(typer.main.get_command(app).main), "os", windows)
+    monkeypatch.setattr(inspect.getmodule(parser.main), "os", windows)
     with pytest.raises(SystemExit):
         main()
     assert "for 3 boxes" in capsys.readouterr().out

@@ -3,11 +3,10 @@
 import json
 
 import pytest
-import typer
 
-from conveyor_gym.cli.main import app
+from conveyor_gym.cli.main import parser
 
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = parser.commands
 #: What a command needs before it looks at its other options.
 REQUIRED = {
     "collect": ["--dataset", "1"],
@@ -22,10 +21,7 @@ REQUIRED = {
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_flag_that_takes_one_value_refuses_a_second(cli, name, monkeypatch):
-    # The command is built once, since that takes longer than parsing does.
-    root = typer.main.get_command(app)
-    monkeypatch.setattr(typer.main, "get_command", lambda _: root)
-    monkeypatch.setattr(root.commands[name], "callback", None)
+    monkeypatch.setattr(COMMANDS[name], "callback", None)
     options = [each for each in COMMANDS[name].params if each.param_type_name == "option"]
     flags = [each.opts[0] for each in options if not each.multiple and not each.is_flag]
     assert flags

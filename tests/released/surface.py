@@ -7,18 +7,16 @@ import json
 from importlib import import_module
 
 import gymnasium as gym
-import typer
 
-from conveyor_gym.cli.main import app
+from conveyor_gym.cli.main import parser
 
 MODULES = "conveyor_gym", "conveyor_gym.agents", "conveyor_gym.train", "conveyor_gym.sb3"
 
 
 def commands():
     """Describes each flag or argument of each command."""
-    root = typer.main.get_command(app)
     found = {}
-    for name, command in {"conveyor-gym": root, **root.commands}.items():
+    for name, command in {"conveyor-gym": parser, **parser.commands}.items():
         found[name] = {}
         for option in command.params:
             for flag in option.opts:
