@@ -51,12 +51,13 @@ def block_caches(folder):
 
 
 def check_service(command, folder):
-    from tests.plant.service.servers import Server, ok
+    from tests.plant.service.servers import Server, ok, page_folder
 
     with chdir(folder), Server(None, "--demo", command=command) as server:
         assert ok(server.http.get("/v1/belts/demo"))["advice"]["boxes"]
+        folder = page_folder(server.http)
         for name in filter(lambda name: "page/" in name and ".py" not in name, committed_files()):
-            served = server.http.get(name.removeprefix("plant/service")).content
+            served = server.http.get(name.replace("plant/service/page", folder)).content
             assert served == (ROOT / "conveyor_gym" / name).read_bytes()
 
 

@@ -2,29 +2,20 @@
 
 import logging
 import sqlite3
-from importlib import resources
 
 import anyio
-from fastapi import APIRouter, FastAPI, HTTPException, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from conveyor_gym.errors import InputError
-from conveyor_gym.plant.service import routes
+from conveyor_gym.plant.service import page_files, routes
 from conveyor_gym.plant.service.guard import BodyLimit, Guard, make_cookie_header
 from conveyor_gym.plant.service.messages import MAX_BODY, ConflictError, NameTakenError, NoBeltError
 from conveyor_gym.plant.service.plant import Plant
 from conveyor_gym.support.files import JsonObject
 from conveyor_gym.support.text import first_few, printable, shorten
 from conveyor_gym.version import __version__
-
-# Python would ask Windows' registry for these, where they are often wrong.
-_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
-_PAGE_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
-    "Cache-Control": "no-cache",
-    "X-Content-Type-Options": "nosniff",
-}
 
 _STATUS_OF_REFUSAL = {NoBeltError: 404, ConflictError: 409, NameTakenError: 412}
 
@@ -92,8 +83,9 @@ def make_app(plant: Plant, key: str | None) -> FastAPI:
     app.state.streams = set()
     app.state.health_checkers = anyio.CapacityLimiter(1)
     app.state.record_readers = anyio.CapacityLimiter(1)
-    app.include_router(routes.router)
-    app.include_router(_router)
+    for router in routes.router, page_files.router, _router:
+        # `include_router` would analyze every route again for each application.
+        app.router.routes.extend(router.routes)
     app.add_middleware(BodyLimit, limit=MAX_BODY)
     app.add_middleware(Guard, key=key)  # The last to be added runs first.
     return app
@@ -120,19 +112,6 @@ async def open_session(request: Request, response: Response) -> None:
     key = request.app.state.key
     if key:
         response.headers["Set-Cookie"] = make_cookie_header(request, key)
-
-
-@_router.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
-@_router.get("/page/{name}", include_in_schema=False)
-def page(name: str = "index.html") -> Response:
-    """Serves one of the page's own files."""
-    _, _, extension = name.partition(".")
-    media_type = _MEDIA_TYPES.get(extension)
-    folder = resources.files("conveyor_gym.plant.service.page")
-    files = {file.name: file for file in folder.iterdir()}
-    if media_type is None or name not in files:
-        raise HTTPException(404, "The page has no such file.")
-    return Response(files[name].read_bytes(), headers=_PAGE_HEADERS, media_type=media_type)
 
 
 async def _refuse(request: Request, error: InputError) -> Response:

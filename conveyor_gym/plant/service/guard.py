@@ -15,7 +15,7 @@ KEY_VARIABLE = "CONVEYOR_GYM_KEY"
 COOKIE = "conveyor_gym_session"
 
 _COOKIE_SECONDS = 365 * 24 * 3600
-_OPEN_PATHS = re.compile(r"/|/health|/page/[\w.]+")
+_OPEN_PATHS = re.compile(r"/|/health|/page/\w+/[\w.]+")
 _PROXY_HEADERS = re.compile(r"via|(x-)?(original-)?forwarded(-.*)?|.*(real|client|connecting)-ip")
 #: The rest of a refused body is read and dropped for at most this long.
 _DRAIN_SECONDS = 10

@@ -101,6 +101,11 @@ def ok(response):
     return response.json()
 
 
+def page_folder(http):
+    """Finds the address of the folder from which the page loads its parts."""
+    return "/" + re.search(r'src="(page/\w+)/main.js"', http.get("/").text)[1]
+
+
 def scans(destinations, first=0):
     """Their ids are S0, S1 and so on."""
     return [{"id": f"S{n}", "destination": name} for n, name in enumerate(destinations, first)]

@@ -23,6 +23,7 @@ from tests.plant.service.servers import (
     local_client,
     logged,
     ok,
+    page_folder,
     scans,
 )
 
@@ -303,9 +304,18 @@ def test_who_may_call(tmp_path, key, headers, status):
         assert belts == ["north"] * (status == 200)
 
 
+def test_a_browser_may_keep_the_parts_of_the_page_but_gets_none_of_another_edition(http):
+    assert http.get("/").headers["Cache-Control"] == "no-cache"
+    assert "immutable" in http.get(f"{page_folder(http)}/main.js").headers["Cache-Control"]
+    for path in "/page/0123456789abcdef/main.js", f"{page_folder(http)}/__init__.py":
+        refusal = http.get(path)
+        assert refusal.status_code == 404
+        assert "Cache-Control" not in refusal.headers
+
+
 def test_only_the_page_and_health_are_open_until_the_key_has_given_a_cookie(tmp_path):
     with local_client(tmp_path / "plant.db", "secret") as http:
-        paths = "/", "/page/main.js", "/health", "/v1/belts", "/docs"
+        paths = "/", f"{page_folder(http)}/main.js", "/health", "/v1/belts", "/docs"
         assert [http.get(path).status_code for path in paths] == [200, 200, 200, 401, 401]
         assert http.post("/v1/session").status_code == 401
         answer = http.post("/v1/session", headers={"Authorization": "Bearer secret"})

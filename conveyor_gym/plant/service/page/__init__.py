@@ -1,1 +1,1 @@
-"""The driver's page. Its files are served as they are."""
+"""The driver's page. `page_files.py` serves it."""

@@ -32,7 +32,7 @@
   // A reload with no server would leave the browser's own error page, which never tries again.
   function reloadOnceServed() {
     var request = new XMLHttpRequest();
-    request.open("GET", "page/main.js?" + Date.now());
+    request.open("GET", "./?" + Date.now());
     request.timeout = 5 * RETRY_MILLISECONDS;
     request.onloadend = function () {
       if (request.status === 200) {

@@ -10,7 +10,8 @@ import pytest
 
 from tests.plant.service.servers import NO_PAGE, Server
 
-CHROMIUM_NAMES = "chromium", "chromium-browser", "google-chrome"
+# The shell is the same engine without windows, and takes less time for each page.
+CHROMIUM_NAMES = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"
 QUIET = "--disable-background-networking", "--disable-component-update", "--disable-quic"
 NO_GPU = "--disable-gpu", "--disable-software-rasterizer"
 # Chromium would build its own toolbar for each window, and start a spare process for each tab.
