@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 WIDTHS := test-width-16 test-width-32 test-width-64
 
-# The tests of the page mostly wait for the browser, so there is one more process than cores.
-PARALLEL := --numprocesses 3 --dist worksteal
+# Each process imports and compiles for itself, so more of them than cores would only add work.
+PARALLEL := --numprocesses 2 --dist worksteal
 # The workers stop if they collect different tests. With a hash seed each, they also catch a test
 # whose name depends on the order of a set.
 unexport PYTHONHASHSEED
@@ -15,8 +15,8 @@ unexport PYTHONDONTWRITEBYTECODE
 # Another Python or Numba compiles every kernel anew, so each of those runs also covers one vector
 # width. tests/conftest.py says which tests they run.
 at-width = CONVEYOR_GYM_LANES=$(1) NUMBA_BOUNDSCHECK=1
-PYTEST_OLDEST := $(call at-width,32) .venv-oldest/bin/pytest --other-versions
-PYTEST_3_13 := $(call at-width,64) .venv-3.13/bin/pytest --other-versions
+PYTEST_OLDEST := $(call at-width,32) .venv-oldest/bin/pytest --other-versions libraries
+PYTEST_3_13 := $(call at-width,64) .venv-3.13/bin/pytest --other-versions python
 
 .PHONY: run test test-all test-widths $(WIDTHS) test-install test-oldest test-python3.13 \
 	test-trainers lint docs bench

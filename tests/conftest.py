@@ -9,11 +9,12 @@ from hypothesis import settings
 
 from conveyor_gym import View
 from conveyor_gym.cli.main import main
+from conveyor_gym.support.compiled.overhead import collect_less_often
 from conveyor_gym.support.extras import has_extra
 from tests.helpers import effort
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # Test workers would fight over the cores.
-gc.set_threshold(50_000)  # Numba's compiler makes so many objects that the default slows it.
+gc.disable()  # Until the tests are collected, nearly all new objects are modules, which stay.
 
 # A base install runs the base tests. `make test` installs all of these.
 NEEDS = {
@@ -26,7 +27,13 @@ NEEDS = {
 }
 collect_ignore = sorted({name for extra in NEEDS if not has_extra(extra) for name in NEEDS[extra]})
 
-# The tests that call into a library whose version may differ. `--other-versions` runs all of them.
+# The tests that call into a part of Python that changes between its versions.
+PYTHON_TESTS = {
+    "asyncio, signal": ["plant/service/test_server.py"],
+    "concurrent.futures, multiprocessing": ["evaluation/test_workers.py"],
+    "sqlite3": ["plant/service/test_database.py"],
+}
+# The tests that call into a library whose version may differ.
 LIBRARY_TESTS = {
     "chardet, openpyxl": ["plant/logs/test_reader.py"],
     "dask, loky, matplotlib": ["evaluation/study", "evaluation/test_workers.py"],
@@ -36,10 +43,11 @@ LIBRARY_TESTS = {
     "minari": ["test_ecosystem.py", "evaluation/test_datasets.py"],
     "pandas": ["core/test_containers.py", "evaluation/test_compare.py"],
     "rich, typer": ["cli", "evaluation/test_printing.py"],
-    "sqlite3": ["plant/service/test_database.py"],
     "stable-baselines3": ["agents/sb3", "sb3/test_buffer.py", "sb3/test_vec_env.py"],
     "tensorboard": ["train/test_learner.py"],
 }
+# `--other-versions` runs all the tests of one of those lists.
+OTHER_VERSIONS = {"python": PYTHON_TESTS, "libraries": LIBRARY_TESTS}
 # Of each other file it runs the first test, and then one in this many.
 SAMPLE_STEP = 10
 
@@ -54,15 +62,16 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption(
         "--other-versions",
-        action="store_true",
-        help="run only the tests that can tell versions of Python or of a library apart",
+        choices=OTHER_VERSIONS,
+        help="run only the tests that can tell versions of Python, or of the libraries, apart",
     )
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--other-versions"):
+    what_differs = config.getoption("--other-versions")
+    if what_differs is None:
         return
-    library_paths = [TESTS / name for names in LIBRARY_TESTS.values() for name in names]
+    listed = [TESTS / name for names in OTHER_VERSIONS[what_differs].values() for name in names]
     seen_in_file = Counter()
     kept = []
     left_out = []
@@ -70,15 +79,20 @@ def pytest_collection_modifyitems(config, items):
         if item.get_closest_marker("once"):
             left_out.append(item)
             continue
-        calls_library = any(item.path.is_relative_to(path) for path in library_paths)
+        is_listed = any(item.path.is_relative_to(path) for path in listed)
         is_sampled = seen_in_file[item.path] % SAMPLE_STEP == 0
         seen_in_file[item.path] += 1
-        if item.get_closest_marker("kernels") or calls_library or is_sampled:
+        if item.get_closest_marker("kernels") or is_listed or is_sampled:
             kept.append(item)
         else:
             left_out.append(item)
     config.hook.pytest_deselected(items=left_out)
     items[:] = kept
+
+
+def pytest_collection_finish():
+    collect_less_often()
+    gc.enable()
 
 
 def pytest_report_header():

@@ -21,6 +21,7 @@ from conveyor_gym import (
 from conveyor_gym.agents import Greedy
 from conveyor_gym.cli.log_options import LogOptions
 from conveyor_gym.core.names import is_no_read
+from tests.evaluation.shortcuts import solve_docks_roughly
 from tests.reference import search_every_move
 
 NO_READS = [
@@ -63,7 +64,8 @@ def test_no_reads_are_found_in_any_container(container):
     assert optimum(container(LINE), 10, 3) == 5
 
 
-def test_more_no_reads_than_a_byte_has_colors_are_solved():
+def test_more_no_reads_than_a_byte_has_colors_are_solved(monkeypatch):
+    solve_docks_roughly(monkeypatch)
     assert optimum(["NOREAD"] * 300 + ["Lyon"] * 3, 10, 3) == 301
     assert solve_dock(["NOREAD"] * 300, spurs=2, forklifts=1).rounds == 300
 

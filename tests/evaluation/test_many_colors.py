@@ -64,7 +64,8 @@ def test_a_dock_plan_tells_all_colors_apart(spurs):
 
 
 @pytest.mark.parametrize("dock", [(), ("--spurs", 2, "--accessible", 2)])
-def test_the_commands_take_such_a_log(cli, tmp_path, dock):
+def test_the_commands_take_such_a_log(cli, tmp_path, dock, monkeypatch):
+    solve_docks_roughly(monkeypatch)
     (log := tmp_path / "log.txt").write_text("\n".join(f"Shop {box}" for box in LINE))
     plan = cli.json("solve", log, *dock)
     results = cli.json("evaluate", "--line", log, "--agent", "learned", *dock)

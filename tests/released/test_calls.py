@@ -10,6 +10,7 @@ from conveyor_gym import View, evaluate
 from conveyor_gym.agents import Guided, Near, StocNear, StocOpt
 from conveyor_gym.support.extras import has_extra
 from conveyor_gym.train import Config
+from tests.evaluation.shortcuts import solve_docks_roughly
 
 SCENARIO_KEYWORDS = "scenarios length seed seconds threads sampler stop_early"
 #: The keywords of functions, classes and methods. Those of a setting are in `OPTIONS`.
@@ -146,7 +147,8 @@ def test_environments_training_and_evaluation_take_the_same_options(env_id, opti
     assert settings_made_from(env_id, options) == [options] * 4
 
 
-def test_an_option_that_is_left_out_has_its_documented_default():
+def test_an_option_that_is_left_out_has_its_documented_default(monkeypatch):
+    solve_docks_roughly(monkeypatch)
     assert settings_made_from("Conveyor-v0", {}) == [CONVEYOR] * 4
     assert settings_made_from("ConveyorDock-v0", {"spurs": 2}) == [DOCK] * 4
     assert settings_made_from("ConveyorDock-v0", {"forklifts": 2}) == [DOCK] * 4

@@ -1,5 +1,6 @@
 """Keeps the compiler's time out of measurements, and the garbage collector out of busy work."""
 
+import functools
 import gc
 import threading
 import time
@@ -49,12 +50,15 @@ event.register("numba:compiler_lock", _CLOCK)
 clock = _CLOCK.read
 
 
+@functools.cache
 def collect_less_often() -> None:
     """Makes garbage collection rare, for good. Call it only in a process of this package's own.
 
-    Numba leaves so many objects that Python's default wastes seconds on walking them.
+    Numba leaves so many objects that Python's default wastes seconds on walking them. What has been
+    imported so far is never walked again, not even at exit. Later calls do nothing.
     """
     gc.set_threshold(50_000)
+    gc.freeze()
 
 
 @contextmanager

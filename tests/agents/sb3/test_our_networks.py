@@ -17,6 +17,7 @@ from conveyor_gym.agents import from_policy, from_sb3, load_agent, save_policy
 from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy, ConveyorVecEnv
 from conveyor_gym.sb3.policy import GraphPolicy
 from tests.contract.forms import legal
+from tests.evaluation.shortcuts import solve_docks_roughly
 from tests.helpers import ROOT, python
 
 TRAINED = {"accessible": 5, "visible": 4, "counts": [7, 6, 5]}
@@ -217,7 +218,8 @@ def test_a_subclass_that_changes_the_logits_plays_its_own_and_is_not_converted(t
 
 
 @pytest.mark.parametrize(("kind", "other"), [("nested", {"spurs": 2}), ("dock", {})])
-def test_the_other_problem_is_refused(kind, other):
+def test_the_other_problem_is_refused(kind, other, monkeypatch):
+    solve_docks_roughly(monkeypatch)
     agent = from_sb3(sharp_model(kind))
     for each in agent, agent.act:
         with pytest.raises(InputError, match=r"another setting, which has (no )?spurs"):
