@@ -9,6 +9,7 @@ from hypothesis import settings
 
 from conveyor_gym import View
 from conveyor_gym.cli.main import main
+from conveyor_gym.evaluation.workers import count_helpers
 from conveyor_gym.support.compiled.overhead import collect_less_often
 from conveyor_gym.support.extras import has_extra
 from tests.helpers import effort
@@ -152,5 +153,8 @@ class Cli:
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
+    # Other tests keep every CPU busy, so a command's helper processes would start in vain.
+    helpers = effort(0, count_helpers())
+    monkeypatch.setattr("conveyor_gym.evaluation.runner.count_helpers", lambda: helpers)
     return Cli(capsys)

@@ -17,6 +17,7 @@ import pytest
 from conveyor_gym import evaluate
 from conveyor_gym.cli.main import main
 from conveyor_gym.support.extras import has_extra
+from tests.evaluation.shortcuts import shorten_the_suite
 from tests.helpers import ROOT, effort, table_gaps
 from tests.manual import (
     NOTEBOOKS,
@@ -93,6 +94,12 @@ def stop_ppo_after(steps, monkeypatch):
     monkeypatch.setattr(MaskablePPO, "learn", learn_briefly)
 
 
+def plays_the_suite_only_to_train(examples):
+    """Tells whether no figure of the suite is compared, so that fewer lines will do."""
+    shown = [example for example in examples if "suite" in example.code and example.shown]
+    return all(example.trains for example in shown)
+
+
 class Budget:
     """Shortens the calls of `evaluate` and `train` in Python examples, for as long as it is on."""
 
@@ -131,6 +138,8 @@ def test_the_examples_print_what_the_manual_shows(document, tmp_path, monkeypatc
         stop_ppo_after(1, monkeypatch)
     if "serve" in extras:
         stop_servers_once_they_are_ready(monkeypatch)
+    if plays_the_suite_only_to_train(examples):
+        shorten_the_suite(monkeypatch)
     enter_scratch_clone(document, tmp_path, monkeypatch)
 
     budget = Budget(monkeypatch)

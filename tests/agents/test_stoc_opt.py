@@ -104,7 +104,7 @@ def test_with_no_finished_scenario_the_near_rule_decides(version):
 
 
 def test_a_time_limit_scores_the_scenarios_that_it_finished():
-    timed = StocOpt(seconds=0.5)
+    timed = StocOpt(seconds=effort(0.1, 0.5))
     scores = timed.scores(VIEW)
     np.testing.assert_array_equal(scores, StocOpt(timed.last_scenarios).scores(VIEW))
 

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from tests.evaluation.shortcuts import solve_docks_roughly
+
 #: Each box needs a move of its own. On a dock it also needs a step that sends it to a spur.
 BOXES = 60
 PROBLEMS = [([], BOXES), (["--spurs", "2"], 2 * BOXES)]
@@ -29,8 +31,9 @@ def terminal(monkeypatch):
 
 @pytest.mark.parametrize(("sizes", "rows"), PROBLEMS)
 def test_a_terminal_gets_the_start_of_a_long_plan_and_the_answer(
-    cli, tmp_path, terminal, sizes, rows
+    cli, tmp_path, terminal, sizes, rows, monkeypatch
 ):
+    solve_docks_roughly(monkeypatch)
     log = write_log(tmp_path, BOXES)
     piped = cli.output("solve", log, *sizes)
     terminal()
@@ -51,7 +54,10 @@ def test_a_terminal_gets_all_of_a_short_plan(cli, tmp_path, terminal, sizes):
 
 
 @pytest.mark.parametrize(("sizes", "rows"), PROBLEMS)
-def test_files_and_formats_stay_whole_on_a_terminal(cli, tmp_path, terminal, sizes, rows):
+def test_files_and_formats_stay_whole_on_a_terminal(
+    cli, tmp_path, terminal, sizes, rows, monkeypatch
+):
+    solve_docks_roughly(monkeypatch)
     log = write_log(tmp_path, BOXES)
     terminal()
     assert count_rows(cli.output("solve", log, *sizes, "--csv")) == rows

@@ -9,7 +9,7 @@ import pytest
 
 from conveyor_gym import evaluate
 from conveyor_gym.agents import make_agent
-from tests.helpers import python
+from tests.helpers import effort, python
 
 
 def copies(value, writable, count=2):
@@ -72,7 +72,9 @@ import pickle
 env = pickle.load(open("env", "rb"))
 print([env.step(step % 2)[-1]["optimum"] for step in range(99)])
 """
-    narrow = python(code, cwd=tmp_path, env={"CONVEYOR_GYM_LANES": "16"})
+    # Optimizing these kernels takes longer than running them.
+    variables = {"CONVEYOR_GYM_LANES": "16", "NUMBA_OPT": effort("0", "3")}
+    narrow = python(code, cwd=tmp_path, env=variables)
     assert narrow == f"{[env.step(step % 2)[-1]['optimum'] for step in range(99)]}\n"
 
 

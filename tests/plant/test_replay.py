@@ -263,7 +263,7 @@ def test_by_default_today_stands_beside_the_advice_and_the_answer_comes_last(cli
     )
 
 
-@pytest.mark.parametrize("move_seconds", [5, 40, 70, 130])
+@pytest.mark.parametrize("move_seconds", effort([5, 40, 70], [5, 40, 70, 130]))
 @pytest.mark.once
 def test_the_drivers_that_it_finds_keep_up_and_one_fewer_do_not(tmp_path, move_seconds):
     line = make_line([effort(50, 100)] * 5, 0)

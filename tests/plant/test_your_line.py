@@ -8,7 +8,7 @@ import pytest
 
 from conveyor_gym import make_line, optimum
 from conveyor_gym.support.extras import has_extra
-from tests.helpers import COMMAND, run
+from tests.helpers import COMMAND, effort, run
 from tests.reference import block_moves, without
 
 NAMES = np.array(["Lyon", "Paris", "Lille", "Nice", "Metz"])
@@ -87,10 +87,11 @@ def test_a_day_and_a_month_are_solved_and_evaluated(cli, tmp_path):
     assert cli.json("solve", save(tmp_path / "day.csv", NAMES[line - 1]))["optimum"] == optimum(
         line, 10, 3
     )
-    month = save(tmp_path / "month.csv", NAMES[make_line([20_000] * 5, 0) - 1])
+    boxes = effort(40_000, 100_000)
+    month = save(tmp_path / "month.csv", NAMES[make_line([boxes // 5] * 5, 0) - 1])
     best = cli.json("solve", month)["optimum"]
     near = cli.json("evaluate", "--line", month, "--agent", "near")["agents"]["near"]
-    assert near["moves"] == [pytest.approx(52_000, rel=0.02)]
+    assert near["moves"] == [pytest.approx(0.52 * boxes, rel=0.02)]
     assert near["gap"] == pytest.approx(100 * (near["moves"][0] / best - 1))
 
 

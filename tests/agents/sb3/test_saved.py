@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 from conveyor_gym import InputError, evaluate, replay
 from conveyor_gym.agents import from_sb3, load_agent, make_agent
 from conveyor_gym.sb3 import PPO_OPTIONS, ConveyorPolicy, ConveyorVecEnv
+from tests.evaluation.shortcuts import start_one_worker
 from tests.helpers import ROOT
 
 SMALL = {"accessible": 5, "visible": 2, "counts": [7, 6, 5]}
@@ -44,7 +45,8 @@ def moves_of(agent, **setting):
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.once)])
 # loky restarts a worker that loads torch after its first job, and warns of a leak.
 @pytest.mark.filterwarnings("ignore:A worker was restarted")
-def test_evaluate_plays_a_saved_model(cli, path, workers):
+def test_evaluate_plays_a_saved_model(cli, path, workers, monkeypatch):
+    start_one_worker(monkeypatch)
     expected = moves_of(from_sb3(save_sharp(our_model(), path)))
     printed = cli.json("evaluate", "--agent", path, "--episodes", 4, *FLAGS, "--workers", workers)
     assert printed["agents"][str(path)]["moves"] == expected

@@ -43,7 +43,7 @@ def test_a_search_that_ran_out_of_room_proves_only_the_bound(monkeypatch):
     random = np.random.default_rng(1)
     unproven = 0
     monkeypatch.setattr(solver, "_PROOF_BOXES", 0)
-    for _ in range(200):
+    for _ in range(effort(100, 200)):
         line = random_line(random, 10, 4).tolist()
         sizes = random_sizes(random, 2, 3)
         plan = solve_dock(line, **sizes, width=1)
@@ -139,16 +139,16 @@ def test_takes_for_any_sends_replay_and_are_the_fewest_for_one_forklift():
         assert len(actions) == len(line) + takes == len(line) + takes_bound
 
 
+ODD_DOCKS = [
+    {"spurs": 8, "forklifts": 3, "counts": [10] * 20},
+    {"spurs": 8, "forklifts": 8, "accessible": 12, "fork": 4, "counts": [11] * 13},
+    {"spurs": 3, "forklifts": 1, "accessible": 20, "fork": 11, "counts": [5] * 18},
+    {"spurs": 5, "forklifts": 4, "accessible": 2, "fork": 2, "counts": [60, 20, 9, 4, 1, 1]},
+]
+
+
 @pytest.mark.once
-@pytest.mark.parametrize(
-    "dock",
-    [
-        {"spurs": 8, "forklifts": 3, "counts": [10] * 20},
-        {"spurs": 8, "forklifts": 8, "accessible": 12, "fork": 4, "counts": [11] * 13},
-        {"spurs": 3, "forklifts": 1, "accessible": 20, "fork": 11, "counts": [5] * 18},
-        {"spurs": 5, "forklifts": 4, "accessible": 2, "fork": 2, "counts": [60, 20, 9, 4, 1, 1]},
-    ],
-)
+@pytest.mark.parametrize("dock", effort(ODD_DOCKS[1::2], ODD_DOCKS))
 def test_no_honest_agent_beats_the_oracle(dock):
     agents = {name: make_agent(name) for name in ("near", "beam", "learned", "guided")}
     results = evaluate(agents, effort(1, 2), **dock)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import run
+from tests.helpers import effort, run
 from tests.plant.service.servers import BELT, SIZES, Server, ok, scans
 
 pytest.importorskip("schemathesis")
@@ -22,7 +22,7 @@ values = ["north"]
 def send_requests(server, folder, *choice_of_paths):
     result = run(
         Path(sysconfig.get_path("scripts"), "schemathesis"),
-        *("run", f"{server.url}/openapi.json", "--seed", 0, "--max-examples", 15),
+        *("run", f"{server.url}/openapi.json", "--seed", 0, "--max-examples", effort(8, 15)),
         *("--checks", "not_a_server_error,status_code_conformance,response_schema_conformance"),
         *("--phases", "coverage,fuzzing", "--request-timeout", 300),
         *choice_of_paths,
