@@ -11,6 +11,9 @@ unexport PYTHONHASHSEED
 # Python compiles the few modules that are imported, so pip need not compile them all.
 INSTALL := -m pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
+# These are imported once after the install. Otherwise each process of the tests would compile them.
+LARGE_MODULES := distributed, fastapi, hypothesis, matplotlib.figure, pandas, sb3_contrib, \
+	schemathesis.cli, scipy.stats, torch._dynamo, torchrl.envs, conveyor_gym
 
 # Another Python or Numba compiles every kernel anew, so each of those runs also covers one vector
 # width. tests/conftest.py says which tests they run.
@@ -95,6 +98,7 @@ $(TORCH)/ready: | $(BIN)/python
 .venv/dev: pyproject.toml constraints.txt $(TORCH)/ready
 	$(call share-torch,.venv)
 	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -c "import $(LARGE_MODULES)"
 	touch $@ .venv/base
 
 .PRECIOUS: .venv-%/libraries

@@ -12,7 +12,7 @@ def _draw_curves_only_where_they_are_checked(request, monkeypatch):
 
 
 @pytest.fixture
-def drawn_curve(short_curve):
+def drawn_curve():
     """Has a run draw its curve."""
 
 

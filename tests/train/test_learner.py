@@ -186,7 +186,7 @@ def test_a_dock_value_that_diverges_does_not_hang_its_search(tmp_path):
 
 
 @pytest.mark.parametrize(("room", "name"), [(100, "tfevents"), (12_000, r"curve\.png")])
-def test_a_run_on_a_full_disk_names_the_file_and_goes_on_later(room, name, tmp_path):
+def test_a_run_on_a_full_disk_names_the_file_and_goes_on_later(room, name, tmp_path, drawn_curve):
     config = Config(Descent, **TINY, steps=2)
     with full_disk(room), pytest.raises(OSError, match=name):
         train(config, tmp_path)

@@ -47,7 +47,9 @@ def test_a_run_writes_its_comparison_and_a_policy_that_plays_as_compared(tmp_pat
     np.testing.assert_array_equal(again.moves["it"], comparison.moves["learned"])
 
 
-def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(cli, tmp_path, drawn_curve):
+def test_a_run_is_reproducible_logged_and_keeps_its_best_policy(
+    cli, tmp_path, short_curve, drawn_curve
+):
     for name in "ab":
         cli.json(
             "train", "learned", *OPTIONS, "--steps", 1500, "--seed", 4, "--out", tmp_path / name

@@ -43,7 +43,7 @@ def test_a_search_that_ran_out_of_room_proves_only_the_bound(monkeypatch):
     random = np.random.default_rng(1)
     unproven = 0
     monkeypatch.setattr(solver, "_PROOF_BOXES", 0)
-    for _ in range(effort(100, 200)):
+    for _ in range(200):
         line = random_line(random, 10, 4).tolist()
         sizes = random_sizes(random, 2, 3)
         plan = solve_dock(line, **sizes, width=1)
