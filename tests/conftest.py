@@ -113,6 +113,15 @@ def _keep_off_the_users_cache_and_screen(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _start_no_helpers_in_vain():
+    """Other tests keep every CPU busy. Helpers still start in the tests of real processes."""
+    helpers = effort(0, count_helpers())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("conveyor_gym.evaluation.runner.count_helpers", lambda: helpers)
+        yield
+
+
 @pytest.fixture(scope="session")
 def paper():
     """The paper's worked example."""
@@ -153,8 +162,5 @@ class Cli:
 
 
 @pytest.fixture
-def cli(capsys, monkeypatch):
-    # Other tests keep every CPU busy, so a command's helper processes would start in vain.
-    helpers = effort(0, count_helpers())
-    monkeypatch.setattr("conveyor_gym.evaluation.runner.count_helpers", lambda: helpers)
+def cli(capsys):
     return Cli(capsys)

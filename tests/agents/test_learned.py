@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 import shutil
@@ -36,8 +37,10 @@ def test_shipped_policies_are_small_and_their_commands_are_documented():
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("visible", [0, 20])
-@pytest.mark.parametrize("fork", [2, 3, 4, 5])
+@pytest.mark.parametrize(
+    ("visible", "fork"),
+    effort([(0, 2), (20, 3), (0, 4), (20, 5)], list(itertools.product([0, 20], [2, 3, 4, 5]))),
+)
 def test_every_shipped_setting_beats_the_deterministic_rules(visible, fork):
     agents = {"loc-opt": LocOpt(), "learned": Learned(), "guided": Guided(64, 20)}
     # With a fork of 2 the lead is small, and takes more episodes to show.

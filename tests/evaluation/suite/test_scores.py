@@ -221,7 +221,7 @@ def test_the_interval_of_a_gap_covers_the_luck_of_the_lines_and_the_seeds(runs, 
 @pytest.mark.once
 @pytest.mark.parametrize(
     ("runs", "seed_effect", "shares_runs"),
-    [(1, 0, True), (2, 3, False), (3, 3, True), (5, 0, True), (5, 3, False)],
+    [(1, 0, True), (2, 3, False), (3, 3, True), *effort([], [(5, 0, True), (5, 3, False)])],
 )
 def test_the_figures_over_all_tasks_cover_the_truth(runs, seed_effect, shares_runs, monkeypatch):
     monkeypatch.setattr(scores, "RESAMPLES", 300)

@@ -18,7 +18,7 @@ NETWORKS = "ppo", "ppo-raw", "learned", "guided"
 #: The tasks on which `make test` plays a slow agent again. `make test-all` takes every task.
 SAMPLED_TASKS = {
     "stoc-near": ["runs", "estimated", "dock"],
-    "stoc-opt": ["default", "runs", "estimated", "cycles", "dock"],
+    "stoc-opt": ["default", "estimated", "cycles", "dock"],
     "guided": ["blind", "estimated", "cycles", "large-dock"],
     "oracle": [name for name in SUITE if name != "dock"],
 }
