@@ -1,14 +1,14 @@
 """Reads cells as dates and times of day.
 
 A pattern cuts each cell into its parts, and the standard library reads them. A log repeats its
-dates and its times of day, so each different one is read only once.
+dates and zones, so each different one is read only once.
 """
 
 import functools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
@@ -88,6 +88,7 @@ _STAMP = re.compile(
     re.IGNORECASE | re.ASCII | re.VERBOSE,
 )
 _PARTS = ("date", "clock", "fraction", "half", "zone", "year")
+_WITHOUT_CLOCK_MARKS = str.maketrans("", "", ":.hH")
 #: Three small numbers, such as the version 1.2.3, are no date.
 _WITHOUT_A_YEAR = re.compile(r"\d{1,3}\W+\d\d?\W+\d")
 
@@ -213,7 +214,7 @@ def _read_by_looks(cells: list[str], date_order: str | None) -> Stamps:
             f"{date} {year}" for date, year in zip(date_texts, parts["year"], strict=True)
         ]
     dates = _read_dates(date_texts, date_order)
-    clocks = _read_each(_read_clock, parts["clock"])
+    clocks = _read_clocks(parts["clock"])
     offsets = _read_each(_read_offset, parts["zone"])
 
     has_date = _is_filled(parts["date"])
@@ -273,12 +274,16 @@ def _read_date(text: str, formats: tuple[str, ...]) -> int:
     raise ValueError(f"{text} is no date.")
 
 
-def _read_clock(text: str) -> int:
-    if not text:
-        return 0
-    hours, *rest = map(int, re.findall(r"\d\d?", text))
-    past_the_hour = time(0, *rest)  # type: ignore[arg-type]
-    return hours * HOUR + past_the_hour.minute * MINUTE + past_the_hour.second * SECOND
+def _read_clocks(texts: list[str]) -> Int64Array:
+    """Reads times of day, such as "6h30" or "06:30:00", all at once. An empty text is midnight."""
+    bare = " ".join(texts).translate(_WITHOUT_CLOCK_MARKS).split(" ")[: len(texts)]
+    packed = np.fromiter((int(digits or 0) for digits in bare), np.int64, len(bare))
+    lacks_seconds = np.fromiter(map(len, bare), np.int64, len(bare)) <= len("HHMM")
+    packed[lacks_seconds] *= 100
+    hours, past_the_hour = np.divmod(packed, 10_000)
+    minutes, seconds = np.divmod(past_the_hour, 100)
+    is_time_of_day = (minutes < 60) & (seconds < 60)
+    return np.where(is_time_of_day, hours * HOUR + minutes * MINUTE + seconds * SECOND, _UNREADABLE)
 
 
 def _read_offset(zone: str) -> int:
