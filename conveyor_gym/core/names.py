@@ -1,5 +1,6 @@
 """When two spellings are one destination, and when a name is no destination."""
 
+import functools
 import re
 import unicodedata
 from collections import Counter
@@ -30,6 +31,7 @@ def tidy(text: str) -> str:
     return text
 
 
+@functools.lru_cache(maxsize=2**14)
 def identity(text: str) -> str:
     """Makes a key that is equal for all spellings of one destination.
 

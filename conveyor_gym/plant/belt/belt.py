@@ -13,9 +13,11 @@
 A replay and the service both ask for advice after each event, and at `Belt.due_time`.
 """
 
+import copy
 import math
+import operator
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import TypeGuard
 
 import numpy as np
@@ -101,6 +103,7 @@ class Belt:
             self._max_passes = check_integer("max_passes", max_passes, 0, MAX_BOXES)
         self._player = _new_player(agent, self._setting)
         self._record = BeltRecord()
+        self._last_seen: tuple[object, View] | None = None
         self._last_scored: tuple[View, Float64Array] | None = None
 
     def __len__(self) -> int:
@@ -165,7 +168,7 @@ class Belt:
             InputError: A box is not on the belt. Then none is taken.
         """
         ids = self._record.check_move(boxes)
-        self._record.take(ids, self._setting.accessible, self.broken_rule(list(ids)))
+        self._record.take(ids, self._setting.accessible, self._find_broken_rule(ids))
 
     def remove(self, id: Hashable) -> None:
         """Records that the box with this `id` left the belt with no move."""
@@ -260,7 +263,9 @@ class Belt:
 
     def broken_rule(self, boxes: Iterable[Hashable]) -> str | None:
         """Says why no forklift could take the `boxes` in one move, or `None` if one could."""
-        ids = self._record.check_move(boxes)
+        return self._find_broken_rule(self._record.check_move(boxes))
+
+    def _find_broken_rule(self, ids: Collection[Hashable]) -> str | None:
         in_reach = self._record.front(self._setting.accessible)
         positions = [position for position, keyed in enumerate(in_reach) if keyed.box.id in ids]
         if len(ids) > self._setting.fork:
@@ -287,7 +292,11 @@ class Belt:
                 to_come = counts.get(key, 0)
                 if to_come is not None:
                     counts[key] = to_come + boxes
-        return view_of(keys, counts, exact, self._setting)
+        # A box that joins a long queue changes nothing in sight.
+        sight = (keys, copy.copy(counts), exact)
+        if self._last_seen is None or self._last_seen[0] != sight:
+            self._last_seen = (sight, view_of(keys, counts, exact, self._setting))
+        return self._last_seen[1]
 
     def _count_boxes_to_come(self) -> tuple[CountsByKey | None, bool]:
         """Gives the counts of the boxes that are yet to be scanned, and whether they are exact."""
@@ -307,7 +316,6 @@ class Belt:
         agent = self._player.agent
         if not counts_moves(agent):
             return None
-        # A box that joins a long queue changes nothing in sight.
         if self._last_scored is not None:
             last_view, last_scores = self._last_scored
             if last_view == view:
@@ -320,7 +328,7 @@ class Belt:
         self, view: View, window: list[KeyedBox], allowed: list[int], scores: Float64Array | None
     ) -> tuple[int, Move]:
         """Chooses one of the `allowed` actions, and the boxes of its block to take."""
-        ids = [keyed.box.id for keyed in window]
+        ids = [keyed.box.id for keyed in window[: view.accessible]]
         overdue = self._find_overdue_box()
         if overdue is not None:
             return _find_move_that_takes(ids.index(overdue.id), view)
@@ -408,8 +416,9 @@ class Belt:
         advised = self._record.advised
         if not advised:
             return False
-        servable_ids = {box.id for box in self._servable_boxes()}
-        return servable_ids.issuperset(advised) and self.broken_rule(advised) is None
+        if self._find_broken_rule(advised) is not None:
+            return False
+        return self._record.boxes[advised[0]].key not in self._record.held
 
     def _servable_boxes(self) -> list[Box]:
         """Lists the boxes that are in reach, and not held."""
@@ -444,7 +453,7 @@ def _find_move_that_takes(position: int, view: View) -> tuple[int, Move]:
 
 
 def _find_oldest(boxes: list[Box]) -> Box:
-    return min(boxes, key=lambda box: box.time)
+    return min(boxes, key=operator.attrgetter("time"))
 
 
 def _describe_move(move: Move, window: list[KeyedBox]) -> Advice:

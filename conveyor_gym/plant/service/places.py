@@ -9,6 +9,7 @@ So 7, 9 and 8 stand in this order as "7~", "8.9~" and "8~".
 """
 
 import bisect
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -69,6 +70,8 @@ def longest_rising(values: Sequence[_Value]) -> list[int]:
 
     Those are the values that can stay where they are when a sequence must be put in order.
     """
+    if all(map(operator.le, values, values[1:])):  # They nearly always are in order.
+        return list(range(len(values)))
     lowest_ends: list[_Value] = []  # For each length, the lowest value that ends a subsequence.
     lengths = []  # For each value, the length of the longest subsequence that it ends.
     for value in values:
