@@ -132,16 +132,17 @@ class Simulation(OwnsArrays, ABC):
             # A window with room shows that no box is hidden, whatever the estimates say.
             may_hide = state[:, END] - state[:, HEAD] >= state[:, WINDOW]
             hidden = shown_counts(self.rows, slice(None), setting.boxes) * may_hide[:, None]
+        # With keywords, this call would slow the step of a small batch by a twentieth.
         return Windows(
-            lines=self.rows.lines,
-            spans=state,
-            hidden=hidden,
-            exact=exact,
-            accessible=setting.accessible,
-            size=setting.window,
-            most=self._fullest_window,
-            fork=setting.fork,
-            shows_sizes=setting.shows_sizes,
+            self.rows.lines,
+            state,
+            hidden,
+            exact,
+            setting.accessible,
+            setting.window,
+            self._fullest_window,
+            setting.fork,
+            setting.shows_sizes,
         )
 
     def observe(self) -> AnyObservation:
