@@ -345,7 +345,8 @@ def fill_roomy_rows(table: LineTable, head: int, stop: int, end: int, fork: int)
                     pocket = moves[np.uint64(row[i + 1] + m)]
                     splits = simd.load_strip(moves, cell) + pocket == after
                     seats = offer(seats, simd.where(splits, simd.load_strip(spare, cell), 0), fork)
-                cell_moves, cell_spare = settle(seats, after, 1, 1, fork)
+                groups, smallest = count_groups(1, fork)  # Each position holds one box.
+                cell_moves, cell_spare = settle(seats, after, groups, smallest, fork)
             simd.store(moves, row[i] + first, simd.where(behind(i, first), cell_moves, 0))
             simd.store(spare, row[i] + first, simd.where(behind(i, first), cell_spare, 0))
 

@@ -276,7 +276,8 @@ def _read_date(text: str, formats: tuple[str, ...]) -> int:
 
 def _read_clocks(texts: list[str]) -> Int64Array:
     """Reads times of day, such as "6h30" or "06:30:00", all at once. An empty text is midnight."""
-    bare = " ".join(texts).translate(_WITHOUT_CLOCK_MARKS).split(" ")[: len(texts)]
+    joined = " ".join(texts).translate(_WITHOUT_CLOCK_MARKS)
+    bare = joined.split(" ")[: len(texts)]  # No text at all would still split into one.
     packed = np.fromiter((int(digits or 0) for digits in bare), np.int64, len(bare))
     lacks_seconds = np.fromiter(map(len, bare), np.int64, len(bare)) <= len("HHMM")
     packed[lacks_seconds] *= 100
