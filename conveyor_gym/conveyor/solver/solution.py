@@ -18,7 +18,7 @@ import math
 import numpy as np
 
 from conveyor_gym.conveyor.solver.band import LEAST_CELLS, Outline, Sweep
-from conveyor_gym.conveyor.solver.line_table import table_bytes
+from conveyor_gym.conveyor.solver.line_table import count_moves, table_bytes
 from conveyor_gym.conveyor.solver.plan import find_groups, play_groups
 from conveyor_gym.conveyor.solver.runs import Runs, TrimmedLine, find_runs
 from conveyor_gym.conveyor.solver.whole import check_fits, filled_table_of_runs, whole_optimum
@@ -76,6 +76,8 @@ class Solution:
 
         #: None if the line is solved in one whole table.
         self._outline: Outline | None = None
+        #: The optimum of the trimmed line by such a table, once one was filled.
+        self._whole_moves: int | None = None
         relaxed_table_may_do = 2 * boxes <= accessible**2
         if table_fits and (boxes <= SHORT or relaxed_table_may_do):
             return
@@ -90,9 +92,11 @@ class Solution:
 
     def count_moves(self) -> int:
         """Counts the moves of the best plan found. Unless it is proven, `plan` may find fewer."""
-        if self._outline is None:
-            return self._trimmed_moves + self._optimum_of(self._line)
-        return self._trimmed_moves + self._outline.moves
+        if self._outline is not None:
+            return self._trimmed_moves + self._outline.moves
+        if self._whole_moves is None:
+            self._whole_moves = self._optimum_of(self._line)
+        return self._trimmed_moves + self._whole_moves
 
     @property
     def is_proven(self) -> bool:
@@ -100,12 +104,16 @@ class Solution:
         return self._outline is None or not self._outline.proven_from
 
     def lower_bound(self, moves: int) -> int:
-        """Finds a number of moves that no plan can beat, given the `moves` of the best known."""
+        """Finds a number of moves that no plan can beat.
+
+        It comes from the tables alone, so a plan that is too long is never called optimal. The
+        `moves` of the best known plan only tell when a better bound is not worth looking for.
+        """
         if self._outline is None or self.is_proven:
-            return moves
+            return self.count_moves()
         if_sorted = self._trimmed_moves + sorted_bound(self._line, self._fork)
         if if_sorted == moves:
-            return moves
+            return if_sorted
 
         cut_loss = self._accessible - 1  # A cut splits fewer than A groups.
         boxes_per_move = len(self._line) / self._outline.moves
@@ -151,7 +159,9 @@ class Solution:
     def _groups(self) -> Int64Array:
         """Finds, for each box of the trimmed line, the last box of its group."""
         if self._outline is None:
-            return self._solve_pocket(0, len(self._line), waiting=0)
+            table, runs = filled_table_of_runs(self._line, self._accessible, self._fork)
+            self._whole_moves = count_moves(table, 0, runs)
+            return find_groups(table, runs, self._fork)
         choices = self._outline.choices
         leaves_with = np.arange(len(self._line))
         members: list[int] = []

@@ -16,6 +16,7 @@ from conveyor_gym.conveyor.solver.whole import (
     judge_moves,
     whole_optimum,
 )
+from conveyor_gym.core.rules import Move
 from tests.helpers import effort
 from tests.reference import block_moves, plain_optimum, plain_table, search_every_move, without
 from tests.shapes import SHAPES
@@ -89,6 +90,18 @@ def test_a_trimmed_run_may_come_to_lie_next_to_waiting_boxes_of_its_color():
     line = np.repeat(np.resize([1, 2], len(lengths)), lengths).astype(np.uint8)
     plan = solve(line, 20, 12)
     assert replay(line.tolist(), plan, 20, 12) == whole_optimum(line, 20, 12)
+
+
+@pytest.mark.parametrize("boxes", [60, 3000])
+def test_a_plan_that_is_too_long_is_not_called_optimal(boxes, monkeypatch):
+    def each_box_alone(colors, leaves_with, accessible, fork):
+        return [Move(position=0, length=1)] * len(colors)
+
+    line = make_line([boxes // 3] * 3, seed=0)
+    best = len(solve(line, 10, 3))
+    monkeypatch.setattr(solution, "play_groups", each_box_alone)
+    plan = solve(line, 10, 3)
+    assert (plan.lower_bound, plan.optimal) == (best, False)
 
 
 def shaped(shape, boxes, random):
