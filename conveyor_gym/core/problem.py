@@ -65,6 +65,8 @@ class Playable(ABC):
     unit: ClassVar[str]
     #: The columns of a trace that `describe` fills.
     trace_columns: tuple[str, ...]
+    #: It follows the error of an agent, which may have been written for another problem's views.
+    error_hint = ""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting

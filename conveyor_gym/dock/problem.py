@@ -75,6 +75,7 @@ class Dock(Problem):
     unit = "rounds"
     best_name = "best_known"
     trace_columns = ("spurs", "feeder", "hidden", "action", "spur", "position", "length")
+    error_hint = " on a dock, whose view is a DockView"
     baselines = ("random", "near", "beam", "learned", "guided", "oracle")
     studied = ("near", "guided")
 

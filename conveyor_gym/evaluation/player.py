@@ -168,9 +168,8 @@ class Player:
             raise type(error)(f"{self.name}: {error}") from error
         except (Exception, SystemExit) as error:
             fault = f"raised {error!r}"
-            is_on_dock = self._problem is not None and "spurs" in self._problem.setting.sizes
-            if is_on_dock:
-                fault += " on a dock, whose view is a DockView"
+            if self._problem is not None:
+                fault += self._problem.error_hint
             raise self._error(fault) from error
 
     def timed(

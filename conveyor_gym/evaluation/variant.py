@@ -39,6 +39,7 @@ class _Derived(Playable):
         super().__init__(setting)
         self._base = base
         self.trace_columns = base.trace_columns
+        self.error_hint = base.error_hint
 
     def ask_plan(self, planner: UserAgent, line: Sequence[int]) -> Iterable[object]:
         """Asks a clairvoyant agent for its moves."""

@@ -102,6 +102,15 @@ def test_a_faulty_agent_is_named_with_its_step(agent, message):
     assert '"mine"' in str(caught.value)
 
 
+@pytest.mark.parametrize("line", [[1, 2, 1, 2], list(range(1, 1002))], ids=["few", "many colors"])
+def test_the_error_of_an_agent_for_one_conveyor_says_that_it_plays_a_dock(line):
+    agents = {"mine": lambda view: view.window[0]}
+    with pytest.raises(AgentError, match=r"AttributeError.* on a dock, whose view is a DockView"):
+        evaluate(agents, lines=[line], spurs=2)
+    with pytest.raises(AgentError, match=r"division by zero'\)\.$"):
+        evaluate({"mine": lambda view: 1 / 0}, lines=[line])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
