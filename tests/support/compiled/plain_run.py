@@ -41,10 +41,12 @@ def run_kernels(cases):
     moves_left = StocOpt(length=paper["scenario_length"]).moves_left(view, scenarios)
 
     long_plan = cg.solve(cases["long_line"], **sizes)
+    dock_plans = [cg.solve_dock(line) for line in cases["dock_lines"]]
     return {
         "steps": steps,
         "optimum": cg.optimum(paper["line"], **sizes),
         "long_plan": [len(long_plan), long_plan.optimal],
+        "dock_plans": [[plan.actions, plan.lower_bound] for plan in dock_plans],
         "moves_left": moves_left[:, 0].tolist(),
         "row_total": add_up_rows(np.arange(2.0 * ROW).reshape(2, ROW)),
         "modules": list(sys.modules),

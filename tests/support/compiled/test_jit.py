@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
-from conveyor_gym import solve
+from conveyor_gym import solve, solve_dock
 from conveyor_gym.cli import output
 from conveyor_gym.support.compiled.jit import NEWEST_TESTED, OLDEST_TESTED, is_tested
 from conveyor_gym.support.compiled.overhead import clock
@@ -84,11 +84,13 @@ def test_the_notice_under_an_untested_numba_promises_no_cache(monkeypatch):
 @pytest.mark.once
 def test_an_untested_numba_gives_the_known_results_without_private_parts_or_cache(paper, tmp_path):
     long_line = np.random.default_rng(0).integers(1, 6, 5000).tolist()
+    dock_lines = effort([], [long_line[:40]])  # The dock's solver takes the longest to compile.
     cases = {
         "paper": paper,
         "short_line": [1, 2, 1, 3],
         "actions": [1, 0, 0],
         "long_line": long_line,
+        "dock_lines": dock_lines,
     }
     script = Path(__file__).with_name("plain_run.py")
     # Optimizing these kernels takes far longer than running them.
@@ -102,6 +104,8 @@ def test_an_untested_numba_gives_the_known_results_without_private_parts_or_cach
     assert found["moves_left"] == paper["stoc-opt"]["first_scenario_moves"]
     assert found["row_total"] == sum(range(32))
     assert found["long_plan"] == [len(solve(long_line, paper["accessible"], paper["fork"])), True]
+    dock_plans = map(solve_dock, dock_lines)
+    assert found["dock_plans"] == [[plan.actions, plan.lower_bound] for plan in dock_plans]
 
     assert "conveyor_gym.support.compiled.plain" in found["modules"]
     for name in PRIVATE_FILES:
