@@ -6,6 +6,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
+#: A plant has few names, and each comes again and again.
+_NAMES_KEPT = 2**14
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _STROKED = str.maketrans("łøđ", "lod")
 # Whole words only, so that "Bad Reading" and "No-read chute" stay destinations.
@@ -22,6 +24,7 @@ _ANY_NO_READ_WORD = "|".join(_NO_READ_WORDS).replace(" ", _PUNCTUATION)
 _NO_READ = re.compile(rf"\?+|{_PUNCTUATION}({_ANY_NO_READ_WORD})({_PUNCTUATION}\d+)?{_PUNCTUATION}")
 
 
+@functools.lru_cache(maxsize=_NAMES_KEPT)
 def tidy(text: str) -> str:
     """Removes stray spaces and invisible marks from a name. A whole number loses its ".0"."""
     text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
@@ -31,7 +34,7 @@ def tidy(text: str) -> str:
     return text
 
 
-@functools.lru_cache(maxsize=2**14)
+@functools.lru_cache(maxsize=_NAMES_KEPT)
 def identity(text: str) -> str:
     """Makes a key that is equal for all spellings of one destination.
 

@@ -360,7 +360,7 @@ class Belt:
         if oldest.time + self._max_wait <= self._record.now:
             return oldest
         for box in servable:
-            if self._record.passes[box.id] >= self._max_passes:
+            if self._record.passes.get(box.id, 0) >= self._max_passes:
                 return box
         return None
 

@@ -15,6 +15,7 @@ from conveyor_gym.plant.logs.table import (
     SERVICE_HEADINGS,
     TOP_ROWS,
     Row,
+    Rows,
     Table,
     check_row_count,
     is_column_number,
@@ -97,7 +98,7 @@ def is_one_list(rows: list[Row]) -> bool:
 def list_table(items: list[list[str]], headings: list[str], place: str, index: int = 0) -> Table:
     """Makes a table of the items of a list, which has no title or header among them."""
     check_row_count(len(items))
-    rows = [Row(number, cells) for number, cells in enumerate(items, start=1)]
+    rows = Rows(Row(number, cells) for number, cells in enumerate(items, start=1))
     return Table(rows, index, headings, place=place, is_report=False)
 
 
@@ -187,7 +188,7 @@ def _by_column_number(rows: list[Row], header: Header | None, column: str) -> Ta
     if is_wrapped[index] or (any(is_wrapped) and not has_digit("".join(cells))):
         return _under_header(rows, at, index)
     filled_cells = (sum(1 for cell in row.cells if cell.strip()) for row in rows[:TOP_ROWS])
-    return Table(rows, index, is_report=max(filled_cells) > 1)
+    return Table(Rows(rows), index, is_report=max(filled_cells) > 1)
 
 
 def _without_header(rows: list[Row]) -> Table:
@@ -202,7 +203,7 @@ def _without_header(rows: list[Row]) -> Table:
     index = min(filled)
     if index > 0:
         rows = [Row(row.number, row.cells[index:]) for row in rows]
-    return Table(rows, 0, remarks=_skipped(comments, "of comment"))
+    return Table(Rows(rows), 0, remarks=_skipped(comments, "of comment"))
 
 
 def _under_header(rows: list[Row], at: int, index: int) -> Table:
@@ -239,7 +240,7 @@ def _under_header(rows: list[Row], at: int, index: int) -> Table:
         *_skipped(len(breaks), "repeating the header"),
         *_skipped(repeated_titles, "repeating the title"),
     ]
-    table = Table(body, index, header.cells, remarks, breaks=breaks)
+    table = Table(Rows(body), index, header.cells, remarks, breaks=breaks)
     _refuse_other_boxes(table, titles, header)
     return table
 

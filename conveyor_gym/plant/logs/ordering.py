@@ -59,8 +59,9 @@ def sort_rows(table: Table, name: str, options: Options) -> Table:
         remark = timeline.remark
     if not options.trust_order:
         _ask_about_ties(table, column, ranks)
-    rows = [table.rows[at] for at in _order(ranks)]
-    return replace(table, rows=rows).with_remarks(f'sorted by "{column.name}"{remark}')
+    if not rises(ranks):
+        table = table.pick(_order(ranks).tolist())
+    return table.with_remarks(f'sorted by "{column.name}"{remark}')
 
 
 def read_time_columns(table: Table, options: Options) -> list[TimeColumn]:

@@ -160,10 +160,13 @@ def read_line(
         reverse=reverse,
         trust_order=trust_order,
     )
-    log = read_log(path, options)
-    for warning in log.warnings:
-        warnings.warn(warning, LogWarning, stacklevel=2)
-    return log.boxes
+    with without_collecting():
+        log = read_log(path, options)
+        for warning in log.warnings:
+            warnings.warn(warning, LogWarning, stacklevel=2)
+        boxes = log.boxes
+        del log  # Or the collector would start by walking all its rows.
+    return boxes
 
 
 def read_log(path: PathLike, options: Options) -> Log:
@@ -244,7 +247,8 @@ def _make_line(table: Table, source: str, options: Options) -> Log:
     if not options.every_row and not table.is_service_log:
         questions += ask_about_report_rows(whole, table.rows)
     if options.reverse:
-        table = replace(table, rows=table.rows[::-1]).with_remarks("read from the last row up")
+        last_first = range(len(table.rows))[::-1]
+        table = table.pick(last_first).with_remarks("read from the last row up")
     if (sort_by := options.sort_by) is not None:
         table = attempt(lambda rows: ordering.sort_rows(rows, sort_by, options), table)
     if (unique := options.unique) is not None:

@@ -5,12 +5,14 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import compress
 
+import numpy as np
+
 from conveyor_gym.core.limits import MAX_BOXES
 from conveyor_gym.core.names import identity, is_no_read
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.plant.logs.options import Condition
 from conveyor_gym.plant.logs.questions import listing
-from conveyor_gym.plant.logs.table import Column, Table, mostly
+from conveyor_gym.plant.logs.table import Column, Row, Rows, Table, mostly
 from conveyor_gym.plant.logs.times import MINUTE, TimeFormat, clock_of, is_time, read_stamps
 from conveyor_gym.plant.logs.values import (
     ROUNDED,
@@ -49,11 +51,11 @@ def keep_where(table: Table, conditions: list[Condition]) -> Table:
             raise InputError(f'has no row with {column.name}="{value}". That column has: {known}.')
         matches[column, drops] |= matching
 
-    passes = [
-        [(cell in matching) != drops for cell in column.cells]
-        for (column, drops), matching in matches.items()
-    ]
-    return table.keep(map(all, zip(*passes, strict=True)), "--where")
+    is_kept = np.ones(len(table.rows), bool)
+    for (column, drops), matching in matches.items():
+        is_match = np.array([cell in matching for cell in column.cells])
+        is_kept &= is_match != drops
+    return table.keep(is_kept.tolist(), "--where")
 
 
 def _cells_like(value: str, cells: list[str], date_order: str | None) -> set[str]:
@@ -110,7 +112,7 @@ def keep_first_scans(table: Table, name: str) -> Table:
         is_a_mere_word = has_numbers and not has_digit(serial)
         return is_a_mere_word or is_placeholder(serial) or is_no_read(serial)
 
-    rows = list(table.rows)
+    read_later: dict[int, Row] = {}
     first_scans: dict[str, int] = {}
     is_kept = []
     for at, serial in enumerate(map(identity, column.cells)):
@@ -125,11 +127,14 @@ def keep_first_scans(table: Table, name: str) -> Table:
         is_kept.append(is_new_box)
         if is_new_box or destinations[at] in no_reads:
             continue
-        cells = list(rows[first].cells)
-        if cells[table.index].strip() in no_reads:
+        if destinations[first] in no_reads and first not in read_later:
+            cells = list(table.rows[first].cells)
             cells[table.index] = destinations[at]
-            rows[first] = replace(rows[first], cells=cells)
-    return replace(table, rows=rows).keep(is_kept, "--unique")
+            read_later[first] = replace(table.rows[first], cells=cells)
+    if read_later:
+        rows = Rows(read_later.get(at, row) for at, row in enumerate(table.rows))
+        table = replace(table, rows=rows)
+    return table.keep(is_kept, "--unique")
 
 
 def repeat_rows(table: Table, name: str) -> Table:
@@ -151,10 +156,10 @@ def repeat_rows(table: Table, name: str) -> Table:
         raise TooLargeError(f"has {boxes:,} boxes by --quantity, and the limit is {MAX_BOXES:,}.")
     if not boxes:
         raise InputError(f"has no boxes: every {column.name} is 0.")
-    rows = []
-    for row, cell in zip(table.rows, column.cells, strict=True):
-        rows += [row] * quantities[cell]
-    return replace(table, rows=rows)
+    indices = []
+    for at, cell in enumerate(column.cells):
+        indices += [at] * quantities[cell]
+    return table.pick(indices)
 
 
 def _read_quantity(cell: str) -> int | None:

@@ -13,7 +13,7 @@ from collections import Counter
 from dataclasses import replace
 
 from conveyor_gym.core.names import identity, is_no_read
-from conveyor_gym.plant.logs.table import SERVICE_HEADINGS, Row, Table
+from conveyor_gym.plant.logs.table import SERVICE_HEADINGS, Row, Rows, Table
 from conveyor_gym.support.text import printable
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}\+00:00")
@@ -50,7 +50,7 @@ def is_service_log(table: Table) -> bool:
 
 def restore_names(table: Table) -> Table:
     """Gives the service's log the ids and destinations that were scanned."""
-    rows = [Row(row.number, list(map(unescape, row.cells))) for row in table.rows]
+    rows = Rows(Row(row.number, list(map(unescape, row.cells))) for row in table.rows)
     restored = replace(table, rows=rows, is_service_log=True)
     return restored.with_remarks("it is the service's log, so each row is a box")
 

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, pairwise
@@ -11,7 +11,7 @@ from conveyor_gym.core.limits import MAX_BOXES, MAX_FILE_BYTES
 from conveyor_gym.core.names import identity, tidy
 from conveyor_gym.errors import InputError, TooLargeError
 from conveyor_gym.plant.logs.questions import MOST_COLUMNS, answer, listing, question
-from conveyor_gym.plant.logs.times import TimeFormat, clock_of, is_time, read_stamps
+from conveyor_gym.plant.logs.times import Stamps, TimeFormat, clock_of, is_time, read_stamps
 from conveyor_gym.plant.logs.values import ZERO_YEARS, is_missing, is_serial, shapes_of
 from conveyor_gym.support.text import plural
 
@@ -40,26 +40,58 @@ class Row:
     width: int = sys.maxsize  #: Its cells with the empty last ones. A sheet has no such end.
 
 
+class Rows(list[Row]):
+    """A table's rows, which must not change: they keep what was read of each column.
+
+    Reading a column of a long log is slow, since its rows lie all over the memory.
+    """
+
+    def __init__(self, rows: Iterable[Row]) -> None:
+        super().__init__(rows)
+        self._columns: dict[int, list[str]] = {}
+        self._stamps: dict[tuple[int, TimeFormat], Stamps] = {}
+
+    def cells(self, index: int) -> list[str]:
+        """Gives each row's cell in a column, without spaces at the ends."""
+        if index not in self._columns:
+            self._columns[index] = [
+                row.cells[index].strip() if index < len(row.cells) else "" for row in self
+            ]
+        return self._columns[index]
+
+    def stamps(self, index: int, time_format: TimeFormat) -> Stamps:
+        """Reads the cells of a column as times."""
+        if (index, time_format) not in self._stamps:
+            self._stamps[index, time_format] = read_stamps(self.cells(index), time_format)
+        return self._stamps[index, time_format]
+
+    def pick(self, indices: Sequence[int]) -> "Rows":
+        """Gives the rows at these indices. Their times are read anew: other rows bear on them."""
+        picked = Rows([self[at] for at in indices])
+        for index, cells in self._columns.items():
+            picked._columns[index] = [cells[at] for at in indices]
+        return picked
+
+
 @dataclass(eq=False)
 class Column:
     """One column of a table. Its kind is told from the shape of its cells, so in any language."""
 
     name: str  #: What an option calls it.
     index: int
-    rows: list[Row]
+    rows: Rows
     place: str  #: How a row's number is worded, such as "record {}".
     is_the_time: bool | None = None  #: Whether it has the boxes' times, if the format says so.
 
     @cached_property
     def cells(self) -> list[str]:
         """Its cell in each row, without spaces at the ends."""
-        index = self.index
-        return [row.cells[index].strip() if index < len(row.cells) else "" for row in self.rows]
+        return self.rows.cells(self.index)
 
     @cached_property
     def sample(self) -> list[str]:
         """Enough of its cells to tell its kind."""
-        return replace(self, rows=self.rows[:_SAMPLE_ROWS]).cells
+        return Rows(self.rows[:_SAMPLE_ROWS]).cells(self.index)
 
     @cached_property
     def sampled_values(self) -> list[str]:
@@ -147,7 +179,7 @@ class Column:
 class Table:
     """The rows that hold boxes, and what the user is to be told or asked about them."""
 
-    rows: list[Row]
+    rows: Rows
     index: int  #: The column of the destinations.
     headings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  #: For the summary.
@@ -196,13 +228,20 @@ class Table:
             return self
         return replace(self, questions=[*self.questions, *questions])
 
+    def pick(self, indices: Sequence[int]) -> "Table":
+        """Gives the table with the rows at these indices, in this order."""
+        return replace(self, rows=self.rows.pick(indices))
+
     def keep(self, is_kept: Iterable[bool], option: str) -> "Table":
         """Gives the table with only the rows that an option keeps, and remarks on the others."""
-        rows = list(compress(self.rows, is_kept))
-        if not rows:
+        kept = list(compress(range(len(self.rows)), is_kept))
+        if not kept:
             raise InputError(f"has no boxes left after {option}.")
-        dropped = plural(len(self.rows) - len(rows), "row")
-        return replace(self, rows=rows).with_remarks(f"{option} dropped {dropped}")
+        dropped = len(self.rows) - len(kept)
+        table = self.with_remarks(f"{option} dropped {plural(dropped, 'row')}")
+        if not dropped:
+            return table
+        return table.pick(kept)
 
     def named(self, name: str) -> list[Column]:
         """Finds the columns with this heading, with this end of a dotted one, or of this number."""

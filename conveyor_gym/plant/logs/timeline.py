@@ -116,7 +116,7 @@ def read_column(column: Column, time_format: TimeFormat) -> Stamps:
     """Reads a column's cells as times, which may be Unix times without being said to be."""
     if time_format.codes is None and column.has_unix_times:
         time_format = replace(time_format, codes="unix")
-    return read_stamps(column.cells, time_format)
+    return column.rows.stamps(column.index, time_format)
 
 
 def interpret(
