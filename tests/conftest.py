@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from conveyor_gym import View
 from conveyor_gym.cli.main import main
@@ -55,7 +55,13 @@ SAMPLE_STEP = 10
 TESTS = Path(__file__).parent
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=effort(40, 200)
+    "seeded",
+    derandomize=True,
+    database=None,
+    max_examples=effort(40, 200),
+    # A busy machine must not fail a test.
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
 
