@@ -99,6 +99,8 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_collection_finish():
     collect_less_often()
+    # Tests go on importing libraries, whose objects then need not be walked a second time.
+    gc.set_threshold(gc.get_threshold()[0], 100)
     gc.enable()
 
 

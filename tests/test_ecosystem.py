@@ -33,12 +33,17 @@ def test_episodes_are_counted_and_filmed(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*")
-@pytest.mark.parametrize("method", ["spawn", "fork"])
-@pytest.mark.parametrize("library", ["gymnasium", "sb3"])
+@pytest.mark.parametrize(
+    ("method", "library"),
+    [
+        ("fork", "gymnasium"),
+        ("fork", "sb3"),
+        ("spawn", "gymnasium"),
+        *effort([], [("spawn", "sb3")]),  # Each of these workers imports torch.
+    ],
+)
 def test_worker_processes_play_the_same_episodes(method, library):
     workers = 2
-    if (method, library) == ("spawn", "sb3"):
-        workers = effort(1, 2)  # Each of these imports torch.
     makers = [functools.partial(gym.make, SMALL)] * workers
     native = gym.make_vec(SMALL, workers)
     native.reset(seed=5)

@@ -17,7 +17,7 @@ import pytest
 from conveyor_gym import evaluate
 from conveyor_gym.cli.main import main
 from conveyor_gym.support.extras import has_extra
-from tests.evaluation.shortcuts import shorten_the_suite
+from tests.evaluation.shortcuts import shorten_the_suite, solve_docks_roughly
 from tests.helpers import ROOT, effort, table_gaps
 from tests.manual import (
     NOTEBOOKS,
@@ -56,6 +56,8 @@ def run_command(example):
     terminal = io.StringIO()
     output = io.StringIO() if call.output_file else terminal
     with pytest.MonkeyPatch.context() as patch:
+        if example.shown is None:
+            solve_docks_roughly(patch)
         for name, value in call.variables.items():
             patch.setenv(name, value)
         patch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(call.typed.encode()), "utf-8"))

@@ -150,7 +150,8 @@ def new_supply(setting: Setting) -> Supply:
 
 def shown_counts(rows: Rows, chosen: Int64Array | slice, most: int) -> Int32Array:
     """Adds the errors to the hidden counts of the chosen rows, whose windows must be full."""
-    shown: Int32Array = (rows.hidden[chosen] + rows.errors[chosen]).clip(0, most)
+    estimates = rows.hidden[chosen] + rows.errors[chosen]
+    shown: Int32Array = np.minimum(np.maximum(estimates, 0), most)  # `clip` is much slower.
     return shown
 
 

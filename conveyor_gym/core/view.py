@@ -83,9 +83,10 @@ def require_view(view: object) -> AnyView:
 
 def require_actions(view: AnyView) -> Sequence[int]:
     """Returns the view's legal actions, of which there must be one."""
-    if not require_view(view).legal_actions:
+    legal = require_view(view).legal_actions
+    if not legal:
         raise InputError("The window is empty, so there is no move to choose.")
-    return view.legal_actions
+    return legal
 
 
 def check_hidden(hidden: object, exact: bool) -> tuple[int, ...] | None:

@@ -164,13 +164,8 @@ class Player:
         """Names the agent and the step in any error that the agent's code raises."""
         try:
             yield
-        except (InputError, MissingExtraError) as error:
-            raise type(error)(f"{self.name}: {error}") from error
         except (Exception, SystemExit) as error:
-            fault = f"raised {error!r}"
-            if self._problem is not None:
-                fault += self._problem.error_hint
-            raise self._error(fault) from error
+            raise self._blamed(error) from error
 
     def timed(
         self,
@@ -179,10 +174,12 @@ class Player:
         **kwargs: Arguments.kwargs,
     ) -> Answer:
         """Calls a function whose time and errors count as the agent's."""
-        with self.blame():
-            start = clock()
+        start = clock()
+        try:
             answer = function(*args, **kwargs)
-            self.seconds += clock() - start
+        except (Exception, SystemExit) as error:
+            raise self._blamed(error) from error
+        self.seconds += clock() - start
         return answer
 
     def _can_observe(self, view: ShownView) -> bool:
@@ -213,6 +210,15 @@ class Player:
         if legal and legal == list(range(len(legal))):
             listing = f"0 to {legal[-1]}"
         raise self._error(f"returned the masked action {index}; legal are {listing}")
+
+    def _blamed(self, error: BaseException) -> Exception:
+        """Makes the error to raise in place of one that the agent's code raised."""
+        if isinstance(error, InputError | MissingExtraError):
+            return type(error)(f"{self.name}: {error}")
+        fault = f"raised {error!r}"
+        if self._problem is not None:
+            fault += self._problem.error_hint
+        return self._error(fault)
 
     def _error(self, fault: str) -> AgentError:
         where = f"step {self._step} of episode {self._episode}"

@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from tests.helpers import effort
 from tests.plant.service.page.acting import (
     Line,
     advises,
@@ -137,7 +138,10 @@ def hold_back_the_stream(page):
 @pytest.mark.parametrize("is_told", [True, False], ids=["told", "not yet told"])
 def test_the_record_matches_the_lift_after_any_change_from_outside(server, screen, is_told):
     page = screen(server, NO_PAGE, prepare=None if is_told else hold_back_the_stream)
-    for change in itertools.chain(*CHANGES.values()):
+    changes = list(itertools.chain(*CHANGES.values()))
+    if not is_told:  # The page then does the same for all, and only the server's answer differs.
+        changes = effort(changes[::3], changes)
+    for change in changes:
         line = line_to_lift_from(server)
         page.evaluate("localStorage.clear()")
         page.goto(f"{server.url}/{line.query}")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.helpers import effort
 from tests.plant.service.page.acting import (
     PHONE,
     TABLET,
@@ -120,7 +121,8 @@ def reach(state, server, page):
 def test_a_double_tap_on_any_control_does_one_thing(server, screen, state):
     page = screen(server, NO_PAGE)
     line, controls = reach(state, server, page)
-    for number in range(controls.count()):
+    # Each control needs the page loaded anew, and a row of controls has much the same ones.
+    for number in range(0, controls.count(), effort(2, 1)):
         if number > 0:
             line, controls = reach(state, server, page)
         version = line.state()["version"]
