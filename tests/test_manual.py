@@ -17,7 +17,11 @@ import pytest
 from conveyor_gym import evaluate
 from conveyor_gym.cli.main import main
 from conveyor_gym.support.extras import has_extra
-from tests.evaluation.shortcuts import shorten_the_suite, solve_docks_roughly
+from tests.evaluation.shortcuts import (
+    shorten_the_suite,
+    solve_docks_roughly,
+    train_beside_a_hasty_stoc_opt,
+)
 from tests.helpers import ROOT, effort, table_gaps
 from tests.manual import (
     NOTEBOOKS,
@@ -110,6 +114,7 @@ class Budget:
         monkeypatch.setattr("conveyor_gym.evaluate", self.evaluate)
         if has_extra("train"):
             monkeypatch.setattr("conveyor_gym.train.train", self.train)
+            train_beside_a_hasty_stoc_opt(monkeypatch)
 
     def evaluate(self, agents, episodes=None, *arguments, **options):
         has_own_lines = "lines" in options or "line" in options

@@ -36,7 +36,7 @@ SOURCES = st.sampled_from(
     ]
 )
 SEEDS = st.integers(0, 2**32)
-quick = settings(max_examples=effort(6, 20))
+quick = settings(max_examples=effort(4, 20))
 
 
 def walk(env, steps, seed=0):

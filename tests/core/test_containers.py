@@ -102,7 +102,7 @@ lines = st.lists(st.integers(1, 3), min_size=2, max_size=12)
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)
-@settings(max_examples=effort(3, 6))
+@settings(max_examples=effort(2, 6))
 @given(line=lines)
 def test_every_container_gives_the_answer_of_the_list(function, line):
     answers = {name: FUNCTIONS[function](hold(line)) for name, hold in CONTAINERS.items()}
@@ -110,7 +110,7 @@ def test_every_container_gives_the_answer_of_the_list(function, line):
 
 
 @pytest.mark.parametrize("function", OF_LABELS)
-@settings(max_examples=effort(3, 6))
+@settings(max_examples=effort(2, 6))
 @given(line=lines)
 def test_names_give_the_answer_of_their_numbers(function, line):
     names = [["Lille", "Lyon", "Paris"][color - 1] for color in line]

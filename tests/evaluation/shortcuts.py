@@ -1,6 +1,7 @@
 """Ways to spend less on what a test is not about. `make test-all` takes none of them."""
 
 from conveyor_gym import SUITE
+from conveyor_gym.agents import StocOpt
 from conveyor_gym.dock.solver import api as dock_solver
 from conveyor_gym.evaluation import workers
 from tests.helpers import effort
@@ -23,6 +24,14 @@ def shorten_the_suite(monkeypatch):
         columns = {name: costs[:lines] for name, costs in task._columns.items()}
         monkeypatch.setattr(task, "_columns", columns)
     monkeypatch.setattr("conveyor_gym.evaluation.suite.run.LINES", lines)
+
+
+def train_beside_a_hasty_stoc_opt(monkeypatch):
+    """Gives few scenarios to the StocOpt that a training run is compared with at its end."""
+    from conveyor_gym.train import validation
+
+    make_baseline = effort(lambda setting: StocOpt(16), validation.informed_stoc_opt)
+    monkeypatch.setattr(validation, "informed_stoc_opt", make_baseline)
 
 
 def solve_docks_roughly(monkeypatch):

@@ -148,7 +148,7 @@ ODD_DOCKS = [
 
 
 @pytest.mark.once
-@pytest.mark.parametrize("dock", effort(ODD_DOCKS[1::2], ODD_DOCKS))
+@pytest.mark.parametrize("dock", effort(ODD_DOCKS[3:], ODD_DOCKS))
 def test_no_honest_agent_beats_the_oracle(dock):
     agents = {name: make_agent(name) for name in ("near", "beam", "learned", "guided")}
     results = evaluate(agents, effort(1, 2), **dock)

@@ -17,8 +17,9 @@ from conveyor_gym.agents import make_agent
 from conveyor_gym.cli.main import main
 from conveyor_gym.support.extras import has_extra
 from conveyor_gym.support.files import folder_lock
+from tests.evaluation.shortcuts import start_one_worker
 from tests.evaluation.study import own_agents
-from tests.helpers import COMMAND, DATA, ROOT, full_disk, hear_ctrl_c, posix_only
+from tests.helpers import COMMAND, DATA, ROOT, effort, full_disk, hear_ctrl_c, posix_only
 
 BATCHED = f"{own_agents.__name__}:Batched"
 GATED = f"{own_agents.__name__}:gated"
@@ -108,13 +109,16 @@ def test_a_dry_run_times_a_policy_in_a_batch(cli, tmp_path):
 
 
 @pytest.mark.once
-def test_two_processes_give_the_same_rows(cli, finished, tmp_path, no_figures):
+def test_other_processes_give_the_same_rows(cli, finished, tmp_path, no_figures, monkeypatch):
+    start_one_worker(monkeypatch)
     cli.output(*STUDY, "--out", tmp_path, "--workers", 2)
     assert rows(tmp_path) == rows(finished)
 
 
 @posix_only
-@pytest.mark.parametrize(("stop", "workers"), [("SIGKILL", 2), ("SIGINT", 1), ("SIGINT", 2)])
+@pytest.mark.parametrize(
+    ("stop", "workers"), [("SIGKILL", 2), ("SIGINT", 2), *effort([], [("SIGINT", 1)])]
+)
 def test_a_stopped_study_goes_on_and_keeps_its_finished_runs(
     cli, finished, tmp_path, gate, no_figures, stop, workers
 ):

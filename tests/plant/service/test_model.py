@@ -456,4 +456,4 @@ class Service(RuleBasedStateMachine):
 
 
 TestService = Service.TestCase
-TestService.settings = settings(max_examples=effort(7, 12), stateful_step_count=30)
+TestService.settings = settings(max_examples=effort(5, 12), stateful_step_count=30)

@@ -61,13 +61,13 @@ def shared_server(long_running_server, request):
 
 def test_a_shift_with_kills_and_repeats_loses_and_doubles_nothing(server, cli, tmp_path):
     boxes_per_dock = effort(30, 80)
-    killed_calls = effort((40, 81), (150, 251))
+    killed_calls = effort([81], [150, 251])
     line = [f"Dock {color}" for color in make_line([boxes_per_dock] * 5, seed=27)]
     boxes = [box | {"time": 1_777_874_400 + 30 * n} for n, box in enumerate(scans(line))]
     calls = []
 
     def post(path, body):
-        """Each is sent twice. Twice in the shift, the server is killed in the middle of one."""
+        """Each is sent twice. In the middle of some, the server is killed."""
         call = {"url": BELT + path, "json": body, "headers": {"Idempotency-Key": str(len(calls))}}
         if len(calls) in killed_calls:
             killer = threading.Timer(0.002, server.process.kill)

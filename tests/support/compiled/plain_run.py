@@ -40,13 +40,13 @@ def run_kernels(cases):
     scenarios = np.array([paper["first_scenario"]] * 64, np.uint8)
     moves_left = StocOpt(length=paper["scenario_length"]).moves_left(view, scenarios)
 
-    long_plan = cg.solve(cases["long_line"], **sizes)
+    plan = cg.solve(cases["line"], **sizes)
     dock_plans = [cg.solve_dock(line) for line in cases["dock_lines"]]
     return {
         "steps": steps,
         "optimum": cg.optimum(paper["line"], **sizes),
-        "long_plan": [len(long_plan), long_plan.optimal],
-        "dock_plans": [[plan.actions, plan.lower_bound] for plan in dock_plans],
+        "plan": [len(plan), plan.optimal],
+        "dock_plans": [[each.actions, each.lower_bound] for each in dock_plans],
         "moves_left": moves_left[:, 0].tolist(),
         "row_total": add_up_rows(np.arange(2.0 * ROW).reshape(2, ROW)),
         "modules": list(sys.modules),

@@ -83,13 +83,14 @@ def test_the_notice_under_an_untested_numba_promises_no_cache(monkeypatch):
 
 @pytest.mark.once
 def test_an_untested_numba_gives_the_known_results_without_private_parts_or_cache(paper, tmp_path):
-    long_line = np.random.default_rng(0).integers(1, 6, 5000).tolist()
-    dock_lines = effort([], [long_line[:40]])  # The dock's solver takes the longest to compile.
+    # The solvers of long lines and of the dock take the longest to compile.
+    line = np.random.default_rng(0).integers(1, 6, effort(300, 5000)).tolist()
+    dock_lines = effort([], [line[:40]])
     cases = {
         "paper": paper,
         "short_line": [1, 2, 1, 3],
         "actions": [1, 0, 0],
-        "long_line": long_line,
+        "line": line,
         "dock_lines": dock_lines,
     }
     script = Path(__file__).with_name("plain_run.py")
@@ -103,7 +104,7 @@ def test_an_untested_numba_gives_the_known_results_without_private_parts_or_cach
     assert found["optimum"] == paper["optimum"]
     assert found["moves_left"] == paper["stoc-opt"]["first_scenario_moves"]
     assert found["row_total"] == sum(range(32))
-    assert found["long_plan"] == [len(solve(long_line, paper["accessible"], paper["fork"])), True]
+    assert found["plan"] == [len(solve(line, paper["accessible"], paper["fork"])), True]
     dock_plans = map(solve_dock, dock_lines)
     assert found["dock_plans"] == [[plan.actions, plan.lower_bound] for plan in dock_plans]
 
