@@ -75,26 +75,27 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    kept = effort([item for item in items if not item.get_closest_marker("thorough")], items)
     what_differs = config.getoption("--other-versions")
-    if what_differs is None:
-        return
+    if what_differs is not None:
+        kept = choose_for_other_versions(kept, what_differs)
+    config.hook.pytest_deselected(items=list(set(items) - set(kept)))
+    items[:] = kept
+
+
+def choose_for_other_versions(items, what_differs):
     listed = [TESTS / name for names in OTHER_VERSIONS[what_differs].values() for name in names]
     seen_in_file = Counter()
     kept = []
-    left_out = []
     for item in items:
         if item.get_closest_marker("once"):
-            left_out.append(item)
             continue
         is_listed = any(item.path.is_relative_to(path) for path in listed)
         is_sampled = seen_in_file[item.path] % SAMPLE_STEP == 0
         seen_in_file[item.path] += 1
         if item.get_closest_marker("kernels") or is_listed or is_sampled:
             kept.append(item)
-        else:
-            left_out.append(item)
-    config.hook.pytest_deselected(items=left_out)
-    items[:] = kept
+    return kept
 
 
 def pytest_collection_finish():

@@ -10,7 +10,6 @@ from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from conveyor_gym import MaskedObservation
-from tests.helpers import effort
 
 SMALL = "conveyor_gym:ConveyorSmall-v0"
 OPTIONS = "--counts", "6,6,6", "--accessible", 4, "--visible", 2, "--episodes", 3
@@ -39,7 +38,7 @@ def test_episodes_are_counted_and_filmed(tmp_path):
         ("fork", "gymnasium"),
         ("fork", "sb3"),
         ("spawn", "gymnasium"),
-        *effort([], [("spawn", "sb3")]),  # Each of these workers imports torch.
+        pytest.param("spawn", "sb3", marks=pytest.mark.thorough),  # Each worker imports torch.
     ],
 )
 def test_worker_processes_play_the_same_episodes(method, library):

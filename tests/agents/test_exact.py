@@ -66,6 +66,7 @@ def test_the_simulated_mean_agrees_with_the_expectation():
 
 
 @pytest.mark.once
+@pytest.mark.thorough
 def test_stoc_opt_finds_the_best_first_move_of_the_papers_example(paper_view):
     assert OnlineOpt().act(paper_view) == StocOpt().act(paper_view) == 3
 

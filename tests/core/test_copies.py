@@ -42,6 +42,7 @@ def test_copies_from_the_same_buffers_go_their_own_ways(writable, batch, options
         np.testing.assert_equal(play(twin, action), play(copy.deepcopy(env), action))
 
 
+@pytest.mark.thorough
 def test_an_environment_with_an_oracle_goes_through_joblib():
     code = """
 import gymnasium as gym, joblib, conveyor_gym

@@ -137,6 +137,7 @@ def test_untrained_it_prefers_no_action():
     assert results.moves["untrained"].tolist() == results.moves["front"].tolist()
 
 
+@pytest.mark.thorough
 def test_ten_short_calls_of_learn_beat_the_near_rule():
     setting = {"accessible": 6, "visible": 6, "counts": [25] * 4}
     envs = ConveyorVecEnv("Conveyor-v0", 64, **setting)

@@ -128,6 +128,7 @@ def test_a_short_run_improves_on_its_start_and_survives_saving(env_id, setting, 
     assert loaded.learn(1024).num_timesteps == 1024
 
 
+@pytest.mark.thorough
 def test_it_learns_on_a_single_environment():
     setting = {"accessible": 5, "visible": 2, "counts": [15] * 3}
     env = gym.make("Conveyor-v0", **setting)

@@ -19,7 +19,7 @@ from conveyor_gym.support.extras import has_extra
 from conveyor_gym.support.files import folder_lock
 from tests.evaluation.shortcuts import start_one_worker
 from tests.evaluation.study import own_agents
-from tests.helpers import COMMAND, DATA, ROOT, effort, full_disk, hear_ctrl_c, posix_only
+from tests.helpers import COMMAND, DATA, ROOT, full_disk, hear_ctrl_c, posix_only
 
 BATCHED = f"{own_agents.__name__}:Batched"
 GATED = f"{own_agents.__name__}:gated"
@@ -117,7 +117,8 @@ def test_other_processes_give_the_same_rows(cli, finished, tmp_path, no_figures,
 
 @posix_only
 @pytest.mark.parametrize(
-    ("stop", "workers"), [("SIGKILL", 2), ("SIGINT", 2), *effort([], [("SIGINT", 1)])]
+    ("stop", "workers"),
+    [("SIGKILL", 2), ("SIGINT", 2), pytest.param("SIGINT", 1, marks=pytest.mark.thorough)],
 )
 def test_a_stopped_study_goes_on_and_keeps_its_finished_runs(
     cli, finished, tmp_path, gate, no_figures, stop, workers
@@ -273,7 +274,10 @@ def test_a_folder_of_format_1_opens_whole(cli, tmp_path, no_figures):
 )
 @pytest.mark.parametrize(
     ("stand_in", "error"),
-    [("None", "cannot run the study"), ("types.SimpleNamespace(__version__='0.0')", "0.0, not")],
+    [
+        pytest.param("None", "cannot run the study", marks=pytest.mark.thorough),
+        ("types.SimpleNamespace(__version__='0.0')", "0.0, not"),
+    ],
 )
 def test_a_study_says_that_it_waits_and_refuses_a_worker_that_comes_unfit(
     tmp_path, stand_in, error

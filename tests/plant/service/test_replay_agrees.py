@@ -77,7 +77,8 @@ def test_a_random_shift_has_the_same_moves_and_waits_live_as_replayed(tmp_path, 
     assert report["moves"] == report["followed"] == promised.moves
 
 
-@pytest.mark.parametrize(("drivers", "move_seconds"), effort([(2, 200)], [(1, 150), (2, 200)]))
+@pytest.mark.parametrize(("drivers", "move_seconds"), [(1, 150), (2, 200)])
+@pytest.mark.thorough
 def test_on_the_example_shift_a_live_driver_saves_a_fifth(tmp_path, drivers, move_seconds):
     shift = ROOT / "examples/made-up-shift.csv"
     (today,) = replay(shift, move_seconds=move_seconds, agent="front")

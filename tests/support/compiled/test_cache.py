@@ -139,6 +139,7 @@ def test_compiler_settings_have_caches_of_their_own(package, variable):
     assert call_in_new_process(package, **{variable: "1"}) == COMPILED
 
 
+@pytest.mark.thorough
 def test_the_package_works_where_no_cache_can_be_written(tmp_path):
     package = tmp_path / "conveyor_gym"
     shutil.copytree(ROOT / "conveyor_gym", package, ignore=shutil.ignore_patterns("__pycache__"))
