@@ -98,7 +98,7 @@ $(TORCH)/ready: | $(BIN)/python
 .venv/dev: pyproject.toml constraints.txt $(TORCH)/ready
 	$(call share-torch,.venv)
 	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable ".[dev]"
-	$(BIN)/python -c "import $(LARGE_MODULES)"
+	$(BIN)/python -c "import gc; gc.disable(); import $(LARGE_MODULES); gc.freeze()"
 	touch $@ .venv/base
 
 .PRECIOUS: .venv-%/libraries
