@@ -22,7 +22,7 @@ from conveyor_gym.plant.logs.timeline import (
     rises,
     say_duration,
 )
-from conveyor_gym.plant.logs.times import DAY, HOUR, TimeFormat, read_stamps
+from conveyor_gym.plant.logs.times import DAY, HOUR, TimeFormat
 from conveyor_gym.plant.logs.values import read_number
 from conveyor_gym.support.compiled.arrays import Int64Array
 
@@ -326,7 +326,7 @@ def _read_digits_as_times(table: Table, column: Column) -> list[Timeline]:
         if not column.fits(codes):
             continue
         time_format = TimeFormat.parse(codes)
-        stamps = read_stamps(column.cells, time_format)
+        stamps = column.stamps(time_format)
         if not stamps.is_readable.all():
             continue
         for timeline in interpret(table, column, stamps, time_format).timelines:

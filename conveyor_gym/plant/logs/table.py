@@ -98,6 +98,10 @@ class Column:
         """The cells of the sample that are not missing."""
         return [cell for cell in self.sample if not is_missing(cell)]
 
+    def stamps(self, time_format: TimeFormat) -> Stamps:
+        """Reads its cells as times."""
+        return self.rows.stamps(self.index, time_format)
+
     def where(self, at: int) -> str:
         """Names the row at an index as the user sees it, such as "row 14"."""
         return self.place.format(self.rows[at].number)

@@ -15,7 +15,6 @@ from conveyor_gym.plant.logs.times import (
     SECOND,
     Stamps,
     TimeFormat,
-    read_stamps,
     start_after_longest_pause,
 )
 from conveyor_gym.support.compiled.arrays import BoolArray, Int64Array
@@ -116,7 +115,7 @@ def read_column(column: Column, time_format: TimeFormat) -> Stamps:
     """Reads a column's cells as times, which may be Unix times without being said to be."""
     if time_format.codes is None and column.has_unix_times:
         time_format = replace(time_format, codes="unix")
-    return column.rows.stamps(column.index, time_format)
+    return column.stamps(time_format)
 
 
 def interpret(
@@ -219,8 +218,8 @@ def _has_dates(column: Column) -> bool:
 
 def _read_dates(column: Column, time_format: TimeFormat) -> Stamps:
     if column.fits("%Y%m%d"):
-        return read_stamps(column.cells, TimeFormat(codes="%Y%m%d"))
-    return read_stamps(column.cells, TimeFormat(date_order=time_format.date_order))
+        return column.stamps(TimeFormat(codes="%Y%m%d"))
+    return column.stamps(TimeFormat(date_order=time_format.date_order))
 
 
 def _on_days(
